@@ -1,0 +1,74 @@
+// Package extent keeps sets of integers, such as byte offsets or block
+// numbers, as sorted ranges.
+package extent
+
+import (
+	"slices"
+	"sort"
+)
+
+// An Extent is the half-open range [Start, End).
+type Extent struct{ Start, End int64 }
+
+// Len returns how many integers e holds.
+func (e Extent) Len() int64 { return e.End - e.Start }
+
+// A Set is a sorted list of extents that neither overlap nor touch.
+// The zero Set is empty.
+type Set []Extent
+
+// Add puts e into the set, and returns how many of its integers were new.
+func (s *Set) Add(e Extent) int64 {
+	if e.Len() <= 0 {
+		return 0
+	}
+	set := *s
+	first := sort.Search(len(set), func(i int) bool { return set[i].End >= e.Start })
+	last, known := first, int64(0)
+	for ; last < len(set) && set[last].Start <= e.End; last++ {
+		known += set[last].Len()
+		e = Extent{min(e.Start, set[last].Start), max(e.End, set[last].End)}
+	}
+	*s = slices.Replace(set, first, last, e)
+	return e.Len() - known
+}
+
+// Covers reports whether all of e is in the set.
+func (s Set) Covers(e Extent) bool {
+	if e.Len() <= 0 {
+		return true
+	}
+	i := sort.Search(len(s), func(i int) bool { return s[i].End > e.Start })
+	return i < len(s) && s[i].Start <= e.Start && e.End <= s[i].End
+}
+
+// Has reports whether n is in the set.
+func (s Set) Has(n int64) bool { return s.Covers(Extent{n, n + 1}) }
+
+// Len returns how many integers the set holds.
+func (s Set) Len() int64 {
+	var n int64
+	for _, e := range s {
+		n += e.Len()
+	}
+	return n
+}
+
+// Gaps returns the parts of within that are not in the set.
+func (s Set) Gaps(within Extent) Set {
+	var gaps Set
+	at := within.Start
+	for _, e := range s[sort.Search(len(s), func(i int) bool { return s[i].End > at }):] {
+		if e.Start >= within.End {
+			break
+		}
+		if e.Start > at {
+			gaps = append(gaps, Extent{at, e.Start})
+		}
+		at = e.End
+	}
+	if at < within.End {
+		gaps = append(gaps, Extent{at, within.End})
+	}
+	return gaps
+}
