@@ -1,0 +1,20 @@
+package emulator
+
+// A Count is a number of packets and their size, IP headers included.
+type Count struct{ Packets, Bytes int64 }
+
+func (c *Count) add(size int) {
+	c.Packets++
+	c.Bytes += int64(size)
+}
+
+// Counters says what became of the packets of one direction. Each offered
+// packet ends in exactly one of the other counts.
+type Counters struct {
+	Offered   Count
+	Delivered Count
+	Lost      Count // to random loss
+	Overflow  Count // to a full queue
+	TooBig    Count // for the MTU
+	Vanished  Count // while the link was down
+}

@@ -1,0 +1,32 @@
+package emulator
+
+import "time"
+
+// An entry is a packet inside a Model.
+type entry[P any] struct {
+	packet P
+	size   int
+	// at is when it joined the queue, or, once on the wire, when it arrives.
+	at time.Duration
+}
+
+// A fifo is a line of packets that knows their total size.
+type fifo[P any] struct {
+	entries []entry[P]
+	bytes   int
+}
+
+func (f *fifo[P]) len() int { return len(f.entries) }
+
+func (f *fifo[P]) push(e entry[P]) {
+	f.entries = append(f.entries, e)
+	f.bytes += e.size
+}
+
+func (f *fifo[P]) pop() entry[P] {
+	e := f.entries[0]
+	f.entries[0] = entry[P]{} // let the packet be collected
+	f.entries = f.entries[1:]
+	f.bytes -= e.size
+	return e
+}
