@@ -1,0 +1,37 @@
+// Package stamp tells cheaply whether a file has changed.
+package stamp
+
+import (
+	"io/fs"
+	"time"
+)
+
+// A Stamp differs, by ==, from an earlier one of the same path if the file was
+// written to or replaced in between. Programs can set the modification time
+// back, but not the change time.
+type Stamp struct {
+	Size     int64
+	modified int64 // nanoseconds since 1970
+	changed  int64 // likewise; zero if unknown
+	inode    uint64
+}
+
+// Of returns the stamp of the file that info describes.
+func Of(info fs.FileInfo) Stamp {
+	s := Stamp{Size: info.Size(), modified: info.ModTime().UnixNano()}
+	s.changed, s.inode = identity(info)
+	return s
+}
+
+// tick is just above the coarsest step of Linux's clock for file times.
+const tick = 11 * time.Millisecond
+
+// Unsettled returns for how much longer a write might leave s as it is,
+// because the clock for file times has not moved on since the last change.
+func (s Stamp) Unsettled(now time.Time) time.Duration {
+	age := now.Sub(time.Unix(0, s.changed))
+	if age < 0 || age > tick {
+		return 0
+	}
+	return tick - age
+}
