@@ -1,0 +1,64 @@
+package display
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+// Progress lines thin out as a transfer gets older, and a flapping link is
+// reported at intervals, so that a night's log stays short.
+const (
+	firstLogAfter = 5 * time.Second
+	maxLogGap     = time.Minute
+)
+
+type loggedState struct {
+	state      transport.LinkState
+	quietUntil time.Duration
+}
+
+// news returns the plain lines that are due.
+func (t *transfer) news() []string {
+	now := t.status.Elapsed
+	gap := min(max(now/4, firstLogAfter), maxLogGap)
+	var lines []string
+	for _, link := range t.status.Links {
+		if t.isNews(link, now, gap) {
+			lines = append(lines, fmt.Sprintf("%slink %s is %s", t.label, link.Name, stateAndReason(link)))
+		}
+	}
+	if now >= t.nextLog {
+		t.nextLog = now + gap
+		parts := []string{t.amount(), t.speed(), t.timeLeft()}
+		if t.status.Total >= 0 {
+			parts[0] += fmt.Sprintf(" (%d%%)", t.percent())
+		}
+		lines = append(lines, t.label+t.status.Name+": "+strings.TrimSuffix(strings.Join(parts, ", "), ", "))
+	}
+	return lines
+}
+
+// isNews reports whether the link's state is worth a line, and notes it if so.
+// That a link connects and comes up is only what was expected.
+func (t *transfer) isNews(link transport.LinkStatus, now, gap time.Duration) bool {
+	last, known := t.logged[link.Index]
+	expected := link.State == transport.LinkConnecting || (!known && link.State == transport.LinkUp)
+	if expected || link.State == last.state || now < last.quietUntil {
+		return false
+	}
+	if t.logged == nil {
+		t.logged = make(map[int]loggedState)
+	}
+	t.logged[link.Index] = loggedState{link.State, now + gap}
+	return true
+}
+
+func stateAndReason(link transport.LinkStatus) string {
+	if link.Reason == "" || link.State == transport.LinkUp {
+		return string(link.State)
+	}
+	return string(link.State) + ": " + link.Reason
+}

@@ -1,0 +1,94 @@
+// Package screen keeps a few changing lines at the bottom of a terminal, under
+// the lines that stay.
+package screen
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/term"
+)
+
+const (
+	eraseBelow = "\x1b[J"
+	eraseRight = "\x1b[K"
+	wrapOff    = "\x1b[?7l"
+	wrapOn     = "\x1b[?7h"
+)
+
+// A Screen is not safe for concurrent use.
+//
+// Between calls the cursor rests at the start of the changing lines, not at
+// their end. Terminals differ in how they wrap old lines after a resize, so no
+// count of rows to go back up would be right in all of them.
+type Screen struct {
+	out   io.Writer
+	size  func() (width, height int)
+	color bool
+	// The frame that is showing, and the size that it was drawn for.
+	lines         []string
+	width, height int
+}
+
+// Open returns a Screen for f, or nil if f is no terminal that can redraw.
+func Open(f *os.File) *Screen {
+	if !IsTerminal(f) || os.Getenv("TERM") == "dumb" || !enableEscapes(f) {
+		return nil
+	}
+	return New(f, os.Getenv("NO_COLOR") == "", func() (int, int) {
+		width, height, err := term.GetSize(int(f.Fd()))
+		if err != nil || width < 1 || height < 1 {
+			return 80, 24
+		}
+		return width, height
+	})
+}
+
+// New returns a Screen for a terminal behind out.
+func New(out io.Writer, color bool, size func() (width, height int)) *Screen {
+	return &Screen{out: out, color: color, size: size}
+}
+
+// IsTerminal reports whether f is a terminal.
+func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// Size returns the room for Draw as of now. It leaves the last column free,
+// because terminals disagree about where the cursor is after writing there.
+func (s *Screen) Size() (width, height int) {
+	width, height = s.size()
+	return width - 1, max(1, height-1)
+}
+
+// Color reports whether the user accepts colours.
+func (s *Screen) Color() bool { return s.color }
+
+// Draw replaces the changing lines, which should fit Size. No lines clear them.
+func (s *Screen) Draw(lines []string) {
+	width, height := s.Size()
+	lines = lines[:min(len(lines), height)]
+	var frame strings.Builder
+	if width != s.width || height != s.height || len(lines) < len(s.lines) {
+		frame.WriteString("\r" + eraseBelow)
+	}
+	s.lines, s.width, s.height = lines, width, height
+	if len(lines) > 0 {
+		// A resize may come between measuring and writing; without wrapping,
+		// the count of rows holds even then.
+		frame.WriteString(wrapOff + "\r" + strings.Join(lines, eraseRight+"\r\n") + eraseRight + "\r" + wrapOn)
+	}
+	if len(lines) > 1 {
+		fmt.Fprintf(&frame, "\x1b[%dA", len(lines)-1)
+	}
+	s.write(frame.String())
+}
+
+// Print clears the changing lines and writes a line that stays.
+func (s *Screen) Print(line string) {
+	s.lines = nil
+	s.write("\r" + eraseBelow + line + "\r\n")
+}
+
+// write drops errors: a transfer goes on when its terminal is gone.
+func (s *Screen) write(frame string) { _, _ = io.WriteString(s.out, frame) }
