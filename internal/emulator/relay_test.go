@@ -127,3 +127,34 @@ func TestRelayStallsDiesAndReturns(t *testing.T) {
 		t.Errorf("back: %+v", got)
 	}
 }
+
+func TestRelayOutlivesItsTarget(t *testing.T) {
+	server := echo(t, "127.0.0.1:0")
+	relay := relayTo(t, server, Spec{})
+	conn := dial(t, relay)
+	say(conn, "before")
+	expect(t, conn, "before")
+	_ = server.Close()
+	say(conn, "")
+	await(t, "the refused packet", func() bool { return relay.Forward.Counters().Delivered.Packets == 2 })
+	echo(t, server.LocalAddr().String())
+	await(t, "an answer", func() bool {
+		say(conn, "after")
+		return relay.Back.Counters().Delivered.Packets > 2
+	})
+}
+
+// BenchmarkRelay keeps 64 packets on their way to an echo server and back.
+func BenchmarkRelay(b *testing.B) {
+	conn := dial(b, relayTo(b, echo(b, "127.0.0.1:0"), Spec{}))
+	packet := make([]byte, 1400)
+	b.SetBytes(int64(len(packet)))
+	for range 64 {
+		must(conn.Write(packet))
+	}
+	_ = conn.SetReadDeadline(time.Now().Add(patience))
+	for b.Loop() {
+		must(conn.Read(packet))
+		must(conn.Write(packet))
+	}
+}
