@@ -1,0 +1,151 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+// palette is that of Okabe and Ito, which colour-blind readers can tell apart.
+var palette = [...]uint32{0x0072B2, 0xE69F00, 0x009E73, 0xCC79A7, 0x56B4E9, 0xD55E00, 0xF0E442, 0x999999}
+
+// Color returns the colour of the link with this index, as 0xRRGGBB.
+func Color(link int) uint32 { return palette[link%len(palette)] }
+
+// A percent is a place on a chart, from the left or from the top. Shapes are
+// stretched to the page's width, and text is laid over them at its own size.
+type percent float64
+
+func (p percent) String() string { return fmt.Sprintf("%.2f", float64(p)) }
+
+func share[N ~int64 | ~float64](part, whole N) percent {
+	if whole <= 0 {
+		return 0
+	}
+	return percent(100 * float64(part) / float64(whole))
+}
+
+// ratePath outlines a link's throughput, on a chart whose top is this rate.
+func ratePath(samples []sample, link int, top float64) string {
+	var path strings.Builder
+	path.WriteString("M0 100")
+	for i := 1; i < len(samples); i++ {
+		height := share(rate(samples[i-1], samples[i], link), top)
+		fmt.Fprintf(&path, "V%vH%v", 100-height, share(samples[i].at, samples[len(samples)-1].at))
+	}
+	return path.String() + "V100Z"
+}
+
+// An outage is a stretch of time in which a link was not up.
+type outage struct {
+	State    transport.LinkState
+	From, To time.Duration
+	X, Width percent
+}
+
+// Length is how long the outage lasted.
+func (o outage) Length() time.Duration { return o.To - o.From }
+
+// Failed tells a link that broke from one that was not in use.
+func (o outage) Failed() bool {
+	return o.State == transport.LinkStalled || o.State == transport.LinkDown
+}
+
+// outages rebuilds a link's outages from its totals. Their lengths are exact,
+// and their places are right to within one sample.
+func outages(samples []sample, link int) (found []outage) {
+	for s, state := range awayStates {
+		for i := 1; i < len(samples); i++ {
+			from, to := samples[i-1], samples[i]
+			away := to.link(link).away[s] - from.link(link).away[s]
+			switch last := len(found) - 1; {
+			case away <= 0:
+			case last >= 0 && found[last].State == state && found[last].To == from.at:
+				found[last].To += away
+			case i == 1:
+				found = append(found, outage{State: state, To: away})
+			default:
+				found = append(found, outage{State: state, From: to.at - away, To: to.at})
+			}
+		}
+	}
+	for i, o := range found {
+		end := samples[len(samples)-1].at
+		found[i].X, found[i].Width = share(o.From, end), share(o.Length(), end)
+	}
+	return found
+}
+
+// stack returns the share of a bar's K that the first links supplied.
+func (b bar) stack(links int) percent {
+	var sum int64
+	for _, n := range b.prefixes[:min(links, len(b.prefixes))] {
+		sum += n
+	}
+	return share(sum, b.k)
+}
+
+// top returns the share of K at the top of the chart: a sender may pass 100.
+func (b *blocks) top() percent {
+	top := percent(100)
+	for _, bar := range b.bars {
+		top = max(top, bar.stack(maxLinks))
+	}
+	return min(top, 200)
+}
+
+// path outlines the prefixes of a link and all before it. Painting the last
+// link first stacks them with no seams.
+func (b *blocks) path(link int, top percent) string {
+	var path strings.Builder
+	path.WriteString("M0 100")
+	var done int64
+	for _, bar := range b.bars {
+		done += bar.blocks
+		fmt.Fprintf(&path, "V%vH%v", 100-min(100, share(bar.stack(link+1), top)), share(done, b.count))
+	}
+	return path.String() + "V100Z"
+}
+
+// A tick is a label on an axis.
+type tick struct {
+	X     percent
+	Label string
+}
+
+// roundStep returns the least of 1, 2 or 5 times a power of ten that is at least v.
+func roundStep(v float64) float64 {
+	unit := math.Pow(10, math.Floor(math.Log10(v)))
+	for _, m := range []float64{1, 2, 5} {
+		if m*unit >= v {
+			return m * unit
+		}
+	}
+	return 10 * unit
+}
+
+// ticks labels an axis from zero to end, leaving room for the last label.
+func ticks(end, leastStep float64, unit string) (all []tick) {
+	if end <= 0 {
+		return nil
+	}
+	step := max(roundStep(end/7), leastStep)
+	for i := 0.0; i*step < 0.92*end; i++ {
+		all = append(all, tick{share(i*step, end), fmt.Sprintf("%.12g%s", i*step, unit)})
+	}
+	return all
+}
+
+func timeTicks(end time.Duration) []tick {
+	switch {
+	case end > 5*time.Hour:
+		return ticks(end.Hours(), 1, " h")
+	case end > 5*time.Minute:
+		return ticks(end.Minutes(), 1, " min")
+	default:
+		return ticks(end.Seconds(), 0.001, " s")
+	}
+}

@@ -1,0 +1,64 @@
+package report
+
+import (
+	_ "embed"
+	"fmt"
+	"html/template"
+	"io"
+	"strconv"
+	"sync"
+
+	"github.com/udmtransfer/udm/internal/units"
+)
+
+//go:embed page.html
+var pageText string
+
+// pageTemplate is parsed on first use, as most runs write no report.
+var pageTemplate = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("page").Funcs(template.FuncMap{
+		"text": printable, "count": count,
+		"bytes": units.Bytes, "bitRate": units.BitRate, "duration": units.Duration,
+	}).Parse(pageText))
+})
+
+type page struct {
+	Title    string
+	Omitted  int
+	Sections []section
+}
+
+// WriteHTML writes the page for the events so far. It has no scripts and loads
+// nothing from elsewhere.
+func (r *Recorder) WriteHTML(w io.Writer) error {
+	return pageTemplate().Execute(w, r.page())
+}
+
+func (r *Recorder) page() page {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	p := page{Title: r.title, Omitted: r.omitted}
+	for _, t := range r.transfers {
+		s := t.section(r.known)
+		if len(r.transfers) > 1 {
+			s.Heading = fmt.Sprintf("Transfer %d", t.number)
+		}
+		p.Sections = append(p.Sections, s)
+	}
+	return p
+}
+
+// count writes a number with its thousands apart.
+func count(n int64) string {
+	text := strconv.FormatInt(n, 10)
+	for at := len(text) - 3; at > 0 && text[at-1] != '-'; at -= 3 {
+		text = text[:at] + "," + text[at:]
+	}
+	return text
+}
+
+// printable spells out control characters and bytes that are not UTF-8.
+func printable(text string) string {
+	quoted := strconv.QuoteToGraphic(text)
+	return quoted[1 : len(quoted)-1]
+}
