@@ -1,0 +1,26 @@
+// Testbed measures udm beside the kernel's Multipath TCP, between two network
+// namespaces that are joined only by emulated links. It needs Linux, root and
+// iproute2, and runs from anywhere in the repository:
+//
+//	sudo go run ./integration/testbed                 # every scenario and tool, once
+//	sudo go run ./integration/testbed -runs 3 -v -tools udm,mptcp-bbr loss1 dies
+//	sudo go run ./integration/testbed -mb 30 -link rate=50,rtt=100ms,queue=0.05
+//	sudo go run ./integration/testbed -neighbour      # what udm leaves a Cubic flow
+//
+// Each tool copies a file of random bytes, and the copy is checked. The table
+// gives the median efficiency: the time that the links need for the payload
+// alone, at their rates less loss and outages, over the time from the sender's
+// start until both ends have finished. Headers keep it under about 0.96. A dash
+// is a copy that had not finished within -limit.
+//
+// With -v each run also shows "wire", the IP bytes delivered to the receiver over
+// the payload, and "offered", the bytes put on the links toward it over those
+// delivered.
+//
+// Multipath TCP has one subflow a link, the default scheduler, buffers of up to
+// 32 MiB and no encryption. The emulator shares the processors with the tools,
+// so keep the machine idle and the links under about 200 Mbit/s in all.
+//
+// The namespaces have no names and last only as long as the testbed, however it
+// ends. Its folder of temporary files is removed unless it is killed outright.
+package main

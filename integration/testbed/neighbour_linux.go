@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+	"time"
+)
+
+// headStart lets the Cubic flow fill the link and its queue before udm begins.
+const headStart = 3 * time.Second
+
+func (b *bench) neighbourTable(ctx context.Context) error {
+	printRow("scenario", "Cubic keeps")
+	for _, s := range b.scenarios {
+		median, err := b.median(s, "beside Cubic", func(t trial) (float64, error) { return b.neighbourShare(ctx, t) })
+		if err != nil {
+			return err
+		}
+		printRow(s.name, fmt.Sprintf("%.1f%%", 100*median))
+	}
+	return nil
+}
+
+// neighbourShare returns what an endless Cubic flow on the first link delivers
+// while udm runs, as a share of that link's rate.
+func (b *bench) neighbourShare(parent context.Context, t trial) (float64, error) {
+	ctx, cancel := context.WithTimeout(parent, headStart+b.limit)
+	defer cancel()
+	cubic, err := listenTCP(ctx, t.network, "cubic", false)
+	if err != nil {
+		return 0, err
+	}
+	send, err := b.udm(ctx, t.network, t.payload.path, t.target)
+	if err != nil {
+		return 0, err
+	}
+	t.connect()
+	var received byteCounter
+	ended := make(chan error, 1)
+	go func() { ended <- cubic.run(ctx, &received, randomBytes()) }()
+	select {
+	case <-time.After(headStart):
+	case <-ctx.Done():
+	}
+
+	start, before := time.Now(), received.Load()
+	err = send()
+	seconds, during := time.Since(start).Seconds(), received.Load()-before
+	late, broke := ctx.Err() != nil, len(ended) > 0
+	cancel()
+	switch flowErr := <-ended; {
+	case late:
+		return 0, fmt.Errorf("udm had not finished after %v; raise -limit", b.limit)
+	case broke:
+		return 0, fmt.Errorf("the Cubic flow broke: %w", flowErr)
+	case err != nil:
+		return 0, err
+	}
+	room := t.specs[0].Rate * 1e6 / 8 * seconds
+	b.describe(t, "over %.2f s Cubic had %.1f%% of the link's rate and udm %.1f%%",
+		seconds, 100*float64(during)/room, 100*float64(t.scenario.bytes())/room)
+	return float64(during) / room, t.payload.check(t.target)
+}
+
+type byteCounter struct{ atomic.Int64 }
+
+func (c *byteCounter) Write(p []byte) (int, error) {
+	c.Add(int64(len(p)))
+	return len(p), nil
+}
