@@ -1,7 +1,9 @@
 // Package gf does arithmetic in finite fields.
 //
 // The package-level functions work on bytes as elements of GF(2^8), with the
-// polynomial 0x11D and the primitive element 2; addition there is XOR.
+// polynomial 0x11D and the primitive element 2; addition there is XOR. They
+// are the fast case. [Field] is the plain one, for any field of up to 2^16
+// elements.
 package gf
 
 const (
