@@ -31,3 +31,13 @@ func Ideal(payload int64, links []Spec) time.Duration {
 	}
 	return now
 }
+
+// Carried returns the bytes that the links together can deliver between two times.
+func Carried(links []Spec, from, to time.Duration) (bytes float64) {
+	for _, link := range links {
+		for now := from; now < to; now = link.nextChange(now) {
+			bytes += link.CapacityAt(now) * (min(link.nextChange(now), to) - now).Seconds()
+		}
+	}
+	return bytes
+}

@@ -160,3 +160,10 @@ func TestIdeal(t *testing.T) {
 		}
 	}
 }
+
+func TestCarried(t *testing.T) {
+	links := []Spec{must(ParseSpec("rate=8,stall=2s-3s")), must(ParseSpec("rate=32,loss=50,down=4s-"))}
+	if got := Carried(links, time.Second, 6*time.Second); got != 4e6+6e6 {
+		t.Errorf("carried %v", got)
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/udmtransfer/udm/internal/display/text"
 	"github.com/udmtransfer/udm/internal/units"
 )
 
@@ -17,7 +18,7 @@ var pageText string
 // pageTemplate is parsed on first use, as most runs write no report.
 var pageTemplate = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
-		"text": printable, "count": count,
+		"text": text.Escape, "count": count,
 		"bytes": units.Bytes, "bitRate": units.BitRate, "duration": units.Duration,
 	}).Parse(pageText))
 })
@@ -50,15 +51,9 @@ func (r *Recorder) page() page {
 
 // count writes a number with its thousands apart.
 func count(n int64) string {
-	text := strconv.FormatInt(n, 10)
-	for at := len(text) - 3; at > 0 && text[at-1] != '-'; at -= 3 {
-		text = text[:at] + "," + text[at:]
+	digits := strconv.FormatInt(n, 10)
+	for at := len(digits) - 3; at > 0 && digits[at-1] != '-'; at -= 3 {
+		digits = digits[:at] + "," + digits[at:]
 	}
-	return text
-}
-
-// printable spells out control characters and bytes that are not UTF-8.
-func printable(text string) string {
-	quoted := strconv.QuoteToGraphic(text)
-	return quoted[1 : len(quoted)-1]
+	return digits
 }

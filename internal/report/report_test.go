@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/udmtransfer/udm/transport"
 )
@@ -193,7 +194,7 @@ func TestFailuresAndNamesStayText(t *testing.T) {
 	html(t, r, "Unfinished", "Too short to estimate")
 	r.Observe(transport.Event{Kind: transport.EventError, Err: errors.New(hostile)})
 	page := html(t, r, "Failed", "&lt;script&gt;", "200 kB")
-	if strings.ContainsAny(page, "\x1b\xff\u202e") {
+	if strings.ContainsAny(page, "\x1b\u202e") || !utf8.ValidString(page) {
 		t.Error("control characters reach the page")
 	}
 }
@@ -205,7 +206,7 @@ func TestAnyOrderOfEventsMakesAPage(t *testing.T) {
 		random, r := rand.New(rand.NewPCG(seed, 0)), New("")
 		for range random.IntN(40) {
 			link := transport.LinkStatus{
-				Index: random.IntN(6)*random.IntN(20) - 1, State: states[random.IntN(len(states))],
+				Index: []int{-1, 0, 1, 3, maxLinks}[random.IntN(5)], State: states[random.IntN(len(states))],
 				Symbols: random.Int64N(9), Bytes: random.Int64N(9),
 			}
 			r.Observe(transport.Event{

@@ -1,0 +1,87 @@
+package view
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/transport"
+)
+
+const (
+	symbolCell  = "■"
+	missingCell = "·"
+	maxOpenRows = 3
+)
+
+// blocks returns a heading and exactly this many rows: the latest finished
+// blocks, above a few that are still filling.
+func (c Canvas) blocks(s Scene, rows int) []Line {
+	openRows := min(maxOpenRows, rows/4)
+	lines := []Line{{{faint, c.label("block") + "one cell a symbol, by link"}}}
+	for _, row := range s.Finished[max(0, len(s.Finished)-(rows-openRows)):] {
+		lines = append(lines, c.block(row, len(s.Links), true))
+	}
+	for _, block := range s.Open[:min(len(s.Open), openRows)] {
+		lines = append(lines, c.block(Row{Block: block}, len(s.Links), false))
+	}
+	return append(lines, make([]Line, 1+rows-len(lines))...)
+}
+
+// label is the first column, where there is room for it.
+func (c Canvas) label(words string) string {
+	if c.Width < K+6 {
+		return ""
+	}
+	return fmt.Sprintf("%5s ", words)
+}
+
+func (c Canvas) block(row Row, links int, finished bool) Line {
+	line := append(Line{{faint, c.label(strconv.FormatInt(row.Number, 10))}}, c.cells(row.Block)...)
+	sum := prefixSum(row.Block, links, finished)
+	var note Line
+	if row.Note != "" {
+		note = Line{{strong, " ← " + text.Escape(row.Note)}}
+	}
+	// The sum goes before the note does, and both before the cells.
+	if line.width()+sum.width() <= c.Width && (c.Width >= narrow || note == nil) {
+		line = append(line, sum...)
+	}
+	if c.Width-line.width() >= 8 {
+		line = append(line, note...)
+	}
+	return line
+}
+
+func (c Canvas) cells(block transport.Block) (line Line) {
+	drawn := 0
+	for link, n := range block.Prefixes {
+		cell := symbolCell
+		if !c.Color {
+			cell = strconv.Itoa(link + 1)
+		}
+		line = append(line, span{style(link), strings.Repeat(cell, n)})
+		drawn += n
+	}
+	return append(line,
+		span{faint, strings.Repeat(missingCell, max(0, block.K-drawn))},
+		span{plain, strings.Repeat(" ", max(0, K-max(block.K, drawn)))})
+}
+
+// prefixSum spells out the arithmetic: " 16 + 11 +  5 = 32".
+func prefixSum(block transport.Block, links int, finished bool) (line Line) {
+	total, joint := 0, " "
+	for link := range links {
+		n := 0
+		if link < len(block.Prefixes) {
+			n = block.Prefixes[link]
+		}
+		line = append(line, span{faint, joint}, span{style(link), fmt.Sprintf("%2d", n)})
+		total, joint = total+n, " + "
+	}
+	if !finished {
+		return append(line, span{faint, fmt.Sprintf(" = %2d", total)})
+	}
+	return append(line, span{faint, " = "}, span{plain, fmt.Sprintf("%2d ✓", total)})
+}

@@ -1,0 +1,78 @@
+package view
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/internal/units"
+)
+
+const (
+	// narrow is the width below which words give way to the bars.
+	narrow = 64
+	// A frame leaves the explanation out before it has fewer rows of blocks.
+	leastBlockRows = 4
+	maxHeight      = 40
+)
+
+// A Canvas is the room for a frame.
+type Canvas struct {
+	Width, Height int
+	// Color is false where cells must tell links apart by number.
+	Color bool
+}
+
+// Frame lays a scene out. No line is wider than the canvas, nor are there more
+// than fit.
+func (c Canvas) Frame(s Scene) []Line {
+	height := min(c.Height, maxHeight)
+	intro := slices.Concat(c.explanation(), []Line{nil})
+	links := append(c.links(s), nil)
+	foot := c.foot(s)
+	if 1+len(intro)+len(links)+1+leastBlockRows+len(foot) > height {
+		intro = nil
+	}
+	rows := max(0, height-1-len(intro)-len(links)-1-len(foot))
+	lines := slices.Concat([]Line{c.title(s)}, intro, links, c.blocks(s, rows), foot)
+	lines = lines[:min(len(lines), height)]
+	for i := range lines {
+		lines[i] = lines[i].clip(c.Width)
+	}
+	return lines
+}
+
+func (c Canvas) title(s Scene) Line {
+	done := float64(s.Bytes) / float64(max(s.Total, 1))
+	line := Line{{strong, "udm"}, {plain, fmt.Sprintf(" %5.1f s %4d%% of %s ", s.Elapsed.Seconds(), int(100*done), units.Bytes(s.Total))}}
+	room := max(0, min(c.Width, 100)-line.width())
+	full := int(min(done, 1) * float64(room))
+	return append(line, span{plain, strings.Repeat("━", full)}, span{faint, strings.Repeat("─", room-full)})
+}
+
+func (c Canvas) explanation() []Line {
+	words := "Each link sends its own coded symbols of every block, so none repeats another. " +
+		"Once their prefixes add up to %d, in any mix, the block is whole."
+	if c.Width < narrow {
+		words = "Each link sends its own symbols of a block. Prefixes that add up to %d rebuild it."
+	}
+	return wrap(plain, fmt.Sprintf(words, K), min(c.Width, 100))
+}
+
+func (c Canvas) foot(s Scene) []Line {
+	lines := append([]Line{nil}, wrap(strong, text.Escape(s.Caption), c.Width)...)
+	if c.Width < narrow { // always two lines, so that the blocks hold still
+		lines = append(lines, nil)[:3]
+	} else {
+		lines = []Line{nil, {{strong, text.Escape(s.Caption)}}}
+	}
+	if s.Selected < 0 {
+		return lines
+	}
+	keys := "1-%d pick a link   s stall   k kill   r revive   l loss   q quit"
+	if c.Width < narrow {
+		keys = "1-%d (s)tall (k)ill (r)evive (l)oss (q)uit"
+	}
+	return append(lines, Line{{faint, fmt.Sprintf(keys, len(s.Links))}})
+}

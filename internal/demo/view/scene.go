@@ -1,0 +1,51 @@
+// Package view draws one moment of the demo, for a terminal or as a picture.
+package view
+
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// K is the number of symbols in the demo's blocks: few enough to draw each one.
+const K = 32
+
+// A Scene is the demo at one moment.
+type Scene struct {
+	Elapsed      time.Duration
+	Bytes, Total int64
+	Links        []Link
+	// Finished holds the latest blocks, oldest first, and Open those on their way.
+	Finished []Row
+	Open     []transport.Block
+	// Caption tells of the last thing that happened.
+	Caption string
+	// Selected is the link that keys act on, or -1 if there are no keys.
+	Selected int
+}
+
+// A Link is one emulated link, and what the transfer makes of it.
+type Link struct {
+	Name string
+	// State and Loss are the emulator's; Seen is the sender's opinion.
+	State emulator.State
+	Loss  float64
+	Seen  transport.LinkState
+	// Rate is in bytes received a second, and History has it over time, oldest first.
+	Rate    float64
+	History []Beat
+}
+
+// A Beat is a short stretch of a link's past.
+type Beat struct {
+	Rate float64
+	Out  bool // stalled or dead
+}
+
+// A Row is a finished block.
+type Row struct {
+	transport.Block
+	// Note says what happened since the block before it finished.
+	Note string
+}

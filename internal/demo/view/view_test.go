@@ -1,0 +1,93 @@
+package view
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/transport"
+)
+
+func sampleScene(name string) Scene {
+	history := []Beat{{Rate: 1e6}, {Rate: 5e5}, {Out: true}}
+	return Scene{
+		Elapsed: 3 * time.Second, Bytes: 1e6, Total: 4e6, Caption: name + " dies.",
+		Links: []Link{
+			{Name: name, State: emulator.Down, History: history},
+			{Name: "lte", Seen: transport.LinkUp, Loss: 0.05, Rate: 1e6, History: history},
+		},
+		Finished: []Row{
+			{Block: transport.Block{Number: 7, K: K, Prefixes: []int{20, 12}}},
+			{Block: transport.Block{Number: 8, K: K, Prefixes: []int{0, K}}, Note: name + " dies"},
+		},
+		Open: []transport.Block{{Number: 9, K: K, Prefixes: []int{3}}},
+	}
+}
+
+func render(c Canvas, s Scene) (lines []string) {
+	for _, line := range c.Frame(s) {
+		lines = append(lines, line.Terminal(false))
+	}
+	return lines
+}
+
+func TestFrameShowsEachPrefix(t *testing.T) {
+	frame := strings.Join(render(Canvas{Width: 79, Height: 23}, sampleScene("wifi")), "\n")
+	for _, want := range []string{
+		"25% of 4.00 MB", "DEAD", "5% loss", "8.00 Mbit/s ▇▄×",
+		"7 11111111111111111111222222222222 20 + 12 = 32 ✓",
+		"8 22222222222222222222222222222222  0 + 32 = 32 ✓ ← wifi dies",
+		"9 111·····························  3 +  0 =  3",
+	} {
+		if !strings.Contains(frame, want) {
+			t.Errorf("no %q in\n%s", want, frame)
+		}
+	}
+}
+
+const hostile = "季度\x1b[2J\n\xff<b>&\u202e"
+
+func TestFrameFitsEveryTerminal(t *testing.T) {
+	scene := sampleScene(hostile)
+	for width := 0; width < 130; width += 3 {
+		for height := 1; height < 50; height += 4 {
+			lines := render(Canvas{width, height, width%2 == 0}, scene)
+			if len(lines) > height {
+				t.Fatalf("%d lines in %d×%d", len(lines), width, height)
+			}
+			for _, line := range lines {
+				if text.Width(line) > width || text.Escape(line) != line {
+					t.Fatalf("%d×%d: %q", width, height, line)
+				}
+			}
+		}
+	}
+}
+
+func TestPictureKeepsNamesAsText(t *testing.T) {
+	var picture bytes.Buffer
+	if err := WriteSVG(&picture, sampleScene(hostile)); err != nil {
+		t.Fatal(err)
+	}
+	var words string
+	for decoder := xml.NewDecoder(&picture); ; {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		if data, ok := token.(xml.CharData); ok {
+			words += string(data)
+		}
+	}
+	if !strings.Contains(words, text.Escape(hostile)) {
+		t.Errorf("the name is not among %q", words)
+	}
+}
