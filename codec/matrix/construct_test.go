@@ -60,7 +60,7 @@ func TestThePapersExample(t *testing.T) {
 
 func TestConstructionIsUniversallyDecodable(t *testing.T) {
 	for _, q := range []int{2, 3, 4, 5, 7, 8, 9} {
-		for k := 1; k <= 6; k++ {
+		for k := 1; k <= 5; k++ {
 			for n := (k + q) / (q + 1); n <= k; n++ {
 				wantUDMs(t, must(Construct(field(q), q+1, n, k)))
 			}

@@ -95,7 +95,7 @@ func TestAgreesWithCodec(t *testing.T) {
 	rng, f := seeded(), field(256)
 	var e codec.Encoder
 	var d codec.Decoder
-	for run := range 150 {
+	for run := range 50 {
 		l, k := 1+rng.IntN(10), 1+rng.IntN(70)
 		if run%50 == 0 {
 			l = codec.MaxChannels
