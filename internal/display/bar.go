@@ -2,6 +2,7 @@ package display
 
 import (
 	"io"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -97,6 +98,6 @@ func (t *transfer) timeLeft() string {
 	case remaining > rate*longest.Seconds():
 		return ""
 	}
-	left := time.Duration(remaining/rate+1) * time.Second
+	left := time.Duration(math.Ceil(remaining/rate)) * time.Second
 	return strings.Replace(units.Duration(left), ".0 s", " s", 1) + " left"
 }

@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/transport"
+)
+
+func TestExitCodes(t *testing.T) {
+	for _, c := range []struct {
+		signal, err error
+		serve       bool
+		want        int
+	}{
+		{want: 0},
+		{err: errors.New("port in use"), want: 1},
+		{err: transport.ErrRefused, want: 1},
+		{err: fault.Protocol, want: 1},
+		{err: fault.Interrupted, want: 1}, // The other end's interruption.
+		{err: transport.ErrInvalid, want: 2},
+		{err: transport.ErrKey, want: 3},
+		{err: fmt.Errorf("wrapped: %w", transport.ErrTimeout), want: 4},
+		{err: transport.ErrStorage, want: 5},
+		{err: transport.ErrIntegrity, want: 6},
+		{signal: errInterrupted, err: context.Canceled, want: 130},
+		{signal: errTerminated, err: context.Canceled, want: 130},
+		{signal: errInterrupted, want: 0},
+		{signal: errInterrupted, err: transport.ErrStorage, want: 5},
+		{signal: errTerminated, err: context.Canceled, serve: true, want: 0},
+		{signal: errInterrupted, serve: true, want: 130},
+	} {
+		ctx, cancel := context.WithCancelCause(t.Context())
+		if c.signal != nil {
+			cancel(c.signal)
+		}
+		if got := exitCode((&options{serve: c.serve}).outcome(ctx, c.err)); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+		cancel(nil)
+	}
+}
+
+func TestJSONIsSparseAndStaysText(t *testing.T) {
+	const name = "a\n\x1b\x7f\u009b\u202e\U000e0041季"
+	var out strings.Builder
+	w := newJSONWriter(&out)
+	status := transport.Status{Name: name, Links: []transport.LinkStatus{{Name: name, Loss: math.NaN()}}}
+	w.observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: status})
+	for ; status.Elapsed < 3*time.Second; status.Elapsed += 100 * time.Millisecond {
+		w.observe(transport.Event{Kind: transport.EventProgress, Transfer: 1, Status: status})
+	}
+	for range 2 * maxWarnings {
+		w.observe(transport.Event{Kind: transport.EventWarning, Err: errors.New(name)})
+	}
+	w.observe(transport.Event{Kind: transport.EventDone, Transfer: 1, Status: status})
+
+	lines := strings.Split(strings.TrimSuffix(out.String(), "\n"), "\n")
+	var event jsonStatus
+	for _, line := range lines {
+		if err := json.Unmarshal([]byte(line), &event); err != nil || event.Name != name || text.Escape(line) != line {
+			t.Fatalf("%q: name %q, %v", line, event.Name, err)
+		}
+	}
+	if len(lines) != 12 || len(event.Warnings) != maxWarnings || len(w.nextProgress) != 0 {
+		t.Errorf("%d lines, %d warnings, %d transfers remembered", len(lines), len(event.Warnings), len(w.nextProgress))
+	}
+}
+
+func TestOnlyTextReachesATerminal(t *testing.T) {
+	for data, ok := range map[string]bool{"季度 ©\tą\r\n": true, "a\x00": false, "\x1b[2J": false, "\u009b2J": false} {
+		var shown strings.Builder
+		var err error
+		w := &textOnly{out: &shown}
+		for i := 0; i < len(data) && err == nil; i++ {
+			_, err = w.Write([]byte{data[i]})
+		}
+		if (err == nil) != ok || (shown.String() == data) != ok {
+			t.Errorf("%q: showed %q, %v", data, shown.String(), err)
+		}
+	}
+}
+
+func TestHelpFitsATerminal(t *testing.T) {
+	for _, s := range []side{sender, receiver} {
+		o, err := parseOptions(s, []string{"-h"})
+		if err != nil || !strings.HasPrefix(o.answer(), "Examples:") {
+			t.Fatalf("%s -h: %q, %v", s.name, o.answer(), err)
+		}
+		for line := range strings.SplitSeq(o.answer(), "\n") {
+			if len(line) > helpWidth {
+				t.Errorf("too wide: %s", line)
+			}
+		}
+	}
+}

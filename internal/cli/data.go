@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"io"
+	"os"
+	"slices"
+
+	"github.com/udmtransfer/udm/internal/display/screen"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// readOperands completes o.source.
+func (o *options) readOperands() error {
+	paths := o.flags.Args()
+	switch {
+	case len(paths) == 0:
+		return fault.Usage.Errorf("nothing to send: name files or folders, or - for standard input; see udmsend --help")
+	case !slices.Contains(paths, standardStream):
+		o.source.Paths = paths
+	case len(paths) > 1:
+		return fault.Usage.Errorf("- is standard input, which cannot be sent together with other paths")
+	default:
+		o.source.Reader = os.Stdin
+		if o.source.Name == "" {
+			o.source.Name = "stdin"
+		}
+	}
+	return nil
+}
+
+func (o *options) destination() (transport.Destination, error) {
+	to := transport.Destination{Overwrite: o.overwrite}
+	switch {
+	case o.flags.NArg() > 0:
+		return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and whom to dial with --from", o.flags.Arg(0))
+	case o.out != standardStream:
+		to.Path = o.out
+	case screen.IsTerminal(os.Stdout):
+		to.Writer = &textOnly{out: os.Stdout}
+	default:
+		to.Writer = os.Stdout
+	}
+	return to, nil
+}
+
+// textOnly lets text through to a terminal, and refuses the control characters
+// with which binary data, or the other end, could garble or command it.
+type textOnly struct {
+	out  io.Writer
+	last byte
+}
+
+func (w *textOnly) Write(p []byte) (int, error) {
+	for _, b := range p {
+		ascii := b == 0x7f || (b < ' ' && (b < '\t' || b > '\r'))
+		latin := w.last == 0xc2 && b >= 0x80 && b < 0xa0 // U+0080 to U+009F
+		if ascii || latin {
+			return 0, fault.Storage.Errorf("the data is not plain text and standard output is a terminal; redirect it, or use --out FILE")
+		}
+		w.last = b
+	}
+	return w.out.Write(p)
+}

@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"runtime"
+	"runtime/debug"
+)
+
+const helpWidth = 80
+
+var sender = side{
+	name: "udmsend", dialFlag: "--to", sending: true,
+	peerCommand: "udmrecv", peerDialFlag: "--from",
+	intro: `Examples:
+  udmsend --to server.example big.iso           to a waiting udmrecv
+  udmsend --to 10.0.0.2 --to 10.0.1.2 photos    a folder, over two links
+  udmsend --to host --all-interfaces big.iso    over Wi-Fi, LTE and Ethernet
+  udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso
+  tar c dir | udmsend --to host --name dir.tar -
+  udmsend --listen :7457 big.iso                the receiver dials: a download
+
+udmsend sends files and folders to udmrecv over several links at once, and
+carries on while any of them works. Run both commands again to resume.
+
+Usage:
+  udmsend --to LINK [--to LINK]... PATH...
+  udmsend --listen ADDR PATH...
+
+Flags:
+`,
+	tail: sharedHelp,
+}
+
+var receiver = side{
+	name: "udmrecv", dialFlag: "--from",
+	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE",
+	intro: `Examples:
+  udmrecv                                    wait, and print the command to send
+  udmrecv --key-file key --out inbox --serve take transfers until stopped
+  udmrecv --out - | tar x                    receive into a pipe
+  udmrecv --from host --all-interfaces       download from a listening udmsend
+
+udmrecv receives files and folders from udmsend over several links at once. A
+file gets its name only once it is verified. Run both commands again to resume.
+
+Usage:
+  udmrecv [--listen ADDR]... [--out PATH] [--overwrite] [--serve]
+  udmrecv --from LINK [--from LINK]... [--out PATH] [--overwrite]
+
+Flags:
+`,
+	tail: sharedHelp,
+}
+
+const sharedHelp = `
+LINK is HOST[:PORT][,option]... and the port, for UDP, defaults to 7457.
+  name=lte      label the link
+  dev=wlan0     leave by this interface
+  bind=IP       leave by this source address
+  rate=20mbit   never go faster (kbit, mbit, gbit, kB, MB, MiB)
+  cap=2GB       stop using the link after this many bytes on the wire
+  backup        carry data only while no other link makes progress
+  lanes=4       use at most this many QUIC connections on the link
+
+Both ends need the same key, in UDM_KEY or --key-file. A listener that is given
+none makes one, and prints the whole command for the other end.
+
+Exit codes: 0 verified and stored, 1 other failure, 2 wrong usage, 3 wrong key,
+4 no progress, 5 file error, 6 source changed or not verified, 130 interrupted.`
+
+// version is the tag or commit that the go command recorded in the binary.
+func version() string {
+	module := "(unknown)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		module = info.Main.Version
+	}
+	return module + " " + runtime.Version() + " " + runtime.GOOS + "/" + runtime.GOARCH
+}

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode/utf16"
+
+	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/transport"
+)
+
+const (
+	progressEvery = 250 * time.Millisecond
+	maxWarnings   = 100
+)
+
+// A jsonWriter writes events in the form that docs/reference.md promises.
+type jsonWriter struct {
+	out io.Writer
+	// nextProgress has an entry for each transfer that is under way.
+	nextProgress map[int]time.Duration
+	// warnings wait for the next done or error event.
+	warnings []string
+}
+
+func newJSONWriter(out io.Writer) *jsonWriter {
+	return &jsonWriter{out: out, nextProgress: make(map[int]time.Duration)}
+}
+
+func (w *jsonWriter) observe(e transport.Event) {
+	head := jsonHead{Event: e.Kind, Transfer: e.Transfer}
+	switch e.Kind {
+	case transport.EventStart:
+		w.nextProgress[e.Transfer] = 0
+		writeJSON(w.out, newJSONStatus(head, e.Status))
+	case transport.EventProgress:
+		if next, started := w.nextProgress[e.Transfer]; started && e.Status.Elapsed >= next {
+			w.nextProgress[e.Transfer] = e.Status.Elapsed + progressEvery
+			writeJSON(w.out, newJSONStatus(head, e.Status))
+		}
+	case transport.EventLink:
+		writeJSON(w.out, jsonLinkEvent{head, newJSONLink(e.Link)})
+	case transport.EventWarning:
+		if len(w.warnings) < maxWarnings {
+			w.warnings = append(w.warnings, fmt.Sprint(e.Err))
+		}
+	case transport.EventDone:
+		done := newJSONStatus(head, e.Status)
+		done.Warnings = w.end(e.Transfer)
+		writeJSON(w.out, done)
+	case transport.EventError:
+		w.failure(e.Transfer, e.Err)
+	}
+}
+
+func (w *jsonWriter) listening(addresses []string, command string, madeKey transport.Key) {
+	writeJSON(w.out, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, madeKey.String()})
+}
+
+func (w *jsonWriter) failure(transfer int, err error) {
+	writeJSON(w.out, jsonError{jsonHead{transport.EventError, transfer}, err.Error(), exitCode(err), w.end(transfer)})
+}
+
+// end forgets a transfer, and hands over the warnings so far.
+func (w *jsonWriter) end(transfer int) (warnings []string) {
+	delete(w.nextProgress, transfer)
+	warnings, w.warnings = w.warnings, nil
+	return warnings
+}
+
+// writeJSON writes one line in one call. It drops errors, because a transfer
+// goes on when whoever watched it has left.
+func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonError](out io.Writer, event T) {
+	encoded, err := json.Marshal(event)
+	if err != nil {
+		return
+	}
+	// JSON allows some control characters as they are; a terminal acts on them.
+	var line strings.Builder
+	for _, r := range string(encoded) {
+		if text.Harmless(r) {
+			line.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&line, `\u%04x`, unit)
+		}
+	}
+	_, _ = io.WriteString(out, line.String()+"\n")
+}

@@ -1,0 +1,95 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/udmtransfer/udm/internal/display"
+	"github.com/udmtransfer/udm/internal/display/screen"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// output decides who is told what. It is not safe for concurrent use.
+type output struct {
+	options *options
+	madeKey transport.Key
+	// display is silent when JSON has standard error to itself.
+	display *display.Display
+	json    *jsonWriter // nil without --json
+}
+
+func newOutput(o *options) *output {
+	out := &output{options: o}
+	messages := io.Writer(os.Stderr)
+	switch {
+	case o.json && o.out == standardStream:
+		out.json, messages = newJSONWriter(os.Stderr), io.Discard
+	case o.json:
+		out.json = newJSONWriter(os.Stdout)
+	}
+	out.display = display.Plain(messages, display.Options{Sending: o.side.sending, Serve: o.serve})
+	return out
+}
+
+// begin starts the live view, unless other traffic shares its terminal.
+func (out *output) begin(links []transport.Link, madeKey transport.Key) {
+	out.madeKey = madeKey
+	o := out.options
+	toStdout := o.out == standardStream
+	typing := o.source.Reader != nil && screen.IsTerminal(os.Stdin)
+	if typing && !o.quiet {
+		out.display.Print("sending what you type; end it with Ctrl-D (on Windows, Ctrl-Z and Enter)")
+	}
+	if o.quiet || typing || (o.json && toStdout) || ((o.json || toStdout) && screen.IsTerminal(os.Stdout)) {
+		return
+	}
+	if s := screen.Open(os.Stderr); s != nil {
+		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: links})
+	}
+}
+
+func (out *output) observe(e transport.Event) {
+	if e.Kind == transport.EventListening {
+		out.listening(e.Addresses)
+		return
+	}
+	if out.json != nil {
+		out.json.observe(e)
+	}
+	if !out.options.quiet {
+		out.display.Observe(e)
+	}
+	if e.Kind == transport.EventError {
+		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", out.options.side.name, e.Transfer, e.Err))
+	}
+}
+
+func (out *output) listening(addresses []string) {
+	// With no list of interfaces, the command falls back on loopback.
+	interfaces, _ := localInterfaces()
+	invite := invitation{side: out.options.side, bound: addresses, madeKey: out.madeKey}
+	command := invite.command(interfaces, localShell())
+	// Without a key that was made here nobody could connect, so it is no
+	// message that --quiet may drop.
+	if !out.options.quiet {
+		out.display.Print(invite.lines(command, out.options.isPipe())...)
+	} else if invite.hasKey() && out.json == nil {
+		out.display.Print(command)
+	}
+	if out.json != nil {
+		out.json.listening(addresses, command, out.madeKey)
+	}
+}
+
+// finish reports err, if any, and returns the exit code.
+func (out *output) finish(err error) int {
+	out.display.Clear()
+	if err != nil {
+		out.display.Print(out.options.side.name + ": " + err.Error())
+		if out.json != nil {
+			out.json.failure(0, err)
+		}
+	}
+	return exitCode(err)
+}

@@ -1,0 +1,99 @@
+// Package cli is the command line of udmsend and udmrecv: arguments and signals
+// in; messages, JSON events and an exit code out.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// A side is what tells the two commands apart.
+type side struct {
+	name     string
+	dialFlag string
+	sending  bool
+	// intro and tail stand before and after the flags in --help.
+	intro, tail string
+	// peerCommand and peerDialFlag begin the command for the other end, and
+	// peerOperand ends it.
+	peerCommand, peerDialFlag, peerOperand string
+}
+
+// A transferFunc is transport.Send or transport.Receive with its last argument
+// filled in.
+type transferFunc func(context.Context, transport.Config) (transport.Status, error)
+
+// run is one whole invocation, and returns its exit code.
+func run(s side, args []string, prepare func(*options) (transferFunc, error)) int {
+	ignoreBrokenPipes()
+	// Transport gives its own hint about small socket buffers, as an event.
+	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
+
+	o, err := parseOptions(s, args)
+	out := newOutput(o)
+	if err != nil {
+		return out.finish(err)
+	}
+	if answer := o.answer(); answer != "" {
+		if _, err := fmt.Println(answer); err != nil {
+			return out.finish(fault.Storage.Errorf("cannot write to standard output: %w", err))
+		}
+		return exitOK
+	}
+	transfer, err := prepare(o)
+	if err != nil {
+		return out.finish(err)
+	}
+	return out.finish(execute(o, out, transfer))
+}
+
+// answer is the whole output of the flags that transfer nothing.
+func (o *options) answer() string {
+	switch {
+	case o.help:
+		return o.side.intro + o.flags.FlagUsagesWrapped(helpWidth) + o.side.tail
+	case o.version:
+		return o.side.name + " " + version()
+	case o.newKey:
+		return transport.NewKey().String()
+	}
+	return ""
+}
+
+func execute(o *options, out *output, transfer transferFunc) error {
+	config, madeKey, err := o.config()
+	if err != nil {
+		return err
+	}
+	page, err := newReportFile(o)
+	if err != nil {
+		return err
+	}
+	ctx, stop := watchSignals()
+	defer stop()
+	if o.allInterfaces {
+		if config.Links, err = overAllInterfaces(ctx, config.Links); err != nil {
+			return o.outcome(ctx, err)
+		}
+	}
+	out.begin(config.Links, madeKey)
+	config.BlockEvents = page != nil
+	config.OnEvent = func(e transport.Event) {
+		out.observe(e)
+		page.observe(e)
+	}
+	status, err := transfer(ctx, config)
+	err = o.outcome(ctx, err)
+	reportErr := page.write(status, err)
+	if err == nil {
+		return reportErr
+	}
+	if reportErr != nil {
+		return fmt.Errorf("%w; also, %s", err, reportErr.Error())
+	}
+	return err
+}

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"math"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+// These types are the contract of --json: fields may be added, never renamed.
+
+type jsonHead struct {
+	Event    transport.EventKind `json:"event"`
+	Transfer int                 `json:"transfer,omitempty"`
+}
+
+type jsonListening struct {
+	jsonHead
+	Addresses []string `json:"addresses"`
+	Command   string   `json:"command"`
+	Key       string   `json:"key,omitempty"`
+}
+
+// jsonStatus is the start, progress and done events.
+type jsonStatus struct {
+	jsonHead
+	Name          string     `json:"name"`
+	Files         int        `json:"files"`
+	TotalBytes    int64      `json:"total_bytes"`
+	Bytes         int64      `json:"bytes"`
+	ResumedBytes  int64      `json:"resumed_bytes"`
+	Seconds       float64    `json:"seconds"`
+	SymbolsNeeded int64      `json:"symbols_needed"`
+	CodedSymbols  int64      `json:"coded_symbols"`
+	Links         []jsonLink `json:"links"`
+	Warnings      []string   `json:"warnings,omitempty"`
+}
+
+type jsonLinkEvent struct {
+	jsonHead
+	jsonLink
+}
+
+type jsonLink struct {
+	Index          int                 `json:"index"`
+	Name           string              `json:"name"`
+	State          transport.LinkState `json:"state"`
+	Reason         string              `json:"reason,omitempty"`
+	Bytes          int64               `json:"bytes"`
+	Symbols        int64               `json:"symbols"`
+	WireBytes      int64               `json:"wire_bytes"`
+	BytesPerSecond float64             `json:"bytes_per_second"`
+	RTTSeconds     float64             `json:"rtt_seconds"`
+	Loss           float64             `json:"loss"`
+	Lanes          int                 `json:"lanes"`
+}
+
+type jsonError struct {
+	jsonHead
+	Message  string   `json:"message"`
+	ExitCode int      `json:"exit_code"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+func newJSONStatus(head jsonHead, s transport.Status) jsonStatus {
+	links := make([]jsonLink, len(s.Links))
+	for i, link := range s.Links {
+		links[i] = newJSONLink(link)
+	}
+	return jsonStatus{
+		jsonHead: head, Name: s.Name, Files: s.Files,
+		TotalBytes: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
+		Seconds:       round(s.Elapsed.Seconds(), 1e6),
+		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: links,
+	}
+}
+
+func newJSONLink(l transport.LinkStatus) jsonLink {
+	return jsonLink{
+		Index: l.Index, Name: l.Name, State: l.State, Reason: l.Reason,
+		Bytes: l.Bytes, Symbols: l.Symbols, WireBytes: l.WireBytes,
+		BytesPerSecond: round(l.Rate, 1), RTTSeconds: round(l.RTT.Seconds(), 1e6),
+		Loss: round(l.Loss, 1e4), Lanes: l.Lanes,
+	}
+}
+
+// round keeps a value to the nearest 1/scale, and to what JSON can hold.
+func round(value, scale float64) float64 {
+	rounded := math.Round(value*scale) / scale
+	if math.IsNaN(rounded) || math.IsInf(rounded, 0) {
+		return 0
+	}
+	return rounded
+}

@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/fault"
+)
+
+// echoWindow is the least time that a clean stop gets. timeout(1) signals a
+// process and then its group, so one request can arrive as two signals.
+const echoWindow = 200 * time.Millisecond
+
+var errTerminated = fmt.Errorf("%w by SIGTERM", errInterrupted)
+
+// ignoreBrokenPipes turns a closed standard output into an error from Write,
+// which can be told to the other end. By default it kills the process.
+func ignoreBrokenPipes() { signal.Ignore(syscall.SIGPIPE) }
+
+// watchSignals returns a context that the first SIGINT or SIGTERM ends. The
+// second ends the process.
+func watchSignals() (ctx context.Context, stop func()) {
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	ctx, cancel := context.WithCancelCause(context.Background())
+	go func() {
+		if <-signals == syscall.SIGTERM {
+			cancel(errTerminated)
+		}
+		cancel(errInterrupted)
+		time.Sleep(echoWindow)
+		if _, again := <-signals; again {
+			os.Exit(exitInterrupted)
+		}
+	}()
+	return ctx, func() {
+		signal.Stop(signals)
+		close(signals)
+	}
+}
+
+// outcome says what the result of a transfer means, given any signal.
+func (o *options) outcome(ctx context.Context, err error) error {
+	cause := context.Cause(ctx)
+	switch {
+	case cause == nil:
+		return err
+	case fault.KindOf(err) == fault.Storage:
+		return err // Progress may not have been saved, so promise nothing.
+	case o.serve && errors.Is(cause, errTerminated):
+		return nil
+	case o.serve:
+		return cause
+	case err == nil:
+		return nil // The signal came too late to matter.
+	case o.isPipe():
+		return fmt.Errorf("%w; a pipe cannot resume, so it must start over", cause)
+	default:
+		return fmt.Errorf("%w; run both commands again to resume", cause)
+	}
+}
