@@ -1,0 +1,93 @@
+package framing
+
+import "strings"
+
+// Symbols announces Count consecutive symbols of one channel, from Index on.
+// Their bytes follow, Size each.
+type Symbols struct {
+	Block   int64
+	K, Size int // the same in every frame of a block
+	Channel int
+	Index   int
+	Count   int
+}
+
+func (*Symbols) frameType() uint64 { return typeSymbols }
+
+func (s *Symbols) appendFields(b []byte) []byte {
+	return appendNumbers(appendNumbers(b, s.Block), s.K, s.Size, s.Channel, s.Index, s.Count)
+}
+
+func (s *Symbols) parseFields(p *parser) {
+	s.Block = p.int64("block number", 0, maxNumber)
+	s.K = p.int("number of symbols in a block", 1, MaxK)
+	s.Size = p.int("symbol size", 1, MaxSymbolSize+SymbolSlack)
+	s.Channel = p.int("channel", 0, maxChannels-1)
+	s.Index = p.int("symbol index", 0, s.K-1)
+	s.Count = p.int("number of symbols", 1, s.K-s.Index)
+}
+
+// Plan is one part of the receiver's answer to the manifest: the bytes of the
+// stream that it may have already.
+type Plan struct {
+	Part, Parts int
+	// Present bytes are in files that may not be replaced. They are all checked
+	// before any data is sent. Held bytes are checked while data flows.
+	Present, Held []Range
+}
+
+func (*Plan) frameType() uint64 { return typePlan }
+
+func (l *Plan) appendFields(b []byte) []byte {
+	return appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
+}
+
+func (l *Plan) parseFields(p *parser) {
+	l.Parts = p.int("number of parts", 1, MaxPlanParts)
+	l.Part = p.int("part", 0, l.Parts-1)
+	l.Present = p.ranges(MaxPlanRanges)
+	l.Held = p.ranges(MaxPlanRanges)
+}
+
+// Pulse is the sender's sign of life on a link, and its view of that link.
+type Pulse struct {
+	Sequence int64 // rises with each pulse on the link
+	Lanes    int   // how many lanes the dialler should keep open
+	Loss     int   // packets lost in ten thousand
+	Capped   bool  // the link has used up its cap
+}
+
+func (*Pulse) frameType() uint64 { return typePulse }
+
+func (u *Pulse) appendFields(b []byte) []byte {
+	return appendFlags(appendNumbers(appendNumbers(b, u.Sequence), u.Lanes, u.Loss), u.Capped)
+}
+
+func (u *Pulse) parseFields(p *parser) {
+	u.Sequence = p.int64("sequence number", 0, maxNumber)
+	u.Lanes = p.int("number of lanes", 1, MaxLanes)
+	u.Loss = p.int("loss", 0, 10000)
+	p.flags(&u.Capped)
+}
+
+// Result ends a transfer. Code 0, which only a receiver sends first, says that
+// everything is verified and stored. A longer Message is cut to MaxMessage.
+type Result struct {
+	Code    uint8
+	Message string
+}
+
+func (*Result) frameType() uint64 { return typeResult }
+
+func (r *Result) appendFields(b []byte) []byte {
+	message := r.Message
+	if len(message) > MaxMessage {
+		message = strings.ToValidUTF8(message[:MaxMessage], "")
+	}
+	return appendText(appendNumbers(b, int(r.Code)), message)
+}
+
+func (r *Result) parseFields(p *parser) {
+	r.Code = uint8(p.int("result code", 0, 255))
+	r.Message = p.text("message", MaxMessage)
+}

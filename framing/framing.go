@@ -1,0 +1,70 @@
+// Package framing turns the messages of the udm protocol into bytes and back.
+// It opens no sockets. docs/protocol.md specifies the format.
+package framing
+
+import (
+	"encoding/binary"
+	"errors"
+)
+
+// ALPN names this version of the protocol in the TLS handshake.
+const ALPN = "udm/1"
+
+// Limits of this version of the protocol.
+const (
+	MaxK          = 4096      // symbols in a block
+	MinSymbolSize = 64        // bytes, as stated in a Hello
+	MaxSymbolSize = 64 << 10  // bytes, as stated in a Hello
+	SymbolSlack   = 64        // how far a symbol may exceed the stated size
+	MaxBlockBytes = 16 << 20  // K times the symbol size
+	MaxWindow     = 64 << 20  // bytes of unfinished blocks
+	MaxSpan       = 8192      // block numbers in use, from the oldest unfinished one
+	MaxLinks      = 64        // links in a transfer
+	MaxLanes      = 128       // lanes on a link
+	MaxName       = 255       // bytes in a link's name
+	MaxMessage    = 1000      // bytes in the message of a Result
+	MaxPlanParts  = 1024      // Plan frames in a plan
+	MaxPlanRanges = 2048      // ranges in one list of a Plan frame
+	maxChannels   = 257       // the size of the field, plus one
+	maxControl    = 256 << 10 // bytes in any frame but Symbols
+	maxSymbols    = 1 << 20   // bytes in a Symbols frame
+	maxNumber     = 1 << 62   // any other integer, so that sums cannot overflow
+)
+
+// ErrMalformed is matched by every error about the bytes of a frame, as
+// opposed to errors of the stream that carries them.
+var ErrMalformed = errors.New("malformed frame")
+
+const (
+	typeHello = iota + 1
+	typeSymbols
+	typeReport
+	typePlan
+	typePulse
+	typeResult
+)
+
+// A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse and *Result.
+type Frame interface {
+	frameType() uint64
+	appendFields(b []byte) []byte
+	parseFields(p *parser)
+}
+
+// Append appends the encoding of f to b. After a *Symbols frame the caller
+// appends the Count symbols themselves.
+func Append(b []byte, f Frame) []byte {
+	start := len(b)
+	b = f.appendFields(b)
+	fields := len(b) - start
+	length := fields
+	if s, ok := f.(*Symbols); ok {
+		length += s.Count * s.Size
+	}
+	var room [2 * binary.MaxVarintLen64]byte
+	head := binary.AppendUvarint(binary.AppendUvarint(room[:0], f.frameType()), uint64(length))
+	b = append(b, head...)
+	copy(b[start+len(head):], b[start:start+fields])
+	copy(b[start:], head)
+	return b
+}

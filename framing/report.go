@@ -1,0 +1,50 @@
+package framing
+
+// Report is a snapshot of the receiver. Every fact in it stays true, so
+// reports may be lost, repeated or reordered.
+type Report struct {
+	// Clock is the receiver's time in microseconds, from any origin.
+	Clock int64
+	// Received counts, by link index, the bytes of QUIC packets that arrived.
+	Received []int64
+	// Finished blocks are verified and stored, and leave the window. Whole
+	// blocks need no more symbols, but are still in it.
+	Finished, Whole []Range
+	// Prefixes describes other blocks, in rising order of block. It may stop short.
+	Prefixes []Prefix
+}
+
+// Prefix says that the first Length symbols of a channel have arrived.
+type Prefix struct {
+	Block           int64
+	Channel, Length int
+}
+
+func (*Report) frameType() uint64 { return typeReport }
+
+func (r *Report) appendFields(b []byte) []byte {
+	b = appendNumbers(appendNumbers(b, r.Clock, int64(len(r.Received))), r.Received...)
+	b = appendRanges(appendRanges(b, r.Finished), r.Whole)
+	b = appendNumbers(b, len(r.Prefixes))
+	var block int64
+	for _, prefix := range r.Prefixes {
+		b = appendNumbers(appendNumbers(b, prefix.Block-block), prefix.Channel, prefix.Length)
+		block = prefix.Block
+	}
+	return b
+}
+
+func (r *Report) parseFields(p *parser) {
+	r.Clock = p.int64("clock", 0, maxNumber)
+	for range p.count("number of links", MaxLinks) {
+		r.Received = append(r.Received, p.int64("byte count", 0, maxNumber))
+	}
+	r.Finished = p.ranges(MaxSpan)
+	r.Whole = p.ranges(MaxSpan)
+	var block int64
+	for range p.count("number of prefixes", MaxSpan) {
+		block += p.int64("block number", 0, maxNumber-block)
+		channel := p.int("channel", 0, maxChannels-1)
+		r.Prefixes = append(r.Prefixes, Prefix{block, channel, p.int("prefix", 1, MaxK)})
+	}
+}

@@ -1,0 +1,70 @@
+package assembler
+
+import "github.com/udmtransfer/udm/codec"
+
+// A Block is what has arrived of one block.
+type Block struct {
+	Number   int64
+	K        int
+	size     int
+	count    int // the sum of the prefixes
+	channels []channel
+	early    map[position][]byte
+}
+
+type channel struct {
+	number  int
+	link    int      // that brought its first symbol; for display only
+	symbols [][]byte // the prefix
+}
+
+type position struct{ channel, index int }
+
+// Decode returns the payload of a whole block, in the decoder's memory.
+func (b *Block) Decode(d *codec.Decoder) ([]byte, error) {
+	if err := d.Reset(b.K, b.size); err != nil {
+		return nil, err
+	}
+	for _, c := range b.channels {
+		for _, symbol := range c.symbols {
+			if err := d.Add(c.number, symbol); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return d.Decode()
+}
+
+// Prefixes returns how many of the symbols that count came on each link.
+func (b *Block) Prefixes() []int {
+	var prefixes []int
+	for _, c := range b.channels {
+		prefixes = append(prefixes, make([]int, max(0, c.link+1-len(prefixes)))...)
+		prefixes[c.link] += len(c.symbols)
+	}
+	return prefixes
+}
+
+// Coded returns how many of the symbols that count are on channels 2 and up.
+func (b *Block) Coded() int { return b.count - b.prefix(0) - b.prefix(1) }
+
+func (b *Block) whole() bool { return b.count == b.K }
+
+func (b *Block) prefix(number int) int {
+	for _, c := range b.channels {
+		if c.number == number {
+			return len(c.symbols)
+		}
+	}
+	return 0
+}
+
+func (b *Block) channel(number, link int) *channel {
+	for i := range b.channels {
+		if b.channels[i].number == number {
+			return &b.channels[i]
+		}
+	}
+	b.channels = append(b.channels, channel{number: number, link: link})
+	return &b.channels[len(b.channels)-1]
+}

@@ -1,0 +1,99 @@
+// Package block packs content into the payload that is coded, and opens such
+// payloads again: the header, compression and the hash.
+package block
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"lukechampine.com/blake3"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/extent"
+)
+
+// Kind says what a block is about.
+type Kind uint8
+
+// The kinds of block.
+const (
+	Data         Kind = iota + 1 // an extent of the stream
+	Check                        // the hashes of an extent that the receiver may have
+	Manifest                     // an extent of the manifest
+	LastManifest                 // its last extent
+	End                          // an empty extent at the end of the stream
+)
+
+// Encodings of a block's body.
+const (
+	plain = iota
+	compressed
+	zeros
+)
+
+// HashSize is the length of a Hash.
+const HashSize = 32
+
+// The header is kind (1), encoding (1), offset (8), length (4), length of the
+// body (4) and the digest.
+const (
+	fieldsSize = 18
+	headerSize = fieldsSize + HashSize
+)
+
+// A Block is the meaning of one payload.
+type Block struct {
+	Kind    Kind
+	Extent  extent.Extent
+	Content []byte
+	// Zero is set by Open when Content is known to be all zeros.
+	Zero bool
+}
+
+// Hash is the hash of blocks and of the pieces in a Check.
+func Hash(content []byte) [HashSize]byte { return blake3.Sum256(content) }
+
+// digest binds the content to the header fields. The content is hashed on its
+// own because whole, aligned input is the fast case of BLAKE3.
+func digest(fields, content []byte) [HashSize]byte {
+	var both [headerSize]byte
+	inner := Hash(content)
+	copy(both[copy(both[:], fields):], inner[:])
+	return Hash(both[:])
+}
+
+func putFields(header []byte, b Block, encoding byte, bodySize int) {
+	header[0], header[1] = byte(b.Kind), encoding
+	binary.BigEndian.PutUint64(header[2:], uint64(b.Extent.Start))
+	binary.BigEndian.PutUint32(header[10:], uint32(b.Extent.Len()))
+	binary.BigEndian.PutUint32(header[14:], uint32(bodySize))
+}
+
+func allZero(p []byte) bool {
+	return len(p) > 0 && p[0] == 0 && bytes.Equal(p[1:], p[:len(p)-1])
+}
+
+// Geometry is the shape of the blocks of one transfer.
+type Geometry struct {
+	K, SymbolSize int
+	// Window bounds the Cost of all unfinished blocks.
+	Window int64
+}
+
+// NewGeometry picks the window for blocks of k symbols: 32 MiB, or more if
+// that is needed to keep a few blocks moving.
+func NewGeometry(k, symbolSize int) Geometry {
+	g := Geometry{K: k, SymbolSize: symbolSize}
+	g.Window = min(max(32<<20, 3*g.Cost(k)), framing.MaxWindow)
+	return g
+}
+
+// Capacity is the most content that one block holds.
+func (g Geometry) Capacity() int { return g.K * g.SymbolSize }
+
+// Slot is the size of the longest symbol: the header is spread over a block's
+// symbols, so that its content stays aligned in the file.
+func (g Geometry) Slot() int { return g.SymbolSize + framing.SymbolSlack }
+
+// Cost is how much of the window a block of k symbols takes.
+func (g Geometry) Cost(k int) int64 { return int64(k) * int64(g.Slot()) }

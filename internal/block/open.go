@@ -1,0 +1,77 @@
+package block
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/extent"
+	"github.com/udmtransfer/udm/internal/fault"
+)
+
+const maxOffset = 1 << 62
+
+// An Opener verifies and unpacks payloads, one at a time.
+type Opener struct {
+	geometry Geometry
+	zstd     *zstd.Decoder
+	scratch  []byte
+}
+
+// NewOpener returns an Opener of blocks of this geometry.
+func NewOpener(g Geometry) *Opener { return &Opener{geometry: g} }
+
+// Open returns the block in payload. Its content is valid while payload is,
+// and until the next call.
+func (o *Opener) Open(payload []byte) (Block, error) {
+	if len(payload) < headerSize {
+		return Block{}, damaged("it is shorter than its header")
+	}
+	kind, encoding := Kind(payload[0]), payload[1]
+	offset := binary.BigEndian.Uint64(payload[2:])
+	length := int64(binary.BigEndian.Uint32(payload[10:]))
+	bodySize := int64(binary.BigEndian.Uint32(payload[14:]))
+	if offset > maxOffset || length > int64(o.geometry.Capacity()) || bodySize > int64(len(payload)-headerSize) {
+		return Block{}, damaged("its header states impossible lengths")
+	}
+	b := Block{Kind: kind, Extent: extent.Extent{Start: int64(offset), End: int64(offset) + length}}
+	b.Content = payload[headerSize : headerSize+bodySize]
+	if encoding == compressed {
+		var err error
+		if b.Content, err = o.decompress(b.Content, int(length)); err != nil {
+			return Block{}, damaged("it does not decompress to its stated size")
+		}
+	}
+	if digest(payload[:fieldsSize], b.Content) != [HashSize]byte(payload[fieldsSize:headerSize]) {
+		return Block{}, damaged("its hash does not match")
+	}
+	if encoding == zeros && kind == Data && bodySize == 0 {
+		o.scratch = slices.Grow(o.scratch[:0], int(length))[:length]
+		clear(o.scratch)
+		b.Content, b.Zero = o.scratch, true
+	} else if encoding > compressed || kind != Check && int64(len(b.Content)) != length {
+		return Block{}, damaged("its content does not fit its header")
+	}
+	return b, nil
+}
+
+// decompress stops at length bytes, whatever the body claims.
+func (o *Opener) decompress(body []byte, length int) ([]byte, error) {
+	if o.zstd == nil {
+		// NewReader fails only on invalid options, and these are constant.
+		o.zstd, _ = zstd.NewReader(nil,
+			zstd.WithDecoderConcurrency(1),
+			zstd.WithDecodeAllCapLimit(true),
+			zstd.WithDecoderMaxMemory(framing.MaxBlockBytes))
+	}
+	// The decoder's fast path needs some room beyond the end of its output.
+	const spare = 64
+	o.scratch = slices.Grow(o.scratch[:0], length+spare)
+	return o.zstd.DecodeAll(body, o.scratch[:0:length+spare])
+}
+
+func damaged(why string) error {
+	return fault.Integrity.Errorf("a block failed verification: %s", why)
+}

@@ -1,0 +1,69 @@
+package block
+
+import (
+	"github.com/klauspost/compress/zstd"
+)
+
+// A Payload is a packed block: K symbols of equal size.
+type Payload struct {
+	Bytes []byte
+	K     int
+}
+
+// A Packer makes payloads, one at a time.
+type Packer struct {
+	geometry Geometry
+	zstd     *zstd.Encoder
+	scratch  []byte
+}
+
+// NewPacker returns a Packer of blocks of this geometry.
+func NewPacker(g Geometry) *Packer { return &Packer{geometry: g} }
+
+// NewBuffer returns memory for one payload.
+func (g Geometry) NewBuffer() []byte { return make([]byte, headerSize+g.Capacity()+g.K) }
+
+// Room is the part of a buffer where content can be put so that Pack need not
+// copy it.
+func (g Geometry) Room(buffer []byte) []byte {
+	return buffer[headerSize : headerSize+g.Capacity()]
+}
+
+// Pack builds the payload of b in buffer, overwriting content that lies there.
+// With compress set, it keeps a compressed body if that saves 2% or more.
+func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
+	encoding, body, hashed := byte(plain), b.Content, b.Content
+	if b.Kind == Data && allZero(b.Content) {
+		encoding, body, hashed = zeros, nil, nil
+	} else if compress && b.Kind != Check {
+		if packed := p.compress(b.Content); len(packed) < len(body)-len(body)/50 {
+			encoding, body = compressed, packed
+		}
+	}
+	putFields(buffer, b, encoding, len(body))
+	sum := digest(buffer[:fieldsSize], hashed)
+	copy(buffer[fieldsSize:], sum[:])
+	copy(buffer[headerSize:], body)
+
+	used := headerSize + len(body)
+	k := max(1, ceilDiv(len(body), p.geometry.SymbolSize))
+	padded := k * ceilDiv(used, k)
+	clear(buffer[used:padded])
+	return Payload{Bytes: buffer[:padded], K: k}
+}
+
+func (p *Packer) compress(content []byte) []byte {
+	if p.zstd == nil {
+		// NewWriter fails only on invalid options, and these are constant.
+		p.zstd, _ = zstd.NewWriter(nil,
+			zstd.WithEncoderLevel(zstd.SpeedFastest),
+			zstd.WithEncoderConcurrency(1),
+			zstd.WithEncoderCRC(false),
+			zstd.WithWindowSize(1<<20),
+			zstd.WithLowerEncoderMem(true))
+	}
+	p.scratch = p.zstd.EncodeAll(content, p.scratch[:0])
+	return p.scratch
+}
+
+func ceilDiv(a, b int) int { return (a + b - 1) / b }

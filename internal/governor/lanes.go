@@ -1,0 +1,40 @@
+package governor
+
+import (
+	"math"
+	"time"
+)
+
+// need is the sum of congestion windows that carries the rate.
+func (g *Governor) need() float64 {
+	return g.rate * (g.delay.base + g.delay.queue()).Seconds()
+}
+
+// addLanes steps straight to the lanes that the rate calls for, once the open
+// ones are about to hold it back.
+func (g *Governor) addLanes(s Sample) {
+	if s.Lanes == 0 || g.rounds == 0 || g.delay.queue() > g.delay.target() {
+		return
+	}
+	coming := float64(max(0, g.lanes-s.Lanes)) * freshWindow
+	if float64(s.Window)+coming >= 1.25*g.need() {
+		return
+	}
+	// NewReno holds about sqrt(2.8/p) packets at a loss rate of p.
+	each := min(float64(s.Window)/float64(s.Lanes), packetSize*math.Sqrt(2.8/g.loss))
+	lanes := min(math.Ceil(1.5*g.need()/each), float64(4*s.Lanes), float64(g.maxLanes))
+	g.lanes = max(g.lanes, int(lanes))
+}
+
+// shedLanes closes lanes that have long been of no use: the first lane fills
+// the link alone, or the windows far exceed the need.
+func (g *Governor) shedLanes(s Sample, round time.Duration) {
+	sent, extra := s.Sent-g.round.first.Sent, s.Extra-g.round.first.Extra
+	if 20*extra > sent && float64(s.Window) < 4*g.need() {
+		g.surplus = 0
+		return
+	}
+	if g.surplus += round; g.surplus >= shedAfter {
+		g.lanes, g.surplus = max(1, g.lanes*2/3), shedAfter/2
+	}
+}

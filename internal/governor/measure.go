@@ -1,0 +1,76 @@
+package governor
+
+import "time"
+
+// baseLife is how long the least round trip is believed. A path can get longer,
+// which would otherwise look like a queue for good.
+const baseLife = 15 * time.Second
+
+// delay splits a link's round trip into its base and the time spent in queues.
+type delay struct {
+	base time.Duration
+	// The least round trips of the current and the last short span. A minimum
+	// shows a standing queue and ignores jitter.
+	current, last time.Duration
+	spanStart     time.Time
+
+	least    time.Duration // since eraStart; the next base
+	eraStart time.Time
+	aged     bool // base has been replaced at least once
+	draining bool // so that least sees an empty queue
+}
+
+func (d *delay) start(now time.Time, rtt time.Duration) {
+	*d = delay{base: rtt, current: rtt, last: rtt, least: rtt, spanStart: now, eraStart: now}
+}
+
+func (d *delay) add(now time.Time, rtt, minRTT time.Duration) {
+	if minRTT > 0 && !d.aged {
+		d.base = min(d.base, minRTT)
+	}
+	age := now.Sub(d.eraStart)
+	d.draining = d.aged && age < d.base/2
+	if rtt == 0 {
+		return
+	}
+	if now.Sub(d.spanStart) >= max(d.base/8, 10*time.Millisecond) {
+		d.last, d.current, d.spanStart = d.current, rtt, now
+	}
+	d.current, d.base, d.least = min(d.current, rtt), min(d.base, rtt), min(d.least, rtt)
+	if age >= baseLife {
+		d.base, d.least, d.eraStart, d.aged = d.least, rtt, now, true
+	}
+}
+
+func (d *delay) queue() time.Duration { return max(0, min(d.current, d.last)-d.base) }
+
+// target is the queue that keeps the link busy.
+func (d *delay) target() time.Duration { return max(d.base/6, minQueue) }
+
+// delivery measures the rate at which the receiver counts bytes.
+type delivery struct {
+	counts []count // oldest first; reaches back just over one span
+	rate   float64
+}
+
+type count struct {
+	clock time.Duration
+	bytes int64
+}
+
+// add reports whether it made a new measurement.
+func (d *delivery) add(clock time.Duration, bytes int64, span time.Duration) bool {
+	if n := len(d.counts); n > 0 && clock < d.counts[n-1].clock+span/16 {
+		return false
+	}
+	d.counts = append(d.counts, count{clock, bytes})
+	for len(d.counts) > 2 && clock-d.counts[1].clock >= span {
+		d.counts = d.counts[1:]
+	}
+	oldest := d.counts[0]
+	if clock-oldest.clock < span {
+		return false
+	}
+	d.rate = float64(max(0, bytes-oldest.bytes)) / (clock - oldest.clock).Seconds()
+	return true
+}

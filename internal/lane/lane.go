@@ -1,0 +1,164 @@
+// Package lane makes lanes: authenticated QUIC connections that each carry one
+// stream of frames in both directions.
+package lane
+
+import (
+	"errors"
+	"net"
+	"strings"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/fault"
+)
+
+// handshakeTimeout allows for a satellite link with a full queue.
+const handshakeTimeout = 5 * time.Second
+
+func quicConfig(incomingStreams int64) *quic.Config {
+	return &quic.Config{
+		HandshakeIdleTimeout: handshakeTimeout,
+		MaxIdleTimeout:       45 * time.Second,
+		KeepAlivePeriod:      15 * time.Second,
+		// The default of 1280 does not fit, with headers, in an MTU of 1280.
+		InitialPacketSize: 1200,
+		// Streams are read at once, so these windows cost memory only for the
+		// data behind a lost packet.
+		InitialStreamReceiveWindow:     4 << 20,
+		MaxStreamReceiveWindow:         32 << 20,
+		InitialConnectionReceiveWindow: 4 << 20,
+		MaxConnectionReceiveWindow:     32 << 20,
+		MaxIncomingStreams:             incomingStreams,
+		MaxIncomingUniStreams:          -1,
+	}
+}
+
+// A Lane is one QUIC connection. One goroutine may read it while another writes.
+type Lane struct {
+	*framing.Reader
+	conn     *quic.Conn
+	stream   *quic.Stream
+	overhead int64 // IP and UDP headers on each packet
+}
+
+func newLane(conn *quic.Conn, stream *quic.Stream) *Lane {
+	l := &Lane{Reader: framing.NewReader(stream), conn: conn, stream: stream, overhead: 48}
+	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
+		l.overhead = 28
+	}
+	return l
+}
+
+// Write returns when nearly all of p is in packets, which is not delivery.
+func (l *Lane) Write(p []byte) error {
+	_, err := l.stream.Write(p)
+	return err
+}
+
+// EndWrite tells the other end that nothing follows what was written.
+func (l *Lane) EndWrite() error { return l.stream.Close() }
+
+// Remote is the address of the other end.
+func (l *Lane) Remote() string { return l.conn.RemoteAddr().String() }
+
+// ReadHello reads the frame that every lane begins with.
+func (l *Lane) ReadHello() (*framing.Hello, error) {
+	frame, err := l.Next()
+	if err != nil {
+		return nil, err
+	}
+	hello, ok := frame.(*framing.Hello)
+	if !ok {
+		return nil, fault.Protocol.Errorf("a lane began without a greeting")
+	}
+	return hello, nil
+}
+
+// Counters are the traffic of one or more lanes.
+type Counters struct {
+	Packets, Lost int64 // sent
+	Received      int64 // bytes of QUIC packets
+	WireOut       int64 // bytes of IP packets
+	WireIn        int64
+}
+
+// Add adds other to c.
+func (c *Counters) Add(other Counters) {
+	c.Packets += other.Packets
+	c.Lost += other.Lost
+	c.Received += other.Received
+	c.WireOut += other.WireOut
+	c.WireIn += other.WireIn
+}
+
+// Stats is what QUIC knows of a lane.
+type Stats struct {
+	Counters
+	// Latest changes only when new packets are acknowledged.
+	Latest, Min, Smoothed, Deviation time.Duration
+	Window                           int64
+}
+
+// Stats may be called at any time, from any goroutine.
+func (l *Lane) Stats() Stats {
+	s := l.conn.ConnectionStats()
+	return Stats{
+		Counters: Counters{
+			Packets:  int64(s.PacketsSent),
+			Lost:     int64(s.PacketsLost),
+			Received: int64(s.BytesReceived),
+			WireOut:  int64(s.BytesSent) + int64(s.PacketsSent)*l.overhead,
+			WireIn:   int64(s.BytesReceived) + int64(s.PacketsReceived)*l.overhead,
+		},
+		Latest: s.LatestRTT, Min: s.MinRTT, Smoothed: s.SmoothedRTT, Deviation: s.MeanDeviation,
+		Window: int64(s.CongestionWindow),
+	}
+}
+
+// A Farewell is why a lane is closed.
+type Farewell struct {
+	Code    uint64
+	Message string
+}
+
+// Farewells that do not carry a transfer's result.
+var (
+	// Retired says that the transfer goes on without this lane.
+	Retired = Farewell{Code: 1}
+	// Unknown says that the listener does not have the transfer, or no longer.
+	Unknown = Farewell{Code: 2}
+)
+
+const resultCodes = 0x100
+
+// Ended is the Farewell that gives the result of the whole transfer.
+func Ended(r framing.Result) Farewell { return Farewell{resultCodes + uint64(r.Code), r.Message} }
+
+// Result is the inverse of Ended.
+func (f Farewell) Result() (framing.Result, bool) {
+	return framing.Result{Code: uint8(f.Code), Message: f.Message}, f.Code&^0xff == resultCodes
+}
+
+// Close ends the lane without waiting for the other end, and with it any Read
+// or Write.
+func (l *Lane) Close(f Farewell) { closeConn(l.conn, f) }
+
+func closeConn(conn *quic.Conn, f Farewell) {
+	// The message has to fit in one packet.
+	const limit = 900
+	if len(f.Message) > limit {
+		f.Message = strings.ToValidUTF8(f.Message[:limit], "")
+	}
+	_ = conn.CloseWithError(quic.ApplicationErrorCode(f.Code), f.Message)
+}
+
+// FarewellOf finds the other end's Farewell in an error from a lane.
+func FarewellOf(err error) (Farewell, bool) {
+	closed, ok := errors.AsType[*quic.ApplicationError](err)
+	if !ok || !closed.Remote {
+		return Farewell{}, false
+	}
+	return Farewell{uint64(closed.ErrorCode), closed.ErrorMessage}, true
+}

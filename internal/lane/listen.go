@@ -1,0 +1,176 @@
+package lane
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/identity"
+	"github.com/udmtransfer/udm/internal/socket"
+)
+
+const (
+	// maxPending bounds the connections on a socket that have not yet both proved
+	// the key and been admitted. More are refused, and their diallers try again.
+	maxPending = 512
+	// Beyond retryAbove, a caller must first show that it owns its address, so
+	// that forged packets cannot use up the rest.
+	retryAbove   = 256
+	helloTimeout = 5 * time.Second
+)
+
+// A Host is told what happens at a Listener, from several goroutines.
+type Host interface {
+	// Admit takes over a lane that has greeted.
+	Admit(l *Lane, hello *framing.Hello)
+	// Stranger reports a caller that was turned away.
+	Stranger(err error)
+}
+
+// A Listener accepts lanes on one socket.
+type Listener struct {
+	// Cramped says that the system granted only a small receive buffer.
+	Cramped bool
+
+	host      Host
+	transport *quic.Transport
+	listener  *quic.EarlyListener
+	pending   atomic.Int64
+	stop      context.CancelFunc
+	workers   sync.WaitGroup
+}
+
+// releaseKey finds, in a connection's context, the function that stops it
+// counting as pending.
+type releaseKey struct{}
+
+// Listen binds address. Lanes wait until Start.
+func Listen(ctx context.Context, address string, config *tls.Config, host Host) (*Listener, error) {
+	s, err := socket.Open(ctx, socket.Options{Network: networkOf(address), Address: address})
+	if err != nil {
+		return nil, explainListen(address, err)
+	}
+	l := &Listener{Cramped: s.Cramped, host: host, stop: func() {}}
+	l.transport = &quic.Transport{
+		Conn:                s.Conn,
+		ConnContext:         l.count,
+		VerifySourceAddress: func(net.Addr) bool { return l.pending.Load() > retryAbove },
+	}
+	// An early listener hands over connections before their handshake is done,
+	// which shows the ones that fail it. Nothing is read from them until then.
+	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1)); err != nil {
+		closeTransport(l.transport)
+		return nil, explainListen(address, err)
+	}
+	return l, nil
+}
+
+// Address is the bound address.
+func (l *Listener) Address() string { return l.listener.Addr().String() }
+
+// Start begins to pass lanes to the host.
+func (l *Listener) Start() {
+	var ctx context.Context
+	ctx, l.stop = context.WithCancel(context.Background())
+	l.workers.Go(func() {
+		for {
+			conn, err := l.listener.Accept(ctx)
+			if err != nil {
+				return
+			}
+			l.workers.Go(func() { l.greet(ctx, conn) })
+		}
+	})
+}
+
+// Close waits for calls to the host, then drops the socket and any lanes on it.
+func (l *Listener) Close() {
+	l.stop()
+	l.workers.Wait()
+	closeTransport(l.transport)
+}
+
+func (l *Listener) count(ctx context.Context, _ *quic.ClientInfo) (context.Context, error) {
+	if l.pending.Add(1) > maxPending {
+		l.pending.Add(-1)
+		return nil, errors.New("too many handshakes")
+	}
+	release := sync.OnceFunc(func() { l.pending.Add(-1) })
+	context.AfterFunc(ctx, release)
+	return context.WithValue(ctx, releaseKey{}, release), nil
+}
+
+func (l *Listener) greet(ctx context.Context, conn *quic.Conn) {
+	if release, ok := conn.Context().Value(releaseKey{}).(func()); ok {
+		defer release()
+	}
+	select {
+	case <-conn.HandshakeComplete():
+	case <-conn.Context().Done():
+		if identity.IsMismatch(context.Cause(conn.Context())) {
+			l.host.Stranger(fault.Key.Errorf("a caller at %s has another key; still waiting", hostOf(conn.RemoteAddr())))
+		}
+		return
+	case <-ctx.Done():
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, helloTimeout)
+	defer cancel()
+	spare := context.AfterFunc(ctx, func() { closeConn(conn, Retired) })
+	lane, hello, err := acceptLane(ctx, conn)
+	switch {
+	case !spare():
+	case err == nil:
+		l.host.Admit(lane, hello)
+	case errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol):
+		closeConn(conn, Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()}))
+		l.host.Stranger(fault.Protocol.Errorf("a caller at %s was refused: %w", hostOf(conn.RemoteAddr()), err))
+	default:
+		closeConn(conn, Retired)
+	}
+}
+
+func acceptLane(ctx context.Context, conn *quic.Conn) (*Lane, *framing.Hello, error) {
+	stream, err := conn.AcceptStream(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	lane := newLane(conn, stream)
+	hello, err := lane.ReadHello()
+	return lane, hello, err
+}
+
+// networkOf keeps 0.0.0.0 to IPv4; Go would otherwise take both families for it.
+func networkOf(address string) string {
+	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().Is4() {
+		return "udp4"
+	}
+	return "udp"
+}
+
+func hostOf(addr net.Addr) string {
+	host, _, _ := net.SplitHostPort(addr.String())
+	return host
+}
+
+func explainListen(address string, err error) error {
+	const windowsInUse = syscall.Errno(10048)
+	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, windowsInUse) {
+		return fmt.Errorf("cannot listen on %s: the address is already in use; stop the program that has it, or choose another port", address)
+	}
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		err = failed.Err
+	}
+	return fmt.Errorf("cannot listen on %s: %w", address, err)
+}

@@ -1,0 +1,82 @@
+package scheduler
+
+import "time"
+
+// A Run is Count consecutive symbols of one channel, from Index on.
+type Run struct {
+	Block                 int64
+	Channel, Index, Count int
+}
+
+// margin is how much sooner a link must be, or how much later than expected
+// another's symbols, before it is worth sending more than K. It covers the
+// interval between reports and ordinary jitter.
+const margin = 15 * time.Millisecond
+
+// Pull returns up to limit symbols for a healthy link with room to send: the
+// next of its own channel in the oldest block that is short of K.
+func (s *Scheduler) Pull(now time.Time, link, limit int) (Run, bool) {
+	return s.take(now, link, limit, s.deficit)
+}
+
+// Cover is for a link to which Pull gave nothing, when no new block is about
+// to come. It extends the oldest block that waits for symbols which are late,
+// or which this link can overtake.
+func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
+	arrival := now.Add(s.links[link].delay + margin)
+	return s.take(now, link, limit, func(b *block) int {
+		deficit := b.k
+		for _, c := range b.channels {
+			other := s.links[c.link]
+			late := now.Sub(c.due) > other.delay/4+margin
+			if c.link == link || other.healthy && !late && !c.due.After(arrival) {
+				deficit -= c.next
+			} else {
+				deficit -= c.delivered
+			}
+		}
+		return deficit
+	})
+}
+
+// deficit is how many symbols b lacks if all on healthy links arrive.
+func (s *Scheduler) deficit(b *block) int {
+	deficit := b.k
+	for _, c := range b.channels {
+		if s.links[c.link].healthy {
+			deficit -= c.next
+		} else {
+			deficit -= c.delivered
+		}
+	}
+	return deficit
+}
+
+// take relies on deficit counting all that the link itself has sent, so that
+// no channel grows past K.
+func (s *Scheduler) take(now time.Time, link, limit int, deficit func(*block) int) (Run, bool) {
+	if !s.links[link].healthy {
+		return Run{}, false
+	}
+	for _, b := range s.open {
+		if b.phase != sending {
+			continue
+		}
+		count := min(deficit(b), limit)
+		if count <= 0 {
+			continue
+		}
+		n := b.channelOf(link)
+		if n < 0 {
+			n = len(b.channels)
+			b.channels = append(b.channels, channel{link: link})
+		}
+		c := &b.channels[n]
+		run := Run{Block: b.number, Channel: n, Index: c.next, Count: count}
+		c.next += count
+		c.total += count
+		c.due = now.Add(s.links[link].delay)
+		return run, true
+	}
+	return Run{}, false
+}

@@ -1,0 +1,109 @@
+// Package scheduler decides which symbols each link sends next. It is a pure
+// state machine: events and the time go in, decisions come out.
+package scheduler
+
+import "time"
+
+// A Scheduler holds the sender's window of unfinished blocks.
+type Scheduler struct {
+	links []link
+	open  []*block // unfinished, in rising order of number
+	next  int64    // the first number not handed out
+	limit int64    // bound on used
+	used  int64    // cost of all open blocks
+}
+
+type link struct {
+	healthy bool
+	delay   time.Duration // from sending a symbol to its report
+}
+
+type phase uint8
+
+const (
+	loading phase = iota // has a number and room, but no symbols yet
+	spare                // has a number only; needed if the block before it fails its check
+	wanted               // a spare that is needed, and waits for room
+	sending
+	whole // the receiver has K symbols
+)
+
+type block struct {
+	number   int64
+	phase    phase
+	cost     int64
+	k        int
+	channels []channel // numbered in order of first use, so fast links get the uncoded ones
+}
+
+type channel struct {
+	link      int
+	next      int       // the next symbol to send
+	delivered int       // the prefix that the receiver reported
+	total     int       // symbols sent, repeats included
+	due       time.Time // when symbol next-1 should have been reported
+}
+
+// New returns a Scheduler for the given number of links, none of them healthy,
+// whose unfinished blocks never cost more than window.
+func New(links int, window int64) *Scheduler {
+	return &Scheduler{links: make([]link, links), limit: window}
+}
+
+// SetLink records a link's health, and how long its symbols take to be
+// reported. Symbols in flight on an unhealthy link stop counting.
+func (s *Scheduler) SetLink(now time.Time, index int, healthy bool, delay time.Duration) {
+	if healthy && !s.links[index].healthy {
+		s.eachChannel(index, func(c *channel) { c.due = now.Add(delay) })
+	}
+	s.links[index] = link{healthy, delay}
+}
+
+// Rewind gives up a link's symbols in flight: it goes on from the prefixes
+// that the receiver reported.
+func (s *Scheduler) Rewind(index int) {
+	s.eachChannel(index, func(c *channel) { c.next = c.delivered })
+}
+
+// Expire rewinds channels that are long overdue although their link is
+// healthy: one of its lanes is stuck, or the receiver had to drop symbols.
+func (s *Scheduler) Expire(now time.Time) {
+	for index, l := range s.links {
+		if !l.healthy {
+			continue
+		}
+		patience := 4*l.delay + time.Second
+		s.eachChannel(index, func(c *channel) {
+			if now.Sub(c.due) > patience {
+				c.next = c.delivered
+			}
+		})
+	}
+}
+
+// InFlight reports whether a link has sent symbols that are not yet reported.
+func (s *Scheduler) InFlight(index int) bool {
+	found := false
+	s.eachChannel(index, func(c *channel) { found = found || c.next > c.delivered })
+	return found
+}
+
+func (s *Scheduler) eachChannel(link int, visit func(*channel)) {
+	for _, b := range s.open {
+		if b.phase != sending {
+			continue
+		}
+		if n := b.channelOf(link); n >= 0 {
+			visit(&b.channels[n])
+		}
+	}
+}
+
+func (b *block) channelOf(link int) int {
+	for n := range b.channels {
+		if b.channels[n].link == link {
+			return n
+		}
+	}
+	return -1
+}

@@ -1,0 +1,68 @@
+package socket
+
+import (
+	"encoding/binary"
+	"net"
+	"net/netip"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sys/unix"
+)
+
+// An offloadConn receives with UDP_GRO: the kernel hands over a train of
+// packets from one sender in one call, and they are parted here. quic-go reads
+// through ReadBatch when a connection has it, from a single goroutine.
+type offloadConn struct {
+	*net.UDPConn
+	buffer, oobBuffer []byte
+
+	train   []byte // packets not yet handed on
+	oob     []byte
+	segment int
+	from    netip.AddrPort
+	addr    *net.UDPAddr // from, in the form that quic-go keeps
+}
+
+func newOffloadConn(udp *net.UDPConn) *offloadConn {
+	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
+	return &offloadConn{UDPConn: udp, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+}
+
+// ReadBatch fills messages with at least one packet.
+func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
+	for len(c.train) == 0 {
+		if err := c.readTrain(); err != nil {
+			return 0, err
+		}
+	}
+	n := 0
+	for ; n < len(messages) && len(c.train) > 0; n++ {
+		size := min(c.segment, len(c.train))
+		m := &messages[n]
+		m.N, m.NN, m.Addr = copy(m.Buffers[0], c.train[:size]), copy(m.OOB, c.oob), c.addr
+		c.train = c.train[size:]
+	}
+	return n, nil
+}
+
+func (c *offloadConn) readTrain() error {
+	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
+	if err != nil {
+		return err
+	}
+	if from != c.from {
+		c.from, c.addr = from, net.UDPAddrFromAddrPort(from)
+	}
+	c.train, c.oob, c.segment = c.buffer[:n], c.oobBuffer[:oobn], n
+	for rest := c.oob; len(rest) >= unix.SizeofCmsghdr; {
+		header, body, remainder, err := unix.ParseOneSocketControlMessage(rest)
+		if err != nil {
+			break
+		}
+		if header.Level == unix.IPPROTO_UDP && header.Type == unix.UDP_GRO && len(body) >= 4 {
+			c.segment = max(1, int(binary.NativeEndian.Uint32(body)))
+		}
+		rest = remainder
+	}
+	return nil
+}

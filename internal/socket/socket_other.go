@@ -1,0 +1,9 @@
+//go:build !linux && !darwin && !windows
+
+package socket
+
+import "errors"
+
+func bindDevice(uintptr, string, string) error {
+	return errors.New("this system cannot tie a socket to an interface; use bind= with its address")
+}
