@@ -46,7 +46,7 @@ type Block struct {
 	Kind    Kind
 	Extent  extent.Extent
 	Content []byte
-	// Zero is set by Open when Content is known to be all zeros.
+	// Zero is set by Open, in place of Content, when the extent is all zeros.
 	Zero bool
 }
 

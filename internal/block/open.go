@@ -48,9 +48,7 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 		return Block{}, damaged("its hash does not match")
 	}
 	if encoding == zeros && kind == Data && bodySize == 0 {
-		o.scratch = slices.Grow(o.scratch[:0], int(length))[:length]
-		clear(o.scratch)
-		b.Content, b.Zero = o.scratch, true
+		b.Zero = true
 	} else if encoding > compressed || kind != Check && int64(len(b.Content)) != length {
 		return Block{}, damaged("its content does not fit its header")
 	}

@@ -17,6 +17,9 @@ import (
 	"github.com/udmtransfer/udm/internal/socket"
 )
 
+// ErrNoAnswer is the error of a Dial that met only silence.
+var ErrNoAnswer = errors.New("no answer")
+
 // A Route says how to dial a link.
 type Route struct {
 	Address string
@@ -129,7 +132,7 @@ func (d *Dialer) explain(err error) error {
 		return fault.Refused.Errorf("the program at %s does not speak this version of the udm protocol", d.route.Address)
 	}
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
-		return errors.New("no answer")
+		return ErrNoAnswer
 	}
 	return err
 }

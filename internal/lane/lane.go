@@ -162,3 +162,10 @@ func FarewellOf(err error) (Farewell, bool) {
 	}
 	return Farewell{uint64(closed.ErrorCode), closed.ErrorMessage}, true
 }
+
+// IsStreamError reports whether the other end cancelled the lane's stream but
+// left its connection open.
+func IsStreamError(err error) bool {
+	_, ok := errors.AsType[*quic.StreamError](err)
+	return ok
+}

@@ -1,0 +1,89 @@
+package transport
+
+import (
+	"cmp"
+	"net"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/fault"
+)
+
+const (
+	defaultTimeout    = 2 * time.Minute
+	defaultK          = 64
+	defaultSymbolSize = 4096
+)
+
+// check refuses a Config that cannot work, and fills in its defaults.
+func (c *Config) check() error {
+	switch {
+	case c.Key == Key{}:
+		return fault.Usage.Errorf("no key is given; both ends need the same one")
+	case (len(c.Links) == 0) == (len(c.Listen) == 0):
+		return fault.Usage.Errorf("give either links to dial or addresses to listen on")
+	case len(c.Links) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
+		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(c.Links)+len(c.Listen), framing.MaxLinks)
+	case c.Serve && len(c.Listen) == 0:
+		return fault.Usage.Errorf("only a listener can serve")
+	case c.Timeout < 0:
+		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
+	}
+	c.Timeout = cmp.Or(c.Timeout, defaultTimeout)
+	for _, l := range c.Links {
+		if err := l.check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l Link) check() error {
+	if host, _, err := net.SplitHostPort(l.Address); err != nil || host == "" {
+		return fault.Usage.Errorf("the link address %q is not HOST:PORT", l.Address)
+	}
+	switch {
+	case len(l.Name) > framing.MaxName:
+		return fault.Usage.Errorf("a link's name has %d bytes; the limit is %d", len(l.Name), framing.MaxName)
+	case l.Rate < 0 || l.Cap < 0 || l.Rate > 1<<62 || l.Cap > 1<<62:
+		return fault.Usage.Errorf("link %q: the rate and the cap must be from 0 to 2^62", l.Address)
+	case l.MaxLanes < 0 || l.MaxLanes > framing.MaxLanes:
+		return fault.Usage.Errorf("link %q: %d lanes are asked for; the limit is %d", l.Address, l.MaxLanes, framing.MaxLanes)
+	}
+	return nil
+}
+
+// check refuses a Source that cannot work, and fills in its defaults.
+func (s *Source) check(config Config) error {
+	s.BlockSymbols = cmp.Or(s.BlockSymbols, defaultK)
+	s.SymbolSize = cmp.Or(s.SymbolSize, defaultSymbolSize)
+	switch {
+	case (len(s.Paths) == 0) == (s.Reader == nil):
+		return fault.Usage.Errorf("give either paths or a stream to send")
+	case s.Reader != nil && config.Serve:
+		return fault.Usage.Errorf("a stream can be read only once, so it cannot be served; save it to a file first")
+	case s.Compression < CompressAuto || s.Compression > CompressOff:
+		return fault.Usage.Errorf("%d is not a choice of compression", s.Compression)
+	case s.BlockSymbols < 1 || s.BlockSymbols > framing.MaxK:
+		return fault.Usage.Errorf("K is %d; it must be from 1 to %d", s.BlockSymbols, framing.MaxK)
+	case s.SymbolSize < framing.MinSymbolSize || s.SymbolSize > framing.MaxSymbolSize:
+		return fault.Usage.Errorf("the symbol size is %d; it must be from %d to %d",
+			s.SymbolSize, framing.MinSymbolSize, framing.MaxSymbolSize)
+	case s.BlockSymbols*s.SymbolSize > framing.MaxBlockBytes:
+		return fault.Usage.Errorf("a block of %d symbols of %d bytes is over the limit of %d MiB; lower one of them",
+			s.BlockSymbols, s.SymbolSize, framing.MaxBlockBytes>>20)
+	}
+	return nil
+}
+
+// check refuses a Destination that cannot work, and fills in its defaults.
+func (d *Destination) check(config Config) error {
+	switch {
+	case d.Writer != nil && d.Path != "":
+		return fault.Usage.Errorf("give either a path or a stream to receive into")
+	case d.Writer != nil && config.Serve:
+		return fault.Usage.Errorf("several transfers cannot share one output stream; serve into a folder")
+	}
+	d.Path = cmp.Or(d.Path, ".")
+	return nil
+}

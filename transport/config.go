@@ -1,0 +1,71 @@
+package transport
+
+import (
+	"io"
+	"time"
+)
+
+// Config says how to reach the other end. Exactly one of Links and Listen is
+// set; either end may be the one that dials.
+type Config struct {
+	// Key is the secret that both ends share. It is required.
+	Key Key
+	// Links are the paths to dial, at most 64.
+	Links []Link
+	// Listen holds the local addresses to wait on, such as ":7457".
+	Listen []string
+	// Serve makes a listener take transfers, several at once, until its
+	// context ends. The outcome of each is an event.
+	Serve bool
+	// Timeout ends a transfer that has heard nothing from the other end for
+	// this long. Zero means two minutes. A listener waits for its first peer
+	// without limit.
+	Timeout time.Duration
+	// OnEvent, if set, is told what happens. Calls never overlap, and the
+	// callee may keep the event. It should return quickly.
+	OnEvent func(Event)
+	// BlockEvents adds an EventBlock for every block, and fills Status.Open.
+	BlockEvents bool
+}
+
+// Source is what to send. Exactly one of Paths and Reader is set.
+type Source struct {
+	// Paths are files and folders. Each arrives under its last element.
+	Paths []string
+	// Reader is a stream of unknown length, which cannot be resumed. If it has
+	// a SetReadDeadline method, that ends a blocked Read when Send returns;
+	// otherwise one Read may outlive a failed Send.
+	Reader io.Reader
+	// Name is the file name for Reader, or another name for a single path.
+	Name string
+	// Compression says when blocks are compressed with zstd.
+	Compression Compression
+	// BlockSymbols is K, from 1 to 4096. Zero means 64.
+	BlockSymbols int
+	// SymbolSize is the bytes of data in a symbol, from 64 to 65536. Zero means
+	// 4096. A block, BlockSymbols times SymbolSize, is at most 16 MiB.
+	SymbolSize int
+}
+
+// Compression says when blocks are compressed.
+type Compression int
+
+// The choices of Compression.
+const (
+	CompressAuto Compression = iota // where it pays
+	CompressOn
+	CompressOff
+)
+
+// Destination is where to receive. At most one of Path and Writer is set.
+type Destination struct {
+	// Path is an existing folder to receive into, or else the name to write.
+	// Empty means the current folder.
+	Path string
+	// Writer takes the bytes of a single file or stream, in order. If it has a
+	// SetWriteDeadline method, that ends a blocked Write when Receive returns;
+	// otherwise one Write may outlive a failed Receive.
+	Writer io.Writer
+	// Overwrite allows files that differ to be replaced.
+	Overwrite bool
+}

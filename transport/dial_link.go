@@ -1,0 +1,192 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// A failed link is tried often at first, then less often but without end. QUIC
+// repeats the first packet of each try after 0.2, 0.6 and 1.4 s.
+const (
+	eagerRetry  = 400 * time.Millisecond
+	eagerFor    = 10 * time.Second
+	steadyRetry = 1500 * time.Millisecond
+	backupRetry = 10 * time.Second // while the link is not needed
+	maxTrials   = 3
+)
+
+// A linkDialler keeps one link supplied with lanes.
+type linkDialler struct {
+	session *session
+	link    *link
+	route   lane.Route
+	results chan dialResult
+
+	current    *trial   // the socket that the link's lanes use
+	trials     []*trial // sockets that race to replace it, oldest first
+	generation int64
+	turn       int // which of the name's addresses comes next
+	failedAt   time.Time
+	triedAt    time.Time
+	restUntil  time.Time // before which no lane is added, after one failed
+}
+
+// A trial is one socket and the dials that run on it.
+type trial struct {
+	*lane.Dialer
+	turn    int
+	ctx     context.Context
+	cancel  context.CancelFunc
+	dials   sync.WaitGroup
+	pending int
+}
+
+type dialResult struct {
+	trial *trial
+	lane  *lane.Lane
+	err   error
+}
+
+func newLinkDialler(s *session, l *link, route lane.Route) *linkDialler {
+	return &linkDialler{session: s, link: l, route: route, results: make(chan dialResult)}
+}
+
+func (d *linkDialler) run(ctx context.Context) {
+	defer func() {
+		d.dropTrials()
+		d.current.drop()
+	}()
+	for {
+		d.step(ctx, time.Now())
+		select {
+		case <-ctx.Done():
+			return
+		case <-d.link.nudge:
+		case result := <-d.results:
+			d.take(result)
+		}
+	}
+}
+
+func (d *linkDialler) step(ctx context.Context, now time.Time) {
+	var failing, needed bool
+	var missing int
+	var rtt time.Duration
+	d.session.locked(func() {
+		l := d.link
+		failing, missing, rtt = l.failing(), l.wantLanes-len(l.lanes), l.minRTT
+		needed = !l.spec.Backup || d.session.needsBackup(now)
+		if l.capped {
+			missing = 0
+		}
+	})
+	if !failing {
+		d.dropTrials()
+		if d.failedAt = (time.Time{}); d.current != nil && now.After(d.restUntil) {
+			d.dialLanes(d.current, missing-d.current.pending)
+		}
+		return
+	}
+	if d.failedAt.IsZero() {
+		d.failedAt = now
+	}
+	interval := eagerRetry
+	if !needed {
+		interval = backupRetry
+	} else if now.Sub(d.failedAt) > eagerFor {
+		interval = steadyRetry
+	}
+	if now.Sub(d.triedAt) < max(interval, min(rtt, steadyRetry)) {
+		return
+	}
+	lanes := 1
+	if d.triedAt.IsZero() {
+		lanes = missing
+	}
+	d.triedAt = now
+	d.dialLanes(d.newTrial(ctx), lanes)
+}
+
+func (d *linkDialler) newTrial(ctx context.Context) *trial {
+	if len(d.trials) == maxTrials {
+		// The oldest is left to run, in case the round trip is very long.
+		d.trials[1].drop()
+		d.trials = slices.Delete(d.trials, 1, 2)
+	}
+	t := &trial{Dialer: lane.NewDialer(d.route, d.turn), turn: d.turn}
+	t.ctx, t.cancel = context.WithCancel(ctx)
+	d.trials = append(d.trials, t)
+	d.turn++
+	return t
+}
+
+func (d *linkDialler) dialLanes(t *trial, count int) {
+	for range count {
+		t.pending++
+		t.dials.Go(func() {
+			conn, err := t.Dial(t.ctx)
+			select {
+			case d.results <- dialResult{t, conn, err}:
+			case <-t.ctx.Done():
+				if conn != nil {
+					conn.Close(lane.Retired)
+				}
+			}
+		})
+	}
+}
+
+func (d *linkDialler) take(r dialResult) {
+	r.trial.pending--
+	if r.err != nil {
+		d.failed(r.trial, r.err)
+		return
+	}
+	old := d.current
+	if r.trial != old {
+		d.trials = slices.DeleteFunc(d.trials, func(t *trial) bool { return t == r.trial })
+		d.current, d.turn = r.trial, r.trial.turn
+		d.generation++
+		d.session.locked(func() { d.link.rejection = nil })
+		defer old.drop()
+	}
+	d.session.attach(r.lane, d.link, d.generation, nil)
+}
+
+func (d *linkDialler) failed(t *trial, err error) {
+	if t == d.current {
+		d.restUntil = time.Now().Add(eagerRetry)
+		return
+	}
+	if t.pending == 0 {
+		t.drop()
+		d.trials = slices.DeleteFunc(d.trials, func(other *trial) bool { return other == t })
+	}
+	d.session.locked(func() {
+		d.link.status.Reason, d.link.rejection = err.Error(), nil
+		if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
+			d.link.rejection = err
+		}
+	})
+}
+
+func (d *linkDialler) dropTrials() {
+	for _, t := range d.trials {
+		t.drop()
+	}
+	d.trials = nil
+}
+
+func (t *trial) drop() {
+	if t != nil {
+		t.cancel()
+		t.dials.Wait()
+		t.Close()
+	}
+}

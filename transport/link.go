@@ -1,0 +1,25 @@
+package transport
+
+import "net/netip"
+
+// A Link is one network path to the other end.
+type Link struct {
+	// Address is HOST:PORT. The host is resolved at every dial.
+	Address string
+	// Name labels the link in events, in at most 255 bytes. Empty means Address.
+	Name string
+	// Bind is the source address to leave by.
+	Bind netip.Addr
+	// Device is the interface to leave by.
+	Device string
+	// Rate limits the wire bytes a second in the direction of the data.
+	// Zero means no limit.
+	Rate int64
+	// Cap limits the wire bytes of both directions together. Zero means no limit.
+	Cap int64
+	// Backup links carry data only while no other link makes progress.
+	Backup bool
+	// MaxLanes limits the QUIC connections on the link, from 1 to 128.
+	// Zero means 128.
+	MaxLanes int
+}

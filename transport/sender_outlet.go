@@ -1,0 +1,177 @@
+package transport
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/governor"
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// An outlet is the sender's side of a link.
+type outlet struct {
+	*link
+	encoder  linkEncoder
+	governor *governor.Governor // nil until the link has had a lane
+	pacer    governor.Bucket
+	meter    governor.Meter
+	timer    *time.Timer
+	timerSet bool
+
+	idle        []*openLane // longest idle first
+	healthy     bool
+	starved     bool      // since the last tick, a lane found nothing to send
+	restedAt    time.Time // when the link last had no symbols in flight
+	sent, extra int64
+	received    int64 // as the receiver counts
+	pulse       framing.Pulse
+	pulsedAt    time.Time
+}
+
+func (t *sender) attached(now time.Time, l *openLane) {
+	o := t.outlets[l.link.status.Index]
+	if o.governor == nil {
+		o.meter = governor.NewMeter(now, o.spec.Rate, o.spec.Cap)
+	}
+	if len(o.lanes) == 1 {
+		o.governor = governor.New(now, l.stats.Min, o.wantLanes, o.spec.MaxLanes, o.spec.Rate)
+		o.pacer.SetRate(now, o.governor.Rate())
+		o.pulsedAt, o.pulse.Lanes = time.Time{}, 0
+	}
+	t.updateHealth(now, o)
+	t.drained(now, l)
+}
+
+func (t *sender) detached(l *openLane, clean bool) {
+	o := t.outlets[l.link.status.Index]
+	o.idle = slices.DeleteFunc(o.idle, func(other *openLane) bool { return other == l })
+	if !clean {
+		t.scheduler.Rewind(o.status.Index)
+		o.meter.Forget()
+	}
+}
+
+// stalled needs no pulse to go unanswered while symbols are in flight, because
+// acknowledgements are then due every round trip.
+func (t *sender) stalled(now time.Time, l *link) bool {
+	const jitter = 80 * time.Millisecond // delayed acknowledgements, busy processors
+	o := t.outlets[l.status.Index]
+	if !t.scheduler.InFlight(l.status.Index) && l.status.State != LinkStalled {
+		o.restedAt = now
+	}
+	limit := 2*l.status.RTT + 4*l.deviation + jitter
+	silence := now.Sub(l.alive)
+	return silence > limit+pulseInterval || silence > limit && now.Sub(o.restedAt) > limit
+}
+
+func (t *sender) tick(now time.Time) {
+	for _, o := range t.outlets {
+		if !o.capped {
+			t.cappedAt = now
+		}
+		if o.governor != nil {
+			t.account(now, o)
+			t.updateHealth(now, o)
+			t.govern(now, o)
+			o.sendPulse(now)
+		}
+	}
+	t.scheduler.Expire(now)
+	t.feedAll(now)
+	if _, unsent := t.scheduler.Backlog(); unsent > 0 && now.Sub(t.cappedAt) > 2*time.Second {
+		t.finish(fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", t.advice()))
+	}
+}
+
+// account stops a link at its cap. One lane stays to carry the outcome, unless
+// retransmissions have eaten into the margin.
+func (t *sender) account(now time.Time, o *outlet) {
+	total := o.traffic.WireOut + o.traffic.WireIn
+	o.meter.Count(now, o.traffic.WireOut, total)
+	o.capped = o.capped || o.meter.Spent(int64(t.geometry.Slot()))
+	if o.capped && o.pulse.Capped && total > o.spec.Cap+max(o.spec.Cap/40, 16<<10) {
+		t.dropLanes(o.link, lane.Retired)
+	}
+}
+
+func (t *sender) updateHealth(now time.Time, o *outlet) {
+	o.healthy = o.status.State == LinkUp && len(o.lanes) > 0 && !o.capped
+	serialising := float64(t.geometry.Slot()) / max(o.governor.Bandwidth(), 1000)
+	delay := o.status.RTT + time.Duration(serialising*float64(time.Second))
+	t.scheduler.SetLink(now, o.status.Index, o.healthy, delay)
+}
+
+func (t *sender) govern(now time.Time, o *outlet) {
+	if o.healthy {
+		o.governor.Tick(now, governor.Sample{
+			RTT: o.latest, MinRTT: o.minRTT, Packets: o.traffic.Packets, Lost: o.traffic.Lost,
+			Sent: o.sent, Extra: o.extra, Window: o.window, Lanes: len(o.lanes), Idle: o.starved,
+		})
+		o.pacer.SetRate(now, o.governor.Rate())
+		o.wantLanes, o.status.Loss = o.governor.Lanes(), o.governor.Loss()
+	} else {
+		o.governor.Pause()
+	}
+	if o.starved = false; o.status.State == LinkStandby || o.capped {
+		o.wantLanes = 1
+	}
+	o.retireSurplus()
+}
+
+// retireSurplus ends idle lanes beyond the wanted number, once they have
+// delivered what they hold.
+func (o *outlet) retireSurplus() {
+	surplus := -o.wantLanes
+	for _, l := range o.lanes {
+		if !l.retiring {
+			surplus++
+		}
+	}
+	o.idle = slices.DeleteFunc(o.idle, func(l *openLane) bool {
+		if surplus <= 0 || l == o.lanes[0] {
+			return false
+		}
+		surplus--
+		l.retiring = true
+		l.post(o.nextPulse()) // so that a dialling receiver does not replace the lane
+		return true
+	})
+}
+
+func (o *outlet) sendPulse(now time.Time) {
+	news := o.pulse.Lanes != o.wantLanes || o.pulse.Capped != o.capped
+	due := now.Sub(o.pulsedAt) >= pulseInterval && o.status.State != LinkStandby && !o.capped
+	if l := o.freshest; l != nil && (news || due) {
+		if l.retiring {
+			l = o.lanes[0]
+		}
+		o.pulsedAt = now
+		l.post(o.nextPulse())
+	}
+}
+
+func (o *outlet) nextPulse() *framing.Pulse {
+	o.pulse = framing.Pulse{Sequence: o.pulse.Sequence + 1, Lanes: o.wantLanes, Loss: int(o.status.Loss * 10000), Capped: o.capped}
+	return new(o.pulse)
+}
+
+// spend accounts for a batch. The governor's rate is in bytes of QUIC packets,
+// whose headers add about a fortieth.
+func (o *outlet) spend(now time.Time, bytes int64, extra bool) {
+	o.pacer.Spend(now, bytes+bytes/40, maxDebt)
+	o.meter.Charge(now, bytes)
+	if o.sent += bytes; extra {
+		o.extra += bytes
+	}
+}
+
+// delivered takes the receiver's count of this link's bytes.
+func (o *outlet) delivered(clock time.Duration, bytes int64) {
+	if o.governor == nil || bytes < o.received {
+		return
+	}
+	o.received = bytes
+	o.governor.Delivered(clock, bytes)
+}

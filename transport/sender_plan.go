@@ -1,0 +1,95 @@
+package transport
+
+import (
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/extent"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/manifest"
+)
+
+// maxChecks bounds the checks under way, so that data never queues behind
+// more than a moment's hashing at the receiver.
+const maxChecks = 256
+
+// A plan collects the parts of the receiver's answer to the manifest.
+type plan struct {
+	parts   []*framing.Plan
+	arrived int
+}
+
+func (p *plan) add(part *framing.Plan) error {
+	if p.parts == nil {
+		p.parts = make([]*framing.Plan, part.Parts)
+	}
+	if part.Parts != len(p.parts) {
+		return fault.Protocol.Errorf("the parts of the plan disagree about their number")
+	}
+	if p.parts[part.Part] == nil {
+		p.parts[part.Part] = part
+		p.arrived++
+	}
+	return nil
+}
+
+func (p *plan) complete() bool { return p.arrived > 0 && p.arrived == len(p.parts) }
+
+// A workList is what is left to read of a tree.
+type workList struct {
+	present, held, missing extent.Set
+	// checks has the extent of each check that is under way, by the number of
+	// the block that would replace it.
+	checks  map[int64]extent.Extent
+	gateway bool // the checks under way are of present bytes, and data must wait
+}
+
+func (p *plan) workList(size int64) (workList, error) {
+	w := workList{checks: make(map[int64]extent.Extent)}
+	var both extent.Set
+	for _, part := range p.parts {
+		for _, list := range []struct {
+			ranges []framing.Range
+			set    *extent.Set
+		}{{part.Present, &w.present}, {part.Held, &w.held}} {
+			for _, r := range list.ranges {
+				e := extent.Extent(r)
+				if e.End > size || both.Add(e) != e.Len() {
+					return w, fault.Protocol.Errorf("the receiver claims bytes twice, or beyond the end")
+				}
+				list.set.Add(e)
+			}
+		}
+	}
+	w.missing = both.Gaps(extent.Extent{End: max(0, size)})
+	w.gateway = len(w.present) > 0
+	return w, nil
+}
+
+func (w *workList) empty() bool { return len(w.present)+len(w.held)+len(w.missing) == 0 }
+
+// cut removes and returns the start of a set, up to the next multiple of size,
+// so that blocks stay aligned in a file whatever is missing of it.
+func cut(set *extent.Set, size int64, shorten func(extent.Extent) extent.Extent) extent.Extent {
+	first := &(*set)[0]
+	e := extent.Extent{Start: first.Start, End: min(first.End, (first.Start/size+1)*size)}
+	if shorten != nil {
+		e = shorten(e)
+	}
+	if first.Start = e.End; first.Len() == 0 {
+		*set = (*set)[1:]
+	}
+	return e
+}
+
+// checkable shortens an extent until the hashes of its pieces fit in a block.
+func checkable(m *manifest.Manifest, g block.Geometry) func(extent.Extent) extent.Extent {
+	return func(e extent.Extent) extent.Extent {
+		room := g.Capacity() / block.HashSize
+		for piece := range m.Pieces(e) {
+			if room--; room == 0 {
+				return extent.Extent{Start: e.Start, End: piece.Extent.End}
+			}
+		}
+		return e
+	}
+}

@@ -1,0 +1,125 @@
+package transport
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// An openLane is a lane in a session. It has a reading and a writing goroutine.
+type openLane struct {
+	*lane.Lane
+	link  *link
+	stats lane.Stats // as of the last tick
+	wake  chan struct{}
+
+	control  []framing.Frame // to write; never more than a plan and one of each other type
+	batch    []piece         // symbols to write
+	busy     bool            // has a batch, or is writing one
+	retiring bool            // ends after what it has been given
+	detached bool
+}
+
+// post queues a frame. A report or a pulse replaces an older one that is still queued.
+func (l *openLane) post(frame framing.Frame) {
+	if at := slices.IndexFunc(l.control, func(old framing.Frame) bool { return replaces(frame, old) }); at >= 0 {
+		l.control[at] = frame
+	} else {
+		l.control = append(l.control, frame)
+	}
+	signal(l.wake)
+}
+
+func replaces(frame, old framing.Frame) (same bool) {
+	switch frame.(type) {
+	case *framing.Report:
+		_, same = old.(*framing.Report)
+	case *framing.Pulse:
+		_, same = old.(*framing.Pulse)
+	}
+	return same
+}
+
+// attach adds a lane to a link, whose lanes of earlier generations it replaces.
+// greeting is the other end's, if that has been read. If the lane is not taken,
+// attach closes it.
+func (s *session) attach(conn *lane.Lane, l *link, generation int64, greeting *framing.Hello) {
+	s.mu.Lock()
+	// Lanes that are being retired count too, so allow for them.
+	if s.closed || generation < l.generation || generation == l.generation && len(l.lanes) >= 2*framing.MaxLanes {
+		farewell := lane.Retired
+		if s.closed {
+			farewell = s.farewell()
+		}
+		s.mu.Unlock()
+		conn.Close(farewell)
+		return
+	}
+	defer s.mu.Unlock()
+	now := time.Now()
+	if generation > l.generation {
+		s.dropLanes(l, lane.Retired)
+	}
+	open := &openLane{Lane: conn, link: l, stats: conn.Stats(), wake: make(chan struct{}, 1)}
+	if len(l.lanes) == 0 {
+		l.generation, l.wantLanes, l.minRTT, l.freshest = generation, l.firstLanes(), 0, open
+	}
+	l.lanes, l.alive = append(l.lanes, open), now
+	l.timed(open.stats)
+	open.post(s.hello(l))
+	if greeting != nil {
+		if err := s.greet(now, open, greeting); err != nil {
+			s.finish(err)
+		}
+	}
+	if s.result != nil {
+		open.post(s.result)
+	}
+	s.judge(now, l)
+	s.role.attached(now, open)
+	s.laneWork.Go(func() { s.writeLane(open) })
+	s.laneWork.Go(func() { s.readLane(open, greeting == nil) })
+}
+
+func (s *session) hello(l *link) *framing.Hello {
+	h := &framing.Hello{
+		Transfer: s.id, Listener: s.listenerID, Sending: s.end.sending,
+		Link: l.status.Index, Links: len(s.links), Generation: l.generation,
+		Name: l.spec.Name, Backup: l.spec.Backup, Rate: l.spec.Rate, Cap: l.spec.Cap, MaxLanes: l.spec.MaxLanes,
+	}
+	s.role.hello(h)
+	return h
+}
+
+func (s *session) greet(now time.Time, l *openLane, h *framing.Hello) error {
+	s.heard, s.greeted, l.link.worked = now, true, true
+	return s.role.greeted(h)
+}
+
+// dropLanes closes all lanes of a link. The lock is held.
+func (s *session) dropLanes(l *link, farewell lane.Farewell) {
+	for len(l.lanes) > 0 {
+		s.detach(l.lanes[len(l.lanes)-1], farewell, false)
+	}
+}
+
+// detach closes a lane, unless that is done. The lock is held.
+func (s *session) detach(open *openLane, farewell lane.Farewell, clean bool) {
+	if open.detached {
+		return
+	}
+	l := open.link
+	open.detached = true
+	signal(open.wake)
+	l.lanes = slices.DeleteFunc(l.lanes, func(other *openLane) bool { return other == open })
+	l.ofClosed.Add(open.Stats().Counters)
+	if l.freshest == open {
+		if l.freshest = nil; len(l.lanes) > 0 {
+			l.freshest = l.lanes[0]
+		}
+	}
+	s.role.detached(open, clean)
+	s.laneWork.Go(func() { open.Close(farewell) })
+}

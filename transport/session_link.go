@@ -1,0 +1,170 @@
+package transport
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/governor"
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+const (
+	// A sender gives a sign of life on each link in use at this interval.
+	pulseInterval = 250 * time.Millisecond
+	// backupGrace is how long backup links wait for the others to connect, and
+	// backupDelay how long all others must have failed after that.
+	backupGrace = time.Second
+	backupDelay = 300 * time.Millisecond
+)
+
+// A link is what a session knows of one network path.
+type link struct {
+	spec   Link // a listener has only what the Hello carries
+	known  bool // spec is set
+	status LinkStatus
+
+	generation int64
+	lanes      []*openLane // the first is the one that is never paced
+	freshest   *openLane   // the lane last seen to work
+	wantLanes  int
+	capped     bool
+
+	// alive is the last sign that the link works: for a sender an
+	// acknowledgement, for a receiver any packet.
+	alive     time.Time
+	worked    bool  // the other end has greeted on it
+	rejection error // why the process that it reaches will never do
+	nudge     chan struct{}
+
+	// Measurements, renewed at every tick.
+	traffic, ofClosed lane.Counters
+	window            int64
+	latest            time.Duration // the least new round trip, or 0
+	minRTT, deviation time.Duration
+
+	earlierWire  int64 // of earlier sessions
+	earlierBytes int64 // status.Bytes at the last progress event
+}
+
+func newLink(index int) *link {
+	return &link{status: LinkStatus{Index: index, State: LinkConnecting}, nudge: make(chan struct{}, 1)}
+}
+
+func (l *link) describe(spec Link) {
+	l.spec, l.known, l.status.Name = spec, true, spec.Name
+	l.spec.MaxLanes = cmp.Or(spec.MaxLanes, framing.MaxLanes)
+	l.wantLanes = l.firstLanes()
+}
+
+// firstLanes is one on a link whose user counts the bytes.
+func (l *link) firstLanes() int {
+	if l.metered() {
+		return 1
+	}
+	return min(governor.FirstLanes, l.spec.MaxLanes)
+}
+
+func (l *link) metered() bool { return l.spec.Backup || l.spec.Cap > 0 || l.spec.Rate > 0 }
+
+func (l *link) measure(now time.Time, sending bool) {
+	received := l.traffic.Received
+	l.traffic, l.window, l.latest = l.ofClosed, 0, 0
+	for _, open := range l.lanes {
+		stats := open.Stats()
+		l.traffic.Add(stats.Counters)
+		l.window += stats.Window
+		if stats.Latest != open.stats.Latest {
+			l.latest = min(cmp.Or(l.latest, stats.Latest), stats.Latest)
+			l.timed(stats)
+			if sending {
+				l.alive, l.freshest = now, open
+			}
+		}
+		open.stats = stats
+	}
+	if !sending && l.traffic.Received > received {
+		l.alive = now
+	}
+	l.status.Lanes = len(l.lanes)
+	l.status.WireBytes = l.earlierWire + l.traffic.WireOut + l.traffic.WireIn
+}
+
+// timed takes the round trips of a lane that has just measured one.
+func (l *link) timed(stats lane.Stats) {
+	l.minRTT = min(cmp.Or(l.minRTT, stats.Min), stats.Min)
+	if len(l.lanes) <= 1 {
+		l.status.RTT, l.deviation = stats.Smoothed, stats.Deviation
+		return
+	}
+	l.status.RTT += (stats.Smoothed - l.status.RTT) / 4
+	l.deviation += (stats.Deviation - l.deviation) / 4
+}
+
+// judge sets a link's state, and wakes its dialler if there is work for it.
+func (s *session) judge(now time.Time, l *link) {
+	state := s.stateOf(now, l)
+	if state == LinkStandby {
+		l.alive = now // nothing is sent on it, so silence means nothing
+	}
+	if state == LinkUp && !l.spec.Backup {
+		s.primaryAt = now
+	}
+	if state != l.status.State && !s.over {
+		if l.status.State = state; state != LinkDown {
+			l.status.Reason = ""
+		}
+		s.note(now, Event{Kind: EventLink, Link: l.status})
+	}
+	if l.failing() || len(l.lanes) < l.wantLanes {
+		signal(l.nudge)
+	}
+}
+
+func (s *session) stateOf(now time.Time, l *link) LinkState {
+	switch {
+	case l.capped:
+		return LinkCapped
+	case len(l.lanes) == 0 && l.generation == 0 && l.status.Reason == "":
+		return LinkConnecting
+	case len(l.lanes) == 0:
+		return LinkDown
+	case l.spec.Backup && !s.needsBackup(now):
+		return LinkStandby
+	case l.silent(now):
+		return LinkDown
+	case s.role.stalled(now, l):
+		return LinkStalled
+	default:
+		return LinkUp
+	}
+}
+
+func (s *session) needsBackup(now time.Time) bool { return now.Sub(s.primaryAt) > backupDelay }
+
+// silent reports whether it is time to dial afresh. QUIC's own timers back off
+// during an outage, and would notice the link's return far too late.
+func (l *link) silent(now time.Time) bool {
+	return now.Sub(l.alive) > 3*(l.status.RTT+pulseInterval)+4*l.deviation
+}
+
+// failing reports whether the link needs dialling.
+func (l *link) failing() bool {
+	return !l.capped && (len(l.lanes) == 0 || l.silent(time.Now()))
+}
+
+// explanation is the link's last error, in brackets, if it tells more than silence.
+func (l *link) explanation() string {
+	if l.status.Reason == "" || l.status.Reason == lane.ErrNoAnswer.Error() {
+		return ""
+	}
+	return fmt.Sprintf(" (%s)", l.status.Reason)
+}
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
