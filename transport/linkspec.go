@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/endpoint"
 	"github.com/udmtransfer/udm/internal/fault"
 	"github.com/udmtransfer/udm/internal/units"
@@ -93,7 +94,7 @@ var linkSpecOptions = map[string]struct {
 }
 
 func setLinkName(link *Link, value string) error {
-	const limit = 255
+	const limit = framing.MaxName
 	if value == "" || len(value) > limit {
 		return fmt.Errorf("a name takes 1 to %d bytes", limit)
 	}
@@ -137,7 +138,7 @@ func setLinkCap(link *Link, value string) (err error) {
 }
 
 func setLinkLanes(link *Link, value string) error {
-	const limit = 128
+	const limit = framing.MaxLanes
 	lanes, err := strconv.Atoi(value)
 	if err != nil || lanes < 1 || lanes > limit {
 		return fmt.Errorf("it must be a whole number from 1 to %d", limit)

@@ -62,6 +62,7 @@ func (l localInterface) routable(v4 bool) (netip.Addr, bool) {
 // couldReach judges by addresses alone. Routes come and go during a transfer,
 // and a link that leads nowhere costs no more than its attempts to connect.
 func (l localInterface) couldReach(target netip.Addr) bool {
+	target = target.Unmap()
 	switch zone := target.Zone(); {
 	case target.IsLoopback() || l.loopback:
 		return target.IsLoopback() && l.loopback
@@ -112,8 +113,8 @@ func spread(links []transport.Link, interfaces []localInterface, resolve func(st
 		}
 		targets := resolve(link.Address)
 		for _, local := range interfaces {
-			if through, ok := local.carry(link, targets, several); ok && !local.isTaken(links) {
-				all = append(all, through)
+			if slices.ContainsFunc(targets, local.couldReach) && !local.isTaken(links) {
+				all = append(all, local.carry(link, several))
 			}
 		}
 	}
@@ -131,24 +132,14 @@ func (l localInterface) isTaken(links []transport.Link) bool {
 	})
 }
 
-// carry returns link as it goes through this interface, if it can.
-func (l localInterface) carry(link transport.Link, targets []netip.Addr, several bool) (transport.Link, bool) {
-	var v4, v6, missed bool
-	for _, target := range targets {
-		target = target.Unmap()
-		reached := l.couldReach(target)
-		v4, v6 = v4 || (reached && target.Is4()), v6 || (reached && target.Is6())
-		missed = missed || !reached
-	}
-	if missed && v4 != v6 {
-		// The source address keeps the link to the family that this interface has.
-		link.Bind, _ = l.routable(v4)
-	}
+// carry returns link as it goes through this interface. It sets no source
+// address, so the link outlives a change of the interface's own.
+func (l localInterface) carry(link transport.Link, several bool) transport.Link {
 	link.Device = l.name
 	if link.Name != "" || several {
 		link.Name = cmp.Or(link.Name, link.Address) + "/" + l.name
 	} else {
 		link.Name = l.name
 	}
-	return link, v4 || v6
+	return link
 }

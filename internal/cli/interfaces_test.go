@@ -40,7 +40,7 @@ func TestSpread(t *testing.T) {
 		{links{{Address: "[2001:db8::9]:1", Name: "home"}}, "home/wlan0@wlan0"},
 		{links{{Address: "127.0.0.1:1"}}, "lo@lo"},
 		{links{{Address: "[fe80::9%eth0]:1"}}, "eth0@eth0"},
-		{links{{Address: "dual:1"}}, "wlan0@wlan0; wwan0@wwan0 10.0.0.3"},
+		{links{{Address: "dual:1"}}, "wlan0@wlan0; wwan0@wwan0"},
 		{links{{Address: "127.0.0.1:1"}, {Address: "[::1]:1"}}, "127.0.0.1:1/lo@lo; [::1]:1/lo@lo"},
 		{links{{Address: "192.0.2.9:1"}, {Address: "192.0.2.9:1", Device: "wwan0", Cap: 5}}, "wlan0@wlan0; @wwan0 cap"},
 		{links{{Address: "192.0.2.9:1"}, {Address: "192.0.2.9:1", Bind: ips("10.0.0.3")[0]}}, "wlan0@wlan0; @ 10.0.0.3"},

@@ -1,0 +1,11 @@
+// Udmrecv receives files and folders from udmsend over several unreliable links at
+// once. Run it with --help, or see docs/guide.md.
+package main
+
+import (
+	"os"
+
+	"github.com/udmtransfer/udm/internal/cli"
+)
+
+func main() { os.Exit(cli.Receive(os.Args[1:])) }

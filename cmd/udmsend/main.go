@@ -1,0 +1,11 @@
+// Udmsend sends files and folders to udmrecv over several unreliable links at
+// once. Run it with --help, or see docs/guide.md.
+package main
+
+import (
+	"os"
+
+	"github.com/udmtransfer/udm/internal/cli"
+)
+
+func main() { os.Exit(cli.Send(os.Args[1:])) }
