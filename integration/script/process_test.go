@@ -1,0 +1,119 @@
+package script
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// These commands stand in for testscript's exec, which can neither check an
+// exit code nor read the output of a process that is still running.
+
+// patience is spent only by a test that fails.
+const patience = time.Minute
+
+type processes struct{}
+
+type process struct {
+	cmd    *exec.Cmd
+	exited chan struct{}
+}
+
+func running(ts *testscript.TestScript) map[string]*process {
+	return ts.Value(processes{}).(map[string]*process)
+}
+
+// start NAME [<FILE] [>closed] COMMAND ARG... runs a command in the background,
+// with its output in NAME.out and NAME.err, or going to a pipe with no reader.
+func start(ts *testscript.TestScript, neg bool, args []string) {
+	need(ts, !neg && len(args) >= 2, "start NAME [<FILE] [>closed] COMMAND ARG...")
+	name, args := args[0], args[1:]
+	own := func(f *os.File, err error) *os.File {
+		ts.Check(err)
+		ts.Defer(func() { _ = f.Close() })
+		return f
+	}
+	var stdin io.Reader
+	if file, ok := strings.CutPrefix(args[0], "<"); ok {
+		stdin, args = strings.NewReader(ts.ReadFile(file)), args[1:]
+	}
+	stdout := own(os.Create(ts.MkAbs(name + ".out")))
+	if args[0] == ">closed" {
+		r, w, err := os.Pipe()
+		stdout, args = own(w, err), args[1:]
+		ts.Check(r.Close())
+	}
+	p := &process{cmd: exec.Command(args[0], args[1:]...), exited: make(chan struct{})}
+	p.cmd.Dir, p.cmd.Env = ts.MkAbs("."), os.Environ()
+	for _, variable := range []string{"UDM_KEY", "GORACE"} {
+		p.cmd.Env = append(p.cmd.Env, variable+"="+ts.Getenv(variable))
+	}
+	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = stdin, stdout, own(os.Create(ts.MkAbs(name+".err")))
+	ts.Check(p.cmd.Start())
+	go func() {
+		_ = p.cmd.Wait() // finish reads the exit code.
+		close(p.exited)
+	}()
+	ts.Defer(func() {
+		_ = p.cmd.Process.Kill()
+		<-p.exited
+	})
+	running(ts)[name] = p
+}
+
+// finish NAME CODE waits for a process, checks its exit code, and makes its
+// output the script's stdout and stderr.
+func finish(ts *testscript.TestScript, neg bool, args []string) {
+	need(ts, !neg && len(args) == 2 && running(ts)[args[0]] != nil, "finish NAME CODE")
+	name, p := args[0], running(ts)[args[0]]
+	got := "no exit"
+	select {
+	case <-p.exited:
+		got = strconv.Itoa(p.cmd.ProcessState.ExitCode())
+	case <-time.After(patience):
+	}
+	_, _ = fmt.Fprint(ts.Stdout(), ts.ReadFile(name+".out"))
+	_, _ = fmt.Fprint(ts.Stderr(), ts.ReadFile(name+".err"))
+	if got != args[1] {
+		ts.Fatalf("%s: got exit code %s, want %s", name, got, args[1])
+	}
+}
+
+// run CODE [<FILE] COMMAND ARG... is start and finish in one.
+func run(ts *testscript.TestScript, neg bool, args []string) {
+	need(ts, len(args) >= 2, "run CODE [<FILE] COMMAND ARG...")
+	start(ts, neg, append([]string{"last"}, args[1:]...))
+	finish(ts, neg, []string{"last", args[0]})
+}
+
+// await FILE REGEXP [VARIABLE]... waits for a match in a file, and puts its
+// groups in the variables.
+func await(ts *testscript.TestScript, neg bool, args []string) {
+	need(ts, !neg && len(args) >= 2, "await FILE REGEXP [VARIABLE]...")
+	pattern, err := regexp.Compile("(?m)" + args[1])
+	ts.Check(err)
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		if match := pattern.FindStringSubmatch(ts.ReadFile(args[0])); match != nil {
+			for i, variable := range args[2:] {
+				ts.Setenv(variable, match[i+1])
+			}
+			return
+		}
+	}
+	ts.Fatalf("no match in %s:\n%s", args[0], ts.ReadFile(args[0]))
+}
+
+// signal NAME INT|TERM signals a process.
+func signal(ts *testscript.TestScript, neg bool, args []string) {
+	signals := map[string]os.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM}
+	need(ts, !neg && len(args) == 2 && running(ts)[args[0]] != nil && signals[args[1]] != nil, "signal NAME INT|TERM")
+	ts.Check(running(ts)[args[0]].cmd.Process.Signal(signals[args[1]]))
+}
