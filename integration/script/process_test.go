@@ -31,10 +31,10 @@ func running(ts *testscript.TestScript) map[string]*process {
 	return ts.Value(processes{}).(map[string]*process)
 }
 
-// start NAME [<FILE] [>closed] COMMAND ARG... runs a command in the background,
-// with its output in NAME.out and NAME.err, or going to a pipe with no reader.
+// start NAME [<FILE] [>closed|>full] COMMAND ARG... runs a command in the
+// background, with its output in NAME.out, or a pipe, and NAME.err.
 func start(ts *testscript.TestScript, neg bool, args []string) {
-	need(ts, !neg && len(args) >= 2, "start NAME [<FILE] [>closed] COMMAND ARG...")
+	need(ts, !neg && len(args) >= 2, "start NAME [<FILE] [>closed|>full] COMMAND ARG...")
 	name, args := args[0], args[1:]
 	own := func(f *os.File, err error) *os.File {
 		ts.Check(err)
@@ -46,10 +46,8 @@ func start(ts *testscript.TestScript, neg bool, args []string) {
 		stdin, args = strings.NewReader(ts.ReadFile(file)), args[1:]
 	}
 	stdout := own(os.Create(ts.MkAbs(name + ".out")))
-	if args[0] == ">closed" {
-		r, w, err := os.Pipe()
-		stdout, args = own(w, err), args[1:]
-		ts.Check(r.Close())
+	if state, ok := strings.CutPrefix(args[0], ">"); ok {
+		stdout, args = own(uselessPipe(ts, state)), args[1:]
 	}
 	p := &process{cmd: exec.Command(args[0], args[1:]...), exited: make(chan struct{})}
 	p.cmd.Dir, p.cmd.Env = ts.MkAbs("."), os.Environ()
@@ -67,6 +65,21 @@ func start(ts *testscript.TestScript, neg bool, args []string) {
 		<-p.exited
 	})
 	running(ts)[name] = p
+}
+
+// uselessPipe returns the writing end of a pipe that is closed or full.
+func uselessPipe(ts *testscript.TestScript, state string) (*os.File, error) {
+	r, w, err := os.Pipe()
+	ts.Check(err)
+	if state == "closed" {
+		return w, r.Close()
+	}
+	ts.Defer(func() { _ = r.Close() })
+	for filled := 0; filled == 0; {
+		ts.Check(w.SetWriteDeadline(time.Now().Add(20 * time.Millisecond)))
+		filled, _ = w.Write(make([]byte, 4<<20)) // It stops at the deadline.
+	}
+	return w, nil
 }
 
 // finish NAME CODE waits for a process, checks its exit code, and makes its

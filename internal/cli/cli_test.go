@@ -42,10 +42,42 @@ func TestExitCodes(t *testing.T) {
 		if c.signal != nil {
 			cancel(c.signal)
 		}
-		if got := exitCode((&options{serve: c.serve}).outcome(ctx, c.err)); got != c.want {
+		if got := exitCode((&options{serve: c.serve}).outcome(ctx, transport.Status{}, c.err)); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
 		}
 		cancel(nil)
+	}
+}
+
+func TestOnlyFilesArePromisedResuming(t *testing.T) {
+	ctx, cancel := context.WithCancelCause(t.Context())
+	cancel(errInterrupted)
+	file, stream := transport.Status{Name: "f", Total: 1}, transport.Status{Name: "f", Total: -1}
+	for _, c := range []struct {
+		out    string
+		status transport.Status
+		want   string
+	}{
+		{status: file, want: "again to resume"},
+		{status: stream, want: "start over"},
+		{status: file, out: "-", want: "start over"},
+		{want: "interrupted"},
+	} {
+		if err := (&options{out: c.out}).outcome(ctx, c.status, ctx.Err()); !strings.HasSuffix(err.Error(), c.want) {
+			t.Errorf("%+v: got %v", c, err)
+		}
+	}
+}
+
+func TestLinksToOneAddressAreToldApart(t *testing.T) {
+	links, _, err := (&options{links: []string{"a,bind=192.0.2.1", "a,bind=192.0.2.2,name=lte", "a", "b,bind=192.0.2.1"}}).addresses()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, want := range []string{"a:7457/192.0.2.1", "lte", "", ""} {
+		if links[i].Name != want {
+			t.Errorf("link %d is named %q, want %q", i, links[i].Name, want)
+		}
 	}
 }
 
@@ -96,7 +128,7 @@ func TestHelpFitsATerminal(t *testing.T) {
 			t.Fatalf("%s -h: %q, %v", s.name, o.answer(), err)
 		}
 		for line := range strings.SplitSeq(o.answer(), "\n") {
-			if len(line) > helpWidth {
+			if len(line) >= 80 {
 				t.Errorf("too wide: %s", line)
 			}
 		}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"strings"
@@ -77,7 +78,21 @@ func (o *options) addresses() (links []transport.Link, listen []string, err erro
 	if links == nil && listen == nil {
 		listen = []string{":" + endpoint.DefaultPort}
 	}
+	tellApart(links)
 	return links, listen, nil
+}
+
+// tellApart names the links that differ from another only by their way out.
+func tellApart(links []transport.Link) {
+	count := make(map[string]int)
+	for _, link := range links {
+		count[link.Address]++
+	}
+	for i, link := range links {
+		if link.Name == "" && isPinned(link) && count[link.Address] > 1 {
+			links[i].Name = link.Address + "/" + cmp.Or(link.Device, link.Bind.String())
+		}
+	}
 }
 
 func readKeyFile(path string) (transport.Key, error) {

@@ -1,11 +1,13 @@
 package cli
 
 import (
+	"fmt"
 	"runtime"
 	"runtime/debug"
-)
+	"strings"
 
-const helpWidth = 80
+	"github.com/spf13/pflag"
+)
 
 var sender = side{
 	name: "udmsend", dialFlag: "--to", sending: true,
@@ -20,6 +22,7 @@ var sender = side{
 
 udmsend sends files and folders to udmrecv over several links at once, and
 carries on while any of them works. Run both commands again to resume.
+A PATH of - is standard input.
 
 Usage:
   udmsend --to LINK [--to LINK]... PATH...
@@ -27,17 +30,16 @@ Usage:
 
 Flags:
 `,
-	tail: sharedHelp,
 }
 
 var receiver = side{
 	name: "udmrecv", dialFlag: "--from",
 	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE",
 	intro: `Examples:
-  udmrecv                                    wait, and print the command to send
-  udmrecv --key-file key --out inbox --serve take transfers until stopped
-  udmrecv --out - | tar x                    receive into a pipe
-  udmrecv --from host --all-interfaces       download from a listening udmsend
+  udmrecv                                 wait, and print the command to send
+  udmrecv --out inbox --serve             take transfers until stopped
+  udmrecv --out - | tar x                 receive into a pipe
+  udmrecv --from host --all-interfaces    download from a listening udmsend
 
 udmrecv receives files and folders from udmsend over several links at once. A
 file gets its name only once it is verified. Run both commands again to resume.
@@ -48,7 +50,6 @@ Usage:
 
 Flags:
 `,
-	tail: sharedHelp,
 }
 
 const sharedHelp = `
@@ -66,6 +67,23 @@ none makes one, and prints the whole command for the other end.
 
 Exit codes: 0 verified and stored, 1 other failure, 2 wrong usage, 3 wrong key,
 4 no progress, 5 file error, 6 source changed or not verified, 130 interrupted.`
+
+// flagHelp lists the flags one to a line, which pflag's own list is too wide for.
+func flagHelp(flags *pflag.FlagSet) string {
+	var list strings.Builder
+	flags.VisitAll(func(f *pflag.Flag) {
+		operand, usage := pflag.UnquoteUsage(f)
+		names := "--" + f.Name
+		if f.Shorthand != "" {
+			names = "-" + f.Shorthand + ", " + names
+		}
+		if f.Value.Type() != "bool" {
+			names += " " + operand
+		}
+		fmt.Fprintf(&list, "  %-23s%s\n", names, usage)
+	})
+	return list.String()
+}
 
 // version is the tag or commit that the go command recorded in the binary.
 func version() string {

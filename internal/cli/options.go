@@ -111,8 +111,8 @@ func (o *options) defineSendFlags() {
 func (o *options) defineReceiveFlags() {
 	f := o.flags
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` (default :7457); repeat for more")
-	f.StringArrayVar(&o.links, "from", nil, "dial a listening sender over this `LINK`; repeat for more")
-	f.Func("out", "the `PATH` of a folder to receive into (default .), a name to write, or - for standard output", nonEmpty(&o.out))
+	f.StringArrayVar(&o.links, "from", nil, "dial a sender over this `LINK`; repeat for more")
+	f.Func("out", "a folder (default .), a new `PATH`, or - for stdout", nonEmpty(&o.out))
 	f.BoolVar(&o.overwrite, "overwrite", false, "replace files that differ")
 }
 
@@ -122,7 +122,7 @@ func (o *options) defineSharedFlags() {
 	f.BoolVar(&o.serve, "serve", false, "keep listening, for several transfers at once")
 	f.Func("key-file", "read the key from `FILE` instead of UDM_KEY", nonEmpty(&o.keyFile))
 	f.BoolVar(&o.newKey, "new-key", false, "print a fresh key and exit")
-	f.Func("timeout", "give up after this `TIME` with no progress on any link (default 2m)", o.setTimeout)
+	f.Func("timeout", "give up after this `TIME` with no progress (default 2m)", o.setTimeout)
 	f.Func("report", "write charts of the transfer to `FILE.html`", nonEmpty(&o.report))
 	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
 	f.BoolVar(&o.json, "json", false, "write events as JSON, one a line")

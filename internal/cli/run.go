@@ -16,8 +16,8 @@ type side struct {
 	name     string
 	dialFlag string
 	sending  bool
-	// intro and tail stand before and after the flags in --help.
-	intro, tail string
+	// intro stands before the flags in --help.
+	intro string
 	// peerCommand and peerDialFlag begin the command for the other end, and
 	// peerOperand ends it.
 	peerCommand, peerDialFlag, peerOperand string
@@ -55,7 +55,7 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 func (o *options) answer() string {
 	switch {
 	case o.help:
-		return o.side.intro + o.flags.FlagUsagesWrapped(helpWidth) + o.side.tail
+		return o.side.intro + flagHelp(o.flags) + sharedHelp
 	case o.version:
 		return o.side.name + " " + version()
 	case o.newKey:
@@ -77,7 +77,7 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	defer stop()
 	if o.allInterfaces {
 		if config.Links, err = overAllInterfaces(ctx, config.Links); err != nil {
-			return o.outcome(ctx, err)
+			return o.outcome(ctx, transport.Status{}, err)
 		}
 	}
 	out.begin(config.Links, madeKey)
@@ -87,7 +87,7 @@ func execute(o *options, out *output, transfer transferFunc) error {
 		page.observe(e)
 	}
 	status, err := transfer(ctx, config)
-	err = o.outcome(ctx, err)
+	err = o.outcome(ctx, status, err)
 	reportErr := page.write(status, err)
 	if err == nil {
 		return reportErr

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/transport"
 )
 
 // echoWindow is the least time that a clean stop gets. timeout(1) signals a
@@ -45,7 +46,7 @@ func watchSignals() (ctx context.Context, stop func()) {
 }
 
 // outcome says what the result of a transfer means, given any signal.
-func (o *options) outcome(ctx context.Context, err error) error {
+func (o *options) outcome(ctx context.Context, status transport.Status, err error) error {
 	cause := context.Cause(ctx)
 	switch {
 	case cause == nil:
@@ -58,7 +59,9 @@ func (o *options) outcome(ctx context.Context, err error) error {
 		return cause
 	case err == nil:
 		return nil // The signal came too late to matter.
-	case o.isPipe():
+	case status.Name == "":
+		return cause // Nothing had started.
+	case o.isPipe() || status.Total < 0:
 		return fmt.Errorf("%w; a pipe cannot resume, so it must start over", cause)
 	default:
 		return fmt.Errorf("%w; run both commands again to resume", cause)

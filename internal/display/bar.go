@@ -22,7 +22,7 @@ const (
 )
 
 // headline is the name, the bar and the figures. In a narrow terminal the
-// amount goes first, then the bar, then the rate.
+// amount goes first, then the bar, the rate and the time left.
 func (t *transfer) headline(width int) string {
 	if !t.started {
 		return text.Truncate("connecting", width)
@@ -38,7 +38,7 @@ func (t *transfer) headline(width int) string {
 	if room() < 2*minNameWidth+minBarWidth {
 		figures = slices.Delete(figures, 0, 1)
 	}
-	if room() < minNameWidth {
+	for room() < minNameWidth && len(figures) > 0 {
 		figures = slices.Delete(figures, 0, 1)
 	}
 	if room() >= minNameWidth+minBarWidth {

@@ -12,8 +12,10 @@ import (
 )
 
 const (
-	eraseBelow = "\x1b[J"
 	eraseRight = "\x1b[K"
+	// eraseBelow erases from the second column, because tmux takes an erasure from
+	// the top left corner for a cleared screen, and saves that in its history.
+	eraseBelow = "\r \x1b[J\r" + eraseRight
 	wrapOff    = "\x1b[?7l"
 	wrapOn     = "\x1b[?7h"
 )
@@ -70,7 +72,7 @@ func (s *Screen) Draw(lines []string) {
 	lines = lines[:min(len(lines), height)]
 	var frame strings.Builder
 	if width != s.width || height != s.height || len(lines) < len(s.lines) {
-		frame.WriteString("\r" + eraseBelow)
+		frame.WriteString(eraseBelow)
 	}
 	s.lines, s.width, s.height = lines, width, height
 	if len(lines) > 0 {
@@ -87,7 +89,7 @@ func (s *Screen) Draw(lines []string) {
 // Print clears the changing lines and writes a line that stays.
 func (s *Screen) Print(line string) {
 	s.lines = nil
-	s.write("\r" + eraseBelow + line + "\r\n")
+	s.write(eraseBelow + line + "\r\n")
 }
 
 // write drops errors: a transfer goes on when its terminal is gone.
