@@ -10,7 +10,7 @@ import (
 )
 
 // palette is that of Okabe and Ito, which colour-blind readers can tell apart.
-var palette = [...]uint32{0x0072B2, 0xE69F00, 0x009E73, 0xCC79A7, 0x56B4E9, 0xD55E00, 0xF0E442, 0x999999}
+var palette = [...]uint32{0x56B4E9, 0xE69F00, 0x009E73, 0xCC79A7, 0x0072B2, 0xD55E00, 0xF0E442, 0x999999}
 
 // Color returns the colour of the link with this index, as 0xRRGGBB.
 func Color(link int) uint32 { return palette[link%len(palette)] }

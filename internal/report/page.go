@@ -7,6 +7,7 @@ import (
 	"io"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/display/text"
 	"github.com/udmtransfer/udm/internal/units"
@@ -19,7 +20,7 @@ var pageText string
 var pageTemplate = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
 		"text": text.Escape, "count": count,
-		"bytes": units.Bytes, "bitRate": units.BitRate, "duration": units.Duration,
+		"bytes": units.Bytes, "bitRate": units.BitRate, "duration": duration,
 	}).Parse(pageText))
 })
 
@@ -56,4 +57,13 @@ func count(n int64) string {
 		digits = digits[:at] + "," + digits[at:]
 	}
 	return digits
+}
+
+// duration keeps tenths of a second for longer than a progress bar does, as two
+// times that are compared may differ by less than a second.
+func duration(d time.Duration) string {
+	if time.Second <= d && d < time.Minute {
+		return fmt.Sprintf("%.1f s", d.Seconds())
+	}
+	return units.Duration(d)
 }

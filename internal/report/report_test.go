@@ -3,7 +3,6 @@ package report
 import (
 	"errors"
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -68,8 +67,10 @@ func html(t *testing.T, r *Recorder, wants ...string) string {
 			t.Errorf("the page lacks %q", want)
 		}
 	}
-	if bad := regexp.MustCompile(`NaN|Inf|ZgotmplZ|="-\d|<script|https?:|src=|href=`).FindString(page.String()); bad != "" {
-		t.Errorf("the page has %q", bad)
+	for _, bad := range []string{"NaN", "Inf", "ZgotmplZ", `="-`, "<script", "http:", "https:", "src=", "href="} {
+		if strings.Contains(page.String(), bad) {
+			t.Errorf("the page has %q", bad)
+		}
 	}
 	return page.String()
 }

@@ -12,19 +12,19 @@ import (
 const (
 	symbolCell  = "■"
 	missingCell = "·"
-	maxOpenRows = 3
 )
 
-// blocks returns a heading and exactly this many rows: the latest finished
-// blocks, above a few that are still filling.
+// blocks returns a heading and exactly this many rows: the latest blocks, of
+// which at most half come after the last whole one.
 func (c Canvas) blocks(s Scene, rows int) []Line {
-	openRows := min(maxOpenRows, rows/4)
-	lines := []Line{{{faint, c.label("block") + "one cell a symbol, by link"}}}
-	for _, row := range s.Finished[max(0, len(s.Finished)-(rows-openRows)):] {
-		lines = append(lines, c.block(row, len(s.Links), true))
+	end := len(s.Rows)
+	for end > 0 && !s.Rows[end-1].Whole {
+		end--
 	}
-	for _, block := range s.Open[:min(len(s.Open), openRows)] {
-		lines = append(lines, c.block(Row{Block: block}, len(s.Links), false))
+	end = min(len(s.Rows), max(rows, end+rows/2))
+	lines := []Line{{{faint, c.label("block") + "its symbols, by link"}}}
+	for _, row := range s.Rows[max(0, end-rows):end] {
+		lines = append(lines, c.block(row, len(s.Links)))
 	}
 	return append(lines, make([]Line, 1+rows-len(lines))...)
 }
@@ -37,12 +37,14 @@ func (c Canvas) label(words string) string {
 	return fmt.Sprintf("%5s ", words)
 }
 
-func (c Canvas) block(row Row, links int, finished bool) Line {
+func (c Canvas) block(row Row, links int) Line {
 	line := append(Line{{faint, c.label(strconv.FormatInt(row.Number, 10))}}, c.cells(row.Block)...)
-	sum := prefixSum(row.Block, links, finished)
+	sum := prefixSum(row, links)
 	var note Line
 	if row.Note != "" {
 		note = Line{{strong, " ← " + text.Escape(row.Note)}}
+	} else if row.K < K {
+		note = Line{{faint, " a short block"}}
 	}
 	// The sum goes before the note does, and both before the cells.
 	if line.width()+sum.width() <= c.Width && (c.Width >= narrow || note == nil) {
@@ -70,7 +72,7 @@ func (c Canvas) cells(block transport.Block) (line Line) {
 }
 
 // prefixSum spells out the arithmetic: " 16 + 11 +  5 = 32".
-func prefixSum(block transport.Block, links int, finished bool) (line Line) {
+func prefixSum(block Row, links int) (line Line) {
 	total, joint := 0, " "
 	for link := range links {
 		n := 0
@@ -80,7 +82,7 @@ func prefixSum(block transport.Block, links int, finished bool) (line Line) {
 		line = append(line, span{faint, joint}, span{style(link), fmt.Sprintf("%2d", n)})
 		total, joint = total+n, " + "
 	}
-	if !finished {
+	if !block.Whole {
 		return append(line, span{faint, fmt.Sprintf(" = %2d", total)})
 	}
 	return append(line, span{faint, " = "}, span{plain, fmt.Sprintf("%2d ✓", total)})

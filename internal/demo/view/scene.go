@@ -16,9 +16,8 @@ type Scene struct {
 	Elapsed      time.Duration
 	Bytes, Total int64
 	Links        []Link
-	// Finished holds the latest blocks, oldest first, and Open those on their way.
-	Finished []Row
-	Open     []transport.Block
+	// Rows holds the latest blocks, by rising number.
+	Rows []Row
 	// Caption tells of the last thing that happened.
 	Caption string
 	// Selected is the link that keys act on, or -1 if there are no keys.
@@ -43,9 +42,10 @@ type Beat struct {
 	Out  bool // stalled or dead
 }
 
-// A Row is a finished block.
+// A Row is a block, whole or still filling.
 type Row struct {
 	transport.Block
-	// Note says what happened since the block before it finished.
+	Whole bool
+	// Note says what happened while this was the newest block.
 	Note string
 }

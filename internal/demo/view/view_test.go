@@ -22,11 +22,11 @@ func sampleScene(name string) Scene {
 			{Name: name, State: emulator.Down, History: history},
 			{Name: "lte", Seen: transport.LinkUp, Loss: 0.05, Rate: 1e6, History: history},
 		},
-		Finished: []Row{
-			{Block: transport.Block{Number: 7, K: K, Prefixes: []int{20, 12}}},
-			{Block: transport.Block{Number: 8, K: K, Prefixes: []int{0, K}}, Note: name + " dies"},
+		Rows: []Row{
+			{Block: transport.Block{Number: 7, K: K, Prefixes: []int{20, 12}}, Whole: true},
+			{Block: transport.Block{Number: 8, K: K, Prefixes: []int{0, K}}, Whole: true, Note: name + " dies"},
+			{Block: transport.Block{Number: 9, K: K, Prefixes: []int{3}}},
 		},
-		Open: []transport.Block{{Number: 9, K: K, Prefixes: []int{3}}},
 	}
 }
 

@@ -1,0 +1,77 @@
+package demo
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/demo/view"
+	"github.com/udmtransfer/udm/internal/display/screen"
+	"github.com/udmtransfer/udm/internal/display/text"
+)
+
+// summaryRows are left free under the last frame.
+const summaryRows = 7
+
+// A console shows a run: live in a terminal, and as a timeline anywhere else.
+type console struct {
+	out     io.Writer
+	screen  *screen.Screen // nil for a timeline
+	keys    <-chan byte    // nil if there are none
+	restore func()
+}
+
+// goLive takes the terminal over, if there is one, until endLive.
+func (c *console) goLive(in *os.File) {
+	if out, ok := c.out.(*os.File); ok {
+		c.screen = screen.Open(out)
+	}
+	if c.screen != nil {
+		c.keys, c.restore = readKeys(in)
+	}
+}
+
+// endLive gives the terminal back, and leaves the last scene in it.
+func (c *console) endLive(scene view.Scene) {
+	if c.screen == nil {
+		return
+	}
+	scene.Selected, scene.Caption = -1, ""
+	lines := c.frame(scene, summaryRows)
+	for len(lines) > 0 && lines[len(lines)-1] == "" {
+		lines = lines[:len(lines)-1]
+	}
+	for _, line := range lines {
+		c.screen.Print(line)
+	}
+	c.restore()
+	c.screen, c.keys = nil, nil
+}
+
+func (c *console) draw(scene view.Scene) {
+	if c.screen != nil {
+		c.screen.Draw(c.frame(scene, 0))
+	}
+}
+
+func (c *console) frame(scene view.Scene, spareRows int) (lines []string) {
+	width, height := c.screen.Size()
+	canvas := view.Canvas{Width: width, Height: max(height-spareRows, min(height, 20)), Color: c.screen.Color()}
+	for _, line := range canvas.Frame(scene) {
+		lines = append(lines, line.Terminal(canvas.Color))
+	}
+	return lines
+}
+
+// tell adds a line to the timeline, which the live view replaces.
+func (c *console) tell(now time.Duration, line string) {
+	if c.screen == nil {
+		c.printf("%5.1f s  %s", now.Seconds(), line)
+	}
+}
+
+// printf writes one line, whatever its arguments hold.
+func (c *console) printf(format string, args ...any) {
+	_, _ = fmt.Fprintln(c.out, text.Escape(fmt.Sprintf(format, args...)))
+}

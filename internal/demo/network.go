@@ -1,0 +1,95 @@
+package demo
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// lossSteps are the shares that the loss key goes through, before none again.
+var lossSteps = []float64{0.01, 0.05, 0.2}
+
+// A network is the emulated links. It keeps account of what they could have
+// carried, since keys may change them at any time.
+type network struct {
+	relays []*emulator.Relay
+	// By the last change, at since, the links could have carried all but left.
+	// Once that is nothing, since is the ideal time.
+	since time.Duration
+	left  float64
+}
+
+func newNetwork(target string, specs []emulator.Spec, seed uint64, payload int64) (*network, error) {
+	n := &network{left: float64(payload)}
+	for i, spec := range specs {
+		relay, err := emulator.NewRelay(target, spec, seed*maxLinks+uint64(i))
+		if err != nil {
+			n.close()
+			return nil, err
+		}
+		n.relays = append(n.relays, relay)
+	}
+	return n, nil
+}
+
+func (n *network) close() {
+	for _, relay := range n.relays {
+		relay.Close()
+	}
+}
+
+// now returns the demo's clock, and the links as they stand.
+func (n *network) now() (now time.Duration, specs []emulator.Spec) {
+	specs = make([]emulator.Spec, len(n.relays))
+	for i, relay := range n.relays {
+		now, specs[i] = relay.Now() // the last to start, so that no outage is told early
+	}
+	return now, specs
+}
+
+func (n *network) links() (links []transport.Link) {
+	_, specs := n.now()
+	for i, relay := range n.relays {
+		links = append(links, transport.Link{Address: relay.Addr(), Name: specs[i].Name})
+	}
+	return links
+}
+
+// ideal returns the time that the links need for the payload alone, or Forever.
+func (n *network) ideal() time.Duration {
+	if n.left <= 0 {
+		return n.since
+	}
+	_, specs := n.now()
+	for i := range specs { // what came before is already taken from left
+		specs[i].Outages = append(specs[i].Outages, emulator.Outage{State: emulator.Down, To: n.since})
+	}
+	return emulator.Ideal(int64(n.left), specs)
+}
+
+// settle brings the account up to date. It comes before every change.
+func (n *network) settle() {
+	now, specs := n.now()
+	if ideal := n.ideal(); ideal <= now {
+		n.since, n.left = ideal, 0
+	} else {
+		n.since, n.left = now, n.left-emulator.Carried(specs, n.since, now)
+	}
+}
+
+func (n *network) setState(link int, state emulator.State) {
+	n.settle()
+	n.relays[link].SetState(state)
+}
+
+func (n *network) stepLoss(link int) {
+	n.settle()
+	_, spec := n.relays[link].Now()
+	loss := 0.0
+	if i := slices.IndexFunc(lossSteps, func(step float64) bool { return step > spec.Loss }); i >= 0 {
+		loss = lossSteps[i]
+	}
+	n.relays[link].SetLoss(loss)
+}

@@ -1,0 +1,65 @@
+package demo
+
+import (
+	"slices"
+
+	"github.com/udmtransfer/udm/internal/demo/view"
+	"github.com/udmtransfer/udm/internal/emulator"
+)
+
+const (
+	// A scenario's rates are scaled to its payload, within what the handshake
+	// can bear and what two processors can carry.
+	leastScale = 0.25
+	mostScale  = 8
+	// The bounds on a payload that the demo chooses for itself.
+	leastMadeUp = 1e6
+	mostMadeUp  = 400e6
+
+	blocksPerSecond = 6
+	leastSymbolSize = 1 << 10
+	mostSymbolSize  = 64 << 10
+)
+
+// A plan fits a scenario to a payload.
+type plan struct {
+	links []emulator.Spec
+	// random is how many random bytes to send, after the user's file if any.
+	random     int64
+	symbolSize int
+}
+
+// newPlan makes the transfer outlast its story. fileWeight is the bytes of the
+// user's file that must cross the links. Links of the user's own stay as given.
+func newPlan(o options, fileWeight int64) plan {
+	p := plan{links: slices.Clone(o.links), random: o.size}
+	fitting := min(max(emulator.Carried(o.links, 0, o.scenario.length), leastMadeUp), mostMadeUp)
+	switch {
+	case o.file == "" && o.size == 0:
+		p.random = int64(fitting)
+	case !o.ownLinks:
+		scale := min(max(float64(fileWeight+o.size)/fitting, leastScale), mostScale)
+		for i := range p.links {
+			p.links[i].Rate *= scale
+		}
+		if o.file != "" {
+			p.random = max(0, int64(fitting*leastScale)-fileWeight)
+		}
+	}
+	p.symbolSize = symbolSize(p.links)
+	return p
+}
+
+// symbolSize makes blocks go by at a pace that the eye can follow.
+func symbolSize(links []emulator.Spec) int {
+	var capacity float64
+	for _, link := range links {
+		link.Outages = nil
+		capacity += link.CapacityAt(0)
+	}
+	size := leastSymbolSize
+	for size < mostSymbolSize && float64(size*view.K*blocksPerSecond) < capacity {
+		size *= 2
+	}
+	return size
+}

@@ -1,0 +1,143 @@
+package demo
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/demo/view"
+	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/transport"
+)
+
+const (
+	frameInterval = 50 * time.Millisecond
+	// pause is how long an interrupted transfer lies still.
+	pause = time.Second
+)
+
+// A run is one playing of a scenario. One goroutine owns all of it.
+type run struct {
+	options
+	console  *console
+	ends     *ends
+	network  *network
+	address  string // the receiver's
+	ledger   ledger
+	narrator *narrator
+	recorder *report.Recorder
+
+	frame    bytes.Buffer  // for --picture
+	lastLine time.Duration // of progress, in the timeline
+	taken    time.Duration
+}
+
+// play runs the transfer to its end, through the scenario's interruption if any.
+func (r *run) play(ctx context.Context) error {
+	interrupted, err := r.attempt(r.scenario.interruptAt)
+	if interrupted && ctx.Err() == nil {
+		err = r.resume(ctx)
+	}
+	r.taken, _ = r.network.now()
+	r.refresh()
+	r.takePicture()
+	return err
+}
+
+// attempt starts the sender and follows both ends until they return. It stops
+// them at interruptAt, if that is set, and reports whether this cut them short.
+func (r *run) attempt(interruptAt time.Duration) (interrupted bool, err error) {
+	defer r.ends.stop()
+	r.ends.dial(r.network.links())
+	frames := time.NewTicker(frameInterval)
+	defer frames.Stop()
+	for r.ends.running > 0 {
+		select {
+		case m := <-r.ends.messages:
+			r.observe(m)
+			if m.last {
+				r.ends.running--
+			}
+			if m.last && m.Err != nil {
+				err = cmp.Or(err, m.Err)
+				r.ends.stop() // a receiver that was never reached would wait for ever
+			}
+		case key := <-r.console.keys:
+			r.press(key)
+		case <-frames.C:
+			if now := r.refresh(); interruptAt > 0 && now >= interruptAt && r.ends.ctx.Err() == nil {
+				r.narrator.announce(now, "interrupted", "both ends stop, and the receiver keeps what it has")
+				interrupted = true
+				r.ends.stop()
+			}
+		}
+	}
+	return interrupted && err != nil, err
+}
+
+func (r *run) resume(ctx context.Context) error {
+	r.ledger.turnPage()
+	for range pause / frameInterval {
+		time.Sleep(frameInterval)
+		status := r.ledger.status(r.refresh())
+		r.narrator.mark(status)
+		r.recorder.Observe(transport.Event{Kind: transport.EventProgress, Status: status})
+	}
+	if _, err := r.ends.listen(ctx, r.address); err != nil {
+		return err
+	}
+	now, _ := r.network.now()
+	r.narrator.restart()
+	r.narrator.announce(now, "run again", "only the missing blocks are sent")
+	_, err := r.attempt(0)
+	return err
+}
+
+func (r *run) observe(m message) {
+	switch {
+	case m.Kind == transport.EventBlock:
+		r.narrator.finished(m.Block)
+		r.recorder.Observe(m.Event)
+		return
+	case len(m.Status.Links) == 0:
+		return
+	}
+	now, specs := r.network.now()
+	r.narrator.watchLinks(now, specs)
+	r.ledger.latest[m.from] = m.Status
+	status := r.ledger.status(now)
+	r.narrator.watchTransfer(status)
+	switch {
+	case m.from == sender && m.Kind == transport.EventLink:
+		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status, Link: m.Link})
+	case m.from == receiver && (m.Kind == transport.EventStart || m.Kind == transport.EventProgress):
+		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status})
+		r.narrator.mark(status)
+	}
+}
+
+// refresh shows the present moment, and returns its time.
+func (r *run) refresh() time.Duration {
+	now, specs := r.network.now()
+	r.narrator.watchLinks(now, specs)
+	r.narrator.watchTransfer(r.ledger.status(now))
+	// A line a second at first, and fewer as a long transfer goes on.
+	if now-r.lastLine >= max(time.Second, now/20) {
+		r.lastLine = now.Truncate(time.Second)
+		r.console.tell(now, r.narrator.progress())
+	}
+	if now >= r.pictureAt {
+		r.takePicture()
+	}
+	r.console.draw(r.narrator.scene)
+	return now
+}
+
+func (r *run) takePicture() {
+	if r.picture != "" && r.frame.Len() == 0 {
+		scene := r.narrator.scene
+		scene.Selected = -1
+		_ = view.WriteSVG(&r.frame, scene) // a buffer takes everything
+	}
+}

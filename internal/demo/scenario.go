@@ -1,0 +1,61 @@
+package demo
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// A scenario is a story to play: what befalls the links, and for how long.
+type scenario struct {
+	name, about string
+	links       []string
+	// length is the ideal time of the payload that the demo makes up.
+	length time.Duration
+	// interruptAt, if set, is when both ends are stopped, to be started again.
+	interruptAt time.Duration
+}
+
+const storyLength = 11 * time.Second
+
+// The links are slow so that the eye can follow single blocks.
+const (
+	wifi = "name=wifi,rate=12,rtt=20ms"
+	lte  = "name=lte,rate=8,rtt=50ms"
+	sat  = "name=sat,rate=4,rtt=80ms"
+)
+
+var scenarios = []scenario{
+	{
+		name: "story", about: "a stall, a death and a return", length: storyLength,
+		links: []string{wifi + ",stall=2s-4s", lte + ",down=6s-9s", sat},
+	},
+	{
+		name: "last-link", about: "links die for good until one is left", length: 9 * time.Second,
+		links: []string{wifi + ",down=3s-", lte + ",down=6s-", sat},
+	},
+	{
+		name: "blackout", about: "every link is dead for two seconds", length: storyLength,
+		links: []string{wifi + ",down=3s-6s", lte + ",down=3500ms-7s", sat + ",down=4s-8s"},
+	},
+	{
+		name: "lossy", about: "every link loses packets", length: storyLength,
+		links: []string{wifi + ",loss=5", lte + ",loss=2,burst=6", sat + ",loss=1"},
+	},
+	{
+		name: "resume", about: "both ends are interrupted, and run again", length: 9 * time.Second,
+		links: []string{wifi, lte, sat}, interruptAt: 4 * time.Second,
+	},
+	{
+		name: "manual", about: "a minute in which only your keys break links", length: time.Minute,
+		links: []string{wifi, lte, sat},
+	},
+}
+
+func scenarioHelp() string {
+	var help strings.Builder
+	for _, s := range scenarios {
+		fmt.Fprintf(&help, "  %-13s %s\n", s.name, s.about)
+	}
+	return help.String()
+}

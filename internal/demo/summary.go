@@ -1,0 +1,121 @@
+package demo
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/demo/view"
+	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/transport"
+)
+
+func (o options) title() string {
+	if o.ownLinks {
+		return "links of your own"
+	}
+	return o.scenario.about
+}
+
+func (r *run) introduce(files payload, p plan) {
+	what := units.Bytes(p.random) + " of random bytes"
+	if r.file != "" {
+		what = fmt.Sprintf("%s (%s)", filepath.Base(r.file), units.Bytes(files[0].size))
+	}
+	r.console.printf("Sending %s over real QUIC, through emulated links:", what)
+	for _, link := range p.links {
+		rate := "unlimited"
+		if link.Rate > 0 {
+			rate = units.BitRate(link.Rate * 1e6 / 8)
+		}
+		r.console.printf("  %s: %s, round trip %s, %.3g%% loss", link.Name, rate, units.Duration(link.RTT), 100*link.Loss)
+	}
+	if r.file != "" && p.random > 0 {
+		r.console.printf("%s of random bytes go with it, so that the story has time to play.", units.Bytes(p.random))
+	}
+	r.console.printf("A block is whole once the links' prefixes of it add up to %d symbols.", view.K)
+	r.console.printf("")
+}
+
+// conclude sums the run up, and writes the files that were asked for. A run
+// that failed has those too.
+func (r *run) conclude(files payload, failure error) error {
+	known := report.Known{SymbolsSent: r.ledger.counts().sent}
+	last := transport.Event{Kind: transport.EventError, Status: r.ledger.status(r.taken), Err: failure}
+	if failure == nil {
+		last.Kind = transport.EventDone
+		if ideal := r.network.ideal(); ideal != emulator.Forever {
+			known.Ideal = ideal
+		}
+		r.summarize(files, known.Ideal)
+	}
+	r.recorder.Observe(last)
+	r.recorder.SetKnown(known)
+	var page bytes.Buffer
+	err := r.recorder.WriteHTML(&page)
+	return cmp.Or(failure, err, r.save(r.report, page.Bytes()), r.save(r.picture, r.frame.Bytes()))
+}
+
+func (r *run) summarize(files payload, ideal time.Duration) {
+	size, _ := files.total()
+	counts := r.ledger.counts()
+	r.console.printf("")
+	r.console.printf("Verified: the copy has the same SHA-256 as the original.")
+	line := fmt.Sprintf("%s in %.1f s", units.Bytes(size), r.taken.Seconds())
+	if ideal > 0 {
+		line += fmt.Sprintf("; the ideal for these links is %.1f s", ideal.Seconds())
+	}
+	r.console.printf("%s.", line)
+	if resumed := r.ledger.latest[receiver].ResumedBytes; resumed > 0 {
+		r.console.printf("%s were kept through the interruption, and not sent again.", units.Bytes(resumed))
+	}
+	var arrived []string
+	for i, name := range r.ledger.names {
+		arrived = append(arrived, fmt.Sprintf("%d by %s", counts.symbols[i], name))
+	}
+	r.console.printf("%d symbols sent for %d needed. Arrived: %s.", counts.sent, counts.needed, strings.Join(arrived, ", "))
+}
+
+// checkOutputs refuses at the start what save could not, or should not, write.
+func (r *run) checkOutputs() error {
+	if r.report != "" && filepath.Clean(r.report) == filepath.Clean(r.picture) {
+		return fault.Usage.Errorf("--report and --picture need different files")
+	}
+	source, _ := os.Stat(r.file)
+	for _, path := range []string{r.report, r.picture} {
+		if path == "" {
+			continue
+		}
+		before, _ := os.Stat(path)
+		if before != nil && source != nil && os.SameFile(before, source) {
+			return fault.Usage.Errorf("%s is the file to send; write to another name", path)
+		}
+		out, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+		if err != nil {
+			return fault.Storage.Wrap(err)
+		}
+		_ = out.Close()
+		if info, err := os.Lstat(path); before == nil && err == nil && info.Mode().IsRegular() {
+			_ = os.Remove(path)
+		}
+	}
+	return nil
+}
+
+func (r *run) save(path string, content []byte) error {
+	if path == "" {
+		return nil
+	}
+	if err := os.WriteFile(path, content, 0o666); err != nil {
+		return fault.Storage.Wrap(err)
+	}
+	r.console.printf("Wrote %s", path)
+	return nil
+}
