@@ -1,0 +1,147 @@
+// Package disk holds every call by which the store changes the file system.
+// It confines them to one folder with os.Root, hides how systems differ, and
+// lets tests watch or fail each one. Names are slash-separated and relative.
+package disk
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"time"
+)
+
+// An Op is a kind of change.
+type Op string
+
+// The kinds of change.
+const (
+	OpCreate  Op = "create"
+	OpWrite   Op = "write"
+	OpSetMeta Op = "set mode or time"
+	OpSync    Op = "sync"
+	OpSyncAll Op = "sync all"
+	OpRename  Op = "rename"
+	OpRemove  Op = "remove"
+)
+
+// A Hook is called before each change, and fails it by returning an error.
+type Hook func(op Op, name string) error
+
+// A Folder is the folder that a transfer is received into.
+type Folder struct {
+	root *os.Root
+	self *os.File // kept open, because syncfs reports failures since the open
+	hook Hook
+
+	from, to parent // of the last rename
+}
+
+// Open opens the folder at dir. The hook may be nil.
+func Open(dir string, hook Hook) (*Folder, error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return nil, err
+	}
+	self, err := root.Open(".")
+	if err != nil {
+		return nil, errors.Join(err, root.Close())
+	}
+	return &Folder{root: root, self: self, hook: hook}, nil
+}
+
+// Close releases the folder's descriptors.
+func (d *Folder) Close() error {
+	d.from.close()
+	d.to.close()
+	return errors.Join(d.self.Close(), d.root.Close())
+}
+
+func (d *Folder) do(op Op, name string, change func() error) error {
+	if d.hook != nil {
+		if err := d.hook(op, name); err != nil {
+			return err
+		}
+	}
+	return change()
+}
+
+// Lstat describes name without following a symlink there. It returns nil and
+// no error if there is no such name.
+func (d *Folder) Lstat(name string) (fs.FileInfo, error) {
+	info, err := d.root.Lstat(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return info, err
+}
+
+// Readlink returns the target of a symlink.
+func (d *Folder) Readlink(name string) (string, error) { return d.root.Readlink(name) }
+
+// List returns the entries of a folder.
+func (d *Folder) List(name string) ([]fs.DirEntry, error) { return fs.ReadDir(d.root.FS(), name) }
+
+// Mkdir makes a folder that only its owner can use.
+func (d *Folder) Mkdir(name string) error {
+	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o700) })
+}
+
+// Symlink makes a symlink, and gives it this time where the system can.
+func (d *Folder) Symlink(target, name string, modified time.Time) error {
+	err := d.do(OpCreate, name, func() error { return d.root.Symlink(target, name) })
+	if err == nil && settable(modified) {
+		if dir, err := d.to.open(d.root, path.Dir(name)); err == nil {
+			setLinkTime(dir, path.Base(name), modified)
+		}
+	}
+	return err
+}
+
+// Chmod sets a mode, unless the owner or the file system does not allow it.
+func (d *Folder) Chmod(name string, mode fs.FileMode) error {
+	return d.do(OpSetMeta, name, func() error { return optional(d.root.Chmod(name, mode)) })
+}
+
+// SetTime sets a modification time, on the same terms as Chmod.
+func (d *Folder) SetTime(name string, modified time.Time) error {
+	if !settable(modified) {
+		return nil
+	}
+	return d.do(OpSetMeta, name, func() error { return optional(d.root.Chtimes(name, time.Time{}, modified)) })
+}
+
+// settable reports whether t survives package os, which counts nanoseconds.
+func settable(t time.Time) bool { return time.Unix(0, t.UnixNano()).Equal(t) }
+
+// optional lets a transfer succeed on FAT and in other people's folders.
+func optional(err error) error {
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return err
+}
+
+// Remove removes a file, a symlink or an empty folder, if it is there.
+func (d *Folder) Remove(name string) error {
+	err := d.do(OpRemove, name, func() error { return d.root.Remove(name) })
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+// RemoveAll removes name and all that it holds, if it is there.
+func (d *Folder) RemoveAll(name string) error {
+	return d.do(OpRemove, name, func() error { return d.root.RemoveAll(name) })
+}
+
+// SyncFolder makes the names in a folder durable.
+func (d *Folder) SyncFolder(name string) error {
+	dir, err := d.OpenFolder(name)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(dir.Sync(), dir.Close())
+}

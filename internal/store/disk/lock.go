@@ -1,0 +1,34 @@
+package disk
+
+import (
+	"errors"
+	"time"
+)
+
+// ErrLocked says that someone else holds a lock. Locks keep out other opens in
+// this process as well as other processes, and die with their process.
+var ErrLocked = errors.New("locked")
+
+// Lock takes the file's lock until Close, or fails at once with ErrLocked.
+func (f *File) Lock() error { return lockFile(f.file, true) }
+
+// IsLocked reports whether the lock is held. If it is not, nobody can take it
+// until Close.
+func (f *File) IsLocked() bool { return errors.Is(lockFile(f.file, false), ErrLocked) }
+
+// Exclusively runs work while no other receiver does so in this folder. It
+// fails with ErrLocked if its turn has not come in time.
+func (d *Folder) Exclusively(patience time.Duration, work func() error) error {
+	deadline := time.Now().Add(patience)
+	for pause := 100 * time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
+		unlock, err := d.lock()
+		if err == nil {
+			defer unlock()
+			return work()
+		}
+		if !errors.Is(err, ErrLocked) || time.Now().After(deadline) {
+			return err
+		}
+		time.Sleep(pause)
+	}
+}

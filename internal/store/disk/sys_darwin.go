@@ -1,0 +1,26 @@
+package disk
+
+import (
+	"errors"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// On macOS fsync only hands a file to the drive. The slow part of os.File.Sync,
+// which empties the drive's cache, is needed just once for a batch.
+const syncAllFindsFiles = false
+
+func canSyncAll(*os.File) bool { return true }
+
+func pushToDrive(f *os.File) error { return retry(func() error { return unix.Fsync(int(f.Fd())) }) }
+
+func syncAll(dir *os.File) error { return dir.Sync() }
+
+func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
+
+func renameExclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
+	return retry(func() error {
+		return unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL)
+	})
+}

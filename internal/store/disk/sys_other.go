@@ -1,0 +1,20 @@
+//go:build !linux && !darwin
+
+package disk
+
+import (
+	"errors"
+	"os"
+)
+
+const syncAllFindsFiles = false
+
+func canSyncAll(*os.File) bool { return false }
+
+func pushToDrive(f *os.File) error { return f.Sync() }
+
+func syncAll(*os.File) error { return errors.ErrUnsupported }
+
+func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
+
+func renameExclusive(*os.File, string, *os.File, string) error { return errors.ErrUnsupported }

@@ -1,0 +1,65 @@
+//go:build unix
+
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func lockFile(f *os.File, exclusive bool) error {
+	how := unix.LOCK_SH
+	if exclusive {
+		how = unix.LOCK_EX
+	}
+	err := retry(func() error { return unix.Flock(int(f.Fd()), how|unix.LOCK_NB) })
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return ErrLocked
+	}
+	return err
+}
+
+// lock goes on without a lock where folders have none, as on some network
+// file systems. Each journal's own lock still holds there.
+func (d *Folder) lock() (unlock func(), err error) {
+	if err := lockFile(d.self, true); errors.Is(err, ErrLocked) {
+		return nil, err
+	}
+	return func() { _ = unix.Flock(int(d.self.Fd()), unix.LOCK_UN) }, nil
+}
+
+func retry(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
+
+func allowHoles(*os.File) {}
+
+func setLinkTime(dir *os.File, name string, modified time.Time) {
+	times := []unix.Timespec{unix.NsecToTimespec(time.Now().UnixNano()), unix.NsecToTimespec(modified.UnixNano())}
+	_ = unix.UtimesNanoAt(int(dir.Fd()), name, times, unix.AT_SYMLINK_NOFOLLOW) // the link works without it
+}
+
+// HasOtherNames reports whether a file has several hard links.
+func HasOtherNames(info fs.FileInfo) bool {
+	st, ok := info.Sys().(*syscall.Stat_t)
+	return ok && st.Nlink > 1
+}
+
+// SameDevice reports whether two folders lie on one file system.
+func SameDevice(a, b fs.FileInfo) bool {
+	x, okA := a.Sys().(*syscall.Stat_t)
+	y, okB := b.Sys().(*syscall.Stat_t)
+	return !okA || !okB || x.Dev == y.Dev
+}
+
+// IsFull reports whether err says that there is no room.
+func IsFull(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }

@@ -1,0 +1,68 @@
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/windows"
+)
+
+// lockFile locks a byte far past the end, because a lock on Windows also
+// keeps others from reading what it covers.
+func lockFile(f *os.File, exclusive bool) error {
+	flags := uint32(windows.LOCKFILE_FAIL_IMMEDIATELY)
+	if exclusive {
+		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK
+	}
+	err := windows.LockFileEx(windows.Handle(f.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: 1 << 30})
+	if errors.Is(err, windows.ERROR_LOCK_VIOLATION) {
+		return ErrLocked
+	}
+	return err
+}
+
+// lock stands in for a lock on the folder, which Windows lacks, with a file
+// that nobody else may open and that vanishes with its handle.
+func (d *Folder) lock() (unlock func(), err error) {
+	name, err := windows.UTF16PtrFromString(filepath.Join(d.root.Name(), ".udm-lock"))
+	if err != nil {
+		return nil, err
+	}
+	const flags = windows.FILE_ATTRIBUTE_HIDDEN | windows.FILE_FLAG_DELETE_ON_CLOSE | windows.FILE_FLAG_OPEN_REPARSE_POINT
+	for range 10 {
+		var h windows.Handle
+		h, err = windows.CreateFile(name, windows.GENERIC_WRITE|windows.DELETE, 0, nil, windows.OPEN_ALWAYS, flags, 0)
+		switch {
+		case err == nil:
+			return func() { _ = windows.CloseHandle(h) }, nil
+		case errors.Is(err, windows.ERROR_SHARING_VIOLATION):
+			return nil, ErrLocked
+		}
+		time.Sleep(5 * time.Millisecond) // access is denied while the file is being deleted
+	}
+	return nil, err
+}
+
+// allowHoles marks f as sparse. Where that fails, zeros merely take room.
+func allowHoles(f *os.File) {
+	var n uint32
+	_ = windows.DeviceIoControl(windows.Handle(f.Fd()), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &n, nil)
+}
+
+func setLinkTime(*os.File, string, time.Time) {}
+
+// HasOtherNames reports whether a file has several hard links, which a
+// FileInfo does not tell on Windows.
+func HasOtherNames(fs.FileInfo) bool { return false }
+
+// SameDevice reports whether two folders lie on one file system. On Windows a
+// mount point is no plain folder, so they do.
+func SameDevice(_, _ fs.FileInfo) bool { return true }
+
+// IsFull reports whether err says that there is no room.
+func IsFull(err error) bool {
+	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
+}
