@@ -8,7 +8,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 	"unicode/utf8"
 
@@ -105,7 +104,7 @@ func (s *Store) probe(scratch string, group []int) error {
 		case errors.Is(err, fs.ErrExist) && k > 0:
 			return fault.Refused.Errorf("%q and %q are one name to the receiver's file system, which ignores letter case or the form of accents; rename one of them",
 				s.final(group[0]), s.final(i))
-		case disk.IsFull(err) || errors.Is(err, syscall.EIO):
+		case !disk.RejectsName(err):
 			return s.cannot("write in", ".", err)
 		case s.m.Kind(i) == manifest.Symlink:
 			return s.unholdable(i, "making a symlink failed: "+cause(err).Error())

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
@@ -63,3 +64,11 @@ func SameDevice(a, b fs.FileInfo) bool {
 
 // IsFull reports whether err says that there is no room.
 func IsFull(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
+
+// RejectsName reports whether err, from making a file or symlink in a writable
+// folder, says that the file system cannot hold it.
+func RejectsName(err error) bool {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return errors.Is(err, errors.ErrUnsupported) ||
+		slices.Contains([]syscall.Errno{unix.ENAMETOOLONG, unix.EINVAL, unix.EILSEQ, unix.ENOENT, unix.EPERM}, errno)
+}

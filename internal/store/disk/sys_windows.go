@@ -66,3 +66,8 @@ func SameDevice(_, _ fs.FileInfo) bool { return true }
 func IsFull(err error) bool {
 	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
 }
+
+// RejectsName reports whether err, from making a file or symlink in a writable
+// folder, says that the file system cannot hold it. Windows has too many ways
+// of saying so to list them.
+func RejectsName(err error) bool { return !IsFull(err) }

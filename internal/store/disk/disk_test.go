@@ -1,0 +1,69 @@
+package disk
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func openFolder(t *testing.T, dir string) *Folder {
+	d, err := Open(dir, nil)
+	must(t, err)
+	t.Cleanup(func() { must(t, d.Close()) })
+	return d
+}
+
+// The fallbacks are tested beside the system calls, as other systems run them.
+func TestRenameNeverReplaces(t *testing.T) {
+	for _, rename := range []func(*Folder, string, string) error{(*Folder).Rename, (*Folder).renameByLink} {
+		dir := t.TempDir()
+		d := openFolder(t, dir)
+		must(t, os.WriteFile(filepath.Join(dir, "new"), []byte("new"), 0o600))
+		must(t, os.WriteFile(filepath.Join(dir, "old"), []byte("old"), 0o600))
+		if err := rename(d, "new", "old"); !errors.Is(err, fs.ErrExist) {
+			t.Errorf("got %v, want ErrExist", err)
+		}
+		must(t, rename(d, "new", "free"))
+		for name, want := range map[string]string{"old": "old", "free": "new", "new": ""} {
+			if got, _ := os.ReadFile(filepath.Join(dir, name)); string(got) != want {
+				t.Errorf("%s holds %q, want %q", name, got, want)
+			}
+		}
+	}
+}
+
+func TestEraseZeroesJustItsRange(t *testing.T) {
+	const size = 100*PageSize + 5
+	for _, erase := range []func(*File, int64, int64) error{(*File).Erase, (*File).overwrite} {
+		for _, r := range [][2]int64{{0, size}, {1, 2}, {PageSize - 1, 70*PageSize + 1}, {size - 1, size}} {
+			dir, want := t.TempDir(), bytes.Repeat([]byte{7}, size)
+			f, err := openFolder(t, dir).Create("f", 0o600)
+			must(t, err)
+			must(t, errors.Join(f.WriteAt(want, 0), erase(f, r[0], r[1]), f.Grow(1), f.Close()))
+			clear(want[r[0]:r[1]])
+			if got, _ := os.ReadFile(filepath.Join(dir, "f")); !bytes.Equal(got, want) {
+				t.Errorf("erasing %v went wrong", r)
+			}
+		}
+	}
+}
+
+func TestFolderLockHasOneHolder(t *testing.T) {
+	dir := t.TempDir()
+	a, b := openFolder(t, dir), openFolder(t, dir)
+	enter := func() error { return b.Exclusively(0, func() error { return nil }) }
+	if err := a.Exclusively(0, enter); !errors.Is(err, ErrLocked) {
+		t.Errorf("got %v, want ErrLocked", err)
+	}
+	must(t, enter())
+}
