@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -53,6 +55,9 @@ func (out *output) observe(e transport.Event) {
 	if e.Kind == transport.EventListening {
 		out.listening(e.Addresses)
 		return
+	}
+	if e.Kind == transport.EventError && errors.Is(e.Err, context.Canceled) {
+		e.Err = errInterrupted // Only a signal ends the context.
 	}
 	if out.json != nil {
 		out.json.observe(e)
