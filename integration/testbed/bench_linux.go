@@ -110,7 +110,7 @@ func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float6
 	taken := time.Since(start)
 	// A dial may meet the deadline a moment before the context does.
 	if deadline, _ := ctx.Deadline(); err != nil && !time.Now().Before(deadline) {
-		b.describe(t, "unfinished after %v", b.limit)
+		b.describe(t, "unfinished after %v, %s", b.limit, t.deliveries())
 		return 0, nil
 	}
 	if err != nil {
@@ -119,9 +119,9 @@ func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float6
 	ideal := emulator.Ideal(t.scenario.bytes(), t.specs)
 	offered, delivered := t.traffic()
 	efficiency := ideal.Seconds() / taken.Seconds()
-	b.describe(t, "efficiency %.3f (%.2f s, ideal %.2f s), wire %.3f, offered %.3f",
+	b.describe(t, "efficiency %.3f (%.2f s, ideal %.2f s), wire %.3f, offered %.3f, %s",
 		efficiency, taken.Seconds(), ideal.Seconds(),
-		float64(delivered)/float64(t.scenario.bytes()), float64(offered)/float64(delivered))
+		float64(delivered)/float64(t.scenario.bytes()), float64(offered)/float64(delivered), t.deliveries())
 	return efficiency, t.payload.check(t.target)
 }
 

@@ -17,6 +17,10 @@
 // the payload, and "offered", the bytes put on the links toward it over those
 // delivered.
 //
+// With -neighbour an endless Cubic flow has the first link, by default
+// rate=50,rtt=40ms, to itself for 3 s. The table gives the share of that link's
+// rate that the flow delivers while udm then sends.
+//
 // Multipath TCP has one subflow a link, the default scheduler, buffers of up to
 // 32 MiB and no encryption. The emulator shares the processors with the tools,
 // so keep the machine idle and the links under about 200 Mbit/s in all.

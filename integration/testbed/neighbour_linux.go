@@ -57,9 +57,10 @@ func (b *bench) neighbourShare(parent context.Context, t trial) (float64, error)
 	case err != nil:
 		return 0, err
 	}
-	room := t.specs[0].Rate * 1e6 / 8 * seconds
-	b.describe(t, "over %.2f s Cubic had %.1f%% of the link's rate and udm %.1f%%",
-		seconds, 100*float64(during)/room, 100*float64(t.scenario.bytes())/room)
+	rate := t.specs[0].Rate * 1e6 / 8
+	room := rate * seconds
+	b.describe(t, "Cubic had %.1f%% of the link's rate alone; then for %.2f s it had %.1f%% and udm %.1f%%",
+		100*float64(before)/(rate*headStart.Seconds()), seconds, 100*float64(during)/room, 100*float64(t.scenario.bytes())/room)
 	return float64(during) / room, t.payload.check(t.target)
 }
 

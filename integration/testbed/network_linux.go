@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/udmtransfer/udm/internal/emulator"
@@ -105,6 +106,15 @@ func (n *network) traffic() (offered, delivered int64) {
 		offered, delivered = offered+c.Offered.Bytes, delivered+c.Delivered.Bytes
 	}
 	return offered, delivered
+}
+
+// deliveries says how much each link has delivered to the receiver.
+func (n *network) deliveries() string {
+	var parts []string
+	for _, link := range n.links {
+		parts = append(parts, fmt.Sprintf("%.1f", float64(link.Forward.Counters().Delivered.Bytes)/1e6))
+	}
+	return strings.Join(parts, " + ") + " MB by link"
 }
 
 func (n *network) close() {
