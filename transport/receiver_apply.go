@@ -13,7 +13,8 @@ import (
 
 // An intake is what the receiver has made of the blocks so far.
 type intake struct {
-	encoded      []byte // the manifest, while it arrives
+	encoded      []byte           // the start of the manifest, while it arrives
+	encodedAhead map[int64][]byte // later parts, by offset
 	encodedParts extent.Set
 	manifestSize int64 // -1 until its last block
 
@@ -24,10 +25,19 @@ type intake struct {
 
 	covered extent.Set // bytes written, or found to match
 	size    int64      // -1 until the End block
+	last    int64      // the End block's number
 }
 
 func (in *intake) complete() bool {
 	return in.size >= 0 && in.covered.Covers(extent.Extent{End: in.size})
+}
+
+// checkEnd refuses to wait for bytes when no block is left to bring them.
+func (in *intake) checkEnd(oldest int64) error {
+	if in.size >= 0 && oldest > in.last && !in.complete() {
+		return fault.Protocol.Errorf("the sender ended with %d bytes missing", in.size-in.covered.Len())
+	}
+	return nil
 }
 
 // apply acts on a verified block.
@@ -35,7 +45,7 @@ func (w *worker) apply(ctx context.Context, number int64, b block.Block) (err er
 	if b.Kind == block.Manifest || b.Kind == block.LastManifest {
 		return w.addManifest(ctx, b)
 	}
-	if w.locked(func() { err = w.admit(b) }); err != nil {
+	if w.locked(func() { err = w.admit(number, b) }); err != nil {
 		return err
 	}
 	switch {
@@ -55,7 +65,7 @@ func (w *worker) apply(ctx context.Context, number int64, b block.Block) (err er
 }
 
 // admit refuses a block that makes no sense at this point. The lock is held.
-func (r *receiver) admit(b block.Block) error {
+func (r *receiver) admit(number int64, b block.Block) error {
 	in := &r.intake
 	if in.sink == nil {
 		return fault.Protocol.Errorf("the sender sent data before its manifest was answered")
@@ -81,7 +91,7 @@ func (r *receiver) admit(b block.Block) error {
 	case size >= 0 && b.Extent.End != size, len(in.covered) > 0 && in.covered[len(in.covered)-1].End > b.Extent.End:
 		return fault.Protocol.Errorf("the sender ended at %d bytes, which is not the size", b.Extent.End)
 	}
-	in.size, r.status.Total = b.Extent.End, b.Extent.End
+	in.size, in.last, r.status.Total = b.Extent.End, number, b.Extent.End
 	return nil
 }
 

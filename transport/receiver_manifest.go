@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"time"
@@ -51,12 +52,12 @@ func (in *intake) addManifest(b block.Block) ([]byte, error) {
 	switch {
 	case e.End > manifest.MaxBytes:
 		return nil, fault.Refused.Errorf("the list of files is over the limit of %d MiB; send fewer at once", manifest.MaxBytes>>20)
-	case in.encodedParts.Add(e) != e.Len() || e.Len() == 0 || len(in.encodedParts) > framing.MaxSpan,
-		in.manifestSize >= 0 && (b.Kind == block.LastManifest || e.End > in.manifestSize):
+	case in.encodedParts.Add(e) != e.Len() || e.Len() == 0 || len(in.encodedAhead) > framing.MaxSpan,
+		in.manifestSize >= 0 && (b.Kind == block.LastManifest || e.End > in.manifestSize),
+		b.Kind == block.LastManifest && e.End != in.encodedParts[len(in.encodedParts)-1].End:
 		return nil, fault.Protocol.Errorf("the blocks of the manifest do not fit together")
 	}
-	in.encoded = append(in.encoded, make([]byte, max(0, int(e.End)-len(in.encoded)))...)
-	copy(in.encoded[e.Start:], b.Content)
+	in.keepManifest(e.Start, b.Content)
 	if b.Kind == block.LastManifest {
 		in.manifestSize = e.End
 	}
@@ -66,6 +67,19 @@ func (in *intake) addManifest(b block.Block) ([]byte, error) {
 	encoded := in.encoded
 	in.encoded = nil
 	return encoded, nil
+}
+
+// keepManifest holds a part aside until those before it have come, so that
+// memory follows the bytes that arrived and not the offsets that they claim.
+func (in *intake) keepManifest(offset int64, part []byte) {
+	if in.encodedAhead == nil {
+		in.encodedAhead = make(map[int64][]byte)
+	}
+	in.encodedAhead[offset] = bytes.Clone(part)
+	for at := int64(len(in.encoded)); in.encodedAhead[at] != nil; at = int64(len(in.encoded)) {
+		in.encoded = append(in.encoded, in.encodedAhead[at]...)
+		delete(in.encodedAhead, at)
+	}
 }
 
 // openSink waits a little if the names are busy: their holder may be the

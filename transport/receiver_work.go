@@ -100,5 +100,8 @@ func (r *receiver) finishBlock(b *assembler.Block, kind block.Kind) {
 	r.assembler.Finish(b.Number)
 	r.working--
 	r.version++
+	if err := r.intake.checkEnd(r.assembler.Oldest()); err != nil {
+		r.finish(err)
+	}
 	r.changed.Broadcast()
 }
