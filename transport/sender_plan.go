@@ -1,6 +1,9 @@
 package transport
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/extent"
@@ -44,25 +47,31 @@ type workList struct {
 }
 
 func (p *plan) workList(size int64) (workList, error) {
-	w := workList{checks: make(map[int64]extent.Extent)}
-	var both extent.Set
+	var present, held []framing.Range
 	for _, part := range p.parts {
-		for _, list := range []struct {
-			ranges []framing.Range
-			set    *extent.Set
-		}{{part.Present, &w.present}, {part.Held, &w.held}} {
-			for _, r := range list.ranges {
-				e := extent.Extent(r)
-				if e.End > size || both.Add(e) != e.Len() {
-					return w, fault.Protocol.Errorf("the receiver claims bytes twice, or beyond the end")
-				}
-				list.set.Add(e)
-			}
+		present, held = append(present, part.Present...), append(held, part.Held...)
+	}
+	w := workList{present: setOf(present), held: setOf(held), checks: make(map[int64]extent.Extent)}
+	all := slices.Concat(present, held)
+	both := setOf(all)
+	for i, r := range all {
+		if r.End > size || i > 0 && r.Start < all[i-1].End {
+			return workList{}, fault.Protocol.Errorf("the receiver claims bytes twice, or beyond the end")
 		}
 	}
 	w.missing = both.Gaps(extent.Extent{End: max(0, size)})
 	w.gateway = len(w.present) > 0
 	return w, nil
+}
+
+// setOf sorts ranges first: adding them in the receiver's order could take
+// quadratic time.
+func setOf(ranges []framing.Range) (set extent.Set) {
+	slices.SortFunc(ranges, func(a, b framing.Range) int { return cmp.Compare(a.Start, b.Start) })
+	for _, r := range ranges {
+		set.Add(extent.Extent(r))
+	}
+	return set
 }
 
 func (w *workList) empty() bool { return len(w.present)+len(w.held)+len(w.missing) == 0 }

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"context"
-	"errors"
 	"io"
 	"sync"
 	"time"
@@ -54,7 +53,7 @@ func (c *streamCutter) next(ctx context.Context, l *loader) (int64, block.Block,
 	defer c.mu.Unlock()
 	n, err := c.Gather(ctx, l.room())
 	switch {
-	case errors.Is(err, io.EOF):
+	case err == io.EOF: // an error that merely wraps it means that the stream was cut
 		return 0, block.Block{}, nil
 	case ctx.Err() != nil:
 		return 0, block.Block{}, interrupted(ctx)
