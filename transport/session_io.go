@@ -80,6 +80,9 @@ func (s *session) readLane(l *openLane, awaitHello bool) {
 		err = s.readFrame(l)
 	}
 	s.locked(func() { s.laneEnded(l, err) })
+	// A lane that stayed to carry the result is where the answer will come.
+	err = l.Discard()
+	s.locked(func() { s.laneEnded(l, err) })
 }
 
 func (s *session) readHello(l *openLane) error {
@@ -136,9 +139,12 @@ func (s *session) laneEnded(l *openLane, err error) {
 		return
 	case remote && farewell.Code == lane.Unknown.Code:
 		// While the listener is heard on other links, this one reaches a stranger.
-		if l.link.status.Reason = errOtherListener.Error(); time.Since(s.heard) > 2*pulseInterval {
+		// Before any greeting there is nothing to start over, and the timeout runs on.
+		if l.link.status.Reason = errOtherListener.Error(); s.greeted && time.Since(s.heard) > 2*pulseInterval {
 			s.finish(errStartOver)
 		}
+	case remote && farewell.Code == lane.Spent.Code:
+		l.link.capped = true
 	case !remote && !errors.Is(err, io.EOF) && len(l.link.lanes) == 1:
 		l.link.status.Reason = err.Error()
 	}

@@ -3,7 +3,9 @@
 package lane
 
 import (
+	"context"
 	"errors"
+	"io"
 	"net"
 	"strings"
 	"time"
@@ -59,6 +61,15 @@ func (l *Lane) Write(p []byte) error {
 
 // EndWrite tells the other end that nothing follows what was written.
 func (l *Lane) EndWrite() error { return l.stream.Close() }
+
+// Discard reads and drops whatever comes, and returns what ended the lane.
+func (l *Lane) Discard() error {
+	if _, err := io.Copy(io.Discard, l.stream); err != nil {
+		return err
+	}
+	<-l.conn.Context().Done()
+	return context.Cause(l.conn.Context())
+}
 
 // Remote is the address of the other end.
 func (l *Lane) Remote() string { return l.conn.RemoteAddr().String() }
@@ -129,6 +140,8 @@ var (
 	Retired = Farewell{Code: 1}
 	// Unknown says that the listener does not have the transfer, or no longer.
 	Unknown = Farewell{Code: 2}
+	// Spent says that the link has used up its cap, and must not be dialled again.
+	Spent = Farewell{Code: 3}
 )
 
 const resultCodes = 0x100
