@@ -28,6 +28,7 @@ const (
 	maxChannels   = 257       // the size of the field, plus one
 	maxControl    = 256 << 10 // bytes in any frame but Symbols
 	maxSymbols    = 1 << 20   // bytes in a Symbols frame
+	maxClock      = 1 << 52   // microseconds, which fit in 63 bits as nanoseconds
 	maxNumber     = 1 << 62   // any other integer, so that sums cannot overflow
 )
 

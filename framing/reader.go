@@ -73,7 +73,7 @@ func (r *Reader) ReadSymbol(p []byte) error {
 
 func (r *Reader) readHead() (kind uint64, err error) {
 	var room [2 * binary.MaxVarintLen64]byte
-	head, err := r.readNumbers(room[:0], 2)
+	head, err := r.readNumbers(room[:0], 2, len(room))
 	if err != nil {
 		return 0, err
 	}
@@ -87,10 +87,10 @@ func (r *Reader) readHead() (kind uint64, err error) {
 	return kind, p.err
 }
 
-// readNumbers appends the bytes of the next count integers to b. It never
-// waits for a byte beyond them, which might not have been sent yet.
-func (r *Reader) readNumbers(b []byte, count int) ([]byte, error) {
-	for limit := count * binary.MaxVarintLen64; count > 0 && len(b) < limit; {
+// readNumbers appends the bytes of the next count integers to b, up to limit. It
+// never waits for a byte beyond them, which might not have been sent yet.
+func (r *Reader) readNumbers(b []byte, count, limit int) ([]byte, error) {
+	for count > 0 && len(b) < limit {
 		c, err := r.in.ReadByte()
 		if err != nil {
 			return nil, inside(err)
@@ -105,7 +105,7 @@ func (r *Reader) readNumbers(b []byte, count int) ([]byte, error) {
 func (r *Reader) readSymbols() (Frame, error) {
 	const fieldCount = 6
 	var room [fieldCount * binary.MaxVarintLen64]byte
-	fields, err := r.readNumbers(room[:0], fieldCount)
+	fields, err := r.readNumbers(room[:0], fieldCount, min(len(room), r.unread))
 	if err != nil {
 		return nil, err
 	}

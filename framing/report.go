@@ -35,7 +35,7 @@ func (r *Report) appendFields(b []byte) []byte {
 }
 
 func (r *Report) parseFields(p *parser) {
-	r.Clock = p.int64("clock", 0, maxNumber)
+	r.Clock = p.int64("clock", 0, maxClock)
 	for range p.count("number of links", MaxLinks) {
 		r.Received = append(r.Received, p.int64("byte count", 0, maxNumber))
 	}

@@ -17,8 +17,8 @@ type Finished struct {
 }
 
 // Report takes in what the receiver says it has, and returns the blocks that
-// this finishes. Reports may come in any order. Claims about symbols that were
-// never sent are ignored.
+// this finishes. Reports may come in any order. Prefixes beyond what was sent,
+// and claims about blocks that are not loaded, are ignored.
 func (s *Scheduler) Report(r *framing.Report) []Finished {
 	for _, p := range r.Prefixes {
 		if b := s.find(p.Block); b != nil && p.Channel < len(b.channels) {
