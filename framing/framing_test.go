@@ -1,0 +1,183 @@
+package framing
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"io"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode/utf8"
+)
+
+func unhex(text string) []byte {
+	b, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
+	if err != nil {
+		panic(err)
+	}
+	return b
+}
+
+const (
+	someID = "01 000000000000000000000000000000"
+	noID   = "00 000000000000000000000000000000"
+)
+
+// pinned is version 1 of the format. These bytes may never change.
+var pinned = []struct {
+	frame Frame
+	bytes string
+}{
+	{
+		&Hello{Transfer: [16]byte{1}, Sending: true, Link: 1, Links: 3, Generation: 2, Name: "lte",
+			Backup: true, Rate: 300, Cap: 5, MaxLanes: 4, K: 64, SymbolSize: 4096, Window: 32 << 20},
+		"01 34  00" + someID + noID + "03  03 01 04  02 ac02 05  03 6c7465  40 8020 80808010",
+	},
+	{&Hello{Features: 1 << 7, Listener: [16]byte{1}, Links: 1}, "01 2a  8001" + noID + someID + "00  01 00 00  00 00 00  00"},
+	{&Symbols{Block: 300, K: 64, Size: 3, Channel: 2, Index: 5, Count: 2}, "02 0d  ac02 40 03 02 05 02  000000 000000"},
+	{
+		&Report{Clock: 1000, Received: []int64{7, 0}, Finished: []Range{{0, 4}, {6, 7}}, Whole: []Range{{4, 5}},
+			Prefixes: []Prefix{{5, 0, 9}, {5, 2, 1}, {8, 1, 3}}},
+		"03 17  e807  02 07 00  02 0004 0201  01 0401  03 050009 000201 030103",
+	},
+	{&Plan{Part: 1, Parts: 2, Present: []Range{{10, 20}}, Held: []Range{{0, 5}, {5, 8}}}, "04 0a  02 01  01 0a0a  02 0005 0003"},
+	{&Pulse{Sequence: 9, Lanes: 4, Loss: 150, Capped: true}, "05 05  09 04 9601 01"},
+	{&Result{Code: 5, Message: "full"}, "06 06  05 04 66756c6c"},
+	{&Result{}, "06 02  00 00"},
+}
+
+// encode appends f, with zeros for any symbols.
+func encode(b []byte, f Frame) []byte {
+	b = Append(b, f)
+	if s, ok := f.(*Symbols); ok {
+		b = append(b, make([]byte, s.Count*s.Size)...)
+	}
+	return b
+}
+
+func expectFrames(t *testing.T, stream io.Reader, frames ...Frame) {
+	t.Helper()
+	r := NewReader(stream)
+	for _, want := range frames {
+		if got, err := r.Next(); err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("read %+v, %v; want %+v", got, err, want)
+		}
+	}
+	if got, err := r.Next(); err != io.EOF {
+		t.Fatalf("read %+v, %v; want the end", got, err)
+	}
+}
+
+func TestPinnedBytes(t *testing.T) {
+	for _, p := range pinned {
+		if got := encode(nil, p.frame); !bytes.Equal(got, unhex(p.bytes)) {
+			t.Errorf("%T is %x, want %x", p.frame, got, unhex(p.bytes))
+		}
+		expectFrames(t, bytes.NewReader(unhex(p.bytes)), p.frame)
+	}
+}
+
+// spread returns n ranges whose numbers are all long.
+func spread(n int) (ranges []Range) {
+	step := maxNumber / int64(2*n)
+	for i := range int64(n) {
+		ranges = append(ranges, Range{(2*i + 1) * step, (2*i + 2) * step})
+	}
+	return ranges
+}
+
+func TestFramesAtTheirLimitsRoundTrip(t *testing.T) {
+	frames := []Frame{
+		&Hello{Features: 1<<64 - 1, Sending: true, Link: MaxLinks - 1, Links: MaxLinks, Generation: maxNumber,
+			Name: strings.Repeat("\xff", MaxName), Rate: maxNumber, Cap: maxNumber, MaxLanes: MaxLanes,
+			K: MaxK, SymbolSize: MaxBlockBytes / MaxK, Window: MaxWindow},
+		&Hello{Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MinSymbolSize + SymbolSlack},
+		&Symbols{Block: maxNumber, K: MaxK, Size: MaxSymbolSize + SymbolSlack, Channel: 256, Index: MaxK - 1, Count: 1},
+		&Symbols{K: MaxK, Size: 1, Count: MaxK},
+		&Report{},
+		&Report{Clock: maxClock, Received: slices.Repeat([]int64{maxNumber}, MaxLinks),
+			Finished: spread(MaxSpan / 2), Whole: spread(MaxSpan / 2),
+			Prefixes: slices.Repeat([]Prefix{{maxNumber, 256, MaxK}}, MaxSpan)},
+		&Plan{Part: MaxPlanParts - 1, Parts: MaxPlanParts, Present: spread(MaxPlanRanges), Held: spread(MaxPlanRanges)},
+		&Pulse{Sequence: maxNumber, Lanes: MaxLanes, Loss: 10000},
+		&Result{Code: 255, Message: strings.Repeat("m", MaxMessage)},
+	}
+	var stream []byte
+	for _, f := range frames {
+		stream = encode(stream, f)
+	}
+	expectFrames(t, bytes.NewReader(stream), frames...)
+	expectFrames(t, iotest.OneByteReader(bytes.NewReader(stream)), frames...)
+}
+
+func TestALongMessageIsCutBetweenCharacters(t *testing.T) {
+	frame, err := NewReader(bytes.NewReader(Append(nil, &Result{Message: strings.Repeat("季", MaxMessage)}))).Next()
+	if r, ok := frame.(*Result); !ok || len(r.Message) != MaxMessage/3*3 || !utf8.ValidString(r.Message) {
+		t.Errorf("read %v, %v", frame, err)
+	}
+}
+
+func TestUnknownFramesAndTrailingFieldsAreSkipped(t *testing.T) {
+	for _, p := range pinned {
+		known := unhex(p.bytes)
+		if _, ok := p.frame.(*Symbols); !ok {
+			known = append(known, 0xff, 0xff, 0xff)
+			known[1] += 3
+		}
+		largest := append(unhex("ffffffffffffffffff01 808010"), make([]byte, maxControl)...)
+		expectFrames(t, bytes.NewReader(slices.Concat(unhex("00 00  07 02 0602"), known, largest, known)), p.frame, p.frame)
+	}
+	expectFrames(t, bytes.NewReader(unhex("05 05  01 01 00 fe7f")), &Pulse{Sequence: 1, Lanes: 1})
+}
+
+func TestReadSymbol(t *testing.T) {
+	r := NewReader(bytes.NewReader(append(Append(nil, &Symbols{K: 2, Size: 2, Count: 2}), "abcdmore"...)))
+	symbol := make([]byte, 2)
+	if r.ReadSymbol(symbol) == nil {
+		t.Error("read a symbol before its frame")
+	}
+	if _, err := r.Next(); err != nil {
+		t.Fatal(err)
+	}
+	if r.ReadSymbol(symbol[:1]) == nil {
+		t.Error("read half a symbol")
+	}
+	for _, want := range []string{"ab", "cd"} {
+		if err := r.ReadSymbol(symbol); err != nil || string(symbol) != want {
+			t.Errorf("read %q, %v; want %q", symbol, err, want)
+		}
+	}
+	if r.ReadSymbol(symbol) == nil {
+		t.Error("read a symbol beyond its frame")
+	}
+}
+
+func TestACutIsMalformedButABrokenStreamIsNot(t *testing.T) {
+	for _, p := range pinned {
+		whole := unhex(p.bytes)
+		for n := 1; n < len(whole); n++ {
+			if err := firstError(bytes.NewReader(whole[:n])); !errors.Is(err, ErrMalformed) || errors.Is(err, io.EOF) {
+				t.Errorf("%T cut at %d: %v", p.frame, n, err)
+			}
+			if err := firstError(thenBroken(whole[:n])); err != errBroken {
+				t.Errorf("%T broken at %d: %v", p.frame, n, err)
+			}
+		}
+	}
+}
+
+var errBroken = errors.New("the stream broke")
+
+func thenBroken(b []byte) io.Reader {
+	return io.MultiReader(bytes.NewReader(b), iotest.ErrReader(errBroken))
+}
+
+func firstError(stream io.Reader) (err error) {
+	for r := NewReader(stream); err == nil; {
+		_, err = r.Next()
+	}
+	return err
+}
