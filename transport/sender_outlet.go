@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/fault"
 	"github.com/udmtransfer/udm/internal/governor"
 	"github.com/udmtransfer/udm/internal/lane"
 )
@@ -25,6 +24,7 @@ type outlet struct {
 	starved     bool      // since the last tick, a lane found nothing to send
 	restedAt    time.Time // when the link last had no symbols in flight
 	sent, extra int64
+	settled     int64 // what sent was when nothing was last in flight
 	received    int64 // as the receiver counts
 	pulse       framing.Pulse
 	pulsedAt    time.Time
@@ -80,19 +80,24 @@ func (t *sender) tick(now time.Time) {
 	}
 	t.scheduler.Expire(now)
 	t.feedAll(now)
-	if _, unsent := t.scheduler.Backlog(); unsent > 0 && now.Sub(t.cappedAt) > 2*time.Second {
-		t.finish(fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", t.advice()))
+	if _, unsent := t.scheduler.Backlog(); unsent > 0 && now.Sub(t.cappedAt) > cappedGrace {
+		t.finish(t.allCapped())
 	}
 }
 
 // account stops a link at its cap. One lane stays to carry the outcome, unless
 // retransmissions have eaten into the margin.
 func (t *sender) account(now time.Time, o *outlet) {
-	total := o.traffic.WireOut + o.traffic.WireIn
-	o.meter.Count(now, o.traffic.WireOut, total)
-	o.capped = o.capped || o.meter.Spent(int64(t.geometry.Slot()))
-	if o.capped && o.pulse.Capped && total > o.spec.Cap+max(o.spec.Cap/40, 16<<10) {
-		t.dropLanes(o.link, lane.Retired)
+	if !t.scheduler.InFlight(o.status.Index) {
+		o.settled = o.sent
+	}
+	// QUIC may have to repeat all that is in flight, and all that is given to it
+	// before the next tick, so the meter is shown half of what that leaves.
+	total, inFlight := o.spent(), min(o.sent-o.settled, 4*o.window)
+	o.meter.Count(now, o.traffic.WireOut, o.spec.Cap/2+(total+inFlight)/2)
+	o.capped = o.capped || (inFlight == 0 || total >= o.spec.Cap) && o.meter.Spent(int64(t.geometry.Slot()))
+	if o.capped && o.pulse.Capped && total > o.spec.Cap+max(o.spec.Cap/40, 8<<10) {
+		t.dropLanes(o.link, lane.Spent)
 	}
 }
 
@@ -106,7 +111,7 @@ func (t *sender) updateHealth(now time.Time, o *outlet) {
 func (t *sender) govern(now time.Time, o *outlet) {
 	if o.healthy {
 		o.governor.Tick(now, governor.Sample{
-			RTT: o.latest, MinRTT: o.minRTT, Packets: o.traffic.Packets, Lost: o.traffic.Lost,
+			RTT: o.latest, Packets: o.traffic.Packets, Lost: o.traffic.Lost,
 			Sent: o.sent, Extra: o.extra, Window: o.window, Lanes: len(o.lanes), Idle: o.starved,
 		})
 		o.pacer.SetRate(now, o.governor.Rate())
@@ -160,8 +165,9 @@ func (o *outlet) nextPulse() *framing.Pulse {
 // spend accounts for a batch. The governor's rate is in bytes of QUIC packets,
 // whose headers add about a fortieth.
 func (o *outlet) spend(now time.Time, bytes int64, extra bool) {
-	o.pacer.Spend(now, bytes+bytes/40, maxDebt)
 	o.meter.Charge(now, bytes)
+	bytes += bytes / 40
+	o.pacer.Spend(now, bytes, maxDebt)
 	if o.sent += bytes; extra {
 		o.extra += bytes
 	}

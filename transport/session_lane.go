@@ -1,12 +1,16 @@
 package transport
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 )
+
+// unmeasuredRTT is assumed of a link whose handshake gave no sample.
+const unmeasuredRTT = 200 * time.Millisecond
 
 // An openLane is a lane in a session. It has a reading and a writing goroutine.
 type openLane struct {
@@ -65,6 +69,7 @@ func (s *session) attach(conn *lane.Lane, l *link, generation int64, greeting *f
 	open := &openLane{Lane: conn, link: l, stats: conn.Stats(), wake: make(chan struct{}, 1)}
 	if len(l.lanes) == 0 {
 		l.generation, l.wantLanes, l.minRTT, l.freshest = generation, l.firstLanes(), 0, open
+		l.status.RTT = cmp.Or(l.status.RTT, unmeasuredRTT)
 	}
 	l.lanes, l.alive = append(l.lanes, open), now
 	l.timed(open.stats)
@@ -87,7 +92,7 @@ func (s *session) hello(l *link) *framing.Hello {
 	h := &framing.Hello{
 		Transfer: s.id, Listener: s.listenerID, Sending: s.end.sending,
 		Link: l.status.Index, Links: len(s.links), Generation: l.generation,
-		Name: l.spec.Name, Backup: l.spec.Backup, Rate: l.spec.Rate, Cap: l.spec.Cap, MaxLanes: l.spec.MaxLanes,
+		Name: l.spec.Name, Backup: l.spec.Backup, Rate: l.spec.Rate, Cap: l.capToOffer(), MaxLanes: l.spec.MaxLanes,
 	}
 	s.role.hello(h)
 	return h

@@ -30,6 +30,7 @@ type link struct {
 	freshest   *openLane   // the lane last seen to work
 	wantLanes  int
 	capped     bool
+	futile     int64 // wire bytes of dials that failed
 
 	// alive is the last sign that the link works: for a sender an
 	// acknowledgement, for a receiver any packet.
@@ -55,6 +56,9 @@ func newLink(index int) *link {
 func (l *link) describe(spec Link) {
 	l.spec, l.known, l.status.Name = spec, true, spec.Name
 	l.spec.MaxLanes = cmp.Or(spec.MaxLanes, framing.MaxLanes)
+	if spec.Cap > 0 {
+		l.spec.MaxLanes = int(min(int64(l.spec.MaxLanes), 1+spec.Cap/capPerLane))
+	}
 	l.wantLanes = l.firstLanes()
 }
 
@@ -88,13 +92,17 @@ func (l *link) measure(now time.Time, sending bool) {
 		l.alive = now
 	}
 	l.status.Lanes = len(l.lanes)
-	l.status.WireBytes = l.earlierWire + l.traffic.WireOut + l.traffic.WireIn
+	l.status.WireBytes = l.earlierWire + l.spent()
 }
 
 // timed takes the round trips of a lane that has just measured one.
 func (l *link) timed(stats lane.Stats) {
+	if stats.Min == 0 {
+		return
+	}
+	first := l.minRTT == 0
 	l.minRTT = min(cmp.Or(l.minRTT, stats.Min), stats.Min)
-	if len(l.lanes) <= 1 {
+	if first || len(l.lanes) <= 1 {
 		l.status.RTT, l.deviation = stats.Smoothed, stats.Deviation
 		return
 	}
@@ -104,6 +112,8 @@ func (l *link) timed(stats lane.Stats) {
 
 // judge sets a link's state, and wakes its dialler if there is work for it.
 func (s *session) judge(now time.Time, l *link) {
+	// While a link has lanes, the sender watches its cap.
+	l.capped = l.capped || len(l.lanes) == 0 && l.spec.Cap > 0 && l.spent() >= l.spec.Cap
 	state := s.stateOf(now, l)
 	if state == LinkStandby {
 		l.alive = now // nothing is sent on it, so silence means nothing

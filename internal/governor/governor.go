@@ -8,6 +8,7 @@
 package governor
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -16,27 +17,19 @@ const (
 	// FirstLanes is how many lanes a link opens before anything is known.
 	FirstLanes = 4
 
-	packetSize  = 1300
 	freshWindow = 32 * 1200 // of a new quic-go connection
+	assumedRTT  = 100 * time.Millisecond
+	minRound    = 25 * time.Millisecond
 
-	// Headroom is how far the rate exceeds the bandwidth while there is no queue.
-	startHeadroom = 1.5
-	probeHeadroom = 0.15
-	minHeadroom   = 0.02
-
-	minRound      = 25 * time.Millisecond
-	minQueue      = 5 * time.Millisecond // absorbs the jitter of timers
-	bandwidthLife = 8                    // rounds for which a sample counts
-	probeEvery    = 8                    // verdicts between probes of a link that shows no queue
-	shedAfter     = time.Second
+	// drainGain is the share by which the rate falls for each target's worth of
+	// queue beyond the target. It empties the excess in about two round trips.
+	drainGain = 0.08
 )
 
 // A Sample is the state of a link, summed over its lanes. Counters never fall.
 type Sample struct {
 	// RTT is the least of the round trips measured since the last sample, or 0.
 	RTT time.Duration
-	// MinRTT is the least round trip that any lane ever saw.
-	MinRTT time.Duration
 	// Packets were sent, and Lost of them never arrived.
 	Packets, Lost int64
 	// Sent counts bytes given to lanes, and Extra those not for the first one.
@@ -48,44 +41,43 @@ type Sample struct {
 	Idle bool
 }
 
-// A Governor controls one link from one dial to the next.
+// A Governor controls one link from one dial to the next. Its bytes are those
+// of QUIC packets, without retransmissions.
 type Governor struct {
 	maxLanes int
 	limit    float64 // bytes a second that the user allows
 
-	delay    delay
-	delivery delivery
-	peaks    [bandwidthLife]float64 // the best delivery rate of each recent round
-	guess    float64                // stands in for the bandwidth until that is measured
-	headroom float64
-	loss     float64
+	delay     delay
+	delivery  delivery
+	headroom  headroom
+	bandwidth float64
+	guess     float64 // stands in for the bandwidth until that is measured
+	loss      float64
 
 	round   round
-	rounds  int     // that were not idle
-	judged  float64 // the bandwidth at the last verdict
-	calm    int     // verdicts in a row at the least headroom
+	rounds  int        // that were not idle
+	sent    [3]float64 // the sending rates of the last few of them
 	surplus time.Duration
 
 	rate  float64
 	lanes int
 }
 
+// A round is about one round trip of samples.
 type round struct {
-	start time.Time
-	first Sample
-	ticks int
-	idle  int
+	start       time.Time
+	first       Sample
+	ticks, idle int
+	allowed     float64 // the sum of the rate over the ticks
+	flooded     bool
 }
 
-// New returns the Governor of a link with this round trip, which starts with
-// the given number of lanes. limit is in bytes a second; 0 is none.
+// New returns the Governor of a link that starts with the given number of
+// lanes. rtt is 0 if unknown, and limit, in bytes a second, 0 if there is none.
 func New(now time.Time, rtt time.Duration, lanes, maxLanes int, limit int64) *Governor {
-	g := &Governor{maxLanes: maxLanes, limit: math.Inf(1), headroom: startHeadroom, lanes: lanes}
-	if limit > 0 {
-		g.limit = float64(limit)
-	}
-	g.delay.start(now, rtt)
-	g.guess = float64(lanes) * freshWindow / max(rtt, time.Millisecond).Seconds() * 0.6
+	g := &Governor{maxLanes: maxLanes, limit: cmp.Or(float64(limit), math.Inf(1)), headroom: newHeadroom(), lanes: lanes}
+	g.delay.add(now, rtt)
+	g.guess = 0.6 * float64(lanes) * freshWindow / max(cmp.Or(rtt, assumedRTT), time.Millisecond).Seconds()
 	g.setRate()
 	return g
 }
@@ -99,45 +91,42 @@ func (g *Governor) Lanes() int { return g.lanes }
 // Loss is the recent share of packets lost.
 func (g *Governor) Loss() float64 { return g.loss }
 
-// Bandwidth is the best recent delivery rate, in bytes a second.
-func (g *Governor) Bandwidth() float64 {
-	best := g.guess
-	for _, peak := range g.peaks {
-		best = max(best, peak)
-	}
-	return min(best, g.limit)
-}
+// Bandwidth is what the link is thought to deliver, in bytes a second.
+func (g *Governor) Bandwidth() float64 { return min(max(g.bandwidth, g.guess), g.limit) }
 
 // Delivered takes the receiver's count of bytes on this link, with its clock.
 func (g *Governor) Delivered(clock time.Duration, bytes int64) {
-	// A short span reacts quickly while the rate climbs. A long one keeps jitter
-	// from passing for bandwidth.
-	span := max(g.delay.base, 100*time.Millisecond)
-	if g.headroom > 0.5 {
-		span = max(g.delay.base/2, 20*time.Millisecond)
+	// A short span reacts quickly while the rate climbs. Later, a long one and
+	// the sending rate keep jitter from passing for bandwidth.
+	span, plausible := max(g.delay.base, 60*time.Millisecond), max(g.sent[0], g.sent[1], g.sent[2])
+	if g.headroom.climbing() {
+		span, plausible = max(g.delay.base/2, 20*time.Millisecond), math.Inf(1)
 	}
 	if g.delivery.add(clock, bytes, span) {
-		peak := &g.peaks[g.rounds%bandwidthLife]
-		*peak = max(*peak, g.delivery.rate)
+		g.bandwidth = max(g.bandwidth, min(g.delivery.rate, plausible))
 	}
 }
 
 // Pause says that the link is not working, so that the round teaches nothing.
-func (g *Governor) Pause() { g.round = round{} }
+func (g *Governor) Pause() { g.round, g.delivery.counts = round{}, nil }
 
 // Tick takes a sample. It is called every few milliseconds.
 func (g *Governor) Tick(now time.Time, s Sample) {
-	g.delay.add(now, s.RTT, s.MinRTT)
+	if g.delay.add(now, s.RTT); g.delay.base == 0 {
+		return
+	}
 	if g.round.ticks == 0 {
 		g.round = round{start: now, first: s}
 	}
 	g.round.ticks++
+	g.round.allowed += g.rate
 	if s.Idle {
 		g.round.idle++
 	}
+	g.watchForFlood(s)
 	if length := now.Sub(g.round.start); length >= max(g.delay.base, minRound) {
 		g.endRound(s, length)
-		g.round = round{}
+		g.round = round{start: now, first: s, ticks: 1, allowed: g.rate}
 	}
 	g.setRate()
 	if !s.Idle {
@@ -146,13 +135,12 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 }
 
 func (g *Governor) setRate() {
-	queue, target := g.delay.queue(), g.delay.target()
-	if queue <= target || g.delivery.rate == 0 {
-		g.rate = g.Bandwidth() * (1 + g.headroom*max(0, 1-queue.Seconds()/target.Seconds()))
+	fill := g.delay.fill()
+	if fill <= 1 || g.delivery.rate == 0 {
+		g.rate = g.Bandwidth() * (1 + g.headroom.value*max(0, 1-fill))
 	} else {
 		// The link is full, so what it delivers now is all that there is for us.
-		drain := (queue - target).Seconds() / (2 * max(g.delay.base, 2*minRound)).Seconds()
-		g.rate = g.delivery.rate * max(0.5, 1-drain)
+		g.rate = min(g.delivery.rate, g.Bandwidth()) * max(0.5, 1-drainGain*(fill-1))
 	}
 	if g.delay.draining {
 		g.rate /= 2
@@ -160,46 +148,50 @@ func (g *Governor) setRate() {
 	g.rate = min(g.rate, g.limit)
 }
 
+// floodLoss is the share of lost packets that random loss does not explain.
+func (g *Governor) floodLoss() float64 { return 0.08 + 2*g.loss }
+
+// watchForFlood notices a queue that overflows, and learns how deep it is.
+func (g *Governor) watchForFlood(s Sample) {
+	const longestBurst = 32 // fewer losses may be one burst of interference
+	packets, lost := s.Packets-g.round.first.Packets, s.Lost-g.round.first.Lost
+	if g.round.flooded || lost < longestBurst || float64(lost) < float64(packets)*g.floodLoss() {
+		return
+	}
+	g.round.flooded = true
+	g.delay.overflowed()
+	g.headroom.flooded()
+	if g.delivery.rate > 0 {
+		g.guess = 0
+	}
+}
+
 func (g *Governor) endRound(s Sample, length time.Duration) {
-	packets := float64(s.Packets - g.round.first.Packets)
-	lost := float64(max(0, s.Lost-g.round.first.Lost))
-	flooded := packets >= 32 && lost > packets*(0.15+2*g.loss)
-	if packets > 0 {
-		g.loss += (min(1, lost/packets) - g.loss) * packets / (packets + 500)
+	if packets := float64(s.Packets - g.round.first.Packets); packets > 0 {
+		lost := max(0, float64(s.Lost-g.round.first.Lost))
+		g.loss += (min(lost/packets, g.floodLoss(), 1) - g.loss) * packets / (packets + 1000)
 	}
 	if 2*g.round.idle > g.round.ticks {
 		return
 	}
 	g.rounds++
-	g.peaks[g.rounds%bandwidthLife] = g.delivery.rate
-	if g.delivery.rate > 0 && (g.rounds >= 3 || flooded) {
+	g.delay.endRound()
+	sent := float64(s.Sent-g.round.first.Sent) / length.Seconds()
+	g.sent[g.rounds%len(g.sent)] = sent
+	if g.delivery.rate == 0 {
+		return
+	}
+	if g.rounds >= 3 {
 		g.guess = 0
 	}
-	switch {
-	case flooded:
-		g.headroom = max(minHeadroom, min(g.headroom/2, probeHeadroom))
-	case g.rounds%2 == 1 && g.guess == 0:
-		// A change of rate takes two rounds to show in the delivery rate.
-		g.judgeHeadroom()
+	if g.round.flooded || g.delay.fill() > 1 {
+		g.bandwidth += (min(g.delivery.rate, g.bandwidth) - g.bandwidth) / 2
+	} else if g.headroom.value > 0 {
+		g.bandwidth += (min(g.delivery.rate, g.bandwidth) - g.bandwidth) / 8
+	}
+	// A rate that the lanes could not reach says nothing about the link.
+	if g.guess == 0 && (sent > 0.8*g.round.allowed/float64(g.round.ticks) || g.headroom.value <= probeHeadroom) {
+		g.headroom.endRound(g.Bandwidth(), g.delay.fill() < 0.25, g.loss)
 	}
 	g.shedLanes(s, length)
-}
-
-// judgeHeadroom keeps sending above the bandwidth only while that raises it.
-func (g *Governor) judgeHeadroom() {
-	bandwidth := g.Bandwidth()
-	grew := bandwidth > g.judged*(1+min(g.headroom/3, 0.25))
-	g.judged = bandwidth
-	empty := g.delay.queue() < g.delay.target()/4
-	switch {
-	case grew && empty:
-		g.headroom, g.calm = min(2*g.headroom, startHeadroom), 0
-	case grew:
-	case g.headroom > minHeadroom:
-		g.headroom = max(minHeadroom, min(g.headroom/2, 2*probeHeadroom))
-	case empty:
-		if g.calm++; g.calm >= probeEvery {
-			g.headroom, g.calm = probeHeadroom, 0
-		}
-	}
 }

@@ -5,6 +5,11 @@ import (
 	"time"
 )
 
+const (
+	packetSize = 1300
+	shedAfter  = time.Second
+)
+
 // need is the sum of congestion windows that carries the rate.
 func (g *Governor) need() float64 {
 	return g.rate * (g.delay.base + g.delay.queue()).Seconds()
@@ -13,16 +18,21 @@ func (g *Governor) need() float64 {
 // addLanes steps straight to the lanes that the rate calls for, once the open
 // ones are about to hold it back.
 func (g *Governor) addLanes(s Sample) {
-	if s.Lanes == 0 || g.rounds == 0 || g.delay.queue() > g.delay.target() {
+	if s.Lanes == 0 || g.rounds == 0 || g.delay.fill() > 1 || g.round.flooded {
 		return
+	}
+	// Windows double every round trip until their first loss. After that NewReno
+	// holds about sqrt(2.8/p) packets at a loss rate of p.
+	each := float64(s.Window) / float64(s.Lanes)
+	if s.Lost == 0 && g.headroom.climbing() {
+		each *= 2
 	}
 	coming := float64(max(0, g.lanes-s.Lanes)) * freshWindow
-	if float64(s.Window)+coming >= 1.25*g.need() {
+	if each*float64(s.Lanes)+coming >= 1.2*g.need() {
 		return
 	}
-	// NewReno holds about sqrt(2.8/p) packets at a loss rate of p.
-	each := min(float64(s.Window)/float64(s.Lanes), packetSize*math.Sqrt(2.8/g.loss))
-	lanes := min(math.Ceil(1.5*g.need()/each), float64(4*s.Lanes), float64(g.maxLanes))
+	each = min(each, packetSize*math.Sqrt(2.8/g.loss))
+	lanes := min(math.Ceil(1.4*g.need()/each), float64(4*s.Lanes), float64(g.maxLanes))
 	g.lanes = max(g.lanes, int(lanes))
 }
 
@@ -30,7 +40,7 @@ func (g *Governor) addLanes(s Sample) {
 // the link alone, or the windows far exceed the need.
 func (g *Governor) shedLanes(s Sample, round time.Duration) {
 	sent, extra := s.Sent-g.round.first.Sent, s.Extra-g.round.first.Extra
-	if 20*extra > sent && float64(s.Window) < 4*g.need() {
+	if 20*extra > sent && float64(s.Window) < 2.2*g.need() {
 		g.surplus = 0
 		return
 	}

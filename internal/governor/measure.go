@@ -8,11 +8,14 @@ const baseLife = 15 * time.Second
 
 // delay splits a link's round trip into its base and the time spent in queues.
 type delay struct {
-	base time.Duration
+	base time.Duration // 0 until the first sample
 	// The least round trips of the current and the last short span. A minimum
 	// shows a standing queue and ignores jitter.
 	current, last time.Duration
 	spanStart     time.Time
+
+	peaks [2]time.Duration // the longest queue of this round and of the last
+	depth time.Duration    // of the link's queue; 0 until it overflows
 
 	least    time.Duration // since eraStart; the next base
 	eraStart time.Time
@@ -20,13 +23,9 @@ type delay struct {
 	draining bool // so that least sees an empty queue
 }
 
-func (d *delay) start(now time.Time, rtt time.Duration) {
-	*d = delay{base: rtt, current: rtt, last: rtt, least: rtt, spanStart: now, eraStart: now}
-}
-
-func (d *delay) add(now time.Time, rtt, minRTT time.Duration) {
-	if minRTT > 0 && !d.aged {
-		d.base = min(d.base, minRTT)
+func (d *delay) add(now time.Time, rtt time.Duration) {
+	if d.base == 0 {
+		*d = delay{base: rtt, current: rtt, last: rtt, least: rtt, spanStart: now, eraStart: now}
 	}
 	age := now.Sub(d.eraStart)
 	d.draining = d.aged && age < d.base/2
@@ -37,15 +36,30 @@ func (d *delay) add(now time.Time, rtt, minRTT time.Duration) {
 		d.last, d.current, d.spanStart = d.current, rtt, now
 	}
 	d.current, d.base, d.least = min(d.current, rtt), min(d.base, rtt), min(d.least, rtt)
+	if d.peaks[0] = max(d.peaks[0], d.queue()); d.depth > 0 {
+		d.depth = max(d.depth, d.queue()/2)
+	}
 	if age >= baseLife {
 		d.base, d.least, d.eraStart, d.aged = d.least, rtt, now, true
 	}
 }
 
+func (d *delay) endRound() { d.peaks = [2]time.Duration{0, d.peaks[0]} }
+
+// overflowed takes the queue as it was just now for the longest there can be.
+func (d *delay) overflowed() { d.depth = max(d.peaks[0], d.peaks[1], 1) }
+
 func (d *delay) queue() time.Duration { return max(0, min(d.current, d.last)-d.base) }
 
-// target is the queue that keeps the link busy.
-func (d *delay) target() time.Duration { return max(d.base/6, minQueue) }
+// fill is the queue as a share of the target, which is long enough to keep the
+// link busy through the jitter of timers, and well within a shallow queue.
+func (d *delay) fill() float64 {
+	target := max(d.base/6, 5*time.Millisecond)
+	if d.depth > 0 {
+		target = max(min(target, d.depth/3), 2*time.Millisecond)
+	}
+	return float64(d.queue()) / float64(target)
+}
 
 // delivery measures the rate at which the receiver counts bytes.
 type delivery struct {

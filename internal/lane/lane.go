@@ -107,7 +107,7 @@ func (c *Counters) Add(other Counters) {
 // Stats is what QUIC knows of a lane.
 type Stats struct {
 	Counters
-	// Latest changes only when new packets are acknowledged.
+	// These are 0 until measured. Latest changes only when new packets are acknowledged.
 	Latest, Min, Smoothed, Deviation time.Duration
 	Window                           int64
 }
@@ -115,6 +115,11 @@ type Stats struct {
 // Stats may be called at any time, from any goroutine.
 func (l *Lane) Stats() Stats {
 	s := l.conn.ConnectionStats()
+	// quic-go reports exactly this until it has measured a round trip.
+	const unmeasured = 100 * time.Millisecond
+	if s.LatestRTT == unmeasured && s.SmoothedRTT == unmeasured {
+		s.LatestRTT, s.MinRTT, s.SmoothedRTT = 0, 0, 0
+	}
 	return Stats{
 		Counters: Counters{
 			Packets:  int64(s.PacketsSent),
