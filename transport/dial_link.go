@@ -130,7 +130,11 @@ func (d *linkDialler) dialLanes(t *trial, count int) {
 	for range count {
 		t.pending++
 		t.dials.Go(func() {
+			began := time.Now()
 			conn, err := t.Dial(t.ctx)
+			if errors.Is(err, lane.ErrNoAnswer) || errors.Is(err, context.Canceled) {
+				d.session.locked(func() { d.link.futile += lane.FutileBytes(time.Since(began)) })
+			}
 			select {
 			case d.results <- dialResult{t, conn, err}:
 			case <-t.ctx.Done():

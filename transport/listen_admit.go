@@ -78,6 +78,7 @@ func (s *session) adopt(conn *lane.Lane, h *framing.Hello) {
 		if !l.known {
 			l.describe(Link{Name: h.Name, Backup: h.Backup, Rate: h.Rate, Cap: h.Cap, MaxLanes: h.MaxLanes})
 		}
+		l.capOffered(h.Cap)
 	})
 	s.attach(conn, l, h.Generation, h)
 }

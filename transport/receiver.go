@@ -26,6 +26,7 @@ type receiver struct {
 	assembler *assembler.Assembler // nil until the sender has greeted
 	inlets    []inlet              // by link
 	version   int64                // rises with every change that a report would show
+	hopefulAt time.Time            // when the caps last left a way to finish
 
 	whole   []*assembler.Block // wait for a worker, oldest first
 	taken   int64              // blocks given to workers
@@ -75,7 +76,7 @@ func (r *receiver) handle(now time.Time, l *openLane, frame framing.Frame) error
 	}
 	if in := r.heardOn(now, l); pulse.Sequence > in.pulse {
 		in.pulse = pulse.Sequence
-		l.link.wantLanes, l.link.capped = min(pulse.Lanes, l.link.spec.MaxLanes), pulse.Capped
+		l.link.wantLanes, l.link.capped = min(pulse.Lanes, l.link.spec.MaxLanes), l.link.capped || pulse.Capped
 		l.link.status.Loss = float64(pulse.Loss) / 10000
 	}
 	return nil

@@ -31,6 +31,7 @@ func (r *receiver) heardOn(now time.Time, l *openLane) *inlet {
 }
 
 func (r *receiver) tick(now time.Time) {
+	r.watchCaps(now)
 	var report *framing.Report
 	for i, l := range r.links {
 		in := &r.inlets[i]

@@ -5,10 +5,12 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"math/bits"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/quic-go/quic-go"
 
@@ -62,6 +64,14 @@ func (d *Dialer) Dial(ctx context.Context) (*Lane, error) {
 		return nil, err
 	}
 	return newLane(conn, stream), nil
+}
+
+// FutileBytes estimates the wire bytes of a Dial that got no lane in this time,
+// for which QUIC keeps no count. The greeting of TLS fills two packets, which
+// are repeated after 0.2 s and then at doubling intervals.
+func FutileBytes(waited time.Duration) int64 {
+	const flight, firstRepeat = 2 * (1200 + 28), 200 * time.Millisecond
+	return flight * int64(bits.Len64(uint64(1+waited/firstRepeat)))
 }
 
 // Close drops the socket and any lanes on it. No Dial may be running.

@@ -1,0 +1,50 @@
+package transport_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"strings"
+	"sync"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+// A receiver listens, and a sender reaches it over two links. To move files,
+// set Source.Paths and Destination.Path instead.
+func Example() {
+	ctx, key := context.Background(), transport.NewKey()
+
+	var received strings.Builder
+	var receiver sync.WaitGroup
+	listening := make(chan string, 1)
+	receiver.Go(func() {
+		config := transport.Config{
+			Key:    key,
+			Listen: []string{"127.0.0.1:0"},
+			OnEvent: func(e transport.Event) {
+				if e.Kind == transport.EventListening {
+					listening <- e.Addresses[0]
+				}
+			},
+		}
+		if _, err := transport.Receive(ctx, config, transport.Destination{Writer: &received}); err != nil {
+			log.Fatal(err)
+		}
+	})
+
+	address := <-listening
+	config := transport.Config{
+		Key:   key,
+		Links: []transport.Link{{Address: address, Name: "wifi"}, {Address: address, Name: "lte"}},
+	}
+	source := transport.Source{Reader: strings.NewReader("any K symbols will do"), Name: "note.txt"}
+	status, err := transport.Send(ctx, config, source)
+	if err != nil {
+		log.Fatal(err)
+	}
+	receiver.Wait()
+
+	fmt.Printf("%s, %d bytes: %s\n", status.Name, status.Bytes, &received)
+	// Output: note.txt, 21 bytes: any K symbols will do
+}

@@ -1,0 +1,71 @@
+package transport_test
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+func TestLastAcknowledgementIsLost(t *testing.T) {
+	t.Parallel()
+	bothWays(t, func(t *testing.T, download bool) {
+		s := newScene(t, download, noise(100*kib))
+		s.config.Timeout = 3 * time.Second
+		s.listen()
+		s.dial(s.linkThatDropsTheResult(1 << 30))
+		s.receiver.ends(nil)
+		s.sender.ends(transport.ErrTimeout)
+		s.checkFile()
+
+		s.config.Timeout = 0
+		s.connect(slowLink)
+		if sent, _ := s.succeeds(); sent.ResumedBytes != sent.Total {
+			t.Errorf("the second run found %d bytes of %d in place", sent.ResumedBytes, sent.Total)
+		}
+	})
+}
+
+func TestLastAcknowledgementIsRepeated(t *testing.T) {
+	t.Parallel()
+	bothWays(t, func(t *testing.T, download bool) {
+		s := newScene(t, download, noise(100*kib))
+		s.listen()
+		s.dial(s.linkThatDropsTheResult(8))
+		s.succeeds()
+	})
+}
+
+// linkThatDropsTheResult loses this many of the receiver's packets, from the
+// moment at which the file has its final name.
+func (s *scene) linkThatDropsTheResult(packets int) transport.Link {
+	var forwarding sync.WaitGroup
+	s.t.Cleanup(forwarding.Wait)
+	conn, listener, final := loopbackSocket(s.t), netip.MustParseAddrPort(s.addresses[0]), s.finalPath()
+	forwarding.Go(func() {
+		var dialler netip.AddrPort
+		for buffer := make([]byte, 2*kib); ; {
+			n, from, err := conn.ReadFromUDPAddrPort(buffer)
+			if errors.Is(err, net.ErrClosed) {
+				return
+			} else if err != nil {
+				continue
+			}
+			to := dialler
+			if from != listener {
+				dialler, to = from, listener
+			}
+			if _, err := os.Lstat(final); err == nil && packets > 0 && (from == listener) != s.download {
+				packets--
+				continue
+			}
+			_, _ = conn.WriteToUDPAddrPort(buffer[:n], to) // a failure is one more lost packet
+		}
+	})
+	return transport.Link{Address: conn.LocalAddr().String()}
+}
