@@ -1,11 +1,8 @@
 package transport_test
 
 import (
-	"errors"
-	"net"
 	"net/netip"
 	"os"
-	"sync"
 	"testing"
 	"time"
 
@@ -44,28 +41,17 @@ func TestLastAcknowledgementIsRepeated(t *testing.T) {
 // linkThatDropsTheResult loses this many of the receiver's packets, from the
 // moment at which the file has its final name.
 func (s *scene) linkThatDropsTheResult(packets int) transport.Link {
-	var forwarding sync.WaitGroup
-	s.t.Cleanup(forwarding.Wait)
-	conn, listener, final := loopbackSocket(s.t), netip.MustParseAddrPort(s.addresses[0]), s.finalPath()
-	forwarding.Go(func() {
-		var dialler netip.AddrPort
-		for buffer := make([]byte, 2*kib); ; {
-			n, from, err := conn.ReadFromUDPAddrPort(buffer)
-			if errors.Is(err, net.ErrClosed) {
-				return
-			} else if err != nil {
-				continue
-			}
-			to := dialler
-			if from != listener {
-				dialler, to = from, listener
-			}
-			if _, err := os.Lstat(final); err == nil && packets > 0 && (from == listener) != s.download {
-				packets--
-				continue
-			}
-			_, _ = conn.WriteToUDPAddrPort(buffer[:n], to) // a failure is one more lost packet
+	listener, final := netip.MustParseAddrPort(s.addresses[0]), s.finalPath()
+	var dialler netip.AddrPort
+	return s.routed(func(_ []byte, from netip.AddrPort) netip.AddrPort {
+		to := dialler
+		if from != listener {
+			dialler, to = from, listener
 		}
+		if _, err := os.Lstat(final); err == nil && packets > 0 && (from == listener) != s.download {
+			packets--
+			return nowhere
+		}
+		return to
 	})
-	return transport.Link{Address: conn.LocalAddr().String()}
 }

@@ -150,6 +150,7 @@ func (s *session) tick(now time.Time) {
 	for _, l := range s.links {
 		l.measure(now, s.end.sending)
 		s.judge(now, l)
+		s.dropDeafLanes(l)
 	}
 	if s.over {
 		return

@@ -26,6 +26,9 @@ func (s *session) writeLane(l *openLane) {
 		control, l.control = l.control, control[:0]
 		batch, l.batch = l.batch, batch[:0]
 		detached, retiring := l.detached, l.retiring
+		if l.unanswered.IsZero() && len(control)+len(batch) > 0 {
+			l.unanswered = time.Now()
+		}
 		s.mu.Unlock()
 		if detached {
 			return

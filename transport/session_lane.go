@@ -24,6 +24,8 @@ type openLane struct {
 	busy     bool            // has a batch, or is writing one
 	retiring bool            // ends after what it has been given
 	detached bool
+
+	unanswered time.Time // the first write since a packet last came, if any
 }
 
 // post queues a frame. A report or a pulse replaces an older one that is still queued.
@@ -101,6 +103,16 @@ func (s *session) hello(l *link) *framing.Hello {
 func (s *session) greet(now time.Time, l *openLane, h *framing.Hello) error {
 	s.heard, s.greeted, l.link.worked = now, true, true
 	return s.role.greeted(h)
+}
+
+// dropDeafLanes closes lanes that get no answer although their link works: the
+// other end has lost them, and QUIC would take its idle timeout to notice.
+func (s *session) dropDeafLanes(l *link) {
+	for i := len(l.lanes) - 1; i >= 0 && l.status.State == LinkUp; i-- {
+		if open := l.lanes[i]; !open.unanswered.IsZero() && l.alive.Sub(open.unanswered) > 2*l.longSilence() {
+			s.detach(open, lane.Retired, false)
+		}
+	}
 }
 
 // dropLanes closes all lanes of a link. The lock is held.

@@ -86,6 +86,9 @@ func (l *link) measure(now time.Time, sending bool) {
 				l.alive, l.freshest = now, open
 			}
 		}
+		if stats.Received > open.stats.Received {
+			open.unanswered = time.Time{}
+		}
 		open.stats = stats
 	}
 	if !sending && l.traffic.Received > received {
@@ -155,9 +158,9 @@ func (s *session) needsBackup(now time.Time) bool { return now.Sub(s.primaryAt) 
 
 // silent reports whether it is time to dial afresh. QUIC's own timers back off
 // during an outage, and would notice the link's return far too late.
-func (l *link) silent(now time.Time) bool {
-	return now.Sub(l.alive) > 3*(l.status.RTT+pulseInterval)+4*l.deviation
-}
+func (l *link) silent(now time.Time) bool { return now.Sub(l.alive) > l.longSilence() }
+
+func (l *link) longSilence() time.Duration { return 3*(l.status.RTT+pulseInterval) + 4*l.deviation }
 
 // failing reports whether the link needs dialling.
 func (l *link) failing() bool {
