@@ -3,6 +3,8 @@
 package assembler
 
 import (
+	"slices"
+
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/extent"
@@ -10,13 +12,14 @@ import (
 )
 
 // An Assembler holds the receiver's window. Its symbols take at most one and a
-// half windows of memory: one for prefixes, and half for symbols that came early.
+// half windows of memory. Prefixes always fit in one; symbols that came early
+// have whatever the prefixes leave.
 type Assembler struct {
 	geometry block.Geometry
 	open     map[int64]*Block
 	finished extent.Set
 	cost     int64    // of all open blocks
-	early    int      // symbols held beyond a gap
+	held     int      // symbols in them, early ones included
 	free     [][]byte // only ever buffers that were in use, so bounded as they are
 }
 
@@ -58,6 +61,7 @@ func (a *Assembler) Add(link int, run *framing.Symbols, index int, symbol []byte
 		a.keepEarly(b, position{run.Channel, index}, symbol)
 	default:
 		a.extend(b, link, run.Channel, symbol)
+		a.makeRoom()
 	}
 	if !b.whole() {
 		return nil, nil
@@ -80,6 +84,7 @@ func (a *Assembler) Finish(number int64) {
 	for _, c := range b.channels {
 		a.free = append(a.free, c.symbols...)
 	}
+	a.held -= b.count
 }
 
 // Has reports whether any symbol of an unfinished block has arrived.
@@ -118,7 +123,7 @@ func (a *Assembler) block(run *framing.Symbols) (*Block, error) {
 
 func (a *Assembler) extend(b *Block, link, channel int, symbol []byte) {
 	c := b.channel(channel, link)
-	for {
+	for a.held++; ; {
 		c.symbols = append(c.symbols, symbol)
 		b.count++
 		next := position{channel, len(c.symbols)}
@@ -126,14 +131,13 @@ func (a *Assembler) extend(b *Block, link, channel int, symbol []byte) {
 			return
 		}
 		delete(b.early, next)
-		a.early--
 	}
 }
 
 // keepEarly holds a symbol that overtook an earlier one on another lane. With
 // no room it drops the symbol, and the sender sends it again once overdue.
 func (a *Assembler) keepEarly(b *Block, at position, symbol []byte) {
-	if b.early[at] != nil || a.geometry.Cost(a.early+1) > a.geometry.Window/2 {
+	if b.early[at] != nil || !a.fits(a.held+1) {
 		a.free = append(a.free, symbol)
 		return
 	}
@@ -141,13 +145,30 @@ func (a *Assembler) keepEarly(b *Block, at position, symbol []byte) {
 		b.early = make(map[position][]byte)
 	}
 	b.early[at] = symbol
-	a.early++
+	a.held++
 }
 
 func (a *Assembler) dropEarly(b *Block) {
 	for _, symbol := range b.early {
 		a.free = append(a.free, symbol)
 	}
-	a.early -= len(b.early)
+	a.held -= len(b.early)
 	b.early = nil
+}
+
+func (a *Assembler) fits(symbols int) bool {
+	return a.geometry.Cost(symbols) <= a.geometry.Window+a.geometry.Window/2
+}
+
+// makeRoom gives up the early symbols of the newest blocks for a prefix that grew.
+func (a *Assembler) makeRoom() {
+	if a.fits(a.held) {
+		return
+	}
+	for _, b := range slices.Backward(a.Open()) {
+		if len(b.early) > 0 {
+			a.dropEarly(b)
+			return
+		}
+	}
 }
