@@ -21,9 +21,10 @@
 // rate=50,rtt=40ms, to itself for 3 s. The table gives the share of that link's
 // rate that the flow delivers while udm then sends.
 //
-// Multipath TCP has one subflow a link, the default scheduler, buffers of up to
-// 32 MiB and no encryption. The emulator shares the processors with the tools,
-// so keep the machine idle and the links under about 200 Mbit/s in all.
+// Multipath TCP has one subflow a link, the default scheduler, no encryption, and
+// buffers that may grow to 32 MiB for sending and 256 MiB for receiving. The
+// emulator shares the processors with the tools, so keep the machine idle and
+// the links under about 200 Mbit/s in all.
 //
 // The namespaces have no names and last only as long as the testbed, however it
 // ends. Its folder of temporary files is removed unless it is killed outright.

@@ -28,9 +28,11 @@ type flow struct {
 // listenTCP readies the receiver for a flow. Running it closes the listener.
 func listenTCP(ctx context.Context, n *network, congestion string, multipath bool) (*flow, error) {
 	for _, h := range []*host{n.sender, n.receiver} {
-		// The default buffers would hold TCP back on long fat links.
+		// The default buffers would hold TCP back on long fat links. The receiver
+		// needs room for all the subflows' send buffers, or it drops what arrives
+		// out of order and the connection stands still for seconds.
 		if err := errors.Join(
-			h.sysctl("ipv4/tcp_rmem", "4096 131072 33554432"),
+			h.sysctl("ipv4/tcp_rmem", "4096 131072 268435456"),
 			h.sysctl("ipv4/tcp_wmem", "4096 65536 33554432"),
 		); err != nil {
 			return nil, err
