@@ -49,11 +49,23 @@ func (r *Reader) pump() {
 		case <-r.quit:
 			return
 		case buffer := <-r.spare:
+			if r.closed() { // select chooses at random when both are ready
+				return
+			}
 			n, err := r.source.Read(buffer)
 			if r.chunks <- (chunk{buffer, buffer[:n], err}); err != nil {
 				return
 			}
 		}
+	}
+}
+
+func (r *Reader) closed() bool {
+	select {
+	case <-r.quit:
+		return true
+	default:
+		return false
 	}
 }
 
