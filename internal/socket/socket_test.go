@@ -1,0 +1,51 @@
+package socket
+
+import (
+	"net"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quic-go/quic-go"
+)
+
+func open(t *testing.T) net.PacketConn {
+	t.Helper()
+	s, err := Open(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = s.Conn.Close() })
+	if err := s.Conn.SetDeadline(time.Now().Add(30 * time.Second)); err != nil {
+		t.Fatal(err)
+	}
+	return s.Conn
+}
+
+func TestQUICCanUseItsFastPath(t *testing.T) {
+	if conn, ok := open(t).(quic.OOBCapablePacketConn); !ok {
+		t.Errorf("a %T lacks methods that quic-go looks for", conn)
+	}
+}
+
+func TestAnUnknownDeviceIsAnError(t *testing.T) {
+	_, err := Open(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0", Device: "no-such-device"})
+	if err == nil || !strings.Contains(err.Error(), "interface") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestToward(t *testing.T) {
+	v4, v6, zoned := netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback(), netip.MustParseAddr("fe80::1%lo")
+	for want, got := range map[Options]Options{
+		{"udp4", ":0", "lo"}:           Toward(v4, netip.Addr{}, "lo"),
+		{"udp6", ":0", ""}:             Toward(v6, netip.Addr{}, ""),
+		{"udp4", "127.0.0.1:0", ""}:    Toward(v4, v4, ""),
+		{"udp6", "[fe80::1%lo]:0", ""}: Toward(v6, zoned, ""),
+	} {
+		if got != want {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+}
