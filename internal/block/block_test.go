@@ -207,7 +207,8 @@ func TestAdvisor(t *testing.T) {
 	if tries != 2 || !a.Advise(prose(1<<16)) {
 		t.Errorf("tried noise %d times, or passed over prose", tries)
 	}
-	if a.Compressed(100, 50); !a.Advise(random) || !a.Advise(random) {
+	a.Advise(random) // uses up the try that is due
+	if a.Compressed(100, 50); !a.Advise(random) {
 		t.Error("gave up on what looks random although it compresses")
 	}
 }

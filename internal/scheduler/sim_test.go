@@ -1,3 +1,5 @@
+//go:build !race
+
 package scheduler_test
 
 import (
@@ -12,7 +14,8 @@ import (
 )
 
 // The simulation joins the real scheduler, assembler, codec, block packing and
-// report framing by links that run in virtual time, counted in ticks.
+// report framing by links that run in virtual time, counted in ticks. It has one
+// goroutine, so the race detector would only make it twenty times slower.
 const (
 	tick        = 5 * time.Millisecond
 	reportEvery = 2
