@@ -38,7 +38,7 @@ var build = sync.OnceValue(func() error {
 		_ = filepath.WalkDir(filepath.Join("..", folder), func(string, fs.DirEntry, error) error { return nil })
 	}
 	args := []string{"build", "-buildvcs=false", "-o", commands}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if underRaceDetector() {
 		args = append(args, "-race")
 	}
 	if output, err := exec.Command("go", append(args, "../cmd/udmsend", "../cmd/udmrecv")...).CombinedOutput(); err != nil {
@@ -46,6 +46,18 @@ var build = sync.OnceValue(func() error {
 	}
 	return nil
 })
+
+func underRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
+// skipBulk leaves out a test whose point is its size, where bytes are dear.
+func skipBulk(t *testing.T) {
+	if underRaceDetector() || testing.Short() {
+		t.Skip("too much data for -race or -short")
+	}
+}
 
 func noError(t *testing.T, err error) {
 	t.Helper()

@@ -1,7 +1,10 @@
 package integration
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -47,11 +50,41 @@ func TestCompilerArrivesOverThreeLinks(t *testing.T) {
 	checkAllTookPart(t, received, 3)
 }
 
+func TestSparseFileOver4GiB(t *testing.T) {
+	t.Parallel()
+	if skipBulk(t); runtime.GOOS != "linux" {
+		t.Skip("the file might take real room here")
+	}
+	const offset, island = 1<<32 - 3, "across the 32-bit line"
+	s := newFileScene(t, false, 0)
+	source, err := os.OpenFile(s.sendArgs[0], os.O_WRONLY, 0)
+	noError(t, err)
+	_, err = source.WriteAt([]byte(island), offset)
+	noError(t, errors.Join(err, source.Truncate(offset+mib), source.Close()))
+	s.connect(2)
+	s.sender.succeeds()
+	if received := s.receiver.succeeds(); received.Bytes != offset+mib || s.carried(s.relays...) > offset/500 {
+		t.Errorf("%d bytes crossed the wire: %+v", s.carried(s.relays...), received)
+	}
+	arrived, err := os.Open(filepath.Join(s.to, fileName))
+	noError(t, err)
+	defer func() { _ = arrived.Close() }()
+	head, tail := make([]byte, mib), make([]byte, mib)
+	copy(tail, island)
+	expect(t, arrived, head)
+	_, err = arrived.Seek(offset, io.SeekStart)
+	noError(t, err)
+	if got, err := io.ReadAll(arrived); err != nil || !bytes.Equal(got, tail) {
+		t.Errorf("the last %d bytes differ: %v", len(got), err)
+	}
+}
+
 // Links that never fail leave nothing to cover for. The test runs alone, because
 // a link that waits for a processor looks just like one that stalls.
 func TestCleanLinksCostFewSpareSymbols(t *testing.T) {
+	skipBulk(t)
 	s := newFileScene(t, false, 200_000_000)
-	s.link = emulator.Spec{Rate: 200, RTT: 10 * time.Millisecond, Queue: 2}
+	s.link = emulator.Spec{Rate: 300, RTT: 10 * time.Millisecond, Queue: 2}
 	s.connect(3)
 	sent, received := s.succeeds()
 	checkAllTookPart(t, received, 3)

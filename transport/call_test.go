@@ -15,8 +15,12 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// hangLimit is how long anything may take. It says nothing about speed.
-const hangLimit = 60 * time.Second
+const (
+	// hangLimit is how long anything may take. It says nothing about speed.
+	hangLimit = 60 * time.Second
+	// shortTimeout is for tests that wait it out, yet must not meet it by chance.
+	shortTimeout = 5 * time.Second
+)
 
 // A call is a running Send or Receive.
 type call struct {

@@ -97,9 +97,12 @@ func TestZerosCostAlmostNothing(t *testing.T) {
 			}
 			noError(t, err)
 			noError(t, file.Close())
-			s.source.Compression = transport.CompressOff
-			s.connect(fastLink)
-			if s.succeeds(); s.wire(0) > size/50 {
+			s.source.Compression, s.source.BlockSymbols = transport.CompressOff, 16
+			s.listen()
+			link := s.relayed(fastLink)[0]
+			link.MaxLanes = 1 // the handshakes of more would outweigh the data
+			s.dial(link)
+			if s.succeeds(); s.wire(0) > size/100 {
 				t.Errorf("%d bytes crossed the wire", s.wire(0))
 			}
 			if runtime.GOOS == "linux" && kind == "sparse" && allocated(t, s.source.Paths[0]) < size/8 && allocated(t, s.finalPath()) > size/8 {

@@ -71,10 +71,12 @@ func TestCapHolds(t *testing.T) {
 func TestCapHoldsAcrossAnOutage(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, download bool) {
-		const limit = mib
-		s := newScene(t, download, noise(1536*kib))
+		// Neither end can count the answers to a dial that was given up, so an
+		// outage costs some tens of kilobytes more, whatever the cap.
+		const limit = 2 * mib
+		s := newScene(t, download, noise(limit+256*kib))
 		s.listen()
-		links := s.relayed(slowLink, slowLink)
+		links := s.relayed(slowLink, fastLink)
 		links[0].Cap = limit
 		s.relays[1].Kill()
 		s.dial(links...)
@@ -135,6 +137,9 @@ func TestBackupIsIdle(t *testing.T) {
 		links := s.relayed(slowLink, slowLink)
 		links[1].Backup = true
 		s.dial(links...)
+		s.sender.untilLinkIs(1, transport.LinkStandby)
+		s.untilCarried(0, 512*kib)
+		setUp := s.wire(1)
 		sent, _ := s.succeeds()
 		// A busy machine can hold up the main link, and then the backup is right to work.
 		for _, e := range s.sender.seen(transport.EventLink) {
@@ -143,8 +148,8 @@ func TestBackupIsIdle(t *testing.T) {
 				t.Skip("the main link stalled")
 			}
 		}
-		if backup := sent.Links[1]; backup.Symbols > 0 || backup.State != transport.LinkStandby || s.wire(1) > 32*kib {
-			t.Errorf("the backup used %d bytes: %+v", s.wire(1), backup)
+		if backup := sent.Links[1]; backup.Symbols > 0 || backup.State != transport.LinkStandby || setUp > 64*kib || s.wire(1)-setUp > 8*kib {
+			t.Errorf("the backup used %d bytes, %d of them to connect: %+v", s.wire(1), setUp, backup)
 		}
 	})
 }

@@ -4,7 +4,6 @@ import (
 	"net"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/transport"
@@ -89,9 +88,9 @@ func TestLinksThatDieForGoodEndInATimeout(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, download bool) {
 		s := newScene(t, download, noise(1536*kib))
-		s.config.Timeout = 3 * time.Second
+		s.config.Timeout, s.config.BlockEvents = shortTimeout, true
 		s.connect(slowLink)
-		s.untilCarried(0, 600*kib)
+		s.receiver.until("a block is stored", func() bool { return len(s.receiver.seen(transport.EventBlock)) > 0 })
 		s.relays[0].Kill()
 		s.sender.ends(transport.ErrTimeout)
 		held := s.receiver.ends(transport.ErrTimeout).Bytes

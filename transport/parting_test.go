@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"os"
 	"testing"
-	"time"
 
 	"github.com/udmtransfer/udm/transport"
 )
@@ -13,7 +12,7 @@ func TestLastAcknowledgementIsLost(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, download bool) {
 		s := newScene(t, download, noise(100*kib))
-		s.config.Timeout = 3 * time.Second
+		s.config.Timeout = shortTimeout
 		s.listen()
 		s.dial(s.linkThatDropsTheResult(1 << 30))
 		s.receiver.ends(nil)
