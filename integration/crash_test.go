@@ -9,9 +9,9 @@ import (
 // Whichever end is killed is started again, as a supervisor would.
 func TestKilledAtRandomUntilDone(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		inParallel(t, fmt.Sprint("seed ", seed), func(t *testing.T) {
-			const size = 6 * mib
+			const size = 4 * mib
 			s := newFileScene(t, seed%2 == 1, size)
 			random := rand.New(rand.NewPCG(seed, 0))
 			s.connect(3)

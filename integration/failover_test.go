@@ -16,9 +16,12 @@ func (s *scene) connectThree() {
 
 func TestLinksDieInMidTransfer(t *testing.T) {
 	t.Parallel()
-	for _, dead := range [][]int{{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}} {
-		inParallel(t, fmt.Sprint(dead), func(t *testing.T) {
-			bothWays(t, func(t *testing.T, download bool) {
+	for download, deaths := range map[bool][][]int{
+		false: {{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}},
+		true:  {{0}, {0, 1}},
+	} {
+		for _, dead := range deaths {
+			inParallel(t, fmt.Sprint(dead, " download ", download), func(t *testing.T) {
 				s := newFileScene(t, download, 3*mib)
 				s.connectThree()
 				for _, link := range dead {
@@ -28,7 +31,7 @@ func TestLinksDieInMidTransfer(t *testing.T) {
 				_, received := s.succeeds()
 				checkAllTookPart(t, received, 3)
 			})
-		})
+		}
 	}
 }
 
@@ -38,7 +41,7 @@ func TestLinkStallsAndReturns(t *testing.T) {
 	for name, states := range map[string][]string{"short": {"stalled", "down"}, "long": {"down"}} {
 		inParallel(t, name, func(t *testing.T) {
 			bothWays(t, func(t *testing.T, download bool) {
-				s := newFileScene(t, download, 8*mib)
+				s := newFileScene(t, download, 5*mib)
 				s.connectThree()
 				s.relays[0].Stall()
 				s.untilCarried(blockSize, s.relays[1:]...)

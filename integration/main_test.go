@@ -20,7 +20,7 @@ var commands string
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait for slow links, so more can run than there are cores.
-	err := flag.Set("test.parallel", "8")
+	err := flag.Set("test.parallel", "10")
 	if err == nil {
 		commands, err = os.MkdirTemp("", "udm-commands")
 	}

@@ -11,9 +11,6 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/udmtransfer/udm/internal/emulator"
 )
 
 func TestEdgeSizes(t *testing.T) {
@@ -52,11 +49,17 @@ func TestCompilerArrivesOverThreeLinks(t *testing.T) {
 
 func TestSparseFileOver4GiB(t *testing.T) {
 	t.Parallel()
-	if skipBulk(t); runtime.GOOS != "linux" {
-		t.Skip("the file might take real room here")
+	skipBulk(t)
+	// On a disk, reading the holes would fill the page cache with zeros.
+	memory, err := os.MkdirTemp("/dev/shm", "udm")
+	if err != nil {
+		t.Skipf("there is no file system in memory: %v", err)
 	}
+	t.Cleanup(func() { _ = os.RemoveAll(memory) })
 	const offset, island = 1<<32 - 3, "across the 32-bit line"
-	s := newFileScene(t, false, 0)
+	s := newScene(t, false)
+	s.from = memory
+	s.sendArgs = []string{s.addFile(fileName, 0)}
 	source, err := os.OpenFile(s.sendArgs[0], os.O_WRONLY, 0)
 	noError(t, err)
 	_, err = source.WriteAt([]byte(island), offset)
@@ -84,8 +87,8 @@ func TestSparseFileOver4GiB(t *testing.T) {
 func TestCleanLinksCostFewSpareSymbols(t *testing.T) {
 	skipBulk(t)
 	s := newFileScene(t, false, 200_000_000)
-	s.link = emulator.Spec{Rate: 300, RTT: 10 * time.Millisecond, Queue: 2}
-	s.connect(3)
+	s.listen()
+	s.dial("--to", s.address, "--to", s.address, "--to", s.address)
 	sent, received := s.succeeds()
 	checkAllTookPart(t, received, 3)
 	var symbols int64
