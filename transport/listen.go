@@ -70,8 +70,8 @@ func listen(ctx context.Context, end *station, side side) (Status, error) {
 		}
 	}
 	<-v.ctx.Done()
-	v.mu.Lock() // so that no session is just being started
-	v.mu.Unlock()
+	v.mu.Lock()
+	v.mu.Unlock() //nolint:staticcheck // a barrier: no session is just being started
 	v.work.Wait()
 	if !v.done {
 		return Status{}, interrupted(ctx)

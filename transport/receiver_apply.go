@@ -108,7 +108,7 @@ func (w *worker) check(number int64, b block.Block) (err error) {
 		if len(hashes) < block.HashSize {
 			return fault.Protocol.Errorf("the sender sent a check with too few hashes")
 		}
-		if block.Hash(w.scratch[piece.Extent.Start-b.Extent.Start:][:piece.Extent.Len()]) != [block.HashSize]byte(hashes) {
+		if block.Hash(w.scratch[piece.Start-b.Extent.Start:][:piece.Len()]) != [block.HashSize]byte(hashes) {
 			if err := in.sink.Mismatch(piece); err != nil {
 				return err
 			}

@@ -45,7 +45,7 @@ func (l *loader) loadFiles(files *tree.Source) error {
 		if j.kind == block.Check {
 			hashes = hashes[:0]
 			for piece := range files.Manifest().Pieces(j.extent) {
-				hash := block.Hash(content[piece.Extent.Start-j.extent.Start:][:piece.Extent.Len()])
+				hash := block.Hash(content[piece.Start-j.extent.Start:][:piece.Len()])
 				hashes = append(hashes, hash[:]...)
 			}
 			content = hashes

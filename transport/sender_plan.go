@@ -96,7 +96,7 @@ func checkable(m *manifest.Manifest, g block.Geometry) func(extent.Extent) exten
 		room := g.Capacity() / block.HashSize
 		for piece := range m.Pieces(e) {
 			if room--; room == 0 {
-				return extent.Extent{Start: e.Start, End: piece.Extent.End}
+				return extent.Extent{Start: e.Start, End: piece.End}
 			}
 		}
 		return e

@@ -50,6 +50,7 @@ type Governor struct {
 	delay     delay
 	delivery  delivery
 	headroom  headroom
+	pause     pause
 	bandwidth float64
 	guess     float64 // stands in for the bandwidth until that is measured
 	loss      float64
@@ -77,6 +78,7 @@ type round struct {
 func New(now time.Time, rtt time.Duration, lanes, maxLanes int, limit int64) *Governor {
 	g := &Governor{maxLanes: maxLanes, limit: cmp.Or(float64(limit), math.Inf(1)), headroom: newHeadroom(), lanes: lanes}
 	g.delay.add(now, rtt)
+	g.pause.next = now.Add(firstPause)
 	g.guess = 0.6 * float64(lanes) * freshWindow / max(cmp.Or(rtt, assumedRTT), time.Millisecond).Seconds()
 	g.setRate()
 	return g
@@ -128,8 +130,9 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 		g.endRound(s, length)
 		g.round = round{start: now, first: s, ticks: 1, allowed: g.rate}
 	}
+	g.pause.update(now, &g.delay, g.Bandwidth(), !s.Idle && !g.headroom.probing())
 	g.setRate()
-	if !s.Idle {
+	if !s.Idle && !g.pause.active {
 		g.addLanes(s)
 	}
 }
@@ -142,8 +145,8 @@ func (g *Governor) setRate() {
 		// The link is full, so what it delivers now is all that there is for us.
 		g.rate = min(g.delivery.rate, g.Bandwidth()) * max(0.5, 1-drainGain*(fill-1))
 	}
-	if g.delay.draining {
-		g.rate /= 2
+	if g.pause.active {
+		g.rate /= 8
 	}
 	g.rate = min(g.rate, g.limit)
 }
@@ -160,7 +163,7 @@ func (g *Governor) watchForFlood(s Sample) {
 	}
 	g.round.flooded = true
 	g.delay.overflowed()
-	g.headroom.flooded()
+	g.headroom.flooded(g.delay.depth < minTarget, g.loss)
 	if g.delivery.rate > 0 {
 		g.guess = 0
 	}
@@ -178,7 +181,7 @@ func (g *Governor) endRound(s Sample, length time.Duration) {
 	g.delay.endRound()
 	sent := float64(s.Sent-g.round.first.Sent) / length.Seconds()
 	g.sent[g.rounds%len(g.sent)] = sent
-	if g.delivery.rate == 0 {
+	if g.delivery.rate == 0 || g.pause.echoing {
 		return
 	}
 	if g.rounds >= 3 {

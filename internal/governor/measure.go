@@ -6,6 +6,9 @@ import "time"
 // which would otherwise look like a queue for good.
 const baseLife = 15 * time.Second
 
+// minTarget is the shortest queue that can be told from jitter.
+const minTarget = 2 * time.Millisecond
+
 // delay splits a link's round trip into its base and the time spent in queues.
 type delay struct {
 	base time.Duration // 0 until the first sample
@@ -19,16 +22,12 @@ type delay struct {
 
 	least    time.Duration // since eraStart; the next base
 	eraStart time.Time
-	aged     bool // base has been replaced at least once
-	draining bool // so that least sees an empty queue
 }
 
 func (d *delay) add(now time.Time, rtt time.Duration) {
 	if d.base == 0 {
 		*d = delay{base: rtt, current: rtt, last: rtt, least: rtt, spanStart: now, eraStart: now}
 	}
-	age := now.Sub(d.eraStart)
-	d.draining = d.aged && age < d.base/2
 	if rtt == 0 {
 		return
 	}
@@ -39,8 +38,8 @@ func (d *delay) add(now time.Time, rtt time.Duration) {
 	if d.peaks[0] = max(d.peaks[0], d.queue()); d.depth > 0 {
 		d.depth = max(d.depth, d.queue()/2)
 	}
-	if age >= baseLife {
-		d.base, d.least, d.eraStart, d.aged = d.least, rtt, now, true
+	if now.Sub(d.eraStart) >= baseLife {
+		d.base, d.least, d.eraStart = d.least, rtt, now
 	}
 }
 
@@ -56,7 +55,7 @@ func (d *delay) queue() time.Duration { return max(0, min(d.current, d.last)-d.b
 func (d *delay) fill() float64 {
 	target := max(d.base/6, 5*time.Millisecond)
 	if d.depth > 0 {
-		target = max(min(target, d.depth/3), 2*time.Millisecond)
+		target = max(min(target, d.depth/3), minTarget)
 	}
 	return float64(d.queue()) / float64(target)
 }

@@ -1,0 +1,74 @@
+package governor
+
+import (
+	"testing"
+	"time"
+)
+
+func TestBucketSpacesOutSending(t *testing.T) {
+	now := time.Unix(0, 0)
+	var b Bucket
+	b.SetRate(now, 1000)
+	b.Spend(now, 500, 0)
+	wait := func(at, want time.Duration) {
+		t.Helper()
+		if got := b.Wait(now.Add(at)); (got - want).Abs() > time.Microsecond {
+			t.Errorf("at %v the wait is %v; want %v", at, got, want)
+		}
+	}
+	wait(0, 500*ms)
+	wait(200*ms, 300*ms)
+	wait(time.Hour, 0)
+	b.Spend(now.Add(time.Hour), 100, 0)
+	wait(time.Hour, 100*ms-burst) // an hour's rest earned only one burst
+	b.Spend(now.Add(time.Hour), 1e9, 20*ms)
+	wait(time.Hour, 20*ms)
+}
+
+// Headers and retransmissions are counted late, and must still come out of the rate.
+func TestMeterHoldsWireBytesToTheRate(t *testing.T) {
+	const rate, symbol, seconds = 1_000_000, 4096, 10
+	for _, overhead := range []float64{1, 1.05, 1.5} {
+		start := time.Unix(0, 0)
+		m, given := NewMeter(start, rate, 0), 0.0
+		for at := time.Duration(0); at < seconds*time.Second; at += step {
+			now := start.Add(at)
+			m.Count(now, int64(given*overhead), 0)
+			for ; m.Wait(now) == 0; given += symbol {
+				m.Charge(now, symbol)
+			}
+		}
+		share := given * overhead / (rate * seconds)
+		atLeast(t, "the share of the rate", share, 0.99)
+		atMost(t, "the share of the rate", share, 1.01)
+	}
+}
+
+func TestMeterStopsJustShortOfTheCap(t *testing.T) {
+	const limit, symbol = 1_000_000, 4096
+	now := time.Unix(0, 0)
+	m, wire := NewMeter(now, 0, limit), int64(0)
+	for round := 0; !m.Spent(symbol); round++ {
+		if round == 100 {
+			t.Fatal("the cap is never spent")
+		}
+		given := int64(0)
+		for ; m.Allow(symbol) == symbol; given += symbol {
+			m.Charge(now, symbol)
+		}
+		wire += given + given/10
+		m.Count(now, wire, wire)
+	}
+	atLeast(t, "the share of the cap", float64(wire)/limit, 0.99)
+	atMost(t, "the share of the cap", float64(wire)/limit, 1)
+}
+
+func TestMeterForgetsDataThatWasNeverSent(t *testing.T) {
+	now := time.Unix(0, 0)
+	m := NewMeter(now, 0, 8000)
+	m.Charge(now, 7000)
+	before := m.Allow(100)
+	if m.Forget(); before != 0 || m.Allow(100) != 100 {
+		t.Errorf("it allows %d bytes before forgetting and %d after; want 0 and 100", before, m.Allow(100))
+	}
+}
