@@ -3,7 +3,7 @@ package governor
 import "time"
 
 // firstPause spares short transfers, which can do little harm.
-const firstPause = time.Second
+const firstPause = 2 * time.Second
 
 // A pause holds the extra lanes back for a moment, to see the round trip without
 // their share of the queue. A base that was measured behind another flow's queue
