@@ -5,10 +5,7 @@ import (
 	"time"
 )
 
-const (
-	packetSize = 1300
-	shedAfter  = time.Second
-)
+const packetSize = 1300
 
 // need is the sum of congestion windows that carries the rate.
 func (g *Governor) need() float64 {
@@ -27,12 +24,17 @@ func (g *Governor) addLanes(s Sample) {
 	if s.Lost == 0 && g.headroom.climbing() {
 		each *= 2
 	}
+	// Until then it gains a packet each round trip, which on a short link is
+	// sooner than a new lane is of use.
+	steady, trips := packetSize*math.Sqrt(2.8/g.loss), 4*minRound/(g.delay.base+g.delay.queue())
+	if each < steady/2 {
+		each += packetSize * float64(trips)
+	}
 	coming := float64(max(0, g.lanes-s.Lanes)) * freshWindow
 	if each*float64(s.Lanes)+coming >= 1.2*g.need() {
 		return
 	}
-	each = min(each, packetSize*math.Sqrt(2.8/g.loss))
-	lanes := min(math.Ceil(1.4*g.need()/each), float64(4*s.Lanes), float64(g.maxLanes))
+	lanes := min(math.Ceil(1.4*g.need()/min(each, steady)), float64(4*s.Lanes), float64(g.maxLanes))
 	g.lanes = max(g.lanes, int(lanes))
 }
 
@@ -44,7 +46,9 @@ func (g *Governor) shedLanes(s Sample, round time.Duration) {
 		g.surplus = 0
 		return
 	}
-	if g.surplus += round; g.surplus >= shedAfter {
-		g.lanes, g.surplus = max(1, g.lanes*2/3), shedAfter/2
+	// The shorter the link, the sooner a lane can be had back.
+	patience := min(max(50*g.delay.base, 4*minRound), time.Second)
+	if g.surplus += round; g.surplus >= patience {
+		g.lanes, g.surplus = max(1, g.lanes*2/3), patience/2
 	}
 }
