@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -29,8 +30,10 @@ type sender struct {
 	plan     plan
 	work     workList
 	advisor  block.Advisor
-	addedAt  time.Time // when the last block became ready
-	cappedAt time.Time // when the last link that was not capped was seen
+	race     block.Race
+	outpaced atomic.Bool // the race's verdict, for loaders to read without the lock
+	addedAt  time.Time   // when the last block became ready
+	cappedAt time.Time   // when the last link that was not capped was seen
 }
 
 func (o *origin) newRole(s *session) role {

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
@@ -134,10 +135,15 @@ func (l *loader) room() []byte {
 // pack makes a block's payload and hands it to the links.
 func (l *loader) pack(number int64, b block.Block) {
 	l.room()
-	compress := l.compresses(b)
+	compress, start := l.compresses(b), time.Now()
 	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), number: number, kind: b.Kind, length: b.Extent.Len()}
 	p.users.Store(1)
+	var compressing time.Duration
 	if compress && b.Kind == block.Data {
+		// zstd is so quick on data this redundant that it costs less than sending.
+		if len(p.Bytes) > len(b.Content)/8 {
+			compressing = time.Since(start)
+		}
 		l.advisor.Compressed(len(b.Content), len(p.Bytes))
 	}
 	// The window counts symbols, so a short payload must not hold a whole buffer.
@@ -148,6 +154,9 @@ func (l *loader) pack(number int64, b block.Block) {
 	}
 	l.locked(func() {
 		l.payloads[number], l.addedAt = p, time.Now()
+		if b.Kind == block.Data {
+			l.outpaced.Store(!l.race.Add(l.addedAt, len(b.Content), compressing) && !l.countsBytes())
+		}
 		l.scheduler.Add(number, p.K, l.geometry.Cost(p.K))
 		l.feedAll(l.addedAt)
 		l.changed.Broadcast()
@@ -160,8 +169,13 @@ func (l *loader) compresses(b block.Block) bool {
 	case b.Kind != block.Data:
 		return b.Kind != block.Check && len(b.Content) > worthTrying
 	case l.origin.Compression == CompressAuto:
-		return l.advisor.Advise(b.Content)
+		return !l.outpaced.Load() && l.advisor.Advise(b.Content)
 	default:
 		return l.origin.Compression == CompressOn
 	}
+}
+
+// countsBytes reports whether wire bytes matter more to the user than time.
+func (t *sender) countsBytes() bool {
+	return slices.ContainsFunc(t.links, func(l *link) bool { return l.spec.Cap > 0 && l.status.State == LinkUp })
 }
