@@ -164,12 +164,12 @@ func (l *loader) pack(number int64, b block.Block) {
 }
 
 func (l *loader) compresses(b block.Block) bool {
-	const worthTrying = 256 // less than this fits in a packet anyway
+	const worthTrying = 1100 // less than this fits in a packet anyway
 	switch {
 	case b.Kind != block.Data:
 		return b.Kind != block.Check && len(b.Content) > worthTrying
 	case l.origin.Compression == CompressAuto:
-		return !l.outpaced.Load() && l.advisor.Advise(b.Content)
+		return len(b.Content) > worthTrying && !l.outpaced.Load() && l.advisor.Advise(b.Content)
 	default:
 		return l.origin.Compression == CompressOn
 	}

@@ -73,6 +73,7 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	if err != nil {
 		return err
 	}
+	defer collectSooner().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
 	if o.allInterfaces {
