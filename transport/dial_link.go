@@ -11,11 +11,12 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 )
 
-// A failed link is tried often at first, then less often but without end. QUIC
-// repeats the first packet of each try after 0.2, 0.6 and 1.4 s.
+// A failed link is tried at an eighth of the time that it has been failing,
+// within these bounds and without end. QUIC repeats the first packet of each try
+// after 0.2, 0.6 and 1.4 s.
 const (
-	eagerRetry  = 400 * time.Millisecond
-	eagerFor    = 10 * time.Second
+	eagerRetry  = 100 * time.Millisecond
+	frugalRetry = 400 * time.Millisecond // on a metered link
 	steadyRetry = 1500 * time.Millisecond
 	backupRetry = 10 * time.Second // while the link is not needed
 	maxTrials   = 3
@@ -75,13 +76,13 @@ func (d *linkDialler) run(ctx context.Context) {
 }
 
 func (d *linkDialler) step(ctx context.Context, now time.Time) {
-	var failing, needed bool
+	var failing, needed, metered bool
 	var missing int
 	var rtt time.Duration
 	d.session.locked(func() {
 		l := d.link
-		failing, missing, rtt = l.failing(), l.wantLanes-len(l.lanes), l.minRTT
-		needed = !l.spec.Backup || d.session.needsBackup(now)
+		failing, missing, rtt = l.failing(now), l.wantLanes-len(l.lanes), l.minRTT
+		needed, metered = !l.spec.Backup || d.session.needsBackup(now), l.metered()
 		if l.capped {
 			missing = 0
 		}
@@ -96,13 +97,13 @@ func (d *linkDialler) step(ctx context.Context, now time.Time) {
 	if d.failedAt.IsZero() {
 		d.failedAt = now
 	}
-	interval := eagerRetry
+	interval := min(max(now.Sub(d.failedAt)/8, rtt, eagerRetry), steadyRetry)
 	if !needed {
 		interval = backupRetry
-	} else if now.Sub(d.failedAt) > eagerFor {
-		interval = steadyRetry
+	} else if metered {
+		interval = max(interval, frugalRetry)
 	}
-	if now.Sub(d.triedAt) < max(interval, min(rtt, steadyRetry)) {
+	if now.Sub(d.triedAt) < interval {
 		return
 	}
 	lanes := 1
@@ -153,6 +154,10 @@ func (d *linkDialler) take(r dialResult) {
 		return
 	}
 	old := d.current
+	if r.trial != old && d.recovered() {
+		r.lane.Close(lane.Retired)
+		return
+	}
 	if r.trial != old {
 		d.trials = slices.DeleteFunc(d.trials, func(t *trial) bool { return t == r.trial })
 		d.current, d.turn = r.trial, r.trial.turn
@@ -163,9 +168,16 @@ func (d *linkDialler) take(r dialResult) {
 	d.session.attach(r.lane, d.link, d.generation, nil)
 }
 
+// recovered reports whether the link's own lanes work again. They know the link,
+// so they are better than new ones.
+func (d *linkDialler) recovered() (ok bool) {
+	d.session.locked(func() { ok = len(d.link.lanes) > 0 && !d.link.failing(time.Now()) })
+	return ok
+}
+
 func (d *linkDialler) failed(t *trial, err error) {
 	if t == d.current {
-		d.restUntil = time.Now().Add(eagerRetry)
+		d.restUntil = time.Now().Add(frugalRetry)
 		return
 	}
 	if t.pending == 0 {

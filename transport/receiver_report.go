@@ -25,7 +25,7 @@ func (r *receiver) heardOn(now time.Time, l *openLane) *inlet {
 	in := &r.inlets[l.link.status.Index]
 	in.heardAt, r.heard = now, now
 	if !l.detached {
-		l.link.freshest = l
+		l.link.freshest, l.link.alive = l, now
 	}
 	return in
 }

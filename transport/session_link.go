@@ -33,7 +33,7 @@ type link struct {
 	futile     int64 // wire bytes of dials that failed
 
 	// alive is the last sign that the link works: for a sender an
-	// acknowledgement, for a receiver any packet.
+	// acknowledgement, for a receiver a frame or a packet of data.
 	alive     time.Time
 	worked    bool  // the other end has greeted on it
 	rejection error // why the process that it reaches will never do
@@ -91,7 +91,9 @@ func (l *link) measure(now time.Time, sending bool) {
 		}
 		open.stats = stats
 	}
-	if !sending && l.traffic.Received > received {
+	// Bare acknowledgements also come from a sender whose timers have backed off.
+	const dataPacket = 1000
+	if !sending && l.traffic.Received >= received+dataPacket {
 		l.alive = now
 	}
 	l.status.Lanes = len(l.lanes)
@@ -130,7 +132,7 @@ func (s *session) judge(now time.Time, l *link) {
 		}
 		s.note(now, Event{Kind: EventLink, Link: l.status})
 	}
-	if l.failing() || len(l.lanes) < l.wantLanes {
+	if l.failing(now) || len(l.lanes) < l.wantLanes {
 		signal(l.nudge)
 	}
 }
@@ -156,15 +158,16 @@ func (s *session) stateOf(now time.Time, l *link) LinkState {
 
 func (s *session) needsBackup(now time.Time) bool { return now.Sub(s.primaryAt) > backupDelay }
 
-// silent reports whether it is time to dial afresh. QUIC's own timers back off
-// during an outage, and would notice the link's return far too late.
 func (l *link) silent(now time.Time) bool { return now.Sub(l.alive) > l.longSilence() }
 
 func (l *link) longSilence() time.Duration { return 3*(l.status.RTT+pulseInterval) + 4*l.deviation }
 
-// failing reports whether the link needs dialling.
-func (l *link) failing() bool {
-	return !l.capped && (len(l.lanes) == 0 || l.silent(time.Now()))
+// failing reports whether the link needs dialling. QUIC's own timers back off
+// during an outage, and after some round trips they would notice the link's
+// return later than new lanes can fill it.
+func (l *link) failing(now time.Time) bool {
+	backedOff := l.status.State == LinkStalled && now.Sub(l.alive) > 8*l.status.RTT
+	return !l.capped && (len(l.lanes) == 0 || backedOff || l.silent(now))
 }
 
 // explanation is the link's last error, in brackets, if it tells more than silence.

@@ -28,7 +28,8 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 		deficit := b.k
 		for _, c := range b.channels {
 			other := s.links[c.link]
-			late := now.Sub(c.due) > other.delay/4+margin
+			// A quick link does not sit idle through a slow one's jitter.
+			late := now.Sub(c.due) > min(other.delay, s.links[link].delay)/4+margin
 			if c.link == link || other.healthy && !late && !c.due.After(arrival) {
 				deficit -= c.next
 			} else {

@@ -108,6 +108,17 @@ func TestLateSymbolsAreCoveredAndAtLastSentAgain(t *testing.T) {
 	b.gives(b.Pull, 0, k, Run{Index: 2, Count: 8})
 }
 
+func TestAQuickLinkCoversLateSymbolsAtItsOwnPace(t *testing.T) {
+	for _, slow := range []time.Duration{rtt, 10 * rtt, 100 * rtt} {
+		b := newBench(t, 1, slow, rtt)
+		b.gives(b.Pull, 0, k, Run{Count: k})
+		b.now = b.now.Add(slow)
+		b.gives(b.Cover, 1, k, Run{})
+		b.now = b.now.Add(rtt / 2)
+		b.gives(b.Cover, 1, k, Run{Channel: 1, Count: k})
+	}
+}
+
 func TestAWholeBlockNeedsNoSymbolsButKeepsItsRoom(t *testing.T) {
 	b := newBench(t, 3, rtt)
 	b.Report(&framing.Report{Whole: []framing.Range{{End: 2}}})
