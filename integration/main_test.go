@@ -20,7 +20,11 @@ var commands string
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait for slow links, so more can run than there are cores.
-	err := flag.Set("test.parallel", "10")
+	parallel := "8"
+	if underRaceDetector() {
+		parallel = "3"
+	}
+	err := flag.Set("test.parallel", parallel)
 	if err == nil {
 		commands, err = os.MkdirTemp("", "udm-commands")
 	}

@@ -4,16 +4,28 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
+// untilMidway waits until the links have carried this much more, and the receiver
+// has verified a good part of that. On a starved machine one does not imply the other.
+func (s *scene) untilMidway(bytes int64) {
+	s.t.Helper()
+	before := len(s.receiver.seen("progress"))
+	s.untilCarried(bytes, s.relays...)
+	s.receiver.until("progress is verified", func() bool {
+		return slices.ContainsFunc(s.receiver.seen("progress")[before:], func(e event) bool { return e.Bytes >= bytes/4 })
+	})
+}
+
 // pauseAt cuts all links once they have carried this much, and waits until the
 // receiver has recorded a good part of it.
 func (s *scene) pauseAt(bytes int64, name string) {
 	s.t.Helper()
-	s.untilCarried(bytes, s.relays...)
+	s.untilMidway(bytes)
 	s.setLinks(emulator.Down)
 	s.receiver.until("progress is recorded", func() bool {
 		_, recorded := s.journaled(name)
@@ -61,7 +73,7 @@ func TestInterruptThenResumeWithOtherSettings(t *testing.T) {
 	eitherEnd(t, func(t *testing.T, download, sender bool) {
 		s := newFileScene(t, download, 4*mib)
 		s.connect(2)
-		s.untilCarried(1536*kib, s.relays...)
+		s.untilMidway(1536 * kib)
 		interrupted, other := s.ends(sender)
 		interrupted.signal(os.Interrupt)
 		interrupted.fails(130, "resume")
@@ -79,7 +91,7 @@ func TestInterruptThenResumeWithOtherSettings(t *testing.T) {
 func TestOneEndIsKilledAndRestarted(t *testing.T) {
 	t.Parallel()
 	eitherEnd(t, func(t *testing.T, download, sender bool) {
-		s := newFileScene(t, download, 3*mib)
+		s := newFileScene(t, download, 4*mib)
 		s.connect(3)
 		s.pauseAt(1536*kib, fileName)
 		killed, survivor := s.ends(sender)
@@ -87,7 +99,7 @@ func TestOneEndIsKilledAndRestarted(t *testing.T) {
 		_, recorded := s.journaled(fileName)
 		s.setLinks(emulator.Up)
 		s.restart(killed)
-		s.resumes(recorded, 3*mib)
+		s.resumes(recorded, 4*mib)
 		if starts := len(survivor.seen("start")); starts != 2 {
 			t.Errorf("the surviving end has %d start events", starts)
 		}

@@ -108,7 +108,7 @@ func TestServeOutlivesAFailureAndStopsCleanly(t *testing.T) {
 	s.send(filepath.Join(s.from, "doomed")).succeeds()
 
 	cut := s.send(s.addFile(fileName, 4*mib))
-	s.untilCarried(1536*kib, s.relays...)
+	s.untilMidway(1536 * kib)
 	s.stopServing(2, 2)
 	cut.fails(1, "was interrupted")
 	s.checkAbsent(fileName)
@@ -119,7 +119,7 @@ func TestServeOutlivesAFailureAndStopsCleanly(t *testing.T) {
 
 func TestServeTakesARestartedSender(t *testing.T) {
 	t.Parallel()
-	s := newFileScene(t, false, 3*mib)
+	s := newFileScene(t, false, 4*mib)
 	s.listen("--serve")
 	s.newLinks(3)
 	s.dial()

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -16,7 +17,7 @@ import (
 // after 0.2, 0.6 and 1.4 s.
 const (
 	eagerRetry  = 100 * time.Millisecond
-	frugalRetry = 400 * time.Millisecond // on a metered link
+	blindRetry  = 400 * time.Millisecond // while the round trip is unknown
 	steadyRetry = 1500 * time.Millisecond
 	backupRetry = 10 * time.Second // while the link is not needed
 	maxTrials   = 3
@@ -76,13 +77,13 @@ func (d *linkDialler) run(ctx context.Context) {
 }
 
 func (d *linkDialler) step(ctx context.Context, now time.Time) {
-	var failing, needed, metered bool
+	var failing, needed, frugal bool
 	var missing int
 	var rtt time.Duration
 	d.session.locked(func() {
 		l := d.link
 		failing, missing, rtt = l.failing(now), l.wantLanes-len(l.lanes), l.minRTT
-		needed, metered = !l.spec.Backup || d.session.needsBackup(now), l.metered()
+		needed, frugal = !l.spec.Backup || d.session.needsBackup(now), l.spec.Backup || l.spec.Cap > 0
 		if l.capped {
 			missing = 0
 		}
@@ -97,13 +98,12 @@ func (d *linkDialler) step(ctx context.Context, now time.Time) {
 	if d.failedAt.IsZero() {
 		d.failedAt = now
 	}
-	interval := min(max(now.Sub(d.failedAt)/8, rtt, eagerRetry), steadyRetry)
+	interval := min(max(now.Sub(d.failedAt)/8, cmp.Or(rtt, blindRetry), eagerRetry), steadyRetry)
 	if !needed {
 		interval = backupRetry
-	} else if metered {
-		interval = max(interval, frugalRetry)
 	}
-	if now.Sub(d.triedAt) < interval {
+	// Neither end can count the answers to a try that loses a race.
+	if now.Sub(d.triedAt) < interval || frugal && len(d.trials) > 0 {
 		return
 	}
 	lanes := 1
@@ -177,7 +177,7 @@ func (d *linkDialler) recovered() (ok bool) {
 
 func (d *linkDialler) failed(t *trial, err error) {
 	if t == d.current {
-		d.restUntil = time.Now().Add(frugalRetry)
+		d.restUntil = time.Now().Add(blindRetry)
 		return
 	}
 	if t.pending == 0 {

@@ -12,9 +12,9 @@ import (
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait for slow links, so more can run than there are cores.
-	parallel := "12"
+	parallel := "10"
 	if underRaceDetector() {
-		parallel = "4"
+		parallel = "3"
 	}
 	if err := flag.Set("test.parallel", parallel); err != nil {
 		panic(err)

@@ -91,11 +91,24 @@ func TestCapHoldsAcrossAnOutage(t *testing.T) {
 	})
 }
 
+// The answer to a dial comes later than the next dial would be due.
+func TestCapHoldsOnADistantLink(t *testing.T) {
+	t.Parallel()
+	const limit = 600_000
+	s := newScene(t, false, noise(mib))
+	s.listen()
+	link := s.relayed(emulator.Spec{Rate: 20, RTT: 1200 * time.Millisecond, Queue: 1})[0]
+	link.Cap = limit
+	s.dial(link)
+	s.sender.ends(transport.ErrTimeout)
+	s.checkCap(0, limit)
+}
+
 // Dials that nobody answers are paid for too.
 func TestCapHoldsOnADeadLink(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, download bool) {
-		const limit, lastDials = 20 * kib, 40 * kib // a dial is counted when it ends
+		const limit, lastDials = 10 * kib, 8 * kib // a dial is counted when it ends
 		s := newScene(t, download, nil)
 		s.listen()
 		link := s.relayed(slowLink)[0]
