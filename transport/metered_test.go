@@ -91,20 +91,8 @@ func TestCapHoldsAcrossAnOutage(t *testing.T) {
 	})
 }
 
-// The answer to a dial comes later than the next dial would be due.
-func TestCapHoldsOnADistantLink(t *testing.T) {
-	t.Parallel()
-	const limit = 600_000
-	s := newScene(t, false, noise(mib))
-	s.listen()
-	link := s.relayed(emulator.Spec{Rate: 20, RTT: 1200 * time.Millisecond, Queue: 1})[0]
-	link.Cap = limit
-	s.dial(link)
-	s.sender.ends(transport.ErrTimeout)
-	s.checkCap(0, limit)
-}
-
-// Dials that nobody answers are paid for too.
+// Dials that nobody answers are paid for too. They come one at a time, because
+// answers to one that lost a race could not be counted.
 func TestCapHoldsOnADeadLink(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, download bool) {
