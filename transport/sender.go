@@ -45,6 +45,7 @@ func (o *origin) newRole(s *session) role {
 		buffers:   make(chan []byte, min(64, 1+(8<<20)/g.Capacity())),
 	}
 	for _, l := range s.links {
+		l.brief = o.brief()
 		t.outlets = append(t.outlets, &outlet{link: l})
 	}
 	return t

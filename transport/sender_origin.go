@@ -44,6 +44,13 @@ func (o *origin) files(ctx context.Context) (*tree.Source, func(), error) {
 	return files, func() { _ = files.Close() }, err
 }
 
+// brief reports whether everything fits in a new lane's first window, so that
+// the handshakes of more lanes would only be in its way.
+func (o *origin) brief() bool {
+	const window, perEntry = 32 << 10, 64
+	return o.scanned != nil && o.scanned.Manifest().Size()+int64(o.scanned.Manifest().Len())*perEntry <= window
+}
+
 func (o *origin) spent() error {
 	if o.begun.Load() {
 		return streamCut("read")

@@ -23,6 +23,7 @@ const (
 type link struct {
 	spec   Link // a listener has only what the Hello carries
 	known  bool // spec is set
+	brief  bool // there is very little to send
 	status LinkStatus
 
 	generation int64
@@ -62,9 +63,9 @@ func (l *link) describe(spec Link) {
 	l.wantLanes = l.firstLanes()
 }
 
-// firstLanes is one on a link whose user counts the bytes.
+// firstLanes is one on a link whose user counts the bytes, or that needs no more.
 func (l *link) firstLanes() int {
-	if l.metered() {
+	if l.metered() || l.brief {
 		return 1
 	}
 	return min(governor.FirstLanes, l.spec.MaxLanes)
