@@ -28,7 +28,9 @@ type File struct {
 	folder   *Folder
 	name     string
 	isFolder bool
-	resize   sync.RWMutex // keeps Grow from cutting off a concurrent write
+	// writing keeps Grow from cutting off a write. Writes take turns too: the
+	// kernel would make them, and its lock spins on a processor while it waits.
+	writing sync.Mutex
 }
 
 // Create makes a new file. It fails if the name is taken, even by a symlink.
@@ -72,8 +74,8 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) { return f.file.ReadA
 
 // WriteAt writes all of p.
 func (f *File) WriteAt(p []byte, offset int64) error {
-	f.resize.RLock()
-	defer f.resize.RUnlock()
+	f.writing.Lock()
+	defer f.writing.Unlock()
 	return f.folder.do(OpWrite, f.name, func() error {
 		_, err := f.file.WriteAt(p, offset)
 		return err
@@ -87,8 +89,8 @@ func (f *File) Truncate(size int64) error {
 
 // Grow extends the file with a hole, if it is shorter than size.
 func (f *File) Grow(size int64) error {
-	f.resize.Lock()
-	defer f.resize.Unlock()
+	f.writing.Lock()
+	defer f.writing.Unlock()
 	info, err := f.Stat()
 	if err != nil || info.Size() >= size {
 		return err
