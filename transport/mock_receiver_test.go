@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -157,6 +158,29 @@ func TestMockReceiverIsToldOfACutStream(t *testing.T) {
 		m, _ := mockReceiver(t, 0, transport.Source{Reader: io.MultiReader(bytes.NewReader(mockContent), iotest.ErrReader(cut))})
 		m.say(&framing.Plan{Parts: 1})
 		m.expect(fault.Storage, cut.Error())
+	}
+}
+
+func TestMockReceiverWithAStuckDiskIsNotSentAWholeWindow(t *testing.T) {
+	m, h := mockReceiver(t, mockShortTimeout, transport.Source{Reader: rand.NewChaCha8([32]byte{})})
+	m.say(&framing.Plan{Parts: 1})
+	window, received := assembler.New(block.Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}), int64(0)
+	for ended := false; !ended; {
+		frame, err := m.Next()
+		if run, ok := frame.(*framing.Symbols); ok {
+			for index := run.Index; index < run.Index+run.Count && err == nil; index++ {
+				symbol := make([]byte, run.Size)
+				if err = m.ReadSymbol(symbol); err == nil {
+					_, err = window.Add(0, run, index, symbol)
+				}
+			}
+			received += int64(run.Count * run.Size)
+			m.say(window.Report())
+		}
+		ended = err != nil
+	}
+	if m.expectError(fault.Timeout, "no link made progress"); received > h.Window*3/4 {
+		t.Errorf("%d bytes were sent, of a window of %d", received, h.Window)
 	}
 }
 

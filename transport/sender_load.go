@@ -15,6 +15,9 @@ import (
 // and delay with no estimate of either.
 const minReadAhead = 2 << 20
 
+// minUnstored is how much may queue in front of a receiver's disk.
+const minUnstored = 4 << 20
+
 // A loader turns content into payloads, one at a time.
 type loader struct {
 	*sender
@@ -94,8 +97,21 @@ func (t *sender) takeJob(files *tree.Source) job {
 }
 
 func (t *sender) wantsBlock() bool {
+	cost := t.geometry.Cost(t.geometry.K)
 	loading, ready := t.scheduler.Backlog()
-	return loading+ready < max(minReadAhead, int64(workerCount(t.geometry)+1)*t.geometry.Cost(t.geometry.K))
+	return loading+ready < max(minReadAhead, int64(workerCount(t.geometry)+1)*cost) &&
+		t.scheduler.Unstored() < max(minUnstored+4*cost, 2*t.roundTripBytes())
+}
+
+// roundTripBytes is what the links carry in a round trip. A receiver with less
+// than that to store would run dry before more could reach it.
+func (t *sender) roundTripBytes() (bytes int64) {
+	for _, o := range t.outlets {
+		if o.healthy {
+			bytes += int64(o.governor.Bandwidth() * o.status.RTT.Seconds())
+		}
+	}
+	return bytes
 }
 
 // reserve waits for room in the window, and takes the next block number.

@@ -62,6 +62,19 @@ func TestLinksShareTheOldestBlockAndNumberItsChannelsAsTheyCome(t *testing.T) {
 	}
 }
 
+func TestWholeBlocksBehindAGapDoNotWaitForTheDisk(t *testing.T) {
+	b := newBench(t, 3, rtt)
+	for _, step := range []struct{ whole, unstored int64 }{{2, 0}, {0, cost}, {1, 3 * cost}} {
+		b.Report(&framing.Report{Whole: []framing.Range{{Start: step.whole, End: step.whole + 1}}})
+		if got := b.Unstored(); got != step.unstored {
+			t.Errorf("once block %d is whole, %d is unstored; want %d", step.whole, got, step.unstored)
+		}
+	}
+	if b.finished(0, 2); b.Unstored() != cost {
+		t.Errorf("with one block left, %d is unstored", b.Unstored())
+	}
+}
+
 func TestOnlyWhatAQuietLinkDeliveredCounts(t *testing.T) {
 	b := newBench(t, 1, rtt, rtt)
 	b.gives(b.Pull, 0, k, Run{Count: k})

@@ -72,6 +72,18 @@ func (s *Scheduler) Backlog() (loadingCost, readyCost int64) {
 	return loadingCost, readyCost
 }
 
+// Unstored is the cost of the blocks that wait for nothing but the receiver's
+// processor or disk: they are whole, and so is every block before them.
+func (s *Scheduler) Unstored() (cost int64) {
+	for _, b := range s.open {
+		if b.phase != whole {
+			break
+		}
+		cost += b.cost
+	}
+	return cost
+}
+
 // Undecided reports whether some block may still have to be read.
 func (s *Scheduler) Undecided() bool {
 	return slices.ContainsFunc(s.open, func(b *block) bool { return b.phase < sending })
