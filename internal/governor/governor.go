@@ -51,6 +51,7 @@ type Governor struct {
 	delivery  delivery
 	headroom  headroom
 	pause     pause
+	arrears   arrears
 	bandwidth float64
 	guess     float64 // stands in for the bandwidth until that is measured
 	loss      float64
@@ -125,7 +126,8 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 	if s.Idle {
 		g.round.idle++
 	}
-	g.watchForFlood(s)
+	g.arrears.update(now, s, g.rate)
+	g.watchForFlood(now, s)
 	if length := now.Sub(g.round.start); length >= max(g.delay.base, minRound) {
 		g.endRound(s, length)
 		g.round = round{start: now, first: s, ticks: 1, allowed: g.rate}
@@ -148,21 +150,23 @@ func (g *Governor) setRate() {
 	if g.pause.active {
 		g.rate /= 8
 	}
-	g.rate = min(g.rate, g.limit)
+	g.rate = min(g.rate, g.limit) * g.arrears.allows()
 }
 
 // floodLoss is the share of lost packets that random loss does not explain.
 func (g *Governor) floodLoss() float64 { return 0.08 + 2*g.loss }
 
 // watchForFlood notices a queue that overflows, and learns how deep it is.
-func (g *Governor) watchForFlood(s Sample) {
+func (g *Governor) watchForFlood(now time.Time, s Sample) {
 	const longestBurst = 32 // fewer losses may be one burst of interference
 	packets, lost := s.Packets-g.round.first.Packets, s.Lost-g.round.first.Lost
 	if g.round.flooded || lost < longestBurst || float64(lost) < float64(packets)*g.floodLoss() {
 		return
 	}
 	g.round.flooded = true
-	g.delay.overflowed()
+	if g.delay.overflowed(); g.delay.shallow() {
+		g.arrears.overflowed(now, g.delay.base, lost, g.loss)
+	}
 	g.headroom.flooded(g.delay.depth < minTarget, g.loss)
 	if g.delivery.rate > 0 {
 		g.guess = 0

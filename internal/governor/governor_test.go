@@ -65,6 +65,23 @@ func TestDoesNotFloodALinkWithoutAQueue(t *testing.T) {
 	})
 }
 
+// The first climb overflows a shallow queue. What that loses is sent again, and
+// must not overflow it in turn.
+func TestAShallowQueueOverflowsOnlyOnce(t *testing.T) {
+	forPaths(t, []path{{50 * mbit, 100 * ms, 0.05, 0}, {30 * mbit, 60 * ms, 0.1, 0}, {100 * mbit, 80 * ms, 0.05, 0}, {20 * mbit, 200 * ms, 0.1, 0}}, func(t *testing.T, p path) {
+		m := newModel(p, anyLanes, 0)
+		for m.delay.depth == 0 && m.now < 30*p.rtt {
+			m.run(step)
+		}
+		if m.delay.depth == 0 {
+			t.Fatal("the queue never overflowed")
+		}
+		o := m.run(5 * p.rtt)
+		atLeast(t, "the delivered share", o.delivered, 0.8)
+		atMost(t, "offered over delivered", o.offered/o.delivered, 1.05)
+	})
+}
+
 // The rival's queue is there before the first round trip is measured, at
 // whatever height its sawtooth has reached.
 func TestYieldsToAFlowThatCameFirst(t *testing.T) {

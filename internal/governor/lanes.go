@@ -34,7 +34,11 @@ func (g *Governor) addLanes(s Sample) {
 	if each*float64(s.Lanes)+coming >= 1.2*g.need() {
 		return
 	}
-	lanes := min(math.Ceil(1.4*g.need()/min(each, steady)), float64(4*s.Lanes), float64(g.maxLanes))
+	growth := 4.0
+	if g.delay.shallow() { // many handshakes at once would overflow it
+		growth = 1.5
+	}
+	lanes := math.Ceil(min(1.4*g.need()/min(each, steady), growth*float64(s.Lanes), float64(g.maxLanes)))
 	g.lanes = max(g.lanes, int(lanes))
 }
 

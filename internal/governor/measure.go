@@ -48,6 +48,9 @@ func (d *delay) endRound() { d.peaks = [2]time.Duration{0, d.peaks[0]} }
 // overflowed takes the queue as it was just now for the longest there can be.
 func (d *delay) overflowed() { d.depth = max(d.peaks[0], d.peaks[1], 1) }
 
+// shallow reports a queue that is known to hold little of a round trip.
+func (d *delay) shallow() bool { return d.depth >= minTarget && d.depth < d.base/4 }
+
 func (d *delay) queue() time.Duration { return max(0, min(d.current, d.last)-d.base) }
 
 // fill is the queue as a share of the target, which is long enough to keep the
