@@ -16,13 +16,15 @@ const (
 
 var threeLoopbacks = []string{"", "", ""}
 
-// alternate runs the contenders in turn, so that a change in the machine's
-// speed hits all alike. It returns each one's median time and its worst other figures.
+// alternate runs the contenders in turn, each round led by another, so that a
+// change in the machine's speed hits all alike. It returns each one's median time
+// and its worst other figures.
 func (l *lab) alternate(contenders ...func() (result, error)) ([]result, error) {
 	results, times := make([]result, len(contenders)), make([][]float64, len(contenders))
-	for range l.runs {
-		for i, run := range contenders {
-			r, err := run()
+	for round := range l.runs {
+		for place := range contenders {
+			i := (round + place) % len(contenders)
+			r, err := contenders[i]()
 			if err != nil {
 				return nil, err
 			}
