@@ -2,6 +2,7 @@ package demo
 
 import (
 	"slices"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/emulator"
@@ -52,10 +53,11 @@ func newPlan(o options, fileWeight int64) plan {
 
 // symbolSize makes blocks go by at a pace that the eye can follow.
 func symbolSize(links []emulator.Spec) int {
+	const sample = 2 * time.Second // of links whose rate varies
 	var capacity float64
 	for _, link := range links {
 		link.Outages = nil
-		capacity += link.CapacityAt(0)
+		capacity += emulator.Carried([]emulator.Spec{link}, 0, sample) / sample.Seconds()
 	}
 	size := leastSymbolSize
 	for size < mostSymbolSize && float64(size*view.K*blocksPerSecond) < capacity {

@@ -31,11 +31,16 @@ func (r *run) introduce(files payload, p plan) {
 	}
 	r.console.printf("Sending %s over real QUIC, through emulated links:", what)
 	for _, link := range p.links {
-		rate := "unlimited"
-		if link.Rate > 0 {
+		rate, rtt := "unlimited", units.Duration(link.RTT)
+		if link.Trace != nil {
+			rate = "recorded rate"
+		} else if link.Rate > 0 {
 			rate = units.BitRate(link.Rate * 1e6 / 8)
 		}
-		r.console.printf("  %s: %s, round trip %s, %.3g%% loss", link.Name, rate, units.Duration(link.RTT), 100*link.Loss)
+		if link.Delays != nil {
+			rtt = "as recorded"
+		}
+		r.console.printf("  %s: %s, round trip %s, %.3g%% loss", link.Name, rate, rtt, 100*link.Loss)
 	}
 	if r.file != "" && p.random > 0 {
 		r.console.printf("%s of random bytes go with it, so that the story has time to play.", units.Bytes(p.random))

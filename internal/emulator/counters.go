@@ -1,5 +1,7 @@
 package emulator
 
+import "time"
+
 // A Count is a number of packets and their size, IP headers included.
 type Count struct{ Packets, Bytes int64 }
 
@@ -14,7 +16,15 @@ type Counters struct {
 	Offered   Count
 	Delivered Count
 	Lost      Count // to random loss
-	Overflow  Count // to a full queue
+	Overflow  Count // to a full queue, CoDel or a policer
 	TooBig    Count // for the MTU
 	Vanished  Count // while the link was down
+
+	// Waited is the time that the delivered and the lost have spent in the queue.
+	Waited time.Duration
+}
+
+// MeanQueue is how long a packet has waited for the transmitter, on average.
+func (c Counters) MeanQueue() time.Duration {
+	return c.Waited / time.Duration(max(1, c.Delivered.Packets+c.Lost.Packets))
 }

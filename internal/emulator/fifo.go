@@ -18,6 +18,14 @@ type fifo[P any] struct {
 
 func (f *fifo[P]) len() int { return len(f.entries) }
 
+// first returns the time of the first packet, or Forever.
+func (f *fifo[P]) first() time.Duration {
+	if f.len() == 0 {
+		return Forever
+	}
+	return f.entries[0].at
+}
+
 func (f *fifo[P]) push(e entry[P]) {
 	f.entries = append(f.entries, e)
 	f.bytes += e.size

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A Link carries packets both ways on the real clock. The times of its Spec
+// A Link carries packets both ways on the clock. The times of its Spec
 // count from its creation. It is safe for concurrent use.
 type Link struct {
 	// Forward leads away from the end that dials, and Back leads to it.
@@ -21,7 +21,7 @@ func NewLink(spec Spec, seed uint64) *Link {
 	epoch, stop := time.Now(), make(chan struct{})
 	l := &Link{
 		Forward: newPipe(spec, seed, epoch),
-		Back:    newPipe(spec, ^seed, epoch),
+		Back:    newPipe(spec.reverse(), ^seed, epoch),
 		stop:    sync.OnceFunc(func() { close(stop) }),
 	}
 	l.workers.Go(func() { l.Forward.run(stop) })

@@ -16,22 +16,31 @@ const (
 )
 
 // A Model is one direction of a link: a queue, then a transmitter that stands
-// still in a stall, then a wire that delays and loses packets. It keeps their
-// order. It has no clock: each call says what time it is, never an earlier one
-// than the last. P is whatever the caller wants back on delivery.
+// still in a stall, then a wire that delays and loses packets. It has no clock:
+// each call says what time it is, never an earlier one than the last. P is
+// whatever the caller wants back on delivery.
 type Model[P any] struct {
-	spec        Spec
-	loss        lossChain
-	queue, wire fifo[P]
+	spec    Spec
+	loss    lossChain
+	policer policer
+	codel   codel
+	queue   fifo[P]
+	wire    wire[P]
 	// free is the earliest time at which the transmitter takes another packet.
-	free     time.Duration
+	free time.Duration
+	// traced is how many bytes of the trace's capacity are used or missed.
+	traced   int64
 	counters Counters
 }
 
 // NewModel returns an empty model. Equal seeds lose the same packets.
 func NewModel[P any](spec Spec, seed uint64) *Model[P] {
 	spec.Outages = slices.Clone(spec.Outages)
-	return &Model[P]{spec: spec, loss: lossChain{random: rand.New(rand.NewPCG(seed, 0))}}
+	return &Model[P]{
+		spec: spec,
+		loss: lossChain{random: rand.New(rand.NewPCG(seed, 0))},
+		wire: wire[P]{random: rand.New(rand.NewPCG(seed, 1))},
+	}
 }
 
 // Offer hands the model a packet of size bytes, IP header included.
@@ -43,7 +52,7 @@ func (m *Model[P]) Offer(now time.Duration, packet P, size int) {
 		m.counters.Vanished.add(size)
 	case m.spec.MTU > 0 && size > m.spec.MTU:
 		m.counters.TooBig.add(size)
-	case !m.hasRoom(size, state):
+	case !m.hasRoom(size, state), m.spec.Police > 0 && !m.policer.admit(&m.spec, now, size):
 		m.counters.Overflow.add(size)
 	default:
 		m.queue.push(entry[P]{packet, size, now})
@@ -54,7 +63,7 @@ func (m *Model[P]) Offer(now time.Duration, packet P, size int) {
 // Take returns the next packet that has arrived by now, if there is one.
 func (m *Model[P]) Take(now time.Duration) (packet P, ok bool) {
 	m.transmit(now)
-	if m.wire.len() == 0 || m.wire.entries[0].at > now {
+	if m.wire.next() > now {
 		return packet, false
 	}
 	e := m.wire.pop()
@@ -65,13 +74,11 @@ func (m *Model[P]) Take(now time.Duration) (packet P, ok bool) {
 // Next returns a time before which Take has nothing new, unless the model is
 // offered a packet or changed. It is Forever if there is nothing to wait for.
 func (m *Model[P]) Next() time.Duration {
-	if m.wire.len() > 0 {
-		return m.wire.entries[0].at
+	// What is still queued cannot overtake a packet that travels in order.
+	if m.queue.len() > 0 && m.wire.inOrder.len() == 0 {
+		return min(m.wire.next(), m.nextStart())
 	}
-	if m.queue.len() > 0 {
-		return m.nextStart()
-	}
-	return Forever
+	return m.wire.next()
 }
 
 // SetState ends the outages in force and holds the link in a state from now on.
@@ -95,14 +102,17 @@ func (m *Model[P]) SetLoss(now time.Duration, loss float64) {
 func (m *Model[P]) Counters() Counters { return m.counters }
 
 func (m *Model[P]) hasRoom(size int, state State) bool {
-	if m.queue.bytes+m.wire.bytes+size > maxBytes || m.queue.len()+m.wire.len() >= maxPackets {
+	if m.queue.bytes+m.wire.bytes()+size > maxBytes || m.queue.len()+m.wire.len() >= maxPackets {
 		return false
 	}
-	limit := m.spec.Rate * 1e6 / 8 * m.spec.RTT.Seconds() * m.spec.Queue
+	limit, leastPackets := m.spec.Rate*1e6/8*m.spec.RTT.Seconds()*m.spec.Queue, minQueuePackets
+	if m.spec.Buffer > 0 {
+		limit, leastPackets = float64(m.spec.Buffer), 1
+	}
 	if state == Stalled {
 		limit = max(limit, stallBytes)
 	}
-	return m.queue.len() < minQueuePackets || float64(m.queue.bytes+size) <= limit
+	return m.queue.len() < leastPackets || float64(m.queue.bytes+size) <= limit
 }
 
 // nextStart returns when the first packet of the queue leaves it.
@@ -127,12 +137,30 @@ func (m *Model[P]) transmit(now time.Duration) {
 			m.counters.Vanished.add(e.size)
 			continue
 		}
-		m.free = start + time.Duration(float64(e.size)*float64(time.Second)/m.spec.bytesPerSecond())
+		if m.spec.CoDel && m.codel.drops(start, start-e.at, m.queue.len()) {
+			m.counters.Overflow.add(e.size)
+			continue
+		}
+		m.free = m.serialise(start, e.size)
+		m.counters.Waited += start - e.at
 		if m.loss.next(m.spec.Loss, m.spec.Burst) {
 			m.counters.Lost.add(e.size)
 			continue
 		}
-		e.at = m.free + m.spec.RTT/2
-		m.wire.push(e)
+		e.at = m.free
+		m.wire.push(&m.spec, e)
+	}
+}
+
+// serialise returns when the last byte of a packet has left the transmitter.
+func (m *Model[P]) serialise(start time.Duration, size int) time.Duration {
+	switch {
+	case m.spec.Police > 0:
+		return start
+	case m.spec.Trace != nil:
+		m.traced = max(m.traced, m.spec.Trace.bytesBefore(start)) + int64(size)
+		return max(start, m.spec.Trace.timeOf(m.traced))
+	default:
+		return start + time.Duration(float64(size)*float64(time.Second)/m.spec.rateAt(start))
 	}
 }

@@ -1,8 +1,10 @@
 package emulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,10 +15,20 @@ import (
 // SpecHelp describes what ParseSpec takes, for a command's usage text.
 const SpecHelp = `  name=lte      label
   rate=50       Mbit/s of IP packets each way, or "unlimited"
+  back=1        Mbit/s on the way back, in place of rate
+  trace=FILE    mahimahi trace in place of rate on the way out; FILE@15s skips
   rtt=20ms      round trip with an empty queue
+  delays=FILE   one-way milliseconds, a line for each 10 ms, in place of rtt
+  step=3s:65ms  another round trip from then on; 3s:20mbit is a rate; may repeat
+  jitter=15ms   most extra delay each way, in order
+  batch=4ms     packets arrive only at multiples of this
+  reorder=2     percent of packets that later ones overtake
   loss=0        percent of packets lost each way
   burst=1       mean length of a run of losses
   queue=1       drop-tail queue in round trips, at least 32 packets
+  buffer=600    the queue in kB, in place of queue
+  codel         CoDel keeps the queue short
+  police=200    a token bucket of so many kB, and no queue
   mtu=1500      larger packets vanish
   down=2s-5s    packets vanish; "2s-" is for good; may repeat
   stall=2s-5s   packets wait until the link returns; may repeat
@@ -25,6 +37,7 @@ const SpecHelp = `  name=lte      label
 const (
 	maxName    = 255
 	maxOutages = 1000
+	maxSteps   = 1000
 	maxRTT     = time.Minute
 )
 
@@ -41,13 +54,16 @@ func ParseSpec(text string) (Spec, error) {
 		key, value, _ := strings.Cut(part, "=")
 		key = strings.TrimSpace(key)
 		err := spec.set(key, strings.TrimSpace(value))
-		if seen[key] && key != "down" && key != "stall" {
+		if seen[key] && key != "down" && key != "stall" && key != "step" {
 			err = fmt.Errorf("give %s only once", key)
 		}
 		if err != nil {
 			return Spec{}, fault.Usage.Errorf("bad link option %.80q: %w", part, err)
 		}
 		seen[key] = true
+	}
+	if spec.Police > 0 && (spec.Trace != nil || spec.Rate == 0) {
+		return Spec{}, fault.Usage.Errorf("bad link %.80q: police needs a rate, and no trace", text)
 	}
 	return spec, nil
 }
@@ -60,15 +76,35 @@ func (s *Spec) set(key, value string) (err error) {
 		}
 	case "rate":
 		if s.Rate = 0; value != "unlimited" {
-			s.Rate, err = number(value, 0.001, 100_000, "Mbit/s", "rate=50 or rate=unlimited")
+			s.Rate, err = megabits(value, "rate=50 or rate=unlimited")
 		}
+	case "back":
+		s.Back, err = megabits(value, "back=1")
+	case "trace":
+		s.Trace, err = readTrace(value)
 	case "rtt":
-		if s.RTT, err = time.ParseDuration(value); err != nil || s.RTT < 0 || s.RTT > maxRTT {
-			err = errors.New("want a time of at most 60s, as in rtt=20ms")
-		}
+		s.RTT, err = delay(value, "rtt=20ms")
+	case "delays":
+		s.Delays, err = readDelays(value)
+	case "step":
+		err = s.addStep(value)
+	case "jitter":
+		s.Jitter, err = delay(value, "jitter=15ms")
+	case "batch":
+		s.Batch, err = delay(value, "batch=4ms")
+	case "reorder":
+		s.Reorder, err = share(value, "reorder=2")
 	case "loss":
-		s.Loss, err = number(strings.TrimSuffix(value, "%"), 0, 100, "percent", "loss=1.5")
-		s.Loss /= 100
+		s.Loss, err = share(value, "loss=1.5")
+	case "buffer":
+		s.Buffer, err = kilobytes(value, "buffer=600")
+	case "police":
+		s.Police, err = kilobytes(value, "police=200")
+	case "codel":
+		s.CoDel = true
+		if value != "" {
+			err = errors.New("codel takes no value")
+		}
 	case "burst":
 		s.Burst, err = number(value, 1, 10_000, "packets", "burst=6")
 	case "queue":
@@ -82,7 +118,8 @@ func (s *Spec) set(key, value string) (err error) {
 	case "stall":
 		err = s.addOutage(Stalled, key, value)
 	default:
-		err = errors.New("want name, rate, rtt, loss, burst, queue, mtu, down or stall, as in rate=50,rtt=20ms")
+		err = errors.New("want name, rate, back, trace, rtt, delays, step, jitter, batch, reorder, loss, burst, " +
+			"queue, buffer, codel, police, mtu, down or stall, as in rate=50,rtt=20ms")
 	}
 	return err
 }
@@ -92,6 +129,49 @@ func number(text string, least, most float64, unit, example string) (float64, er
 		return v, nil
 	}
 	return 0, fmt.Errorf("want %g to %g %s, as in %s", least, most, unit, example)
+}
+
+func megabits(text, example string) (float64, error) {
+	return number(text, 0.001, 100_000, "Mbit/s", example)
+}
+
+func kilobytes(text, example string) (int, error) {
+	size, err := number(text, 1.5, 100_000, "kB", example)
+	return int(size * 1000), err
+}
+
+func share(text, example string) (float64, error) {
+	percent, err := number(strings.TrimSuffix(text, "%"), 0, 100, "percent", example)
+	return percent / 100, err
+}
+
+func delay(text, example string) (time.Duration, error) {
+	if d, err := time.ParseDuration(text); err == nil && 0 <= d && d <= maxRTT {
+		return d, nil
+	}
+	return 0, fmt.Errorf("want a time of at most 60s, as in %s", example)
+}
+
+func (s *Spec) addStep(value string) error {
+	const example = "step=3s:65ms or step=3s:20mbit"
+	if len(s.Steps) == maxSteps {
+		return fmt.Errorf("a link has at most %d steps", maxSteps)
+	}
+	when, what, _ := strings.Cut(value, ":")
+	at, err := time.ParseDuration(when)
+	if err != nil || at < 0 {
+		return fmt.Errorf("want a time and a change, as in %s", example)
+	}
+	step := Step{At: at}
+	if rate, ok := strings.CutSuffix(what, "mbit"); ok {
+		step.Rate, err = megabits(rate, example)
+	} else {
+		step.RTT, err = delay(what, example)
+		step.RTT = max(step.RTT, time.Nanosecond) // zero would mean no change
+	}
+	s.Steps = append(s.Steps, step)
+	slices.SortStableFunc(s.Steps, func(a, b Step) int { return cmp.Compare(a.At, b.At) })
+	return err
 }
 
 func (s *Spec) addOutage(state State, key, value string) error {

@@ -30,6 +30,8 @@ func TestParseSpecNamesTheBadPart(t *testing.T) {
 		"", "speed=1", "rate", "rate=fast", "rate=0", "rate=-1", "rate=NaN", "rate=Inf", "rtt=20", "rtt=-1s", "rtt=1h",
 		"loss=101", "burst=0", "queue=-1", "mtu=10", "mtu=1.5", "name=again", "\x1b[2J=\n",
 		"down=2s", "down=-2s", "down=3s-2s", "down=2s-2s", "stall=1-2", "stall=1s--2s",
+		"back=0", "jitter=5", "batch=-1ms", "reorder=101", "buffer=1", "police=x", "codel=yes", "trace=", "delays=no such file",
+		"step=3s", "step=3:60ms", "step=-1s:60ms", "step=3s:20", "step=3s:0mbit",
 	} {
 		_, err := ParseSpec("name=a," + part)
 		if !errors.Is(err, fault.Usage) || !strings.Contains(err.Error(), strconv.Quote(part)) {

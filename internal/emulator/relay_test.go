@@ -119,8 +119,9 @@ func TestRelayStallsDiesAndReturns(t *testing.T) {
 
 	const size = 4 + udp4Headers
 	one, two := Count{1, size}, Count{2, 2 * size}
-	want := Counters{Offered: Count{4, 4 * size}, Delivered: two, Lost: one, Vanished: one}
-	if got := relay.Forward.Counters(); got != want {
+	got := relay.Forward.Counters()
+	want := Counters{Offered: Count{4, 4 * size}, Delivered: two, Lost: one, Vanished: one, Waited: got.Waited}
+	if got != want || got.Waited == 0 {
 		t.Errorf("forward: %+v, want %+v", got, want)
 	}
 	if got := relay.Back.Counters(); got != (Counters{Offered: two, Delivered: two}) {
