@@ -28,8 +28,25 @@ type Socket struct {
 	Cramped bool
 }
 
+// A Host has sockets of its own, such as emulated ones.
+type Host interface {
+	ListenPacket(address string) (net.PacketConn, error)
+}
+
+type hostKey struct{}
+
+// WithHost returns a context under which Open takes its sockets from host, and
+// not from the system. So tests reach the sockets under a public API.
+func WithHost(ctx context.Context, host Host) context.Context {
+	return context.WithValue(ctx, hostKey{}, host)
+}
+
 // Open binds a socket.
 func Open(ctx context.Context, o Options) (Socket, error) {
+	if host, ok := ctx.Value(hostKey{}).(Host); ok {
+		conn, err := host.ListenPacket(o.Address)
+		return Socket{Conn: conn}, err
+	}
 	var config net.ListenConfig
 	if o.Device != "" {
 		config.Control = func(network, _ string, raw syscall.RawConn) error {

@@ -1,0 +1,34 @@
+package virtual
+
+import (
+	"flag"
+	"os"
+	"runtime/debug"
+	"testing"
+)
+
+var (
+	ownLinks    []string
+	ownSize     = flag.Float64("mb", 20, "megabytes to send over links of your own")
+	ownSeed     = flag.Uint64("seed", 1, "seed of the losses on links of your own")
+	ownDownload = flag.Bool("download", false, "let the receiver dial links of your own")
+)
+
+func TestMain(m *testing.M) {
+	flag.Func("link", "a link of your own, as `key=value,...`; may repeat", func(text string) error {
+		ownLinks = append(ownLinks, text)
+		return nil
+	})
+	if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
+		panic(err)
+	}
+	debug.SetGCPercent(400) // every packet is garbage
+	os.Exit(m.Run())
+}
+
+func TestOwnLinks(t *testing.T) {
+	if ownLinks == nil {
+		t.Skip("no -link is given")
+	}
+	measure(t, &transfer{size: int64(*ownSize * 1e6), download: *ownDownload}, *ownSeed, parseLinks(t, ownLinks...)...)
+}
