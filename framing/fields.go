@@ -73,6 +73,17 @@ func (p *parser) int64(field string, low, high int64) int64 {
 	return int64(n)
 }
 
+// optional reads a last field that may be missing, and is then zero. Readers have
+// always skipped what follows the fields that they know, so nothing here is an error.
+func (p *parser) optional() int64 {
+	n, size := binary.Uvarint(p.rest)
+	if size <= 0 || n > maxNumber {
+		return 0
+	}
+	p.rest = p.rest[size:]
+	return int64(n)
+}
+
 func (p *parser) int(field string, low, high int) int {
 	return int(p.int64(field, int64(low), int64(high)))
 }

@@ -32,6 +32,13 @@ const (
 	maxNumber     = 1 << 62   // any other integer, so that sums cannot overflow
 )
 
+// FeatureWideWindow is a bit of Hello.Features. Once both greetings have it, the
+// window is WideWindow bytes, whatever the sender's greeting says.
+const (
+	FeatureWideWindow = 1 << 0
+	WideWindow        = 256 << 20
+)
+
 // ErrMalformed is matched by every error about the bytes of a frame, as
 // opposed to errors of the stream that carries them.
 var ErrMalformed = errors.New("malformed frame")

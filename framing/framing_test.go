@@ -95,6 +95,8 @@ func TestFramesAtTheirLimitsRoundTrip(t *testing.T) {
 			Name: strings.Repeat("\xff", MaxName), Rate: maxNumber, Cap: maxNumber, MaxLanes: MaxLanes,
 			K: MaxK, SymbolSize: MaxBlockBytes / MaxK, Window: MaxWindow},
 		&Hello{Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MinSymbolSize + SymbolSlack},
+		&Hello{Features: FeatureWideWindow, Links: 1, Bandwidth: maxNumber},
+		&Hello{Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MaxWindow, Bandwidth: 1},
 		&Symbols{Block: maxNumber, K: MaxK, Size: MaxSymbolSize + SymbolSlack, Channel: 256, Index: MaxK - 1, Count: 1},
 		&Symbols{K: MaxK, Size: 1, Count: MaxK},
 		&Report{},

@@ -4,7 +4,7 @@ import "encoding/binary"
 
 // Hello is the first frame in each direction of every lane.
 type Hello struct {
-	// Features has a bit for each extension understood. None is defined yet.
+	// Features has a bit for each extension understood.
 	Features uint64
 	// Transfer is chosen at random by the dialler, and Listener by the
 	// listener. A dialler leaves Listener zero until it has learnt it.
@@ -23,6 +23,9 @@ type Hello struct {
 	// The sender describes the blocks; a receiver sends none of this.
 	K, SymbolSize int
 	Window        int64
+
+	// Bandwidth is this end's first guess at the link's bytes a second, or 0.
+	Bandwidth int64
 }
 
 func (*Hello) frameType() uint64 { return typeHello }
@@ -35,6 +38,9 @@ func (h *Hello) appendFields(b []byte) []byte {
 	b = appendText(appendNumbers(b, h.Generation, h.Rate, h.Cap), h.Name)
 	if h.Sending {
 		b = appendNumbers(appendNumbers(b, h.K, h.SymbolSize), h.Window)
+	}
+	if h.Bandwidth > 0 {
+		b = appendNumbers(b, h.Bandwidth)
 	}
 	return b
 }
@@ -56,4 +62,5 @@ func (h *Hello) parseFields(p *parser) {
 		h.SymbolSize = p.int("symbol size", MinSymbolSize, min(MaxSymbolSize, MaxBlockBytes/h.K))
 		h.Window = p.int64("window", int64(h.K*(h.SymbolSize+SymbolSlack)), MaxWindow)
 	}
+	h.Bandwidth = p.optional()
 }

@@ -29,7 +29,10 @@ func dial(ctx context.Context, end *station, side side) (Status, error) {
 		dialling, stop := context.WithCancel(context.WithoutCancel(ctx))
 		var diallers sync.WaitGroup
 		for _, l := range s.links {
-			route := lane.Route{Address: l.spec.Address, Bind: l.spec.Bind, Device: l.spec.Device, TLS: tlsConfig, Cramped: end.cramped}
+			route := lane.Route{
+				Address: l.spec.Address, Bind: l.spec.Bind, Device: l.spec.Device,
+				TLS: tlsConfig, Receiving: !end.sending, Cramped: end.cramped,
+			}
 			diallers.Go(func() { newLinkDialler(s, l, route).run(dialling) })
 		}
 		status, err := s.run(ctx)

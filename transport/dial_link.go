@@ -21,6 +21,8 @@ const (
 	steadyRetry = 1500 * time.Millisecond
 	backupRetry = 10 * time.Second // while the link is not needed
 	maxTrials   = 3
+	// On a slow link, tries are so far apart that they take a quarter of it, up to this.
+	slowRetry = 15 * time.Second
 )
 
 // A linkDialler keeps one link supplied with lanes.
@@ -43,6 +45,7 @@ type linkDialler struct {
 type trial struct {
 	*lane.Dialer
 	turn    int
+	began   time.Time
 	ctx     context.Context
 	cancel  context.CancelFunc
 	dials   sync.WaitGroup
@@ -79,10 +82,11 @@ func (d *linkDialler) run(ctx context.Context) {
 func (d *linkDialler) step(ctx context.Context, now time.Time) {
 	var failing, needed, frugal bool
 	var missing int
-	var rtt time.Duration
+	var rtt, dialTime time.Duration
 	d.session.locked(func() {
 		l := d.link
 		failing, missing, rtt = l.failing(now), l.wantLanes-len(l.lanes), l.minRTT
+		dialTime = l.timeFor(lane.DialBytes)
 		needed, frugal = !l.spec.Backup || d.session.needsBackup(now), l.spec.Backup || l.spec.Cap > 0
 		if l.capped {
 			missing = 0
@@ -98,20 +102,44 @@ func (d *linkDialler) step(ctx context.Context, now time.Time) {
 	if d.failedAt.IsZero() {
 		d.failedAt = now
 	}
-	interval := min(max(now.Sub(d.failedAt)/8, cmp.Or(rtt, blindRetry), eagerRetry), steadyRetry)
+	if d.awaitHandshake(now) {
+		return
+	}
+	interval := max(d.interval(now, rtt), min(4*dialTime, slowRetry))
 	if !needed {
-		interval = backupRetry
+		interval = max(interval, backupRetry)
 	}
 	// Neither end can count the answers to a try that loses a race.
 	if now.Sub(d.triedAt) < interval || frugal && len(d.trials) > 0 {
 		return
 	}
-	lanes := 1
-	if d.triedAt.IsZero() {
-		lanes = missing
-	}
 	d.triedAt = now
-	d.dialLanes(d.newTrial(ctx), lanes)
+	d.dialLanes(d.newTrial(ctx), 1)
+}
+
+// interval is the time between tries on a link that is fast enough for them.
+func (d *linkDialler) interval(now time.Time, rtt time.Duration) time.Duration {
+	if last := len(d.trials) - 1; d.generation == 0 && last >= 0 && !d.trials[last].HasOtherAddress() {
+		// The link may be only slow, and the last try still repeats itself often.
+		return steadyRetry
+	}
+	return min(max(now.Sub(d.failedAt)/8, cmp.Or(rtt, blindRetry), eagerRetry), steadyRetry)
+}
+
+// awaitHandshake reports whether a try has been answered, and should be left to
+// finish. It ends those that have not, which would only compete with it.
+func (d *linkDialler) awaitHandshake(now time.Time) bool {
+	if !slices.ContainsFunc(d.trials, func(t *trial) bool { return t.promising(now) }) {
+		return false
+	}
+	d.trials = slices.DeleteFunc(d.trials, func(t *trial) bool {
+		unanswered := t.AnsweredAt().IsZero()
+		if unanswered {
+			t.drop()
+		}
+		return unanswered
+	})
+	return true
 }
 
 func (d *linkDialler) newTrial(ctx context.Context) *trial {
@@ -120,7 +148,7 @@ func (d *linkDialler) newTrial(ctx context.Context) *trial {
 		d.trials[1].drop()
 		d.trials = slices.Delete(d.trials, 1, 2)
 	}
-	t := &trial{Dialer: lane.NewDialer(d.route, d.turn), turn: d.turn}
+	t := &trial{Dialer: lane.NewDialer(d.route, d.turn), turn: d.turn, began: time.Now()}
 	t.ctx, t.cancel = context.WithCancel(ctx)
 	d.trials = append(d.trials, t)
 	d.turn++
@@ -197,6 +225,13 @@ func (d *linkDialler) dropTrials() {
 		t.drop()
 	}
 	d.trials = nil
+}
+
+// promising reports a handshake that is under way. The slower the link, the later
+// its first answer comes, and the longer the rest takes.
+func (t *trial) promising(now time.Time) bool {
+	answered := t.AnsweredAt()
+	return !answered.IsZero() && now.Sub(answered) < 5*answered.Sub(t.began)
 }
 
 func (t *trial) drop() {

@@ -56,7 +56,7 @@ func listen(ctx context.Context, end *station, side side) (Status, error) {
 	var listeners []*lane.Listener
 	var addresses []string
 	for _, address := range end.config.Listen {
-		l, err := lane.Listen(context.WithoutCancel(ctx), address, tlsConfig, v)
+		l, err := lane.Listen(context.WithoutCancel(ctx), address, tlsConfig, !end.sending, v)
 		if err != nil {
 			return Status{}, err
 		}

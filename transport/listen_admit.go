@@ -115,7 +115,9 @@ func (v *server) evictHolders(asker *session, roots []string) {
 }
 
 func (s *session) endIfAbandoned() {
-	if !s.committing && time.Since(s.heard) > abandonedAfter {
+	// On a very slow link, frames are further apart than that.
+	working := slices.ContainsFunc(s.links, func(l *link) bool { return l.status.State == LinkUp })
+	if !s.committing && !working && time.Since(s.heard) > abandonedAfter {
 		s.finish(errStartOver)
 	}
 }

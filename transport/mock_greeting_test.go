@@ -118,7 +118,7 @@ func mockListen(t *testing.T, timeout time.Duration, call mockCall, host mockHos
 		if err != nil {
 			return transport.Status{}, err
 		}
-		listener, err := lane.Listen(ctx, "127.0.0.1:0", tlsConfig, host)
+		listener, err := lane.Listen(ctx, "127.0.0.1:0", tlsConfig, false, host)
 		if err != nil {
 			return transport.Status{}, err
 		}

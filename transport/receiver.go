@@ -43,6 +43,9 @@ func (r *receiver) hello(*framing.Hello) {}
 
 func (r *receiver) greeted(h *framing.Hello) error {
 	g := block.Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}
+	if h.Features&framing.FeatureWideWindow != 0 {
+		g.Window = framing.WideWindow
+	}
 	if r.assembler == nil {
 		r.geometry, r.assembler = g, assembler.New(g)
 		r.changed.Broadcast()
@@ -66,7 +69,7 @@ func (r *receiver) detached(*openLane, bool) {}
 func (r *receiver) drained(time.Time, *openLane) {}
 
 func (r *receiver) stalled(now time.Time, l *link) bool {
-	return now.Sub(l.alive) > 2*l.status.RTT+4*l.deviation+pulseInterval*3/2
+	return now.Sub(l.alive) > 2*l.status.RTT+l.slack()+pulseInterval*3/2
 }
 
 func (r *receiver) handle(now time.Time, l *openLane, frame framing.Frame) error {

@@ -8,8 +8,8 @@ import (
 
 // Reports go on every link in use, four times a round trip, within these bounds.
 const (
-	minReportInterval     = 9 * time.Millisecond // every other tick
-	meteredReportInterval = 50 * time.Millisecond
+	minReportInterval = 9 * time.Millisecond // every other tick
+	maxReportInterval = 50 * time.Millisecond
 )
 
 // An inlet is the receiver's side of a link.
@@ -17,6 +17,7 @@ type inlet struct {
 	heardAt    time.Time
 	reportedAt time.Time
 	reported   int64 // the version of the last report
+	received   int64 // the link's bytes in the last report
 	pulse      int64 // the sequence number of the newest pulse
 }
 
@@ -32,6 +33,9 @@ func (r *receiver) heardOn(now time.Time, l *openLane) *inlet {
 
 func (r *receiver) tick(now time.Time) {
 	r.watchCaps(now)
+	if r.assembler == nil {
+		return // the sender has not greeted yet
+	}
 	var report *framing.Report
 	for i, l := range r.links {
 		in := &r.inlets[i]
@@ -41,7 +45,7 @@ func (r *receiver) tick(now time.Time) {
 		if report == nil {
 			report = r.report(now)
 		}
-		in.reportedAt, in.reported = now, r.version
+		in.reportedAt, in.reported, in.received = now, r.version, l.traffic.Received
 		l.freshest.post(report)
 	}
 }
@@ -49,14 +53,19 @@ func (r *receiver) tick(now time.Time) {
 // reportDue answers whatever is heard on a link, and passes on other news while
 // the link is in use. So an idle backup link gets no reports.
 func (r *receiver) reportDue(now time.Time, l *link, in *inlet) bool {
-	interval := max(minReportInterval, l.minRTT/4)
+	// Each report costs an acknowledgement, which a slow link would feel.
+	const bytesBetween = 16 << 10
+	interval := max(minReportInterval, min(l.minRTT/4, maxReportInterval), min(l.timeFor(bytesBetween), l.minRTT/2))
 	if l.metered() {
-		interval = max(interval, meteredReportInterval)
+		interval = max(interval, maxReportInterval)
 	}
 	if now.Sub(in.reportedAt) < interval {
 		return false
 	}
-	return in.heardAt.After(in.reportedAt) || in.reported != r.version && now.Sub(in.heardAt) < 2*pulseInterval
+	// Under heavy loss no frame may be whole for long, and the sender needs the rate most.
+	const severalPackets = 4 << 10
+	return in.heardAt.After(in.reportedAt) || l.traffic.Received-in.received > severalPackets ||
+		in.reported != r.version && now.Sub(in.heardAt) < 2*pulseInterval
 }
 
 func (r *receiver) report(now time.Time) *framing.Report {

@@ -22,6 +22,7 @@ type sender struct {
 	*session
 	origin    *origin
 	geometry  block.Geometry
+	widest    int64 // the window that the receiver allows
 	scheduler *scheduler.Scheduler
 	outlets   []*outlet // by link
 
@@ -39,13 +40,13 @@ type sender struct {
 func (o *origin) newRole(s *session) role {
 	g := block.NewGeometry(o.BlockSymbols, o.SymbolSize)
 	t := &sender{
-		session: s, origin: o, geometry: g,
+		session: s, origin: o, geometry: g, widest: g.Window,
 		scheduler: scheduler.New(len(s.links), g.Window),
 		payloads:  make(map[int64]*payload),
 		buffers:   make(chan []byte, min(64, 1+(8<<20)/g.Capacity())),
 	}
 	for _, l := range s.links {
-		l.brief = o.brief()
+		l.payload = o.payload
 		t.outlets = append(t.outlets, &outlet{link: l})
 	}
 	return t
@@ -55,7 +56,12 @@ func (t *sender) hello(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = t.geometry.K, t.geometry.SymbolSize, t.geometry.Window
 }
 
-func (t *sender) greeted(*framing.Hello) error { return nil }
+func (t *sender) greeted(h *framing.Hello) error {
+	if h.Features&framing.FeatureWideWindow != 0 {
+		t.widest = framing.WideWindow
+	}
+	return nil
+}
 
 func (t *sender) openBlocks() []Block { return nil }
 
@@ -78,7 +84,9 @@ func (t *sender) handle(_ time.Time, _ *openLane, frame framing.Frame) error {
 
 func (t *sender) report(r *framing.Report) {
 	for i, bytes := range r.Received[:min(len(r.Received), len(t.outlets))] {
-		t.outlets[i].delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+		if g := t.outlets[i].governor; g != nil {
+			g.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+		}
 	}
 	for _, done := range t.scheduler.Report(r) {
 		t.finished(done)

@@ -14,8 +14,6 @@ const (
 	// starvedAfter is how long links wait for a new block before they cover for
 	// one another instead.
 	starvedAfter = 20 * time.Millisecond
-	// maxDebt is how long a burst on the first lane can hold back the others.
-	maxDebt = 20 * time.Millisecond
 	// frameOverhead is about what a Symbols frame adds to its symbols.
 	frameOverhead = 12
 )
@@ -44,17 +42,23 @@ func (t *sender) drained(now time.Time, l *openLane) {
 // feed gives one batch to one lane, if there is a lane, a right to send and
 // something to send.
 func (t *sender) feed(now time.Time, o *outlet) bool {
-	if t.over || !o.healthy || len(o.idle) == 0 {
+	if t.over || !o.healthy {
 		return false
 	}
-	at, wait := slices.Index(o.idle, o.lanes[0]), o.meter.Wait(now)
-	if at < 0 {
-		at, wait = 0, max(wait, o.pacer.Wait(now))
+	wait, ok := o.governor.Wait(now)
+	if !ok {
+		return false
 	}
-	if wait > 0 {
+	if wait = max(wait, o.meter.Wait(now)); wait > 0 {
 		t.feedLater(o, wait)
 		return false
 	}
+	if len(o.idle) == 0 {
+		o.blocked = true
+		return false
+	}
+	// The first lane goes first, so that it shows when the others are of no use.
+	at := max(0, slices.Index(o.idle, o.lanes[0]))
 	l, slot := o.idle[at], int64(t.geometry.Slot())
 	size := min(int64(o.governor.Bandwidth()*batchTime.Seconds()), l.stats.Window/4, maxWrite)
 	if size = o.meter.Allow(max(size, slot)); size < slot {
@@ -76,7 +80,7 @@ func (t *sender) feed(now time.Time, o *outlet) bool {
 func (t *sender) fill(now time.Time, o *outlet, l *openLane, size int64) (bytes int64) {
 	slot := int64(t.geometry.Slot())
 	for size-bytes >= slot {
-		run, ok := t.pull(now, o.status.Index, int((size-bytes)/slot))
+		run, ok := t.pull(now, o, int((size-bytes)/slot))
 		if !ok {
 			break
 		}
@@ -93,12 +97,27 @@ func (t *sender) fill(now time.Time, o *outlet, l *openLane, size int64) (bytes 
 	return bytes
 }
 
-func (t *sender) pull(now time.Time, link, limit int) (scheduler.Run, bool) {
-	run, ok := t.scheduler.Pull(now, link, limit)
-	if !ok && (t.endSent || now.Sub(t.addedAt) > starvedAfter || !t.scheduler.HasRoom(t.geometry.Cost(t.geometry.K))) {
-		return t.scheduler.Cover(now, link, limit)
+func (t *sender) pull(now time.Time, o *outlet, limit int) (run scheduler.Run, ok bool) {
+	link := o.status.Index
+	if o.mayRepair {
+		// QUIC has had two tries by then.
+		if run, o.mayRepair = t.scheduler.Repair(now, link, limit, 3*o.status.RTT+pulseInterval); o.mayRepair {
+			return run, true
+		}
 	}
-	return run, ok
+	if run, ok = t.scheduler.Pull(now, link, limit); ok || !t.starved(now) {
+		return run, ok
+	}
+	if run, ok = t.scheduler.Cover(now, link, limit); ok || o.metered() || !o.lossy() {
+		return run, ok
+	}
+	// The link would be idle, so it need not wait for QUIC.
+	return t.scheduler.Repair(now, link, limit, o.status.RTT/2)
+}
+
+// starved reports that no new block is about to come.
+func (t *sender) starved(now time.Time) bool {
+	return t.endSent || now.Sub(t.addedAt) > starvedAfter || !t.scheduler.HasRoom(t.geometry.Cost(t.geometry.K))
 }
 
 func (t *sender) feedLater(o *outlet, wait time.Duration) {

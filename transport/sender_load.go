@@ -96,22 +96,13 @@ func (t *sender) takeJob(files *tree.Source) job {
 	return job{}
 }
 
+// wantsBlock stops reading ahead of the links, and of a slow disk. A receiver with
+// less than a round trip's worth to store would run dry before more could reach it.
 func (t *sender) wantsBlock() bool {
 	cost := t.geometry.Cost(t.geometry.K)
 	loading, ready := t.scheduler.Backlog()
 	return loading+ready < max(minReadAhead, int64(workerCount(t.geometry)+1)*cost) &&
-		t.scheduler.Unstored() < max(minUnstored+4*cost, 2*t.roundTripBytes())
-}
-
-// roundTripBytes is what the links carry in a round trip. A receiver with less
-// than that to store would run dry before more could reach it.
-func (t *sender) roundTripBytes() (bytes int64) {
-	for _, o := range t.outlets {
-		if o.healthy {
-			bytes += int64(o.governor.Bandwidth() * o.status.RTT.Seconds())
-		}
-	}
-	return bytes
+		t.scheduler.Unstored() < max(minUnstored+4*cost, 2*t.roundTripBytes(smoothedRTT))
 }
 
 // reserve waits for room in the window, and takes the next block number.

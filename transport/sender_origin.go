@@ -12,16 +12,17 @@ import (
 // An origin is a Source that has been found readable.
 type origin struct {
 	Source
-	end    *station
-	stream *manifest.Manifest // of a Reader
-	begun  atomic.Bool        // the Reader has been read from
+	end     *station
+	stream  *manifest.Manifest // of a Reader
+	payload int64              // about how many bytes there are to send, or -1
+	begun   atomic.Bool        // the Reader has been read from
 	// scanned serves all sessions of a dialler. A listener may wait for days, so
 	// it scans again for each.
 	scanned *tree.Source
 }
 
 func newOrigin(ctx context.Context, end *station, from Source) (o *origin, err error) {
-	o = &origin{Source: from, end: end}
+	o = &origin{Source: from, end: end, payload: -1}
 	if from.Reader != nil {
 		o.stream, err = manifest.Stream(cmp.Or(from.Name, "stdin"))
 		return o, err
@@ -29,6 +30,8 @@ func newOrigin(ctx context.Context, end *station, from Source) (o *origin, err e
 	if o.scanned, err = tree.Scan(ctx, from.Paths, from.Name, end.warn); err != nil {
 		return nil, err
 	}
+	const perEntry = 64
+	o.payload = o.scanned.Manifest().Size() + int64(o.scanned.Manifest().Len())*perEntry
 	if len(end.config.Listen) > 0 {
 		o.close()
 	}
@@ -42,13 +45,6 @@ func (o *origin) files(ctx context.Context) (*tree.Source, func(), error) {
 	}
 	files, err := tree.Scan(ctx, o.Paths, o.Name, func(error) {})
 	return files, func() { _ = files.Close() }, err
-}
-
-// brief reports whether everything fits in a new lane's first window, so that
-// the handshakes of more lanes would only be in its way.
-func (o *origin) brief() bool {
-	const window, perEntry = 32 << 10, 64
-	return o.scanned != nil && o.scanned.Manifest().Size()+int64(o.scanned.Manifest().Len())*perEntry <= window
 }
 
 func (o *origin) spent() error {

@@ -14,20 +14,21 @@ type outlet struct {
 	*link
 	encoder  linkEncoder
 	governor *governor.Governor // nil until the link has had a lane
-	pacer    governor.Bucket
+	earlier  lane.Counters      // the traffic from before the governor
 	meter    governor.Meter
 	timer    *time.Timer
 	timerSet bool
 
-	idle        []*openLane // longest idle first
-	healthy     bool
-	starved     bool      // since the last tick, a lane found nothing to send
-	restedAt    time.Time // when the link last had no symbols in flight
-	sent, extra int64
-	settled     int64 // what sent was when nothing was last in flight
-	received    int64 // as the receiver counts
-	pulse       framing.Pulse
-	pulsedAt    time.Time
+	idle      []*openLane // longest idle first
+	healthy   bool
+	starved   bool      // since the last tick, a lane found nothing to send
+	blocked   bool      // since the last tick, no lane had room for what the link might send
+	mayRepair bool      // symbols may be overdue; cleared until the next tick once none is
+	restedAt  time.Time // when the link last had no symbols in flight
+	sent      int64
+	settled   int64 // what sent was when nothing was last in flight
+	pulse     framing.Pulse
+	pulsedAt  time.Time
 }
 
 func (t *sender) attached(now time.Time, l *openLane) {
@@ -36,8 +37,8 @@ func (t *sender) attached(now time.Time, l *openLane) {
 		o.meter = governor.NewMeter(now, o.spec.Rate, o.spec.Cap)
 	}
 	if len(o.lanes) == 1 {
-		o.governor = governor.New(now, l.stats.Min, o.wantLanes, o.spec.MaxLanes, o.spec.Rate)
-		o.pacer.SetRate(now, o.governor.Rate())
+		o.governor, o.earlier = governor.New(now, o.start), o.ofClosed
+		o.earlier.Add(l.stats.Counters)
 		o.pulsedAt, o.pulse.Lanes = time.Time{}, 0
 	}
 	t.updateHealth(now, o)
@@ -61,7 +62,7 @@ func (t *sender) stalled(now time.Time, l *link) bool {
 	if !t.scheduler.InFlight(l.status.Index) && l.status.State != LinkStalled {
 		o.restedAt = now
 	}
-	limit := 2*l.status.RTT + 4*l.deviation + jitter
+	limit := 2*l.status.RTT + l.slack() + jitter
 	silence := now.Sub(l.alive)
 	return silence > limit+pulseInterval || silence > limit && now.Sub(o.restedAt) > limit
 }
@@ -75,9 +76,10 @@ func (t *sender) tick(now time.Time) {
 			t.account(now, o)
 			t.updateHealth(now, o)
 			t.govern(now, o)
-			o.sendPulse(now)
+			o.sendPulse(now, t.scheduler.InFlight(o.status.Index))
 		}
 	}
+	t.sizeWindow()
 	t.scheduler.Expire(now)
 	t.feedAll(now)
 	if _, unsent := t.scheduler.Backlog(); unsent > 0 && now.Sub(t.cappedAt) > cappedGrace {
@@ -103,31 +105,32 @@ func (t *sender) account(now time.Time, o *outlet) {
 
 func (t *sender) updateHealth(now time.Time, o *outlet) {
 	o.healthy = o.status.State == LinkUp && len(o.lanes) > 0 && !o.capped
-	serialising := float64(t.geometry.Slot()) / max(o.governor.Bandwidth(), 1000)
-	delay := o.status.RTT + time.Duration(serialising*float64(time.Second))
+	delay := o.status.RTT + o.governor.TimeFor(int64(t.geometry.Slot()))
 	t.scheduler.SetLink(now, o.status.Index, o.healthy, delay)
 }
 
 func (t *sender) govern(now time.Time, o *outlet) {
-	if o.healthy {
-		o.governor.Tick(now, governor.Sample{
-			RTT: o.latest, Packets: o.traffic.Packets, Lost: o.traffic.Lost,
-			Sent: o.sent, Extra: o.extra, Window: o.window, Lanes: len(o.lanes), Idle: o.starved,
-		})
-		o.pacer.SetRate(now, o.governor.Rate())
-		o.wantLanes, o.status.Loss = o.governor.Lanes(), o.governor.Loss()
-	} else {
-		o.governor.Pause()
-	}
-	if o.starved = false; o.status.State == LinkStandby || o.capped {
+	o.governor.Tick(now, governor.Sample{
+		Sent: o.traffic.Sent - o.earlier.Sent, Packets: o.traffic.Packets - o.earlier.Packets, Lost: o.traffic.Lost - o.earlier.Lost,
+		RTT: o.latest, Window: o.window, Lanes: len(o.lanes), Idle: o.starved || !o.healthy, Blocked: o.blocked,
+	})
+	o.wantLanes, o.status.Loss = o.governor.Lanes(), o.governor.Loss()
+	o.starved, o.blocked, o.mayRepair = false, false, o.lossy()
+	if o.status.State == LinkStandby || o.capped {
 		o.wantLanes = 1
 	}
 	o.retireSurplus()
 }
 
-// retireSurplus ends idle lanes beyond the wanted number, once they have
-// delivered what they hold.
+// lossy reports enough loss for a repeated packet to be lost again now and then.
+func (o *outlet) lossy() bool { return o.status.Loss >= 0.005 }
+
+// retireSurplus ends idle lanes beyond the wanted number, and worn ones for the
+// dialler to replace, once they have delivered what they hold.
 func (o *outlet) retireSurplus() {
+	const mostRenewed = framing.MaxLanes / 8 // at a time
+	// A user who limits the lanes wants what so many connections carry.
+	renewable := o.spec.MaxLanes == framing.MaxLanes
 	surplus := -o.wantLanes
 	for _, l := range o.lanes {
 		if !l.retiring {
@@ -135,7 +138,8 @@ func (o *outlet) retireSurplus() {
 		}
 	}
 	o.idle = slices.DeleteFunc(o.idle, func(l *openLane) bool {
-		if surplus <= 0 || l == o.lanes[0] {
+		worn := renewable && surplus > -mostRenewed && o.governor.Worn(l.stats.Window)
+		if surplus <= 0 && !worn || l == o.lanes[0] {
 			return false
 		}
 		surplus--
@@ -145,9 +149,15 @@ func (o *outlet) retireSurplus() {
 	})
 }
 
-func (o *outlet) sendPulse(now time.Time) {
+func (o *outlet) sendPulse(now time.Time, busy bool) {
+	interval := pulseInterval
+	if busy {
+		// Symbols are signs of life too, so pulses need not crowd a slow link.
+		const bytesBetween = 16 << 10
+		interval = max(interval, o.governor.TimeFor(bytesBetween))
+	}
 	news := o.pulse.Lanes != o.wantLanes || o.pulse.Capped != o.capped
-	due := now.Sub(o.pulsedAt) >= pulseInterval && o.status.State != LinkStandby && !o.capped
+	due := now.Sub(o.pulsedAt) >= interval && o.status.State != LinkStandby && !o.capped
 	if l := o.freshest; l != nil && (news || due) {
 		if l.retiring {
 			l = o.lanes[0]
@@ -167,17 +177,6 @@ func (o *outlet) nextPulse() *framing.Pulse {
 func (o *outlet) spend(now time.Time, bytes int64, extra bool) {
 	o.meter.Charge(now, bytes)
 	bytes += bytes / 40
-	o.pacer.Spend(now, bytes, maxDebt)
-	if o.sent += bytes; extra {
-		o.extra += bytes
-	}
-}
-
-// delivered takes the receiver's count of this link's bytes.
-func (o *outlet) delivered(clock time.Duration, bytes int64) {
-	if o.governor == nil || bytes < o.received {
-		return
-	}
-	o.received = bytes
-	o.governor.Delivered(clock, bytes)
+	o.governor.Spend(now, bytes, extra)
+	o.sent += bytes
 }

@@ -120,16 +120,20 @@ func (s *session) announce() time.Duration {
 		return 0
 	}
 	result, lanes := resultOf(s.outcome), 0
+	var answer time.Duration // how long the slowest link in use may take for one
 	s.result = &result
 	for _, l := range s.links {
 		for _, open := range l.lanes {
 			open.post(s.result)
 			lanes++
 		}
+		if l.status.State == LinkUp {
+			answer = max(answer, l.longSilence())
+		}
 	}
 	switch {
 	case s.outcome == nil:
-		return min(successLinger, s.end.config.Timeout)
+		return min(max(successLinger, answer), s.end.config.Timeout)
 	case lanes == 0 && !s.greeted:
 		return 0
 	default:

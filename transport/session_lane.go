@@ -6,11 +6,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/governor"
 	"github.com/udmtransfer/udm/internal/lane"
 )
-
-// unmeasuredRTT is assumed of a link whose handshake gave no sample.
-const unmeasuredRTT = 200 * time.Millisecond
 
 // An openLane is a lane in a session. It has a reading and a writing goroutine.
 type openLane struct {
@@ -70,10 +68,13 @@ func (s *session) attach(conn *lane.Lane, l *link, generation int64, greeting *f
 	}
 	open := &openLane{Lane: conn, link: l, stats: conn.Stats(), wake: make(chan struct{}, 1)}
 	if len(l.lanes) == 0 {
-		l.generation, l.wantLanes, l.minRTT, l.freshest = generation, l.firstLanes(), 0, open
-		l.status.RTT = cmp.Or(l.status.RTT, unmeasuredRTT)
+		s.restart(now, l, open, greeting)
+		l.generation = generation
 	}
 	l.lanes, l.alive = append(l.lanes, open), now
+	// The handshake is over, so it must not pass for a burst of this moment.
+	l.ofClosed.Sent -= open.stats.Sent
+	l.ofClosed.Received -= open.stats.Received
 	l.timed(open.stats)
 	open.post(s.hello(l))
 	if greeting != nil {
@@ -90,11 +91,32 @@ func (s *session) attach(conn *lane.Lane, l *link, generation int64, greeting *f
 	s.laneWork.Go(func() { s.readLane(open, greeting == nil) })
 }
 
+// restart forgets what was measured of a link, for what the handshake of its
+// first lane has shown.
+func (s *session) restart(now time.Time, l *link, first *openLane, greeting *framing.Hello) {
+	l.minRTT, l.status.RTT, l.freshest = 0, first.Handshake.RTT, first
+	l.dialledAt, l.dialledBytes = now, l.status.Bytes
+	l.start = governor.Start{
+		RTT: first.Handshake.RTT, Guess: first.Handshake.Rate, Payload: l.payload,
+		MaxLanes: l.spec.MaxLanes, Limit: l.spec.Rate, Metered: l.metered(),
+	}
+	if greeting != nil {
+		// A dialler has the better view: it sees when the first answer comes.
+		l.start.Guess = cmp.Or(greeting.Bandwidth, l.start.Guess)
+	}
+	// A sender's governor asks for lanes itself. A receiver does not wait to be told.
+	if l.wantLanes = 1; !s.end.sending {
+		l.wantLanes = l.start.Lanes()
+	}
+}
+
 func (s *session) hello(l *link) *framing.Hello {
 	h := &framing.Hello{
+		Features: framing.FeatureWideWindow,
 		Transfer: s.id, Listener: s.listenerID, Sending: s.end.sending,
 		Link: l.status.Index, Links: len(s.links), Generation: l.generation,
 		Name: l.spec.Name, Backup: l.spec.Backup, Rate: l.spec.Rate, Cap: l.capToOffer(), MaxLanes: l.spec.MaxLanes,
+		Bandwidth: l.start.Guess,
 	}
 	s.role.hello(h)
 	return h
@@ -110,7 +132,8 @@ func (s *session) greet(now time.Time, l *openLane, h *framing.Hello) error {
 func (s *session) dropDeafLanes(l *link) {
 	for i := len(l.lanes) - 1; i >= 0 && l.status.State == LinkUp; i-- {
 		if open := l.lanes[i]; !open.unanswered.IsZero() && l.alive.Sub(open.unanswered) > 2*l.longSilence() {
-			s.detach(open, lane.Retired, false)
+			// What it held has long been overdue, and was sent again.
+			s.detach(open, lane.Retired, true)
 		}
 	}
 }

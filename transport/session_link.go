@@ -21,17 +21,22 @@ const (
 
 // A link is what a session knows of one network path.
 type link struct {
-	spec   Link // a listener has only what the Hello carries
-	known  bool // spec is set
-	brief  bool // there is very little to send
-	status LinkStatus
+	spec    Link  // a listener has only what the Hello carries
+	known   bool  // spec is set
+	payload int64 // about how much there is to send, or -1
+	status  LinkStatus
 
-	generation int64
-	lanes      []*openLane // the first is the one that is never paced
-	freshest   *openLane   // the lane last seen to work
-	wantLanes  int
-	capped     bool
-	futile     int64 // wire bytes of dials that failed
+	// The current generation, and the link as it was when that began.
+	generation   int64
+	start        governor.Start
+	dialledAt    time.Time
+	dialledBytes int64 // status.Bytes
+
+	lanes     []*openLane // the first is the one that is never paced
+	freshest  *openLane   // the lane last seen to work
+	wantLanes int
+	capped    bool
+	futile    int64 // wire bytes of dials that failed
 
 	// alive is the last sign that the link works: for a sender an
 	// acknowledgement, for a receiver a frame or a packet of data.
@@ -51,7 +56,7 @@ type link struct {
 }
 
 func newLink(index int) *link {
-	return &link{status: LinkStatus{Index: index, State: LinkConnecting}, nudge: make(chan struct{}, 1)}
+	return &link{payload: -1, status: LinkStatus{Index: index, State: LinkConnecting}, nudge: make(chan struct{}, 1)}
 }
 
 func (l *link) describe(spec Link) {
@@ -60,15 +65,7 @@ func (l *link) describe(spec Link) {
 	if spec.Cap > 0 {
 		l.spec.MaxLanes = int(min(int64(l.spec.MaxLanes), 1+spec.Cap/capPerLane))
 	}
-	l.wantLanes = l.firstLanes()
-}
-
-// firstLanes is one on a link whose user counts the bytes, or that needs no more.
-func (l *link) firstLanes() int {
-	if l.metered() || l.brief {
-		return 1
-	}
-	return min(governor.FirstLanes, l.spec.MaxLanes)
+	l.wantLanes = 1
 }
 
 func (l *link) metered() bool { return l.spec.Backup || l.spec.Cap > 0 || l.spec.Rate > 0 }
@@ -80,8 +77,9 @@ func (l *link) measure(now time.Time, sending bool) {
 		stats := open.Stats()
 		l.traffic.Add(stats.Counters)
 		l.window += stats.Window
-		if stats.Latest != open.stats.Latest {
-			l.latest = min(cmp.Or(l.latest, stats.Latest), stats.Latest)
+		if stats.Acknowledged(open.stats) {
+			rtt := cmp.Or(stats.Latest, l.status.RTT, time.Microsecond) // a coarse clock may have measured none
+			l.latest = min(cmp.Or(l.latest, rtt), rtt)
 			l.timed(stats)
 			if sending {
 				l.alive, l.freshest = now, open
@@ -161,13 +159,28 @@ func (s *session) needsBackup(now time.Time) bool { return now.Sub(s.primaryAt) 
 
 func (l *link) silent(now time.Time) bool { return now.Sub(l.alive) > l.longSilence() }
 
-func (l *link) longSilence() time.Duration { return 3*(l.status.RTT+pulseInterval) + 4*l.deviation }
+func (l *link) longSilence() time.Duration { return 3*(l.status.RTT+pulseInterval) + l.slack() }
+
+// slack is how much later than usual a sign of life may come from a link that
+// works: its round trips vary, and on a slow one a few packets take long.
+func (l *link) slack() time.Duration { return 4*l.deviation + l.timeFor(3*1400) }
+
+// timeFor is how long the link takes for so many bytes, going by its handshake or
+// by its symbols since, whichever were faster. It is 0 while that is unknown.
+func (l *link) timeFor(bytes int64) time.Duration {
+	const slowest = 1000 // bytes a second
+	rate := max(float64(l.start.Guess), float64(l.status.Bytes-l.dialledBytes)/max(l.alive.Sub(l.dialledAt), time.Second).Seconds())
+	if rate == 0 {
+		return 0
+	}
+	return time.Duration(float64(bytes) / max(rate, slowest) * float64(time.Second))
+}
 
 // failing reports whether the link needs dialling. QUIC's own timers back off
 // during an outage, and after some round trips they would notice the link's
 // return later than new lanes can fill it.
 func (l *link) failing(now time.Time) bool {
-	backedOff := l.status.State == LinkStalled && now.Sub(l.alive) > 8*l.status.RTT
+	backedOff := l.status.State == LinkStalled && now.Sub(l.alive) > 8*l.status.RTT+l.timeFor(lane.DialBytes)
 	return !l.capped && (len(l.lanes) == 0 || backedOff || l.silent(now))
 }
 

@@ -59,11 +59,12 @@ type transfer struct {
 	options  func(*transport.Link) // changes each link, if set
 
 	// What the sender has seen. A test may read it whenever it has slept.
-	mu        sync.Mutex
-	status    transport.Status
-	stalls    int // times that a link was thought stalled or down
-	mostLanes int
-	loggedAt  time.Duration
+	mu               sync.Mutex
+	status           transport.Status
+	stalls           int   // times that a link was thought stalled or down
+	lanes, mostLanes int   // of any one link
+	mostUnfinished   int64 // bytes sent, and not yet reported as stored
+	loggedAt         time.Duration
 
 	cancel     context.CancelFunc
 	ends       sync.WaitGroup
@@ -107,19 +108,24 @@ func (x *transfer) observe(w *world, e transport.Event) {
 	if e.Kind == transport.EventLink && (e.Link.State == transport.LinkStalled || e.Link.State == transport.LinkDown) {
 		x.stalls++
 	}
-	if e.Kind != transport.EventProgress {
+	if e.Kind != transport.EventProgress && e.Kind != transport.EventDone {
 		return
 	}
 	x.status = e.Status
+	unfinished := -e.Status.Bytes
 	due := *progress > 0 && e.Status.Elapsed-x.loggedAt >= *progress
 	for _, l := range e.Status.Links {
-		x.mostLanes = max(x.mostLanes, l.Lanes)
+		unfinished += l.Bytes
+		if e.Kind == transport.EventProgress {
+			x.lanes, x.mostLanes = l.Lanes, max(x.mostLanes, l.Lanes)
+		}
 		if due {
 			x.loggedAt = e.Status.Elapsed
 			w.t.Logf("%8.2fs link %d %s: %.3f Mbit/s, round trip %v, %d lanes, %.1f%% lost",
 				time.Since(w.start).Seconds(), l.Index, l.State, l.Rate*8/1e6, l.RTT.Round(100*time.Microsecond), l.Lanes, 100*l.Loss)
 		}
 	}
+	x.mostUnfinished = max(x.mostUnfinished, unfinished)
 }
 
 // sent is the bytes of symbols that the sender has given to its links.
@@ -145,14 +151,16 @@ type outcome struct {
 	// time until both ends have returned. It is zero for a failure.
 	efficiency float64
 	// offered is the bytes put on the links toward the receiver for each byte of payload.
-	offered           float64
+	offered float64
+	// symbols is the bytes of symbols sent for each byte of payload.
+	symbols           float64
 	queues            []time.Duration // the mean, by link
 	stalls, mostLanes int
 }
 
 func (o outcome) String() string {
-	return fmt.Sprintf("efficiency %.3f, offered %.3f, %.2f s, queues %v, %d stalls, up to %d lanes",
-		o.efficiency, o.offered, o.taken.Seconds(), o.queues, o.stalls, o.mostLanes)
+	return fmt.Sprintf("efficiency %.3f, offered %.3f, symbols %.3f, %.2f s, queues %v, %d stalls, up to %d lanes",
+		o.efficiency, o.offered, o.symbols, o.taken.Seconds(), o.queues, o.stalls, o.mostLanes)
 }
 
 // finish waits for both ends, and checks the copy.
@@ -160,6 +168,7 @@ func (w *world) finish(x *transfer) outcome {
 	x.ends.Wait()
 	x.cancel()
 	o := outcome{taken: time.Since(w.start), stalls: x.stalls, mostLanes: x.mostLanes}
+	o.symbols = float64(x.sent()) / float64(x.size)
 	for _, link := range w.Links {
 		counters := link.Forward.Counters()
 		o.offered += float64(counters.Offered.Bytes) / float64(x.size)

@@ -9,8 +9,9 @@ import (
 )
 
 var (
-	sweepLinks = flag.Int("links", 0, "sweep so many random links")
-	firstSeed  = flag.Uint64("first", 1, "seed of the first of them")
+	sweepLinks    = flag.Int("links", 0, "sweep so many random links")
+	mostMegabytes = flag.Float64("most", 250, "about the most megabytes to send over one of them")
+	firstSeed     = flag.Uint64("first", 1, "seed of the first of them")
 )
 
 // A finding is what became of a transfer on one random link.
@@ -49,19 +50,28 @@ func sweep(t *testing.T, first uint64, count int, mostBytes float64) []finding {
 }
 
 func TestSweep(t *testing.T) {
-	const mostBytes, listed = 250e6, 30
+	const (
+		listed = 30
+		enough = 50 // links for the floors to mean something
+	)
 	if *sweepLinks < 1 {
 		t.Skip("-links is not given")
 	}
-	findings := sweep(t, *firstSeed, *sweepLinks, mostBytes)
+	findings := sweep(t, *firstSeed, *sweepLinks, *mostMegabytes*1e6)
 	n := len(findings)
 	for _, f := range findings[:min(n, listed)] {
 		t.Log(f)
 	}
 	t.Logf("efficiency: median %.3f, fifth percentile %.3f, worst %.3f", findings[n/2].efficiency, findings[n/20].efficiency, findings[0].efficiency)
+	if n >= enough && (findings[n/2].efficiency < 0.82 || findings[n/10].efficiency < 0.5) {
+		t.Error("want an efficiency of 0.82 on half the links, and of 0.5 on nine in ten")
+	}
 	slices.SortFunc(findings, func(a, b finding) int { return cmp.Compare(b.waste(), a.waste()) })
 	for _, f := range findings[:min(n, listed/3)] {
 		t.Log(f)
 	}
 	t.Logf("waste: median %.3f, 95th percentile %.3f, worst %.3f", findings[n/2].waste(), findings[n/20].waste(), findings[0].waste())
+	if n >= enough && (findings[n/2].waste() > 1.18 || findings[n/10].waste() > 1.5) {
+		t.Error("want a waste of at most 1.18 on half the links, and of 1.5 on nine in ten")
+	}
 }

@@ -1,10 +1,12 @@
-// Package governor decides how many lanes a link has and how fast they may
-// send. It is a pure state machine: measurements and the time go in.
+// Package governor is the congestion controller of a link: it decides how fast
+// the link's lanes may send, how much they may have in flight, and how many
+// there are. It is a pure state machine: measurements and the time go in.
 //
-// The first lane of a link is an ordinary QUIC connection, which the governor
-// never holds back. The others only take capacity that would otherwise lie
-// idle: they send while the link as a whole is under a rate that follows the
-// measured delivery rate, and that falls as soon as a queue builds up.
+// It keeps a model of the path with three figures: the bandwidth, the base round
+// trip and the random loss. The pacing rate and the window follow from them.
+// When the link shows more delay or more loss than the model explains, the
+// governor slows down for a moment. What goes away was of its own making, and
+// what stays becomes part of the model. docs/links.md has the whole account.
 package governor
 
 import (
@@ -14,191 +16,166 @@ import (
 )
 
 const (
-	// FirstLanes is how many lanes a link opens before anything is known.
-	FirstLanes = 4
-
-	freshWindow = 32 * 1200 // of a new quic-go connection
-	assumedRTT  = 100 * time.Millisecond
-	minRound    = 25 * time.Millisecond
-
-	// drainGain is the share by which the rate falls for each target's worth of
-	// queue beyond the target. It empties the excess in about two round trips.
-	drainGain = 0.08
+	packetSize = 1400
+	// minRound is two ticks of the coarsest clock.
+	minRound = 32 * time.Millisecond
 )
 
-// A Sample is the state of a link, summed over its lanes. Counters never fall.
+// A Sample is the state of a link, summed over its lanes.
 type Sample struct {
 	// RTT is the least of the round trips measured since the last sample, or 0.
 	RTT time.Duration
-	// Packets were sent, and Lost of them never arrived.
-	Packets, Lost int64
-	// Sent counts bytes given to lanes, and Extra those not for the first one.
-	Sent, Extra int64
+	// Sent is the bytes of all Packets so far, of which Lost never arrived.
+	Sent, Packets, Lost int64
 	// Window is the sum of the congestion windows of the open Lanes.
 	Window int64
 	Lanes  int
-	// Idle says that since the last sample the link had room but nothing to send.
-	Idle bool
+	// Since the last sample, the link had the right to send but was Idle for want
+	// of data, or Blocked for want of a lane with room.
+	Idle, Blocked bool
 }
 
 // A Governor controls one link from one dial to the next. Its bytes are those
-// of QUIC packets, without retransmissions.
+// of QUIC packets, retransmissions included.
 type Governor struct {
-	maxLanes int
-	limit    float64 // bytes a second that the user allows
+	limit float64 // bytes a second that the user allows
 
+	start Start
+
+	// The model.
+	bandwidth bandwidth
 	delay     delay
-	delivery  delivery
-	headroom  headroom
-	pause     pause
-	arrears   arrears
-	bandwidth float64
-	guess     float64 // stands in for the bandwidth until that is measured
-	loss      float64
+	bunching  bunching
+	loss      loss
 
-	round   round
-	rounds  int        // that were not idle
-	sent    [3]float64 // the sending rates of the last few of them
-	surplus time.Duration
+	// What it is doing; see phase.go.
+	phase  phase
+	climb  climb
+	cruise cruise
+	drain  drain
+	hold   hold
 
-	rate  float64
-	lanes int
+	round      round
+	flight     flight
+	pacer      pacer
+	lanes      lanes
+	neighbours neighbours
 }
 
-// A round is about one round trip of samples.
-type round struct {
-	start       time.Time
-	first       Sample
-	ticks, idle int
-	allowed     float64 // the sum of the rate over the ticks
-	flooded     bool
-}
-
-// New returns the Governor of a link that starts with the given number of
-// lanes. rtt is 0 if unknown, and limit, in bytes a second, 0 if there is none.
-func New(now time.Time, rtt time.Duration, lanes, maxLanes int, limit int64) *Governor {
-	g := &Governor{maxLanes: maxLanes, limit: cmp.Or(float64(limit), math.Inf(1)), headroom: newHeadroom(), lanes: lanes}
-	g.delay.add(now, rtt)
-	g.pause.next = now.Add(firstPause)
-	g.guess = 0.6 * float64(lanes) * freshWindow / max(cmp.Or(rtt, assumedRTT), time.Millisecond).Seconds()
-	g.setRate()
+// New returns the Governor of a link. The counters of its samples start at zero.
+func New(now time.Time, s Start) *Governor {
+	g := &Governor{
+		limit:      cmp.Or(float64(s.Limit), math.Inf(1)),
+		bandwidth:  bandwidth{guess: s.bandwidth(s.rtt())},
+		start:      s,
+		delay:      newDelay(now, s.rtt()),
+		cruise:     cruise{since: now, headroom: fullHeadroom},
+		drain:      drain{endedAt: now, base: s.rtt()},
+		round:      newRound(now, Sample{}),
+		flight:     flight{horizon: now, tickAt: now},
+		lanes:      lanes{wanted: 1, target: s.Lanes(), most: s.MaxLanes, credit: 1},
+		neighbours: neighbours{base: s.rtt()},
+	}
+	g.pacer.setRate(now, g.pacingRate(), 0)
 	return g
 }
 
-// Rate is the bytes a second under which the extra lanes may send.
-func (g *Governor) Rate() float64 { return g.rate }
-
 // Lanes is how many lanes the link should have.
-func (g *Governor) Lanes() int { return g.lanes }
+func (g *Governor) Lanes() int { return g.lanes.wanted }
 
 // Loss is the recent share of packets lost.
-func (g *Governor) Loss() float64 { return g.loss }
+func (g *Governor) Loss() float64 { return g.loss.recent.share() }
 
 // Bandwidth is what the link is thought to deliver, in bytes a second.
-func (g *Governor) Bandwidth() float64 { return min(max(g.bandwidth, g.guess), g.limit) }
+func (g *Governor) Bandwidth() float64 { return min(g.bandwidth.estimate(), g.limit) }
+
+// TimeFor is how long the link takes to deliver so many bytes.
+func (g *Governor) TimeFor(bytes int64) time.Duration { return seconds(float64(bytes) / g.Bandwidth()) }
+
+// Wait is how long until the lanes may be given more. While the window is full
+// that is unknown, and ok is false.
+func (g *Governor) Wait(now time.Time) (wait time.Duration, ok bool) {
+	return g.pacer.wait(now), g.flight.bytes() < g.window()
+}
+
+// Spend accounts for bytes that were given to the first lane, or to an extra one.
+func (g *Governor) Spend(now time.Time, bytes int64, extra bool) {
+	g.pacer.charge(now, bytes)
+	g.flight.given += bytes
+	if g.round.given += bytes; extra {
+		g.round.extra += bytes
+	}
+}
 
 // Delivered takes the receiver's count of bytes on this link, with its clock.
 func (g *Governor) Delivered(clock time.Duration, bytes int64) {
-	// A short span reacts quickly while the rate climbs. Later, a long one and
-	// the sending rate keep jitter from passing for bandwidth.
-	span, plausible := max(g.delay.base, 60*time.Millisecond), max(g.sent[0], g.sent[1], g.sent[2])
-	if g.headroom.climbing() {
-		span, plausible = max(g.delay.base/2, 20*time.Millisecond), math.Inf(1)
+	// A short span reacts quickly. A long one keeps jitter from passing for bandwidth.
+	span := max(g.delay.base, 50*time.Millisecond)
+	if g.phase == climbing {
+		span = max(g.delay.base/4, 20*time.Millisecond)
 	}
-	if g.delivery.add(clock, bytes, span) {
-		g.bandwidth = max(g.bandwidth, min(g.delivery.rate, plausible))
+	if !g.bandwidth.measure(clock, bytes, max(span, 2*g.spread())) {
+		return
+	}
+	// A hold sends less than the link carries, so all that it could add is noise.
+	if g.phase != holding || g.hold.rounds < 2 {
+		g.bandwidth.believe()
 	}
 }
-
-// Pause says that the link is not working, so that the round teaches nothing.
-func (g *Governor) Pause() { g.round, g.delivery.counts = round{}, nil }
 
 // Tick takes a sample. It is called every few milliseconds.
 func (g *Governor) Tick(now time.Time, s Sample) {
-	if g.delay.add(now, s.RTT); g.delay.base == 0 {
-		return
+	g.measure(now, s)
+	if g.flight.horizon.After(g.round.start) && now.Sub(g.round.start) >= minRound {
+		g.endRound(now, s)
 	}
-	if g.round.ticks == 0 {
-		g.round = round{start: now, first: s}
+	g.react(now)
+	if !s.Idle && g.mayAddLanes() {
+		g.growLanes(s)
 	}
-	g.round.ticks++
-	g.round.allowed += g.rate
-	if s.Idle {
-		g.round.idle++
-	}
-	g.arrears.update(now, s, g.rate)
-	g.watchForFlood(now, s)
-	if length := now.Sub(g.round.start); length >= max(g.delay.base, minRound) {
-		g.endRound(s, length)
-		g.round = round{start: now, first: s, ticks: 1, allowed: g.rate}
-	}
-	g.pause.update(now, &g.delay, g.Bandwidth(), !s.Idle && !g.headroom.probing())
-	g.setRate()
-	if !s.Idle && !g.pause.active {
-		g.addLanes(s)
-	}
+	g.lanes.open(g.pacingRate() * g.flight.tick.Seconds())
+	g.pacer.setRate(now, g.pacingRate(), g.flight.tick)
 }
 
-func (g *Governor) setRate() {
-	fill := g.delay.fill()
-	if fill <= 1 || g.delivery.rate == 0 {
-		g.rate = g.Bandwidth() * (1 + g.headroom.value*max(0, 1-fill))
-	} else {
-		// The link is full, so what it delivers now is all that there is for us.
-		g.rate = min(g.delivery.rate, g.Bandwidth()) * max(0.5, 1-drainGain*(fill-1))
+func (g *Governor) measure(now time.Time, s Sample) {
+	g.round.add(s)
+	g.flight.count(now, s.Sent)
+	g.pacer.refund()
+	g.pacer.count(now, s.Sent)
+	if g.pacer.forgive(max(g.pipe(), 8*packetSize)) {
+		g.round.overran = true
 	}
-	if g.pause.active {
-		g.rate /= 8
+	g.loss.count(s.Packets, s.Lost, g.Bandwidth())
+	if s.RTT > 0 {
+		// A link that overflows keeps answering. One that fell silent had an outage.
+		usual := max(g.delay.base/2, 40*time.Millisecond) + g.spread() + g.TimeFor(4*packetSize)
+		if now.Sub(g.delay.heardAt) > usual && g.phase != climbing && !g.loss.overflowing() {
+			g.loss.excuse(g.flight.bytes() / packetSize)
+		}
+		g.delay.add(now, s.RTT)
+		g.flight.acknowledge(now.Add(-s.RTT))
 	}
-	g.rate = min(g.rate, g.limit) * g.arrears.allows()
+	if !g.bandwidth.measured() {
+		// A coarse clock hides how long a short round trip is.
+		g.bandwidth.guess = g.start.bandwidth(max(g.delay.base, 2*(g.flight.tick-usualTick)))
+	}
+	g.bunching.add(now, g.flight.settled, g.Bandwidth()/(1-min(max(g.Loss(), g.loss.random), maxRandomLoss)))
 }
 
-// floodLoss is the share of lost packets that random loss does not explain.
-func (g *Governor) floodLoss() float64 { return 0.08 + 2*g.loss }
-
-// watchForFlood notices a queue that overflows, and learns how deep it is.
-func (g *Governor) watchForFlood(now time.Time, s Sample) {
-	const longestBurst = 32 // fewer losses may be one burst of interference
-	packets, lost := s.Packets-g.round.first.Packets, s.Lost-g.round.first.Lost
-	if g.round.flooded || lost < longestBurst || float64(lost) < float64(packets)*g.floodLoss() {
+func (g *Governor) endRound(now time.Time, s Sample) {
+	r := g.round.close(now, s, g.delay.latest)
+	g.round = newRound(now, s)
+	g.loss.endRound()
+	// A round without enough to send says nothing about the link's capacity, and
+	// has emptied the queue as a drain would.
+	if 2*r.idle > r.ticks {
+		g.drain.endedAt = now
 		return
 	}
-	g.round.flooded = true
-	if g.delay.overflowed(); g.delay.shallow() {
-		g.arrears.overflowed(now, g.delay.base, lost, g.loss)
-	}
-	g.headroom.flooded(g.delay.depth < minTarget, g.loss)
-	if g.delivery.rate > 0 {
-		g.guess = 0
-	}
+	g.bunching.endRound()
+	g.watchNeighbours(now, r)
+	g.lanes.endRound(r, g.need(), g.mayAddLanes())
+	g.advance(now, r)
 }
 
-func (g *Governor) endRound(s Sample, length time.Duration) {
-	if packets := float64(s.Packets - g.round.first.Packets); packets > 0 {
-		lost := max(0, float64(s.Lost-g.round.first.Lost))
-		g.loss += (min(lost/packets, g.floodLoss(), 1) - g.loss) * packets / (packets + 1000)
-	}
-	if 2*g.round.idle > g.round.ticks {
-		return
-	}
-	g.rounds++
-	g.delay.endRound()
-	sent := float64(s.Sent-g.round.first.Sent) / length.Seconds()
-	g.sent[g.rounds%len(g.sent)] = sent
-	if g.delivery.rate == 0 || g.pause.echoing {
-		return
-	}
-	if g.rounds >= 3 {
-		g.guess = 0
-	}
-	if g.round.flooded || g.delay.fill() > 1 {
-		g.bandwidth += (min(g.delivery.rate, g.bandwidth) - g.bandwidth) / 2
-	} else if g.headroom.value > 0 {
-		g.bandwidth += (min(g.delivery.rate, g.bandwidth) - g.bandwidth) / 8
-	}
-	// A rate that the lanes could not reach says nothing about the link.
-	if g.guess == 0 && (sent > 0.8*g.round.allowed/float64(g.round.ticks) || g.headroom.value <= probeHeadroom) {
-		g.headroom.endRound(g.Bandwidth(), g.delay.fill() < 0.25, g.loss)
-	}
-	g.shedLanes(s, length)
-}
+func seconds(s float64) time.Duration { return time.Duration(min(s, 3600) * float64(time.Second)) }

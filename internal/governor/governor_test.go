@@ -6,9 +6,12 @@ import (
 	"time"
 )
 
+// These tests use a link without loss or QUIC, for what integration/virtual cannot
+// set up. That package runs the governor with the real lanes.
+
 const (
-	ms       = time.Millisecond
-	anyLanes = 128
+	ms   = time.Millisecond
+	mbit = 1e6 / 8
 )
 
 func atLeast(t *testing.T, what string, got, least float64) {
@@ -25,124 +28,122 @@ func atMost(t *testing.T, what string, got, most float64) {
 	}
 }
 
-func forPaths(t *testing.T, paths []path, test func(*testing.T, path)) {
-	for _, p := range paths {
-		t.Run(fmt.Sprintf("%gMbit,%v,queue=%g,loss=%g", p.rate/mbit, p.rtt, p.queue, p.loss), func(t *testing.T) { test(t, p) })
+// A plainLink is an endless queue and a delay. The governor sees its clock, and so
+// its round trips, only in steps of a tick, and sends only at those.
+type plainLink struct {
+	*Governor
+	rate      float64
+	rtt, tick time.Duration
+	idle      bool
+
+	now, free       time.Duration
+	flying          []flyingPacket
+	sent, delivered int64
+}
+
+type flyingPacket struct{ sent, acknowledged time.Duration }
+
+var epoch = time.Unix(0, 0)
+
+func newPlainLink(rate float64, rtt, tick time.Duration, s Start) *plainLink {
+	s.Payload, s.MaxLanes = -1, max(1, s.MaxLanes)
+	return &plainLink{Governor: New(epoch, s), rate: rate, rtt: rtt, tick: tick}
+}
+
+// run returns the share of the link that was used, and the mean queue in seconds.
+func (l *plainLink) run(span time.Duration) (used, queue float64) {
+	before, ticks := l.delivered, 0.0
+	for end := l.now + span; l.now < end; l.now += l.tick {
+		l.step()
+		queue, ticks = queue+max(0, l.free-l.now).Seconds(), ticks+1
+	}
+	return float64(l.delivered-before) / l.rate / span.Seconds(), queue / ticks
+}
+
+func (l *plainLink) step() {
+	now := epoch.Add(l.now)
+	s := Sample{Sent: l.sent, Packets: l.sent / packetSize, Window: 1 << 30, Lanes: l.Lanes(), Idle: l.idle}
+	for ; len(l.flying) > 0 && l.flying[0].acknowledged <= l.now; l.flying = l.flying[1:] {
+		l.delivered += packetSize
+		s.RTT = max(l.flying[0].acknowledged.Truncate(l.tick)-l.flying[0].sent, time.Microsecond)
+	}
+	l.Delivered(l.now, l.delivered)
+	l.Tick(now, s)
+	for wait, ok := l.Wait(now); ok && wait == 0 && !l.idle; wait, ok = l.Wait(now) {
+		l.Spend(now, packetSize, false)
+		l.sent, l.free = l.sent+packetSize, max(l.free, l.now)+seconds(packetSize/l.rate)
+		l.flying = append(l.flying, flyingPacket{l.now, l.free + l.rtt})
 	}
 }
 
-func TestFillsLossyLinksThatOneLaneCannot(t *testing.T) {
-	forPaths(t, []path{
-		{50 * mbit, 20 * ms, 1, 0.01}, {20 * mbit, 100 * ms, 1, 0.05}, {30 * mbit, 60 * ms, 8, 0.02},
-		{80 * mbit, 200 * ms, 1, 0.005}, {10 * mbit, 600 * ms, 2, 0.02}, {300 * mbit, 30 * ms, 1, 0.002},
-	}, func(t *testing.T, p path) {
-		governed, single := newModel(p, anyLanes, 0), newModel(p, 1, 0)
-		governed.run(15 * p.rtt)
-		single.run(15 * p.rtt)
-		o := governed.run(20 * time.Second)
-		atLeast(t, "the delivered share", o.delivered/(1-p.loss), 0.95)
-		atMost(t, "the offered share", o.offered, 1.03)
-		atMost(t, "one lane's share", single.run(20*time.Second).delivered, 0.5)
-	})
-}
-
-func TestCleanLinkComesDownToOneLane(t *testing.T) {
-	forPaths(t, []path{{50 * mbit, 20 * ms, 1, 0}, {20 * mbit, 100 * ms, 1, 0}, {5 * mbit, 50 * ms, 10, 0}}, func(t *testing.T, p path) {
-		m := newModel(p, anyLanes, 0)
-		m.run(10 * time.Second)
-		atLeast(t, "the delivered share", m.run(10*time.Second).delivered, 0.97)
-		atMost(t, "the number of lanes", float64(m.Lanes()), 1)
-	})
-}
-
-// A shallow queue or a policer gives loss without delay, like a lossy link, but
-// more lanes only add to the loss.
-func TestDoesNotFloodALinkWithoutAQueue(t *testing.T) {
-	forPaths(t, []path{{50 * mbit, 100 * ms, 0.05, 0}, {20 * mbit, 40 * ms, 0.1, 0}, {50 * mbit, 50 * ms, 0, 0}, {10 * mbit, 80 * ms, 0, 0}, {100 * mbit, 20 * ms, 0, 0}}, func(t *testing.T, p path) {
-		o := newModel(p, anyLanes, 0).run(30 * time.Second)
-		atLeast(t, "the delivered share", o.delivered, 0.8)
-		atMost(t, "offered over delivered", o.offered/o.delivered, 1.05)
-	})
-}
-
-// The first climb overflows a shallow queue. What that loses is sent again, and
-// must not overflow it in turn.
-func TestAShallowQueueOverflowsOnlyOnce(t *testing.T) {
-	forPaths(t, []path{{50 * mbit, 100 * ms, 0.05, 0}, {30 * mbit, 60 * ms, 0.1, 0}, {100 * mbit, 80 * ms, 0.05, 0}, {20 * mbit, 200 * ms, 0.1, 0}}, func(t *testing.T, p path) {
-		m := newModel(p, anyLanes, 0)
-		for m.delay.depth == 0 && m.now < 30*p.rtt {
-			m.run(step)
+func TestFillsLinksOnACoarseClock(t *testing.T) {
+	for _, rate := range []float64{0.1 * mbit, 5 * mbit, 400 * mbit} {
+		for _, rtt := range []time.Duration{ms / 10, 10 * ms, 45 * ms, 600 * ms} {
+			t.Run(fmt.Sprint(rate/mbit, "Mbit,", rtt), func(t *testing.T) {
+				const tick = 16 * ms
+				l := newPlainLink(rate, rtt, tick, Start{RTT: (rtt + seconds(packetSize/rate)).Truncate(tick)})
+				l.run(3*time.Second + 20*rtt)
+				used, queue := l.run(30 * time.Second)
+				atLeast(t, "the share of the link", used, 0.95)
+				atMost(t, "the queue", queue, (rtt/2+5*tick).Seconds()+8*packetSize/rate)
+			})
 		}
-		if m.delay.depth == 0 {
-			t.Fatal("the queue never overflowed")
-		}
-		o := m.run(5 * p.rtt)
-		atLeast(t, "the delivered share", o.delivered, 0.8)
-		atMost(t, "offered over delivered", o.offered/o.delivered, 1.05)
-	})
-}
-
-// The rival's queue is there before the first round trip is measured, at
-// whatever height its sawtooth has reached.
-func TestYieldsToAFlowThatCameFirst(t *testing.T) {
-	for start := 2 * time.Second; start < 10*time.Second; start += 300 * ms {
-		m := newModel(path{50 * mbit, 40 * ms, 1, 0}, anyLanes, 0)
-		m.rival, m.idle = m.newFlow(), true
-		m.run(start)
-		m.Governor = New(time.Time{}.Add(m.now), m.currentRTT(), FirstLanes, anyLanes, 0)
-		m.lanes, m.idle, m.nextHandshakes = nil, false, 0
-		atLeast(t, fmt.Sprint("the rival's share after a lead of ", start), m.run(8*time.Second).rival, 0.3)
-		atLeast(t, fmt.Sprint("its later share after a lead of ", start), m.run(30*time.Second).rival, 0.4)
 	}
 }
 
-func TestFollowsAChangingPath(t *testing.T) {
-	before := path{40 * mbit, 40 * ms, 2, 0.01}
-	forPaths(t, []path{
-		{10 * mbit, 40 * ms, 2, 0.01}, {160 * mbit, 40 * ms, 2, 0.01}, {40 * mbit, 120 * ms, 2, 0.01},
-		{40 * mbit, 15 * ms, 2, 0.01}, {40 * mbit, 40 * ms, 2, 0.06},
-	}, func(t *testing.T, after path) {
-		m := newModel(before, anyLanes, 0)
-		m.run(5 * time.Second)
-		m.path = after
-		m.run(2*baseLife + time.Second)
-		o := m.run(10 * time.Second)
-		atLeast(t, "the delivered share", o.delivered/(1-after.loss), 0.95)
-		atMost(t, "the offered share", o.offered, 1.03)
-	})
+func TestKeepsItsModelWhileThereIsNothingToSend(t *testing.T) {
+	l := newPlainLink(50*mbit, 40*ms, 2*ms, Start{RTT: 40 * ms})
+	l.run(3 * time.Second)
+	l.idle = true
+	l.run(time.Minute)
+	l.idle = false
+	l.run(l.rtt + usualTick)
+	used, _ := l.run(200 * ms)
+	atLeast(t, "the share of the link", used, 0.95)
 }
 
-func TestKeepsItsRateWhileThereIsNothingToSend(t *testing.T) {
-	m := newModel(path{50 * mbit, 40 * ms, 1, 0.01}, anyLanes, 0)
-	m.run(5 * time.Second)
-	m.idle = true
-	m.run(20 * time.Second)
-	m.idle = false
-	o := m.run(time.Second)
-	atLeast(t, "the delivered share", o.delivered, 0.9)
-	atMost(t, "the offered share", o.offered, 1.1)
+func TestWindowStopsALinkThatHasFallenSilent(t *testing.T) {
+	l := newPlainLink(50*mbit, 40*ms, usualTick, Start{RTT: 40 * ms})
+	l.run(3 * time.Second)
+	l.rtt = time.Hour
+	l.run(10 * time.Second)
+	atMost(t, "the round trips' worth in flight", float64(l.sent-l.delivered)/(l.rate*0.040), 2)
 }
 
-func TestKeepsToTheLimitsOfItsUser(t *testing.T) {
-	p := path{100 * mbit, 100 * ms, 1, 0.02}
-	few := newModel(p, 6, 0)
-	few.run(10 * time.Second)
-	if few.mostLanes != 6 {
-		t.Errorf("it had up to %d lanes; want the 6 allowed", few.mostLanes)
+func TestFirstFlightFollowsTheHandshakeAndThePayload(t *testing.T) {
+	const fast, slow = 10 * mbit, 0.064 * mbit
+	for name, c := range map[string]struct {
+		start                 Start
+		leastBytes, mostBytes float64
+		leastLanes, mostLanes int
+	}{
+		"slow link":      {Start{RTT: 500 * ms, Guess: slow, Payload: 1e9}, 4e3, 15e3, 1, 1},
+		"no guess":       {Start{RTT: 3 * time.Second, Payload: 1e9}, 4e3, 15e3, 1, 1},
+		"satellite":      {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9}, 1e6, 2.5e6, 50, 128},
+		"small payload":  {Start{RTT: 600 * ms, Guess: fast, Payload: 20e3}, 20e3, 40e3, 1, 1},
+		"medium payload": {Start{RTT: 600 * ms, Guess: fast, Payload: 2e6}, 100e3, 250e3, 2, 10},
+		"stream":         {Start{RTT: 600 * ms, Guess: fast, Payload: -1}, 100e3, 250e3, 2, 10},
+		"metered":        {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9, Metered: true}, 4e3, 40e3, 1, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.start.MaxLanes = 128
+			g := New(epoch, c.start)
+			atLeast(t, "the window", g.window(), c.leastBytes)
+			atMost(t, "the window", g.window(), 1.2*c.mostBytes)
+			atLeast(t, "the lanes", float64(c.start.Lanes()), float64(c.leastLanes))
+			atMost(t, "the lanes", float64(c.start.Lanes()), float64(c.mostLanes))
+		})
 	}
-	slow := newModel(p, anyLanes, 20*mbit)
-	slow.run(3 * time.Second)
-	delivered := slow.run(10 * time.Second).delivered
-	atLeast(t, "the delivered share", delivered, 0.19)
-	atMost(t, "the delivered share", delivered, 0.201)
 }
 
-// The listening end of a link has measured no round trip when it starts to send.
-func TestStartsWithoutARoundTrip(t *testing.T) {
-	forPaths(t, []path{{50 * mbit, 10 * ms, 1, 0.01}, {20 * mbit, 400 * ms, 1, 0.01}}, func(t *testing.T, p path) {
-		m := newModel(p, anyLanes, 0)
-		m.Governor = New(time.Time{}, 0, FirstLanes, anyLanes, 0)
-		m.run(15*p.rtt + time.Second)
-		atLeast(t, "the delivered share", m.run(5*time.Second).delivered, 0.93)
-	})
+// Counts and clocks come from the other end, which may be wrong about both.
+func TestWildReportsLeaveItUsable(t *testing.T) {
+	l := newPlainLink(20*mbit, 20*ms, usualTick, Start{RTT: 20 * ms, Guess: 1 << 62, MaxLanes: 128})
+	for i := range int64(1000) {
+		l.Delivered(time.Duration(i%7)*time.Hour, i<<50)
+		l.Tick(epoch.Add(time.Duration(i)*usualTick), Sample{RTT: 20 * ms, Lanes: 1, Window: freshWindow})
+	}
+	if lanes := l.Lanes(); lanes < 1 || lanes > 128 || len(l.bandwidth.counts) > maxCounts || l.TimeFor(packetSize) < 0 {
+		t.Errorf("it wants %d lanes, and keeps %d counts", lanes, len(l.bandwidth.counts))
+	}
 }

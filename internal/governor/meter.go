@@ -2,48 +2,40 @@ package governor
 
 import "time"
 
-// A Meter holds a link to the rate and the cap that its user set. Both count
-// wire bytes, which are known only some time after data is given to a lane, so
-// the Meter charges for data at once and settles when the true count arrives.
+// A Meter holds a link to the rate and the cap that its user set. Both count the
+// bytes of IP packets.
 type Meter struct {
 	rate, limit int64
-	bucket      Bucket
-	sent, total int64 // as last counted
-	advance     int64 // charged, but not yet counted
+	pacer       pacer
+	total       int64 // as last counted
 }
 
 // NewMeter returns a Meter for a rate in bytes a second and a cap in bytes.
 // Zero is no limit.
 func NewMeter(now time.Time, rate, limit int64) Meter {
 	m := Meter{rate: rate, limit: limit}
-	m.bucket.SetRate(now, float64(rate))
+	m.pacer.setRate(now, float64(rate), maxTick)
 	return m
 }
 
 // Charge accounts for data that was given to a lane.
-func (m *Meter) Charge(now time.Time, bytes int64) {
-	m.advance += bytes
-	m.bucket.Spend(now, bytes, 0)
-}
+func (m *Meter) Charge(now time.Time, bytes int64) { m.pacer.charge(now, bytes) }
 
 // Count takes the wire bytes so far: those sent, and those of both directions.
 func (m *Meter) Count(now time.Time, sent, total int64) {
-	fresh := sent - m.sent
-	settled := min(fresh, m.advance)
-	m.advance -= settled
-	m.bucket.Spend(now, fresh-settled, 0)
-	m.sent, m.total = sent, total
+	m.pacer.count(now, sent)
+	m.total = total
 }
 
 // Forget cancels the advance on data that will now never be sent.
-func (m *Meter) Forget() { m.advance = 0 }
+func (m *Meter) Forget() { m.pacer.advance = 0 }
 
 // Wait is how long the rate holds back further data.
 func (m *Meter) Wait(now time.Time) time.Duration {
 	if m.rate == 0 {
 		return 0
 	}
-	return m.bucket.Wait(now)
+	return m.pacer.wait(now)
 }
 
 // Allow returns how many of these bytes fit under the cap.
@@ -53,7 +45,7 @@ func (m *Meter) Allow(bytes int64) int64 {
 	}
 	// Headers and acknowledgements add up to an eighth.
 	left := m.limit - m.total
-	return max(0, min(bytes, left-left/8-m.advance))
+	return max(0, min(bytes, left-left/8-m.pacer.advance))
 }
 
 // Spent reports whether the cap leaves no room for a symbol of this size, and

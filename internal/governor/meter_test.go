@@ -5,23 +5,24 @@ import (
 	"time"
 )
 
-func TestBucketSpacesOutSending(t *testing.T) {
+func TestPacerSpacesOutSending(t *testing.T) {
 	now := time.Unix(0, 0)
-	var b Bucket
-	b.SetRate(now, 1000)
-	b.Spend(now, 500, 0)
+	var p pacer
+	p.setRate(now, 1000, usualTick)
+	p.charge(now, 500)
 	wait := func(at, want time.Duration) {
 		t.Helper()
-		if got := b.Wait(now.Add(at)); (got - want).Abs() > time.Microsecond {
+		if got := p.wait(now.Add(at)); (got - want).Abs() > time.Microsecond {
 			t.Errorf("at %v the wait is %v; want %v", at, got, want)
 		}
 	}
 	wait(0, 500*ms)
 	wait(200*ms, 300*ms)
 	wait(time.Hour, 0)
-	b.Spend(now.Add(time.Hour), 100, 0)
-	wait(time.Hour, 100*ms-burst) // an hour's rest earned only one burst
-	b.Spend(now.Add(time.Hour), 1e9, 20*ms)
+	p.charge(now.Add(time.Hour), 100)
+	wait(time.Hour, 100*ms-minBurst) // an hour's rest earned only one burst
+	p.charge(now.Add(time.Hour), 1e9)
+	p.forgive(20)
 	wait(time.Hour, 20*ms)
 }
 
@@ -31,7 +32,7 @@ func TestMeterHoldsWireBytesToTheRate(t *testing.T) {
 	for _, overhead := range []float64{1, 1.05, 1.5} {
 		start := time.Unix(0, 0)
 		m, given := NewMeter(start, rate, 0), 0.0
-		for at := time.Duration(0); at < seconds*time.Second; at += step {
+		for at := time.Duration(0); at < seconds*time.Second; at += usualTick {
 			now := start.Add(at)
 			m.Count(now, int64(given*overhead), 0)
 			for ; m.Wait(now) == 0; given += symbol {

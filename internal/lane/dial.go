@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -22,12 +23,17 @@ import (
 // ErrNoAnswer is the error of a Dial that met only silence.
 var ErrNoAnswer = errors.New("no answer")
 
+// answerTimeout allows for a round trip of 3 s on a link of 10 kbit/s.
+const answerTimeout = 5 * time.Second
+
 // A Route says how to dial a link.
 type Route struct {
 	Address string
 	Bind    netip.Addr
 	Device  string
 	TLS     *tls.Config
+	// Receiving says that the data flows toward this end.
+	Receiving bool
 	// Cramped is called if the system grants only a small receive buffer.
 	Cramped func()
 }
@@ -42,6 +48,8 @@ type Dialer struct {
 	err       error
 	remote    *net.UDPAddr
 	transport *quic.Transport
+	heard     socket.Heard
+	addresses atomic.Int64
 }
 
 // NewDialer returns a Dialer that, at its first Dial, resolves the route's name
@@ -54,7 +62,15 @@ func (d *Dialer) Dial(ctx context.Context) (*Lane, error) {
 	if d.once.Do(func() { d.err = d.open(ctx) }); d.err != nil {
 		return nil, d.err
 	}
-	conn, err := d.transport.Dial(ctx, d.remote, d.route.TLS, quicConfig(-1))
+	began := time.Now()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer time.AfterFunc(answerTimeout, func() {
+		if d.AnsweredAt().IsZero() {
+			cancel(ErrNoAnswer)
+		}
+	}).Stop()
+	conn, err := d.transport.Dial(ctx, d.remote, d.route.TLS, quicConfig(-1, d.route.Receiving))
 	if err != nil {
 		return nil, d.explain(err)
 	}
@@ -63,8 +79,20 @@ func (d *Dialer) Dial(ctx context.Context) (*Lane, error) {
 		closeConn(conn, Retired)
 		return nil, err
 	}
-	return newLane(conn, stream), nil
+	l := newLane(conn, stream)
+	l.timeHandshake(time.Since(began), d.heard.At().Sub(began))
+	return l, nil
 }
+
+// AnsweredAt is when the first packet came back, or the zero time. On a slow link
+// that is long before a handshake ends.
+func (d *Dialer) AnsweredAt() time.Time { return d.heard.At() }
+
+// HasOtherAddress reports whether the name has turned out to have several.
+func (d *Dialer) HasOtherAddress() bool { return d.addresses.Load() > 1 }
+
+// DialBytes is about what a Dial sends in its first second without an answer.
+const DialBytes = 7500
 
 // FutileBytes estimates the wire bytes of a Dial that got no lane in this time,
 // for which QUIC keeps no count. The greeting of TLS fills two packets, which
@@ -92,7 +120,9 @@ func (d *Dialer) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s, err := socket.Open(ctx, socket.Toward(remote.Addr(), d.route.Bind, d.route.Device))
+	options := socket.Toward(remote.Addr(), d.route.Bind, d.route.Device)
+	options.Heard = &d.heard
+	s, err := socket.Open(ctx, options)
 	if err != nil {
 		return err
 	}
@@ -128,6 +158,7 @@ func (d *Dialer) resolve(ctx context.Context) (netip.AddrPort, error) {
 	if len(usable) == 0 {
 		return netip.AddrPort{}, fmt.Errorf("%q has no address that can be reached from %s", host, d.route.Bind)
 	}
+	d.addresses.Store(int64(len(usable)))
 	// A fixed order gives every address its turn, however the resolver shuffles.
 	slices.SortFunc(usable, netip.Addr.Compare)
 	return netip.AddrPortFrom(usable[d.turn%len(usable)], uint16(port)), nil

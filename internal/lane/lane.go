@@ -16,14 +16,18 @@ import (
 	"github.com/udmtransfer/udm/internal/fault"
 )
 
-// handshakeTimeout allows for a satellite link with a full queue.
-const handshakeTimeout = 5 * time.Second
+// handshakeTimeout is the longest silence in a handshake, and half its longest
+// duration. It allows for a link of 10 kbit/s, on which a packet takes a second
+// and QUIC repeats the first ones several times.
+const handshakeTimeout = 15 * time.Second
 
-func quicConfig(incomingStreams int64) *quic.Config {
+func quicConfig(incomingStreams int64, receiving bool) *quic.Config {
 	return &quic.Config{
-		HandshakeIdleTimeout: handshakeTimeout,
-		MaxIdleTimeout:       45 * time.Second,
-		KeepAlivePeriod:      15 * time.Second,
+		// A receiver sends only small packets, and its probes would crowd a thin way back.
+		DisablePathMTUDiscovery: receiving,
+		HandshakeIdleTimeout:    handshakeTimeout,
+		MaxIdleTimeout:          45 * time.Second,
+		KeepAlivePeriod:         15 * time.Second,
 		// The default of 1280 does not fit, with headers, in an MTU of 1280.
 		InitialPacketSize: 1200,
 		// Streams are read at once, so these windows cost memory only for the
@@ -43,6 +47,8 @@ type Lane struct {
 	conn     *quic.Conn
 	stream   *quic.Stream
 	overhead int64 // IP and UDP headers on each packet
+	// Handshake is what the handshake showed of the link.
+	Handshake Handshake
 }
 
 func newLane(conn *quic.Conn, stream *quic.Stream) *Lane {
@@ -89,16 +95,17 @@ func (l *Lane) ReadHello() (*framing.Hello, error) {
 
 // Counters are the traffic of one or more lanes.
 type Counters struct {
-	Packets, Lost int64 // sent
-	Received      int64 // bytes of QUIC packets
-	WireOut       int64 // bytes of IP packets
-	WireIn        int64
+	Packets, Lost  int64 // sent
+	Sent, Received int64 // bytes of QUIC packets
+	WireOut        int64 // bytes of IP packets
+	WireIn         int64
 }
 
 // Add adds other to c.
 func (c *Counters) Add(other Counters) {
 	c.Packets += other.Packets
 	c.Lost += other.Lost
+	c.Sent += other.Sent
 	c.Received += other.Received
 	c.WireOut += other.WireOut
 	c.WireIn += other.WireIn
@@ -107,9 +114,17 @@ func (c *Counters) Add(other Counters) {
 // Stats is what QUIC knows of a lane.
 type Stats struct {
 	Counters
-	// These are 0 until measured. Latest changes only when new packets are acknowledged.
+	// These are 0 until measured.
 	Latest, Min, Smoothed, Deviation time.Duration
 	Window                           int64
+}
+
+// Acknowledged reports whether new packets were acknowledged since an earlier
+// look. That shows in the round trips, unless they are all alike to the clock.
+func (s Stats) Acknowledged(earlier Stats) bool {
+	const alike = 20 * time.Microsecond
+	return s.Latest != earlier.Latest || s.Smoothed != earlier.Smoothed || s.Deviation != earlier.Deviation ||
+		s.Deviation < alike && s.Received > earlier.Received
 }
 
 // Stats may be called at any time, from any goroutine.
@@ -124,6 +139,7 @@ func (l *Lane) Stats() Stats {
 		Counters: Counters{
 			Packets:  int64(s.PacketsSent),
 			Lost:     int64(s.PacketsLost),
+			Sent:     int64(s.BytesSent),
 			Received: int64(s.BytesReceived),
 			WireOut:  int64(s.BytesSent) + int64(s.PacketsSent)*l.overhead,
 			WireIn:   int64(s.BytesReceived) + int64(s.PacketsReceived)*l.overhead,

@@ -37,7 +37,7 @@ func newSite(t *testing.T) *site {
 	s := &site{t: t, key: identity.NewKey(), admitted: make(chan *Lane, 16), strangers: make(chan error, 16)}
 	config, err := identity.ServerTLS(s.key, framing.ALPN)
 	s.must(err)
-	s.Listener, err = Listen(t.Context(), "127.0.0.1:0", config, s)
+	s.Listener, err = Listen(t.Context(), "127.0.0.1:0", config, false, s)
 	s.must(err)
 	s.Start()
 	t.Cleanup(s.Close)
@@ -230,7 +230,7 @@ func TestResolve(t *testing.T) {
 
 func TestAnAddressInUse(t *testing.T) {
 	s := newSite(t)
-	if _, err := Listen(t.Context(), s.Address(), nil, s); err == nil || !strings.Contains(err.Error(), "already in use") {
+	if _, err := Listen(t.Context(), s.Address(), nil, false, s); err == nil || !strings.Contains(err.Error(), "already in use") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -55,8 +55,9 @@ type Listener struct {
 // counting as pending.
 type releaseKey struct{}
 
-// Listen binds address. Lanes wait until Start.
-func Listen(ctx context.Context, address string, config *tls.Config, host Host) (*Listener, error) {
+// Listen binds address, for data that flows toward this end if receiving is set.
+// Lanes wait until Start.
+func Listen(ctx context.Context, address string, config *tls.Config, receiving bool, host Host) (*Listener, error) {
 	s, err := socket.Open(ctx, socket.Options{Network: networkOf(address), Address: address})
 	if err != nil {
 		return nil, explainListen(address, err)
@@ -69,7 +70,7 @@ func Listen(ctx context.Context, address string, config *tls.Config, host Host) 
 	}
 	// An early listener hands over connections before their handshake is done,
 	// which shows the ones that fail it. Nothing is read from them until then.
-	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1)); err != nil {
+	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, receiving)); err != nil {
 		closeTransport(l.transport)
 		return nil, explainListen(address, err)
 	}
@@ -115,6 +116,7 @@ func (l *Listener) greet(ctx context.Context, conn *quic.Conn) {
 	if release, ok := conn.Context().Value(releaseKey{}).(func()); ok {
 		defer release()
 	}
+	began := time.Now()
 	select {
 	case <-conn.HandshakeComplete():
 	case <-conn.Context().Done():
@@ -125,10 +127,11 @@ func (l *Listener) greet(ctx context.Context, conn *quic.Conn) {
 	case <-ctx.Done():
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, helloTimeout)
+	handshake := time.Since(began)
+	ctx, cancel := context.WithTimeout(ctx, helloTimeout+4*handshake)
 	defer cancel()
 	spare := context.AfterFunc(ctx, func() { closeConn(conn, Retired) })
-	lane, hello, err := acceptLane(ctx, conn)
+	lane, hello, err := acceptLane(ctx, conn, handshake)
 	switch {
 	case !spare():
 	case err == nil:
@@ -141,12 +144,13 @@ func (l *Listener) greet(ctx context.Context, conn *quic.Conn) {
 	}
 }
 
-func acceptLane(ctx context.Context, conn *quic.Conn) (*Lane, *framing.Hello, error) {
+func acceptLane(ctx context.Context, conn *quic.Conn, handshake time.Duration) (*Lane, *framing.Hello, error) {
 	stream, err := conn.AcceptStream(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	lane := newLane(conn, stream)
+	lane.timeHandshake(handshake, 0)
 	hello, err := lane.ReadHello()
 	return lane, hello, err
 }

@@ -40,6 +40,27 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 	})
 }
 
+// Repair repeats the first few missing symbols of the link's oldest channel that
+// is overdue by more than patience. They wait in a lane whose timer has backed
+// off, and the receiver probably has those that follow.
+func (s *Scheduler) Repair(now time.Time, link, limit int, patience time.Duration) (Run, bool) {
+	const most = 4
+	for _, b := range s.open {
+		n := b.channelOf(link)
+		if b.phase != sending || n < 0 {
+			continue
+		}
+		c := &b.channels[n]
+		underWay := c.repaired == c.delivered && now.Sub(c.repairDue) <= patience+margin
+		if c.next > c.delivered && now.Sub(c.due) > patience+margin && !underWay {
+			count := min(c.next-c.delivered, limit, most)
+			c.total, c.repaired, c.repairDue = c.total+count, c.delivered, now.Add(s.links[link].delay)
+			return Run{Block: b.number, Channel: n, Index: c.delivered, Count: count}, true
+		}
+	}
+	return Run{}, false
+}
+
 // deficit is how many symbols b lacks if all on healthy links arrive.
 func (s *Scheduler) deficit(b *block) int {
 	deficit := b.k

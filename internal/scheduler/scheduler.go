@@ -42,6 +42,9 @@ type channel struct {
 	delivered int       // the prefix that the receiver reported
 	total     int       // symbols sent, repeats included
 	due       time.Time // when symbol next-1 should have been reported
+
+	repaired  int       // the prefix at the last repair
+	repairDue time.Time // when that should have been reported
 }
 
 // New returns a Scheduler for the given number of links, none of them healthy,

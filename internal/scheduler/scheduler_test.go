@@ -193,3 +193,38 @@ func TestClaimsAboutWhatWasNeverSentAreIgnored(t *testing.T) {
 		t.Errorf("finished %+v", done)
 	}
 }
+
+func TestRepairRepeatsAnOverdueGapOnceATry(t *testing.T) {
+	b := newBench(t, 1, rtt)
+	repair := func(now time.Time, link, limit int) (Run, bool) { return b.Repair(now, link, limit, rtt) }
+	b.gives(b.Pull, 0, k, Run{Count: k})
+	b.arrived(0, 3)
+	b.now = b.now.Add(2 * rtt)
+	b.gives(repair, 0, k, Run{})
+	b.now = b.now.Add(rtt)
+	b.gives(repair, 0, k, Run{Index: 3, Count: 4})
+	b.gives(repair, 0, k, Run{})
+	b.arrived(0, 8) // the next gap need not wait
+	b.gives(repair, 0, k, Run{Index: 8, Count: 2})
+	b.now = b.now.Add(3 * rtt)
+	b.gives(repair, 0, 1, Run{Index: 8, Count: 1})
+	if done := b.finished(0, 1); len(done) != 1 || done[0].Sent[0] != k+7 {
+		t.Errorf("the repeats were counted as %+v", done)
+	}
+}
+
+func TestWindowChangesWithoutDroppingOpenBlocks(t *testing.T) {
+	b := newBench(t, 3, rtt)
+	if b.HasRoom(cost) {
+		t.Error("a full window has room")
+	}
+	if b.SetWindow(4 * cost); !b.HasRoom(cost) {
+		t.Error("a wider window has no room")
+	}
+	b.SetWindow(cost)
+	b.gives(b.Pull, 0, k, Run{Count: k})
+	b.gives(b.Pull, 0, k, Run{Block: 1, Count: k})
+	if b.finished(0, 2); b.HasRoom(cost) {
+		t.Error("a narrower window has room while a block fills it")
+	}
+}

@@ -10,6 +10,10 @@ import (
 // maxOpen bounds the work of one pass over the window when blocks are tiny.
 const maxOpen = 2048
 
+// SetWindow changes the bound on the cost of unfinished blocks. Those that are
+// open already stay.
+func (s *Scheduler) SetWindow(window int64) { s.limit = window }
+
 // Reserve takes the next block number and cost bytes of the window, if there
 // is room. Add must follow.
 func (s *Scheduler) Reserve(cost int64) (number int64, ok bool) {

@@ -13,7 +13,7 @@ import (
 // packets from one sender in one call, and they are parted here. quic-go reads
 // through ReadBatch when a connection has it, from a single goroutine.
 type offloadConn struct {
-	*net.UDPConn
+	*udpConn
 	buffer, oobBuffer []byte
 
 	train   []byte // packets not yet handed on
@@ -23,9 +23,9 @@ type offloadConn struct {
 	addr    *net.UDPAddr // from, in the form that quic-go keeps
 }
 
-func newOffloadConn(udp *net.UDPConn) *offloadConn {
+func newOffloadConn(udp *udpConn) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{UDPConn: udp, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	return &offloadConn{udpConn: udp, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
 }
 
 // ReadBatch fills messages with at least one packet.
@@ -47,7 +47,7 @@ func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 
 func (c *offloadConn) readTrain() error {
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
-	if err != nil {
+	if c.heard.note(err) != nil {
 		return err
 	}
 	if from != c.from {

@@ -2,6 +2,7 @@
 package socket
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -17,6 +18,8 @@ type Options struct {
 	Network string // "udp", "udp4" or "udp6"
 	Address string // local HOST:PORT
 	Device  string // the interface to leave by, if any
+	// Heard, if given, is told of the first packet that arrives.
+	Heard *Heard
 }
 
 // A Socket is a UDP socket.
@@ -43,9 +46,10 @@ func WithHost(ctx context.Context, host Host) context.Context {
 
 // Open binds a socket.
 func Open(ctx context.Context, o Options) (Socket, error) {
+	heard := cmp.Or(o.Heard, new(Heard))
 	if host, ok := ctx.Value(hostKey{}).(Host); ok {
 		conn, err := host.ListenPacket(o.Address)
-		return Socket{Conn: conn}, err
+		return Socket{Conn: &hostConn{conn, heard}}, err
 	}
 	var config net.ListenConfig
 	if o.Device != "" {
@@ -65,7 +69,7 @@ func Open(ctx context.Context, o Options) (Socket, error) {
 	// Smaller buffers only cost speed.
 	_ = udp.SetReadBuffer(bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
-	return tune(udp), nil
+	return tune(newUDPConn(udp, heard)), nil
 }
 
 // Toward returns the Options of a socket that will send to remote.

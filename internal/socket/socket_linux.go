@@ -2,7 +2,6 @@ package socket
 
 import (
 	"fmt"
-	"net"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,7 +17,7 @@ func bindDevice(fd uintptr, _, device string) error {
 	return nil
 }
 
-func tune(udp *net.UDPConn) Socket {
+func tune(udp *udpConn) Socket {
 	s := Socket{Conn: udp}
 	raw, err := udp.SyscallConn()
 	if err != nil {

@@ -39,10 +39,10 @@ func TestAnUnknownDeviceIsAnError(t *testing.T) {
 func TestToward(t *testing.T) {
 	v4, v6, zoned := netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback(), netip.MustParseAddr("fe80::1%lo")
 	for want, got := range map[Options]Options{
-		{"udp4", ":0", "lo"}:           Toward(v4, netip.Addr{}, "lo"),
-		{"udp6", ":0", ""}:             Toward(v6, netip.Addr{}, ""),
-		{"udp4", "127.0.0.1:0", ""}:    Toward(v4, v4, ""),
-		{"udp6", "[fe80::1%lo]:0", ""}: Toward(v6, zoned, ""),
+		{Network: "udp4", Address: ":0", Device: "lo"}:           Toward(v4, netip.Addr{}, "lo"),
+		{Network: "udp6", Address: ":0", Device: ""}:             Toward(v6, netip.Addr{}, ""),
+		{Network: "udp4", Address: "127.0.0.1:0", Device: ""}:    Toward(v4, v4, ""),
+		{Network: "udp6", Address: "[fe80::1%lo]:0", Device: ""}: Toward(v6, zoned, ""),
 	} {
 		if got != want {
 			t.Errorf("got %+v, want %+v", got, want)

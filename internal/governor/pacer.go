@@ -1,0 +1,68 @@
+package governor
+
+import "time"
+
+// A pacer makes up for minBurst of unused time. Where ticks come later than
+// usualTick, timers are as coarse, and it makes up for that too.
+const (
+	minBurst  = 3 * time.Millisecond
+	usualTick = 5 * time.Millisecond
+)
+
+// A pacer spaces out sending to a rate of bytes on the wire. Those are known only
+// some time after data is given to a lane, so the pacer charges for the data at
+// once, and for headers and repeats when the true count arrives.
+type pacer struct {
+	rate   float64
+	burst  time.Duration
+	credit float64 // negative while in debt
+	at     time.Time
+
+	sent    int64 // as last counted
+	advance int64 // charged, but not yet counted
+}
+
+// setRate changes the bytes a second from now on.
+func (p *pacer) setRate(now time.Time, rate float64, tick time.Duration) {
+	p.fill(now)
+	p.rate, p.burst = max(rate, 1), minBurst+max(0, tick-usualTick)*3/2
+}
+
+func (p *pacer) charge(now time.Time, bytes int64) {
+	p.fill(now)
+	p.advance += bytes
+	p.credit -= float64(bytes)
+}
+
+// count takes the bytes sent so far.
+func (p *pacer) count(now time.Time, sent int64) {
+	fresh := sent - p.sent
+	settled := min(fresh, p.advance)
+	p.sent, p.advance = sent, p.advance-settled
+	p.credit -= float64(fresh - settled)
+	p.fill(now)
+}
+
+// refund cancels the advance on data that lanes are holding back. It is charged
+// again when it goes out.
+func (p *pacer) refund() { p.credit, p.advance = p.credit+float64(p.advance), 0 }
+
+// forgive cancels debt beyond so many bytes, and reports whether there was any.
+func (p *pacer) forgive(most float64) bool {
+	beyond := p.credit < -most
+	p.credit = max(p.credit, -most)
+	return beyond
+}
+
+// wait is how long until the pacer is out of debt.
+func (p *pacer) wait(now time.Time) time.Duration {
+	p.fill(now)
+	return seconds(max(0, -p.credit/p.rate))
+}
+
+func (p *pacer) fill(now time.Time) {
+	if now.After(p.at) {
+		p.credit = min(p.credit+p.rate*now.Sub(p.at).Seconds(), p.rate*p.burst.Seconds())
+		p.at = now
+	}
+}
