@@ -32,3 +32,10 @@ func (d *delay) renew() { d.base, d.least = cmp.Or(d.least, d.base), 0 }
 // exceeds reports a round trip that is longer than the base by more than an
 // eighth and a margin.
 func (d *delay) exceeds(rtt, margin time.Duration) bool { return rtt > d.base+d.base/8+margin }
+
+// ofPath is how much of a delay to put down to the path. No radio is as quick as
+// the shortest paths, whose delays come from the processors at their ends.
+func (d *delay) ofPath(extra time.Duration) time.Duration {
+	const quickestRadio = 3 * time.Millisecond
+	return seconds(extra.Seconds() * min(1, float64(d.base)/float64(quickestRadio)))
+}

@@ -27,7 +27,7 @@ type lanes struct {
 func (g *Governor) need() float64 {
 	// Round trips of many times the base are spent in queues or busy processors,
 	// which more lanes would only load further.
-	rtt := min(g.delay.latest+(g.spread()-g.flight.tick)/2, 6*g.delay.base)
+	rtt := min(g.delay.latest+(g.spread()-g.flight.tick)/2, max(g.delay.base, g.delay.ofPath(6*g.delay.base)))
 	need := min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds())
 	// On a slow link a lane is not worth opening just for the queue. But a link may
 	// seem slow only because loss holds back its first lanes.

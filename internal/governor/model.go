@@ -32,7 +32,7 @@ func (g *Governor) cycle() float64 { return max(g.pipe(), g.capacity()*g.flight.
 // although there is no queue.
 func (g *Governor) spread() time.Duration {
 	bunched := max(g.flight.tick, seconds(g.bunching.bytes/g.capacity()))
-	return min(bunched+min(3*g.delay.jitter, maxJitter), maxSpread)
+	return min(bunched+g.delay.ofPath(min(3*g.delay.jitter, maxJitter)), maxSpread)
 }
 
 func (g *Governor) pacingRate() float64 {
