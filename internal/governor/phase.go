@@ -25,8 +25,9 @@ const (
 type climb struct {
 	bandwidth  float64 // when it last grew
 	grewAt     time.Time
-	flatRounds int  // since then
-	heavyLoss  bool // in the last round
+	losses     tally // until then
+	flatRounds int   // since then
+	heavyLoss  bool  // in the last round
 }
 
 type cruise struct {
@@ -57,7 +58,11 @@ func (g *Governor) startCruise(now time.Time) {
 // react makes the changes of phase that cannot wait for the end of a round.
 func (g *Governor) react(now time.Time) {
 	if g.Bandwidth() >= growth*g.climb.bandwidth {
-		g.climb = climb{bandwidth: g.Bandwidth(), grewAt: now, flatRounds: -1}
+		// What was lost at a rate that the link has since exceeded was no overflow.
+		if before := g.climb.losses; g.phase == climbing && g.hold.level == 0 && !g.drain.queued && before.lost >= 6 && before.share() > 0.08 {
+			g.loss.adopt(before.share())
+		}
+		g.climb = climb{bandwidth: g.Bandwidth(), grewAt: now, losses: g.loss.recent, flatRounds: -1}
 	}
 	switch g.phase {
 	case climbing:

@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// longRTT is when QUIC repeats the first packets of a handshake.
+const longRTT = 200 * time.Millisecond
+
 // Bounds on the first flight, which is sent before the receiver has reported.
 const (
 	leastFlight = 6 * packetSize
@@ -29,6 +32,17 @@ type Start struct {
 
 func (s Start) rtt() time.Duration { return max(s.RTT, time.Millisecond) }
 
+// guess is the bytes a second to start from. A handshake that came more slowly than
+// its own round trip allows has lost packets, and says nothing about the rate. It
+// is then worth risking a hundredth of the payload.
+func (s Start) guess() float64 {
+	rtt := s.rtt().Seconds()
+	if s.Guess > 0 && float64(s.Guess)*rtt < 2*1200 && s.RTT > 10*time.Millisecond && s.RTT < longRTT {
+		return max(float64(s.Guess), float64(min(s.Payload/100, usualFlight))/climbGain/rtt)
+	}
+	return float64(s.Guess)
+}
+
 // flight is how much to send in the first round trip. A token bucket can make a
 // slow link look fast, so it is kept to a share of the payload: an eighth up to
 // the usual flight, and a fortieth beyond.
@@ -42,7 +56,7 @@ func (s Start) flight() float64 {
 	}
 	// The round trip had room for a full packet, so this is at most a second's worth.
 	least := min(max(leastFlight, 1200/s.rtt().Seconds()), freshWindow)
-	return min(max(least, climbGain*float64(s.Guess)*s.rtt().Seconds()), float64(most))
+	return min(max(least, climbGain*s.guess()*s.rtt().Seconds()), float64(most))
 }
 
 // bandwidth is the one at which the climb's window is about the first flight.
@@ -53,13 +67,12 @@ func (s Start) bandwidth(base time.Duration) float64 {
 
 // Lanes is how many lanes the link should open at once.
 func (s Start) Lanes() int {
-	const longRTT = 200 * time.Millisecond
 	bytes := 1.3 * s.flight()
 	switch {
 	case s.Metered:
 		return 1
-	case float64(s.Guess)*slowHandshake.Seconds() < handshakeBytes:
-		bytes = min(bytes, float64(s.Guess)*s.rtt().Seconds()/2)
+	case s.guess()*slowHandshake.Seconds() < handshakeBytes:
+		bytes = min(bytes, s.guess()*s.rtt().Seconds()/2)
 	case s.RTT > longRTT:
 		bytes = 2 * s.flight() // those of the second flight would open too late
 	}
