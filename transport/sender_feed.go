@@ -100,8 +100,8 @@ func (t *sender) fill(now time.Time, o *outlet, l *openLane, size int64) (bytes 
 func (t *sender) pull(now time.Time, o *outlet, limit int) (run scheduler.Run, ok bool) {
 	link := o.status.Index
 	if o.mayRepair {
-		// QUIC has had two tries by then.
-		if run, o.mayRepair = t.scheduler.Repair(now, link, limit, 3*o.status.RTT+pulseInterval); o.mayRepair {
+		// QUIC has had several tries by then.
+		if run, o.mayRepair = t.scheduler.Repair(now, link, limit, 6*o.status.RTT+pulseInterval); o.mayRepair {
 			return run, true
 		}
 	}

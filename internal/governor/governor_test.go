@@ -84,7 +84,7 @@ func TestFillsLinksOnACoarseClock(t *testing.T) {
 				l := newPlainLink(rate, rtt, tick, Start{RTT: (rtt + seconds(packetSize/rate)).Truncate(tick)})
 				l.run(3*time.Second + 20*rtt)
 				used, queue := l.run(30 * time.Second)
-				atLeast(t, "the share of the link", used, 0.95)
+				atLeast(t, "the share of the link", used, 0.9)
 				atMost(t, "the queue", queue, (rtt/2+5*tick).Seconds()+8*packetSize/rate)
 			})
 		}

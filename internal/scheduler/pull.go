@@ -44,7 +44,7 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 // is overdue by more than patience. They wait in a lane whose timer has backed
 // off, and the receiver probably has those that follow.
 func (s *Scheduler) Repair(now time.Time, link, limit int, patience time.Duration) (Run, bool) {
-	const most = 4
+	const most = 8
 	for _, b := range s.open {
 		n := b.channelOf(link)
 		if b.phase != sending || n < 0 {

@@ -202,7 +202,7 @@ func TestRepairRepeatsAnOverdueGapOnceATry(t *testing.T) {
 	b.now = b.now.Add(2 * rtt)
 	b.gives(repair, 0, k, Run{})
 	b.now = b.now.Add(rtt)
-	b.gives(repair, 0, k, Run{Index: 3, Count: 4})
+	b.gives(repair, 0, 4, Run{Index: 3, Count: 4})
 	b.gives(repair, 0, k, Run{})
 	b.arrived(0, 8) // the next gap need not wait
 	b.gives(repair, 0, k, Run{Index: 8, Count: 2})
