@@ -32,7 +32,7 @@ type link struct {
 	dialledAt    time.Time
 	dialledBytes int64 // status.Bytes
 
-	lanes     []*openLane // the first is the one that is never paced
+	lanes     []*openLane // the first is never retired
 	freshest  *openLane   // the lane last seen to work
 	wantLanes int
 	capped    bool

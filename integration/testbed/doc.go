@@ -15,7 +15,7 @@
 //
 // With -v each run also shows "wire", the IP bytes delivered to the receiver over
 // the payload, and "offered", the bytes put on the links toward it over those
-// delivered.
+// delivered, and each link's bytes and mean queue.
 //
 // With -neighbour an endless Cubic flow has the first link, by default
 // rate=50,rtt=40ms, to itself for 3 s. The table gives the share of that link's

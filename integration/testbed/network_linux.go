@@ -108,13 +108,15 @@ func (n *network) traffic() (offered, delivered int64) {
 	return offered, delivered
 }
 
-// deliveries says how much each link has delivered to the receiver.
+// deliveries says how much each link has delivered to the receiver, and after how
+// long in its queue.
 func (n *network) deliveries() string {
 	var parts []string
 	for _, link := range n.links {
-		parts = append(parts, fmt.Sprintf("%.1f", float64(link.Forward.Counters().Delivered.Bytes)/1e6))
+		c := link.Forward.Counters()
+		parts = append(parts, fmt.Sprintf("%.1f MB (queue %d ms)", float64(c.Delivered.Bytes)/1e6, c.MeanQueue().Milliseconds()))
 	}
-	return strings.Join(parts, " + ") + " MB by link"
+	return strings.Join(parts, " + ")
 }
 
 func (n *network) close() {

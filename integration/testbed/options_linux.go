@@ -41,7 +41,7 @@ func parseOptions(args []string) (options, error) {
 		own.links = append(own.links, text)
 		return nil
 	})
-	flags.Int64Var(&own.megabytes, "mb", 50, "megabytes to send over links of your own")
+	flags.Float64Var(&own.megabytes, "mb", 50, "megabytes to send over links of your own")
 	flags.IntVar(&o.runs, "runs", 1, "runs to take the median of")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed of the first run's losses")
 	flags.DurationVar(&o.limit, "limit", 30*time.Second, "time after which a run is given up")
@@ -93,8 +93,8 @@ func (o *options) choose(names []string, own scenario) error {
 		}
 		o.scenarios = append(o.scenarios, scenarios[i])
 	}
-	if len(own.links) > maxLinks || own.megabytes < 1 || own.megabytes > maxMegabytes {
-		return fault.Usage.Errorf("give at most %d links, and -mb from 1 to %d", maxLinks, maxMegabytes)
+	if len(own.links) > maxLinks || !(own.megabytes >= 0.001 && own.megabytes <= maxMegabytes) {
+		return fault.Usage.Errorf("give at most %d links, and -mb from 0.001 to %d", maxLinks, maxMegabytes)
 	}
 	switch {
 	case own.links != nil:
@@ -121,11 +121,11 @@ func (o *options) check() error {
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(specs, func(s emulator.Spec) bool { return s.Rate == 0 }) {
-			return fault.Usage.Errorf("efficiency needs a rate for every link, not rate=unlimited")
+		if slices.ContainsFunc(specs, func(s emulator.Spec) bool { return s.Rate == 0 && s.Trace == nil }) {
+			return fault.Usage.Errorf("efficiency needs a rate or a trace for every link, not rate=unlimited")
 		}
 		if emulator.Ideal(s.bytes(), specs) >= o.limit {
-			return fault.Usage.Errorf("the links of %q cannot carry %d MB within %v; raise -limit or lower -mb", s.name, s.megabytes, o.limit)
+			return fault.Usage.Errorf("the links of %q cannot carry %g MB within %v; raise -limit or lower -mb", s.name, s.megabytes, o.limit)
 		}
 	}
 	return nil

@@ -9,11 +9,18 @@ import (
 // A scenario is a payload and the links that it crosses.
 type scenario struct {
 	name      string
-	megabytes int64
+	megabytes float64
 	links     []string
 }
 
 var scenarios = []scenario{
+	{"wifi", 50, []string{"rate=60,rtt=12ms,jitter=15ms,batch=4ms,loss=1,buffer=600"}},
+	{"low-orbit", 40, []string{"rate=40,rtt=35ms,jitter=12ms,loss=1,burst=2,buffer=1000,step=3s:65ms,down=3s-3100ms,step=6s:40ms"}},
+	{"satellite", 100, []string{"rate=50,rtt=600ms,loss=1"}},
+	{"policed", 20, []string{"rate=20,rtt=40ms,police=200"}},
+	{"loss20", 20, []string{"rate=20,rtt=60ms,loss=20"}},
+	{"narrow", 0.3, []string{"rate=0.128,rtt=800ms,loss=1,buffer=30", "rate=0.064,rtt=400ms,buffer=16"}},
+	{"shallow", 30, []string{"rate=50,rtt=100ms,queue=0.05"}},
 	{"clean", 100, threeLinks("", "", "")},
 	{"loss1", 100, threeLinks("loss=1", "loss=1", "loss=1")},
 	{"loss5", 100, threeLinks("loss=5", "loss=5", "loss=5")},
@@ -37,7 +44,7 @@ func threeLinks(fast, middling, slow string) []string {
 	return links
 }
 
-func (s scenario) bytes() int64 { return s.megabytes * 1e6 }
+func (s scenario) bytes() int64 { return int64(s.megabytes * 1e6) }
 
 func (s scenario) specs() ([]emulator.Spec, error) {
 	specs := make([]emulator.Spec, len(s.links))
