@@ -2,6 +2,4 @@
 
 package socket
 
-import "net"
-
-func tune(udp *net.UDPConn) Socket { return Socket{Conn: udp} }
+func tune(udp *udpConn) Socket { return Socket{Conn: udp} }
