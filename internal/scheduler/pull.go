@@ -30,7 +30,9 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 			other := s.links[c.link]
 			// A quick link does not sit idle through a slow one's jitter.
 			late := now.Sub(c.due) > min(other.delay, s.links[link].delay)/4+margin
-			if c.link == link || other.healthy && !late && !c.due.After(arrival) {
+			// On a fading link, symbols take longer than was expected when they left.
+			overtaken := c.due.After(arrival) || c.sentAt.Add(other.delay).After(arrival)
+			if c.link == link || other.healthy && !late && !overtaken {
 				deficit -= c.next
 			} else {
 				deficit -= c.delivered
@@ -97,7 +99,7 @@ func (s *Scheduler) take(now time.Time, link, limit int, deficit func(*block) in
 		run := Run{Block: b.number, Channel: n, Index: c.next, Count: count}
 		c.next += count
 		c.total += count
-		c.due = now.Add(s.links[link].delay)
+		c.sentAt, c.due = now, now.Add(s.links[link].delay)
 		return run, true
 	}
 	return Run{}, false

@@ -41,7 +41,8 @@ type channel struct {
 	next      int       // the next symbol to send
 	delivered int       // the prefix that the receiver reported
 	total     int       // symbols sent, repeats included
-	due       time.Time // when symbol next-1 should have been reported
+	sentAt    time.Time // of symbol next-1
+	due       time.Time // when that should have been reported
 
 	repaired  int       // the prefix at the last repair
 	repairDue time.Time // when that should have been reported

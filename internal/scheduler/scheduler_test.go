@@ -108,6 +108,17 @@ func TestAFastLinkCoversForASlowOneButNotTheReverse(t *testing.T) {
 	b.gives(b.Cover, 0, k, Run{})
 }
 
+func TestALinkThatFadesAfterSendingIsOvertakenBeforeItIsLate(t *testing.T) {
+	for _, faded := range []time.Duration{2 * rtt, 10 * rtt, 100 * rtt} {
+		b := newBench(t, 1, rtt, rtt)
+		b.gives(b.Pull, 0, k, Run{Count: k})
+		b.now = b.now.Add(rtt / 2)
+		b.gives(b.Cover, 1, k, Run{})
+		b.SetLink(b.now, 0, true, faded)
+		b.gives(b.Cover, 1, k, Run{Channel: 1, Count: k})
+	}
+}
+
 func TestLateSymbolsAreCoveredAndAtLastSentAgain(t *testing.T) {
 	b := newBench(t, 1, rtt, rtt)
 	b.gives(b.Pull, 0, k, Run{Count: k})
