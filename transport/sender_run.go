@@ -86,6 +86,9 @@ func (t *sender) sendEnd(size int64, unchanged func() error) (err error) {
 	if err := unchanged(); err != nil {
 		return err
 	}
-	t.locked(func() { t.endSent = true })
+	t.locked(func() {
+		t.endSent = true
+		t.scheduler.End()
+	})
 	return newLoader(t).send(block.Block{Kind: block.End, Extent: extent.Extent{Start: size, End: size}})
 }

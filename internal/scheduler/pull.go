@@ -1,6 +1,10 @@
 package scheduler
 
-import "time"
+import (
+	"iter"
+	"slices"
+	"time"
+)
 
 // A Run is Count consecutive symbols of one channel, from Index on.
 type Run struct {
@@ -16,15 +20,20 @@ const margin = 15 * time.Millisecond
 // Pull returns up to limit symbols for a healthy link with room to send: the
 // next of its own channel in the oldest block that is short of K.
 func (s *Scheduler) Pull(now time.Time, link, limit int) (Run, bool) {
-	return s.take(now, link, limit, s.deficit)
+	return s.take(now, link, limit, slices.All(s.open), s.deficit)
 }
 
 // Cover is for a link to which Pull gave nothing, when no new block is about
 // to come. It extends the oldest block that waits for symbols which are late,
-// or which this link can overtake.
+// or which this link can overtake. After End it takes the newest such block,
+// because a slow link may meanwhile deliver the older ones itself.
 func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 	arrival := now.Add(s.links[link].delay + margin)
-	return s.take(now, link, limit, func(b *block) int {
+	order := slices.All(s.open)
+	if s.ended {
+		order = slices.Backward(s.open)
+	}
+	return s.take(now, link, limit, order, func(b *block) int {
 		deficit := b.k
 		for _, c := range b.channels {
 			other := s.links[c.link]
@@ -78,11 +87,11 @@ func (s *Scheduler) deficit(b *block) int {
 
 // take relies on deficit counting all that the link itself has sent, so that
 // no channel grows past K.
-func (s *Scheduler) take(now time.Time, link, limit int, deficit func(*block) int) (Run, bool) {
+func (s *Scheduler) take(now time.Time, link, limit int, blocks iter.Seq2[int, *block], deficit func(*block) int) (Run, bool) {
 	if !s.links[link].healthy {
 		return Run{}, false
 	}
-	for _, b := range s.open {
+	for _, b := range blocks {
 		if b.phase != sending {
 			continue
 		}

@@ -11,6 +11,7 @@ type Scheduler struct {
 	next  int64    // the first number not handed out
 	limit int64    // bound on used
 	used  int64    // cost of all open blocks
+	ended bool     // only the last arrival matters now
 }
 
 type link struct {

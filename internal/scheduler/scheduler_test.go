@@ -119,6 +119,19 @@ func TestALinkThatFadesAfterSendingIsOvertakenBeforeItIsLate(t *testing.T) {
 	}
 }
 
+func TestCoverFreesTheWindowFirstButEndsATransferFromBehind(t *testing.T) {
+	b := newBench(t, 3, 10*rtt, rtt)
+	for number := range int64(3) {
+		b.gives(b.Pull, 0, k, Run{Block: number, Count: k})
+	}
+	b.gives(b.Cover, 1, 1, Run{Block: 0, Channel: 1, Count: 1})
+	b.End()
+	b.gives(b.Cover, 1, k, Run{Block: 2, Channel: 1, Count: k})
+	b.arrived(0, k)
+	b.gives(b.Cover, 1, k, Run{Block: 1, Channel: 1, Count: k})
+	b.gives(b.Cover, 1, k, Run{})
+}
+
 func TestLateSymbolsAreCoveredAndAtLastSentAgain(t *testing.T) {
 	b := newBench(t, 1, rtt, rtt)
 	b.gives(b.Pull, 0, k, Run{Count: k})

@@ -14,6 +14,9 @@ const maxOpen = 2048
 // open already stay.
 func (s *Scheduler) SetWindow(window int64) { s.limit = window }
 
+// End says that all data has been given to the links once.
+func (s *Scheduler) End() { s.ended = true }
+
 // Reserve takes the next block number and cost bytes of the window, if there
 // is room. Add must follow.
 func (s *Scheduler) Reserve(cost int64) (number int64, ok bool) {
