@@ -104,7 +104,7 @@ func (t *sender) account(now time.Time, o *outlet) {
 }
 
 func (t *sender) updateHealth(now time.Time, o *outlet) {
-	o.healthy = o.status.State == LinkUp && len(o.lanes) > 0 && !o.capped
+	o.healthy = o.status.State == LinkUp && len(o.lanes) > 0 && !o.capped && !o.awaitsGreeting()
 	delay := o.status.RTT + o.governor.TimeFor(int64(t.geometry.Slot()))
 	t.scheduler.SetLink(now, o.status.Index, o.healthy, delay)
 }

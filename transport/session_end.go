@@ -130,6 +130,9 @@ func (s *session) announce() time.Duration {
 		if l.status.State == LinkUp {
 			answer = max(answer, l.longSilence())
 		}
+		if l.patience > 0 {
+			answer = max(answer, l.patience+successLinger) // the other end dials no sooner
+		}
 	}
 	switch {
 	case s.outcome == nil:

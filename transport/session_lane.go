@@ -95,6 +95,7 @@ func (s *session) attach(conn *lane.Lane, l *link, generation int64, greeting *f
 // first lane has shown.
 func (s *session) restart(now time.Time, l *link, first *openLane, greeting *framing.Hello) {
 	l.minRTT, l.status.RTT, l.freshest = 0, first.Handshake.RTT, first
+	l.patience, l.greeted = l.nextPatience(), false
 	l.dialledAt, l.dialledBytes = now, l.status.Bytes
 	l.start = governor.Start{
 		RTT: first.Handshake.RTT, Guess: first.Handshake.Rate, Payload: l.payload,
@@ -123,7 +124,7 @@ func (s *session) hello(l *link) *framing.Hello {
 }
 
 func (s *session) greet(now time.Time, l *openLane, h *framing.Hello) error {
-	s.heard, s.greeted, l.link.worked = now, true, true
+	s.heard, s.greeted, l.link.worked, l.link.greeted = now, true, true, true
 	return s.role.greeted(h)
 }
 
@@ -131,7 +132,7 @@ func (s *session) greet(now time.Time, l *openLane, h *framing.Hello) error {
 // other end has lost them, and QUIC would take its idle timeout to notice.
 func (s *session) dropDeafLanes(l *link) {
 	for i := len(l.lanes) - 1; i >= 0 && l.status.State == LinkUp; i-- {
-		if open := l.lanes[i]; !open.unanswered.IsZero() && l.alive.Sub(open.unanswered) > 2*l.longSilence() {
+		if open := l.lanes[i]; !open.unanswered.IsZero() && l.alive.Sub(open.unanswered) > max(2*l.longSilence(), l.grace()) {
 			// What it held has long been overdue, and was sent again.
 			s.detach(open, lane.Retired, true)
 		}

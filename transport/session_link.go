@@ -30,7 +30,9 @@ type link struct {
 	generation   int64
 	start        governor.Start
 	dialledAt    time.Time
-	dialledBytes int64 // status.Bytes
+	dialledBytes int64         // status.Bytes
+	greeted      bool          // the other end has, in this generation
+	patience     time.Duration // see session_patience.go
 
 	lanes     []*openLane // the first is never retired
 	freshest  *openLane   // the lane last seen to work
@@ -169,7 +171,7 @@ func (l *link) slack() time.Duration { return 4*l.deviation + l.timeFor(3*1400) 
 // by its symbols since, whichever were faster. It is 0 while that is unknown.
 func (l *link) timeFor(bytes int64) time.Duration {
 	const slowest = 1000 // bytes a second
-	rate := max(float64(l.start.Guess), float64(l.status.Bytes-l.dialledBytes)/max(l.alive.Sub(l.dialledAt), time.Second).Seconds())
+	rate := max(float64(l.start.Guess), float64(l.carried())/max(l.alive.Sub(l.dialledAt), time.Second).Seconds())
 	if rate == 0 {
 		return 0
 	}
@@ -180,8 +182,9 @@ func (l *link) timeFor(bytes int64) time.Duration {
 // during an outage, and after some round trips they would notice the link's
 // return later than new lanes can fill it.
 func (l *link) failing(now time.Time) bool {
-	backedOff := l.status.State == LinkStalled && now.Sub(l.alive) > 8*l.status.RTT+l.timeFor(lane.DialBytes)
-	return !l.capped && (len(l.lanes) == 0 || backedOff || l.silent(now))
+	silence := now.Sub(l.alive)
+	backedOff := l.status.State == LinkStalled && silence > 8*l.status.RTT+l.timeFor(lane.DialBytes)
+	return !l.capped && (len(l.lanes) == 0 || silence >= l.grace() && (backedOff || l.silent(now)))
 }
 
 // explanation is the link's last error, in brackets, if it tells more than silence.

@@ -26,6 +26,16 @@ func TestSlowLinkComesBackFromAnOutage(t *testing.T) {
 	}
 }
 
+// A token bucket passes every handshake and drops what follows, so each dial looks
+// like a fast link that has died.
+func TestSlowPolicedLinkIsNotDialledForEver(t *testing.T) {
+	for _, link := range []string{"rate=0.012,rtt=80ms,police=60", "rate=0.016,rtt=40ms,police=15", "rate=0.032,rtt=5ms,police=15"} {
+		if o := measure(t, &transfer{size: 200e3}, 1, parseLinks(t, link)...); o.symbols > 10 {
+			t.Errorf("%s: %v", link, o)
+		}
+	}
+}
+
 func TestDeadSlowLinkIsNotFloodedWithDials(t *testing.T) {
 	const rate = 64e3 / 8
 	inWorld(t, parseLinks(t, "rate=0.064,rtt=100ms,buffer=20,down=10s-70s"), 1, func(w *world) {
