@@ -32,6 +32,7 @@ var kinds = []kind{
 	{"a short outage", 10, "rate=15,rtt=40ms,loss=0.5,down=2s-2120ms", 0.82, 1.15, 0},
 	{"reordering", 10, "rate=15,rtt=50ms,reorder=3", 0.85, 1.12, 0},
 	{"heavy loss", 10, "rate=8,rtt=50ms,loss=15", 0.72, 1.55, 0},
+	{"heavy loss and a policer on a very short link", 12, "rate=40,rtt=0.4ms,jitter=3ms,loss=8,police=80", 0.72, 1.35, 0},
 	{"loss in bursts", 10, "rate=12,rtt=50ms,loss=3,burst=5", 0.80, 1.17, 0},
 	{"policer", 12, "rate=10,rtt=50ms,police=120", 0.80, 1.35, 0},
 	{"slow policer", 3, "rate=1,rtt=60ms,police=40", 0.72, 2, 0},

@@ -45,7 +45,7 @@ func (g *Governor) startHold(now time.Time) {
 func (g *Governor) endHoldRound(now time.Time, r round) {
 	h := &g.hold
 	h.rounds++
-	g.lanes.limit(g.pipe())
+	g.lanes.limit(max(g.pipe(), g.capacity()*leastLaneCycle.Seconds()))
 	if !h.resting {
 		g.findLevel()
 		g.runTrial(now, r)

@@ -12,6 +12,9 @@ const (
 	handshakeBytes = 3700
 	// A link that needs longer than slowHandshake for that is slow.
 	slowHandshake = 8 * time.Millisecond
+	// leastLaneCycle is about how often a lane gets to send on a lossy link, however
+	// short: one flight in four or so ends in QUIC's probe timeout of 25 ms and more.
+	leastLaneCycle = 6 * time.Millisecond
 )
 
 // lanes decides how many lanes a link needs so that NewReno holds nothing back.
