@@ -24,6 +24,7 @@ var kinds = []kind{
 	{"clean", 8, "rate=10,rtt=40ms", 0.88, 1.13, 40 * time.Millisecond},
 	{"deep queue", 8, "rate=10,rtt=40ms,queue=50", 0.88, 1.1, 50 * time.Millisecond},
 	{"jitter and loss", 12, "rate=20,rtt=10ms,jitter=18ms,batch=3ms,loss=1.5,buffer=400", 0.84, 1.12, 70 * time.Millisecond},
+	{"jitter and hardly any loss", 25, "rate=60,rtt=40ms,jitter=25ms,loss=0.05,buffer=400", 0.78, 1.16, 0},
 	{"jitter finer than a tick", 12, "rate=40,rtt=2ms,jitter=4ms,loss=1,buffer=400", 0.84, 1.12, 0},
 	{"the path gets longer", 10, "rate=10,rtt=25ms,loss=1,buffer=500,step=2s:120ms", 0.72, 1.15, 0},
 	{"the path gets shorter", 10, "rate=10,rtt=120ms,buffer=500,step=2s:25ms", 0.85, 1.1, 110 * time.Millisecond},

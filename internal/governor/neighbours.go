@@ -57,6 +57,8 @@ func (g *Governor) watchNeighbours(now time.Time, r round) {
 	n.lastMostRTT, n.pause = r.mostRTT, n.pause-1
 	streak(&n.emptyRounds, !g.delay.exceeds(r.leastRTT, margin))
 	if g.phase == climbing {
+		// Under jitter the base falls at first, with each luckier round trip.
+		n.base = g.delay.base
 		return
 	}
 	if g.loss.excess < overflowPackets/4 || g.loss.random > 0.02 {
