@@ -12,11 +12,11 @@ import (
 type flow interface{ sent() int64 }
 
 // shares starts one flow and 3 s later another, and returns what each then sends
-// in 10 s as a share of the link. It takes the middle of three runs.
+// in 10 s as a share of the link. It takes the middle of five runs.
 func shares(t *testing.T, link string, startFirst, startSecond func(*world) flow) (first, second float64) {
 	const span = 10 * time.Second
 	var firsts, seconds []float64
-	for seed := range uint64(3) {
+	for seed := range uint64(5) {
 		inWorld(t, parseLinks(t, link), seed, func(w *world) {
 			a := startFirst(w)
 			time.Sleep(3 * time.Second)
@@ -34,7 +34,7 @@ func shares(t *testing.T, link string, startFirst, startSecond func(*world) flow
 	t.Logf("the first flow had %.2f of the link, and the second %.2f", firsts, seconds)
 	slices.Sort(firsts)
 	slices.Sort(seconds)
-	return firsts[1], seconds[1]
+	return firsts[2], seconds[2]
 }
 
 func cubic(w *world) flow { return startCubic(w.Links[0]) }

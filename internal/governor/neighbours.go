@@ -28,7 +28,7 @@ type neighbours struct {
 	pause       int // rounds until the last closing of lanes can have shown
 }
 
-// count takes a round whose losses were not due to a flood of the sender's own.
+// count takes a round that lost too little for an overflow.
 func (n *neighbours) count(r round) {
 	const mostCounted, memory = 200, 2400
 	packets := min(r.packets(), mostCounted)
@@ -61,7 +61,7 @@ func (g *Governor) watchNeighbours(now time.Time, r round) {
 		n.base = g.delay.base
 		return
 	}
-	if g.loss.excess < overflowPackets/4 || g.loss.random > 0.02 {
+	if r.losses().lost <= max(2, r.packets()/50) || g.loss.random > 0.02 {
 		n.count(r)
 	}
 	g.lookForNeighbours(now, queued)
