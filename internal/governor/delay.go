@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// quickestRadio is the round trip under which a path is taken to be local.
+const quickestRadio = 3 * time.Millisecond
+
 // delay knows a link's base round trip, which is the least of late.
 type delay struct {
 	base, latest time.Duration
@@ -36,6 +39,5 @@ func (d *delay) exceeds(rtt, margin time.Duration) bool { return rtt > d.base+d.
 // ofPath is how much of a delay to put down to the path. No radio is as quick as
 // the shortest paths, whose delays come from the processors at their ends.
 func (d *delay) ofPath(extra time.Duration) time.Duration {
-	const quickestRadio = 3 * time.Millisecond
 	return seconds(extra.Seconds() * min(1, float64(d.base)/float64(quickestRadio)))
 }

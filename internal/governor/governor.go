@@ -170,6 +170,7 @@ func (g *Governor) endRound(now time.Time, s Sample) {
 	// has emptied the queue as a drain would.
 	if 2*r.idle > r.ticks {
 		g.drain.endedAt = now
+		g.climbAgain(now)
 		return
 	}
 	g.bunching.endRound()

@@ -55,6 +55,15 @@ func (g *Governor) startCruise(now time.Time) {
 	g.phase, g.cruise = cruising, cruise{since: now, headroom: g.cruise.headroom}
 }
 
+// climbAgain follows a round that was short of data, after which the bandwidth may be
+// the source's and not the link's. On a local path a rush costs little, and the cruise
+// would be slow to follow a source that speeds up, as when it stops compressing.
+func (g *Governor) climbAgain(now time.Time) {
+	if g.phase == cruising && g.delay.base < quickestRadio {
+		g.phase, g.climb.grewAt, g.climb.flatRounds = climbing, now, 0
+	}
+}
+
 // react makes the changes of phase that cannot wait for the end of a round.
 func (g *Governor) react(now time.Time) {
 	if g.Bandwidth() >= growth*g.climb.bandwidth {

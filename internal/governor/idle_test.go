@@ -1,0 +1,21 @@
+package governor
+
+import (
+	"testing"
+	"time"
+)
+
+func TestOnlyALocalLinkClimbsAgainWhenDataRunsShort(t *testing.T) {
+	for rtt, want := range map[time.Duration]phase{time.Millisecond: climbing, 20 * time.Millisecond: cruising} {
+		now := time.Unix(1, 0)
+		g := New(now, Start{RTT: rtt, MaxLanes: 1})
+		g.startCruise(now)
+		for range 50 {
+			now = now.Add(4 * time.Millisecond)
+			g.Tick(now, Sample{RTT: rtt, Lanes: 1, Window: freshWindow, Idle: true})
+		}
+		if g.phase != want {
+			t.Errorf("at a round trip of %v the phase is %d, want %d", rtt, g.phase, want)
+		}
+	}
+}
