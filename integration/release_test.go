@@ -1,0 +1,97 @@
+package integration
+
+import (
+	"archive/zip"
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/udmtransfer/udm/internal/emulator"
+)
+
+// releases are the commits whose wire and files today's commands must understand.
+var releases = []string{"d654eba"}
+
+// buildRelease returns a folder with the commands of a commit.
+func buildRelease(t *testing.T, commit string) string {
+	archive, err := exec.Command("git", "-C", "..", "archive", "--format=zip", commit).Output()
+	if err != nil {
+		t.Skipf("there is no git history with commit %s here: %v", commit, err)
+	}
+	files, err := zip.NewReader(bytes.NewReader(archive), int64(len(archive)))
+	noError(t, err)
+	source, folder := t.TempDir(), t.TempDir()
+	noError(t, os.CopyFS(source, files))
+	build := exec.Command("go", "build", "-C", source, "-buildvcs=false", "-o", folder, "./cmd/udmsend", "./cmd/udmrecv")
+	if output, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("building %s: %v\n%s", commit, err, output)
+	}
+	return folder
+}
+
+// from returns an adjustment that takes a command from another folder.
+func from(folder string) func(*exec.Cmd) {
+	return func(cmd *exec.Cmd) { cmd.Path = filepath.Join(folder, filepath.Base(cmd.Path)) }
+}
+
+// newTreeScene has a folder of large, small, empty and compressible files to send.
+func newTreeScene(t *testing.T, download bool) *scene {
+	s := newScene(t, download)
+	for i, size := range []int{2 * mib, 0, 1, 30_000, 2 * mib} {
+		s.addFile(fmt.Sprintf("tree/%d/file", i), size)
+	}
+	s.sendArgs = []string{filepath.Join(s.from, "tree")}
+	noError(t, os.WriteFile(filepath.Join(s.from, "tree/text"), bytes.Repeat([]byte("text "), blockSize), 0o600))
+	return s
+}
+
+func TestReleasesWorkWithTodaysCommands(t *testing.T) {
+	t.Parallel()
+	for _, commit := range releases {
+		inParallel(t, commit, func(t *testing.T) {
+			released := from(buildRelease(t, commit))
+			inParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
+			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
+		})
+	}
+}
+
+// One end is the released one, and a link dies on the way.
+func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
+	eitherEnd(t, func(t *testing.T, download, sender bool) {
+		s := newTreeScene(t, download)
+		if sender {
+			s.adjustSender = released
+		} else {
+			s.adjustReceiver = released
+		}
+		s.connect(4)
+		for _, relay := range s.relays {
+			s.untilCarried(128*kib, relay)
+		}
+		s.relays[0].SetState(emulator.Down)
+		_, received := s.succeeds()
+		checkAllTookPart(t, received, 4)
+	})
+}
+
+// The released commands are killed, and today's go on from all that they recorded.
+func testReleasedPartialFiles(t *testing.T, released func(*exec.Cmd)) {
+	for name, prepare := range map[string]func(*testing.T) *scene{
+		fileName: func(t *testing.T) *scene { return newFileScene(t, false, 4*mib) },
+		"tree":   func(t *testing.T) *scene { return newTreeScene(t, true) },
+	} {
+		inParallel(t, name, func(t *testing.T) {
+			s := prepare(t)
+			s.adjustSender, s.adjustReceiver = released, released
+			s.connect(2)
+			recorded := s.killBothAt(1536*kib, name)
+			s.adjustSender, s.adjustReceiver = nil, nil
+			s.connect(2)
+			s.resumes(recorded, recorded)
+		})
+	}
+}
