@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/udmtransfer/udm/internal/store/journal"
+	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
 
 // noise returns incompressible bytes that depend on the name.

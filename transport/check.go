@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/identity"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
 // dial runs a transfer as the dialler, with a new session each time the

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A failed link is tried at an eighth of the time that it has been failing,

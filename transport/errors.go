@@ -1,6 +1,6 @@
 package transport
 
-import "github.com/udmtransfer/udm/internal/fault"
+import "github.com/udmtransfer/udm/internal/support/fault"
 
 // Classes of error from Send and Receive, for errors.Is. A failure at the other
 // end has the same class here. When the context ends, the error matches the

@@ -1,6 +1,6 @@
 package transport
 
-import "github.com/udmtransfer/udm/internal/identity"
+import "github.com/udmtransfer/udm/internal/lane/identity"
 
 // A Key is the secret that both ends of a transfer share. Keys can be compared
 // with ==. The zero Key is invalid.

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/endpoint"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/internal/support/endpoint"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/units"
 )
 
 // ParseLink reads a link as the commands take it, HOST[:PORT][,option]...

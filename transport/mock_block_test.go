@@ -10,7 +10,7 @@ import (
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/manifest"
+	"github.com/udmtransfer/udm/internal/files/manifest"
 )
 
 // A mockBlock is a payload built from docs/protocol.md alone. Its hash is right,

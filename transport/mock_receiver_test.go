@@ -15,10 +15,10 @@ import (
 
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/assembler"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/fault"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/lane"
-	"github.com/udmtransfer/udm/internal/manifest"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
 

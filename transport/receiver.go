@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/assembler"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A receiver is the role of the end that stores the data. Data goes through it

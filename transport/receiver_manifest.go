@@ -7,12 +7,12 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/assembler"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/extent"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/manifest"
-	"github.com/udmtransfer/udm/internal/store"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // addManifest takes a block of the manifest. With the last one to arrive it

@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/udmtransfer/udm/codec"
-	"github.com/udmtransfer/udm/internal/assembler"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // run stores blocks until all bytes are accounted for, and then commits.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/scheduler"
+	"github.com/udmtransfer/udm/internal/send/scheduler"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A sender is the role of the end that has the data. Data goes through it in

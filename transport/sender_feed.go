@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/scheduler"
+	"github.com/udmtransfer/udm/internal/send/scheduler"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/extent"
-	"github.com/udmtransfer/udm/internal/tree"
+	"github.com/udmtransfer/udm/internal/files/tree"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // minReadAhead is how much is kept ready in front of the links. Blocks are

@@ -5,8 +5,8 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/udmtransfer/udm/internal/manifest"
-	"github.com/udmtransfer/udm/internal/tree"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/tree"
 )
 
 // An origin is a Source that has been found readable.

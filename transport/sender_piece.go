@@ -7,7 +7,7 @@ import (
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/scheduler"
+	"github.com/udmtransfer/udm/internal/send/scheduler"
 )
 
 // A payload is a packed block. The window and each piece of it are its users,

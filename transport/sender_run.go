@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/extent"
-	"github.com/udmtransfer/udm/internal/manifest"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // run offers the manifest, sends what the receiver lacks and then the end. The

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/extent"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/pipe"
+	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // streamDelay is how long bytes of a stream wait for more to fill their block.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/governor"
+	"github.com/udmtransfer/udm/internal/link/governor"
 )
 
 // A receiver without the feature ends a transfer that exceeds the stated window.

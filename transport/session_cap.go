@@ -3,7 +3,7 @@ package transport
 import (
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 const (

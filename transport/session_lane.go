@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/governor"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link/governor"
 )
 
 // An openLane is a lane in a session. It has a reading and a writing goroutine.

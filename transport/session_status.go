@@ -3,7 +3,7 @@ package transport
 import (
 	"time"
 
-	"github.com/udmtransfer/udm/internal/manifest"
+	"github.com/udmtransfer/udm/internal/files/manifest"
 )
 
 // begin records what is being sent. The lock is held, as for all in this file

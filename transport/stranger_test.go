@@ -12,7 +12,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/identity"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -10,7 +10,7 @@ package transport
 import (
 	"context"
 
-	"github.com/udmtransfer/udm/internal/store"
+	"github.com/udmtransfer/udm/internal/files/store"
 )
 
 // Send sends the source. It returns nil only once the receiver has said that

@@ -10,7 +10,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/udmtransfer/udm/internal/cli"
-	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/internal/support/units"
 	"github.com/udmtransfer/udm/transport"
 )
 

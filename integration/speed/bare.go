@@ -13,7 +13,7 @@ import (
 	"github.com/quic-go/quic-go"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/udmtransfer/udm/internal/identity"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
 // The baseline is quic-go with its defaults, in two processes like udm: three

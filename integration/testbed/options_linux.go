@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 const (

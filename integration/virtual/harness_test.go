@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/socket"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/transport"
 )
 

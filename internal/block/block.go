@@ -9,7 +9,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/extent"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // Kind says what a block is about.

@@ -7,8 +7,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/extent"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 const maxOffset = 1 << 62

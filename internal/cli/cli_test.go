@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/display/text"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
 

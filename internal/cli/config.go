@@ -6,8 +6,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/endpoint"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/endpoint"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
 

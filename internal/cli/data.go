@@ -5,8 +5,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/udmtransfer/udm/internal/display/screen"
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/transport"
 )
 

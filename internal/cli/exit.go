@@ -3,7 +3,7 @@ package cli
 import (
 	"errors"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 const (

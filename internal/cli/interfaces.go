@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -7,8 +7,8 @@ import (
 	"io"
 	"os"
 
-	"github.com/udmtransfer/udm/internal/display"
-	"github.com/udmtransfer/udm/internal/display/screen"
+	"github.com/udmtransfer/udm/internal/ui/display"
+	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/transport"
 )
 

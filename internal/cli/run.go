@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
 

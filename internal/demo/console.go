@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/demo/view"
-	"github.com/udmtransfer/udm/internal/display/screen"
-	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/text"
 )
 
 // summaryRows are left free under the last frame.

@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A file is something to send, with a hash that owes nothing to the transfer.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/demo/view"
-	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/transport"
 )
 

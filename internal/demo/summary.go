@@ -11,9 +11,9 @@ import (
 
 	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/report"
-	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/transport"
 )
 

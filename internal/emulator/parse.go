@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // SpecHelp describes what ParseSpec takes, for a command's usage text.

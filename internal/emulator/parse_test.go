@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 func TestParseSpec(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/fault"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A passage is one packet that got through.

@@ -15,9 +15,9 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/identity"
-	"github.com/udmtransfer/udm/internal/socket"
+	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/socket"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // ErrNoAnswer is the error of a Dial that met only silence.

@@ -12,8 +12,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/fault"
-	"github.com/udmtransfer/udm/internal/identity"
+	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

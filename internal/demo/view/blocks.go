@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/display/text"
+	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/display/text"
-	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/text"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/display/text"
-	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/internal/ui/report"
+	"github.com/udmtransfer/udm/internal/ui/text"
 )
 
 // A style is one of the constants below, or the index of a link, for its colour.

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/udmtransfer/udm/internal/display/text"
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/units"
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/display/text"
-	"github.com/udmtransfer/udm/internal/report"
+	"github.com/udmtransfer/udm/internal/ui/report"
+	"github.com/udmtransfer/udm/internal/ui/text"
 )
 
 // The picture's grid, in pixels.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/display/text"
 	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
 

@@ -1,0 +1,90 @@
+package manifest
+
+import (
+	"encoding/binary"
+	"io/fs"
+	"path"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+const (
+	version = 1
+
+	// The bits of an entry's head, from the lowest.
+	kindMask     = 0b11
+	hasExtension = 0b100
+	modeShift    = 3
+
+	sticky = 0o1000
+)
+
+// New checks entries and returns their manifest, in the same order. Each
+// folder must be listed before its contents.
+func New(entries []Entry) (*Manifest, error) {
+	b := binary.AppendUvarint([]byte{version, 0}, uint64(len(entries)))
+	folders := make(map[string]int)
+	var seconds, nanos int64
+	for i, e := range entries {
+		folder, name := path.Split(e.Path)
+		back := 0
+		if folder != "" {
+			parent, ok := folders[strings.TrimSuffix(folder, "/")]
+			if !ok {
+				return nil, unsafePath(e.Path, "it does not lie in a folder of the transfer")
+			}
+			back = i - parent
+		}
+		if e.Kind > Symlink {
+			return nil, fault.Usage.Errorf("%q is no file, folder or symlink", e.Path)
+		}
+		if e.Kind == Dir {
+			folders[e.Path] = i
+		}
+		b = binary.AppendUvarint(b, encodeMode(e.Mode)<<modeShift|uint64(e.Kind))
+		b = binary.AppendUvarint(b, uint64(back))
+		b = binary.AppendVarint(b, e.ModTime.Unix()-seconds)
+		b = binary.AppendVarint(b, int64(e.ModTime.Nanosecond())-nanos)
+		seconds, nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
+		b = appendBody(b, name, e)
+	}
+	return parse(b, fault.Usage)
+}
+
+func appendBody(b []byte, name string, e Entry) []byte {
+	b = binary.AppendUvarint(b, uint64(len(name)))
+	switch e.Kind {
+	case File:
+		return append(binary.AppendUvarint(b, uint64(e.Size+1)), name...)
+	case Symlink:
+		return append(append(binary.AppendUvarint(b, uint64(len(e.Target))), name...), e.Target...)
+	default:
+		return append(b, name...)
+	}
+}
+
+// Stream returns the manifest of one file of unknown length.
+func Stream(name string) (*Manifest, error) {
+	if !IsName(name) {
+		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", name)
+	}
+	return New([]Entry{{Path: name, Kind: File, Mode: 0o644, Size: -1}})
+}
+
+// Marshal returns the encoding of m in a buffer that the caller owns.
+func (m *Manifest) Marshal() []byte { return []byte(m.encoded) }
+
+func encodeMode(mode fs.FileMode) uint64 {
+	if mode&fs.ModeSticky != 0 {
+		return uint64(mode.Perm()) | sticky
+	}
+	return uint64(mode.Perm())
+}
+
+func decodeMode(bits uint16) fs.FileMode {
+	if bits&sticky != 0 {
+		return fs.FileMode(bits).Perm() | fs.ModeSticky
+	}
+	return fs.FileMode(bits).Perm()
+}

@@ -1,0 +1,109 @@
+package store
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+)
+
+const (
+	partialSuffix  = ".udm-part"
+	journalSuffix  = ".udm-journal"
+	probeSuffix    = ".udm-probe"
+	sharedJournals = ".udm-journals" // the folder for journals of several names
+	lockFile       = ".udm-lock"     // package disk uses it on Windows
+)
+
+// A layout names the files of one transfer, relative to the receiving folder.
+type layout struct {
+	m      *manifest.Manifest
+	dir    string   // the receiving folder
+	rename string   // the name that replaces the only top-level one, if any
+	roots  []string // the top-level names as they are written
+}
+
+func (l layout) isStream() bool { return l.m.Size() < 0 }
+
+// show returns name as the user would type it.
+func (l layout) show(name string) string { return filepath.Join(l.dir, filepath.FromSlash(name)) }
+
+// base returns the last component of the final name of entry i.
+func (l layout) base(i int) string {
+	if i == 0 && l.rename != "" {
+		return l.rename
+	}
+	return l.m.Base(i)
+}
+
+func (l layout) final(i int) string {
+	if l.rename == "" {
+		return l.m.Path(i)
+	}
+	return l.rename + l.m.Path(i)[len(l.m.Name()):]
+}
+
+// find is the inverse of final.
+func (l layout) find(name string) (i int, ok bool) {
+	i = -1
+	for part := range strings.SplitSeq(name, "/") {
+		if i < 0 && l.rename != "" {
+			i, ok = 0, part == l.rename
+		} else {
+			i, ok = l.m.Child(i, part)
+		}
+		if !ok {
+			return 0, false
+		}
+	}
+	return i, true
+}
+
+// partial returns where entry i is written before it gets its final name. That
+// depends on its path alone, so any later transfer of the path finds it. The
+// files of a tree lie side by side in one hidden folder.
+func (l layout) partial(i int) string {
+	root, rest, nested := strings.Cut(l.final(i), "/")
+	if !nested {
+		return hidden(root, partialSuffix)
+	}
+	return hidden(root, partialSuffix) + "/" + digest(rest)
+}
+
+func (l layout) journalName() string {
+	if len(l.roots) == 1 {
+		return hidden(l.roots[0], journalSuffix)
+	}
+	return sharedJournals + "/" + digest(strings.Join(slices.Sorted(slices.Values(l.roots)), "/"))
+}
+
+// hidden returns the name of a working file that belongs to name. A shortened
+// name is still longer than any that is kept whole, so the two cannot clash.
+func hidden(name, suffix string) string {
+	if len(name) > 100 {
+		cut := 80
+		for cut > 77 && !utf8.RuneStart(name[cut]) {
+			cut--
+		}
+		name = name[:cut] + "~" + digest(name)
+	}
+	return "." + name + suffix
+}
+
+func digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:16])
+}
+
+// isReserved reports whether a top-level name could be one of a working file.
+func isReserved(name string) bool {
+	if name[0] != '.' {
+		return false
+	}
+	name = fold(name)
+	return name == sharedJournals || name == lockFile || slices.Contains([]string{partialSuffix, journalSuffix, probeSuffix}, filepath.Ext(name))
+}

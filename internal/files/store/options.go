@@ -1,0 +1,93 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// Options say where a transfer goes.
+type Options struct {
+	// Path is an existing folder to receive into, or else the name to give
+	// the only top-level entry. The default is the current folder.
+	Path string
+	// Overwrite allows existing files that differ to be replaced.
+	Overwrite bool
+}
+
+// Check reports whether any transfer could go to o.Path. It writes nothing, so
+// a folder that is read-only shows only in Open.
+func Check(o Options) error {
+	_, _, err := splitOut(o.Path, fault.Usage)
+	return err
+}
+
+// splitOut returns the folder to write in and, unless out is that folder
+// itself, the name to write. A special file at out is a fault of this kind.
+func splitOut(out string, special fault.Kind) (dir, name string, err error) {
+	out = cmp.Or(out, ".")
+	info, err := os.Stat(out)
+	switch {
+	case err == nil && info.IsDir():
+		return out, "", nil
+	case err == nil && !info.Mode().IsRegular():
+		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, describe(info.Mode()))
+	case errors.Is(err, syscall.ENAMETOOLONG):
+		return "", "", fault.Usage.Errorf("--out %q is too long a name; shorten it", out)
+	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
+		return "", "", fault.Storage.Errorf("cannot use --out %q: %w; check the path and its permissions", out, cause(err))
+	}
+	// Such a link may be /dev/stdout, which must be neither replaced nor followed.
+	if link, err := os.Lstat(out); err == nil && link.Mode()&fs.ModeSymlink != 0 {
+		return "", "", special.Errorf("--out %q is a symlink, and not to a folder; name its target, or use --out - for standard output", out)
+	}
+	dir, name = filepath.Split(out)
+	dir = cmp.Or(dir, ".")
+	if info, err := os.Stat(dir); err != nil || !info.IsDir() || !manifest.IsName(name) {
+		return "", "", fault.Usage.Errorf("cannot use --out %q: there is no folder %q; create it first", out, dir)
+	}
+	return dir, name, nil
+}
+
+func resolve(o Options, m *manifest.Manifest) (layout, error) {
+	dir, name, err := splitOut(o.Path, fault.Refused)
+	if err != nil {
+		return layout{}, err
+	}
+	l := layout{m: m, dir: dir, rename: name, roots: m.Roots()}
+	if name == "" && len(l.roots) == 1 && m.Kind(0) == manifest.Dir {
+		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(cmp.Or(parent, "."), name, m.Name()) {
+			l.dir, l.rename = cmp.Or(parent, "."), name
+		}
+	}
+	if l.rename != "" {
+		if len(l.roots) > 1 {
+			return layout{}, fault.Usage.Errorf("%d names were sent, but --out %q is no folder; create it, or name one that exists", len(l.roots), o.Path)
+		}
+		l.roots[0] = l.rename
+	}
+	return l, nil
+}
+
+// halfCommitted reports whether the folder dir/name exists only because Commit
+// was interrupted while it put the folder sentAs there. The same --out must
+// then go on meaning that name, not a folder to receive into.
+func halfCommitted(dir, name, sentAs string) bool {
+	if !manifest.IsName(name) {
+		return false
+	}
+	d, err := disk.Open(dir, nil)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = d.Close() }()
+	other, found := inspect(d, hidden(name, journalSuffix))
+	return found && other.SentAs == sentAs
+}

@@ -1,0 +1,77 @@
+// Package identity holds the shared key and turns it into the TLS settings with
+// which both ends prove that they have it. docs/security.md specifies both.
+package identity
+
+import (
+	"crypto/rand"
+	"encoding/base32"
+	"encoding/binary"
+	"hash/crc32"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+const (
+	secretSize = 16
+	// keyPrefix names the format, and keeps a key from looking like a flag.
+	keyPrefix = "udm1"
+	// keyLength is the prefix, then the secret and its checksum at 5 bits a
+	// character. No bits are left over, so a key has exactly one spelling.
+	keyLength = len(keyPrefix) + (secretSize+crc32.Size)*8/5
+)
+
+var keyEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567")
+
+// A Key is the secret that both ends share. The zero Key is invalid.
+type Key struct {
+	secret [secretSize]byte
+}
+
+// NewKey returns a random key.
+func NewKey() Key {
+	var k Key
+	for k.IsZero() {
+		_, _ = rand.Read(k.secret[:]) // Documented never to fail.
+	}
+	return k
+}
+
+// IsZero reports whether k is the invalid zero Key.
+func (k Key) IsZero() bool { return k == Key{} }
+
+// String returns the text that ParseKey reads, or "" for the zero Key.
+func (k Key) String() string {
+	if k.IsZero() {
+		return ""
+	}
+	// In this byte order the whole is a CRC code word, which is what makes
+	// the detection of a wrong character or a swapped pair certain.
+	raw := binary.LittleEndian.AppendUint32(k.secret[:], crc32.ChecksumIEEE(k.secret[:]))
+	return keyPrefix + keyEncoding.EncodeToString(raw)
+}
+
+// ParseKey reads a key as it was typed or as a key file holds it. Its errors
+// never quote the text, which may be a character away from the secret.
+func ParseKey(text string) (Key, error) {
+	text = normalize(text)
+	body, ok := strings.CutPrefix(text, keyPrefix)
+	switch {
+	case text == "":
+		return Key{}, fault.Usage.Errorf("the key is empty; make one with --new-key")
+	case !ok:
+		return Key{}, fault.Usage.Errorf("the key has a typo or is not a udm key: it must start with %s; copy it again, or make one with --new-key", keyPrefix)
+	case strings.Contains(body, keyPrefix) && len(text) >= 2*keyLength:
+		return Key{}, fault.Usage.Errorf("there is more than one key; keep only the one that the other end uses")
+	}
+	if n := len([]rune(text)); n != keyLength {
+		return Key{}, fault.Usage.Errorf("the key has a typo: it has %d characters instead of %d; copy it again", n, keyLength)
+	}
+	var k Key
+	raw, err := keyEncoding.DecodeString(body)
+	copy(k.secret[:], raw)
+	if err != nil || k.String() != text {
+		return Key{}, fault.Usage.Errorf("the key has a typo: its checksum does not match; copy it again")
+	}
+	return k, nil
+}

@@ -1,0 +1,114 @@
+package identity
+
+import (
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"math/big"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A role is the HKDF info string of one end. Separate identities keep a
+// handshake from being reflected back at the end that made it.
+type role string
+
+const (
+	dialler  role = "udm1 dialler"
+	listener role = "udm1 listener"
+)
+
+// mismatchCode is the QUIC error code of TLS alert 42, bad_certificate, which
+// crypto/tls sends when VerifyConnection fails.
+const mismatchCode quic.TransportErrorCode = 0x100 + 42
+
+// ClientTLS returns the TLS settings of the end that dials.
+func ClientTLS(k Key, alpn string) (*tls.Config, error) {
+	config, err := pinned(k, alpn, dialler, listener)
+	if err != nil {
+		return nil, err
+	}
+	// This turns off the check against certificate authorities and host names.
+	// The pin in VerifyConnection, and the handshake signature, still apply.
+	config.InsecureSkipVerify = true
+	return config, nil
+}
+
+// ServerTLS returns the TLS settings of the end that listens.
+func ServerTLS(k Key, alpn string) (*tls.Config, error) {
+	config, err := pinned(k, alpn, listener, dialler)
+	if err != nil {
+		return nil, err
+	}
+	config.ClientAuth = tls.RequireAnyClientCert
+	return config, nil
+}
+
+// IsMismatch reports whether a QUIC connection failed because its ends hold
+// different keys, whichever end noticed.
+func IsMismatch(err error) bool {
+	failure, ok := errors.AsType[*quic.TransportError](err)
+	return ok && failure.ErrorCode == mismatchCode
+}
+
+func pinned(k Key, alpn string, self, peer role) (*tls.Config, error) {
+	if k.IsZero() {
+		return nil, fault.Usage.Errorf("no key was given")
+	}
+	own, err := k.derive(self)
+	if err != nil {
+		return nil, err
+	}
+	other, err := k.derive(peer)
+	if err != nil {
+		return nil, err
+	}
+	cert, err := certificate(own)
+	if err != nil {
+		return nil, err
+	}
+	want := other.Public().(ed25519.PublicKey)
+	return &tls.Config{
+		MinVersion:             tls.VersionTLS13,
+		NextProtos:             []string{alpn},
+		Certificates:           []tls.Certificate{cert},
+		SessionTicketsDisabled: true,
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if len(state.PeerCertificates) != 1 || !want.Equal(state.PeerCertificates[0].PublicKey) {
+				return fault.Key
+			}
+			return nil
+		},
+	}, nil
+}
+
+func (k Key) derive(r role) (ed25519.PrivateKey, error) {
+	seed, err := hkdf.Key(sha256.New, k.secret[:], nil, string(r), ed25519.SeedSize)
+	if err != nil {
+		return nil, fmt.Errorf("deriving an identity from the key: %w", err)
+	}
+	return ed25519.NewKeyFromSeed(seed), nil
+}
+
+// certificate wraps a public key in the least that X.509 allows. Nothing but
+// the key is ever read from it, so no clock has to be right.
+func certificate(key ed25519.PrivateKey) (tls.Certificate, error) {
+	template := &x509.Certificate{
+		SerialNumber: big.NewInt(1),
+		NotBefore:    time.Unix(0, 0),
+		NotAfter:     time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return tls.Certificate{}, fmt.Errorf("making a certificate from the key: %w", err)
+	}
+	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}, nil
+}

@@ -1,0 +1,143 @@
+// Package display shows the events of transfers to a person: as a live view in
+// a terminal, and as sparse plain lines anywhere else.
+package display
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/text"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// redrawEvery keeps several transfers from multiplying the frame rate.
+const redrawEvery = 80 * time.Millisecond
+
+// Options say what a Display is showing.
+type Options struct {
+	// Sending is true at the end that has the data.
+	Sending bool
+	// Serve numbers the transfers, since there may be several.
+	Serve bool
+	// Links are shown as connecting until the first event about them.
+	Links []transport.Link
+}
+
+// A Display is not safe for concurrent use.
+type Display struct {
+	options Options
+	out     io.Writer
+	screen  *screen.Screen // nil for plain lines
+	drawn   time.Time
+	// transfers holds those that have started and not ended, which transport
+	// bounds, and the one that a dialler is waiting to start.
+	transfers   map[int]*transfer
+	lastWarning string
+}
+
+// Plain returns a Display that writes a line now and then.
+func Plain(out io.Writer, options Options) *Display {
+	return &Display{options: options, out: out, transfers: make(map[int]*transfer)}
+}
+
+// Live returns a Display that redraws a progress bar and a line for each link.
+func Live(s *screen.Screen, options Options) *Display {
+	d := Plain(nil, options)
+	d.screen = s
+	if len(options.Links) > 0 {
+		d.transfers[1] = dialling(options.Links)
+		d.draw()
+	}
+	return d
+}
+
+// Observe shows an event. The caller words the addresses of an EventListening
+// and the cause of an EventError, and shows them with Print.
+func (d *Display) Observe(e transport.Event) {
+	t := d.transfers[e.Transfer]
+	switch e.Kind {
+	case transport.EventStart:
+		d.start(e)
+	case transport.EventProgress:
+		if t != nil {
+			t.advance(e.Status)
+			d.update(t)
+		}
+	case transport.EventLink:
+		if t != nil {
+			t.setLink(e.Link)
+			d.update(t)
+		}
+	case transport.EventWarning:
+		if line := fmt.Sprint("warning: ", e.Err); line != d.lastWarning {
+			d.lastWarning = line
+			d.Print(line)
+		}
+	case transport.EventDone:
+		delete(d.transfers, e.Transfer)
+		d.Print(summary(d.label(e.Transfer), d.options.Sending, e.Status)...)
+	case transport.EventError:
+		delete(d.transfers, e.Transfer)
+		d.draw()
+	}
+}
+
+// Print escapes lines and shows them for good, above the live view.
+func (d *Display) Print(lines ...string) {
+	for _, line := range lines {
+		if d.screen != nil {
+			d.screen.Print(text.Escape(line))
+		} else {
+			_, _ = fmt.Fprintln(d.out, text.Escape(line)) // A transfer outlives its log.
+		}
+	}
+	d.draw()
+}
+
+// Clear removes the live view of the transfers so far.
+func (d *Display) Clear() {
+	clear(d.transfers)
+	d.draw()
+}
+
+func (d *Display) start(e transport.Event) {
+	t := &transfer{label: d.label(e.Transfer), started: true, nextLog: e.Status.Elapsed + firstLogAfter}
+	t.advance(e.Status)
+	d.transfers[e.Transfer] = t
+	if d.screen == nil {
+		d.Print(opening(t.label, d.options.Sending, e.Status))
+	}
+	d.draw()
+}
+
+func (d *Display) update(t *transfer) {
+	if d.screen == nil {
+		d.Print(t.news()...)
+	} else if !t.started || time.Since(d.drawn) >= redrawEvery {
+		d.draw()
+	}
+}
+
+func (d *Display) draw() {
+	if d.screen == nil {
+		return
+	}
+	var transfers []*transfer
+	for _, number := range slices.Sorted(maps.Keys(d.transfers)) {
+		transfers = append(transfers, d.transfers[number])
+	}
+	width, height := d.screen.Size()
+	d.screen.Draw(frame(transfers, width, height, d.screen.Color()))
+	d.drawn = time.Now()
+}
+
+func (d *Display) label(number int) string {
+	if !d.options.Serve {
+		return ""
+	}
+	return fmt.Sprintf("#%d ", number)
+}

@@ -1,0 +1,138 @@
+package display
+
+import (
+	"errors"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/text"
+	"github.com/udmtransfer/udm/transport"
+)
+
+var colors = regexp.MustCompile("\x1b\\[\\d+m")
+
+// statusAt is a transfer of 100 MB that resumed at 40 MB and moves 2 MB a second.
+func statusAt(elapsed time.Duration) transport.Status {
+	moved := int64(2e6 * elapsed.Seconds())
+	return transport.Status{
+		Name: "big.iso", Files: 1, Total: 100e6, Bytes: 40e6 + moved, ResumedBytes: 40e6, Elapsed: elapsed,
+		Links: []transport.LinkStatus{
+			{Index: 0, Name: "wifi", State: transport.LinkUp, Bytes: moved * 3 / 4, Rate: 2e6, RTT: 12 * time.Millisecond, Loss: 0.013},
+			{Index: 1, Name: "lte", State: transport.LinkDown, Reason: "no answer", Bytes: moved / 4},
+		},
+	}
+}
+
+func tenSecondsIn() *transfer {
+	t := &transfer{started: true}
+	for at := time.Duration(0); at <= 10*time.Second; at += 100 * time.Millisecond {
+		t.advance(statusAt(at))
+	}
+	return t
+}
+
+func wantLines(t *testing.T, got []string, want string) {
+	t.Helper()
+	if got := strings.TrimSpace(strings.Join(got, "\n")); got != strings.TrimSpace(want) {
+		t.Errorf("got:\n%s\nwant:%s", got, want)
+	}
+}
+
+func TestFrame(t *testing.T) {
+	wantLines(t, frame([]*transfer{tenSecondsIn()}, 79, 23, false), `
+big.iso  60% |████████████        |  60.0 MB of 100 MB  2.00 MB/s  20 s left
+  wifi up          2.00 MB/s  rtt  12 ms  loss  1.3%  share  75%
+  lte  down       no answer`)
+	wantLines(t, frame([]*transfer{tenSecondsIn()}, 39, 23, false), `
+big.iso  60%  2.00 MB/s  20 s left
+  wifi up          2.00 MB/s
+  lte  down       no answer`)
+}
+
+func TestFrameFitsEveryTerminalAndStaysText(t *testing.T) {
+	odd, stream, empty := tenSecondsIn(), tenSecondsIn(), &transfer{started: true}
+	odd.status.Name = strings.Repeat("季度\x1b[2J\n[red]%s", 9)
+	odd.status.Links[0].Name, odd.status.Links[1].Reason = odd.status.Name, odd.status.Name
+	stream.status.Total = -1
+	transfers := []*transfer{odd, stream, empty, dialling([]transport.Link{{Address: "host:7457"}})}
+	for width := range 140 {
+		height := len(transfers) + width%9
+		colored, plain := frame(transfers, width, height, true), frame(transfers, width, height, false)
+		if len(plain) > height {
+			t.Fatalf("%d lines in %d rows", len(plain), height)
+		}
+		for i, line := range plain {
+			if text.Width(line) > width || text.Escape(line) != line {
+				t.Fatalf("width %d: %q", width, line)
+			}
+			if bare := colors.ReplaceAllString(colored[i], ""); text.Width(bare) > width || strings.TrimRight(bare, " ") != line {
+				t.Fatalf("width %d: colour changed %q to %q", width, line, colored[i])
+			}
+		}
+	}
+}
+
+func TestRateFallsWhenEveryLinkStops(t *testing.T) {
+	tr := tenSecondsIn()
+	for still := tr.status; still.Elapsed < 20*time.Second; still.Elapsed += 100 * time.Millisecond {
+		tr.advance(still)
+	}
+	if tr.speed() != "0 B/s" || tr.timeLeft() != "" || len(tr.samples) > rateSamples {
+		t.Errorf("speed %q, time left %q, %d samples", tr.speed(), tr.timeLeft(), len(tr.samples))
+	}
+}
+
+func TestPlainLines(t *testing.T) {
+	var out strings.Builder
+	d := Plain(&out, Options{Sending: true})
+	d.Observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: statusAt(0)})
+	for range 3 {
+		d.Observe(transport.Event{Kind: transport.EventWarning, Err: errors.New("skipped a\nb")})
+	}
+	for at := time.Duration(0); at < 12*time.Second; at += 100 * time.Millisecond {
+		d.Observe(transport.Event{Kind: transport.EventProgress, Transfer: 1, Status: statusAt(at)})
+	}
+	d.Observe(transport.Event{Kind: transport.EventDone, Transfer: 1, Status: statusAt(30 * time.Second)})
+	wantLines(t, []string{out.String()}, `
+sending big.iso: 100 MB
+warning: skipped a\nb
+link lte is down: no answer
+big.iso: 50.0 MB of 100 MB (50%), 2.00 MB/s, 25 s left
+big.iso: 60.0 MB of 100 MB (60%), 2.00 MB/s, 20 s left
+sent big.iso: 100 MB in 30 s (2.00 MB/s), verified
+  resumed: 40.0 MB had already arrived
+  wifi  45.0 MB   75%  up
+  lte   15.0 MB   25%  down: no answer`)
+}
+
+func TestAnHourOfFlappingMakesAShortLog(t *testing.T) {
+	var out strings.Builder
+	d := Plain(&out, Options{})
+	d.Observe(transport.Event{Kind: transport.EventStart, Transfer: 1})
+	for second := range 3600 {
+		status := statusAt(time.Duration(second) * time.Second)
+		status.Links[1].State = []transport.LinkState{transport.LinkUp, transport.LinkStalled}[second%2]
+		d.Observe(transport.Event{Kind: transport.EventProgress, Transfer: 1, Status: status})
+	}
+	if lines := strings.Count(out.String(), "\n"); lines < 60 || lines > 160 {
+		t.Errorf("%d lines, want about two a minute", lines)
+	}
+}
+
+func TestServedTransfersComeAndGo(t *testing.T) {
+	var out strings.Builder
+	d := Live(screen.New(&out, false, func() (int, int) { return 80, 24 }), Options{Serve: true})
+	for number := 1; number <= 3; number++ {
+		d.Observe(transport.Event{Kind: transport.EventStart, Transfer: number, Status: statusAt(0)})
+	}
+	d.Observe(transport.Event{Kind: transport.EventError, Transfer: 1})
+	out.Reset()
+	d.Observe(transport.Event{Kind: transport.EventDone, Transfer: 2, Status: statusAt(30 * time.Second)})
+	got := out.String()
+	if !strings.Contains(got, "#2 received big.iso") || !strings.Contains(got, "#3 big.iso  40%") || strings.Contains(got, "#1") || len(d.transfers) != 1 {
+		t.Errorf("%d transfers, and the terminal got %q", len(d.transfers), got)
+	}
+}

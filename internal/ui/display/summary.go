@@ -1,0 +1,50 @@
+package display
+
+import (
+	"fmt"
+
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/text"
+	"github.com/udmtransfer/udm/transport"
+)
+
+func opening(label string, sending bool, s transport.Status) string {
+	verb, size := "receiving", "length unknown"
+	if sending {
+		verb = "sending"
+	}
+	if s.Total >= 0 {
+		size = units.Bytes(s.Total)
+	}
+	return fmt.Sprintf("%s%s %s: %s", label, verb, subject(s), size)
+}
+
+// summary says what arrived, and what each link carried.
+func summary(label string, sending bool, s transport.Status) []string {
+	verb := "received"
+	if sending {
+		verb = "sent"
+	}
+	rate := ""
+	if moved(s) > 0 && s.Elapsed > 0 {
+		rate = " (" + units.Rate(float64(moved(s))/s.Elapsed.Seconds()) + ")"
+	}
+	lines := []string{fmt.Sprintf("%s%s %s: %s in %s%s, verified",
+		label, verb, subject(s), units.Bytes(s.Bytes), units.Duration(s.Elapsed), rate)}
+	if s.ResumedBytes > 0 {
+		lines = append(lines, fmt.Sprintf("%sresumed: %s had already arrived", indent, units.Bytes(s.ResumedBytes)))
+	}
+	nameWidth := widestName(s.Links)
+	for _, link := range s.Links {
+		lines = append(lines, fmt.Sprintf("%s%s %8s %4.0f%%  %s", indent,
+			text.Fit(text.Escape(link.Name), nameWidth), units.Bytes(link.Bytes), share(link, s.Links), stateAndReason(link)))
+	}
+	return lines
+}
+
+func subject(s transport.Status) string {
+	if s.Files > 1 {
+		return fmt.Sprintf("%s (%d files in all)", s.Name, s.Files)
+	}
+	return s.Name
+}
