@@ -9,6 +9,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -102,10 +103,7 @@ func TestMockDiallerUsesGenerations(t *testing.T) {
 }
 
 // A mockHost answers every lane of a real dialler in the same way.
-type mockHost func(l *lane.Lane, hello *framing.Hello)
-
-func (h mockHost) Admit(l *lane.Lane, hello *framing.Hello) { h(l, hello) }
-func (mockHost) Stranger(error)                             {}
+type mockHost func(l lane.Lane, hello *framing.Hello)
 
 // mockListen has a real end dial the host.
 func mockListen(t *testing.T, timeout time.Duration, call mockCall, host mockHost) *mockPeer {
@@ -118,12 +116,12 @@ func mockListen(t *testing.T, timeout time.Duration, call mockCall, host mockHos
 		if err != nil {
 			return transport.Status{}, err
 		}
-		listener, err := lane.Listen(ctx, "127.0.0.1:0", tlsConfig, false, host)
+		listener, err := quic.Listen(ctx, "127.0.0.1:0", tlsConfig, false)
 		if err != nil {
 			return transport.Status{}, err
 		}
 		defer listener.Close()
-		listener.Start()
+		listener.Start(host, func(error) {})
 		config.Links = []transport.Link{{Address: listener.Address(), MaxLanes: 1}}
 		return call(ctx, config)
 	})
@@ -134,7 +132,7 @@ func TestMockListenerGreetsBadly(t *testing.T) {
 		t.Run(text, func(t *testing.T) {
 			mockFrugal(t)
 			receive := mockReceive(transport.Destination{Path: mockFolder(t)})
-			mockListen(t, 0, receive, func(l *lane.Lane, greeting *framing.Hello) {
+			mockListen(t, 0, receive, func(l lane.Lane, greeting *framing.Hello) {
 				hello := mockHello(true)
 				hello.Transfer = greeting.Transfer
 				spoil(hello)
@@ -154,9 +152,9 @@ func TestMockListenerGreetsBadly(t *testing.T) {
 
 func TestMockListenerNeverGreets(t *testing.T) {
 	for name, host := range map[string]mockHost{
-		"says nothing":       func(*lane.Lane, *framing.Hello) {},
-		"retires every lane": func(l *lane.Lane, _ *framing.Hello) { l.Close(lane.Retired) },
-		"knows no transfer":  func(l *lane.Lane, _ *framing.Hello) { l.Close(lane.Unknown) },
+		"says nothing":       func(lane.Lane, *framing.Hello) {},
+		"retires every lane": func(l lane.Lane, _ *framing.Hello) { l.Close(lane.Retired) },
+		"knows no transfer":  func(l lane.Lane, _ *framing.Hello) { l.Close(lane.Unknown) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

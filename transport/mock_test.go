@@ -11,6 +11,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -31,13 +32,13 @@ type mockCall func(context.Context, transport.Config) (transport.Status, error)
 
 // A mockPeer holds the key, and says whatever a test wants to a real end.
 type mockPeer struct {
-	*lane.Lane // the first one
-	t          *testing.T
-	ctx        context.Context
-	key        identity.Key
-	outcome    chan error
-	dialer     *lane.Dialer
-	next       int64 // the next block number
+	lane.Lane // the first one
+	t         *testing.T
+	ctx       context.Context
+	key       identity.Key
+	outcome   chan error
+	dialer    lane.Dialer
+	next      int64 // the next block number
 }
 
 // mockRun starts a real end with a new key.
@@ -75,7 +76,7 @@ func mockDial(t *testing.T, timeout time.Duration, call mockCall) *mockPeer {
 	m.must(err)
 	select {
 	case address := <-addresses:
-		m.dialer = lane.NewDialer(lane.Route{Address: address, TLS: tlsConfig, Cramped: func() {}}, 0)
+		m.dialer = quic.NewDialer(quic.Route{Address: address, TLS: tlsConfig, Cramped: func() {}}, 0)
 	case err := <-m.outcome:
 		t.Fatalf("the real end did not listen: %v", err)
 	}
@@ -98,7 +99,7 @@ func (m *mockPeer) must(err error) {
 	}
 }
 
-func (m *mockPeer) dial() *lane.Lane {
+func (m *mockPeer) dial() lane.Lane {
 	m.t.Helper()
 	l, err := m.dialer.Dial(m.ctx)
 	m.must(err)
@@ -106,9 +107,9 @@ func (m *mockPeer) dial() *lane.Lane {
 }
 
 // greet returns the answer to a greeting.
-func (m *mockPeer) greet(l *lane.Lane, hello *framing.Hello) (*framing.Hello, error) {
+func (m *mockPeer) greet(l lane.Lane, hello *framing.Hello) (*framing.Hello, error) {
 	m.must(l.Write(framing.Append(nil, hello)))
-	return l.ReadHello()
+	return lane.ReadHello(l)
 }
 
 // raw ignores errors: the real end may have hung up, which a later read shows.
@@ -133,7 +134,7 @@ func mockAwait[F framing.Frame](m *mockPeer) F {
 }
 
 // mockResult reads a lane up to the outcome, in either of its forms.
-func mockResult(l *lane.Lane) (framing.Result, bool) {
+func mockResult(l lane.Lane) (framing.Result, bool) {
 	for {
 		frame, err := l.Next()
 		if err != nil {

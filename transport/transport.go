@@ -8,9 +8,14 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 
+	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/receive"
+	"github.com/udmtransfer/udm/internal/send"
+	"github.com/udmtransfer/udm/internal/session"
 )
 
 // Send sends the source. It returns nil only once the receiver has said that
@@ -23,14 +28,29 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if err := from.check(config); err != nil {
 		return Status{}, err
 	}
-	end := newStation(config, true)
-	defer end.close()
-	origin, err := newOrigin(ctx, end, from)
+	events := newEventQueue(config.OnEvent)
+	defer events.close()
+	source, err := from.open(ctx, config, events.warn)
 	if err != nil {
 		return Status{}, err
 	}
-	defer origin.close()
-	return end.run(ctx, origin)
+	defer source.Release()
+	end := session.Config{Sending: true, Payload: source.Size()}
+	if len(config.Listen) > 0 {
+		source.Release() // a listener may wait for days, so it scans again for each transfer
+	}
+	return connect(ctx, config, end, source, events)
+}
+
+func (s Source) open(ctx context.Context, config Config, warn func(error)) (*send.Source, error) {
+	options := send.Options{
+		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
+		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
+	}
+	if s.Reader != nil {
+		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
+	}
+	return send.OpenFiles(ctx, options, s.Paths, s.Name, warn)
 }
 
 // Receive takes one transfer, and returns nil once all of it is verified and
@@ -43,12 +63,14 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	if err := to.check(config); err != nil {
 		return Status{}, err
 	}
+	files := store.Options{Path: to.Path, Overwrite: to.Overwrite}
 	if to.Writer == nil {
-		if err := store.Check(to.options()); err != nil {
+		if err := store.Check(files); err != nil {
 			return Status{}, err
 		}
 	}
-	end := newStation(config, false)
-	defer end.close()
-	return end.run(ctx, &target{Destination: to})
+	events := newEventQueue(config.OnEvent)
+	defer events.close()
+	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents}
+	return connect(ctx, config, session.Config{Payload: -1}, destination, events)
 }

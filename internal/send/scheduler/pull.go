@@ -108,7 +108,7 @@ func (s *Scheduler) take(now time.Time, link, limit int, blocks iter.Seq2[int, *
 		run := Run{Block: b.number, Channel: n, Index: c.next, Count: count}
 		c.next += count
 		c.total += count
-		c.sentAt, c.due = now, now.Add(s.links[link].delay)
+		c.sentAt, c.due, c.postponed = now, now.Add(s.links[link].delay), 0
 		return run, true
 	}
 	return Run{}, false

@@ -4,6 +4,11 @@ package scheduler
 
 import "time"
 
+// maxPostponed bounds how often symbols get more time because their link is back. A
+// link with nothing else to send looks stalled between two pulses, so without a
+// bound, symbols that the receiver had to drop would never expire.
+const maxPostponed = 3
+
 // A Scheduler holds the sender's window of unfinished blocks.
 type Scheduler struct {
 	links []link
@@ -44,22 +49,30 @@ type channel struct {
 	total     int       // symbols sent, repeats included
 	sentAt    time.Time // of symbol next-1
 	due       time.Time // when that should have been reported
+	postponed int       // how often that was put off, because the link came back
 
 	repaired  int       // the prefix at the last repair
 	repairDue time.Time // when that should have been reported
 }
 
-// New returns a Scheduler for the given number of links, none of them healthy,
-// whose unfinished blocks never cost more than window.
-func New(links int, window int64) *Scheduler {
-	return &Scheduler{links: make([]link, links), limit: window}
+// New returns a Scheduler whose unfinished blocks never cost more than window.
+func New(window int64) *Scheduler { return &Scheduler{limit: window} }
+
+// AddLink returns the index of one more link, which is not yet healthy.
+func (s *Scheduler) AddLink() int {
+	s.links = append(s.links, link{})
+	return len(s.links) - 1
 }
 
 // SetLink records a link's health, and how long its symbols take to be
 // reported. Symbols in flight on an unhealthy link stop counting.
 func (s *Scheduler) SetLink(now time.Time, index int, healthy bool, delay time.Duration) {
 	if healthy && !s.links[index].healthy {
-		s.eachChannel(index, func(c *channel) { c.due = now.Add(delay) })
+		s.eachChannel(index, func(c *channel) {
+			if c.postponed < maxPostponed {
+				c.due, c.postponed = now.Add(delay), c.postponed+1
+			}
+		})
 	}
 	s.links[index] = link{healthy, delay}
 }

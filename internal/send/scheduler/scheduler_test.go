@@ -19,9 +19,9 @@ type bench struct {
 
 // newBench has healthy links of these delays, and some blocks ready.
 func newBench(t *testing.T, blocks int, delays ...time.Duration) *bench {
-	b := &bench{New(len(delays), 3*cost), t, time.Unix(0, 0)}
-	for link, delay := range delays {
-		b.SetLink(b.now, link, true, delay)
+	b := &bench{New(3 * cost), t, time.Unix(0, 0)}
+	for _, delay := range delays {
+		b.SetLink(b.now, b.AddLink(), true, delay)
 	}
 	for range blocks {
 		number, _ := b.Reserve(cost)
@@ -143,6 +143,20 @@ func TestLateSymbolsAreCoveredAndAtLastSentAgain(t *testing.T) {
 	b.now = b.now.Add(time.Minute)
 	b.Expire(b.now)
 	b.gives(b.Pull, 0, k, Run{Index: 2, Count: 8})
+}
+
+func TestSymbolsExpireOnALinkThatKeepsComingBack(t *testing.T) {
+	for _, period := range []time.Duration{rtt, 250 * time.Millisecond, time.Second} {
+		b := newBench(t, 1, rtt)
+		b.gives(b.Pull, 0, k, Run{Count: k})
+		for range 100 {
+			b.SetLink(b.now, 0, false, rtt)
+			b.now = b.now.Add(period)
+			b.SetLink(b.now, 0, true, rtt)
+			b.Expire(b.now)
+		}
+		b.gives(b.Pull, 0, k, Run{Count: k})
+	}
 }
 
 func TestAQuickLinkCoversLateSymbolsAtItsOwnPace(t *testing.T) {

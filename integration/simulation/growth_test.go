@@ -1,0 +1,77 @@
+package simulation
+
+import (
+	"context"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/session"
+)
+
+// untilMidway waits until the disk has a third of the source.
+func (w *world) untilMidway() {
+	for written := 0; written < len(w.source)/3 && w.ctx.Err() == nil; time.Sleep(tick) {
+		w.locked(func() { written = w.disk.written })
+	}
+}
+
+// The first link dies for good, so only the added one can finish the transfer.
+func TestALinkIsAddedInMidTransfer(t *testing.T) {
+	for seed := range uint64(20) {
+		inWorld(t, seed, 6, func(w *world) {
+			w.setSource(30 * w.geometry.Capacity())
+			sender, receiver := newAudit(w), w.newReceiver()
+			paths := w.newPaths(sender, 2)
+			near := session.New(w.ctx, w.config(true), [16]byte{1}, sender)
+			far := session.New(w.ctx, w.config(false), [16]byte{1}, receiver.NewFeed(time.Now()))
+			w.admit = far.Admit
+			var ends sync.WaitGroup
+			for s, work := range map[*session.Session]session.Work{near: sender.work, far: receiver.Run} {
+				ends.Go(func() {
+					if status, err := s.Run(w.ctx, work); err != nil || len(status.Links) != 2 || status.Links[1].Symbols == 0 {
+						w.failf("got %+v and %v", status, err)
+					}
+				})
+			}
+			near.AddLinks(paths[0].route())
+			w.untilMidway()
+			w.locked(paths[0].die)
+			near.AddLinks(paths[1].route())
+			ends.Wait()
+		})
+	}
+}
+
+// A second sender joins, and then the first is lost. The disk refuses bytes that it has.
+func TestTwoSessionsFeedOneReceiver(t *testing.T) {
+	for seed := range uint64(20) {
+		inWorld(t, seed, 4, func(w *world) {
+			w.setSource(90 * w.geometry.Capacity())
+			receiver, stored := w.newReceiver(), make(chan struct{})
+			w.work.Go(func() {
+				w.must(receiver.Run(w.ctx))
+				close(stored)
+			})
+			serving, stop := context.WithCancel(w.ctx)
+			server := session.NewServer(serving, w.config(false), feeding{receiver, func(context.Context) error {
+				<-stored
+				return nil
+			}}, true)
+			w.admit = server.Admit
+			first, second := newAudit(w), newAudit(w)
+			lost, kept := w.newPaths(first, 1)[0], w.newPaths(second, 1)[0]
+			kept.latency = lost.latency
+			w.work.Go(func() {
+				if w.dial(first, lost) == nil {
+					w.failf("the first sender was lost, and yet succeeded")
+				}
+			})
+			w.untilMidway()
+			w.after(3*lost.rtt(), lost.die)
+			w.must(w.dial(second, kept))
+			stop()
+			_, _ = server.Wait() // a server only ever ends by being stopped
+		})
+	}
+}

@@ -1,0 +1,133 @@
+// Package quic makes lanes of QUIC connections, each with one stream of frames in
+// both directions.
+package quic
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"strings"
+	"time"
+
+	quicgo "github.com/quic-go/quic-go"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// handshakeTimeout is the longest silence in a handshake, and half its longest
+// duration. It allows for a link of 10 kbit/s, on which a packet takes a second
+// and QUIC repeats the first ones several times.
+const handshakeTimeout = 15 * time.Second
+
+func quicConfig(incomingStreams int64, receiving bool) *quicgo.Config {
+	return &quicgo.Config{
+		// A receiver sends only small packets, and its probes would crowd a thin way back.
+		DisablePathMTUDiscovery: receiving,
+		HandshakeIdleTimeout:    handshakeTimeout,
+		MaxIdleTimeout:          45 * time.Second,
+		KeepAlivePeriod:         15 * time.Second,
+		// The default of 1280 does not fit, with headers, in an MTU of 1280.
+		InitialPacketSize: 1200,
+		// Streams are read at once, so these windows cost memory only for the
+		// data behind a lost packet.
+		InitialStreamReceiveWindow:     4 << 20,
+		MaxStreamReceiveWindow:         32 << 20,
+		InitialConnectionReceiveWindow: 4 << 20,
+		MaxConnectionReceiveWindow:     32 << 20,
+		MaxIncomingStreams:             incomingStreams,
+		MaxIncomingUniStreams:          -1,
+	}
+}
+
+// A connection is a lane.Lane.
+type connection struct {
+	*framing.Reader
+	conn      *quicgo.Conn
+	stream    *quicgo.Stream
+	overhead  int64 // IP and UDP headers on each packet
+	handshake lane.Handshake
+}
+
+// newConnection takes how long the handshake took and, if it is known and so
+// positive, how long its first answer did. QUIC repeats its first packets after
+// 0.2 s, so on a longer link it has no round trip of its own to offer.
+func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, whole, firstAnswer time.Duration) *connection {
+	const (
+		bytesAfterFirst = 2400
+		computing       = 2 * time.Millisecond // less cannot be told from the time that TLS takes
+	)
+	c := &connection{conn: conn, stream: stream, overhead: 48}
+	c.Reader = framing.NewReader(c)
+	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
+		c.overhead = 28
+	}
+	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
+	c.handshake.RTT = cmp.Or(rtt, whole)
+	if rtt > 0 {
+		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
+	}
+	return c
+}
+
+func (c *connection) Read(p []byte) (int, error) {
+	n, err := c.stream.Read(p)
+	return n, withFarewell(err)
+}
+
+func (c *connection) Discard() error {
+	if _, err := io.Copy(io.Discard, c); err != nil {
+		return err
+	}
+	<-c.conn.Context().Done()
+	return withFarewell(context.Cause(c.conn.Context()))
+}
+
+func withFarewell(err error) error {
+	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
+		return lane.Farewell{Code: uint64(closed.ErrorCode), Message: closed.ErrorMessage}
+	}
+	return err
+}
+
+func (c *connection) Write(p []byte) error {
+	_, err := c.stream.Write(p)
+	if _, cancelled := errors.AsType[*quicgo.StreamError](err); cancelled {
+		return lane.ErrWriteRefused
+	}
+	return withFarewell(err)
+}
+
+func (c *connection) EndWrite() error           { return c.stream.Close() }
+func (c *connection) Handshake() lane.Handshake { return c.handshake }
+func (c *connection) Close(f lane.Farewell)     { closeConn(c.conn, f) }
+
+func (c *connection) Stats() lane.Stats {
+	s := c.conn.ConnectionStats()
+	// quic-go reports exactly this until it has measured a round trip.
+	const unmeasured = 100 * time.Millisecond
+	if s.LatestRTT == unmeasured && s.SmoothedRTT == unmeasured {
+		s.LatestRTT, s.MinRTT, s.SmoothedRTT = 0, 0, 0
+	}
+	return lane.Stats{
+		Counters: lane.Counters{
+			Packets: int64(s.PacketsSent), Lost: int64(s.PacketsLost),
+			Sent: int64(s.BytesSent), Received: int64(s.BytesReceived),
+			WireOut: int64(s.BytesSent) + int64(s.PacketsSent)*c.overhead,
+			WireIn:  int64(s.BytesReceived) + int64(s.PacketsReceived)*c.overhead,
+		},
+		Latest: s.LatestRTT, Min: s.MinRTT, Smoothed: s.SmoothedRTT, Deviation: s.MeanDeviation,
+		Window: int64(s.CongestionWindow),
+	}
+}
+
+func closeConn(conn *quicgo.Conn, f lane.Farewell) {
+	// The message has to fit in one packet.
+	const limit = 900
+	if len(f.Message) > limit {
+		f.Message = strings.ToValidUTF8(f.Message[:limit], "")
+	}
+	_ = conn.CloseWithError(quicgo.ApplicationErrorCode(f.Code), f.Message)
+}

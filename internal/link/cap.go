@@ -1,0 +1,42 @@
+package link
+
+// CapUsed is the wire bytes that count against the cap in this session.
+func (v *View) CapUsed() int64 { return v.Traffic.WireOut + v.Traffic.WireIn + v.failedDialBytes }
+
+// AddFailedDial counts the wire bytes of a dial that gave no lane.
+func (l *Link) AddFailedDial(bytes int64) { l.view.failedDialBytes += bytes }
+
+// ReachedCap takes the other end's word that the cap is used up.
+func (l *Link) ReachedCap() { l.view.Capped = true }
+
+// Overdrawn reports that a sender must close the link's last lane. It otherwise
+// stays to carry the outcome, but retransmissions have eaten into the margin.
+func (l *Link) Overdrawn() bool {
+	v := &l.view
+	return l.table.sending && v.Capped && v.CapUsed() > v.Spec.Cap+max(v.Spec.Cap/40, 8<<10)
+}
+
+// capToOffer is the cap for a greeting. It is less the failed dials, which a
+// listener never saw.
+func (l *Link) capToOffer() int64 {
+	if l.view.Spec.Cap == 0 {
+		return 0
+	}
+	return max(1, l.view.Spec.Cap-l.view.failedDialBytes)
+}
+
+// capOffered is the inverse of capToOffer.
+func (l *Link) capOffered(offer int64) {
+	if v := &l.view; offer > 0 {
+		v.failedDialBytes = max(v.failedDialBytes, v.Spec.Cap-offer)
+	}
+}
+
+// Inherit carries a link's totals over from the last session of the transfer.
+func (l *Link) Inherit(old Status) {
+	v := &l.view
+	v.Symbols, v.Bytes, l.bytesAtLastRate, l.inheritedWireBytes = old.Symbols, old.Bytes, old.Bytes, old.WireBytes
+	if v.Spec.Cap > 0 {
+		v.Spec.Cap = max(1, v.Spec.Cap-old.WireBytes)
+	}
+}

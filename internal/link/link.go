@@ -1,0 +1,181 @@
+// Package link decides the health of each network path, holds it to its cap, and
+// says when to dial it again. It does no I/O and reads no clock: a session reports
+// what happened and when, and acts on the answers.
+package link
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link/governor"
+)
+
+// A Spec is what the user asked of a link. The fields are those of transport.Link.
+type Spec struct {
+	Name      string
+	Rate, Cap int64
+	Backup    bool
+	MaxLanes  int
+}
+
+// Metered reports whether the user counts the link's bytes.
+func (s Spec) Metered() bool { return s.Backup || s.Cap > 0 || s.Rate > 0 }
+
+// A Status is what is shown of a link. The fields are those of transport.LinkStatus.
+type Status struct {
+	Index                     int
+	Name                      string
+	State                     State
+	Reason                    string
+	Symbols, Bytes, WireBytes int64
+	Rate                      float64
+	RTT                       time.Duration
+	Loss                      float64
+	Lanes                     int
+}
+
+// A View is what is known of a link at one moment. Others get copies.
+type View struct {
+	Status
+	Spec Spec
+	// Start is what the first handshake of the current generation showed.
+	Start governor.Start
+	// Traffic is that of all lanes that the link has had in this session, and
+	// Window the sum of the congestion windows of those that are open.
+	Traffic lane.Counters
+	Window  int64
+	// LatestRTT is the least round trip measured in the last tick, or 0.
+	LatestRTT, MinRTT time.Duration
+	// HeardAt is when a receiver last got symbols or a pulse on the link.
+	HeardAt time.Time
+	// Capped says that the link has used up its cap. State follows at the next tick.
+	Capped bool
+
+	failedDialBytes int64
+	generation      generation
+	aliveAt         time.Time // at a sender the last acknowledgement, at a receiver the last data
+}
+
+// A generation is the lanes that share one socket. Dialling afresh begins the next.
+type generation struct {
+	number   int64
+	began    time.Time
+	bytes    int64         // Status.Bytes when it began
+	greeted  bool          // the other end has greeted on one of its lanes
+	patience time.Duration // see patience.go
+}
+
+// A Link is one network path, as one session knows it.
+type Link struct {
+	table     *Table
+	view      View
+	deviation time.Duration // of the round trip
+	wantLanes int
+	pulse     int64     // the sequence number of the newest pulse received
+	inFlight  bool      // a sender has symbols on the link that are not yet reported
+	idleAt    time.Time // when it last had none
+	worked    bool      // the other end has greeted on the link, in any generation
+	rejection error     // why the process that the link reaches will never do
+	redial    redial
+
+	inheritedWireBytes int64 // of earlier sessions of the transfer
+	bytesAtLastRate    int64
+}
+
+// View returns the link as it is now.
+func (l *Link) View() View { return l.view }
+
+// Generation is the number of the current generation, or 0 before the first.
+func (l *Link) Generation() int64 { return l.view.generation.number }
+
+// Described reports whether the link has its Spec. A listener learns that from
+// the link's first lane.
+func (l *Link) Described() bool { return l.view.Spec.MaxLanes > 0 }
+
+// Describe sets the link's Spec.
+func (l *Link) Describe(spec Spec) {
+	// This keeps the handshakes of a link's lanes to a hundredth of its cap.
+	const capPerLane = 1 << 20
+	spec.MaxLanes = cmp.Or(spec.MaxLanes, framing.MaxLanes)
+	if spec.Cap > 0 {
+		spec.MaxLanes = int(min(int64(spec.MaxLanes), 1+spec.Cap/capPerLane))
+	}
+	l.view.Spec, l.view.Name, l.wantLanes = spec, spec.Name, 1
+}
+
+// Hello returns a greeting with the link's part filled in.
+func (l *Link) Hello() *framing.Hello {
+	v := &l.view
+	return &framing.Hello{
+		Link: v.Index, Links: len(l.table.links), Generation: v.generation.number, Bandwidth: v.Start.Guess,
+		Name: v.Name, Backup: v.Spec.Backup, Rate: v.Spec.Rate, Cap: l.capToOffer(), MaxLanes: v.Spec.MaxLanes,
+	}
+}
+
+// Adopt takes a dialler's description of the link.
+func (l *Link) Adopt(h *framing.Hello) {
+	if !l.Described() {
+		l.Describe(Spec{Name: h.Name, Backup: h.Backup, Rate: h.Rate, Cap: h.Cap, MaxLanes: h.MaxLanes})
+	}
+	l.capOffered(h.Cap)
+}
+
+// Restart begins a generation. It forgets what was measured of the link, for
+// what the handshake of its first lane has shown.
+func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
+	v := &l.view
+	v.MinRTT, v.RTT = 0, handshake.RTT
+	v.generation = generation{number: number, began: now, bytes: v.Bytes, patience: v.nextPatience()}
+	v.Start = governor.Start{
+		RTT: handshake.RTT, Guess: handshake.Rate, Payload: l.table.payload,
+		MaxLanes: v.Spec.MaxLanes, Limit: v.Spec.Rate, Metered: v.Spec.Metered(),
+	}
+	// A sender's governor asks for lanes itself. A receiver does not wait to be told.
+	l.wantLanes = 1
+	if !l.table.sending {
+		l.wantLanes = v.Start.Lanes()
+	}
+}
+
+// Greeted notes the other end's greeting on one of the link's lanes.
+func (l *Link) Greeted() { l.worked, l.view.generation.greeted = true, true }
+
+// A Use is what a sender does with a link.
+type Use struct {
+	// InFlight says that some symbols are not yet reported.
+	InFlight bool
+	Lanes    int // that the link should have
+	Loss     float64
+	Capped   bool
+}
+
+// Used takes a sender's account of the link.
+func (l *Link) Used(u Use) {
+	l.view.Loss, l.view.Capped = u.Loss, l.view.Capped || u.Capped
+	l.wantLanes, l.inFlight = u.Lanes, u.InFlight
+}
+
+// Pulsed takes the same account at a receiver, unless a newer one has come.
+func (l *Link) Pulsed(p *framing.Pulse) {
+	if p.Sequence > l.pulse {
+		l.pulse = p.Sequence
+		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Capped: p.Capped})
+	}
+}
+
+// Heard notes a pulse or a symbol. One from a lane that has been closed meanwhile
+// is no sign that the link works.
+func (l *Link) Heard(now time.Time, laneOpen bool) {
+	l.view.HeardAt = now
+	if laneOpen {
+		l.view.aliveAt = now
+	}
+}
+
+// AddSymbols counts symbols that were sent or received, and their bytes.
+func (l *Link) AddSymbols(symbols, bytes int64) {
+	l.view.Symbols += symbols
+	l.view.Bytes += bytes
+}

@@ -1,0 +1,84 @@
+package link
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+var start = time.Unix(1000, 0)
+
+// connected adds a link with one lane, last heard at the start.
+func connected(table *Table, spec Spec, rtt time.Duration) *Link {
+	l := table.Add()
+	l.Describe(spec)
+	l.Restart(start, 1, lane.Handshake{RTT: rtt})
+	l.AddLane(start, lane.Stats{})
+	return l
+}
+
+func TestWhenALinkIsDialledAfresh(t *testing.T) {
+	for _, c := range []struct {
+		state        State
+		rtt, silence time.Duration
+		want         Action
+	}{
+		{Stalled, 10 * time.Second, time.Second, Keep},
+		{Stalled, 20 * time.Millisecond, 200 * time.Millisecond, Try},
+		{Stalled, time.Minute, 4 * time.Minute, Try},
+		{Up, time.Microsecond, 100 * time.Microsecond, Keep}, // between two pulses
+	} {
+		l := connected(NewTable(start, true, -1), Spec{}, c.rtt)
+		l.Enter(c.state)
+		if got := l.Redial(start.Add(c.silence), nil); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
+
+func TestAttemptsThatAreUnderWay(t *testing.T) {
+	now := start.Add(time.Minute)
+	unanswered := []Attempt{{Began: now.Add(-time.Second)}}
+	answered := []Attempt{{Began: now.Add(-time.Second), AnsweredAt: now.Add(-time.Second / 2)}}
+	for _, c := range []struct {
+		spec     Spec
+		attempts []Attempt
+		want     Action
+	}{{Spec{}, unanswered, Try}, {Spec{Cap: 1 << 30}, unanswered, Wait}, {Spec{}, answered, AwaitHandshake}} {
+		if got := connected(NewTable(start, true, -1), c.spec, time.Millisecond).Redial(now, c.attempts); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
+
+func TestABackupTakesOverFromASilentLink(t *testing.T) {
+	table := NewTable(start, false, -1)
+	primary, backup := connected(table, Spec{}, 10*time.Millisecond), connected(table, Spec{Backup: true}, 10*time.Millisecond)
+	var seen []State
+	for now := start; now.Sub(start) < time.Second; now = now.Add(5 * time.Millisecond) {
+		for _, l := range []*Link{primary, backup} {
+			if state := l.Judge(now); l.Enter(state) {
+				seen = append(seen, state)
+			}
+		}
+	}
+	if want := []State{Up, Standby, Stalled, Up, Down}; !slices.Equal(seen, want) {
+		t.Errorf("the links became %v, want %v", seen, want)
+	}
+}
+
+func TestAWrongKeyOnOneLinkWaitsForTheOthers(t *testing.T) {
+	table := NewTable(start, true, -1)
+	first, second := table.Add(), table.Add()
+	first.AttemptEnded(fault.Key)
+	if table.Rejection(false, false) != nil || table.Rejection(true, true) != nil || table.Rejection(false, true) == nil {
+		t.Error("one rejection must count once the others are quiet, and only if none has greeted")
+	}
+	second.AttemptEnded(fault.Key)
+	if table.Rejection(true, false) == nil {
+		t.Error("every link is rejected, and the transfer goes on")
+	}
+}

@@ -1,0 +1,130 @@
+package link
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A failed link is tried at an eighth of the time that it has been failing,
+// within these bounds and without end. QUIC repeats the first packet of each try
+// after 0.2, 0.6 and 1.4 s.
+const (
+	eagerRetry  = 100 * time.Millisecond
+	blindRetry  = 400 * time.Millisecond // while the round trip is unknown
+	steadyRetry = 1500 * time.Millisecond
+	backupRetry = 10 * time.Second // while the link is not needed
+	// On a slow link, tries are so far apart that they take a quarter of it, up to this.
+	slowRetry = 15 * time.Second
+)
+
+type redial struct {
+	failingSince, triedAt time.Time
+	noLanesUntil          time.Time // after the dial of a further lane failed
+}
+
+// An Attempt is a dial on a new socket that is under way.
+type Attempt struct {
+	Began, AnsweredAt time.Time
+	// OtherAddress says that the link's name has several addresses.
+	OtherAddress bool
+}
+
+// An Action is what a link's dialler should do.
+type Action uint8
+
+// The actions.
+const (
+	// Wait leaves all as it is.
+	Wait Action = iota
+	// Keep ends all attempts, because the link works, and opens MissingLanes.
+	Keep
+	// AwaitHandshake ends the attempts that are unanswered. They would only compete
+	// with the one that is finishing its handshake.
+	AwaitHandshake
+	// Try begins another attempt.
+	Try
+)
+
+// NeedsDialling reports whether Redial or MissingLanes may have work.
+func (l *Link) NeedsDialling(now time.Time) bool { return l.failing(now) || l.view.Lanes < l.wantLanes }
+
+// Works reports whether the link has lanes that are worth keeping.
+func (l *Link) Works(now time.Time) bool { return l.view.Lanes > 0 && !l.failing(now) }
+
+// MissingLanes is how many lanes to add on the link's current socket.
+func (l *Link) MissingLanes(now time.Time) int {
+	if l.view.Capped || !now.After(l.redial.noLanesUntil) {
+		return 0
+	}
+	return l.wantLanes - l.view.Lanes
+}
+
+// Redial decides what to do next, given the attempts under way, oldest first.
+func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
+	r, spec := &l.redial, l.view.Spec
+	if !l.failing(now) {
+		r.failingSince = time.Time{}
+		return Keep
+	}
+	if r.failingSince.IsZero() {
+		r.failingSince = now
+	}
+	switch {
+	case slices.ContainsFunc(attempts, func(a Attempt) bool { return a.handshaking(now) }):
+		return AwaitHandshake
+	case now.Sub(r.triedAt) < l.retryInterval(now, attempts):
+		return Wait
+	case len(attempts) > 0 && (spec.Backup || spec.Cap > 0):
+		return Wait // neither end can count the answers to an attempt that loses a race
+	}
+	r.triedAt = now
+	return Try
+}
+
+// AttemptEnded takes the outcome of an attempt.
+func (l *Link) AttemptEnded(err error) {
+	l.rejection = nil
+	if err != nil {
+		l.Explain(err)
+	}
+	if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
+		l.rejection = err
+	}
+}
+
+// LaneFailed notes that a further lane could not be opened on the current socket.
+func (l *Link) LaneFailed(now time.Time) { l.redial.noLanesUntil = now.Add(blindRetry) }
+
+// failing reports whether the link should be dialled afresh. QUIC's own timers
+// back off during an outage, and after some round trips they would notice the
+// link's return later than new lanes can fill it.
+func (l *Link) failing(now time.Time) bool {
+	v := &l.view
+	silence := now.Sub(v.aliveAt)
+	backedOff := v.State == Stalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
+	return !v.Capped && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))
+}
+
+func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
+	v := &l.view
+	interval := min(max(now.Sub(l.redial.failingSince)/8, cmp.Or(v.MinRTT, blindRetry), eagerRetry), steadyRetry)
+	if last := len(attempts) - 1; v.generation.number == 0 && last >= 0 && !attempts[last].OtherAddress {
+		// The link may be only slow, and the last attempt still repeats itself often.
+		interval = steadyRetry
+	}
+	if v.Spec.Backup && !l.table.needsBackup(now) {
+		interval = backupRetry
+	}
+	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowRetry))
+}
+
+// handshaking reports a handshake that is under way. The slower the link, the
+// later its first answer comes, and the longer the rest takes.
+func (a Attempt) handshaking(now time.Time) bool {
+	return !a.AnsweredAt.IsZero() && now.Sub(a.AnsweredAt) < 5*a.AnsweredAt.Sub(a.Began)
+}

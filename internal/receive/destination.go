@@ -1,0 +1,97 @@
+package receive
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A Destination is a Writer, or else a place for files. It is a session.Side,
+// which gives each session a Receiver of its own.
+type Destination struct {
+	Files       store.Options
+	Writer      io.Writer
+	BlockEvents bool
+	written     atomic.Int64 // to the Writer
+}
+
+// NewRole implements session.Side.
+func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work) {
+	open := func(ctx context.Context, m *manifest.Manifest) (Sink, error) { return d.openFiles(ctx, m, evict) }
+	if d.Writer != nil {
+		open = d.openStream
+	}
+	r := New(Options{Open: open, InOrder: d.Writer != nil, BlockEvents: d.BlockEvents})
+	return r.NewFeed(time.Now()), r.Run
+}
+
+// Restartable implements session.Side.
+func (d *Destination) Restartable() error {
+	if d.written.Load() > 0 {
+		return session.StreamCut("written")
+	}
+	return nil
+}
+
+// openFiles waits a little at a server if the names are busy: their holder may be
+// the session of a sender that was killed and has just been started again.
+func (d *Destination) openFiles(ctx context.Context, m *manifest.Manifest, evict func([]string)) (Sink, error) {
+	for deadline := time.Now().Add(session.EvictionWait); ; {
+		files, err := store.Open(d.Files, m)
+		if err == nil {
+			return files, nil
+		}
+		if !errors.Is(err, store.ErrBusy) || evict == nil || time.Now().After(deadline) {
+			return nil, err
+		}
+		evict(m.Roots())
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
+
+func (d *Destination) openStream(ctx context.Context, m *manifest.Manifest) (Sink, error) {
+	if !m.IsSingleFile() {
+		return nil, fault.Refused.Errorf("only a single file or a stream can go to an output stream; receive into a folder, or send it through tar")
+	}
+	return &streamSink{ctx, d.Writer, &d.written}, nil
+}
+
+// A streamSink writes to a Writer. It holds nothing, so nothing is ever checked.
+type streamSink struct {
+	ctx     context.Context
+	writer  io.Writer
+	written *atomic.Int64
+}
+
+func (s *streamSink) WriteAt(p []byte, offset int64) error {
+	if offset != s.written.Load() {
+		return fault.Protocol.Errorf("the sender's blocks are not in the order of their bytes")
+	}
+	s.written.Add(int64(len(p)))
+	if err := pipe.Write(s.ctx, s.writer, p); err != nil {
+		return fault.Storage.Errorf("cannot write the output: %w", err)
+	}
+	return nil
+}
+
+func (s *streamSink) ZeroAt(e extent.Extent) error { return s.WriteAt(make([]byte, e.Len()), e.Start) }
+
+func (*streamSink) Present() extent.Set                 { return nil }
+func (*streamSink) Held() extent.Set                    { return nil }
+func (*streamSink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }
+func (*streamSink) Mismatch(manifest.Piece) error       { return errors.ErrUnsupported }
+func (*streamSink) Commit(context.Context, int64) error { return nil }
+func (*streamSink) Close() error                        { return nil }

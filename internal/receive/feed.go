@@ -1,0 +1,114 @@
+package receive
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A Feed is the role of one session that brings symbols to a Receiver. Several may
+// feed one at a time or in turn, if their senders make the same blocks. The
+// Receiver's lock guards it, and its events go to the session that asks first.
+type Feed struct {
+	receiver   *Receiver
+	began      time.Time
+	greeted    bool
+	newest     int64        // the highest block number that the sender has used
+	reports    []lastReport // by link
+	uncappedAt time.Time    // when the caps last left a way to finish
+}
+
+// NewFeed returns the role for one more session.
+func (r *Receiver) NewFeed(now time.Time) *Feed { return &Feed{receiver: r, began: now} }
+
+// Greet implements session.Role, as do the other exported methods in this file.
+func (f *Feed) Greet(*framing.Hello) {}
+
+func (f *Feed) Greeted(h *framing.Hello) error {
+	g := block.Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}
+	if h.Features&framing.FeatureWideWindow != 0 {
+		g.Window = framing.WideWindow
+	}
+	return f.receiver.mu.Try(func() error {
+		f.greeted = true
+		return f.receiver.setGeometry(g)
+	})
+}
+
+// Attached sees to it that every lane carries the plan, until the sender acts on it.
+func (f *Feed) Attached(_ time.Time, l *session.Lane, _ link.View) {
+	r := f.receiver
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.plan == nil {
+		r.unplanned = append(r.unplanned, l)
+	} else if f.newest <= r.parts.lastBlock {
+		r.postPlan(l)
+	}
+}
+
+func (f *Feed) Detached(l *session.Lane, _ bool) {
+	r := f.receiver
+	r.mu.Do(func() {
+		r.unplanned = slices.DeleteFunc(r.unplanned, func(other *session.Lane) bool { return other == l })
+	})
+}
+
+func (f *Feed) Handle(framing.Frame) error {
+	return fault.Protocol.Errorf("a sender sent a frame out of turn")
+}
+
+func (f *Feed) Symbols(l *session.Lane, run *framing.Symbols, read func([]byte) error) (err error) {
+	r := f.receiver
+	for index := run.Index; index < run.Index+run.Count && err == nil; index++ {
+		var symbol []byte
+		r.mu.Do(func() {
+			f.newest = max(f.newest, run.Block)
+			symbol, err = r.assembler.Buffer(run.Size)
+		})
+		if err == nil {
+			err = read(symbol)
+		}
+		if err == nil {
+			err = r.mu.Try(func() error { return r.addSymbol(l.Link(), run, index, symbol) })
+		}
+	}
+	return err
+}
+
+func (f *Feed) Tick(now time.Time, links []*session.Link) error {
+	r := f.receiver
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if f.greeted {
+		f.sendReports(now, links)
+	}
+	// While a capped link has a lane, the sender gives the outcome on it.
+	usable := slices.ContainsFunc(links, func(l *session.Link) bool { return !l.View().Capped || l.Freshest() != nil })
+	if usable || len(links) == 0 || r.working > 0 || r.ledger.Stage == session.Committing {
+		f.uncappedAt = now
+	} else if now.Sub(f.uncappedAt) > session.CappedGrace {
+		return session.AllCapped(r.ledger.Progress)
+	}
+	return nil
+}
+
+func (f *Feed) Progress() (session.Progress, []session.Event) {
+	const mostOpen = 16
+	r := f.receiver
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	progress, events := r.ledger.Take()
+	if r.ledger.BlockEvents && progress.Stage != session.Offering {
+		open := r.assembler.Open()
+		for _, b := range open[:min(len(open), mostOpen)] {
+			progress.Open = append(progress.Open, describe(b))
+		}
+	}
+	return progress, events
+}

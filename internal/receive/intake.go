@@ -1,0 +1,59 @@
+package receive
+
+import (
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// An intake tracks which of a manifest's bytes are stored, and holds the sender to the plan.
+type intake struct {
+	// These never change, so workers read them without the lock.
+	manifest      *manifest.Manifest
+	sink          Sink
+	present, held extent.Set
+
+	covered extent.Set // bytes written, or found to match
+	size    int64      // -1 until the End block
+	last    int64      // the End block's number
+}
+
+func (in *intake) complete() bool {
+	return in.size >= 0 && in.covered.Covers(extent.Extent{End: in.size})
+}
+
+// checkEnd refuses to wait for bytes when no block is left to bring them.
+func (in *intake) checkEnd(oldest int64) error {
+	if in.size >= 0 && oldest > in.last && !in.complete() {
+		return fault.Protocol.Errorf("the sender ended with %d bytes missing", in.size-in.covered.Len())
+	}
+	return nil
+}
+
+// admit refuses a block that breaks the plan, and takes the size from the End block.
+func (in *intake) admit(number int64, b block.Block) error {
+	size := in.manifest.Size()
+	if size < 0 {
+		size = in.size
+	}
+	switch {
+	case b.Kind != block.Data && b.Kind != block.Check && b.Kind != block.End:
+		return fault.Protocol.Errorf("the sender sent a block of the unknown kind %d", b.Kind)
+	case !in.manifest.Contains(b.Extent) && b.Kind != block.End, size >= 0 && b.Extent.End > size:
+		return fault.Protocol.Errorf("the sender sent data beyond the end")
+	case len(in.covered) > len(in.present)+len(in.held)+2*framing.MaxSpan:
+		return fault.Protocol.Errorf("the sender scatters its data too widely")
+	case b.Kind == block.Data && in.present.Gaps(b.Extent).Len() != b.Extent.Len():
+		return fault.Protocol.Errorf("the sender sent data for a file that may not be replaced")
+	case b.Kind == block.Check && !in.present.Covers(b.Extent) && !in.held.Covers(b.Extent):
+		return fault.Protocol.Errorf("the sender asked to check bytes that are not here")
+	case b.Kind != block.End:
+		return nil
+	case size >= 0 && b.Extent.End != size, len(in.covered) > 0 && in.covered[len(in.covered)-1].End > b.Extent.End:
+		return fault.Protocol.Errorf("the sender ended at %d bytes, which is not the size", b.Extent.End)
+	}
+	in.size, in.last = b.Extent.End, number
+	return nil
+}

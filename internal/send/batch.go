@@ -1,0 +1,88 @@
+package send
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/udmtransfer/udm/codec"
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/send/scheduler"
+	"github.com/udmtransfer/udm/internal/session"
+)
+
+// A payload is a packed block. The window and each piece of it are its users,
+// and the last of them gives its buffer back.
+type payload struct {
+	block.Payload
+	kind   block.Kind
+	length int64 // of its extent
+	users  atomic.Int32
+	buffer []byte
+	pool   chan<- []byte // nil if Bytes is the payload's own
+}
+
+func (p *payload) symbolSize() int { return len(p.Bytes) / p.K }
+
+func (p *payload) release() {
+	if p.users.Add(-1) == 0 {
+		select {
+		case p.pool <- p.buffer:
+		default:
+		}
+	}
+}
+
+// A piece is a run of symbols of a payload.
+type piece struct {
+	run     scheduler.Run
+	payload *payload
+}
+
+// A batch is what one lane writes next, and is used again and again. Its pieces
+// belong to the sender while the lane is idle, and otherwise to the lane's goroutine.
+type batch struct {
+	sender *Sender
+	outlet *outlet
+	lane   *session.Lane
+	pieces []piece
+}
+
+// AppendTo implements session.Batch.
+func (b *batch) AppendTo(buffer []byte) (frames []byte, symbols, bytes int64) {
+	for _, p := range b.pieces {
+		buffer = b.outlet.encoder.appendFrame(buffer, p.run, p.payload)
+		symbols, bytes = symbols+int64(p.run.Count), bytes+int64(p.run.Count*p.payload.symbolSize())
+		p.payload.release()
+	}
+	clear(b.pieces)
+	b.pieces = b.pieces[:0]
+	return buffer, symbols, bytes
+}
+
+// Written implements session.Batch.
+func (b *batch) Written() { b.sender.mu.Do(func() { b.sender.offerLane(time.Now(), b) }) }
+
+// A linkEncoder is shared by the lanes of a link, which mostly work on the same
+// block. It relies on a link having only one channel of a block.
+type linkEncoder struct {
+	mu      sync.Mutex
+	encoder codec.Encoder
+	payload *payload
+}
+
+func (e *linkEncoder) appendFrame(buffer []byte, run scheduler.Run, p *payload) []byte {
+	buffer = framing.Append(buffer, &framing.Symbols{
+		Block: run.Block, K: p.K, Size: p.symbolSize(), Channel: run.Channel, Index: run.Index, Count: run.Count,
+	})
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.payload != p {
+		if err := e.encoder.Reset(p.Bytes, p.K, run.Channel); err != nil {
+			panic(err) // K and the number of links were checked against the codec's limits
+		}
+		e.payload = p
+	}
+	return append(buffer, e.encoder.Symbols(run.Index, run.Index+run.Count)...)
+}

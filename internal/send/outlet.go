@@ -1,0 +1,134 @@
+package send
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/link/governor"
+	"github.com/udmtransfer/udm/internal/session"
+)
+
+// An outlet is the sender's side of a link: how much it may send, and on which lanes.
+type outlet struct {
+	index   int
+	link    link.View // as of the last tick or new lane
+	use     link.Use  // what the link and the receiver are told
+	encoder linkEncoder
+
+	governor *governor.Governor // nil until the link has had a lane
+	baseline lane.Counters      // the traffic from before the governor
+	meter    governor.Meter
+	timer    *time.Timer // feeds the link when its pacer allows
+	timerSet bool
+
+	lanes     []*batch // that are not retired; the first never is
+	idle      []*batch // longest idle first
+	healthy   bool
+	starved   bool  // since the last tick, a lane found nothing to send
+	blocked   bool  // since the last tick, no lane had room for what the link might send
+	mayRepair bool  // symbols may be overdue; cleared until the next tick once none is
+	unsettled int64 // bytes given to the lanes since nothing was last in flight
+	pulse     framing.Pulse
+	pulsedAt  time.Time
+}
+
+func (o *outlet) addLane(now time.Time, b *batch, v link.View) {
+	if o.governor == nil {
+		o.meter = governor.NewMeter(now, v.Spec.Rate, v.Spec.Cap)
+	}
+	if v.Lanes == 1 {
+		o.governor, o.baseline = governor.New(now, v.Start), v.Traffic
+		o.pulsedAt, o.pulse.Lanes = time.Time{}, 0
+	}
+	o.link, o.lanes = v, append(o.lanes, b)
+}
+
+func (o *outlet) removeLane(l *session.Lane, clean bool) {
+	isGone := func(b *batch) bool { return b.lane == l }
+	o.lanes, o.idle = slices.DeleteFunc(o.lanes, isGone), slices.DeleteFunc(o.idle, isGone)
+	if !clean {
+		o.meter.Forget()
+	}
+}
+
+// checkCap stops a link once its cap leaves no room for a symbol.
+func (o *outlet) checkCap(now time.Time, inFlight bool, symbolSize int64) {
+	o.use.InFlight = inFlight
+	if !inFlight {
+		o.unsettled = 0
+	}
+	// The link may use only half of what is left of its cap, because QUIC may have
+	// to repeat all that is in flight and all that it is given before the next tick.
+	limit, used, atRisk := o.link.Spec.Cap, o.link.CapUsed(), min(o.unsettled, 4*o.link.Window)
+	o.meter.Count(now, o.link.Traffic.WireOut, limit/2+(used+atRisk)/2)
+	o.use.Capped = o.link.Capped || (atRisk == 0 || used >= limit) && o.meter.Spent(symbolSize)
+}
+
+func (o *outlet) govern(now time.Time) {
+	traffic := o.link.Traffic.Sub(o.baseline)
+	o.governor.Tick(now, governor.Sample{
+		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
+		RTT: o.link.LatestRTT, Window: o.link.Window, Lanes: o.link.Lanes, Idle: o.starved || !o.healthy, Blocked: o.blocked,
+	})
+	o.use.Lanes, o.use.Loss = o.governor.Lanes(), o.governor.Loss()
+	o.starved, o.blocked, o.mayRepair = false, false, o.lossy()
+	if o.link.State == link.Standby || o.use.Capped {
+		o.use.Lanes = 1
+	}
+	o.retireSurplus()
+}
+
+// lossy reports enough loss for a repeated packet to be lost again now and then.
+func (o *outlet) lossy() bool { return o.use.Loss >= 0.005 }
+
+// retireSurplus ends idle lanes beyond the wanted number, and worn ones for the
+// dialler to replace, once they have delivered what they hold.
+func (o *outlet) retireSurplus() {
+	const mostRenewed = framing.MaxLanes / 8 // at a time
+	// A user who limits the lanes wants what so many connections carry.
+	renewable := o.link.Spec.MaxLanes == framing.MaxLanes
+	o.idle = slices.DeleteFunc(o.idle, func(b *batch) bool {
+		surplus := len(o.lanes) - o.use.Lanes
+		worn := renewable && surplus > -mostRenewed && o.governor.Worn(b.lane.Window())
+		if surplus <= 0 && !worn || b == o.lanes[0] {
+			return false
+		}
+		o.lanes = slices.DeleteFunc(o.lanes, func(other *batch) bool { return other == b })
+		b.lane.Post(o.nextPulse()) // so that a dialling receiver does not replace the lane
+		b.lane.Retire()
+		return true
+	})
+}
+
+func (o *outlet) sendPulse(now time.Time, freshest *session.Lane) {
+	interval := link.PulseInterval
+	if o.use.InFlight {
+		// Symbols are signs of life too, so pulses need not crowd a slow link.
+		const bytesBetween = 16 << 10
+		interval = max(interval, o.governor.TimeFor(bytesBetween))
+	}
+	news := o.pulse.Lanes != o.use.Lanes || o.pulse.Capped != o.use.Capped
+	due := now.Sub(o.pulsedAt) >= interval && o.link.State != link.Standby && !o.use.Capped
+	if len(o.lanes) > 0 && (news || due) {
+		at := max(0, slices.IndexFunc(o.lanes, func(b *batch) bool { return b.lane == freshest }))
+		o.pulsedAt = now
+		o.lanes[at].lane.Post(o.nextPulse())
+	}
+}
+
+func (o *outlet) nextPulse() *framing.Pulse {
+	o.pulse = framing.Pulse{Sequence: o.pulse.Sequence + 1, Lanes: o.use.Lanes, Loss: int(o.use.Loss * 10000), Capped: o.use.Capped}
+	return new(o.pulse)
+}
+
+// spend accounts for a batch. The governor's rate is in bytes of QUIC packets,
+// whose headers add about a fortieth.
+func (o *outlet) spend(now time.Time, b *batch, bytes int64) {
+	o.meter.Charge(now, bytes)
+	bytes += bytes / 40
+	o.governor.Spend(now, bytes, b != o.lanes[0])
+	o.unsettled += bytes
+}

@@ -1,0 +1,197 @@
+// Package send is the end that has the data. Data goes through it in this order:
+//
+//	run.go    the manifest is offered, and the receiver's plan becomes a work list
+//	load.go   several workers read, compress and hash blocks
+//	feed.go   each idle lane is given a batch of symbols, as the scheduler decides
+//	batch.go  the lane's own goroutine encodes and frames them
+//
+// Reports come back through Handle, and free the blocks. No bytes are read or coded
+// under the Sender's lock.
+package send
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/send/scheduler"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
+)
+
+// Options says how blocks are made.
+type Options struct {
+	Geometry    block.Geometry
+	Compression Compression
+	BlockEvents bool
+}
+
+// A Sender is the role of a session that sends.
+type Sender struct {
+	geometry   block.Geometry
+	compressor compressor
+	buffers    chan []byte // spare memory for payloads
+
+	mu         workers.Monitor // guards what follows
+	ledger     session.Ledger
+	scheduler  *scheduler.Scheduler
+	outlets    []*outlet          // by link
+	payloads   map[int64]*payload // the unfinished blocks
+	plan       plan
+	work       workList
+	maxWindow  int64     // that the receiver allows
+	addedAt    time.Time // when the last block became ready
+	uncappedAt time.Time // when a link that is not capped was last seen
+	stopped    bool      // the work has ended, and lanes are given nothing more
+}
+
+// New returns a Sender, which does nothing until its work is run.
+func New(o Options) *Sender {
+	return &Sender{
+		geometry: o.Geometry, maxWindow: o.Geometry.Window,
+		compressor: compressor{mode: o.Compression},
+		buffers:    make(chan []byte, min(64, 1+(8<<20)/o.Geometry.Capacity())),
+		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
+		scheduler:  scheduler.New(o.Geometry.Window),
+		payloads:   make(map[int64]*payload),
+	}
+}
+
+// Greet implements session.Role, as do the other exported methods in this file.
+func (s *Sender) Greet(h *framing.Hello) {
+	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
+}
+
+func (s *Sender) Greeted(h *framing.Hello) error {
+	if h.Features&framing.FeatureWideWindow != 0 {
+		s.mu.Do(func() { s.maxWindow = framing.WideWindow })
+	}
+	return nil
+}
+
+func (s *Sender) Attached(now time.Time, l *session.Lane, v link.View) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.growTo(v.Index + 1)
+	o, b := s.outlets[v.Index], &batch{sender: s, outlet: s.outlets[v.Index], lane: l}
+	o.addLane(now, b, v)
+	s.updateHealth(now, o)
+	s.offerLane(now, b)
+}
+
+func (s *Sender) Detached(l *session.Lane, clean bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.outlets[l.Link()].removeLane(l, clean)
+	if !clean {
+		s.scheduler.Rewind(l.Link())
+	}
+}
+
+func (s *Sender) Symbols(*session.Lane, *framing.Symbols, func([]byte) error) error {
+	return fault.Protocol.Errorf("a receiver sent symbols")
+}
+
+func (s *Sender) Handle(frame framing.Frame) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer s.mu.Changed()
+	switch f := frame.(type) {
+	case *framing.Report:
+		s.takeReport(f)
+		return nil
+	case *framing.Plan:
+		return s.plan.add(f)
+	}
+	return fault.Protocol.Errorf("a receiver sent a frame out of turn")
+}
+
+func (s *Sender) Tick(now time.Time, links []*session.Link) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.growTo(len(links))
+	allCapped := len(links) > 0
+	for i, o := range s.outlets {
+		o.link = links[i].View()
+		allCapped = allCapped && o.link.Capped
+		if o.governor != nil {
+			o.checkCap(now, s.scheduler.InFlight(i), s.symbolSize())
+			s.updateHealth(now, o)
+			o.govern(now)
+			o.sendPulse(now, links[i].Freshest())
+			links[i].Used(o.use)
+		}
+	}
+	s.sizeWindow()
+	s.scheduler.Expire(now)
+	s.feedAll(now)
+	if !allCapped {
+		s.uncappedAt = now
+	} else if _, unsent := s.scheduler.Backlog(); unsent > 0 && now.Sub(s.uncappedAt) > session.CappedGrace {
+		return session.AllCapped(s.ledger.Progress)
+	}
+	return nil
+}
+
+func (s *Sender) Progress() (session.Progress, []session.Event) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.ledger.Take()
+}
+
+// growTo makes sure of so many outlets. The lock is held, as for what follows.
+func (s *Sender) growTo(links int) {
+	for len(s.outlets) < links {
+		s.outlets = append(s.outlets, &outlet{index: s.scheduler.AddLink()})
+	}
+}
+
+func (s *Sender) updateHealth(now time.Time, o *outlet) {
+	o.healthy = o.link.State == link.Up && len(o.lanes) > 0 && !o.use.Capped && !o.link.AwaitsGreeting()
+	s.scheduler.SetLink(now, o.index, o.healthy, o.link.RTT+o.governor.TimeFor(s.symbolSize()))
+}
+
+func (s *Sender) takeReport(r *framing.Report) {
+	for i, bytes := range r.Received[:min(len(r.Received), len(s.outlets))] {
+		if g := s.outlets[i].governor; g != nil {
+			g.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+		}
+	}
+	for _, done := range s.scheduler.Report(r) {
+		s.finished(done)
+	}
+}
+
+func (s *Sender) finished(done scheduler.Finished) {
+	s.ledger.SymbolsNeeded += int64(done.K)
+	if checked, ok := s.work.checks[done.Number]; ok {
+		delete(s.work.checks, done.Number)
+		if done.K == 0 {
+			s.ledger.Bytes += checked.Len()
+			s.ledger.ResumedBytes += checked.Len()
+		}
+	}
+	p := s.payloads[done.Number]
+	if p == nil {
+		return
+	}
+	delete(s.payloads, done.Number)
+	if p.kind == block.Data {
+		s.ledger.Bytes += p.length
+		s.ledger.AddBlock(func() session.Block { return session.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
+	}
+	p.release()
+}
+
+// countsBytes reports whether wire bytes matter more to the user than time.
+func (s *Sender) countsBytes() bool {
+	return slices.ContainsFunc(s.outlets, func(o *outlet) bool { return o.link.Spec.Cap > 0 && o.link.State == link.Up })
+}
+
+// symbolSize is that of the longest symbol, and blockCost what a full block takes
+// of the window.
+func (s *Sender) symbolSize() int64 { return int64(s.geometry.Slot()) }
+func (s *Sender) blockCost() int64  { return s.geometry.Cost(s.geometry.K) }

@@ -1,0 +1,69 @@
+package send
+
+import (
+	"context"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// streamDelay is how long bytes of a stream wait for more to fill their block.
+const streamDelay = 20 * time.Millisecond
+
+// A stream is cut into blocks whose numbers are in the order of their bytes.
+// Workers take turns to read a block, and pack their blocks at the same time.
+type stream struct {
+	reader   io.Reader
+	manifest *manifest.Manifest
+
+	mu     sync.Mutex
+	pipe   *pipe.Reader // nil until the first read, after which no other session can succeed
+	offset int64
+}
+
+// send is the session.Work of sending the stream.
+func (st *stream) send(ctx context.Context, s *Sender) error {
+	defer func() {
+		if st.pipe != nil {
+			st.pipe.Close()
+		}
+	}()
+	load := func(ctx context.Context) error {
+		for l := newLoader(s); ; {
+			number, b, err := st.next(ctx, l)
+			if err != nil || b.Extent.Len() == 0 {
+				return err
+			}
+			l.pack(number, b)
+		}
+	}
+	return s.run(ctx, st.manifest, load, func() int64 { return st.offset }, func() error { return nil })
+}
+
+// next returns an empty block at the end of the stream.
+func (st *stream) next(ctx context.Context, l *loader) (int64, block.Block, error) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if st.pipe == nil {
+		st.pipe = pipe.NewReader(st.reader, streamDelay)
+	}
+	n, err := st.pipe.Gather(ctx, l.room())
+	switch {
+	case err == io.EOF: // an error that merely wraps it means that the stream was cut
+		return 0, block.Block{}, nil
+	case ctx.Err() != nil:
+		return 0, block.Block{}, ctx.Err()
+	case err != nil:
+		return 0, block.Block{}, fault.Storage.Errorf("cannot read the stream: %w", err)
+	}
+	b := block.Block{Kind: block.Data, Extent: extent.Extent{Start: st.offset, End: st.offset + int64(n)}, Content: l.room()[:n]}
+	st.offset += int64(n)
+	number, err := l.sender.reserve(ctx)
+	return number, b, err
+}

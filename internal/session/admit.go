@@ -1,0 +1,124 @@
+package session
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A peer that was killed and started again looks like a second one. So a newcomer
+// that finds no room waits for EvictionWait, and takes the place of a session that
+// has been silent for abandonedAfter.
+const (
+	abandonedAfter = 6 * link.PulseInterval
+	EvictionWait   = abandonedAfter + time.Second
+)
+
+// Admit takes over a lane that has greeted.
+func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
+	const pollInterval = 20 * time.Millisecond
+	for deadline := time.Now().Add(EvictionWait); ; time.Sleep(pollInterval) {
+		s, why, wait := v.place(hello)
+		if s != nil {
+			s.Admit(conn, hello)
+			return
+		}
+		if !wait || time.Now().After(deadline) {
+			conn.Close(why)
+			return
+		}
+	}
+}
+
+// place finds or starts the session of a lane. Failing that, it says why not,
+// and whether waiting might help.
+func (v *Server) place(hello *framing.Hello) (s *Session, why lane.Farewell, wait bool) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	past := slices.IndexFunc(v.past, func(p pastSession) bool { return p.id == hello.Transfer })
+	switch current, found := v.sessions[hello.Transfer]; {
+	case hello.Sending == v.config.Sending:
+		return nil, refusal("both ends want to send, or both to receive; run udmsend at one end and udmrecv at the other"), false
+	case hello.Listener != [16]byte{} && hello.Listener != v.id:
+		return nil, lane.Unknown, false
+	case found && hello.Links != current.links:
+		return nil, farewell(fault.Protocol.Errorf("the number of links changed during the transfer")), false
+	case found:
+		return current.session, why, false
+	case past >= 0:
+		return nil, v.past[past].farewell, false
+	case hello.Listener == v.id:
+		return nil, lane.Unknown, false
+	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
+		return nil, lane.Ended(*resultOf(v.last.err)), false
+	case v.ctx.Err() != nil:
+		return nil, refusal("it takes no further transfer; start it again"), false
+	case len(v.sessions) == 0 || v.serve && len(v.sessions) < maxServed:
+		return v.begin(hello), why, false
+	}
+	v.evictQuietest()
+	return nil, refusal("it is busy with another transfer; try again when that is over"), true
+}
+
+func refusal(why string) lane.Farewell { return farewell(fault.Refused.Errorf("%s", why)) }
+
+// Admit takes over a lane that a listener has accepted for this session. The
+// table grows to as many links as the greeting counts.
+func (s *Session) Admit(conn lane.Lane, h *framing.Hello) {
+	var l *Link
+	s.locked(func(time.Time) {
+		for len(s.links) < h.Links {
+			s.addLink()
+		}
+		l = s.links[h.Link]
+		l.health.Adopt(h)
+	})
+	s.attach(conn, l, h.Generation, h)
+}
+
+// evictQuietest ends at most one abandoned session. The server's lock is held.
+func (v *Server) evictQuietest() {
+	var quietest *Session
+	var oldest time.Time
+	for _, served := range v.sessions {
+		if heardAt := served.session.heardAt(); quietest == nil || heardAt.Before(oldest) {
+			quietest, oldest = served.session, heardAt
+		}
+	}
+	quietest.endIfAbandoned(func(Progress) bool { return true })
+}
+
+// evictHolders ends the abandoned sessions that write any of these names.
+func (v *Server) evictHolders(roots []string) {
+	wanted := make(map[string]bool, len(roots))
+	for _, root := range roots {
+		wanted[root] = true
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, served := range v.sessions {
+		served.session.endIfAbandoned(func(p Progress) bool {
+			return slices.ContainsFunc(p.Roots, func(root string) bool { return wanted[root] })
+		})
+	}
+}
+
+func (s *Session) heardAt() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.life.heardAt
+}
+
+func (s *Session) endIfAbandoned(inTheWay func(Progress) bool) {
+	s.locked(func(now time.Time) {
+		// On a very slow link, frames are further apart than abandonedAfter.
+		working := slices.ContainsFunc(s.table.Statuses(), func(l link.Status) bool { return l.State == link.Up })
+		if p := s.collect(now); !working && p.Stage != Committing && s.life.silence(now) > abandonedAfter && inTheWay(p) {
+			s.finish(errStartOver)
+		}
+	})
+}

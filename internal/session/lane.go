@@ -1,0 +1,158 @@
+package session
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link"
+)
+
+// MaxWrite bounds what a lane puts into one write.
+const MaxWrite = 64 << 10
+
+// A Batch is symbols for a lane to write. The lane's own goroutine calls its
+// methods, with no lock held.
+type Batch interface {
+	// AppendTo encodes and frames the symbols, and counts them and their bytes.
+	AppendTo(buffer []byte) (frames []byte, symbols, bytes int64)
+	// Written says that the lane has room for the next Batch.
+	Written()
+}
+
+// A Lane is a lane in a session, with a goroutine that reads it and one that
+// writes what it is given. Its methods may be called at any time, and never wait.
+type Lane struct {
+	conn   lane.Lane
+	link   *Link
+	wake   chan struct{}
+	window atomic.Int64
+
+	// The session's lock guards these.
+	stats           lane.Stats // as last read
+	unansweredSince time.Time  // the first write since a packet last came, if any
+	detached        bool
+
+	mu       sync.Mutex
+	frames   []framing.Frame // never more than a plan and one of each other type
+	batch    Batch
+	retiring atomic.Bool
+}
+
+func newLane(conn lane.Lane, l *Link) *Lane {
+	return &Lane{conn: conn, link: l, wake: make(chan struct{}, 1)}
+}
+
+// Link is the index of the lane's link.
+func (l *Lane) Link() int { return l.link.index }
+
+// Window is the lane's congestion window at the last tick.
+func (l *Lane) Window() int64 { return l.window.Load() }
+
+// Post queues a frame. A report or a pulse replaces an older one that is still queued.
+func (l *Lane) Post(frame framing.Frame) {
+	defer signal(l.wake)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if at := slices.IndexFunc(l.frames, func(old framing.Frame) bool { return replaces(frame, old) }); at >= 0 {
+		l.frames[at] = frame
+	} else {
+		l.frames = append(l.frames, frame)
+	}
+}
+
+// Send queues a batch. The last one must have been Written.
+func (l *Lane) Send(b Batch) {
+	defer signal(l.wake)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.batch = b
+}
+
+// Retire ends the lane once it has written what it was given.
+func (l *Lane) Retire() {
+	l.retiring.Store(true)
+	signal(l.wake)
+}
+
+func replaces(frame, old framing.Frame) (same bool) {
+	switch frame.(type) {
+	case *framing.Report:
+		_, same = old.(*framing.Report)
+	case *framing.Pulse:
+		_, same = old.(*framing.Pulse)
+	}
+	return same
+}
+
+// read renews the lane's statistics. The session's lock is held.
+func (l *Lane) read() link.Reading {
+	r := link.Reading{Before: l.stats, After: l.conn.Stats()}
+	if r.After.Received > r.Before.Received {
+		l.unansweredSince = time.Time{}
+	}
+	l.stats = r.After
+	l.window.Store(r.After.Window)
+	return r
+}
+
+// writeLane writes what the lane is given, until it is detached or retired.
+func (s *Session) writeLane(l *Lane) {
+	var buffer []byte
+	var frames []framing.Frame
+	for range l.wake {
+		var batch Batch
+		retiring := l.retiring.Load()
+		l.mu.Lock()
+		frames, l.frames, batch, l.batch = l.frames, frames[:0], l.batch, nil
+		l.mu.Unlock()
+
+		var err error
+		buffer, err = s.write(l, buffer[:0], frames, batch)
+		clear(frames)
+		if errors.Is(err, lane.ErrWriteRefused) {
+			// Any other error reaches the lane's reader too, which has the better account of it.
+			s.locked(func(time.Time) { s.detach(l, lane.Retired, false) })
+		}
+		switch {
+		case err != nil:
+			return
+		case retiring:
+			_ = l.conn.EndWrite() // fails only if the lane has
+			return
+		case batch != nil:
+			batch.Written()
+		}
+	}
+}
+
+func (s *Session) write(l *Lane, buffer []byte, frames []framing.Frame, batch Batch) (_ []byte, err error) {
+	for _, frame := range frames {
+		if buffer = framing.Append(buffer, frame); len(buffer) >= MaxWrite {
+			if err := l.conn.Write(buffer); err != nil {
+				return nil, err
+			}
+			buffer = buffer[:0]
+		}
+	}
+	var symbols, bytes int64
+	if batch != nil {
+		buffer, symbols, bytes = batch.AppendTo(buffer)
+	}
+	s.locked(func(now time.Time) {
+		l.link.health.AddSymbols(symbols, bytes)
+		if l.detached {
+			err = lane.Retired
+		} else if l.unansweredSince.IsZero() && len(buffer) > 0 {
+			l.unansweredSince = now
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return buffer, l.conn.Write(buffer)
+}

@@ -1,0 +1,53 @@
+package session
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+var start = time.Unix(1000, 0)
+
+func newLife() *life { return &life{timeout: time.Minute, greeted: true, heardAt: start} }
+
+func TestTheFirstOutcomeStands(t *testing.T) {
+	f := newLife()
+	f.finish(fault.Storage)
+	f.finish(fault.Timeout)
+	if linger := f.part(start, true, 0); linger != failureLinger || f.state != parting {
+		t.Errorf("lingering for %v in state %d", linger, f.state)
+	}
+	f.told(framing.Result{}, "receiver", Progress{Stage: Sent})
+	if f.outcome != fault.Storage || f.state != parted {
+		t.Errorf("got %v in state %d", f.outcome, f.state)
+	}
+}
+
+func TestNobodyWaitsForAnEndThatKnowsOrIsGone(t *testing.T) {
+	for name, end := range map[string]func(*life){
+		"told":       func(f *life) { f.told(framing.Result{}, "receiver", Progress{Stage: Sent}) },
+		"start over": func(f *life) { f.finish(errStartOver) },
+		"silent":     func(f *life) { f.heardAt = start.Add(-time.Hour); f.finish(nil) },
+	} {
+		f := newLife()
+		end(f)
+		if linger := f.part(start, true, time.Second); linger != 0 || f.state == parting {
+			t.Errorf("%s: lingering for %v in state %d", name, linger, f.state)
+		}
+	}
+}
+
+func TestSilenceEndsAllButACommit(t *testing.T) {
+	for stage := range Committing + 1 {
+		giveUp := func(silence time.Duration) error {
+			return newLife().giveUp(start.Add(silence), link.NewTable(start, false, -1), Progress{Stage: stage})
+		}
+		if early, late := giveUp(time.Minute), giveUp(time.Hour); early != nil || errors.Is(late, fault.Timeout) == (stage == Committing) {
+			t.Errorf("stage %d: got %v, and later %v", stage, early, late)
+		}
+	}
+}

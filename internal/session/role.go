@@ -1,0 +1,47 @@
+package session
+
+import (
+	"context"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/link"
+)
+
+// A Role makes a session a sender or a receiver. It has a lock of its own, and
+// reaches the session only through the Lanes and Links that it is given. An error
+// from any method ends the session.
+type Role interface {
+	// Greet adds to this end's greeting, and Greeted takes the other end's.
+	Greet(h *framing.Hello)
+	Greeted(h *framing.Hello) error
+	// Attached and Detached bracket the life of a lane. One that is not clean may
+	// have lost what was written to it.
+	Attached(now time.Time, l *Lane, v link.View)
+	Detached(l *Lane, clean bool)
+	// Handle takes a frame other than a greeting, symbols or a result.
+	Handle(frame framing.Frame) error
+	// Symbols takes a run that has begun to arrive. Each call of read waits for the
+	// next symbol, and must be made with no lock held.
+	Symbols(l *Lane, run *framing.Symbols, read func(symbol []byte) error) error
+	// Tick is called every TickInterval until the session has an outcome. There may
+	// be more links than the last time. They are valid only during the call.
+	Tick(now time.Time, links []*Link) error
+	// Progress returns how far the transfer is, and the events since the last call.
+	Progress() (Progress, []Event)
+}
+
+// Work is a role's work on files. It goes on until it is done or fails, or its
+// context ends, and returns nil only if everything is stored at this end.
+type Work func(ctx context.Context) error
+
+// A Side is the source or the destination of a transfer, and outlasts its sessions.
+type Side interface {
+	// NewRole is called for each session. At a listener that serves, evict ends the
+	// other sessions that are abandoned and hold one of these top-level names.
+	// Elsewhere it is nil.
+	NewRole(evict func(roots []string)) (Role, Work)
+	// Restartable returns an error if a stream has been used, so that no further
+	// session can succeed.
+	Restartable() error
+}

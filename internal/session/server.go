@@ -1,0 +1,114 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+const (
+	// maxServed bounds the transfers at once, and so a server's memory.
+	maxServed = 8
+	// maxRemembered is how many outcomes are kept for lanes that come late.
+	maxRemembered = 256
+)
+
+// A Server runs the sessions of a listener.
+type Server struct {
+	config Config
+	side   Side
+	serve  bool
+	id     [16]byte
+	ctx    context.Context
+	stop   context.CancelFunc
+	work   sync.WaitGroup
+
+	mu       sync.Mutex
+	sessions map[[16]byte]served
+	past     []pastSession // oldest first
+	last     *outcome      // of a listener that takes one transfer, once it has
+}
+
+type served struct {
+	session *Session
+	links   int // as its first greeting said
+}
+
+type pastSession struct {
+	id       [16]byte
+	farewell lane.Farewell
+}
+
+type outcome struct {
+	status Status
+	err    error
+}
+
+// NewServer returns a Server that takes one transfer, or serves many until ctx ends.
+func NewServer(ctx context.Context, config Config, side Side, serve bool) *Server {
+	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]served)}
+	v.ctx, v.stop = context.WithCancel(ctx)
+	return v
+}
+
+// Wait returns the outcome once all sessions have ended, and no more will begin.
+func (v *Server) Wait() (Status, error) {
+	<-v.ctx.Done()
+	v.mu.Lock()
+	v.mu.Unlock() //nolint:staticcheck // a barrier: no session is just being started
+	v.work.Wait()
+	if v.last == nil {
+		return Status{}, fault.Interrupted.Wrap(v.ctx.Err())
+	}
+	return v.last.status, v.last.err
+}
+
+// begin starts a session. The server's lock is held.
+func (v *Server) begin(hello *framing.Hello) *Session {
+	config := v.config
+	var evict func([]string)
+	if v.serve {
+		v.config.Transfer++
+		evict = v.evictHolders
+	}
+	role, work := v.side.NewRole(evict)
+	s := New(v.ctx, config, hello.Transfer, role)
+	s.listenerID = v.id
+	v.sessions[s.id] = served{s, hello.Links}
+	v.work.Go(func() {
+		status, err := s.Run(v.ctx, work)
+		if err != nil && v.serve {
+			config.Emit(Event{Kind: EventError, Transfer: config.Transfer, Status: status, Err: err})
+		}
+		v.ended(s.id, status, err)
+	})
+	return s
+}
+
+func (v *Server) ended(id [16]byte, status Status, err error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	delete(v.sessions, id)
+	startOver := errors.Is(err, errStartOver)
+	// A dialler that comes back after a timeout is better served by a new session.
+	if !startOver && !errors.Is(err, fault.Timeout) {
+		if len(v.past) == maxRemembered {
+			v.past = slices.Delete(v.past, 0, 1)
+		}
+		v.past = append(v.past, pastSession{id, farewell(err)})
+	}
+	if startOver {
+		if err = v.side.Restartable(); err == nil {
+			return
+		}
+	}
+	if !v.serve {
+		v.last = &outcome{status, err}
+		v.stop()
+	}
+}

@@ -1,0 +1,163 @@
+// Package session joins two running processes for one transfer, over whatever lanes
+// exist at the moment: it dials or admits lanes, greets, watches the links, and
+// makes sure that both ends part with the same outcome. What the frames mean is up
+// to its Role.
+//
+// Locks are taken in this order: a Server's, a Session's, its Role's, a Lane's.
+package session
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// TickInterval is how often links are measured and the role is given a turn.
+const TickInterval = 5 * time.Millisecond
+
+// ErrDelivered is the cause with which the context of a sender's Work ends once
+// the receiver has stored everything.
+var ErrDelivered = errors.New("the receiver has stored everything")
+
+// Config describes one end.
+type Config struct {
+	Sending bool
+	// Payload is about how many bytes there are to send, or -1.
+	Payload int64
+	// Timeout is the silence that ends a session.
+	Timeout time.Duration
+	// Transfer is the number that events carry. Emit is called with no lock held.
+	Transfer int
+	Emit     func(Event)
+}
+
+// A Session is one transfer between two running processes.
+type Session struct {
+	config    Config
+	id        [16]byte
+	role      Role
+	began     time.Time
+	inherited Status // the last of the session that this one resumes
+
+	// The role works until there is an outcome. Links are dialled until the other
+	// end has it too.
+	working, dialling context.Context
+	stopWorking       context.CancelCauseFunc
+	stopDialling      context.CancelFunc
+	answered          chan struct{} // signalled when the state becomes parted
+	laneWork          sync.WaitGroup
+	diallers          sync.WaitGroup
+
+	// mu guards what follows, with the Links and the session's part of their Lanes.
+	mu         sync.Mutex
+	life       life
+	listenerID [16]byte
+	table      *link.Table
+	links      []*Link
+	events     []Event // emptied at every tick
+	progressAt time.Time
+}
+
+// New returns a Session with no links, which must be Run. Of ctx it keeps only the values.
+func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
+	now := time.Now()
+	s := &Session{
+		config: config, id: id, role: role, began: now, progressAt: now, answered: make(chan struct{}, 1),
+		life:  life{timeout: config.Timeout, heardAt: now},
+		table: link.NewTable(now, config.Sending, config.Payload),
+	}
+	s.dialling, s.stopDialling = context.WithCancel(context.WithoutCancel(ctx))
+	s.working, s.stopWorking = context.WithCancelCause(s.dialling)
+	return s
+}
+
+// Run carries the session to its end, tells the other end, and closes all lanes.
+func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome error) {
+	defer s.diallers.Wait()
+	defer s.stopDialling()
+	stopTicking := s.startTicking()
+	interrupt := func() { s.locked(func(time.Time) { s.finish(fault.Interrupted.Wrap(ctx.Err())) }) }
+	defer context.AfterFunc(ctx, interrupt)()
+	err := work(s.working)
+	if ctx.Err() != nil {
+		interrupt()
+	}
+	s.locked(func(time.Time) {
+		s.finish(err)
+		if err == nil {
+			s.life.outcome = nil // what is stored stays stored, whatever else happened meanwhile
+		}
+	})
+	s.part(ctx)
+	stopTicking()
+	s.locked(func(now time.Time) {
+		status, outcome = s.status(now, s.collect(now)), s.life.outcome
+		if outcome == nil {
+			s.note(now, Event{Kind: EventDone})
+		}
+	})
+	s.flushEvents()
+	return status, outcome
+}
+
+// locked runs f with the lock held, and tells it the time.
+func (s *Session) locked(f func(now time.Time)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f(time.Now())
+}
+
+func (s *Session) startTicking() (stop func()) {
+	quit := make(chan struct{})
+	var ticking sync.WaitGroup
+	ticking.Go(func() {
+		ticker := time.NewTicker(TickInterval)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-quit:
+				return
+			case <-ticker.C:
+				s.locked(s.tick)
+				s.flushEvents()
+			}
+		}
+	})
+	return func() {
+		close(quit)
+		ticking.Wait()
+	}
+}
+
+func (s *Session) tick(now time.Time) {
+	if s.life.state == closed {
+		return
+	}
+	for _, l := range s.links {
+		l.measure(now, s.config.Sending)
+		s.judge(now, l)
+		s.dropUselessLanes(l)
+	}
+	if s.life.over() {
+		return
+	}
+	if err := s.role.Tick(now, s.links); err != nil {
+		s.finish(err)
+	}
+	progress := s.collect(now)
+	s.noteProgress(now, progress.Stage)
+	if err := s.life.giveUp(now, s.table, progress); err != nil {
+		s.finish(err)
+	}
+}
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
