@@ -13,6 +13,7 @@ import (
 	"github.com/quic-go/quic-go"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/udmtransfer/udm/integration/lab"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
@@ -25,8 +26,8 @@ const (
 	bareChunk       = 256 << 10
 )
 
-func (l *lab) bare(size int64) (r result, err error) {
-	ctx, cancel := context.WithTimeout(l.ctx, runLimit)
+func (b *bench) bare(size int64) (r lab.Result, err error) {
+	ctx, cancel := context.WithTimeout(b.ctx, runLimit)
 	defer cancel()
 	self, err := os.Executable()
 	if err != nil {
@@ -34,7 +35,7 @@ func (l *lab) bare(size int64) (r result, err error) {
 	}
 	command := func(role string, args ...string) *exec.Cmd {
 		cmd := exec.CommandContext(ctx, self, args...)
-		cmd.Env, cmd.Stderr = append(os.Environ(), bareRole+"="+role, "UDM_KEY="+l.key), os.Stderr
+		cmd.Env, cmd.Stderr = append(os.Environ(), bareRole+"="+role, "UDM_KEY="+b.Key), os.Stderr
 		return cmd
 	}
 	recv := command("receive")
@@ -55,7 +56,7 @@ func (l *lab) bare(size int64) (r result, err error) {
 	}
 	start := time.Now()
 	err = command("send", address, strconv.FormatInt(size/bareConnections, 10)).Run()
-	return result{seconds: time.Since(start).Seconds()}, err
+	return lab.Result{Seconds: time.Since(start).Seconds()}, err
 }
 
 func runBare(role string, args []string) error {

@@ -14,63 +14,58 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
+	"maps"
 	"os"
-	"os/signal"
 	"slices"
+
+	"github.com/udmtransfer/udm/integration/lab"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-var measurements = []struct {
-	name string
-	run  func(*lab) error
-}{
-	{"loopback", (*lab).loopback},
-	{"compress", (*lab).compress},
-	{"bytes", (*lab).bytes},
-	{"files", (*lab).files},
-	{"pipe", (*lab).pipe},
-	{"latency", (*lab).latency},
+var measurements = map[string]func(*bench) error{
+	"loopback": (*bench).loopback,
+	"compress": (*bench).compress,
+	"bytes":    (*bench).bytes,
+	"files":    (*bench).files,
+	"pipe":     (*bench).pipe,
+	"latency":  (*bench).latency,
 }
 
-func main() {
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "speed:", err)
-		os.Exit(1)
-	}
+// A bench takes measurements and prints them.
+type bench struct {
+	*lab.Lab
+	ctx  context.Context
+	runs int
+	out  io.Writer
 }
 
-func run() error {
+func (b *bench) printf(format string, args ...any) { _, _ = fmt.Fprintf(b.out, format, args...) }
+
+func main() { lab.Main("speed", run) }
+
+func run(ctx context.Context, args []string, out io.Writer) error {
 	if role := os.Getenv(bareRole); role != "" {
-		return runBare(role, os.Args[1:])
+		return runBare(role, args)
 	}
-	dir := flag.String("dir", "/dev/shm", "folder for the files, best on tmpfs")
-	runs := flag.Int("runs", 3, "runs for each figure")
-	flag.Parse()
-	if *runs < 1 {
-		return errors.New("-runs must be at least 1")
+	flags := flag.NewFlagSet("speed", flag.ExitOnError)
+	dir := flags.String("dir", "/dev/shm", "folder for the files, best on tmpfs")
+	runs := flags.Int("runs", 3, "runs for each figure")
+	_ = flags.Parse(args) // which exits on an error
+	names, all := flags.Args(), slices.Sorted(maps.Keys(measurements))
+	if len(names) == 0 {
+		names = all
 	}
-	var names []string
-	for _, m := range measurements {
-		names = append(names, m.name)
+	if *runs < 1 || slices.ContainsFunc(names, func(name string) bool { return measurements[name] == nil }) {
+		return fault.Usage.Errorf("give -runs of at least 1, and measurements from %v", all)
 	}
-	for _, name := range flag.Args() {
-		if !slices.Contains(names, name) {
-			return fmt.Errorf("%q is not one of %v", name, names)
+	return lab.Use(ctx, *dir, "", func(l *lab.Lab) error {
+		for _, name := range names {
+			err := measurements[name](&bench{l, ctx, *runs, out})
+			if err = errors.Join(err, os.RemoveAll(l.Work), os.Mkdir(l.Work, 0o700)); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
 		}
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
-	l, err := newLab(ctx, *dir, *runs)
-	if err != nil {
-		return err
-	}
-	defer l.close()
-	for _, m := range measurements {
-		if flag.NArg() > 0 && !slices.Contains(flag.Args(), m.name) {
-			continue
-		}
-		if err := errors.Join(m.run(l), l.clear()); err != nil {
-			return fmt.Errorf("%s: %w", m.name, err)
-		}
-	}
-	return nil
+		return nil
+	})
 }

@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
-	"slices"
+
+	"github.com/udmtransfer/udm/integration/lab"
 )
 
 const (
@@ -19,52 +20,54 @@ var threeLoopbacks = []string{"", "", ""}
 // alternate runs the contenders in turn, each round led by another, so that a
 // change in the machine's speed hits all alike. It returns each one's median time
 // and its worst other figures.
-func (l *lab) alternate(contenders ...func() (result, error)) ([]result, error) {
-	results, times := make([]result, len(contenders)), make([][]float64, len(contenders))
-	for round := range l.runs {
+func (b *bench) alternate(contenders ...func() (lab.Result, error)) ([]lab.Result, error) {
+	results, times := make([]lab.Result, len(contenders)), make([][]float64, len(contenders))
+	for round := range b.runs {
 		for place := range contenders {
 			i := (round + place) % len(contenders)
 			r, err := contenders[i]()
 			if err != nil {
 				return nil, err
 			}
-			times[i] = append(times[i], r.seconds)
-			slices.Sort(times[i])
+			times[i] = append(times[i], r.Seconds)
 			old := results[i]
-			results[i] = result{times[i][len(times[i])/2], max(old.sendPeak, r.sendPeak), max(old.recvPeak, r.recvPeak), max(old.overhead, r.overhead)}
+			results[i] = lab.Result{
+				Seconds: lab.Median(times[i]), Overhead: max(old.Overhead, r.Overhead),
+				SendPeak: max(old.SendPeak, r.SendPeak), RecvPeak: max(old.RecvPeak, r.RecvPeak),
+			}
 		}
 	}
 	return results, nil
 }
 
-func (l *lab) contender(t trial) func() (result, error) {
-	return func() (result, error) { return l.transfer(t) }
+func (b *bench) contender(t trial) func() (lab.Result, error) {
+	return func() (lab.Result, error) { return b.transfer(t) }
 }
 
-func (l *lab) show(label string, run func() (result, error)) error {
-	r, err := l.alternate(run)
+func (b *bench) show(label string, run func() (lab.Result, error)) error {
+	r, err := b.alternate(run)
 	if err == nil {
-		fmt.Printf("%s: %.3f s; peak memory %.0f MiB sending, %.0f MiB receiving; %.4f symbols sent for each needed\n",
-			label, r[0].seconds, r[0].sendPeak, r[0].recvPeak, r[0].overhead)
+		b.printf("%s: %.3f s; peak memory %.0f MiB sending, %.0f MiB receiving; %.4f symbols sent for each needed\n",
+			label, r[0].Seconds, r[0].SendPeak, r[0].RecvPeak, r[0].Overhead)
 	}
 	return err
 }
 
-func (l *lab) loopback() error {
+func (b *bench) loopback() error {
 	const size = gB
-	source, err := l.randomFile(size)
+	source, err := b.RandomFile(size)
 	if err != nil {
 		return err
 	}
-	r, err := l.alternate(l.contender(trial{source: source, links: threeLoopbacks}), func() (result, error) { return l.bare(size) })
+	r, err := b.alternate(b.contender(trial{source: source, links: threeLoopbacks}), func() (lab.Result, error) { return b.bare(size) })
 	if err == nil {
-		fmt.Printf("1 GB over three loopback links: udm %.0f MB/s, bare quic-go %.0f MB/s, ratio %.2f\n",
-			size/mB/r[0].seconds, size/mB/r[1].seconds, r[1].seconds/r[0].seconds)
+		b.printf("1 GB over three loopback links: udm %.0f MB/s, bare quic-go %.0f MB/s, ratio %.2f\n",
+			size/mB/r[0].Seconds, size/mB/r[1].Seconds, r[1].Seconds/r[0].Seconds)
 	}
 	return err
 }
 
-func (l *lab) compress() error {
+func (b *bench) compress() error {
 	slow := []string{"rate=30,rtt=20ms", "rate=20,rtt=50ms"}
 	for _, c := range []struct {
 		label string
@@ -72,33 +75,33 @@ func (l *lab) compress() error {
 		size  int64
 		links []string
 	}{
-		{"text, loopback", l.textFile, gB, threeLoopbacks},
-		{"random, loopback", l.randomFile, gB, threeLoopbacks},
-		{"text, 50 Mbit/s", l.textFile, 40 * mB, slow},
-		{"random, 50 Mbit/s", l.randomFile, 20 * mB, slow},
+		{"text, loopback", b.textFile, gB, threeLoopbacks},
+		{"random, loopback", b.RandomFile, gB, threeLoopbacks},
+		{"text, 50 Mbit/s", b.textFile, 40 * mB, slow},
+		{"random, 50 Mbit/s", b.RandomFile, 20 * mB, slow},
 	} {
 		source, err := c.make(c.size)
 		if err != nil {
 			return err
 		}
-		mode := func(m string) func() (result, error) {
-			return l.contender(trial{source: source, links: c.links, flags: []string{"--compress", m}})
+		mode := func(m string) func() (lab.Result, error) {
+			return b.contender(trial{source: source, links: c.links, flags: []string{"--compress", m}})
 		}
-		r, err := l.alternate(mode("auto"), mode("on"), mode("off"))
+		r, err := b.alternate(mode("auto"), mode("on"), mode("off"))
 		if err != nil {
 			return err
 		}
-		fmt.Printf("%d MB of %s: auto %.2f s, on %.2f s, off %.2f s; auto takes %.3f of the better\n",
-			c.size/mB, c.label, r[0].seconds, r[1].seconds, r[2].seconds, r[0].seconds/min(r[1].seconds, r[2].seconds))
+		b.printf("%d MB of %s: auto %.2f s, on %.2f s, off %.2f s; auto takes %.3f of the better\n",
+			c.size/mB, c.label, r[0].Seconds, r[1].Seconds, r[2].Seconds, r[0].Seconds/min(r[1].Seconds, r[2].Seconds))
 	}
 	return nil
 }
 
-func (l *lab) bytes() error {
+func (b *bench) bytes() error {
 	for _, size := range []int64{200 * mB, gB, 10 * gB} {
-		source, err := l.randomFile(size)
+		source, err := b.RandomFile(size)
 		if err == nil {
-			err = l.show(fmt.Sprintf("%d MB over three loopback links", size/mB), l.contender(trial{source: source, links: threeLoopbacks}))
+			err = b.show(fmt.Sprintf("%d MB over three loopback links", size/mB), b.contender(trial{source: source, links: threeLoopbacks}))
 		}
 		if err != nil {
 			return err
@@ -107,7 +110,7 @@ func (l *lab) bytes() error {
 	return nil
 }
 
-func (l *lab) files() error {
+func (b *bench) files() error {
 	for _, c := range []struct {
 		count int
 		label string
@@ -117,9 +120,9 @@ func (l *lab) files() error {
 		{100_000, "three loopback links", threeLoopbacks},
 		{10_000, "50 Mbit/s at 100 ms", []string{"rate=50,rtt=100ms"}},
 	} {
-		source, err := l.smallFiles(c.count)
+		source, err := b.smallFiles(c.count)
 		if err == nil {
-			err = l.show(fmt.Sprintf("%d files of 1 KB over %s", c.count, c.label), l.contender(trial{source: source, links: c.links}))
+			err = b.show(fmt.Sprintf("%d files of 1 KB over %s", c.count, c.label), b.contender(trial{source: source, links: c.links}))
 		}
 		if err != nil {
 			return err
@@ -128,10 +131,10 @@ func (l *lab) files() error {
 	return nil
 }
 
-func (l *lab) pipe() error {
-	return l.show("a pipe of 5 GB over three loopback links", func() (result, error) {
+func (b *bench) pipe() error {
+	return b.show("a pipe of 5 GB over three loopback links", func() (lab.Result, error) {
 		sent, got := crc32.NewIEEE(), crc32.NewIEEE()
-		r, err := l.transfer(trial{source: "-", stdin: io.TeeReader(random(5*gB), sent), stdout: got, links: threeLoopbacks})
+		r, err := b.transfer(trial{source: "-", stdin: io.TeeReader(lab.Random(5*gB), sent), stdout: got, links: threeLoopbacks})
 		if err == nil && sent.Sum32() != got.Sum32() {
 			err = errors.New("the output differs")
 		}
@@ -139,11 +142,11 @@ func (l *lab) pipe() error {
 	})
 }
 
-func (l *lab) latency() error {
-	source, err := l.randomFile(kB)
+func (b *bench) latency() error {
+	source, err := b.RandomFile(kB)
 	for _, rtt := range []string{"1ms", "20ms", "100ms", "600ms"} {
 		if err == nil {
-			err = l.show("1 KB at a round trip of "+rtt, l.contender(trial{source: source, links: []string{"rtt=" + rtt}}))
+			err = b.show("1 KB at a round trip of "+rtt, b.contender(trial{source: source, links: []string{"rtt=" + rtt}}))
 		}
 	}
 	return err

@@ -3,12 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/lab"
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
@@ -18,17 +19,29 @@ type tool func(ctx context.Context, n *network, source, target string) (send fun
 
 // A bench runs the measurements that its options ask for.
 type bench struct {
+	*lab.Lab
 	options
-	dir string // for the commands and the files
-	key string
+	out io.Writer
+}
+
+// udm is the tool that copies with the built commands and their default settings.
+func (b *bench) udm(ctx context.Context, n *network, source, target string) (func() error, error) {
+	_, send, err := b.Listen(ctx, lab.End{Args: []string{"--out", target}, Start: n.receiver.start})
+	args := []string{source}
+	for i := range n.specs {
+		args = append(args, "--to", address(i, receiverEnd))
+	}
+	return func() error {
+		_, err := send(lab.End{Args: args, Start: n.sender.start})
+		return err
+	}, err
 }
 
 // A trial is one run of a scenario, on a network of its own.
 type trial struct {
 	*network
-	scenario       scenario
-	payload        payload
-	target, prefix string
+	scenario               scenario
+	source, target, prefix string
 }
 
 // median measures a scenario -runs times. Every tool meets the same seeds.
@@ -37,23 +50,22 @@ func (b *bench) median(s scenario, label string, measure func(trial) (float64, e
 	if err != nil {
 		return 0, err
 	}
-	payload, err := writePayload(filepath.Join(b.dir, "payload"), s.bytes())
+	source, err := b.RandomFile(s.bytes())
 	if err != nil {
 		return 0, err
 	}
 	results := make([]float64, b.runs)
 	for i := range results {
-		t := trial{scenario: s, payload: payload, prefix: fmt.Sprintf("%s, %s, run %d", s.name, label, i+1)}
+		t := trial{scenario: s, source: source, prefix: fmt.Sprintf("%s, %s, run %d", s.name, label, i+1)}
 		if results[i], err = b.try(t, specs, b.seed+uint64(i), measure); err != nil {
 			return 0, fmt.Errorf("%s: %w", t.prefix, err)
 		}
 	}
-	slices.Sort(results)
-	return results[(b.runs-1)/2], nil // of two in the middle, the worse
+	return lab.Median(results), nil
 }
 
 func (b *bench) try(t trial, specs []emulator.Spec, seed uint64, measure func(trial) (float64, error)) (float64, error) {
-	out, err := os.MkdirTemp(b.dir, "out") // new each time, or udm would resume
+	out, err := os.MkdirTemp(b.Work, "out") // new each time, or udm would resume
 	if err != nil {
 		return 0, err
 	}
@@ -73,7 +85,7 @@ func (b *bench) describe(t trial, format string, args ...any) {
 }
 
 func (b *bench) efficiencyTable(ctx context.Context) error {
-	printRow("scenario", b.tools...)
+	b.printRow("scenario", b.tools...)
 	for _, s := range b.scenarios {
 		var cells []string
 		for _, name := range b.tools {
@@ -91,7 +103,7 @@ func (b *bench) efficiencyTable(ctx context.Context) error {
 			}
 			cells = append(cells, cell)
 		}
-		printRow(s.name, cells...)
+		b.printRow(s.name, cells...)
 	}
 	return nil
 }
@@ -100,7 +112,7 @@ func (b *bench) efficiencyTable(ctx context.Context) error {
 func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float64, error) {
 	ctx, cancel := context.WithTimeout(parent, b.limit)
 	defer cancel()
-	send, err := copier(ctx, t.network, t.payload.path, t.target)
+	send, err := copier(ctx, t.network, t.source, t.target)
 	if err != nil {
 		return 0, err
 	}
@@ -122,13 +134,13 @@ func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float6
 	b.describe(t, "efficiency %.3f (%.2f s, ideal %.2f s), wire %.3f, offered %.3f, %s",
 		efficiency, taken.Seconds(), ideal.Seconds(),
 		float64(delivered)/float64(t.scenario.bytes()), float64(offered)/float64(delivered), t.deliveries())
-	return efficiency, t.payload.check(t.target)
+	return efficiency, lab.Compare(t.source, t.target)
 }
 
-func printRow(first string, cells ...string) {
+func (b *bench) printRow(first string, cells ...string) {
 	row := fmt.Sprintf("%-12s", first)
 	for _, cell := range cells {
 		row += fmt.Sprintf(" %12s", cell)
 	}
-	fmt.Println(row)
+	_, _ = fmt.Fprintln(b.out, row)
 }

@@ -3,21 +3,24 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"sync/atomic"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/lab"
 )
 
 // headStart lets the Cubic flow fill the link and its queue before udm begins.
 const headStart = 3 * time.Second
 
 func (b *bench) neighbourTable(ctx context.Context) error {
-	printRow("scenario", "Cubic keeps")
+	b.printRow("scenario", "Cubic keeps")
 	for _, s := range b.scenarios {
 		median, err := b.median(s, "beside Cubic", func(t trial) (float64, error) { return b.neighbourShare(ctx, t) })
 		if err != nil {
 			return err
 		}
-		printRow(s.name, fmt.Sprintf("%.1f%%", 100*median))
+		b.printRow(s.name, fmt.Sprintf("%.1f%%", 100*median))
 	}
 	return nil
 }
@@ -31,14 +34,14 @@ func (b *bench) neighbourShare(parent context.Context, t trial) (float64, error)
 	if err != nil {
 		return 0, err
 	}
-	send, err := b.udm(ctx, t.network, t.payload.path, t.target)
+	send, err := b.udm(ctx, t.network, t.source, t.target)
 	if err != nil {
 		return 0, err
 	}
 	t.connect()
 	var received byteCounter
 	ended := make(chan error, 1)
-	go func() { ended <- cubic.run(ctx, &received, randomBytes()) }()
+	go func() { ended <- cubic.run(ctx, &received, lab.Random(math.MaxInt64)) }()
 	select {
 	case <-time.After(headStart):
 	case <-ctx.Done():
@@ -61,7 +64,7 @@ func (b *bench) neighbourShare(parent context.Context, t trial) (float64, error)
 	room := rate * seconds
 	b.describe(t, "Cubic had %.1f%% of the link's rate alone; then for %.2f s it had %.1f%% and udm %.1f%%",
 		100*float64(before)/(rate*headStart.Seconds()), seconds, 100*float64(during)/room, 100*float64(t.scenario.bytes())/room)
-	return float64(during) / room, t.payload.check(t.target)
+	return float64(during) / room, lab.Compare(t.source, t.target)
 }
 
 type byteCounter struct{ atomic.Int64 }

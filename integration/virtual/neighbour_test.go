@@ -3,9 +3,10 @@
 package virtual
 
 import (
-	"slices"
 	"testing"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/lab"
 )
 
 // A flow is a transfer or a cubicFlow.
@@ -32,9 +33,7 @@ func shares(t *testing.T, link string, startFirst, startSecond func(*world) flow
 		})
 	}
 	t.Logf("the first flow had %.2f of the link, and the second %.2f", firsts, seconds)
-	slices.Sort(firsts)
-	slices.Sort(seconds)
-	return firsts[2], seconds[2]
+	return lab.Median(firsts), lab.Median(seconds)
 }
 
 func cubic(w *world) flow { return startCubic(w.Links[0]) }

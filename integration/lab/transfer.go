@@ -1,0 +1,111 @@
+package lab
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// An End is how one of the two commands is run.
+type End struct {
+	Args []string
+	// Stdin and Stdout carry the payload of a pipe.
+	Stdin  io.Reader
+	Stdout io.Writer
+	// Start stands in for exec.Cmd.Start, to start the command elsewhere.
+	Start func(*exec.Cmd) error
+}
+
+// A Result is timed from the sender's start to its exit.
+type Result struct {
+	Seconds            float64
+	SendPeak, RecvPeak float64 // MiB of memory
+	// Overhead is the symbols sent for each one needed.
+	Overhead float64
+}
+
+// An event is what is needed of a line of --json.
+type event struct {
+	Addresses []string `json:"addresses"`
+	Message   string   `json:"message"`
+	Needed    float64  `json:"symbols_needed"`
+	Links     []struct {
+		Symbols float64 `json:"symbols"`
+	} `json:"links"`
+}
+
+// Listen starts udmrecv, and returns its first address and a function that runs
+// udmsend and waits for both. The caller must call that, or end the context.
+func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End) (Result, error), error) {
+	group, ctx := errgroup.WithContext(ctx)
+	var result Result
+	listening := make(chan string, 1)
+	group.Go(func() (err error) {
+		result.RecvPeak, err = l.run(ctx, "udmrecv", receiver, func(e event) {
+			if len(e.Addresses) > 0 { // which one event has
+				listening <- e.Addresses[0]
+			}
+		})
+		return err
+	})
+	var address string
+	select {
+	case address = <-listening:
+	case <-ctx.Done():
+		return "", nil, group.Wait()
+	}
+	return address, func(sender End) (Result, error) {
+		group.Go(func() (err error) {
+			var last event
+			start := time.Now()
+			result.SendPeak, err = l.run(ctx, "udmsend", sender, func(e event) { last = e })
+			result.Seconds = time.Since(start).Seconds()
+			for _, link := range last.Links {
+				result.Overhead += link.Symbols / last.Needed
+			}
+			return err
+		})
+		err := group.Wait()
+		return result, err
+	}, nil
+}
+
+// run runs a command to its end, shows its events to see, and returns its peak memory.
+func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (float64, error) {
+	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), append([]string{"--quiet", "--json"}, end.Args...)...)
+	cmd.Env, cmd.Stdin, cmd.Stdout = append(os.Environ(), "UDM_KEY="+l.Key), end.Stdin, end.Stdout
+	pipe, start := cmd.StdoutPipe, cmd.Start
+	if end.Stdout != nil {
+		pipe = cmd.StderrPipe
+	}
+	if end.Start != nil {
+		start = func() error { return end.Start(cmd) }
+	}
+	events, err := pipe()
+	if err == nil {
+		err = start()
+	}
+	if err != nil {
+		return 0, err
+	}
+	var message string
+	for decoder := json.NewDecoder(events); ; {
+		var e event
+		if decoder.Decode(&e) != nil {
+			break
+		}
+		message = e.Message
+		see(e)
+	}
+	if err := cmd.Wait(); err != nil {
+		return 0, fmt.Errorf("%s: %w: %q", name, err, message)
+	}
+	return peakMiB(cmd.ProcessState), nil
+}

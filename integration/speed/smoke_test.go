@@ -1,0 +1,70 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/udmtransfer/udm/integration/lab"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+func TestMain(m *testing.M) {
+	if os.Getenv(bareRole) != "" {
+		main() // the baseline runs this program as each of its ends
+	}
+	m.Run()
+}
+
+func TestLatencyPrintsALineForEachRoundTrip(t *testing.T) {
+	t.Parallel()
+	var out strings.Builder
+	if err := run(t.Context(), []string{"-dir", t.TempDir(), "-runs", "1", "latency"}, &out); err != nil {
+		t.Fatal(err)
+	}
+	line := regexp.MustCompile(`(?m)^1 KB at a round trip of \d+ms: [\d.]+ s;.* [1-9][\d.]* symbols sent for each needed$`)
+	if len(line.FindAllString(out.String(), -1)) != 4 {
+		t.Errorf("it printed:\n%s", &out)
+	}
+}
+
+func TestEveryKindOfContenderRuns(t *testing.T) {
+	t.Parallel()
+	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
+		b := &bench{l, t.Context(), 1, io.Discard}
+		text, textErr := b.textFile(100 * kB)
+		tree, treeErr := b.smallFiles(120)
+		var piped bytes.Buffer
+		results, err := b.alternate(
+			b.contender(trial{source: text, links: threeLoopbacks}),
+			b.contender(trial{source: tree, links: []string{"rate=50"}}),
+			b.contender(trial{source: "-", stdin: strings.NewReader("piped"), stdout: &piped, links: threeLoopbacks}),
+			func() (lab.Result, error) { return b.bare(mB) },
+		)
+		for i, r := range results {
+			if r.Seconds <= 0 {
+				t.Errorf("contender %d was not timed", i)
+			}
+		}
+		if piped.String() != "piped" {
+			t.Errorf("the pipe gave %q", &piped)
+		}
+		if lab.Compare(text, tree+"/0/0") == nil {
+			t.Error("two different files compare as equal")
+		}
+		return errors.Join(textErr, treeErr, err)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestUnknownMeasurementIsRefused(t *testing.T) {
+	if err := run(t.Context(), []string{"warp"}, io.Discard); !errors.Is(err, fault.Usage) {
+		t.Errorf("got %v", err)
+	}
+}
