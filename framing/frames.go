@@ -55,19 +55,20 @@ type Pulse struct {
 	Lanes    int   // how many lanes the dialler should keep open
 	Loss     int   // packets lost in ten thousand
 	Capped   bool  // the link has used up its cap
+	Idle     bool  // the link could carry more than there is to send
 }
 
 func (*Pulse) frameType() uint64 { return typePulse }
 
 func (u *Pulse) appendFields(b []byte) []byte {
-	return appendFlags(appendNumbers(appendNumbers(b, u.Sequence), u.Lanes, u.Loss), u.Capped)
+	return appendFlags(appendNumbers(appendNumbers(b, u.Sequence), u.Lanes, u.Loss), u.Capped, u.Idle)
 }
 
 func (u *Pulse) parseFields(p *parser) {
 	u.Sequence = p.int64("sequence number", 0, maxNumber)
 	u.Lanes = p.int("number of lanes", 1, MaxLanes)
 	u.Loss = p.int("loss", 0, 10000)
-	p.flags(&u.Capped)
+	p.flags(&u.Capped, &u.Idle)
 }
 
 // Result ends a transfer. Code 0, which only a receiver sends first, says that

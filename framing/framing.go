@@ -39,6 +39,15 @@ const (
 	WideWindow        = 256 << 20
 )
 
+// Further bits of Hello.Features.
+const (
+	// FeatureLateLinks lets Hello.Links rise during a transfer.
+	FeatureLateLinks = 1 << 1
+	// FeatureQueue says that a dialler who is told to wait its turn calls again
+	// after a pause, and not at once.
+	FeatureQueue = 1 << 2
+)
+
 // ErrMalformed is matched by every error about the bytes of a frame, as
 // opposed to errors of the stream that carries them.
 var ErrMalformed = errors.New("malformed frame")

@@ -45,6 +45,7 @@ var pinned = []struct {
 	},
 	{&Plan{Part: 1, Parts: 2, Present: []Range{{10, 20}}, Held: []Range{{0, 5}, {5, 8}}}, "04 0a  02 01  01 0a0a  02 0005 0003"},
 	{&Pulse{Sequence: 9, Lanes: 4, Loss: 150, Capped: true}, "05 05  09 04 9601 01"},
+	{&Pulse{Sequence: 9, Lanes: 4, Idle: true}, "05 04  09 04 00 02"},
 	{&Result{Code: 5, Message: "full"}, "06 06  05 04 66756c6c"},
 	{&Result{}, "06 02  00 00"},
 }
@@ -132,7 +133,7 @@ func TestUnknownFramesAndTrailingFieldsAreSkipped(t *testing.T) {
 		largest := append(unhex("ffffffffffffffffff01 808010"), make([]byte, maxControl)...)
 		expectFrames(t, bytes.NewReader(slices.Concat(unhex("00 00  07 02 0602"), known, largest, known)), p.frame, p.frame)
 	}
-	expectFrames(t, bytes.NewReader(unhex("05 05  01 01 00 fe7f")), &Pulse{Sequence: 1, Lanes: 1})
+	expectFrames(t, bytes.NewReader(unhex("05 05  01 01 00 fc7f")), &Pulse{Sequence: 1, Lanes: 1})
 }
 
 func TestReadSymbol(t *testing.T) {

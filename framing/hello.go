@@ -13,7 +13,7 @@ type Hello struct {
 	Sending bool
 
 	// The dialler describes the link; a listener's values are ignored.
-	Link, Links int   // this link's index, and how many there are
+	Link, Links int   // this link's index, and how many there are so far
 	Generation  int64 // rises each time the link is dialled afresh
 	Name        string
 	Backup      bool

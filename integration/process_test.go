@@ -66,6 +66,13 @@ func (w *transcript) seen(kind string) []event {
 	return slices.DeleteFunc(slices.Clone(w.events), func(e event) bool { return e.Event != kind })
 }
 
+// holds reports whether these words have been written.
+func (w *transcript) holds(words string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return bytes.Contains(w.text, []byte(words))
+}
+
 // A process is a running command. Its transcript has both its outputs, unless
 // the command's Stdout was set.
 type process struct {

@@ -54,6 +54,7 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 		inParallel(t, commit, func(t *testing.T) {
 			released := from(buildRelease(t, commit))
 			inParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
+			inParallel(t, "queue", func(t *testing.T) { testReleasedCallerWaitsItsTurn(t, released) })
 			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 		})
 	}
@@ -76,6 +77,27 @@ func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 		_, received := s.succeeds()
 		checkAllTookPart(t, received, 4)
 	})
+}
+
+func testReleasedCallerWaitsItsTurn(t *testing.T, released func(*exec.Cmd)) {
+	s := newScene(t, false)
+	s.listen("--serve", "--verbose")
+	var holders []*process
+	var finishes []func()
+	for i := range 8 {
+		holder, finish := s.trickle(fmt.Sprint("holder", i))
+		holders, finishes = append(holders, holder), append(finishes, finish)
+	}
+	s.adjustSender = released
+	ninth := s.send(s.addFile(fileName, 100*kib))
+	ninth.until("it has been turned away", func() bool { return s.listener.holds("waits for its turn") })
+	for _, finish := range finishes {
+		finish()
+	}
+	for _, sender := range append(holders, ninth) {
+		sender.succeeds()
+	}
+	s.checkSame()
 }
 
 // The released commands are killed, and today's go on from all that they recorded.

@@ -26,6 +26,8 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(c.Links)+len(c.Listen), framing.MaxLinks)
 	case c.Serve && len(c.Listen) == 0:
 		return fault.Usage.Errorf("only a listener can serve")
+	case c.AllInterfaces && len(c.Links) == 0:
+		return fault.Usage.Errorf("only a dialler can use all interfaces")
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"io"
+	"log/slog"
 	"time"
 )
 
@@ -12,13 +13,17 @@ type Config struct {
 	Key Key
 	// Links are the paths to dial, at most 64.
 	Links []Link
+	// AllInterfaces turns each of Links that has no Device or Bind into one link for
+	// every interface that could reach its host, those that appear later included.
+	AllInterfaces bool
 	// Listen holds the local addresses to wait on, such as ":7457".
 	Listen []string
 	// Serve makes a listener take transfers, several at once, until its
 	// context ends. The outcome of each is an event.
 	Serve bool
 	// Timeout ends a transfer that has heard nothing from the other end for
-	// this long. Zero means two minutes. A listener waits for its first peer
+	// this long, less any time in which the process did not run. Zero means two
+	// minutes, and math.MaxInt64 never. A listener waits for its first peer
 	// without limit.
 	Timeout time.Duration
 	// OnEvent, if set, is told what happens. Calls never overlap, and the
@@ -26,6 +31,10 @@ type Config struct {
 	OnEvent func(Event)
 	// BlockEvents adds an EventBlock for every block, and fills Status.Open.
 	BlockEvents bool
+	// Logger, if set, is told of dials, addresses and states at level Info, and of
+	// each link's figures every second at level Debug. Its calls never overlap those
+	// of OnEvent, and are dropped while either lags. The wording may change.
+	Logger *slog.Logger
 }
 
 // Source is what to send. Exactly one of Paths and Reader is set.

@@ -1,20 +1,19 @@
 package transport
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
 // connect runs the sessions of one end over QUIC lanes.
 func connect(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
-	end.Timeout, end.Transfer, end.Emit = config.Timeout, 1, events.fromSession
+	end.Timeout, end.Transfer, end.Emit, end.Log = config.Timeout, 1, events.fromSession, events.logger(config.Logger)
 	run := dial
 	if len(config.Listen) > 0 {
 		run = listen
@@ -28,23 +27,21 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 	if err != nil {
 		return session.Status{}, err
 	}
-	var routes []session.Route
-	for _, l := range config.Links {
-		name := cmp.Or(l.Name, l.Address[:min(len(l.Address), framing.MaxName)])
-		route := quic.Route{
-			Address: l.Address, Bind: l.Bind, Device: l.Device,
-			TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers,
-		}
-		routes = append(routes, session.Route{
-			Spec:      link.Spec{Name: name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes},
-			NewDialer: func(turn int) lane.Dialer { return quic.NewDialer(route, turn) },
-		})
+	options := paths.Options{
+		AllInterfaces: config.AllInterfaces, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
+		QUIC: quic.Route{TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers},
 	}
-	return session.Dial(ctx, end, side, routes)
+	for _, l := range config.Links {
+		spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes}
+		options.Links = append(options.Links, paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device})
+	}
+	links := paths.Open(ctx, options)
+	defer links.Close()
+	return session.Dial(ctx, end, side, links.Follow)
 }
 
 func listen(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (session.Status, error) {
-	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN)
+	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN, config.Key.secret.Mark(paths.MachineOf(ctx).ID()))
 	if err != nil {
 		return session.Status{}, err
 	}
@@ -59,6 +56,7 @@ func listen(ctx context.Context, config Config, end session.Config, side session
 		listeners, addresses = append(listeners, l), append(addresses, l.Address())
 	}
 	events.add(Event{Kind: EventListening, Addresses: addresses})
+	end.Log.Info("listening", "addresses", addresses)
 	server := session.NewServer(ctx, end, side, config.Serve)
 	for _, l := range listeners {
 		l.Start(server.Admit, events.warnSparingly)

@@ -14,7 +14,8 @@ const (
 	EventStart EventKind = "start"
 	// EventProgress comes ten times a second after EventStart.
 	EventProgress EventKind = "progress"
-	// EventLink says that the state of Link changed. It may precede EventStart.
+	// EventLink says that the state of Link changed, or that
+	// Config.AllInterfaces has found it. It may precede EventStart.
 	EventLink EventKind = "link"
 	// EventBlock describes a finished Block. It has no Status.
 	EventBlock EventKind = "block"
@@ -82,12 +83,14 @@ const (
 
 // LinkStatus is the state of one link.
 type LinkStatus struct {
-	// Index is the link's place in the dialler's Config.Links.
+	// Index is the link's place in the dialler's Config.Links or, with
+	// Config.AllInterfaces, in the order that links were found.
 	Index int
 	Name  string
 	State LinkState
-	// Reason says why a link is down, if that is known.
-	Reason string
+	// Reason says why a link is down or still connecting, if that is known, and
+	// Remedy what is likely to mend that.
+	Reason, Remedy string
 	// Symbols and Bytes count the symbols sent or received on the link.
 	Symbols, Bytes int64
 	// WireBytes counts IP packets in both directions, retransmissions included.

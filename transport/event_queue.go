@@ -12,7 +12,8 @@ import (
 // An eventQueue passes the events of one call of Send or Receive to the caller,
 // one at a time.
 type eventQueue struct {
-	events       chan Event
+	calls        chan func()
+	onEvent      func(Event)
 	delivering   sync.WaitGroup
 	smallBuffers sync.Once
 
@@ -21,12 +22,10 @@ type eventQueue struct {
 }
 
 func newEventQueue(onEvent func(Event)) *eventQueue {
-	q := &eventQueue{events: make(chan Event, 256)}
+	q := &eventQueue{calls: make(chan func(), 256), onEvent: onEvent}
 	q.delivering.Go(func() {
-		for event := range q.events {
-			if onEvent != nil {
-				onEvent(event)
-			}
+		for call := range q.calls {
+			call()
 		}
 	})
 	return q
@@ -34,14 +33,14 @@ func newEventQueue(onEvent func(Event)) *eventQueue {
 
 // close waits until every event has been delivered.
 func (q *eventQueue) close() {
-	close(q.events)
+	close(q.calls)
 	q.delivering.Wait()
 }
 
 // add drops only progress when the caller lags.
 func (q *eventQueue) add(event Event) {
-	if event.Kind != EventProgress || len(q.events) < cap(q.events)/2 {
-		q.events <- event
+	if q.onEvent != nil && (event.Kind != EventProgress || len(q.calls) < cap(q.calls)/2) {
+		q.calls <- func() { q.onEvent(event) }
 	}
 }
 
@@ -89,7 +88,7 @@ func statusOf(s session.Status) Status {
 
 func linkStatusOf(l link.Status) LinkStatus {
 	return LinkStatus{
-		Index: l.Index, Name: l.Name, State: LinkState(l.State), Reason: l.Reason, Symbols: l.Symbols,
+		Index: l.Index, Name: l.Name, State: LinkState(l.State), Reason: l.Reason, Remedy: l.Remedy, Symbols: l.Symbols,
 		Bytes: l.Bytes, WireBytes: l.WireBytes, Rate: l.Rate, RTT: l.RTT, Loss: l.Loss, Lanes: l.Lanes,
 	}
 }

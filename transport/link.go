@@ -4,7 +4,8 @@ import "net/netip"
 
 // A Link is one network path to the other end.
 type Link struct {
-	// Address is HOST:PORT. The host is resolved at every dial.
+	// Address is HOST:PORT. The host is looked up again when the link is redialled,
+	// and meanwhile its known addresses are used.
 	Address string
 	// Name labels the link in events, in at most 255 bytes. Empty means Address.
 	Name string

@@ -112,7 +112,7 @@ func mockListen(t *testing.T, timeout time.Duration, call mockCall, host mockHos
 		if err != nil {
 			return transport.Status{}, err
 		}
-		tlsConfig, err := identity.ServerTLS(key, framing.ALPN)
+		tlsConfig, err := identity.ServerTLS(key, framing.ALPN, 0)
 		if err != nil {
 			return transport.Status{}, err
 		}

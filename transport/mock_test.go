@@ -3,6 +3,7 @@ package transport_test
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"runtime"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -37,7 +39,7 @@ type mockPeer struct {
 	ctx       context.Context
 	key       identity.Key
 	outcome   chan error
-	dialer    lane.Dialer
+	dialer    *quic.Dialer
 	next      int64 // the next block number
 }
 
@@ -76,7 +78,8 @@ func mockDial(t *testing.T, timeout time.Duration, call mockCall) *mockPeer {
 	m.must(err)
 	select {
 	case address := <-addresses:
-		m.dialer = quic.NewDialer(quic.Route{Address: address, TLS: tlsConfig, Cramped: func() {}}, 0)
+		m.dialer, err = quic.NewDialer(t.Context(), quic.Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: tlsConfig, Cramped: func() {}})
+		m.must(err)
 	case err := <-m.outcome:
 		t.Fatalf("the real end did not listen: %v", err)
 	}

@@ -32,7 +32,7 @@ func TestFirstLinkDoesNotResolve(t *testing.T) {
 		// An empty label cannot be put in a query, so none is sent.
 		s.dial(transport.Link{Address: "no..name:7457"}, s.relayed(slowLink)[0])
 		s.succeeds()
-		if l := s.dialler.status.Links[0]; l.State != transport.LinkDown || l.Reason == "" {
+		if l := s.dialler.status.Links[0]; l.State != transport.LinkDown || l.Reason == "" || l.Remedy == "" {
 			t.Errorf("the link ended as %+v", l)
 		}
 	})

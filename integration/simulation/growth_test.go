@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
@@ -34,11 +36,36 @@ func TestALinkIsAddedInMidTransfer(t *testing.T) {
 					}
 				})
 			}
-			near.AddLinks(paths[0].route())
+			near.SetRoutes([]session.Route{paths[0].route()})
 			w.untilMidway()
 			w.locked(paths[0].die)
-			near.AddLinks(paths[1].route())
+			near.SetRoutes([]session.Route{paths[0].route(), paths[1].route()})
 			ends.Wait()
+		})
+	}
+}
+
+// The first link is redialled after the second has appeared, and must still be taken.
+func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
+	for seed := range uint64(10) {
+		inWorld(t, seed, 6, func(w *world) {
+			w.setSource(30 * w.geometry.Capacity())
+			sender, receiver := newAudit(w), w.newReceiver()
+			paths := w.newPaths(sender, 2)
+			server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
+			w.unknownFeatures, w.admit = framing.FeatureLateLinks, server.Admit
+			status, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) {
+				update([]session.Route{paths[0].route()})
+				w.untilMidway()
+				update([]session.Route{paths[0].route(), paths[1].route()})
+				w.locked(paths[0].die)
+				w.after(time.Second, paths[0].revive)
+			})
+			if err != nil || status.Links[1].Reason != link.ErrTooLate.Error() || status.Links[1].Symbols > 0 {
+				w.failf("got %+v and %v", status, err)
+			}
+			_, err = server.Wait()
+			w.must(err)
 		})
 	}
 }

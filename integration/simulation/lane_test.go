@@ -91,8 +91,8 @@ func (e *end) writeFrame(in *framing.Reader, frame framing.Frame) (symbols int) 
 	encoded := framing.Append(nil, frame)
 	switch f := frame.(type) {
 	case *framing.Hello:
-		// Nothing overtakes a greeting. Without features, the window stays as it states.
-		f.Features = 0
+		// Nothing overtakes a greeting. Without this feature, the window stays as it states.
+		f.Features &^= framing.FeatureWideWindow | w.unknownFeatures
 		encoded, delay = framing.Append(nil, f), 0
 	case *framing.Symbols:
 		for range f.Count {

@@ -27,7 +27,7 @@ type path struct {
 }
 
 func (p *path) route() session.Route {
-	return session.Route{Spec: link.Spec{MaxLanes: 1}, NewDialer: func(int) lane.Dialer { return p }}
+	return session.Route{Spec: link.Spec{MaxLanes: 1}, NewDialer: func(int, bool) lane.Dialer { return p }}
 }
 
 func (p *path) rtt() time.Duration { return time.Duration(2*p.latency+p.jitter) * tick }
@@ -67,7 +67,7 @@ func (p *path) Dial(ctx context.Context) (lane.Lane, error) {
 	for near == nil {
 		select {
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return nil, lane.ErrNoAnswer
 		case <-time.After(p.rtt()):
 		}
 		p.w.locked(func() {

@@ -37,6 +37,8 @@ type world struct {
 	workTime int     // the most ticks that reading or writing a block takes
 	mishap   float64 // the chance that a report is lost, and that it is repeated late
 	admit    func(lane.Lane, *framing.Hello)
+	// unknownFeatures are taken out of greetings, as if an end were older.
+	unknownFeatures uint64
 
 	mu sync.Mutex // guards what follows, and all parts of the world
 	*rand.Rand
@@ -140,7 +142,7 @@ func (w *world) dial(sender *audit, paths ...*path) error {
 	for _, p := range paths {
 		routes = append(routes, p.route())
 	}
-	_, err := session.Dial(w.ctx, w.config(true), sender, routes)
+	_, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) { update(routes) })
 	return err
 }
 

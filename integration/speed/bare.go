@@ -101,7 +101,7 @@ func bareSend(key identity.Key, address string, size int) error {
 
 // bareReceive runs until it is killed.
 func bareReceive(key identity.Key) error {
-	config, err := identity.ServerTLS(key, bareALPN)
+	config, err := identity.ServerTLS(key, bareALPN, 0)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"os"
@@ -17,11 +18,10 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/transport"
 )
 
-var progress = flag.Duration("progress", 0, "log the sender's links at this interval")
+var progress = flag.Duration("progress", 0, "log the sender's links at this interval, and what the dialler does")
 
 // A world is two hosts and their links, in virtual time. Data flows from the
 // near host to the far one, whichever dials.
@@ -31,6 +31,10 @@ type world struct {
 	specs []emulator.Spec
 	start time.Time
 	port  uint16 // the last that was listened on
+
+	near, far *machine
+	key       transport.Key
+	ends      []*end
 }
 
 // inWorld runs f with a new clock and new links.
@@ -38,7 +42,15 @@ func inWorld(t *testing.T, specs []emulator.Spec, seed uint64, f func(*world)) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{Network: emulator.NewNetwork(specs, seed), t: t, specs: specs, start: time.Now()}
 		defer w.Close()
+		w.near, w.far = &machine{host: w.Near, peer: w.Far, id: "near"}, &machine{host: w.Far, peer: w.Near, id: "far"}
+		w.key = transport.NewKey()
 		f(w)
+		for _, e := range w.ends {
+			e.cancel()
+		}
+		for _, e := range w.ends {
+			<-e.returned
+		}
 	})
 }
 
@@ -84,6 +96,7 @@ func (w *world) begin(x *transfer) {
 	if x.download {
 		dialler, listener, listening = &receiving, &sending, w.Near
 	}
+	dialler.Logger = w.logger()
 	listener.Listen = []string{fmt.Sprint(":", w.port)}
 	for i := range w.specs {
 		link := transport.Link{Address: netip.AddrPortFrom(listening.Addr(i), w.port).String()}
@@ -95,11 +108,19 @@ func (w *world) begin(x *transfer) {
 	var ctx context.Context
 	ctx, x.cancel = context.WithTimeout(context.Background(), time.Minute+20*emulator.Ideal(x.size, w.specs))
 	x.ends.Go(func() {
-		_, x.errs[0] = transport.Send(socket.WithHost(ctx, w.Near), sending, transport.Source{Paths: []string{source}})
+		_, x.errs[0] = transport.Send(w.near.in(ctx), sending, transport.Source{Paths: []string{source}})
 	})
 	x.ends.Go(func() {
-		_, x.errs[1] = transport.Receive(socket.WithHost(ctx, w.Far), receiving, transport.Destination{Path: folder})
+		_, x.errs[1] = transport.Receive(w.far.in(ctx), receiving, transport.Destination{Path: folder})
 	})
+}
+
+// logger is nil without -progress.
+func (w *world) logger() *slog.Logger {
+	if *progress == 0 {
+		return nil
+	}
+	return slog.New(slog.NewTextHandler(w.t.Output(), nil))
 }
 
 func (x *transfer) observe(w *world, e transport.Event) {

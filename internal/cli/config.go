@@ -19,7 +19,7 @@ const (
 // config turns the options into transport's settings. madeKey is the zero Key
 // unless a listener was given none.
 func (o *options) config() (config transport.Config, madeKey transport.Key, err error) {
-	config = transport.Config{Serve: o.serve, Timeout: o.timeout}
+	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout}
 	if err := o.checkDirection(); err != nil {
 		return config, madeKey, err
 	}
@@ -89,7 +89,7 @@ func tellApart(links []transport.Link) {
 		count[link.Address]++
 	}
 	for i, link := range links {
-		if link.Name == "" && isPinned(link) && count[link.Address] > 1 {
+		if link.Name == "" && (link.Device != "" || link.Bind.IsValid()) && count[link.Address] > 1 {
 			links[i].Name = link.Address + "/" + cmp.Or(link.Device, link.Bind.String())
 		}
 	}

@@ -77,7 +77,7 @@ func flagHelp(flags *pflag.FlagSet) string {
 		if f.Shorthand != "" {
 			names = "-" + f.Shorthand + ", " + names
 		}
-		if f.Value.Type() != "bool" {
+		if f.NoOptDefVal == "" {
 			names += " " + operand
 		}
 		fmt.Fprintf(&list, "  %-23s%s\n", names, usage)

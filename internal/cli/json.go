@@ -35,14 +35,14 @@ func (w *jsonWriter) observe(e transport.Event) {
 	switch e.Kind {
 	case transport.EventStart:
 		w.nextProgress[e.Transfer] = 0
-		writeJSON(w.out, newJSONStatus(head, e.Status))
+		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventProgress:
 		if next, started := w.nextProgress[e.Transfer]; started && e.Status.Elapsed >= next {
 			w.nextProgress[e.Transfer] = e.Status.Elapsed + progressEvery
-			writeJSON(w.out, newJSONStatus(head, e.Status))
+			writeJSON(w, newJSONStatus(head, e.Status))
 		}
 	case transport.EventLink:
-		writeJSON(w.out, jsonLinkEvent{head, newJSONLink(e.Link)})
+		writeJSON(w, jsonLinkEvent{head, newJSONLink(e.Link)})
 	case transport.EventWarning:
 		if len(w.warnings) < maxWarnings {
 			w.warnings = append(w.warnings, fmt.Sprint(e.Err))
@@ -50,18 +50,18 @@ func (w *jsonWriter) observe(e transport.Event) {
 	case transport.EventDone:
 		done := newJSONStatus(head, e.Status)
 		done.Warnings = w.end(e.Transfer)
-		writeJSON(w.out, done)
+		writeJSON(w, done)
 	case transport.EventError:
-		w.failure(e.Transfer, e.Err)
+		w.failure(e.Transfer, e.Err, e.Status.Links)
 	}
 }
 
 func (w *jsonWriter) listening(addresses []string, command string, madeKey transport.Key) {
-	writeJSON(w.out, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, madeKey.String()})
+	writeJSON(w, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, madeKey.String()})
 }
 
-func (w *jsonWriter) failure(transfer int, err error) {
-	writeJSON(w.out, jsonError{jsonHead{transport.EventError, transfer}, err.Error(), exitCode(err), w.end(transfer)})
+func (w *jsonWriter) failure(transfer int, err error, links []transport.LinkStatus) {
+	writeJSON(w, jsonError{jsonHead{transport.EventError, transfer}, err.Error(), exitCode(err), newJSONLinks(links), w.end(transfer)})
 }
 
 // end forgets a transfer, and hands over the warnings so far.
@@ -71,16 +71,18 @@ func (w *jsonWriter) end(transfer int) (warnings []string) {
 	return warnings
 }
 
-// writeJSON writes one line in one call. It drops errors, because a transfer
-// goes on when whoever watched it has left.
-func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonError](out io.Writer, event T) {
-	encoded, err := json.Marshal(event)
-	if err != nil {
-		return
+func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonError](w *jsonWriter, event T) {
+	if encoded, err := json.Marshal(event); err == nil {
+		w.line(string(encoded))
 	}
+}
+
+// line writes one object in one call. It drops errors, because a transfer goes on
+// when whoever watched it has left.
+func (w *jsonWriter) line(encoded string) {
 	// JSON allows some control characters as they are; a terminal acts on them.
 	var line strings.Builder
-	for _, r := range string(encoded) {
+	for _, r := range encoded {
 		if text.Harmless(r) {
 			line.WriteRune(r)
 			continue
@@ -89,5 +91,5 @@ func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonError](out io.
 			fmt.Fprintf(&line, `\u%04x`, unit)
 		}
 	}
-	_, _ = io.WriteString(out, line.String()+"\n")
+	_, _ = io.WriteString(w.out, line.String()+"\n")
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,6 +30,7 @@ type options struct {
 	keyFile, report      string
 	timeout              time.Duration
 	quiet, json          bool
+	verbose              int
 	help, version        bool
 	newKey               bool
 
@@ -118,13 +120,14 @@ func (o *options) defineReceiveFlags() {
 
 func (o *options) defineSharedFlags() {
 	f := o.flags
-	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "dial one link through each local interface")
+	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "dial through each interface, as they come and go")
 	f.BoolVar(&o.serve, "serve", false, "keep listening, for several transfers at once")
 	f.Func("key-file", "read the key from `FILE` instead of UDM_KEY", nonEmpty(&o.keyFile))
 	f.BoolVar(&o.newKey, "new-key", false, "print a fresh key and exit")
-	f.Func("timeout", "give up after this `TIME` with no progress (default 2m)", o.setTimeout)
+	f.Func("timeout", "`TIME` to wait with no progress (default 2m), or never", o.setTimeout)
 	f.Func("report", "write charts of the transfer to `FILE.html`", nonEmpty(&o.report))
 	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
+	f.CountVarP(&o.verbose, "verbose", "v", "log dials and states; twice, each link's figures too")
 	f.BoolVar(&o.json, "json", false, "write events as JSON, one a line")
 	f.BoolVar(&o.version, "version", false, "print the version and exit")
 	f.BoolVarP(&o.help, "help", "h", false, "print this help and exit")
@@ -173,12 +176,16 @@ func (o *options) setSymbolSize(value string) error {
 }
 
 func (o *options) setTimeout(value string) error {
+	if strings.EqualFold(value, "never") {
+		o.timeout = math.MaxInt64
+		return nil
+	}
 	if strings.Trim(value, "0123456789.") == "" {
 		value += "s"
 	}
 	timeout, err := time.ParseDuration(value)
 	if err != nil || timeout <= 0 {
-		return errors.New("it must be a positive time, such as 30s, 2m or 24h")
+		return errors.New("it must be a positive time, such as 30s, 2m or 24h, or never")
 	}
 	o.timeout = timeout
 	return nil

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
 	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/transport"
@@ -18,7 +19,8 @@ type output struct {
 	madeKey transport.Key
 	// display is silent when JSON has standard error to itself.
 	display *display.Display
-	json    *jsonWriter // nil without --json
+	json    *jsonWriter            // nil without --json
+	links   []transport.LinkStatus // as the transfer left them
 }
 
 func newOutput(o *options) *output {
@@ -35,7 +37,7 @@ func newOutput(o *options) *output {
 }
 
 // begin starts the live view, unless other traffic shares its terminal.
-func (out *output) begin(links []transport.Link, madeKey transport.Key) {
+func (out *output) begin(config transport.Config, madeKey transport.Key) {
 	out.madeKey = madeKey
 	o := out.options
 	toStdout := o.out == standardStream
@@ -47,7 +49,7 @@ func (out *output) begin(links []transport.Link, madeKey transport.Key) {
 		return
 	}
 	if s := screen.Open(os.Stderr); s != nil {
-		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: links})
+		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: config.Links, Finding: config.AllInterfaces})
 	}
 }
 
@@ -71,10 +73,8 @@ func (out *output) observe(e transport.Event) {
 }
 
 func (out *output) listening(addresses []string) {
-	// With no list of interfaces, the command falls back on loopback.
-	interfaces, _ := localInterfaces()
 	invite := invitation{side: out.options.side, bound: addresses, madeKey: out.madeKey}
-	command := invite.command(interfaces, localShell())
+	command := invite.command(paths.Dialable(paths.MachineOf(context.Background()), addresses), localShell())
 	// Without a key that was made here nobody could connect, so it is no
 	// message that --quiet may drop.
 	if !out.options.quiet {
@@ -91,9 +91,13 @@ func (out *output) listening(addresses []string) {
 func (out *output) finish(err error) int {
 	out.display.Clear()
 	if err != nil {
+		// The links explain a wait that ran out, or that the user ended.
+		if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
+			out.display.Print(display.Troubles(out.links)...)
+		}
 		out.display.Print(out.options.side.name + ": " + err.Error())
 		if out.json != nil {
-			out.json.failure(0, err)
+			out.json.failure(0, err, out.links)
 		}
 	}
 	return exitCode(err)

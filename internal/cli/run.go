@@ -76,19 +76,14 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	defer collectSooner().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
-	if o.allInterfaces {
-		if config.Links, err = overAllInterfaces(ctx, config.Links); err != nil {
-			return o.outcome(ctx, transport.Status{}, err)
-		}
-	}
-	out.begin(config.Links, madeKey)
-	config.BlockEvents = page != nil
+	out.begin(config, madeKey)
+	config.BlockEvents, config.Logger = page != nil, out.logger()
 	config.OnEvent = func(e transport.Event) {
 		out.observe(e)
 		page.observe(e)
 	}
 	status, err := transfer(ctx, config)
-	err = o.outcome(ctx, status, err)
+	out.links, err = status.Links, o.outcome(ctx, status, err)
 	reportErr := page.write(status, err)
 	if err == nil {
 		return reportErr

@@ -45,6 +45,7 @@ type jsonLink struct {
 	Name           string              `json:"name"`
 	State          transport.LinkState `json:"state"`
 	Reason         string              `json:"reason,omitempty"`
+	Remedy         string              `json:"remedy,omitempty"`
 	Bytes          int64               `json:"bytes"`
 	Symbols        int64               `json:"symbols"`
 	WireBytes      int64               `json:"wire_bytes"`
@@ -56,27 +57,32 @@ type jsonLink struct {
 
 type jsonError struct {
 	jsonHead
-	Message  string   `json:"message"`
-	ExitCode int      `json:"exit_code"`
-	Warnings []string `json:"warnings,omitempty"`
+	Message  string     `json:"message"`
+	ExitCode int        `json:"exit_code"`
+	Links    []jsonLink `json:"links,omitempty"`
+	Warnings []string   `json:"warnings,omitempty"`
 }
 
 func newJSONStatus(head jsonHead, s transport.Status) jsonStatus {
-	links := make([]jsonLink, len(s.Links))
-	for i, link := range s.Links {
-		links[i] = newJSONLink(link)
-	}
 	return jsonStatus{
 		jsonHead: head, Name: s.Name, Files: s.Files,
 		TotalBytes: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
 		Seconds:       round(s.Elapsed.Seconds(), 1e6),
-		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: links,
+		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: newJSONLinks(s.Links),
 	}
+}
+
+func newJSONLinks(statuses []transport.LinkStatus) []jsonLink {
+	links := make([]jsonLink, len(statuses))
+	for i, link := range statuses {
+		links[i] = newJSONLink(link)
+	}
+	return links
 }
 
 func newJSONLink(l transport.LinkStatus) jsonLink {
 	return jsonLink{
-		Index: l.Index, Name: l.Name, State: l.State, Reason: l.Reason,
+		Index: l.Index, Name: l.Name, State: l.State, Reason: l.Reason, Remedy: l.Remedy,
 		Bytes: l.Bytes, Symbols: l.Symbols, WireBytes: l.WireBytes,
 		BytesPerSecond: round(l.Rate, 1), RTTSeconds: round(l.RTT.Seconds(), 1e6),
 		Loss: round(l.Loss, 1e4), Lanes: l.Lanes,

@@ -3,6 +3,7 @@ package lane
 import (
 	"errors"
 	"fmt"
+	"strconv"
 
 	"github.com/udmtransfer/udm/framing"
 )
@@ -23,7 +24,20 @@ var (
 	Capped = Farewell{Code: 3}
 )
 
-const resultCodes = 0x100
+const (
+	busyCode    = 4
+	resultCodes = 0x100
+)
+
+// Busy is the Farewell of a listener that has no room yet, and so many callers to
+// take before this one.
+func Busy(ahead int) Farewell { return Farewell{busyCode, strconv.Itoa(ahead)} }
+
+// Ahead is the inverse of Busy.
+func (f Farewell) Ahead() (callers int, busy bool) {
+	ahead, err := strconv.ParseUint(f.Message, 10, 16)
+	return int(ahead), f.Code == busyCode && err == nil
+}
 
 // Ended is the Farewell that gives the result of the whole transfer.
 func Ended(r framing.Result) Farewell { return Farewell{resultCodes + uint64(r.Code), r.Message} }

@@ -38,7 +38,8 @@ type Lane interface {
 // make a new Dialer.
 type Dialer interface {
 	// Dial may be called from several goroutines. An error of kind fault.Key or
-	// fault.Refused will not go away by trying again.
+	// fault.Refused will not go away by trying again. If ctx ends first, the error
+	// says what the Dial was waiting for.
 	Dial(ctx context.Context) (Lane, error)
 	// AnsweredAt is when the first packet came back, or the zero time. On a slow
 	// link that is long before a handshake ends.
@@ -55,12 +56,23 @@ type Dialer interface {
 const DialBytes = 7500
 
 var (
-	// ErrNoAnswer is the error of a Dial that met only silence.
-	ErrNoAnswer = errors.New("no answer")
+	// ErrNoAnswer is matched by the error of a Dial whose packets left, and that
+	// got no lane for them.
+	ErrNoAnswer = fault.WithRemedy(errors.New("no answer"), "check the address, that the other end is running, and that UDP gets through to its port")
+	// ErrLocal is the error of a Dial that is held back, so that a listener on this
+	// machine cannot take a transfer that is meant for another.
+	ErrLocal = fault.WithRemedy(errors.New("it leads to this machine, while other links lead elsewhere"), "leave it out, or give it alone to reach this machine")
 	// ErrWriteRefused is the error of a Write if the other end reads no more, but
 	// has left the lane open.
 	ErrWriteRefused = errors.New("the other end has stopped reading")
 )
+
+// Unanswered makes a better account of a failed Dial match ErrNoAnswer.
+func Unanswered(cause error) error { return unanswered{cause} }
+
+type unanswered struct{ error }
+
+func (u unanswered) Unwrap() []error { return []error{u.error, ErrNoAnswer} }
 
 // ReadHello reads the frame that every lane begins with.
 func ReadHello(l Lane) (*framing.Hello, error) {

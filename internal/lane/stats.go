@@ -2,9 +2,13 @@ package lane
 
 import "time"
 
-// A Handshake is the first measurement of a link.
+// A Handshake is what opening a lane has shown, and so the first measurement of a link.
 type Handshake struct {
-	RTT time.Duration
+	// Peer is the other end's address.
+	Peer string
+	// Machine is a listener's mark of the machine that it runs on, or 0.
+	Machine uint64
+	RTT     time.Duration
 	// Rate is the bytes a second at which the other end's packets came. Lost
 	// packets and slow processors lower it, and a token bucket raises it.
 	Rate int64

@@ -3,9 +3,6 @@ package link
 // CapUsed is the wire bytes that count against the cap in this session.
 func (v *View) CapUsed() int64 { return v.Traffic.WireOut + v.Traffic.WireIn + v.failedDialBytes }
 
-// AddFailedDial counts the wire bytes of a dial that gave no lane.
-func (l *Link) AddFailedDial(bytes int64) { l.view.failedDialBytes += bytes }
-
 // ReachedCap takes the other end's word that the cap is used up.
 func (l *Link) ReachedCap() { l.view.Capped = true }
 

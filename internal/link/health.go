@@ -1,6 +1,10 @@
 package link
 
-import "time"
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
 
 // PulseInterval is how often a sender gives a sign of life on each link in use.
 const PulseInterval = 250 * time.Millisecond
@@ -23,15 +27,15 @@ func (l *Link) Judge(now time.Time) State {
 	v := &l.view
 	// While a link has lanes, the sender watches its cap.
 	v.Capped = v.Capped || v.Lanes == 0 && v.Spec.Cap > 0 && v.CapUsed() >= v.Spec.Cap
-	if !l.inFlight && v.State != Stalled {
+	if !l.use.InFlight && v.State != Stalled {
 		l.idleAt = now
 	}
 	switch {
 	case v.Capped:
 		return Capped
-	case v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
+	case l.admission.standing == queued, v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
 		return Connecting
-	case v.Lanes == 0:
+	case l.admission.standing == astray, v.Lanes == 0:
 		return Down
 	case v.Spec.Backup && !l.table.needsBackup(now):
 		v.aliveAt = now // nothing is sent on it, so silence means nothing
@@ -50,15 +54,25 @@ func (l *Link) Judge(now time.Time) State {
 // Enter puts the link in a state, and reports whether that is a change.
 func (l *Link) Enter(state State) (changed bool) {
 	changed = state != l.view.State
-	if changed && state != Down {
-		l.view.Reason = ""
+	if changed && state != Down && state != Connecting {
+		l.view.Reason, l.view.Remedy = "", ""
 	}
 	l.view.State = state
 	return changed
 }
 
 // Explain records why the link does not work.
-func (l *Link) Explain(err error) { l.view.Reason = err.Error() }
+func (l *Link) Explain(err error) { l.view.Reason, l.view.Remedy = err.Error(), fault.RemedyOf(err) }
+
+// Excuse leaves out of the link's silence a time in which this process did not run.
+func (l *Link) Excuse(now time.Time, pause time.Duration) {
+	l.view.aliveAt = Excuse(l.view.aliveAt, now, pause)
+}
+
+// Excuse moves the start of a silence past a pause that has just ended.
+func Excuse(since, now time.Time, pause time.Duration) time.Time {
+	return since.Add(max(0, min(pause, now.Sub(since))))
+}
 
 // stalled reports a link that is quiet for longer than it should be. A sender with
 // symbols in flight need not wait for a pulse to go unanswered, because

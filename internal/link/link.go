@@ -28,7 +28,7 @@ type Status struct {
 	Index                     int
 	Name                      string
 	State                     State
-	Reason                    string
+	Reason, Remedy            string
 	Symbols, Bytes, WireBytes int64
 	Rate                      float64
 	RTT                       time.Duration
@@ -73,12 +73,12 @@ type Link struct {
 	view      View
 	deviation time.Duration // of the round trip
 	wantLanes int
-	pulse     int64     // the sequence number of the newest pulse received
-	inFlight  bool      // a sender has symbols on the link that are not yet reported
-	idleAt    time.Time // when it last had none
-	worked    bool      // the other end has greeted on the link, in any generation
-	rejection error     // why the process that the link reaches will never do
+	pulse     int64 // the sequence number of the newest pulse received
+	use       Use
+	idleAt    time.Time // when a sender last had no symbols in flight on the link
+	admission admission
 	redial    redial
+	throttle  throttle
 
 	inheritedWireBytes int64 // of earlier sessions of the transfer
 	bytesAtLastRate    int64
@@ -109,7 +109,7 @@ func (l *Link) Describe(spec Spec) {
 func (l *Link) Hello() *framing.Hello {
 	v := &l.view
 	return &framing.Hello{
-		Link: v.Index, Links: len(l.table.links), Generation: v.generation.number, Bandwidth: v.Start.Guess,
+		Link: v.Index, Links: l.table.announced(), Generation: v.generation.number, Bandwidth: v.Start.Guess,
 		Name: v.Name, Backup: v.Spec.Backup, Rate: v.Spec.Rate, Cap: l.capToOffer(), MaxLanes: v.Spec.MaxLanes,
 	}
 }
@@ -126,6 +126,12 @@ func (l *Link) Adopt(h *framing.Hello) {
 // what the handshake of its first lane has shown.
 func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	v := &l.view
+	if l.admission.turnedAway() {
+		v.generation = generation{} // the link did not fail, so it has earned no patience
+	}
+	if oldRate, trial := l.throttle.restart(now, l.delivered()); trial {
+		handshake.Rate = min(handshake.Rate, 1+2*oldRate) // the link may really be slow
+	}
 	v.MinRTT, v.RTT = 0, handshake.RTT
 	v.generation = generation{number: number, began: now, bytes: v.Bytes, patience: v.nextPatience()}
 	v.Start = governor.Start{
@@ -139,30 +145,39 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	}
 }
 
-// Greeted notes the other end's greeting on one of the link's lanes.
-func (l *Link) Greeted() { l.worked, l.view.generation.greeted = true, true }
-
 // A Use is what a sender does with a link.
 type Use struct {
 	// InFlight says that some symbols are not yet reported.
 	InFlight bool
-	Lanes    int // that the link should have
-	Loss     float64
-	Capped   bool
+	// Idle says that the link could carry more than there is to send.
+	Idle bool
+	// Delivered is the link's bytes as the receiver has reported them.
+	Delivered int64
+	Lanes     int // that the link should have
+	Loss      float64
+	Capped    bool
 }
 
 // Used takes a sender's account of the link.
 func (l *Link) Used(u Use) {
 	l.view.Loss, l.view.Capped = u.Loss, l.view.Capped || u.Capped
-	l.wantLanes, l.inFlight = u.Lanes, u.InFlight
+	l.wantLanes, l.use = u.Lanes, u
 }
 
 // Pulsed takes the same account at a receiver, unless a newer one has come.
 func (l *Link) Pulsed(p *framing.Pulse) {
 	if p.Sequence > l.pulse {
 		l.pulse = p.Sequence
-		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Capped: p.Capped})
+		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Capped: p.Capped, Idle: p.Idle})
 	}
+}
+
+// delivered is the bytes of packets that have reached the receiver on this link.
+func (l *Link) delivered() int64 {
+	if l.table.sending {
+		return l.use.Delivered
+	}
+	return l.view.Traffic.Received
 }
 
 // Heard notes a pulse or a symbol. One from a lane that has been closed meanwhile

@@ -73,12 +73,39 @@ func TestABackupTakesOverFromASilentLink(t *testing.T) {
 func TestAWrongKeyOnOneLinkWaitsForTheOthers(t *testing.T) {
 	table := NewTable(start, true, -1)
 	first, second := table.Add(), table.Add()
-	first.AttemptEnded(fault.Key)
+	first.AttemptEnded(start, fault.Key)
 	if table.Rejection(false, false) != nil || table.Rejection(true, true) != nil || table.Rejection(false, true) == nil {
 		t.Error("one rejection must count once the others are quiet, and only if none has greeted")
 	}
-	second.AttemptEnded(fault.Key)
+	second.AttemptEnded(start, fault.Key)
 	if table.Rejection(true, false) == nil {
 		t.Error("every link is rejected, and the transfer goes on")
+	}
+}
+
+func TestOnWakingEveryLinkIsDialledAtOnce(t *testing.T) {
+	now, stale := start.Add(time.Hour), []Attempt{{Began: start}}
+	for _, spec := range []Spec{{}, {Backup: true}, {Cap: 1 << 30}} {
+		for _, working := range []bool{true, false} {
+			l := connected(NewTable(start, true, -1), spec, time.Millisecond)
+			if working {
+				l.Excuse(now, time.Hour)
+			}
+			l.Redial(now, nil)
+			l.Woke()
+			if got := l.Redial(now, stale); got != TryAfresh || !l.Takes(now, lane.Handshake{}) {
+				t.Errorf("%+v, working %v: got %v", spec, working, got)
+			}
+		}
+	}
+}
+
+func TestLanesThatWorkOutlastAFailedReplacement(t *testing.T) {
+	l := connected(NewTable(start, true, -1), Spec{}, time.Millisecond)
+	l.Woke()
+	first, second := l.Redial(start, nil), l.Redial(start, []Attempt{{Began: start}})
+	l.AttemptEnded(start, lane.ErrNoAnswer)
+	if third := l.Redial(start, nil); first != TryAfresh || second != Wait || third != Keep || l.View().Reason != "" {
+		t.Errorf("got %v, %v and %v, and the reason %q", first, second, third, l.View().Reason)
 	}
 }

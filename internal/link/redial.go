@@ -25,6 +25,11 @@ const (
 type redial struct {
 	failingSince, triedAt time.Time
 	noLanesUntil          time.Time // after the dial of a further lane failed
+	outdated              bool      // the network has changed since the attempts under way began
+	// Lanes that seem to work get one attempt to replace them: it is first ordered,
+	// and then under way.
+	ordered   Action
+	replacing bool
 }
 
 // An Attempt is a dial on a new socket that is under way.
@@ -48,17 +53,47 @@ const (
 	AwaitHandshake
 	// Try begins another attempt.
 	Try
+	// TryAfresh ends all attempts, and begins another.
+	TryAfresh
+	// TryPrevious does the same, on the socket that the link had before the current one.
+	TryPrevious
 )
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
-func (l *Link) NeedsDialling(now time.Time) bool { return l.failing(now) || l.view.Lanes < l.wantLanes }
+func (l *Link) NeedsDialling(now time.Time) bool {
+	return l.failing(now) || l.view.Lanes < l.wantLanes || l.redial.ordered != Wait
+}
 
-// Works reports whether the link has lanes that are worth keeping.
-func (l *Link) Works(now time.Time) bool { return l.view.Lanes > 0 && !l.failing(now) }
+// Takes reports whether an attempt's lane should replace those that the link has.
+// Lanes that work again know the link, so they are better than new ones.
+func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
+	replacing := l.redial.replacing
+	l.redial.replacing = false
+	switch {
+	case l.view.Lanes == 0 || l.failing(now):
+		return true
+	case replacing && l.throttle.sharesQueue(l.view.RTT, handshake.RTT):
+		l.throttle.endTrial(now, false)
+	case replacing:
+		return true
+	}
+	l.view.failedDialBytes += lane.DialBytes
+	return false
+}
+
+// NetworkChanged has a link that is failing dialled at once.
+func (l *Link) NetworkChanged() { l.redial.outdated, l.redial.failingSince = true, time.Time{} }
+
+// Woke has the link dialled at once, however well it seemed to work. The machine may
+// be elsewhere now, and its lanes take the sleep for a round trip.
+func (l *Link) Woke() {
+	l.NetworkChanged()
+	l.redial.ordered, l.throttle.trial = TryAfresh, trial{}
+}
 
 // MissingLanes is how many lanes to add on the link's current socket.
 func (l *Link) MissingLanes(now time.Time) int {
-	if l.view.Capped || !now.After(l.redial.noLanesUntil) {
+	if l.view.Capped || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
 		return 0
 	}
 	return l.wantLanes - l.view.Lanes
@@ -67,8 +102,18 @@ func (l *Link) MissingLanes(now time.Time) int {
 // Redial decides what to do next, given the attempts under way, oldest first.
 func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	r, spec := &l.redial, l.view.Spec
+	ordered, outdated := r.ordered, r.outdated
+	r.ordered, r.outdated, r.replacing = Wait, false, r.replacing && len(attempts) > 0
 	if !l.failing(now) {
 		r.failingSince = time.Time{}
+		switch {
+		case ordered != Wait && !l.view.Capped && l.view.Lanes > 0:
+			r.replacing, r.triedAt = true, now
+			return ordered
+		case r.replacing:
+			return Wait
+		}
+		l.throttle.dropOrder()
 		return Keep
 	}
 	if r.failingSince.IsZero() {
@@ -77,6 +122,9 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	switch {
 	case slices.ContainsFunc(attempts, func(a Attempt) bool { return a.handshaking(now) }):
 		return AwaitHandshake
+	case outdated:
+		r.triedAt = now
+		return TryAfresh
 	case now.Sub(r.triedAt) < l.retryInterval(now, attempts):
 		return Wait
 	case len(attempts) > 0 && (spec.Backup || spec.Cap > 0):
@@ -87,13 +135,24 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 }
 
 // AttemptEnded takes the outcome of an attempt.
-func (l *Link) AttemptEnded(err error) {
-	l.rejection = nil
-	if err != nil {
+func (l *Link) AttemptEnded(now time.Time, err error) {
+	l.redial.replacing = false
+	a := &l.admission
+	switch {
+	case err == nil && a.standing == astray: // only a greeting can show otherwise
+	case err == nil:
+		a.rejection = nil
+	case !l.failing(now):
+		l.throttle.endTrial(now, false)
+	default:
 		l.Explain(err)
-	}
-	if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
-		l.rejection = err
+		a.rejection = nil
+		if a.turnedAway() {
+			a.standing = unasked
+		}
+		if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
+			a.rejection = err
+		}
 	}
 }
 
@@ -107,7 +166,7 @@ func (l *Link) failing(now time.Time) bool {
 	v := &l.view
 	silence := now.Sub(v.aliveAt)
 	backedOff := v.State == Stalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
-	return !v.Capped && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
@@ -117,7 +176,10 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 		// The link may be only slow, and the last attempt still repeats itself often.
 		interval = steadyRetry
 	}
-	if v.Spec.Backup && !l.table.needsBackup(now) {
+	switch a := &l.admission; {
+	case a.standing == queued:
+		interval = QueuePause(now.Sub(a.queuedSince), a.ahead)
+	case (v.Spec.Backup || a.standing == astray) && !l.table.needsBackup(now):
 		interval = backupRetry
 	}
 	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowRetry))

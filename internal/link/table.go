@@ -1,6 +1,10 @@
 package link
 
-import "time"
+import (
+	"cmp"
+	"slices"
+	"time"
+)
 
 // Backup links wait backupGrace for the others to connect, and after that until
 // all others have failed for backupDelay.
@@ -16,6 +20,7 @@ type Table struct {
 	sending     bool
 	payload     int64
 	primaryUpAt time.Time // when a link that is no backup was last up
+	fixed       int       // the number of links, if the listener takes no more
 }
 
 // NewTable returns an empty Table for the end that is sending, or receiving.
@@ -29,6 +34,19 @@ func (t *Table) Add() *Link {
 	l := &Link{table: t, view: View{Status: Status{Index: len(t.links), State: Connecting}}}
 	t.links = append(t.links, l)
 	return l
+}
+
+// Fix keeps the transfer to so many links. Others stay in the table, but are not dialled.
+func (t *Table) Fix(links int) { t.fixed = cmp.Or(t.fixed, links) }
+
+func (t *Table) announced() int { return cmp.Or(t.fixed, len(t.links)) }
+
+// TooLate reports a link beyond those that the listener takes.
+func (l *Link) TooLate() bool { return l.view.Index >= l.table.announced() }
+
+// Queued reports whether the transfer is waiting for its turn.
+func (t *Table) Queued() bool {
+	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.standing == queued })
 }
 
 // Statuses lists the links that are described.
@@ -47,12 +65,12 @@ func (t *Table) Statuses() (statuses []Status) {
 func (t *Table) Rejection(greeted, quiet bool) error {
 	rejected := 0
 	for _, l := range t.links {
-		if l.rejection == nil {
+		if l.admission.rejection == nil {
 			continue
 		}
 		rejected++
-		if rejected == len(t.links) || quiet && (!greeted || l.worked) {
-			return l.rejection
+		if rejected == len(t.links) || quiet && (!greeted || l.Admitted()) {
+			return l.admission.rejection
 		}
 	}
 	return nil

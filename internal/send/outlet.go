@@ -73,7 +73,7 @@ func (o *outlet) govern(now time.Time) {
 		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
 		RTT: o.link.LatestRTT, Window: o.link.Window, Lanes: o.link.Lanes, Idle: o.starved || !o.healthy, Blocked: o.blocked,
 	})
-	o.use.Lanes, o.use.Loss = o.governor.Lanes(), o.governor.Loss()
+	o.use.Lanes, o.use.Loss, o.use.Idle = o.governor.Lanes(), o.governor.Loss(), o.starved
 	o.starved, o.blocked, o.mayRepair = false, false, o.lossy()
 	if o.link.State == link.Standby || o.use.Capped {
 		o.use.Lanes = 1
@@ -120,7 +120,9 @@ func (o *outlet) sendPulse(now time.Time, freshest *session.Lane) {
 }
 
 func (o *outlet) nextPulse() *framing.Pulse {
-	o.pulse = framing.Pulse{Sequence: o.pulse.Sequence + 1, Lanes: o.use.Lanes, Loss: int(o.use.Loss * 10000), Capped: o.use.Capped}
+	o.pulse = framing.Pulse{
+		Sequence: o.pulse.Sequence + 1, Lanes: o.use.Lanes, Loss: int(o.use.Loss * 10000), Capped: o.use.Capped, Idle: o.use.Idle,
+	}
 	return new(o.pulse)
 }
 

@@ -156,8 +156,9 @@ func (s *Sender) updateHealth(now time.Time, o *outlet) {
 
 func (s *Sender) takeReport(r *framing.Report) {
 	for i, bytes := range r.Received[:min(len(r.Received), len(s.outlets))] {
-		if g := s.outlets[i].governor; g != nil {
-			g.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+		if o := s.outlets[i]; o.governor != nil {
+			o.governor.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+			o.use.Delivered = max(o.use.Delivered, bytes)
 		}
 	}
 	for _, done := range s.scheduler.Report(r) {

@@ -21,7 +21,7 @@ type Source struct {
 // OpenStream returns the Source of a stream that arrives under a name.
 func OpenStream(o Options, r io.Reader, name string) (*Source, error) {
 	m, err := manifest.Stream(name)
-	return &Source{options: o, stream: &stream{reader: r, manifest: m}}, err
+	return &Source{options: o, stream: &stream{reader: r, manifest: m, turn: make(chan struct{}, 1)}}, err
 }
 
 // OpenFiles scans paths as tree.Scan does.

@@ -3,7 +3,6 @@ package send
 import (
 	"context"
 	"io"
-	"sync"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
@@ -22,8 +21,8 @@ type stream struct {
 	reader   io.Reader
 	manifest *manifest.Manifest
 
-	mu     sync.Mutex
-	pipe   *pipe.Reader // nil until the first read, after which no other session can succeed
+	turn   chan struct{} // is full while a worker reads, and guards what follows
+	pipe   *pipe.Reader  // nil until the first read, after which no other session can succeed
 	offset int64
 }
 
@@ -48,8 +47,8 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 
 // next returns an empty block at the end of the stream.
 func (st *stream) next(ctx context.Context, l *loader) (int64, block.Block, error) {
-	st.mu.Lock()
-	defer st.mu.Unlock()
+	st.turn <- struct{}{}
+	defer func() { <-st.turn }()
 	if st.pipe == nil {
 		st.pipe = pipe.NewReader(st.reader, streamDelay)
 	}

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -22,12 +24,13 @@ const (
 func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 	const pollInterval = 20 * time.Millisecond
 	for deadline := time.Now().Add(EvictionWait); ; time.Sleep(pollInterval) {
-		s, why, wait := v.place(hello)
+		s, why, wait := v.place(hello, conn.Handshake().RTT)
 		if s != nil {
 			s.Admit(conn, hello)
 			return
 		}
 		if !wait || time.Now().After(deadline) {
+			v.config.Log.Info("turned a caller away", "from", conn.Handshake().Peer, "why", describe(why))
 			conn.Close(why)
 			return
 		}
@@ -36,16 +39,16 @@ func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 
 // place finds or starts the session of a lane. Failing that, it says why not,
 // and whether waiting might help.
-func (v *Server) place(hello *framing.Hello) (s *Session, why lane.Farewell, wait bool) {
+func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.Farewell, wait bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	past := slices.IndexFunc(v.past, func(p pastSession) bool { return p.id == hello.Transfer })
 	switch current, found := v.sessions[hello.Transfer]; {
-	case hello.Sending == v.config.Sending:
-		return nil, refusal("both ends want to send, or both to receive; run udmsend at one end and udmrecv at the other"), false
 	case hello.Listener != [16]byte{} && hello.Listener != v.id:
 		return nil, lane.Unknown, false
-	case found && hello.Links != current.links:
+	case hello.Sending == v.config.Sending:
+		return nil, refusal("both ends want to send, or both to receive; run udmsend at one end and udmrecv at the other"), false
+	case found && hello.Links != current.links && hello.Features&framing.FeatureLateLinks == 0:
 		return nil, farewell(fault.Protocol.Errorf("the number of links changed during the transfer")), false
 	case found:
 		return current.session, why, false
@@ -57,11 +60,37 @@ func (v *Server) place(hello *framing.Hello) (s *Session, why lane.Farewell, wai
 		return nil, lane.Ended(*resultOf(v.last.err)), false
 	case v.ctx.Err() != nil:
 		return nil, refusal("it takes no further transfer; start it again"), false
-	case len(v.sessions) == 0 || v.serve && len(v.sessions) < maxServed:
+	case v.serve:
+		return v.placeInTurn(hello, rtt)
+	case len(v.sessions) == 0:
 		return v.begin(hello), why, false
 	}
 	v.evictQuietest()
 	return nil, refusal("it is busy with another transfer; try again when that is over"), true
+}
+
+// placeInTurn is place for a newcomer at a server. A dialler that knows of no queue
+// calls again as soon as its lane is closed, so that lane is kept waiting.
+func (v *Server) placeInTurn(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.Farewell, wait bool) {
+	ahead := v.queue.call(time.Now(), hello.Transfer, rtt)
+	if v.queue.admit(ahead, maxServed-len(v.sessions)) {
+		return v.begin(hello), why, false
+	}
+	if len(v.sessions) == maxServed {
+		v.evictQuietest()
+	}
+	return nil, lane.Busy(ahead), hello.Features&framing.FeatureQueue == 0
+}
+
+// describe words a refusal for the log.
+func describe(why lane.Farewell) string {
+	if ahead, busy := why.Ahead(); busy {
+		return fmt.Sprintf("it waits for its turn, with %d ahead", ahead)
+	}
+	if why == lane.Unknown {
+		return "its transfer is not known here"
+	}
+	return cmp.Or(why.Message, "its transfer is over")
 }
 
 func refusal(why string) lane.Farewell { return farewell(fault.Refused.Errorf("%s", why)) }

@@ -13,18 +13,27 @@ import (
 // A Route is a link to dial.
 type Route struct {
 	Spec link.Spec
-	// NewDialer takes the link's address number turn, counted round.
-	NewDialer func(turn int) lane.Dialer
+	// Found says that the user did not give the link, and learns of it by an event.
+	Found bool
+	// Changes rises whenever the link's interface has changed.
+	Changes int
+	// NewDialer takes the link's address number turn, counted round. Until the
+	// transfer's listener is known, its Dial may fail with lane.ErrLocal.
+	NewDialer func(turn int, listenerKnown bool) lane.Dialer
 }
+
+// Routes is where a dialler's links come from. It calls update with all of them, and
+// may do so again until ctx ends. The list only grows, and keeps its order.
+type Routes func(ctx context.Context, update func([]Route))
 
 // Dial runs a transfer as the dialler, with a new session each time the listener
 // turns out to have been restarted.
-func Dial(ctx context.Context, config Config, side Side, routes []Route) (status Status, err error) {
+func Dial(ctx context.Context, config Config, side Side, routes Routes) (status Status, err error) {
 	for began := time.Now(); ; {
 		role, work := side.NewRole(nil)
 		s := New(ctx, config, randomID(), role)
 		s.began, s.inherited = began, status
-		s.AddLinks(routes...)
+		s.diallers.Go(func() { routes(s.dialling, s.SetRoutes) })
 		if status, err = s.Run(ctx, work); !errors.Is(err, errStartOver) {
 			return status, err
 		}
@@ -34,23 +43,34 @@ func Dial(ctx context.Context, config Config, side Side, routes []Route) (status
 	}
 }
 
-// AddLinks adds links to the table, and keeps them supplied with lanes. It may be
-// called while the session runs.
-func (s *Session) AddLinks(routes ...Route) {
-	s.locked(func(time.Time) {
-		if s.life.state == closed {
-			return
-		}
-		for _, route := range routes {
-			l := s.addLink()
-			l.health.Describe(route.Spec)
-			if l.index < len(s.inherited.Links) {
-				l.health.Inherit(s.inherited.Links[l.index])
+// SetRoutes adds the links that the table lacks, and keeps them supplied with lanes.
+// It may be called while the session runs.
+func (s *Session) SetRoutes(routes []Route) {
+	s.locked(func(now time.Time) {
+		for i, route := range routes {
+			if i == len(s.links) && s.life.state != closed {
+				s.addRoute(now, route)
+			} else if i < len(s.links) && s.links[i].route.Changes != route.Changes {
+				s.links[i].route.Changes = route.Changes
+				s.links[i].health.NetworkChanged()
 			}
-			d := &dialler{session: s, link: l, route: route, results: make(chan dialResult)}
-			s.diallers.Go(func() { d.run(s.dialling) })
 		}
 	})
+}
+
+// addRoute is called with the lock held.
+func (s *Session) addRoute(now time.Time, route Route) {
+	l := s.addLink()
+	l.route = &route
+	l.health.Describe(route.Spec)
+	if l.index < len(s.inherited.Links) {
+		l.health.Inherit(s.inherited.Links[l.index])
+	}
+	if route.Found {
+		s.note(now, Event{Kind: EventLink, Link: l.View().Status})
+	}
+	d := &dialler{session: s, link: l, newDialer: route.NewDialer, results: make(chan dialResult)}
+	s.diallers.Go(func() { d.run(s.dialling) })
 }
 
 func randomID() (id [16]byte) {

@@ -16,12 +16,13 @@ const maxAttempts = 3
 // A dialler opens the sockets and lanes of one link, as package link decides.
 // Its fields belong to its goroutine.
 type dialler struct {
-	session *Session
-	link    *Link
-	route   Route
-	results chan dialResult
+	session   *Session
+	link      *Link
+	newDialer func(turn int, listenerKnown bool) lane.Dialer
+	results   chan dialResult
 
 	current    *socket   // that the link's lanes use
+	previous   *socket   // kept, in case it turns out to have been the better
 	attempts   []*socket // that race to replace it, oldest first
 	generation int64
 	turn       int // which of the name's addresses comes next
@@ -48,6 +49,7 @@ func (d *dialler) run(ctx context.Context) {
 	defer func() {
 		d.dropAttempts(func(*socket) bool { return true })
 		d.current.drop()
+		d.previous.drop()
 	}()
 	for {
 		d.step(ctx)
@@ -68,8 +70,10 @@ func (d *dialler) step(ctx context.Context) {
 	}
 	var action link.Action
 	var missing int
+	var listenerKnown bool
 	d.session.locked(func(now time.Time) {
 		action, missing = d.link.health.Redial(now, attempts), d.link.health.MissingLanes(now)
+		listenerKnown = d.session.life.greeted
 	})
 	switch action {
 	case link.Keep:
@@ -79,22 +83,31 @@ func (d *dialler) step(ctx context.Context) {
 		}
 	case link.AwaitHandshake:
 		d.dropAttempts(func(s *socket) bool { return s.AnsweredAt().IsZero() })
+	case link.TryAfresh:
+		d.dropAttempts(func(*socket) bool { return true })
+		fallthrough
 	case link.Try:
-		d.dial(d.newAttempt(ctx), 1)
+		d.attempt(ctx, &socket{Dialer: d.newDialer(d.turn, listenerKnown), turn: d.turn})
+		d.turn++
+	case link.TryPrevious:
+		if d.previous != nil {
+			d.attempt(ctx, d.previous)
+			d.previous = nil
+		}
 	}
 }
 
-func (d *dialler) newAttempt(ctx context.Context) *socket {
+// attempt enters a socket in the race to replace the current one.
+func (d *dialler) attempt(ctx context.Context, s *socket) {
 	if len(d.attempts) == maxAttempts {
 		// The oldest is left to run, in case the round trip is very long.
 		second := d.attempts[1]
 		d.dropAttempts(func(s *socket) bool { return s == second })
 	}
-	s := &socket{Dialer: d.route.NewDialer(d.turn), turn: d.turn, began: time.Now()}
+	s.began = time.Now()
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	d.attempts = append(d.attempts, s)
-	d.turn++
-	return s
+	d.dial(s, 1)
 }
 
 func (d *dialler) dial(s *socket, lanes int) {
@@ -103,8 +116,11 @@ func (d *dialler) dial(s *socket, lanes int) {
 		s.dials.Go(func() {
 			began := time.Now()
 			conn, err := s.Dial(s.ctx)
-			if errors.Is(err, lane.ErrNoAnswer) || errors.Is(err, context.Canceled) {
-				d.session.locked(func(now time.Time) { d.link.health.AddFailedDial(s.FailedDialBytes(now.Sub(began))) })
+			if errors.Is(err, lane.ErrNoAnswer) {
+				d.session.locked(func(now time.Time) { d.link.health.Unanswered(s.FailedDialBytes(now.Sub(began)), err) })
+			}
+			if err != nil && s.ctx.Err() != nil {
+				return
 			}
 			select {
 			case d.results <- dialResult{s, conn, err}:
@@ -126,23 +142,32 @@ func (d *dialler) take(r dialResult) {
 		d.session.attach(r.lane, d.link, d.generation, nil)
 	case r.err != nil:
 		d.dropAttempts(func(s *socket) bool { return s == r.socket })
-		d.session.locked(func(time.Time) { d.link.health.AttemptEnded(r.err) })
-	case d.recovered():
+		d.session.locked(func(now time.Time) { d.session.attemptFailed(now, d.link, r.err) })
+	case !d.takes(r.lane):
 		r.lane.Close(lane.Retired)
+		d.session.config.Log.Info("keeping the old socket", "link", d.link.route.Spec.Name)
 	default:
-		defer d.current.drop()
+		d.previous.drop()
+		d.current.rest()
 		d.attempts = slices.DeleteFunc(d.attempts, func(s *socket) bool { return s == r.socket })
-		d.current, d.turn = r.socket, r.socket.turn
+		d.previous, d.current, d.turn = d.current, r.socket, r.socket.turn
 		d.generation++
-		d.session.locked(func(time.Time) { d.link.health.AttemptEnded(nil) })
+		d.session.locked(func(now time.Time) { d.link.health.AttemptEnded(now, nil) })
 		d.session.attach(r.lane, d.link, d.generation, nil)
 	}
 }
 
-// recovered reports whether the link's own lanes work again. They know the link,
-// so they are better than new ones.
-func (d *dialler) recovered() (ok bool) {
-	d.session.locked(func(now time.Time) { ok = d.link.health.Works(now) })
+// attemptFailed is called with the lock held.
+func (s *Session) attemptFailed(now time.Time, l *Link, err error) {
+	l.health.AttemptEnded(now, err)
+	s.config.Log.Info("dial failed", "link", l.View().Name, "reason", err)
+	if errors.Is(err, lane.ErrLocal) {
+		s.warnOfLink(l, err)
+	}
+}
+
+func (d *dialler) takes(conn lane.Lane) (ok bool) {
+	d.session.locked(func(now time.Time) { ok = d.link.health.Takes(now, conn.Handshake()) })
 	return ok
 }
 
@@ -156,10 +181,18 @@ func (d *dialler) dropAttempts(which func(*socket) bool) {
 	})
 }
 
-func (s *socket) drop() {
+// rest ends the socket's dials.
+func (s *socket) rest() {
 	if s != nil {
 		s.cancel()
 		s.dials.Wait()
+		s.pending = 0
+	}
+}
+
+func (s *socket) drop() {
+	if s != nil {
+		s.rest()
 		s.Close()
 	}
 }

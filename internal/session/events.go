@@ -1,8 +1,19 @@
 package session
 
-import "time"
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"time"
 
-const progressInterval = 100 * time.Millisecond
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/units"
+)
+
+const (
+	progressInterval = 100 * time.Millisecond
+	logInterval      = time.Second
+)
 
 // collect takes the role's events, and returns its progress. The lock is held, as
 // for all in this file but flushEvents.
@@ -21,6 +32,27 @@ func (s *Session) collect(now time.Time) Progress {
 func (s *Session) note(now time.Time, event Event) {
 	event.Status = s.status(now, s.collect(now))
 	s.events = append(s.events, event)
+}
+
+// noteLink tells of a link's new state.
+func (s *Session) noteLink(now time.Time, l *Link) {
+	status := l.View().Status
+	s.note(now, Event{Kind: EventLink, Link: status})
+	attrs := []slog.Attr{slog.String("link", status.Name)}
+	if status.Reason != "" {
+		attrs = append(attrs, slog.String("reason", status.Reason))
+	}
+	s.config.Log.LogAttrs(s.dialling, slog.LevelInfo, "link is "+string(status.State), attrs...)
+}
+
+func (s *Session) warn(err error) { s.events = append(s.events, Event{Kind: EventWarning, Err: err}) }
+
+// warnOfLink tells, once for each link, why it is not used.
+func (s *Session) warnOfLink(l *Link, why error) {
+	if !l.warned {
+		l.warned = true
+		s.warn(fmt.Errorf("link %s is not used: %w; %s", l.View().Name, why, fault.RemedyOf(why)))
+	}
 }
 
 func (s *Session) status(now time.Time, p Progress) Status {
@@ -43,6 +75,13 @@ func (s *Session) noteProgress(now time.Time, stage Stage) {
 	}
 	if stage != Offering {
 		s.note(now, Event{Kind: EventProgress})
+	}
+	if now.Sub(s.loggedAt) >= logInterval && s.config.Log.Enabled(context.Background(), slog.LevelDebug) {
+		s.loggedAt = now
+		for _, l := range s.table.Statuses() {
+			s.config.Log.Debug("measured", "link", l.Name, "state", string(l.State), "rate", units.Rate(l.Rate),
+				"rtt", l.RTT.Round(time.Microsecond), "loss", fmt.Sprintf("%.1f%%", 100*l.Loss), "lanes", l.Lanes)
+		}
 	}
 }
 

@@ -31,6 +31,9 @@ type Lane struct {
 	link   *Link
 	wake   chan struct{}
 	window atomic.Int64
+	// announced is the number of links in this end's greeting. It is set before the
+	// lane's goroutines start.
+	announced int
 
 	// The session's lock guards these.
 	stats           lane.Stats // as last read

@@ -41,6 +41,7 @@ type life struct {
 	state   state
 	outcome error // from stopping on
 	timeout time.Duration
+	serving bool      // the listener outlasts the session
 	greeted bool      // the other end has, on any lane
 	heardAt time.Time // of the last frame, or of the start
 }
@@ -65,12 +66,19 @@ func (f *life) told(r framing.Result, peer string, p Progress) {
 		f.finish(fault.Protocol.Errorf("the %s claimed success before the transfer was complete", peer))
 	case kind == fault.Interrupted:
 		f.finish(fault.Other.Errorf("the %s was interrupted; %s", peer, p.advice()))
-	case kind == fault.Usage || kind == fault.Key || kind > fault.Interrupted:
-		f.finish(fault.Other.Errorf("the %s reports: %s", peer, r.Message))
 	default:
-		f.finish(kind.Errorf("the %s reports: %s", peer, r.Message))
+		f.finish(reported(r, peer))
 	}
 	f.state = max(f.state, parted)
+}
+
+// reported is the error for the other end's failure.
+func reported(r framing.Result, peer string) error {
+	kind := fault.Kind(r.Code)
+	if kind == fault.Usage || kind == fault.Key || kind > fault.Interrupted {
+		kind = fault.Other
+	}
+	return kind.Errorf("the %s reports: %s", peer, r.Message)
 }
 
 // giveUp returns the reason to end a session that gets nowhere, if there is one.
@@ -83,11 +91,17 @@ func (f *life) giveUp(now time.Time, links *link.Table, p Progress) error {
 	if rejection != nil || f.silence(now) <= f.timeout {
 		return rejection
 	}
-	if f.greeted {
+	all := links.Statuses()
+	switch {
+	case f.greeted:
 		return fault.Timeout.Errorf("no link made progress for %v; %s", f.timeout, p.advice())
+	case links.Queued():
+		return fault.Timeout.Errorf("the other end stayed busy with other transfers for %v; try again later, or with a longer timeout", f.timeout)
+	case len(all) == 0:
+		return fault.Timeout.Errorf("no interface could reach the other end for %v; check the network, and whether the address is IPv4 or IPv6", f.timeout)
 	}
 	var reason string // of the first link, if it tells more than silence
-	if all := links.Statuses(); len(all) > 0 && all[0].Reason != "" && all[0].Reason != lane.ErrNoAnswer.Error() {
+	if all[0].Reason != "" && all[0].Reason != lane.ErrNoAnswer.Error() {
 		reason = fmt.Sprintf(" (%s)", all[0].Reason)
 	}
 	return fault.Timeout.Errorf("nothing answered within %v%s; check the address, that the other end is running, and that UDP gets through",
@@ -109,6 +123,16 @@ func (f *life) part(now time.Time, hasLanes bool, answerTime time.Duration) (lin
 	default:
 		return min(failureLinger, f.timeout)
 	}
+}
+
+// close ends the life, and returns what to close the lanes with. A dialler that a
+// server has given up on may only have been asleep, and does better to start over.
+func (f *life) close(now time.Time) lane.Farewell {
+	f.state = closed
+	if f.serving && errors.Is(f.outcome, fault.Timeout) && f.silence(now) >= f.timeout {
+		return lane.Unknown
+	}
+	return farewell(f.outcome)
 }
 
 // farewell is what the lanes of a session with this outcome are closed with.

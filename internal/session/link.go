@@ -10,6 +10,8 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 )
 
+const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.FeatureQueue
+
 // A Link is a network path with the lanes that are open on it.
 type Link struct {
 	index    int
@@ -17,7 +19,9 @@ type Link struct {
 	lanes    []*Lane
 	freshest *Lane
 	readings []link.Reading
+	route    *Route        // nil at a listener
 	nudge    chan struct{} // wakes the link's dialler, if it has one
+	warned   bool
 }
 
 // View returns what is known of the link.
@@ -51,8 +55,12 @@ func (l *Link) measure(now time.Time, sending bool) {
 
 // judge sets a link's state, and wakes its dialler if there is work for it.
 func (s *Session) judge(now time.Time, l *Link) {
+	if l.health.TooLate() {
+		l.health.Explain(link.ErrTooLate)
+		s.warnOfLink(l, link.ErrTooLate)
+	}
 	if state := l.health.Judge(now); !s.life.over() && l.health.Enter(state) {
-		s.note(now, Event{Kind: EventLink, Link: l.View().Status})
+		s.noteLink(now, l)
 	}
 	if l.health.NeedsDialling(now) {
 		signal(l.nudge)
@@ -93,12 +101,14 @@ func (s *Session) open(now time.Time, open *Lane, generation int64, greeting *fr
 		}
 		l.health.Restart(now, generation, handshake)
 		l.freshest = open
+		s.config.Log.Info("connected", "link", l.View().Name, "peer", handshake.Peer, "generation", generation, "rtt", handshake.RTT.Round(time.Microsecond))
 	}
 	l.lanes = append(l.lanes, open)
 	l.health.AddLane(now, open.read().After)
 
 	hello := l.health.Hello()
-	hello.Features, hello.Transfer, hello.Listener, hello.Sending = framing.FeatureWideWindow, s.id, s.listenerID, s.config.Sending
+	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features, s.id, s.listenerID, s.config.Sending
+	open.announced = hello.Links
 	s.role.Greet(hello)
 	open.Post(hello)
 	if greeting != nil {

@@ -17,11 +17,7 @@ func (s *Session) finish(outcome error) {
 
 // told takes the other end's outcome.
 func (s *Session) told(now time.Time, r framing.Result) {
-	peer := "sender"
-	if s.config.Sending {
-		peer = "receiver"
-	}
-	s.life.told(r, peer, s.collect(now))
+	s.life.told(r, s.peer(), s.collect(now))
 	s.finish(s.life.outcome)
 	signal(s.answered)
 }
@@ -46,10 +42,10 @@ func (s *Session) part(ctx context.Context) {
 		}
 	}
 	s.locked(func(now time.Time) {
-		s.life.state = closed
+		why := s.life.close(now)
 		for _, l := range s.links {
 			l.measure(now, s.config.Sending)
-			s.dropLanes(l, farewell(s.life.outcome))
+			s.dropLanes(l, why)
 		}
 	})
 	s.laneWork.Wait()

@@ -11,8 +11,6 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-var errOtherListener = errors.New("it leads to another process than the other links do")
-
 // readLane reads frames until the lane ends.
 func (s *Session) readLane(l *Lane, awaitHello bool) {
 	var err error
@@ -49,6 +47,9 @@ func (s *Session) readHello(l *Lane) error {
 		return errOtherListener
 	}
 	s.listenerID = h.Listener
+	if h.Features&framing.FeatureLateLinks == 0 {
+		s.table.Fix(l.announced)
+	}
 	return s.greeted(time.Now(), l.link, h)
 }
 
@@ -96,19 +97,15 @@ func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
 	why, remote := lane.FarewellOf(err)
 	result, final := why.Result()
 	switch {
+	case s.turnedAway(now, l.link, err):
 	case final:
 		s.told(now, result)
 	case errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol):
 		// The lane stays, to carry the result.
 		s.finish(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return
-	case why.Code == lane.Unknown.Code:
-		// While the listener is heard on other links, this one reaches a stranger.
-		// Before any greeting there is nothing to start over, and the timeout runs on.
-		l.link.health.Explain(errOtherListener)
-		if s.life.greeted && s.life.silence(now) > 2*link.PulseInterval {
-			s.finish(errStartOver)
-		}
+	case why.Code == lane.Unknown.Code && s.life.silence(now) > 2*link.PulseInterval:
+		s.finish(errStartOver) // the dialler has
 	case why.Code == lane.Capped.Code:
 		l.link.health.ReachedCap()
 	case !remote && !errors.Is(err, io.EOF) && len(l.link.lanes) == 1:

@@ -1,8 +1,10 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 	"sync"
 
@@ -30,13 +32,14 @@ type Server struct {
 
 	mu       sync.Mutex
 	sessions map[[16]byte]served
+	queue    queue
 	past     []pastSession // oldest first
 	last     *outcome      // of a listener that takes one transfer, once it has
 }
 
 type served struct {
 	session *Session
-	links   int // as its first greeting said
+	links   int // as its first greeting said, which only FeatureLateLinks may change
 }
 
 type pastSession struct {
@@ -51,6 +54,7 @@ type outcome struct {
 
 // NewServer returns a Server that takes one transfer, or serves many until ctx ends.
 func NewServer(ctx context.Context, config Config, side Side, serve bool) *Server {
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]served)}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v
@@ -73,12 +77,13 @@ func (v *Server) begin(hello *framing.Hello) *Session {
 	config := v.config
 	var evict func([]string)
 	if v.serve {
+		config.Log = config.Log.With("transfer", config.Transfer)
 		v.config.Transfer++
 		evict = v.evictHolders
 	}
 	role, work := v.side.NewRole(evict)
 	s := New(v.ctx, config, hello.Transfer, role)
-	s.listenerID = v.id
+	s.listenerID, s.life.serving = v.id, v.serve
 	v.sessions[s.id] = served{s, hello.Links}
 	v.work.Go(func() {
 		status, err := s.Run(v.ctx, work)

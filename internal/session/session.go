@@ -7,8 +7,10 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -33,6 +35,8 @@ type Config struct {
 	// Transfer is the number that events carry. Emit is called with no lock held.
 	Transfer int
 	Emit     func(Event)
+	// Log may be nil. It is written with locks held, so it must never wait.
+	Log *slog.Logger
 }
 
 // A Session is one transfer between two running processes.
@@ -60,15 +64,19 @@ type Session struct {
 	links      []*Link
 	events     []Event // emptied at every tick
 	progressAt time.Time
+	loggedAt   time.Time
+	tickedAt   time.Time
 }
 
 // New returns a Session with no links, which must be Run. Of ctx it keeps only the values.
 func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 	now := time.Now()
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	s := &Session{
-		config: config, id: id, role: role, began: now, progressAt: now, answered: make(chan struct{}, 1),
-		life:  life{timeout: config.Timeout, heardAt: now},
-		table: link.NewTable(now, config.Sending, config.Payload),
+		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now,
+		answered: make(chan struct{}, 1),
+		life:     life{timeout: config.Timeout, heardAt: now},
+		table:    link.NewTable(now, config.Sending, config.Payload),
 	}
 	s.dialling, s.stopDialling = context.WithCancel(context.WithoutCancel(ctx))
 	s.working, s.stopWorking = context.WithCancelCause(s.dialling)
@@ -77,8 +85,6 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 
 // Run carries the session to its end, tells the other end, and closes all lanes.
 func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome error) {
-	defer s.diallers.Wait()
-	defer s.stopDialling()
 	stopTicking := s.startTicking()
 	interrupt := func() { s.locked(func(time.Time) { s.finish(fault.Interrupted.Wrap(ctx.Err())) }) }
 	defer context.AfterFunc(ctx, interrupt)()
@@ -94,7 +100,12 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 	})
 	s.part(ctx)
 	stopTicking()
+	s.stopDialling()
+	s.diallers.Wait()
 	s.locked(func(now time.Time) {
+		for _, l := range s.links {
+			l.health.Conclude()
+		}
 		status, outcome = s.status(now, s.collect(now)), s.life.outcome
 		if outcome == nil {
 			s.note(now, Event{Kind: EventDone})
@@ -137,8 +148,12 @@ func (s *Session) tick(now time.Time) {
 	if s.life.state == closed {
 		return
 	}
+	s.noticeSleep(now)
 	for _, l := range s.links {
 		l.measure(now, s.config.Sending)
+		if l.route != nil && l.health.WatchRate(now) {
+			s.config.Log.Info("the rate has fallen; trying another socket", "link", l.View().Name)
+		}
 		s.judge(now, l)
 		s.dropUselessLanes(l)
 	}
@@ -153,6 +168,13 @@ func (s *Session) tick(now time.Time) {
 	if err := s.life.giveUp(now, s.table, progress); err != nil {
 		s.finish(err)
 	}
+}
+
+func (s *Session) peer() string {
+	if s.config.Sending {
+		return "receiver"
+	}
+	return "sender"
 }
 
 func signal(wake chan<- struct{}) {

@@ -13,6 +13,7 @@ const (
 	EventProgress = "progress"
 	EventLink     = "link"
 	EventBlock    = "block"
+	EventWarning  = "warning"
 	EventDone     = "done"
 	EventError    = "error"
 )

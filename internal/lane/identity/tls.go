@@ -32,7 +32,7 @@ const mismatchCode quic.TransportErrorCode = 0x100 + 42
 
 // ClientTLS returns the TLS settings of the end that dials.
 func ClientTLS(k Key, alpn string) (*tls.Config, error) {
-	config, err := pinned(k, alpn, dialler, listener)
+	config, err := pinned(k, alpn, dialler, listener, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -42,9 +42,9 @@ func ClientTLS(k Key, alpn string) (*tls.Config, error) {
 	return config, nil
 }
 
-// ServerTLS returns the TLS settings of the end that listens.
-func ServerTLS(k Key, alpn string) (*tls.Config, error) {
-	config, err := pinned(k, alpn, listener, dialler)
+// ServerTLS returns the TLS settings of the end that listens. machine is its Mark, or 0.
+func ServerTLS(k Key, alpn string, machine uint64) (*tls.Config, error) {
+	config, err := pinned(k, alpn, listener, dialler, machine)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func IsMismatch(err error) bool {
 	return ok && failure.ErrorCode == mismatchCode
 }
 
-func pinned(k Key, alpn string, self, peer role) (*tls.Config, error) {
+func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, error) {
 	if k.IsZero() {
 		return nil, fault.Usage.Errorf("no key was given")
 	}
@@ -71,7 +71,7 @@ func pinned(k Key, alpn string, self, peer role) (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	cert, err := certificate(own)
+	cert, err := certificate(own, machine)
 	if err != nil {
 		return nil, err
 	}
@@ -98,11 +98,11 @@ func (k Key) derive(r role) (ed25519.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
-// certificate wraps a public key in the least that X.509 allows. Nothing but
-// the key is ever read from it, so no clock has to be right.
-func certificate(key ed25519.PrivateKey) (tls.Certificate, error) {
+// certificate wraps a public key in the least that X.509 allows. Nothing but the
+// key and the machine's mark is ever read from it, so no clock has to be right.
+func certificate(key ed25519.PrivateKey, machine uint64) (tls.Certificate, error) {
 	template := &x509.Certificate{
-		SerialNumber: big.NewInt(1),
+		SerialNumber: new(big.Int).SetUint64(max(machine, unmarked)),
 		NotBefore:    time.Unix(0, 0),
 		NotAfter:     time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
 	}

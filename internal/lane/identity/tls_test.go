@@ -67,7 +67,7 @@ func handshake(t *testing.T, client, server *tls.Config) (clientErr, serverErr e
 func TestHandshake(t *testing.T) {
 	key, other := NewKey(), NewKey()
 	presents := func(k Key, r role) func(client, _ *tls.Config) {
-		return func(client, _ *tls.Config) { client.Certificates = must(pinned(k, alpn, r, r)).Certificates }
+		return func(client, _ *tls.Config) { client.Certificates = must(pinned(k, alpn, r, r, 0)).Certificates }
 	}
 	for _, c := range []struct {
 		name         string
@@ -86,12 +86,12 @@ func TestHandshake(t *testing.T) {
 		{name: "the listener's identity from a dialler", mismatch: true, change: presents(key, listener)},
 		{name: "no certificate", change: func(client, _ *tls.Config) { client.Certificates = nil }},
 		{name: "the listener's certificate without its key", change: func(_, server *tls.Config) {
-			server.Certificates[0].PrivateKey = must(ServerTLS(other, alpn)).Certificates[0].PrivateKey
+			server.Certificates[0].PrivateKey = must(ServerTLS(other, alpn, 0)).Certificates[0].PrivateKey
 		}},
 		{name: "another protocol", change: func(client, _ *tls.Config) { client.NextProtos = []string{"test/2"} }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			client, server := must(ClientTLS(key, alpn)), must(ServerTLS(key, alpn))
+			client, server := must(ClientTLS(key, alpn)), must(ServerTLS(key, alpn, 0))
 			c.change(client, server)
 			clientErr, serverErr := handshake(t, client, server)
 			for end, err := range map[string]error{"dialler": clientErr, "listener": serverErr} {
@@ -104,13 +104,13 @@ func TestHandshake(t *testing.T) {
 }
 
 func TestCertificateIsSmall(t *testing.T) {
-	if size := len(must(ServerTLS(NewKey(), alpn)).Certificates[0].Certificate[0]); size > 200 {
+	if size := len(must(ServerTLS(NewKey(), alpn, 0)).Certificates[0].Certificate[0]); size > 200 {
 		t.Errorf("the certificate has %d bytes", size)
 	}
 }
 
 func TestZeroKeyIsRefused(t *testing.T) {
-	for _, config := range []func(Key, string) (*tls.Config, error){ClientTLS, ServerTLS} {
+	for _, config := range []func(Key, string) (*tls.Config, error){ClientTLS, func(k Key, alpn string) (*tls.Config, error) { return ServerTLS(k, alpn, 0) }} {
 		if _, err := config(Key{}, alpn); !errors.Is(err, fault.Usage) {
 			t.Errorf("got %v, want a usage error", err)
 		}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
 // handshakeTimeout is the longest silence in a handshake, and half its longest
@@ -61,6 +62,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, whole, firstAnswer 
 	)
 	c := &connection{conn: conn, stream: stream, overhead: 48}
 	c.Reader = framing.NewReader(c)
+	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
 	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
 		c.overhead = 28
 	}

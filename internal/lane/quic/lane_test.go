@@ -1,6 +1,7 @@
 package quic
 
 import (
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
@@ -14,6 +15,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -33,7 +35,7 @@ type site struct {
 
 func newSite(t *testing.T) *site {
 	s := &site{t: t, key: identity.NewKey(), admitted: make(chan lane.Lane, 16), strangers: make(chan error, 16)}
-	config, err := identity.ServerTLS(s.key, framing.ALPN)
+	config, err := identity.ServerTLS(s.key, framing.ALPN, 0)
 	s.must(err)
 	s.Listener, err = Listen(t.Context(), "127.0.0.1:0", config, false)
 	s.must(err)
@@ -52,7 +54,7 @@ func (s *site) must(err error) {
 func (s *site) dialAs(key identity.Key, alpn string) (lane.Lane, error) {
 	config, err := identity.ClientTLS(key, alpn)
 	s.must(err)
-	d := NewDialer(Route{Address: s.Address(), TLS: config, Cramped: func() {}}, 0)
+	d := s.newDialer(s.Address(), config)
 	s.t.Cleanup(d.Close)
 	return d.Dial(s.t.Context())
 }
@@ -157,7 +159,7 @@ func TestADiallerWithAnotherKeyThatChecksNothingIsNotAdmitted(t *testing.T) {
 	config, err := identity.ClientTLS(identity.NewKey(), framing.ALPN)
 	s.must(err)
 	config.VerifyConnection = nil
-	d := NewDialer(Route{Address: s.Address(), TLS: config, Cramped: func() {}}, 0)
+	d := s.newDialer(s.Address(), config)
 	defer d.Close()
 	if l, err := d.Dial(t.Context()); err == nil {
 		_ = l.Write(greeting) // may already meet the refusal
@@ -208,22 +210,17 @@ func TestASilentAddressGivesNoAnswer(t *testing.T) {
 	defer func() { s.must(silent.Close()) }()
 	config, err := identity.ClientTLS(identity.NewKey(), framing.ALPN)
 	s.must(err)
-	d := NewDialer(Route{Address: silent.LocalAddr().String(), TLS: config, Cramped: func() {}}, 0)
+	d := s.newDialer(silent.LocalAddr().String(), config)
 	defer d.Close()
 	if _, err := d.Dial(t.Context()); !errors.Is(err, lane.ErrNoAnswer) {
 		t.Errorf("got %v", err)
 	}
 }
 
-func TestResolve(t *testing.T) {
-	for address, want := range map[string]string{"127.0.0.1:9": "127.0.0.1:9", "[::ffff:127.0.0.1]:9": "127.0.0.1:9", "[fe80::1%lo]:9": "[fe80::1%lo]:9"} {
-		if got, err := NewDialer(Route{Address: address}, 3).resolve(t.Context()); err != nil || got.String() != want {
-			t.Errorf("%s is %v, %v", address, got, err)
-		}
-	}
-	if got, err := NewDialer(Route{Address: "127.0.0.1:9", Bind: netip.IPv6Loopback()}, 0).resolve(t.Context()); err == nil {
-		t.Errorf("an IPv6 socket would dial %v", got)
-	}
+func (s *site) newDialer(address string, config *tls.Config) *Dialer {
+	d, err := NewDialer(s.t.Context(), Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: config, Cramped: func() {}})
+	s.must(err)
+	return d
 }
 
 func TestAnAddressInUse(t *testing.T) {

@@ -1,17 +1,17 @@
 package socket
 
 import (
-	"errors"
-	"net"
 	"sync/atomic"
-	"syscall"
 	"time"
-
-	"golang.org/x/net/ipv4"
 )
 
-// Heard records when a socket's first packet came. It is safe for concurrent use.
-type Heard struct{ at atomic.Pointer[time.Time] }
+// Heard records when a socket's first packet came, or what failed instead. It is
+// safe for concurrent use.
+type Heard struct {
+	at      atomic.Pointer[time.Time]
+	failure atomic.Pointer[error]
+	onFirst func() // set before the socket is read
+}
 
 // At is the zero time until a packet has come.
 func (h *Heard) At() time.Time {
@@ -21,49 +21,36 @@ func (h *Heard) At() time.Time {
 	return time.Time{}
 }
 
-// note takes the error of a read, and passes it on.
-func (h *Heard) note(err error) error {
+// Failure is the last error that a write met before any packet came, or nil. quic-go
+// keeps only the text of such an error.
+func (h *Heard) Failure() error {
+	if err := h.failure.Load(); err != nil && h.at.Load() == nil {
+		return *err
+	}
+	return nil
+}
+
+// read takes the error of a read, and passes it on.
+func (h *Heard) read(err error) error {
 	if err == nil && h.at.Load() == nil {
 		h.at.Store(new(time.Now()))
+		if h.onFirst != nil {
+			h.onFirst()
+		}
 	}
 	return err
 }
 
-// A udpConn notes that a packet has come, in both ways that quic-go reads.
-type udpConn struct {
-	*net.UDPConn
-	batches *ipv4.PacketConn // serves IPv6 too
-	heard   *Heard
-}
-
-func newUDPConn(udp *net.UDPConn, heard *Heard) *udpConn {
-	return &udpConn{udp, ipv4.NewPacketConn(udp), heard}
-}
-
-func (c *udpConn) ReadFrom(p []byte) (int, net.Addr, error) {
-	n, from, err := c.UDPConn.ReadFrom(p)
-	return n, from, c.heard.note(err)
-}
-
-func (c *udpConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	n, err := c.batches.ReadBatch(messages, flags)
-	return n, c.heard.note(err)
-}
-
-// A hostConn does the same for the socket of a Host.
-type hostConn struct {
-	net.PacketConn
-	heard *Heard
-}
-
-func (c *hostConn) ReadFrom(p []byte) (int, net.Addr, error) {
-	n, from, err := c.PacketConn.ReadFrom(p)
-	return n, from, c.heard.note(err)
-}
-
-func (c *hostConn) SyscallConn() (syscall.RawConn, error) {
-	if conn, ok := c.PacketConn.(syscall.Conn); ok {
-		return conn.SyscallConn()
+// wrote takes the outcome of writing p, and returns what QUIC is to be told. QUIC
+// closes a connection on nearly any error, so one that may pass becomes a lost
+// packet. Until the socket has been answered, a missing route is why its dial fails.
+func (h *Heard) wrote(p []byte, n int, err error) (int, error) {
+	switch {
+	case err == nil:
+	case isAny(err, noRoom), h.at.Load() != nil && isAny(err, noRoute, noHost, noListener, noSource, forbidden):
+		return len(p), nil
+	default:
+		h.failure.Store(new(err))
 	}
-	return nil, errors.ErrUnsupported
+	return n, err
 }

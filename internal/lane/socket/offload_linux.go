@@ -47,7 +47,7 @@ func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 
 func (c *offloadConn) readTrain() error {
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
-	if c.heard.note(err) != nil {
+	if c.heard.read(err) != nil {
 		return err
 	}
 	if from != c.from {

@@ -2,4 +2,4 @@
 
 package socket
 
-func tune(udp *udpConn) Socket { return Socket{Conn: udp} }
+func tune(udp *udpConn, _ Options) Socket { return Socket{Conn: udp} }

@@ -18,7 +18,8 @@ type Options struct {
 	Network string // "udp", "udp4" or "udp6"
 	Address string // local HOST:PORT
 	Device  string // the interface to leave by, if any
-	// Heard, if given, is told of the first packet that arrives.
+	// Heard is given for a dialler's socket, and is told of the first packet that
+	// arrives. Until then, on Linux, an ICMP error ends the socket's reads.
 	Heard *Heard
 }
 
@@ -33,7 +34,7 @@ type Socket struct {
 
 // A Host has sockets of its own, such as emulated ones.
 type Host interface {
-	ListenPacket(address string) (net.PacketConn, error)
+	Open(Options) (net.PacketConn, error)
 }
 
 type hostKey struct{}
@@ -48,13 +49,16 @@ func WithHost(ctx context.Context, host Host) context.Context {
 func Open(ctx context.Context, o Options) (Socket, error) {
 	heard := cmp.Or(o.Heard, new(Heard))
 	if host, ok := ctx.Value(hostKey{}).(Host); ok {
-		conn, err := host.ListenPacket(o.Address)
+		conn, err := host.Open(o)
 		return Socket{Conn: &hostConn{conn, heard}}, err
 	}
 	var config net.ListenConfig
 	if o.Device != "" {
 		config.Control = func(network, _ string, raw syscall.RawConn) error {
-			return control(raw, func(fd uintptr) error { return bindDevice(fd, network, o.Device) })
+			if err := control(raw, func(fd uintptr) error { return bindDevice(fd, network, o.Device) }); err != nil {
+				return deviceError{o.Device, err}
+			}
+			return nil
 		}
 	}
 	conn, err := config.ListenPacket(ctx, o.Network, o.Address)
@@ -69,19 +73,37 @@ func Open(ctx context.Context, o Options) (Socket, error) {
 	// Smaller buffers only cost speed.
 	_ = udp.SetReadBuffer(bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
-	return tune(newUDPConn(udp, heard)), nil
+	return tune(newUDPConn(udp, heard), o), nil
 }
 
-// Toward returns the Options of a socket that will send to remote.
-func Toward(remote, bind netip.Addr, device string) Options {
-	o := Options{Network: "udp6", Address: ":0", Device: device}
-	if remote.Is4() {
+// A Way is where a dialler's socket sends to, and how its packets leave.
+type Way struct {
+	Remote netip.AddrPort
+	Bind   netip.Addr
+	Device string
+}
+
+// Options returns those of a socket for this way.
+func (w Way) Options() Options {
+	o := Options{Network: "udp6", Address: ":0", Device: w.Device}
+	if w.Remote.Addr().Is4() {
 		o.Network = "udp4"
 	}
-	if bind.IsValid() {
-		o.Address = netip.AddrPortFrom(bind, 0).String()
+	if w.Bind.IsValid() {
+		o.Address = netip.AddrPortFrom(w.Bind, 0).String()
 	}
 	return o
+}
+
+// AddressesOf returns an interface's addresses, or none if they cannot be listed.
+func AddressesOf(device *net.Interface) (ips []netip.Addr) {
+	addrs, _ := device.Addrs()
+	for _, addr := range addrs {
+		if prefix, err := netip.ParsePrefix(addr.String()); err == nil {
+			ips = append(ips, prefix.Addr())
+		}
+	}
+	return ips
 }
 
 func control(raw syscall.RawConn, set func(fd uintptr) error) error {

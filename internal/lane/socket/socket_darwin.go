@@ -1,7 +1,6 @@
 package socket
 
 import (
-	"fmt"
 	"net"
 
 	"golang.org/x/sys/unix"
@@ -10,7 +9,7 @@ import (
 func bindDevice(fd uintptr, network, device string) error {
 	iface, err := net.InterfaceByName(device)
 	if err != nil {
-		return fmt.Errorf("use interface %q: %w", device, err)
+		return err
 	}
 	if network == "udp4" {
 		return unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_BOUND_IF, iface.Index)

@@ -1,23 +1,14 @@
 package socket
 
-import (
-	"fmt"
-
-	"golang.org/x/sys/unix"
-)
+import "golang.org/x/sys/unix"
 
 // crampedBelow is the receive buffer, as the kernel counts it, under which a
 // burst at a few hundred Mbit/s overflows.
 const crampedBelow = 1 << 20
 
-func bindDevice(fd uintptr, _, device string) error {
-	if err := unix.BindToDevice(int(fd), device); err != nil {
-		return fmt.Errorf("use interface %q: %w", device, err)
-	}
-	return nil
-}
+func bindDevice(fd uintptr, _, device string) error { return unix.BindToDevice(int(fd), device) }
 
-func tune(udp *udpConn) Socket {
+func tune(udp *udpConn, o Options) Socket {
 	s := Socket{Conn: udp}
 	raw, err := udp.SyscallConn()
 	if err != nil {
@@ -32,5 +23,16 @@ func tune(udp *udpConn) Socket {
 			s.Conn = newOffloadConn(udp)
 		}
 	})
+	if o.Heard != nil {
+		level, option := unix.IPPROTO_IPV6, unix.IPV6_RECVERR
+		if o.Network == "udp4" {
+			level, option = unix.IPPROTO_IP, unix.IP_RECVERR
+		}
+		reportICMP := func(on int) {
+			_ = control(raw, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), level, option, on) }) // it only explains
+		}
+		reportICMP(1)
+		o.Heard.onFirst = func() { reportICMP(0) }
+	}
 	return s
 }

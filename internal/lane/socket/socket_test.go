@@ -36,13 +36,16 @@ func TestAnUnknownDeviceIsAnError(t *testing.T) {
 	}
 }
 
-func TestToward(t *testing.T) {
+func TestOptionsOfAWay(t *testing.T) {
 	v4, v6, zoned := netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback(), netip.MustParseAddr("fe80::1%lo")
+	toward := func(remote, bind netip.Addr, device string) Options {
+		return Way{netip.AddrPortFrom(remote, 9), bind, device}.Options()
+	}
 	for want, got := range map[Options]Options{
-		{Network: "udp4", Address: ":0", Device: "lo"}:           Toward(v4, netip.Addr{}, "lo"),
-		{Network: "udp6", Address: ":0", Device: ""}:             Toward(v6, netip.Addr{}, ""),
-		{Network: "udp4", Address: "127.0.0.1:0", Device: ""}:    Toward(v4, v4, ""),
-		{Network: "udp6", Address: "[fe80::1%lo]:0", Device: ""}: Toward(v6, zoned, ""),
+		{Network: "udp4", Address: ":0", Device: "lo"}:           toward(v4, netip.Addr{}, "lo"),
+		{Network: "udp6", Address: ":0", Device: ""}:             toward(v6, netip.Addr{}, ""),
+		{Network: "udp4", Address: "127.0.0.1:0", Device: ""}:    toward(v4, v4, ""),
+		{Network: "udp6", Address: "[fe80::1%lo]:0", Device: ""}: toward(v6, zoned, ""),
 	} {
 		if got != want {
 			t.Errorf("got %+v, want %+v", got, want)

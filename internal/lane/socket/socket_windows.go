@@ -1,7 +1,6 @@
 package socket
 
 import (
-	"fmt"
 	"math/bits"
 	"net"
 
@@ -14,7 +13,7 @@ const unicastIf = 31
 func bindDevice(fd uintptr, network, device string) error {
 	iface, err := net.InterfaceByName(device)
 	if err != nil {
-		return fmt.Errorf("use interface %q: %w", device, err)
+		return err
 	}
 	if network == "udp4" {
 		// For IPv4 alone, the index is in network byte order.

@@ -98,8 +98,8 @@ func (l *lanes) open(bytes float64) {
 
 func (l *lanes) stopOpening() { l.target = l.wanted }
 
-// limit closes lanes that would flood a pipe this small with nothing but the two
-// packets that NewReno always allows them.
+// limit closes lanes that would flood the link with nothing but the two packets
+// that NewReno always allows them. pipe is the bytes that it carries meanwhile.
 func (l *lanes) limit(pipe float64) {
 	l.wanted = min(l.wanted, 1+int(min(pipe/packetSize, float64(l.most))))
 	l.target = l.wanted

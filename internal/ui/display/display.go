@@ -23,8 +23,10 @@ type Options struct {
 	Sending bool
 	// Serve numbers the transfers, since there may be several.
 	Serve bool
-	// Links are shown as connecting until the first event about them.
-	Links []transport.Link
+	// Links are shown as connecting until the first event about them, unless the
+	// real ones are Finding their interfaces.
+	Links   []transport.Link
+	Finding bool
 }
 
 // A Display is not safe for concurrent use.
@@ -49,7 +51,10 @@ func Live(s *screen.Screen, options Options) *Display {
 	d := Plain(nil, options)
 	d.screen = s
 	if len(options.Links) > 0 {
-		d.transfers[1] = dialling(options.Links)
+		d.transfers[1] = &transfer{}
+		if !options.Finding {
+			d.transfers[1] = dialling(options.Links)
+		}
 		d.draw()
 	}
 	return d

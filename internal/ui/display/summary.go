@@ -38,8 +38,26 @@ func summary(label string, sending bool, s transport.Status) []string {
 	for _, link := range s.Links {
 		lines = append(lines, fmt.Sprintf("%s%s %8s %4.0f%%  %s", indent,
 			text.Fit(text.Escape(link.Name), nameWidth), units.Bytes(link.Bytes), share(link, s.Links), stateAndReason(link)))
+		lines = append(lines, remedy(link)...)
 	}
 	return lines
+}
+
+// Troubles says why links did not work, for a transfer that failed.
+func Troubles(links []transport.LinkStatus) (lines []string) {
+	for _, link := range links {
+		if link.Reason != "" {
+			lines = append(append(lines, fmt.Sprintf("link %s is %s", link.Name, stateAndReason(link))), remedy(link)...)
+		}
+	}
+	return lines
+}
+
+func remedy(link transport.LinkStatus) []string {
+	if link.Remedy == "" || link.State == transport.LinkUp {
+		return nil
+	}
+	return []string{indent + indent + link.Remedy}
 }
 
 func subject(s transport.Status) string {

@@ -1,0 +1,136 @@
+package virtual
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/internal/lane/socket"
+	"github.com/udmtransfer/udm/internal/paths"
+)
+
+// errLost makes a packet vanish without an error.
+var errLost = errors.New("lost")
+
+// A machine is a host of a world, as a transfer sees it. Its interface net0 is on
+// link 0, and so on, and any address dialled through one leads to the other host. So
+// does loopback, by link 0. Set its fields before it is used.
+type machine struct {
+	host, peer *emulator.Host
+	id         string
+	lookUp     func(ctx context.Context) ([]netip.Addr, error)
+	// newFilter is called for each socket. Its result is asked about every packet.
+	newFilter func() func(size int, outgoing bool) error
+
+	mu         sync.Mutex
+	interfaces []paths.Interface
+	sockets    int // opened so far
+}
+
+func (m *machine) in(ctx context.Context) context.Context {
+	return paths.WithMachine(socket.WithHost(ctx, m), m)
+}
+
+// plug adds the interface of a link.
+func (m *machine) plug(link int) {
+	m.add(paths.Interface{Name: fmt.Sprint("net", link), Index: link, Live: true, Addrs: []netip.Addr{m.host.Addr(link)}})
+}
+
+func (m *machine) add(i paths.Interface) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.interfaces = append(slices.Clone(m.interfaces), i)
+}
+
+func (m *machine) unplug(link int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.interfaces = slices.DeleteFunc(slices.Clone(m.interfaces), func(i paths.Interface) bool { return i.Index == link })
+}
+
+func (m *machine) opened() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.sockets
+}
+
+func (m *machine) Interfaces() ([]paths.Interface, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.interfaces, nil
+}
+
+func (m *machine) LookUp(ctx context.Context, _ string) ([]netip.Addr, error) { return m.lookUp(ctx) }
+func (m *machine) SourceToward(netip.Addr) netip.Addr                         { return netip.Addr{} }
+func (m *machine) ID() string                                                 { return m.id }
+
+func (m *machine) Open(o socket.Options) (net.PacketConn, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.sockets++
+	conn, err := m.host.ListenPacket(o.Address)
+	s := &machineSocket{PacketConn: conn, machine: m, device: o.Device, filter: func(int, bool) error { return nil }}
+	if m.newFilter != nil {
+		s.filter = m.newFilter()
+	}
+	return s, err
+}
+
+type machineSocket struct {
+	net.PacketConn
+	machine *machine
+	device  string
+
+	mu     sync.Mutex
+	filter func(size int, outgoing bool) error
+}
+
+func (s *machineSocket) pass(size int, outgoing bool) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if interfaces, _ := s.machine.Interfaces(); s.device != "" && !slices.ContainsFunc(interfaces, s.isOn) {
+		return syscall.ENETUNREACH
+	}
+	return s.filter(size, outgoing)
+}
+
+func (s *machineSocket) isOn(i paths.Interface) bool {
+	return i.Name == s.device
+}
+
+func (s *machineSocket) WriteTo(p []byte, addr net.Addr) (int, error) {
+	to := addr.(*net.UDPAddr).AddrPort()
+	interfaces, _ := s.machine.Interfaces()
+	err := s.pass(len(p), true)
+	switch at := slices.IndexFunc(interfaces, s.isOn); {
+	case at >= 0:
+		to = netip.AddrPortFrom(s.machine.peer.Addr(interfaces[at].Index), to.Port())
+	case to.Addr().IsLoopback():
+		to = netip.AddrPortFrom(s.machine.peer.Addr(0), to.Port())
+	}
+	switch err {
+	case nil:
+		return s.PacketConn.WriteTo(p, net.UDPAddrFromAddrPort(to))
+	case errLost:
+		return len(p), nil
+	}
+	return 0, &net.OpError{Op: "write", Err: err}
+}
+
+func (s *machineSocket) ReadFrom(p []byte) (int, net.Addr, error) {
+	for {
+		if n, from, err := s.PacketConn.ReadFrom(p); err != nil || s.pass(n, false) == nil {
+			return n, from, err
+		}
+	}
+}
+
+func (s *machineSocket) SyscallConn() (syscall.RawConn, error) {
+	return s.PacketConn.(syscall.Conn).SyscallConn()
+}

@@ -1,0 +1,129 @@
+package socket
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// inspectRoutes returns what in this machine's routing keeps a way from being
+// answered, or nil if it finds nothing. None of these faults gives an error: Linux
+// takes a host that an interface has no route to for its neighbour.
+func (w Way) inspectRoutes() error {
+	to, source := w.Remote.Addr(), w.Bind
+	own, addrs := w.findInterface()
+	if own == nil || own.Flags&net.FlagLoopback != 0 || to.IsLinkLocalUnicast() {
+		return nil
+	}
+	if w.Device != "" {
+		if _, err := routeOf(to, source, own.Index); isAny(err, noRoute, noHost) {
+			return w.noRoute()
+		}
+	}
+	if at := slices.IndexFunc(addrs, netip.Addr.Is4); !source.IsValid() && to.Is4() && at >= 0 {
+		source = addrs[at]
+	}
+	index, err := routeOf(to, source, 0)
+	if err != nil || index == own.Index {
+		return nil
+	}
+	switch best, err := net.InterfaceByIndex(index); {
+	case err != nil || best.Flags&net.FlagLoopback != 0:
+	case w.Device == "":
+		return trouble(fmt.Sprintf("packets from %s leave by %s, not by %s", source, best.Name, own.Name), "use dev=, or add a routing rule for that address")
+	case to.Is4() && max(reversePathFilter("all"), reversePathFilter(own.Name)) == "1":
+		return trouble("replies on "+own.Name+" are filtered by a strict rp_filter", "loosen it: sysctl -w net.ipv4.conf.all.rp_filter=2")
+	}
+	return nil
+}
+
+// findInterface returns the interface that the way names, by itself or by its address.
+func (w Way) findInterface() (*net.Interface, []netip.Addr) {
+	if w.Device == "" && !w.Bind.IsValid() {
+		return nil, nil
+	}
+	all, _ := net.Interfaces() // with no list there is no finding
+	for _, candidate := range all {
+		if w.Device != "" && w.Device != candidate.Name {
+			continue
+		}
+		if addrs := AddressesOf(&candidate); w.Device != "" || slices.Contains(addrs, w.Bind) {
+			return &candidate, addrs
+		}
+	}
+	return nil, nil
+}
+
+// reversePathFilter is "1" for strict. The higher of an interface's and "all" holds.
+func reversePathFilter(device string) string {
+	setting, _ := os.ReadFile("/proc/sys/net/ipv4/conf/" + device + "/rp_filter") // unreadable counts as off
+	return strings.TrimSpace(string(setting))
+}
+
+// routeOf asks the kernel which interface its tables give for a packet, as
+// "ip route get fibmatch" does. from and the interface to leave by are optional.
+func routeOf(to, from netip.Addr, leaveBy int) (index int, err error) {
+	order, family := binary.NativeEndian, byte(unix.AF_INET6)
+	if to.Is4() {
+		family = unix.AF_INET
+	}
+	request := append(make([]byte, unix.NLMSG_HDRLEN), family, byte(to.BitLen()), byte(from.BitLen()), 0, 0, 0, 0, 0)
+	request = order.AppendUint32(request, unix.RTM_F_FIB_MATCH)
+	attribute := func(kind uint16, value []byte) {
+		request = order.AppendUint16(request, uint16(unix.SizeofRtAttr+len(value)))
+		request = append(order.AppendUint16(request, kind), value...)
+	}
+	attribute(unix.RTA_DST, to.AsSlice())
+	attribute(unix.RTA_OIF, order.AppendUint32(nil, uint32(leaveBy)))
+	if from.IsValid() {
+		attribute(unix.RTA_SRC, from.AsSlice())
+	}
+	order.PutUint32(request, uint32(len(request)))
+	order.PutUint16(request[4:], unix.RTM_GETROUTE)
+	order.PutUint16(request[6:], unix.NLM_F_REQUEST)
+
+	answer, err := askKernel(request)
+	if err != nil {
+		return 0, err
+	}
+	attributes, err := syscall.ParseNetlinkRouteAttr(answer)
+	for _, a := range attributes {
+		if a.Attr.Type == unix.RTA_OIF && len(a.Value) == 4 {
+			return int(order.Uint32(a.Value)), nil
+		}
+	}
+	return 0, errors.Join(errors.New("the route has no single interface"), err)
+}
+
+func askKernel(request []byte) (*syscall.NetlinkMessage, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	if err := unix.Sendto(fd, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
+		return nil, err
+	}
+	// The kernel has answered by the time that the request is sent.
+	buffer := make([]byte, 8<<10)
+	n, _, err := unix.Recvfrom(fd, buffer, unix.MSG_DONTWAIT)
+	if err != nil {
+		return nil, err
+	}
+	messages, err := syscall.ParseNetlinkMessage(buffer[:n])
+	if err != nil || len(messages) == 0 || len(messages[0].Data) < 4 {
+		return nil, errors.New("the kernel's answer is malformed")
+	}
+	if messages[0].Header.Type == unix.NLMSG_ERROR {
+		return nil, syscall.Errno(-int32(binary.NativeEndian.Uint32(messages[0].Data)))
+	}
+	return &messages[0], nil
+}

@@ -1,0 +1,162 @@
+package link
+
+import "time"
+
+// Some providers slow a long UDP flow, while one from a fresh port runs at full
+// speed. So after a lasting fall in rate, a link gets a trial on a new socket. The
+// rate is taken in spans of half a second, or of three round trips.
+const (
+	leastSpan = 500 * time.Millisecond
+	// A fall is lastingSpans in a row below fallenShare of the socket's best rate. Half
+	// as many will do while trials keep helping.
+	fallenShare  = 0.4
+	lastingSpans = 8
+	// A trial has helped once it has delivered helpfulGain times what the old socket
+	// would have, and more than a token bucket explains.
+	trialSpans  = 8
+	helpfulGain = 1.5
+	bucketBytes = 128 << 10
+	// The old socket is taken back if the new one delivers less than this share.
+	worseShare = 0.6
+	// After a trial that did not help, the next waits four times as long as the last.
+	leastTrialPause = time.Minute
+	mostTrialPause  = time.Hour
+)
+
+// A flow is what a socket has delivered in some spans.
+type flow struct {
+	spans   int
+	bytes   int64
+	elapsed time.Duration
+}
+
+func (f flow) plus(g flow) flow {
+	return flow{f.spans + g.spans, f.bytes + g.bytes, f.elapsed + g.elapsed}
+}
+func (f flow) rate() float64 { return float64(f.bytes) / max(f.elapsed, leastSpan).Seconds() }
+
+// A span is one measurement under way.
+type span struct {
+	began            time.Time
+	delivered        int64 // when it began
+	ticks, idleTicks int
+}
+
+// A trial is a new socket against the old one. The zero trial is none.
+type trial struct {
+	old       flow // since its fall
+	new       flow
+	connected bool
+}
+
+type throttle struct {
+	span         span
+	last, fallen flow
+	best         float64 // of two spans in a row, since one may only make up for a lull
+	rttAtBest    time.Duration
+	trial        trial
+	helped       bool // the last trial did
+	pause        time.Duration
+	pausedUntil  time.Time
+}
+
+// WatchRate is called at every tick of the end that dials. It reports when it has
+// asked for another socket.
+func (l *Link) WatchRate(now time.Time) (asked bool) {
+	t, v := &l.throttle, &l.view
+	t.span.ticks++
+	if l.use.Idle || v.State == Standby || v.Capped {
+		t.span.idleTicks++
+	}
+	s := t.span
+	if now.Sub(s.began) < max(leastSpan, 3*v.MinRTT) {
+		return false
+	}
+	t.span = span{began: now, delivered: l.delivered()}
+	f := flow{1, l.delivered() - s.delivered, now.Sub(s.began)}
+	if s.began.IsZero() || f.bytes == 0 && v.State != Up {
+		return false // an outage says nothing of the socket
+	}
+	if rate := float64(t.last.bytes+f.bytes) / (2 * f.elapsed.Seconds()); rate > t.best {
+		t.best, t.rttAtBest = rate, v.RTT
+	}
+	t.last = f
+	if 2*s.idleTicks > s.ticks {
+		t.fallen = flow{}
+		return false
+	}
+	action := t.judge(now, f, v.carried() >= provenBytes)
+	if action != Wait {
+		l.redial.ordered = action
+	}
+	return action != Wait
+}
+
+// sharesQueue reports a trial whose handshake has waited in a queue that grew with the
+// fall, as the old lanes do. Then the whole link is slower, and the trial need not go on.
+func (t *throttle) sharesQueue(oldRTT, newRTT time.Duration) bool {
+	const leastGrowth = 10 * time.Millisecond
+	return t.trial != trial{} && min(oldRTT, newRTT) > t.rttAtBest+max(t.rttAtBest/4, leastGrowth)
+}
+
+// judge takes a span in which the link had enough to send. A socket that has carried
+// little is not worth a trial.
+func (t *throttle) judge(now time.Time, f flow, proven bool) Action {
+	if t.trial.connected {
+		return t.compare(now, f)
+	}
+	t.fallen = t.fallen.plus(f)
+	if f.rate() >= fallenShare*t.best {
+		t.fallen = flow{}
+	}
+	lasting := t.fallen.spans >= lastingSpans || t.helped && t.fallen.spans >= lastingSpans/2
+	if !lasting || !proven || now.Before(t.pausedUntil) || t.trial != (trial{}) {
+		return Wait
+	}
+	t.trial = trial{old: t.fallen}
+	return TryAfresh
+}
+
+func (t *throttle) compare(now time.Time, f flow) Action {
+	t.trial.new = t.trial.new.plus(f)
+	old, fresh := t.trial.old, t.trial.new
+	switch {
+	case float64(fresh.bytes) > helpfulGain*old.rate()*fresh.elapsed.Seconds()+bucketBytes:
+		t.endTrial(now, true)
+	case fresh.spans >= trialSpans:
+		t.endTrial(now, false)
+		if fresh.rate() < worseShare*old.rate() {
+			return TryPrevious
+		}
+	}
+	return Wait
+}
+
+func (t *throttle) endTrial(now time.Time, helped bool) {
+	if t.trial == (trial{}) {
+		return
+	}
+	t.trial, t.helped = trial{}, helped
+	if !helped {
+		t.pause = min(max(4*t.pause, leastTrialPause), mostTrialPause)
+		t.pausedUntil = now.Add(t.pause)
+	}
+}
+
+// restart begins to watch a new generation, and reports whether it is on trial
+// against a socket with so many bytes a second.
+func (t *throttle) restart(now time.Time, delivered int64) (oldRate int64, onTrial bool) {
+	t.span, t.last, t.fallen, t.best = span{began: now, delivered: delivered}, flow{}, flow{}, 0
+	if t.trial.connected {
+		t.endTrial(now, false) // the new socket has failed altogether
+	}
+	t.trial.connected = t.trial != trial{}
+	return int64(t.trial.old.rate()), t.trial.connected
+}
+
+// dropOrder forgets a trial whose dial never took place.
+func (t *throttle) dropOrder() {
+	if !t.trial.connected {
+		t.trial = trial{}
+	}
+}

@@ -1,0 +1,95 @@
+package paths
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/udmtransfer/udm/framing"
+)
+
+// A finder turns each link that was given into one for every interface that could
+// reach its host. It does no I/O.
+//
+// It leaves alone a link that names its own way out, and gives its interface to no
+// other link. So one interface can have options of its own, such as a cap, that no
+// second link gets around.
+type finder struct {
+	given []Link
+	found []found // only grows: a link outlasts its interface, and has it again if that returns
+}
+
+type found struct {
+	Link
+	origin  int    // the index of the link that was given
+	state   string // of its interface, when last seen
+	changes int
+}
+
+// find takes the interfaces as they are now. full says that some were left out.
+func (f *finder) find(interfaces []Interface, addressesOf func(address string) []netip.Addr) (changed, full bool) {
+	add := func(origin int, l Link, room int) {
+		if slices.ContainsFunc(f.found, func(old found) bool { return old.origin == origin && old.Device == l.Device }) {
+			return
+		}
+		if len(f.found) >= room {
+			full = true
+			return
+		}
+		f.found, changed = append(f.found, found{Link: l, origin: origin, state: stateOf(l, interfaces)}), true
+	}
+	for origin, l := range f.given {
+		if l.pinned() {
+			add(origin, l, framing.MaxLinks)
+			continue
+		}
+		targets := addressesOf(l.Address)
+		if len(targets) == 0 {
+			// A name that does not resolve yet may turn out to be of either family.
+			targets = []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
+		}
+		for _, i := range interfaces {
+			if slices.ContainsFunc(targets, i.couldReach) && !slices.ContainsFunc(f.given, i.carries) {
+				add(origin, f.through(l, i), roomFor(i))
+			}
+		}
+	}
+	for at := range f.found {
+		l := &f.found[at]
+		if state := stateOf(l.Link, interfaces); state != l.state {
+			l.state, l.changes, changed = state, l.changes+1, true
+		}
+	}
+	return changed, full
+}
+
+// roomFor keeps most of the table free of bridges, which come and go by the dozen.
+func roomFor(i Interface) int {
+	if i.isBridge() {
+		return framing.MaxLinks / 4
+	}
+	return framing.MaxLinks
+}
+
+func (i Interface) carries(l Link) bool { return l.Device == i.Name || i.has(l.Bind) }
+
+func stateOf(l Link, interfaces []Interface) string {
+	if at := slices.IndexFunc(interfaces, func(i Interface) bool { return i.carries(l) }); at >= 0 {
+		return fmt.Sprint(interfaces[at])
+	}
+	return ""
+}
+
+// through returns a link as it goes through an interface. It sets no source
+// address, so the link outlives a change of the interface's own.
+func (f *finder) through(l Link, i Interface) Link {
+	several := len(slices.DeleteFunc(slices.Clone(f.given), Link.pinned)) > 1
+	l.Device = i.Name
+	if l.Name != "" || several {
+		l.Name = cmp.Or(l.Name, l.Address) + "/" + i.Name
+	} else {
+		l.Name = i.Name
+	}
+	return l
+}

@@ -1,0 +1,128 @@
+package paths
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+const (
+	// refreshAfter is the least time between two look-ups of a name that has addresses.
+	refreshAfter = 2 * time.Second
+	// lookUpTimeout keeps a resolver that has died from holding up the next look-up.
+	lookUpTimeout = 10 * time.Second
+)
+
+// A host is a name or an IP address that links lead to, with the addresses that are
+// known for it. Links share it, so one that has lost its resolver can use what
+// another has learnt.
+type host struct {
+	set     *Set
+	name    string
+	literal bool
+
+	mu sync.Mutex
+	// The answer before the latest is kept, because a new network may give a false
+	// one, as a captive portal does, while another link still works.
+	latest, earlier []netip.Addr
+	err             error // of the last look-up
+	askedAt         time.Time
+	asking          chan struct{} // closed when the look-up under way ends; nil if none is
+}
+
+func newHost(set *Set, name string) *host {
+	h := &host{set: set, name: name}
+	if addr, err := netip.ParseAddr(name); err == nil {
+		h.literal, h.latest = true, []netip.Addr{addr.Unmap()}
+	}
+	return h
+}
+
+// known returns the addresses so far. Their order is fixed, which gives every one
+// its turn however the resolver shuffles.
+func (h *host) known() []netip.Addr {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	all := slices.Concat(h.latest, h.earlier)
+	slices.SortFunc(all, netip.Addr.Compare)
+	return slices.Compact(all)
+}
+
+// addresses starts a look-up if one is due, and waits for it only if nothing is known.
+func (h *host) addresses(ctx context.Context) ([]netip.Addr, error) {
+	done := h.refresh()
+	if known := h.known(); len(known) > 0 {
+		return known, nil
+	}
+	select {
+	case <-done:
+	case <-ctx.Done():
+	}
+	if known := h.known(); len(known) > 0 {
+		return known, nil
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.err == nil {
+		return nil, lane.Unanswered(explainLookUp(h.name, errors.New("no answer")))
+	}
+	return nil, explainLookUp(h.name, h.err)
+}
+
+// settled waits for the first look-up, and returns what is known then.
+func (h *host) settled(ctx context.Context) []netip.Addr {
+	h.mu.Lock()
+	first := h.err == nil && h.latest == nil
+	h.mu.Unlock()
+	if first {
+		_, _ = h.addresses(ctx) // a failure leaves nothing known
+	}
+	return h.known()
+}
+
+// refresh returns a channel that is closed when the look-up under way ends, if any is.
+func (h *host) refresh() <-chan struct{} {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.asking == nil && !h.literal && (h.latest == nil || time.Since(h.askedAt) >= refreshAfter) {
+		h.asking, h.askedAt = make(chan struct{}), time.Now()
+		h.set.lookUps.Go(h.lookUp)
+	}
+	return h.asking
+}
+
+func (h *host) lookUp() {
+	ctx, cancel := context.WithTimeout(h.set.ctx, lookUpTimeout)
+	defer cancel()
+	found, err := h.set.machine.LookUp(ctx, h.name)
+	slices.SortFunc(found, netip.Addr.Compare)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case err != nil && h.set.ctx.Err() == nil:
+		h.set.options.Log.Info("look-up failed", "host", h.name, "reason", err, "known", len(h.latest))
+	case err == nil && !slices.Equal(found, h.latest):
+		h.set.options.Log.Info("looked up", "host", h.name, "addresses", found)
+		h.latest, h.earlier = found, h.latest
+	}
+	close(h.asking)
+	h.err, h.asking = err, nil
+}
+
+func explainLookUp(name string, err error) error {
+	if failed, ok := errors.AsType[*net.DNSError](err); ok {
+		if failed.IsNotFound {
+			return fault.WithRemedy(fmt.Errorf("the name %s is not known", name), "check its spelling, or give an IP address")
+		}
+		err = errors.New(failed.Err)
+	}
+	return fault.WithRemedy(fmt.Errorf("cannot look up %s: %w", name, err), "check the network and its resolver, or give an IP address")
+}

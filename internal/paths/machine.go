@@ -1,0 +1,103 @@
+package paths
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+
+	"github.com/udmtransfer/udm/internal/lane/socket"
+)
+
+// A Machine is what is asked of the system. Its methods are safe for concurrent use.
+type Machine interface {
+	// Interfaces lists all interfaces. The caller must not change the list.
+	Interfaces() ([]Interface, error)
+	LookUp(ctx context.Context, host string) ([]netip.Addr, error)
+	// SourceToward is the address that packets to another would leave with, if any.
+	SourceToward(netip.Addr) netip.Addr
+	// ID is the same for all processes that share these interfaces, or "" if unknown.
+	ID() string
+}
+
+type machineKey struct{}
+
+// WithMachine returns a context under which m stands for the system. So tests reach
+// it under a public API.
+func WithMachine(ctx context.Context, m Machine) context.Context {
+	return context.WithValue(ctx, machineKey{}, m)
+}
+
+// MachineOf returns the Machine of a context, which is usually the system.
+func MachineOf(ctx context.Context) Machine {
+	if m, ok := ctx.Value(machineKey{}).(Machine); ok {
+		return m
+	}
+	return new(system)
+}
+
+type system struct {
+	mu      sync.Mutex
+	summary string // of the interfaces when they were last listed
+	listed  []Interface
+}
+
+// Interfaces asks for each one's addresses only after a change. On Linux each such
+// question lists the addresses of all.
+func (s *system) Interfaces() ([]Interface, error) {
+	all, err := net.Interfaces()
+	if err != nil {
+		return nil, err
+	}
+	addrs, err := net.InterfaceAddrs()
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if summary := fmt.Sprint(all, addrs); summary != s.summary {
+		const live = net.FlagUp | net.FlagRunning
+		s.summary, s.listed = summary, nil
+		for _, i := range all {
+			s.listed = append(s.listed, Interface{
+				Name: i.Name, Index: i.Index, Live: i.Flags&live == live, Loopback: i.Flags&net.FlagLoopback != 0, Addrs: socket.AddressesOf(&i),
+			})
+		}
+	}
+	return s.listed, nil
+}
+
+func (*system) LookUp(ctx context.Context, host string) (addrs []netip.Addr, err error) {
+	// LookupIPAddr, unlike LookupNetIP, keeps the zone of a link-local address.
+	found, err := net.DefaultResolver.LookupIPAddr(ctx, host)
+	for _, ip := range found {
+		addr, _ := netip.AddrFromSlice(ip.IP)
+		addrs = append(addrs, addr.Unmap().WithZone(ip.Zone))
+	}
+	return addrs, err
+}
+
+// SourceToward sends nothing: connecting a UDP socket only chooses a route.
+func (*system) SourceToward(addr netip.Addr) netip.Addr {
+	const anyPort = 9
+	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, anyPort)))
+	if err != nil {
+		return netip.Addr{}
+	}
+	defer func() { _ = conn.Close() }()
+	local, _ := netip.ParseAddrPort(conn.LocalAddr().String())
+	return local.Addr()
+}
+
+// ID is known on Linux only, as the boot and the network namespace. A host name will
+// not do, since it can change while a listener runs.
+func (*system) ID() string {
+	boot, bootErr := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	namespace, namespaceErr := os.Readlink("/proc/self/ns/net")
+	if bootErr != nil || namespaceErr != nil {
+		return ""
+	}
+	return string(boot) + namespace
+}

@@ -1,0 +1,97 @@
+// Package paths says where a dialler's links come from and where they lead: it
+// looks names up, follows the machine's interfaces, and keeps a link that leads back
+// to this machine from taking a transfer that is meant for another. For a listener it
+// picks the addresses that are worth dialling.
+package paths
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/quic"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/session"
+)
+
+// A Link has the fields of a transport.Link.
+type Link struct {
+	link.Spec
+	Address string
+	Bind    netip.Addr
+	Device  string
+}
+
+// pinned reports a link that names its own way out.
+func (l Link) pinned() bool { return l.Device != "" || l.Bind.IsValid() }
+
+// Options says what to dial, and how.
+type Options struct {
+	Links         []Link
+	AllInterfaces bool
+	// QUIC is the Route of every link, less its Way.
+	QUIC quic.Route
+	// Mark is that of the transfer's key.
+	Mark func(machine string) uint64
+	Warn func(error)
+	Log  *slog.Logger
+}
+
+// A Set is the links of one transfer. It outlasts the transfer's sessions.
+type Set struct {
+	options Options
+	machine Machine
+	hosts   map[string]*host // by the Address of a link; never changed
+	ctx     context.Context  // of look-ups
+	stop    context.CancelFunc
+	lookUps sync.WaitGroup
+	finder  finder // belongs to the call of Follow
+}
+
+// Open returns a Set, which the caller must Close. Of ctx it keeps only the values.
+func Open(ctx context.Context, o Options) *Set {
+	s := &Set{options: o, machine: MachineOf(ctx), hosts: make(map[string]*host), finder: finder{given: o.Links}}
+	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	byName := make(map[string]*host)
+	for _, l := range o.Links {
+		name, _, _ := net.SplitHostPort(l.Address) // the caller has checked it
+		byName[name] = cmp.Or(byName[name], newHost(s, name))
+		s.hosts[l.Address] = byName[name]
+	}
+	for _, h := range byName {
+		h.refresh()
+	}
+	return s
+}
+
+// Close ends the look-ups. No Follow or dial may be running.
+func (s *Set) Close() {
+	s.stop()
+	s.lookUps.Wait()
+}
+
+// Follow is a session.Routes. One call may run at a time.
+func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
+	if s.options.AllInterfaces {
+		s.followInterfaces(ctx, update)
+		return
+	}
+	var routes []session.Route
+	for _, l := range s.options.Links {
+		routes = append(routes, s.route(l))
+	}
+	update(routes)
+}
+
+func (s *Set) route(l Link) session.Route {
+	l.Name = cmp.Or(l.Name, l.Address)
+	l.Name = l.Name[:min(len(l.Name), framing.MaxName)]
+	return session.Route{Spec: l.Spec, NewDialer: func(turn int, listenerKnown bool) lane.Dialer {
+		return &dialer{set: s, link: l, turn: turn, listenerKnown: listenerKnown}
+	}}
+}
