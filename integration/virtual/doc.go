@@ -1,7 +1,8 @@
 // Package virtual runs the real transport.Send and transport.Receive, with
 // quic-go, over emulated links in the virtual time of testing/synctest. A minute
 // on a link takes about a second, and the machine's load cannot change a figure,
-// so its tests can put a floor under efficiency and a ceiling on waste.
+// so its tests can put a floor under efficiency and a ceiling on waste. Each host's
+// interfaces, resolver and sockets are the test's to change.
 //
 // Seeds decide the links and their losses. The order of goroutines within one
 // instant is still Go's, so figures differ a little between runs.

@@ -110,8 +110,11 @@ func TestLinksThatReachDifferentListenersAreNamed(t *testing.T) {
 					w.t.Errorf("the link ended as %+v", l)
 				}
 				sender.warnedOnce("another listener")
-				if chosen.ends(nil); len(other.seen(transport.EventDone)) > 0 {
-					w.t.Error("both listeners got the file")
+				chosen.ends(nil)
+				time.Sleep(3 * time.Minute)
+				w.send(w.near, linksTo(w.farAt(1, 2)), "later", noise(1000)).ends(nil)
+				if got := other.ends(nil).Name; got != "later" {
+					w.t.Errorf("the other listener got %q", got)
 				}
 			})
 		})

@@ -172,8 +172,11 @@ func (l *Link) failing(now time.Time) bool {
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	v := &l.view
 	interval := min(max(now.Sub(l.redial.failingSince)/8, cmp.Or(v.MinRTT, blindRetry), eagerRetry), steadyRetry)
-	if last := len(attempts) - 1; v.generation.number == 0 && last >= 0 && !attempts[last].OtherAddress {
-		// The link may be only slow, and the last attempt still repeats itself often.
+	switch last := len(attempts) - 1; {
+	case v.generation.number > 0:
+	case last < 0: // the last attempt failed outright, as when the listener is just starting
+		interval = min(max(now.Sub(l.redial.failingSince)/8, 2*eagerRetry), steadyRetry)
+	case !attempts[last].OtherAddress: // the link may be only slow, and that attempt still repeats itself often
 		interval = steadyRetry
 	}
 	switch a := &l.admission; {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
@@ -26,17 +25,6 @@ type dialler struct {
 	attempts   []*socket // that race to replace it, oldest first
 	generation int64
 	turn       int // which of the name's addresses comes next
-}
-
-// A socket is a Dialer and the dials that run on it.
-type socket struct {
-	lane.Dialer
-	turn    int
-	began   time.Time
-	ctx     context.Context
-	cancel  context.CancelFunc
-	dials   sync.WaitGroup
-	pending int
 }
 
 type dialResult struct {
@@ -79,6 +67,7 @@ func (d *dialler) step(ctx context.Context) {
 	case link.Keep:
 		d.dropAttempts(func(*socket) bool { return true })
 		if d.current != nil {
+			d.turn = d.current.turn
 			d.dial(d.current, missing-d.current.pending)
 		}
 	case link.AwaitHandshake:
@@ -179,20 +168,4 @@ func (d *dialler) dropAttempts(which func(*socket) bool) {
 		}
 		return dropped
 	})
-}
-
-// rest ends the socket's dials.
-func (s *socket) rest() {
-	if s != nil {
-		s.cancel()
-		s.dials.Wait()
-		s.pending = 0
-	}
-}
-
-func (s *socket) drop() {
-	if s != nil {
-		s.rest()
-		s.Close()
-	}
 }

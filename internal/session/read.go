@@ -7,7 +7,6 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -94,18 +93,21 @@ func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
 	if l.detached {
 		return
 	}
+	if s.turnedAway(now, l.link, err) {
+		s.detach(l, lane.Unknown, false) // frees a stranger that has begun a session
+		return
+	}
 	why, remote := lane.FarewellOf(err)
 	result, final := why.Result()
 	switch {
-	case s.turnedAway(now, l.link, err):
 	case final:
 		s.told(now, result)
 	case errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol):
 		// The lane stays, to carry the result.
 		s.finish(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return
-	case why.Code == lane.Unknown.Code && s.life.silence(now) > 2*link.PulseInterval:
-		s.finish(errStartOver) // the dialler has
+	case why.Code == lane.Unknown.Code:
+		s.finish(errStartOver) // the dialler has gone on without this session
 	case why.Code == lane.Capped.Code:
 		l.link.health.ReachedCap()
 	case !remote && !errors.Is(err, io.EOF) && len(l.link.lanes) == 1:

@@ -1,0 +1,36 @@
+package session
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// A socket is a Dialer and the dials that run on it.
+type socket struct {
+	lane.Dialer
+	turn    int
+	began   time.Time
+	ctx     context.Context
+	cancel  context.CancelFunc
+	dials   sync.WaitGroup
+	pending int
+}
+
+// rest ends the socket's dials.
+func (s *socket) rest() {
+	if s != nil {
+		s.cancel()
+		s.dials.Wait()
+		s.pending = 0
+	}
+}
+
+func (s *socket) drop() {
+	if s != nil {
+		s.rest()
+		s.Close()
+	}
+}
