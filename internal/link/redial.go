@@ -72,7 +72,7 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 	switch {
 	case l.view.Lanes == 0 || l.failing(now):
 		return true
-	case replacing && l.throttle.sharesQueue(l.view.RTT, handshake.RTT):
+	case replacing && l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded():
 		l.throttle.endTrial(now, false)
 	case replacing:
 		return true

@@ -99,6 +99,10 @@ func (t *throttle) sharesQueue(oldRTT, newRTT time.Duration) bool {
 	return t.trial != trial{} && min(oldRTT, newRTT) > t.rttAtBest+max(t.rttAtBest/4, leastGrowth)
 }
 
+// flooded reports lanes that were opened for a much faster link, and that keep its
+// queue full between them. A new socket sheds them, throttled or not.
+func (l *Link) flooded() bool { return l.view.Lanes > 2 && l.view.RTT > 8*l.throttle.rttAtBest }
+
 // judge takes a span in which the link had enough to send. A socket that has carried
 // little is not worth a trial.
 func (t *throttle) judge(now time.Time, f flow, proven bool) Action {

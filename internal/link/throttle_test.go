@@ -1,0 +1,48 @@
+package link
+
+import (
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// deliver has a sender's link carry so many bytes a second until it asks for another
+// socket, for at most limit. It returns the time then.
+func deliver(l *Link, now time.Time, rate int64, limit time.Duration) (_ time.Time, asked bool) {
+	const step = 100 * time.Millisecond
+	for end := now.Add(limit); !asked && now.Before(end); asked = l.WatchRate(now) {
+		now = now.Add(step)
+		l.use.Delivered += rate / 10
+		l.AddSymbols(1, rate/10)
+		l.Heard(now, true)
+	}
+	return now, asked
+}
+
+func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
+	const usual = 50 * time.Millisecond
+	for name, c := range map[string]struct {
+		lanes          int
+		oldRTT, newRTT time.Duration
+		want           bool
+	}{
+		"a policer":              {1, usual, usual, true},
+		"a queue for each flow":  {1, 4 * usual, usual, true},
+		"a slower link":          {9, 4 * usual, 4 * usual, false},
+		"a much slower link":     {1, 30 * usual, 30 * usual, false},
+		"flooded by older lanes": {9, 30 * usual, 30 * usual, true},
+	} {
+		l := connected(NewTable(start, true, -1), Spec{}, usual)
+		l.Enter(Up)
+		fellAt, early := deliver(l, start, 1e6, 3*time.Second)
+		l.view.Lanes, l.view.RTT = c.lanes, c.oldRTT
+		now, asked := deliver(l, fellAt, 20e3, time.Minute)
+		if early || !asked || now.Sub(fellAt) != lastingSpans*leastSpan || l.Redial(now, nil) != TryAfresh {
+			t.Fatalf("%s: asked %v, %v after the fall", name, asked, now.Sub(fellAt))
+		}
+		if got := l.Takes(now, lane.Handshake{RTT: c.newRTT}); got != c.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
