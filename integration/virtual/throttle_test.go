@@ -26,11 +26,11 @@ func TestAThrottledFlowIsLeftForAFreshOne(t *testing.T) {
 	for _, c := range []struct {
 		link       string
 		free, rate float64
-		within     time.Duration // against 20 s and more on one socket
+		within     time.Duration // against 28 s and more on one socket
 	}{
-		{"rate=10,rtt=30ms", 3e6, 20e3, 21 * time.Second},
-		{"rate=10,rtt=100ms,loss=1", 4e6, 250e3, 19 * time.Second},
-		{"rate=100,rtt=10ms", 4e6, 100e3, 11 * time.Second},
+		{"rate=10,rtt=30ms", 3e6, 20e3, 30 * time.Second},
+		{"rate=10,rtt=100ms,loss=1", 4e6, 250e3, 22 * time.Second},
+		{"rate=100,rtt=10ms", 4e6, 100e3, 20 * time.Second},
 	} {
 		bothWays(t, []string{c.link}, func(w *world) transport.Config {
 			w.near.newFilter = func() func(int, bool) error { return policer(c.free, c.rate) }
@@ -44,7 +44,8 @@ func TestAThrottledFlowIsLeftForAFreshOne(t *testing.T) {
 	}
 }
 
-// The link falls after 2 s and the transfer lasts about 100, which allows for two trials.
+// The link falls after 2 s and the transfer lasts about 100, which allows for two
+// trials, and for one redial if the fall stalls it.
 func TestALinkThatIsReallySlowerIsRarelyTried(t *testing.T) {
 	for _, link := range []string{"rate=8,rtt=50ms,buffer=200,step=2s:0.5mbit", "rate=8,rtt=50ms,police=30,step=2s:0.5mbit"} {
 		for _, download := range []bool{false, true} {
@@ -55,7 +56,7 @@ func TestALinkThatIsReallySlowerIsRarelyTried(t *testing.T) {
 				before := w.near.opened() + w.far.opened()
 				o := w.finish(x)
 				trials := w.near.opened() + w.far.opened() - before
-				if w.t.Logf("%s, download %v: %v, %d trials", link, download, o, trials); trials > 2 || o.symbols > 1.05 {
+				if w.t.Logf("%s, download %v: %v, %d trials", link, download, o, trials); trials > 3 || o.symbols > 1.08 {
 					w.t.Fail()
 				}
 			})

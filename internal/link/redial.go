@@ -55,7 +55,7 @@ const (
 	Try
 	// TryAfresh ends all attempts, and begins another.
 	TryAfresh
-	// TryPrevious does the same, on the socket that the link had before the current one.
+	// TryPrevious begins an attempt on the socket that the link had before the current one.
 	TryPrevious
 )
 
@@ -122,6 +122,10 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	switch {
 	case slices.ContainsFunc(attempts, func(a Attempt) bool { return a.handshaking(now) }):
 		return AwaitHandshake
+	case l.throttle.trial.connected: // a socket that fails on trial is the worse
+		l.throttle.endTrial(now, false)
+		r.replacing, r.triedAt = true, now
+		return TryPrevious
 	case outdated:
 		r.triedAt = now
 		return TryAfresh

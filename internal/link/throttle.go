@@ -151,9 +151,6 @@ func (t *throttle) endTrial(now time.Time, helped bool) {
 // against a socket with so many bytes a second.
 func (t *throttle) restart(now time.Time, delivered int64) (oldRate int64, onTrial bool) {
 	t.span, t.last, t.fallen, t.best = span{began: now, delivered: delivered}, flow{}, flow{}, 0
-	if t.trial.connected {
-		t.endTrial(now, false) // the new socket has failed altogether
-	}
 	t.trial.connected = t.trial != trial{}
 	return int64(t.trial.old.rate()), t.trial.connected
 }

@@ -46,3 +46,16 @@ func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
 		}
 	}
 }
+
+func TestASocketThatFailsOnTrialGivesWayToTheOldOne(t *testing.T) {
+	l := connected(NewTable(start, true, -1), Spec{}, time.Millisecond)
+	l.Enter(Up)
+	now, _ := deliver(l, start, 1e6, 3*time.Second)
+	now, _ = deliver(l, now, 20e3, time.Minute)
+	l.Redial(now, nil)
+	l.Restart(now, 2, lane.Handshake{})
+	now = now.Add(5 * time.Second)
+	if first, second := l.Redial(now, nil), l.Redial(now.Add(time.Second), nil); first != TryPrevious || second != Try {
+		t.Errorf("got %v, and then %v", first, second)
+	}
+}
