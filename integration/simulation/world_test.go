@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net"
 	"sync"
@@ -118,7 +119,7 @@ func (w *world) newPaths(sender *audit, count int) (paths []*path) {
 }
 
 func (w *world) config(sending bool) session.Config {
-	return session.Config{Sending: sending, Payload: -1, Timeout: giveUpAfter, Emit: func(session.Event) {}}
+	return session.Config{Sending: sending, Payload: -1, Timeout: giveUpAfter, Emit: func(session.Event) {}, Log: slog.New(slog.DiscardHandler)}
 }
 
 func (w *world) newReceiver() *receive.Receiver {

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"math/rand/v2"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -220,7 +219,7 @@ func writeNoise(t *testing.T, path string, size int64) (digest []byte) {
 	file, err := os.Create(path)
 	noError(t, err)
 	hash := sha256.New()
-	_, err = io.CopyN(io.MultiWriter(file, hash), rand.NewChaCha8([32]byte{}), size)
+	_, err = io.Copy(io.MultiWriter(file, hash), noise(size))
 	noError(t, err)
 	noError(t, file.Close())
 	return hash.Sum(nil)

@@ -175,14 +175,15 @@ func (l *Link) failing(now time.Time) bool {
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	v := &l.view
-	interval := min(max(now.Sub(l.redial.failingSince)/8, cmp.Or(v.MinRTT, blindRetry), eagerRetry), steadyRetry)
+	least := max(cmp.Or(v.MinRTT, blindRetry), eagerRetry)
 	switch last := len(attempts) - 1; {
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
-		interval = min(max(now.Sub(l.redial.failingSince)/8, 2*eagerRetry), steadyRetry)
+		least = 2 * eagerRetry
 	case !attempts[last].OtherAddress: // the link may be only slow, and that attempt still repeats itself often
-		interval = steadyRetry
+		least = steadyRetry
 	}
+	interval := min(max(now.Sub(l.redial.failingSince)/8, least), steadyRetry)
 	switch a := &l.admission; {
 	case a.standing == queued:
 		interval = QueuePause(now.Sub(a.queuedSince), a.ahead)

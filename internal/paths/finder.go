@@ -30,9 +30,6 @@ type found struct {
 // find takes the interfaces as they are now. full says that some were left out.
 func (f *finder) find(interfaces []Interface, addressesOf func(address string) []netip.Addr) (changed, full bool) {
 	add := func(origin int, l Link, room int) {
-		if slices.ContainsFunc(f.found, func(old found) bool { return old.origin == origin && old.Device == l.Device }) {
-			return
-		}
 		if len(f.found) >= room {
 			full = true
 			return
@@ -41,7 +38,9 @@ func (f *finder) find(interfaces []Interface, addressesOf func(address string) [
 	}
 	for origin, l := range f.given {
 		if l.pinned() {
-			add(origin, l, framing.MaxLinks)
+			if !f.has(origin, l.Device) {
+				add(origin, l, framing.MaxLinks)
+			}
 			continue
 		}
 		targets := addressesOf(l.Address)
@@ -50,7 +49,7 @@ func (f *finder) find(interfaces []Interface, addressesOf func(address string) [
 			targets = []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
 		}
 		for _, i := range interfaces {
-			if slices.ContainsFunc(targets, i.couldReach) && !slices.ContainsFunc(f.given, i.carries) {
+			if !f.has(origin, i.Name) && slices.ContainsFunc(targets, i.couldReach) && !slices.ContainsFunc(f.given, i.carries) {
 				add(origin, f.through(l, i), roomFor(i))
 			}
 		}
@@ -62,6 +61,11 @@ func (f *finder) find(interfaces []Interface, addressesOf func(address string) [
 		}
 	}
 	return changed, full
+}
+
+// has reports whether a link that was given has been found through this interface.
+func (f *finder) has(origin int, device string) bool {
+	return slices.ContainsFunc(f.found, func(old found) bool { return old.origin == origin && old.Device == device })
 }
 
 // roomFor keeps most of the table free of bridges, which come and go by the dozen.

@@ -69,7 +69,7 @@ func (s *Session) addRoute(now time.Time, route Route) {
 	if route.Found {
 		s.note(now, Event{Kind: EventLink, Link: l.View().Status})
 	}
-	d := &dialler{session: s, link: l, newDialer: route.NewDialer, results: make(chan dialResult)}
+	d := &dialler{session: s, link: l, results: make(chan dialResult)}
 	s.diallers.Go(func() { d.run(s.dialling) })
 }
 

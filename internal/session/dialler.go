@@ -15,10 +15,9 @@ const maxAttempts = 3
 // A dialler opens the sockets and lanes of one link, as package link decides.
 // Its fields belong to its goroutine.
 type dialler struct {
-	session   *Session
-	link      *Link
-	newDialer func(turn int, listenerKnown bool) lane.Dialer
-	results   chan dialResult
+	session *Session
+	link    *Link
+	results chan dialResult
 
 	current    *socket   // that the link's lanes use
 	previous   *socket   // kept, in case it turns out to have been the better
@@ -76,7 +75,7 @@ func (d *dialler) step(ctx context.Context) {
 		d.dropAttempts(func(*socket) bool { return true })
 		fallthrough
 	case link.Try:
-		d.attempt(ctx, &socket{Dialer: d.newDialer(d.turn, listenerKnown), turn: d.turn})
+		d.attempt(ctx, &socket{Dialer: d.link.route.NewDialer(d.turn, listenerKnown), turn: d.turn})
 		d.turn++
 	case link.TryPrevious:
 		if d.previous != nil {

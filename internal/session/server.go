@@ -1,10 +1,8 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"slices"
 	"sync"
 
@@ -54,7 +52,6 @@ type outcome struct {
 
 // NewServer returns a Server that takes one transfer, or serves many until ctx ends.
 func NewServer(ctx context.Context, config Config, side Side, serve bool) *Server {
-	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]served)}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v

@@ -7,7 +7,6 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -35,7 +34,7 @@ type Config struct {
 	// Transfer is the number that events carry. Emit is called with no lock held.
 	Transfer int
 	Emit     func(Event)
-	// Log may be nil. It is written with locks held, so it must never wait.
+	// Log is written with locks held, so it must never wait.
 	Log *slog.Logger
 }
 
@@ -71,7 +70,6 @@ type Session struct {
 // New returns a Session with no links, which must be Run. Of ctx it keeps only the values.
 func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 	now := time.Now()
-	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	s := &Session{
 		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now,
 		answered: make(chan struct{}, 1),

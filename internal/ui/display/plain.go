@@ -27,7 +27,7 @@ func (t *transfer) news() []string {
 	var lines []string
 	for _, link := range t.status.Links {
 		if t.isNews(link, now, gap) {
-			lines = append(lines, fmt.Sprintf("%slink %s is %s", t.label, link.Name, stateAndReason(link)))
+			lines = append(lines, t.label+linkNews(link))
 		}
 	}
 	if now >= t.nextLog {
@@ -54,6 +54,10 @@ func (t *transfer) isNews(link transport.LinkStatus, now, gap time.Duration) boo
 	}
 	t.logged[link.Index] = loggedState{link.State, now + gap}
 	return true
+}
+
+func linkNews(link transport.LinkStatus) string {
+	return fmt.Sprintf("link %s is %s", link.Name, stateAndReason(link))
 }
 
 func stateAndReason(link transport.LinkStatus) string {

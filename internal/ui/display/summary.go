@@ -47,7 +47,8 @@ func summary(label string, sending bool, s transport.Status) []string {
 func Troubles(links []transport.LinkStatus) (lines []string) {
 	for _, link := range links {
 		if link.Reason != "" {
-			lines = append(append(lines, fmt.Sprintf("link %s is %s", link.Name, stateAndReason(link))), remedy(link)...)
+			lines = append(lines, linkNews(link))
+			lines = append(lines, remedy(link)...)
 		}
 	}
 	return lines
