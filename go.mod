@@ -3,6 +3,7 @@ module github.com/udmtransfer/udm
 go 1.26.0
 
 require (
+	github.com/bmatcuk/doublestar/v4 v4.10.7
 	github.com/klauspost/compress v1.20.5
 	github.com/klauspost/reedsolomon v1.14.2
 	github.com/quic-go/quic-go v0.66.0

@@ -3,6 +3,7 @@ package framing
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 )
 
 // A Range is the half-open interval [Start, End). In a list, ranges are in
@@ -18,6 +19,14 @@ func appendNumbers[T int | int64](b []byte, numbers ...T) []byte {
 
 func appendText(b []byte, text string) []byte {
 	return append(appendNumbers(b, len(text)), text...)
+}
+
+// clip cuts text to a limit, between characters.
+func clip(text string, limit int) string {
+	if len(text) > limit {
+		return strings.ToValidUTF8(text[:limit], "")
+	}
+	return text
 }
 
 func appendFlags(b []byte, flags ...bool) []byte {

@@ -1,7 +1,5 @@
 package framing
 
-import "strings"
-
 // Symbols announces Count consecutive symbols of one channel, from Index on.
 // Their bytes follow, Size each.
 type Symbols struct {
@@ -25,28 +23,6 @@ func (s *Symbols) parseFields(p *parser) {
 	s.Channel = p.int("channel", 0, maxChannels-1)
 	s.Index = p.int("symbol index", 0, s.K-1)
 	s.Count = p.int("number of symbols", 1, s.K-s.Index)
-}
-
-// Plan is one part of the receiver's answer to the manifest: the bytes of the
-// stream that it may have already.
-type Plan struct {
-	Part, Parts int
-	// Present bytes are in files that may not be replaced. They are all checked
-	// before any data is sent. Held bytes are checked while data flows.
-	Present, Held []Range
-}
-
-func (*Plan) frameType() uint64 { return typePlan }
-
-func (l *Plan) appendFields(b []byte) []byte {
-	return appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
-}
-
-func (l *Plan) parseFields(p *parser) {
-	l.Parts = p.int("number of parts", 1, MaxPlanParts)
-	l.Part = p.int("part", 0, l.Parts-1)
-	l.Present = p.ranges(MaxPlanRanges)
-	l.Held = p.ranges(MaxPlanRanges)
 }
 
 // Pulse is the sender's sign of life on a link, and its view of that link.
@@ -78,14 +54,14 @@ type Result struct {
 	Message string
 }
 
+// ResultPartial is set in the Code of a Result, beside that of the first omission, if
+// all else is verified and stored. It needs FeatureOmissions.
+const ResultPartial = 0x80
+
 func (*Result) frameType() uint64 { return typeResult }
 
 func (r *Result) appendFields(b []byte) []byte {
-	message := r.Message
-	if len(message) > MaxMessage {
-		message = strings.ToValidUTF8(message[:MaxMessage], "")
-	}
-	return appendText(appendNumbers(b, int(r.Code)), message)
+	return appendText(appendNumbers(b, int(r.Code)), clip(r.Message, MaxMessage))
 }
 
 func (r *Result) parseFields(p *parser) {

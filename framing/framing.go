@@ -25,6 +25,7 @@ const (
 	MaxMessage    = 1000      // bytes in the message of a Result
 	MaxPlanParts  = 1024      // Plan frames in a plan
 	MaxPlanRanges = 2048      // ranges in one list of a Plan frame
+	MaxOmissions  = 100_000   // in the list of one end
 	maxChannels   = 257       // the size of the field, plus one
 	maxControl    = 256 << 10 // bytes in any frame but Symbols
 	maxSymbols    = 1 << 20   // bytes in a Symbols frame
@@ -46,6 +47,11 @@ const (
 	// FeatureQueue says that a dialler who is told to wait its turn calls again
 	// after a pause, and not at once.
 	FeatureQueue = 1 << 2
+	// FeatureOmissions allows Omissions frames, and results with ResultPartial.
+	FeatureOmissions = 1 << 3
+	// FeatureSavings allows blocks that stand for holes, and the fields of a Plan
+	// from Spared on.
+	FeatureSavings = 1 << 4
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as
@@ -59,9 +65,10 @@ const (
 	typePlan
 	typePulse
 	typeResult
+	typeOmissions
 )
 
-// A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse and *Result.
+// A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result and *Omissions.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

@@ -54,6 +54,8 @@ func (r *Reader) Next() (Frame, error) {
 			frame = new(Pulse)
 		case typeResult:
 			frame = new(Result)
+		case typeOmissions:
+			frame = new(Omissions)
 		default:
 			continue
 		}

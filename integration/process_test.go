@@ -32,6 +32,9 @@ type event struct {
 	Index        int
 	State        string
 	Message      string
+	Path         string
+	LeftOut      int `json:"left_out"`
+	Warnings     []string
 	ExitCode     int `json:"exit_code"`
 }
 

@@ -55,6 +55,8 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			released := from(buildRelease(t, commit))
 			inParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
 			inParallel(t, "queue", func(t *testing.T) { testReleasedCallerWaitsItsTurn(t, released) })
+			inParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
+			inParallel(t, "keep going", func(t *testing.T) { testReleasedReceiverCannotLeaveOut(t, released) })
 			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 		})
 	}
@@ -77,6 +79,32 @@ func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 		_, received := s.succeeds()
 		checkAllTookPart(t, received, 4)
 	})
+}
+
+func testReleasedEndGetsHolesAndLinksTheOldWay(t *testing.T, released func(*exec.Cmd)) {
+	for _, sender := range []bool{false, true} {
+		s := newSavingScene(t, false, 8*mib)
+		if sender {
+			s.adjustSender = released
+		} else {
+			s.adjustReceiver = released
+		}
+		s.connect(1)
+		s.succeeds()
+	}
+}
+
+func testReleasedReceiverCannotLeaveOut(t *testing.T, released func(*exec.Cmd)) {
+	s := newLiveScene(t, false)
+	s.adjustReceiver, s.sendArgs = released, append(s.sendArgs, "--keep-going", filepath.Join(s.from, "missing"))
+	s.meanwhile(func() { noError(t, os.Remove(filepath.Join(s.from, "t/c-vanishes"))) })
+	s.bothFail(6, "too old for --keep-going")
+	s.checkAbsent("t")
+
+	s.connect(2) // what the scan leaves out needs no help from the receiver
+	s.receiver.succeeds()
+	s.sender.fails(5, "all arrived but one")
+	s.checkSame()
 }
 
 func testReleasedCallerWaitsItsTurn(t *testing.T, released func(*exec.Cmd)) {

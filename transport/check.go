@@ -62,8 +62,8 @@ func (s *Source) check(config Config) error {
 	switch {
 	case (len(s.Paths) == 0) == (s.Reader == nil):
 		return fault.Usage.Errorf("give either paths or a stream to send")
-	case s.Reader != nil && config.Serve:
-		return fault.Usage.Errorf("a stream can be read only once, so it cannot be served; save it to a file first")
+	case s.Reader != nil && s.checkStream(config) != nil:
+		return s.checkStream(config)
 	case s.Compression < CompressAuto || s.Compression > CompressOff:
 		return fault.Usage.Errorf("%d is not a choice of compression", s.Compression)
 	case s.BlockSymbols < 1 || s.BlockSymbols > framing.MaxK:
@@ -74,6 +74,16 @@ func (s *Source) check(config Config) error {
 	case s.BlockSymbols*s.SymbolSize > framing.MaxBlockBytes:
 		return fault.Usage.Errorf("a block of %d symbols of %d bytes is over the limit of %d MiB; lower one of them",
 			s.BlockSymbols, s.SymbolSize, framing.MaxBlockBytes>>20)
+	}
+	return nil
+}
+
+func (s *Source) checkStream(config Config) error {
+	switch {
+	case config.Serve:
+		return fault.Usage.Errorf("a stream can be read only once, so it cannot be served; save it to a file first")
+	case len(s.Exclude) > 0:
+		return fault.Usage.Errorf("a stream has no files to exclude; leave them out in the program that makes it")
 	}
 	return nil
 }

@@ -24,7 +24,8 @@ type Config struct {
 	// Timeout ends a transfer that has heard nothing from the other end for
 	// this long, less any time in which the process did not run. Zero means two
 	// minutes, and math.MaxInt64 never. A listener waits for its first peer
-	// without limit.
+	// without limit. It also ends a transfer whose reads of files hang for this long;
+	// such a read outlives the call.
 	Timeout time.Duration
 	// OnEvent, if set, is told what happens. Calls never overlap, and the
 	// callee may keep the event. It should return quickly.
@@ -39,8 +40,15 @@ type Config struct {
 
 // Source is what to send. Exactly one of Paths and Reader is set.
 type Source struct {
-	// Paths are files and folders. Each arrives under its last element.
+	// Paths are files and folders. Each arrives under its last element. A pipe, given
+	// alone, is sent as a stream.
 	Paths []string
+	// Exclude holds patterns of what to pass over in Paths, as in a .gitignore file.
+	Exclude []string
+	// KeepGoing leaves out what cannot be read, changes or is refused, and delivers
+	// the rest. Each omission is an EventLeftOut at both ends, which then fail with
+	// the class of the first.
+	KeepGoing bool
 	// Reader is a stream of unknown length, which cannot be resumed. If it has
 	// a SetReadDeadline method, that ends a blocked Read when Send returns;
 	// otherwise one Read may outlive a failed Send.

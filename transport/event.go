@@ -22,6 +22,12 @@ const (
 	// EventWarning gives in Err something that did not stop the work, such as
 	// a skipped file or a caller with the wrong key. It has no Status.
 	EventWarning EventKind = "warning"
+	// EventLeftOut gives the Path of a file, symlink or whole folder that is left out
+	// under Source.KeepGoing, and in Err why. It has no Status, and may precede EventStart.
+	EventLeftOut EventKind = "left_out"
+	// EventPartial takes the place of EventDone if anything was left out: the receiver
+	// has verified and stored the rest. The transfer's error follows.
+	EventPartial EventKind = "partial"
 	// EventDone says that the receiver has verified and stored everything.
 	EventDone EventKind = "done"
 	// EventError gives in Err why one of the transfers of a Config.Serve
@@ -41,6 +47,7 @@ type Event struct {
 	Block     Block
 	Addresses []string
 	Err       error
+	Path      string
 }
 
 // Status is the state of a transfer as one end sees it.
@@ -66,6 +73,10 @@ type Status struct {
 	// Open holds, at a receiver with Config.BlockEvents, the oldest unfinished
 	// blocks, at most 16.
 	Open []Block
+	// Names holds all top-level names. Events share it, so it must not be changed.
+	Names []string
+	// LeftOut counts each EventLeftOut. Files, Total and Bytes do not include those.
+	LeftOut int
 }
 
 // LinkState is the health of a link. Later releases may add states.

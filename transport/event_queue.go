@@ -68,13 +68,13 @@ func (q *eventQueue) warnSparingly(err error) {
 func (q *eventQueue) fromSession(e session.Event) {
 	q.add(Event{
 		Kind: EventKind(e.Kind), Transfer: e.Transfer,
-		Status: statusOf(e.Status), Link: linkStatusOf(e.Link), Block: Block(e.Block), Err: e.Err,
+		Status: statusOf(e.Status), Link: linkStatusOf(e.Link), Block: Block(e.Block), Err: e.Err, Path: e.Path,
 	})
 }
 
 func statusOf(s session.Status) Status {
 	status := Status{
-		Name: s.Name, Files: s.Files, Total: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
+		Name: s.Name, Names: s.Names, Files: s.Files, LeftOut: s.LeftOut, Total: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
 		Elapsed: s.Elapsed, SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols,
 	}
 	for _, l := range s.Links {

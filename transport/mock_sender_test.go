@@ -132,8 +132,48 @@ func TestMockSenderBreaksFrames(t *testing.T) {
 		{"second greeting", fault.Protocol, "out of turn", say(mockHello(true))},
 		{"report", fault.Protocol, "out of turn", say(&framing.Report{})},
 		{"plan", fault.Protocol, "out of turn", say(&framing.Plan{Parts: 1})},
+		{"omissions unasked", fault.Protocol, "out of turn", say(&framing.Omissions{})},
 		{"success", fault.Protocol, "claimed success", say(&framing.Result{})},
 	})
+}
+
+func TestMockSenderBreaksExtensions(t *testing.T) {
+	leaveOut := func(entry int) *framing.Omissions {
+		return &framing.Omissions{Items: []framing.Omission{{Entry: entry, Code: 5}}}
+	}
+	after := func(entry mockEntry, script func(*mockPeer)) func(*mockPeer) {
+		return func(m *mockPeer) {
+			m.send(mockManifest(entry))
+			mockAwait[*framing.Plan](m)
+			script(m)
+		}
+	}
+	say := func(frame framing.Frame) func(*mockPeer) { return func(m *mockPeer) { m.say(frame) } }
+	hole := func(length int) func(*mockPeer) {
+		return func(m *mockPeer) { m.send(mockBlock{kind: block.Hole, encoding: 2, length: length}) }
+	}
+	file, stream := mockEntry{name: "f", size: 9}, mockEntry{name: "f", size: -1}
+	for _, c := range []mockCase{
+		{"omission before the manifest", fault.Protocol, "not in the list", say(leaveOut(0))},
+		{"omission past the manifest", fault.Protocol, "not in the list", after(file, say(leaveOut(1)))},
+		{"omission of a stream", fault.Protocol, "not in the list", after(stream, say(leaveOut(0)))},
+		{"omission of a folder", fault.Protocol, "may not", after(mockEntry{kind: manifest.Dir, name: "d"}, say(leaveOut(0)))},
+		{"omissions skipped", fault.Protocol, "fit together", say(&framing.Omissions{First: 1})},
+		{"partial success", fault.Protocol, "claimed success", say(&framing.Result{Code: framing.ResultPartial | 5})},
+		{"hole past the end", fault.Protocol, "beyond the end", after(file, hole(10))},
+		{"hole in a stream", fault.Protocol, "in a stream", after(stream, hole(10))},
+		{"hole past its limit", fault.Integrity, "impossible lengths", after(file, hole(block.MaxHole+1))},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			m := mockDial(t, 0, mockReceive(transport.Destination{Path: mockFolder(t)}))
+			hello := mockHello(true)
+			hello.Features, hello.KeepGoing = framing.FeatureOmissions|framing.FeatureSavings, true
+			_, err := m.greet(m.Lane, hello)
+			m.must(err)
+			c.script(m)
+			m.expect(c.kind, c.text)
+		})
+	}
 }
 
 func TestMockSenderBreaksBlocks(t *testing.T) {
@@ -164,6 +204,7 @@ func TestMockSenderBreaksBlocks(t *testing.T) {
 		{"longer than a block", fault.Integrity, "impossible lengths", after(1<<32,
 			mockBlock{kind: block.Data, encoding: 1, length: 62 << 20, body: mockBomb()})},
 		{"unknown kind", fault.Protocol, "unknown kind", after(size, mockPlain(9, 0, nil))},
+		{"hole unasked", fault.Protocol, "unknown kind", after(size, mockBlock{kind: block.Hole, encoding: 2, length: size})},
 		{"data before the manifest", fault.Protocol, "before its manifest", func(m *mockPeer) { m.send(mockData(0, 1)) }},
 		{"data past the end", fault.Protocol, "beyond the end", after(size, mockData(size-1, 2))},
 		{"data past the end of a stream", fault.Protocol, "beyond the end", func(m *mockPeer) {

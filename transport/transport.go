@@ -10,9 +10,11 @@ package transport
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/session"
@@ -34,7 +36,7 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	defer source.Release()
+	defer source.Close()
 	end := session.Config{Sending: true, Payload: source.Size()}
 	if len(config.Listen) > 0 {
 		source.Release() // a listener may wait for days, so it scans again for each transfer
@@ -46,11 +48,19 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 	options := send.Options{
 		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
+		KeepGoing: s.KeepGoing, Timeout: config.Timeout,
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
-	return send.OpenFiles(ctx, options, s.Paths, s.Name, warn)
+	source, err := send.OpenFiles(ctx, options, tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Warn: warn})
+	if !errors.Is(err, tree.ErrPipe) {
+		return source, err
+	}
+	if err := s.checkStream(config); err != nil {
+		return nil, err
+	}
+	return send.OpenPipe(options, s.Paths[0], s.Name)
 }
 
 // Receive takes one transfer, and returns nil once all of it is verified and
@@ -71,6 +81,12 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	}
 	events := newEventQueue(config.OnEvent)
 	defer events.close()
-	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents}
+	// This is no error yet, so that the sender is told too, and it can still be mended.
+	if to.Writer == nil && len(config.Listen) > 0 {
+		if err := store.CheckAccess(files); err != nil {
+			events.warn(err)
+		}
+	}
+	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout}
 	return connect(ctx, config, session.Config{Payload: -1}, destination, events)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // An audit stands around a real Sender, as its files and between it and its
@@ -69,19 +70,21 @@ func (a *audit) sawLink(now time.Time, v link.View) {
 
 func (a *audit) Manifest() *manifest.Manifest { return a.w.manifest }
 
-func (a *audit) ReadAt(p []byte, offset int64) error {
+func (a *audit) Holes() extent.Set { return nil }
+
+func (a *audit) Read(piece manifest.Piece, p []byte) error {
 	a.w.locked(func() {
 		a.loading++
 		a.checkMemory()
 	})
 	a.w.slowly(func() {
-		copy(p, a.w.source[offset:])
+		copy(p, a.w.source[piece.Start:])
 		a.loading, a.loaded = a.loading-1, a.loaded+1
 	})
 	return nil
 }
 
-func (a *audit) Unchanged() error {
+func (a *audit) Unchanged(int) error {
 	a.w.locked(func() { a.tailAt = time.Now() })
 	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"errors"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -24,7 +26,9 @@ type disk struct {
 	buffers   map[*byte]bool // all that the receiver ever read a symbol into
 }
 
-func (d *disk) open(context.Context, *manifest.Manifest) (receive.Sink, error) { return d, nil }
+func (d *disk) open(context.Context, *manifest.Manifest, receive.Terms) (receive.Sink, error) {
+	return d, nil
+}
 
 // hold gives the disk some runs of the source already, of which some are spoilt.
 // Their ragged ends make short blocks, as compression would.
@@ -52,9 +56,13 @@ func (d *disk) sawBuffer(symbol []byte) {
 	}
 }
 
-func (d *disk) Present() extent.Set { return nil }
-func (d *disk) Held() extent.Set    { return d.held }
-func (d *disk) Close() error        { return nil }
+func (d *disk) Present() extent.Set           { return nil }
+func (d *disk) Held() extent.Set              { return d.held }
+func (d *disk) Spared() extent.Set            { return nil }
+func (d *disk) Room() store.Room              { return store.Room{} }
+func (d *disk) LeaveOut(int)                  {}
+func (d *disk) Refusals() []omission.Omission { return nil }
+func (d *disk) Close() error                  { return nil }
 
 func (d *disk) ReadAt(p []byte, offset int64) error {
 	d.w.slowly(func() { copy(p, d.file[offset:]) })

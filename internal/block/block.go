@@ -22,7 +22,11 @@ const (
 	Manifest                     // an extent of the manifest
 	LastManifest                 // its last extent
 	End                          // an empty extent at the end of the stream
+	Hole                         // an extent of the stream that holds only zeros
 )
+
+// MaxHole bounds the extent of a Hole, and so the work that one block causes.
+const MaxHole = 1 << 30
 
 // Encodings of a block's body.
 const (

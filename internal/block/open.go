@@ -33,7 +33,11 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 	offset := binary.BigEndian.Uint64(payload[2:])
 	length := int64(binary.BigEndian.Uint32(payload[10:]))
 	bodySize := int64(binary.BigEndian.Uint32(payload[14:]))
-	if offset > maxOffset || length > int64(o.geometry.Capacity()) || bodySize > int64(len(payload)-headerSize) {
+	limit := int64(o.geometry.Capacity())
+	if kind == Hole && encoding == zeros {
+		limit = MaxHole
+	}
+	if offset > maxOffset || length > limit || bodySize > int64(len(payload)-headerSize) {
 		return Block{}, damaged("its header states impossible lengths")
 	}
 	b := Block{Kind: kind, Extent: extent.Extent{Start: int64(offset), End: int64(offset) + length}}
@@ -47,9 +51,9 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 	if digest(payload[:fieldsSize], b.Content) != [HashSize]byte(payload[fieldsSize:headerSize]) {
 		return Block{}, damaged("its hash does not match")
 	}
-	if encoding == zeros && kind == Data && bodySize == 0 {
+	if encoding == zeros && (kind == Data || kind == Hole) && bodySize == 0 {
 		b.Zero = true
-	} else if encoding > compressed || kind != Check && int64(len(b.Content)) != length {
+	} else if encoding > compressed || kind == Hole || kind != Check && int64(len(b.Content)) != length {
 		return Block{}, damaged("its content does not fit its header")
 	}
 	return b, nil

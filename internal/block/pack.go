@@ -33,7 +33,7 @@ func (g Geometry) Room(buffer []byte) []byte {
 // With compress set, it keeps a compressed body if that saves 2% or more.
 func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
 	encoding, body, hashed := byte(plain), b.Content, b.Content
-	if b.Kind == Data && allZero(b.Content) {
+	if b.Kind == Hole || b.Kind == Data && allZero(b.Content) {
 		encoding, body, hashed = zeros, nil, nil
 	} else if compress && b.Kind != Check {
 		if packed := p.compress(b.Content); len(packed) < len(body)-len(body)/50 {

@@ -17,6 +17,7 @@ var sender = side{
   udmsend --to 10.0.0.2 --to 10.0.1.2 photos    a folder, over two links
   udmsend --to host --all-interfaces big.iso    over Wi-Fi, LTE and Ethernet
   udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso
+  udmsend --to host --exclude .git --keep-going project
   tar c dir | udmsend --to host --name dir.tar -
   udmsend --listen :7457 big.iso                the receiver dials: a download
 

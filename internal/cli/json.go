@@ -47,6 +47,10 @@ func (w *jsonWriter) observe(e transport.Event) {
 		if len(w.warnings) < maxWarnings {
 			w.warnings = append(w.warnings, fmt.Sprint(e.Err))
 		}
+	case transport.EventLeftOut:
+		writeJSON(w, jsonLeftOut{head, e.Path, e.Err.Error(), exitCode(e.Err)})
+	case transport.EventPartial:
+		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventDone:
 		done := newJSONStatus(head, e.Status)
 		done.Warnings = w.end(e.Transfer)
@@ -71,7 +75,7 @@ func (w *jsonWriter) end(transfer int) (warnings []string) {
 	return warnings
 }
 
-func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonError](w *jsonWriter, event T) {
+func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonError](w *jsonWriter, event T) {
 	if encoded, err := json.Marshal(event); err == nil {
 		w.line(string(encoded))
 	}

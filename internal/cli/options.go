@@ -105,6 +105,8 @@ func (o *options) defineSendFlags() {
 	f.StringArrayVar(&o.links, "to", nil, "dial the receiver over this `LINK`; repeat for more")
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` for a receiver that dials with --from")
 	f.Func("name", "send standard input, or one path, as `NAME`", nonEmpty(&o.source.Name))
+	f.StringArrayVar(&o.source.Exclude, "exclude", nil, "leave out what matches `PATTERN`, as in .gitignore")
+	f.BoolVar(&o.source.KeepGoing, "keep-going", false, "deliver what can be delivered, and list the rest")
 	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
 	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
 	f.Func("symbol-size", "the `BYTES` in a symbol (default 4096)", o.setSymbolSize)

@@ -64,7 +64,7 @@ func (out *output) observe(e transport.Event) {
 	if out.json != nil {
 		out.json.observe(e)
 	}
-	if !out.options.quiet {
+	if !out.options.quiet || e.Kind == transport.EventLeftOut { // that is an error
 		out.display.Observe(e)
 	}
 	if e.Kind == transport.EventError {

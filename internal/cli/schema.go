@@ -20,11 +20,13 @@ type jsonListening struct {
 	Key       string   `json:"key,omitempty"`
 }
 
-// jsonStatus is the start, progress and done events.
+// jsonStatus is the start, progress, done and partial events.
 type jsonStatus struct {
 	jsonHead
 	Name          string     `json:"name"`
+	Names         []string   `json:"names,omitempty"`
 	Files         int        `json:"files"`
+	LeftOut       int        `json:"left_out,omitempty"`
 	TotalBytes    int64      `json:"total_bytes"`
 	Bytes         int64      `json:"bytes"`
 	ResumedBytes  int64      `json:"resumed_bytes"`
@@ -33,6 +35,13 @@ type jsonStatus struct {
 	CodedSymbols  int64      `json:"coded_symbols"`
 	Links         []jsonLink `json:"links"`
 	Warnings      []string   `json:"warnings,omitempty"`
+}
+
+type jsonLeftOut struct {
+	jsonHead
+	Path     string `json:"path"`
+	Message  string `json:"message"`
+	ExitCode int    `json:"exit_code"`
 }
 
 type jsonLinkEvent struct {
@@ -64,8 +73,11 @@ type jsonError struct {
 }
 
 func newJSONStatus(head jsonHead, s transport.Status) jsonStatus {
+	if head.Event == transport.EventProgress {
+		s.Names = nil // they may be many
+	}
 	return jsonStatus{
-		jsonHead: head, Name: s.Name, Files: s.Files,
+		jsonHead: head, Name: s.Name, Names: s.Names, Files: s.Files, LeftOut: s.LeftOut,
 		TotalBytes: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
 		Seconds:       round(s.Elapsed.Seconds(), 1e6),
 		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: newJSONLinks(s.Links),

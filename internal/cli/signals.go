@@ -17,26 +17,35 @@ import (
 // process and then its group, so one request can arrive as two signals.
 const echoWindow = 200 * time.Millisecond
 
-var errTerminated = fmt.Errorf("%w by SIGTERM", errInterrupted)
+// errTerminated is matched when the system, and not a person, ends the process.
+var errTerminated = fmt.Errorf("%w by", errInterrupted)
 
 // ignoreBrokenPipes turns a closed standard output into an error from Write,
 // which can be told to the other end. By default it kills the process.
 func ignoreBrokenPipes() { signal.Ignore(syscall.SIGPIPE) }
 
-// watchSignals returns a context that the first SIGINT or SIGTERM ends. The
-// second ends the process.
+// watchSignals returns a context that the first SIGINT, SIGTERM or SIGHUP ends. A
+// second ends the process, unless it is SIGHUP, which a closing terminal repeats.
 func watchSignals() (ctx context.Context, stop func()) {
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // Notify would undo nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	ctx, cancel := context.WithCancelCause(context.Background())
 	go func() {
-		if <-signals == syscall.SIGTERM {
-			cancel(errTerminated)
+		switch <-signals {
+		case syscall.SIGTERM:
+			cancel(fmt.Errorf("%w SIGTERM", errTerminated))
+		case syscall.SIGHUP:
+			cancel(fmt.Errorf("%w SIGHUP", errTerminated))
 		}
 		cancel(errInterrupted)
 		time.Sleep(echoWindow)
-		if _, again := <-signals; again {
-			os.Exit(exitInterrupted)
+		for again := range signals {
+			if again != syscall.SIGHUP {
+				os.Exit(exitInterrupted)
+			}
 		}
 	}()
 	return ctx, func() {

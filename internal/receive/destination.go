@@ -10,6 +10,8 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -21,17 +23,23 @@ type Destination struct {
 	Files       store.Options
 	Writer      io.Writer
 	BlockEvents bool
-	written     atomic.Int64 // to the Writer
+	Timeout     time.Duration // for which a read may hang
+	written     atomic.Int64  // to the Writer
 }
 
 // NewRole implements session.Side.
 func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work) {
-	open := func(ctx context.Context, m *manifest.Manifest) (Sink, error) { return d.openFiles(ctx, m, evict) }
-	if d.Writer != nil {
-		open = d.openStream
+	w := watch.New(d.Timeout)
+	open := func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
+		if d.Writer != nil {
+			return d.openStream(ctx, m)
+		}
+		files := d.Files
+		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
+		return openFiles(ctx, files, m, evict)
 	}
 	r := New(Options{Open: open, InOrder: d.Writer != nil, BlockEvents: d.BlockEvents})
-	return r.NewFeed(time.Now()), r.Run
+	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
 // Restartable implements session.Side.
@@ -44,9 +52,9 @@ func (d *Destination) Restartable() error {
 
 // openFiles waits a little at a server if the names are busy: their holder may be
 // the session of a sender that was killed and has just been started again.
-func (d *Destination) openFiles(ctx context.Context, m *manifest.Manifest, evict func([]string)) (Sink, error) {
+func openFiles(ctx context.Context, o store.Options, m *manifest.Manifest, evict func([]string)) (Sink, error) {
 	for deadline := time.Now().Add(session.EvictionWait); ; {
-		files, err := store.Open(d.Files, m)
+		files, err := store.Open(o, m)
 		if err == nil {
 			return files, nil
 		}
@@ -87,10 +95,22 @@ func (s *streamSink) WriteAt(p []byte, offset int64) error {
 	return nil
 }
 
-func (s *streamSink) ZeroAt(e extent.Extent) error { return s.WriteAt(make([]byte, e.Len()), e.Start) }
+func (s *streamSink) ZeroAt(e extent.Extent) error {
+	zeros := make([]byte, min(e.Len(), 1<<20))
+	for at := e.Start; at < e.End; at += int64(len(zeros)) {
+		if err := s.WriteAt(zeros[:min(e.End-at, int64(len(zeros)))], at); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func (*streamSink) Present() extent.Set                 { return nil }
 func (*streamSink) Held() extent.Set                    { return nil }
+func (*streamSink) Spared() extent.Set                  { return nil }
+func (*streamSink) Room() store.Room                    { return store.Room{} }
+func (*streamSink) LeaveOut(int)                        {}
+func (*streamSink) Refusals() []omission.Omission       { return nil }
 func (*streamSink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }
 func (*streamSink) Mismatch(manifest.Piece) error       { return errors.ErrUnsupported }
 func (*streamSink) Commit(context.Context, int64) error { return nil }

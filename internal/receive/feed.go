@@ -34,9 +34,11 @@ func (f *Feed) Greeted(h *framing.Hello) error {
 	if h.Features&framing.FeatureWideWindow != 0 {
 		g.Window = framing.WideWindow
 	}
+	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0}
+	terms.KeepGoing = h.KeepGoing && terms.Savings && h.Features&framing.FeatureOmissions != 0
 	return f.receiver.mu.Try(func() error {
 		f.greeted = true
-		return f.receiver.setGeometry(g)
+		return f.receiver.greeted(g, terms)
 	})
 }
 
@@ -59,7 +61,13 @@ func (f *Feed) Detached(l *session.Lane, _ bool) {
 	})
 }
 
-func (f *Feed) Handle(framing.Frame) error {
+func (f *Feed) Handle(frame framing.Frame) error {
+	r := f.receiver
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if omissions, ok := frame.(*framing.Omissions); ok && r.terms.KeepGoing {
+		return r.takeOmissions(omissions)
+	}
 	return fault.Protocol.Errorf("a sender sent a frame out of turn")
 }
 
@@ -87,6 +95,7 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 	defer r.mu.Unlock()
 	if f.greeted {
 		f.sendReports(now, links)
+		r.ledger.TellOmissions(now, links)
 	}
 	// While a capped link has a lane, the sender gives the outcome on it.
 	usable := slices.ContainsFunc(links, func(l *session.Link) bool { return !l.View().Capped || l.Freshest() != nil })

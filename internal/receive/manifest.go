@@ -50,9 +50,9 @@ func (p *manifestParts) add(number int64, b block.Block) (whole []byte, err erro
 }
 
 // planFrames is the answer to a manifest.
-func planFrames(present, held extent.Set) ([]framing.Frame, error) {
+func planFrames(present, held, spared extent.Set, room framing.Room) ([]framing.Frame, error) {
 	const each = framing.MaxPlanRanges
-	parts := max(1, (max(len(present), len(held))+each-1)/each)
+	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
 	if parts > framing.MaxPlanParts {
 		return nil, fault.Refused.Errorf("over %d separate runs of these files are here already; send fewer at once", framing.MaxPlanParts*each)
 	}
@@ -61,7 +61,8 @@ func planFrames(present, held extent.Set) ([]framing.Frame, error) {
 		share := func(set extent.Set) []framing.Range {
 			return assembler.Ranges(set[min(i*each, len(set)):min((i+1)*each, len(set))])
 		}
-		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held)}
+		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room}
+		room = framing.Room{}
 	}
 	return frames, nil
 }

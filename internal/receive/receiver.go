@@ -11,11 +11,14 @@ package receive
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -27,18 +30,28 @@ import (
 type Sink interface {
 	Present() extent.Set
 	Held() extent.Set
+	Spared() extent.Set
+	Room() store.Room
 	ReadAt(p []byte, offset int64) error
 	Mismatch(piece manifest.Piece) error
 	WriteAt(p []byte, offset int64) error
 	ZeroAt(e extent.Extent) error
+	LeaveOut(entry int)
+	Refusals() []omission.Omission
 	Commit(ctx context.Context, size int64) error
 	Close() error
+}
+
+// Terms are what the sender's greeting allows.
+type Terms struct {
+	KeepGoing bool // what cannot be stored is left out
+	Savings   bool // the plan may spare bytes, and holes may come as such
 }
 
 // Options says where the data goes.
 type Options struct {
 	// Open is called once the manifest has arrived.
-	Open func(context.Context, *manifest.Manifest) (Sink, error)
+	Open func(context.Context, *manifest.Manifest, Terms) (Sink, error)
 	// InOrder says that the Sink must be given its bytes in order.
 	InOrder     bool
 	BlockEvents bool
@@ -51,6 +64,7 @@ type Receiver struct {
 	mu        workers.Monitor // guards what follows
 	ledger    session.Ledger
 	geometry  block.Geometry
+	terms     Terms
 	assembler *assembler.Assembler // nil until a sender has greeted
 	version   int64                // rises with every change that a report would show
 	whole     []*assembler.Block   // wait for a worker, oldest first
@@ -84,7 +98,10 @@ func (r *Receiver) Run(ctx context.Context) error {
 	}
 	// Close only saves progress for a later run. Failing at that changes no outcome.
 	_ = r.intake.sink.Close()
-	return err
+	if err != nil {
+		return err
+	}
+	return r.conclude(ctx)
 }
 
 // take waits for a whole block, and returns nil when the transfer is complete.
@@ -92,7 +109,7 @@ func (r *Receiver) Run(ctx context.Context) error {
 func (r *Receiver) take(ctx context.Context) (b *assembler.Block, err error) {
 	err = r.mu.Await(ctx, func() bool {
 		switch {
-		case r.intake != nil && r.intake.complete():
+		case r.intake != nil && r.intake.complete(r.ledger.Covered()):
 			if r.working == 0 {
 				r.ledger.Stage = session.Committing
 			}
@@ -108,10 +125,11 @@ func (r *Receiver) take(ctx context.Context) (b *assembler.Block, err error) {
 	return b, err
 }
 
-// setGeometry takes a sender's greeting. The lock is held, as for what follows.
-func (r *Receiver) setGeometry(g block.Geometry) error {
+// greeted takes a sender's greeting. The lock is held, as for what follows.
+func (r *Receiver) greeted(g block.Geometry, terms Terms) error {
 	if r.assembler == nil {
 		r.geometry, r.assembler = g, assembler.New(g)
+		r.terms, r.ledger.Partial = terms, terms.KeepGoing
 		r.mu.Changed()
 	}
 	if g != r.geometry {
@@ -132,12 +150,19 @@ func (r *Receiver) addSymbol(link int, run *framing.Symbols, index int, symbol [
 }
 
 // answer sends the plan for a manifest whose Sink is open.
-func (r *Receiver) answer(in *intake) (err error) {
-	r.intake, r.ledger.Roots = in, in.manifest.Roots()
-	if r.plan, err = planFrames(in.present, in.held); err != nil {
+func (r *Receiver) answer(in *intake, spared extent.Set, room store.Room) (err error) {
+	r.intake, r.ledger.Manifest = in, in.manifest
+	if r.plan, err = planFrames(in.present, in.held, spared, framing.Room(room)); err != nil {
 		return err
 	}
-	r.ledger.Start(in.manifest)
+	r.ledger.Start()
+	for _, e := range spared {
+		r.ledger.Cover(e, false)
+	}
+	r.noteRefusals()
+	if room.Warning != "" {
+		r.ledger.Warn(fmt.Errorf("there may be too little room: %s", room.Warning))
+	}
 	for _, l := range r.unplanned {
 		r.postPlan(l)
 	}
@@ -156,8 +181,11 @@ func (r *Receiver) admit(number int64, b block.Block) error {
 	if r.intake == nil {
 		return fault.Protocol.Errorf("the sender sent data before its manifest was answered")
 	}
-	err := r.intake.admit(number, b)
-	if err == nil && b.Kind == block.End {
+	if b.Kind == block.Hole && !r.terms.Savings {
+		return unknownKind(b.Kind)
+	}
+	err := r.intake.admit(number, b, r.ledger.Covered(), r.ledger.LeftOut)
+	if err == nil && b.Kind == block.End && r.intake.manifest.Size() < 0 {
 		r.ledger.Total = b.Extent.End
 	}
 	return err
@@ -171,9 +199,7 @@ func (r *Receiver) matched(check int64, e extent.Extent) error {
 	}
 	// This comes before the check itself is finished, or a report would ask for the data.
 	r.assembler.Finish(check + 1)
-	fresh := r.intake.covered.Add(e)
-	r.ledger.Bytes += fresh
-	r.ledger.ResumedBytes += fresh
+	r.ledger.Cover(e, true)
 	return nil
 }
 
@@ -190,7 +216,8 @@ func (r *Receiver) finishBlock(b *assembler.Block, kind block.Kind) error {
 	if r.intake == nil {
 		return nil
 	}
-	return r.intake.checkEnd(r.assembler.Oldest())
+	r.noteRefusals()
+	return r.intake.checkEnd(r.assembler.Oldest(), r.ledger.Covered())
 }
 
 func describe(b *assembler.Block) session.Block {

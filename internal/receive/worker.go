@@ -62,7 +62,7 @@ func (w *worker) apply(ctx context.Context, number int64, b block.Block) error {
 		err = r.intake.sink.WriteAt(b.Content, b.Extent.Start)
 	}
 	if err == nil {
-		r.mu.Do(func() { r.ledger.Bytes += r.intake.covered.Add(b.Extent) })
+		r.mu.Do(func() { r.ledger.Cover(b.Extent, b.Kind == block.Hole && r.intake.had(b.Extent)) })
 	}
 	return err
 }
@@ -80,12 +80,14 @@ func (w *worker) addManifest(ctx context.Context, number int64, b block.Block) (
 	if err != nil {
 		return err
 	}
-	sink, err := r.options.Open(ctx, m)
+	sink, err := r.options.Open(ctx, m, r.terms)
 	if err != nil {
 		return err
 	}
 	in := &intake{manifest: m, sink: sink, present: sink.Present(), held: sink.Held(), size: -1}
-	return r.mu.Try(func() error { return r.answer(in) })
+	spared, room := sink.Spared(), sink.Room()
+	in.planned = len(in.present) + len(in.held) + len(spared)
+	return r.mu.Try(func() error { return r.answer(in, spared, room) })
 }
 
 // check compares bytes that are here with the sender's hashes.
@@ -100,11 +102,14 @@ func (w *worker) check(number int64, b block.Block) error {
 		if len(hashes) < block.HashSize {
 			return fault.Protocol.Errorf("the sender sent a check with too few hashes")
 		}
-		if block.Hash(w.scratch[piece.Start-b.Extent.Start:][:piece.Len()]) != [block.HashSize]byte(hashes) {
+		hash := [block.HashSize]byte(hashes)
+		leftOut := r.terms.KeepGoing && hash == [block.HashSize]byte{}
+		if !leftOut && block.Hash(w.scratch[piece.Start-b.Extent.Start:][:piece.Len()]) != hash {
 			if err := r.intake.sink.Mismatch(piece); err != nil {
 				return err
 			}
-			match = false
+			// A present file that differs has just been left out, so no data is wanted for it.
+			match = match && r.intake.present.Covers(piece.Extent)
 		}
 		hashes = hashes[block.HashSize:]
 	}

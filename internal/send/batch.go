@@ -10,17 +10,19 @@ import (
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // A payload is a packed block. The window and each piece of it are its users,
 // and the last of them gives its buffer back.
 type payload struct {
 	block.Payload
-	kind   block.Kind
-	length int64 // of its extent
-	users  atomic.Int32
-	buffer []byte
-	pool   chan<- []byte // nil if Bytes is the payload's own
+	kind    block.Kind
+	extent  extent.Extent
+	resumed bool // as in a job
+	users   atomic.Int32
+	buffer  []byte
+	pool    chan<- []byte // nil if Bytes is the payload's own
 }
 
 func (p *payload) symbolSize() int { return len(p.Bytes) / p.K }

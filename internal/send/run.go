@@ -1,42 +1,46 @@
 package send
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
-// Files is a tree to send, as one run of bytes. A *tree.Source is one.
+// Files is a tree to send, as one run of bytes. A *tree.Reader is one, and documents
+// the methods.
 type Files interface {
 	Manifest() *manifest.Manifest
-	ReadAt(p []byte, offset int64) error
-	// Unchanged fails if any file differs from the manifest by now.
-	Unchanged() error
+	Holes() extent.Set
+	Read(piece manifest.Piece, p []byte) error
+	Unchanged(entry int) error
 }
 
 // SendFiles is the session.Work of sending what the receiver lacks of a tree.
 func (s *Sender) SendFiles(ctx context.Context, files Files) error {
-	load := func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) }
-	return s.run(ctx, files.Manifest(), load, files.Manifest().Size, files.Unchanged)
-}
-
-// run offers the manifest, has several workers load the blocks, and sends the end.
-// The outcome is the receiver's to give, so it never returns nil.
-func (s *Sender) run(ctx context.Context, m *manifest.Manifest, load session.Work, size func() int64, unchanged func() error) error {
 	defer s.mu.Do(s.stopFeeding)
-	if err := s.offer(ctx, m); err != nil {
+	if err := s.offer(ctx, files.Manifest(), files); err != nil {
 		return err
 	}
+	load := func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) }
+	return s.run(ctx, load, func() (int64, error) { return files.Manifest().Size(), s.checkUnchanged(ctx, files) })
+}
+
+// run has several workers load the blocks, and sends the end, which finish places.
+// The outcome is the receiver's to give, so it never returns nil.
+func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size int64, err error)) error {
 	if err := workers.Run(ctx, s.geometry.Capacity(), load); err != nil {
 		return err
 	}
-	if err := s.sendEnd(ctx, size(), unchanged); err != nil {
+	if err := s.sendEnd(ctx, finish); err != nil {
 		return err
 	}
 	<-ctx.Done()
@@ -47,8 +51,9 @@ func (s *Sender) run(ctx context.Context, m *manifest.Manifest, load session.Wor
 	return ctx.Err()
 }
 
-// offer sends the manifest and waits for the receiver's plan.
-func (s *Sender) offer(ctx context.Context, m *manifest.Manifest) (err error) {
+// offer sends the manifest and waits for the receiver's plan. A stream has no files.
+func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) error {
+	s.mu.Do(func() { s.ledger.Manifest = m })
 	encoded, l := m.Marshal(), newLoader(s)
 	for at := 0; at < len(encoded); at += s.geometry.Capacity() {
 		kind, end := block.Manifest, at+s.geometry.Capacity()
@@ -63,19 +68,63 @@ func (s *Sender) offer(ctx context.Context, m *manifest.Manifest) (err error) {
 	if err := s.mu.Await(ctx, s.plan.complete); err != nil {
 		return err
 	}
-	s.mu.Do(func() {
-		s.work, err = s.plan.workList(m.Size())
-		if err == nil {
-			s.ledger.Start(m)
+	return s.adoptPlan(m, files)
+}
+
+// adoptPlan begins the work, unless it is sure to fail. A complete plan never changes.
+func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
+	work, spared, err := s.plan.workList(m.Size())
+	if err != nil {
+		return err
+	}
+	room := s.plan.parts[0].Room
+	if files != nil {
+		if err := checkRoom(room, files, work.missing); err != nil {
+			return err
 		}
-	})
-	return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.savings && files != nil {
+		work.holes = files.Holes()
+	}
+	work.omitted = s.work.omitted // these may overtake the plan
+	s.work = work
+	s.ledger.Start()
+	for _, e := range spared {
+		s.ledger.Cover(e, false)
+	}
+	if room.Warning != "" {
+		s.ledger.Warn(fmt.Errorf("there may be too little room: %s", room.Warning))
+	}
+	if s.keepGoing && !s.ledger.Partial {
+		s.ledger.Warn(errOutdated)
+	}
+	return nil
+}
+
+func (s *Sender) checkUnchanged(ctx context.Context, files Files) error {
+	for i, m := 0, files.Manifest(); i < m.Len(); i++ {
+		skip := m.Kind(i) != manifest.File
+		s.mu.Do(func() { skip = skip || s.ledger.IsOmitted(i) })
+		if skip {
+			continue
+		}
+		changed := files.Unchanged(i)
+		if changed != nil && s.keepGoing {
+			// The receiver may yet need this file's bytes for its hard links.
+			_ = s.mu.Await(ctx, func() bool { return len(s.payloads) == 0 })
+		}
+		if err := cmp.Or(fault.Interrupted.Wrap(ctx.Err()), s.failed(i, changed)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // sendEnd lets the receiver commit. It waits until the links have taken all
 // data, so that a change to the source is noticed for as long as possible.
-func (s *Sender) sendEnd(ctx context.Context, size int64, unchanged func() error) error {
-	s.mu.Do(func() { s.ledger.Total = size })
+func (s *Sender) sendEnd(ctx context.Context, finish func() (int64, error)) error {
 	err := s.mu.Await(ctx, func() bool {
 		loading, ready := s.scheduler.Backlog()
 		return loading+ready == 0
@@ -83,7 +132,12 @@ func (s *Sender) sendEnd(ctx context.Context, size int64, unchanged func() error
 	if err != nil {
 		return err
 	}
-	if err := unchanged(); err != nil {
+	size, err := finish()
+	if err != nil {
+		return err
+	}
+	// The receiver must not commit a file that it has yet to hear is left out.
+	if err := s.mu.Await(ctx, func() bool { return !s.ledger.Partial || s.ledger.Omissions.Unconfirmed() == 0 }); err != nil {
 		return err
 	}
 	s.mu.Do(func() {

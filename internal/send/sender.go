@@ -1,6 +1,7 @@
 // Package send is the end that has the data. Data goes through it in this order:
 //
 //	run.go    the manifest is offered, and the receiver's plan becomes a work list
+//	work.go   that list is cut into blocks of data, checks and holes
 //	load.go   several workers read, compress and hash blocks
 //	feed.go   each idle lane is given a batch of symbols, as the scheduler decides
 //	batch.go  the lane's own goroutine encodes and frames them
@@ -22,17 +23,22 @@ import (
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
-// Options says how blocks are made.
+// Options says how to send.
 type Options struct {
 	Geometry    block.Geometry
 	Compression Compression
 	BlockEvents bool
+	// KeepGoing leaves out the files that cannot be delivered.
+	KeepGoing bool
+	// Timeout is how long a read may hang.
+	Timeout time.Duration
 }
 
 // A Sender is the role of a session that sends.
 type Sender struct {
 	geometry   block.Geometry
 	compressor compressor
+	keepGoing  bool
 	buffers    chan []byte // spare memory for payloads
 
 	mu         workers.Monitor // guards what follows
@@ -45,13 +51,14 @@ type Sender struct {
 	maxWindow  int64     // that the receiver allows
 	addedAt    time.Time // when the last block became ready
 	uncappedAt time.Time // when a link that is not capped was last seen
+	savings    bool      // the receiver has FeatureSavings
 	stopped    bool      // the work has ended, and lanes are given nothing more
 }
 
 // New returns a Sender, which does nothing until its work is run.
 func New(o Options) *Sender {
 	return &Sender{
-		geometry: o.Geometry, maxWindow: o.Geometry.Window,
+		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing,
 		compressor: compressor{mode: o.Compression},
 		buffers:    make(chan []byte, min(64, 1+(8<<20)/o.Geometry.Capacity())),
 		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
@@ -63,12 +70,17 @@ func New(o Options) *Sender {
 // Greet implements session.Role, as do the other exported methods in this file.
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
+	h.KeepGoing = s.keepGoing
 }
 
 func (s *Sender) Greeted(h *framing.Hello) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if h.Features&framing.FeatureWideWindow != 0 {
-		s.mu.Do(func() { s.maxWindow = framing.WideWindow })
+		s.maxWindow = framing.WideWindow
 	}
+	s.savings = h.Features&framing.FeatureSavings != 0
+	s.ledger.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
 	return nil
 }
 
@@ -105,6 +117,10 @@ func (s *Sender) Handle(frame framing.Frame) error {
 		return nil
 	case *framing.Plan:
 		return s.plan.add(f)
+	case *framing.Omissions:
+		if s.ledger.Partial {
+			return s.takeOmissions(f)
+		}
 	}
 	return fault.Protocol.Errorf("a receiver sent a frame out of turn")
 }
@@ -124,6 +140,9 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 			o.sendPulse(now, links[i].Freshest())
 			links[i].Used(o.use)
 		}
+	}
+	if s.ledger.Partial {
+		s.ledger.TellOmissions(now, links)
 	}
 	s.sizeWindow()
 	s.scheduler.Expire(now)
@@ -171,8 +190,7 @@ func (s *Sender) finished(done scheduler.Finished) {
 	if checked, ok := s.work.checks[done.Number]; ok {
 		delete(s.work.checks, done.Number)
 		if done.K == 0 {
-			s.ledger.Bytes += checked.Len()
-			s.ledger.ResumedBytes += checked.Len()
+			s.ledger.Cover(checked, true)
 		}
 	}
 	p := s.payloads[done.Number]
@@ -180,8 +198,10 @@ func (s *Sender) finished(done scheduler.Finished) {
 		return
 	}
 	delete(s.payloads, done.Number)
+	if p.kind == block.Data || p.kind == block.Hole {
+		s.ledger.Cover(p.extent, p.resumed)
+	}
 	if p.kind == block.Data {
-		s.ledger.Bytes += p.length
 		s.ledger.AddBlock(func() session.Block { return session.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
 	}
 	p.release()

@@ -1,33 +1,57 @@
 package send
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"path/filepath"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/tree"
+	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
 // A Source is files or a stream that can be sent. It is a session.Side.
 type Source struct {
 	options Options
-	stream  *stream // or else paths and name
-	paths   []string
-	name    string
+	stream  *stream // or else files
+	named   *pipe.Named
+	files   tree.Options
 	scanned *tree.Source // nil once released
 }
 
 // OpenStream returns the Source of a stream that arrives under a name.
 func OpenStream(o Options, r io.Reader, name string) (*Source, error) {
 	m, err := manifest.Stream(name)
+	o.KeepGoing = false // there is no rest to deliver
 	return &Source{options: o, stream: &stream{reader: r, manifest: m, turn: make(chan struct{}, 1)}}, err
 }
 
-// OpenFiles scans paths as tree.Scan does.
-func OpenFiles(ctx context.Context, o Options, paths []string, name string, warn func(error)) (*Source, error) {
-	scanned, err := tree.Scan(ctx, paths, name, warn)
-	return &Source{options: o, paths: paths, name: name, scanned: scanned}, err
+// OpenPipe is OpenStream for the pipe at a path.
+func OpenPipe(o Options, path, name string) (*Source, error) {
+	named := pipe.NewNamed(path)
+	s, err := OpenStream(o, named, cmp.Or(name, filepath.Base(path)))
+	s.named = named
+	return s, err
+}
+
+// OpenFiles scans files as tree.Scan does.
+func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
+	files.KeepGoing = o.KeepGoing
+	w, scanned := watch.New(o.Timeout), make(chan *tree.Source, 1)
+	err := w.Run(ctx, func(ctx context.Context) error {
+		source, err := tree.Scan(ctx, w, files)
+		scanned <- source
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	s := &Source{options: o, files: files, scanned: <-scanned}
+	s.files.Warn = nil // once is enough
+	return s, nil
 }
 
 // Size is about how many bytes there are to send, or -1 if there is no scan to tell.
@@ -40,30 +64,43 @@ func (s *Source) Size() int64 {
 }
 
 // Release drops the scan, after which each session makes its own.
-func (s *Source) Release() {
-	if s.scanned != nil {
-		_ = s.scanned.Close() // only ever read
-		s.scanned = nil
+func (s *Source) Release() { s.scanned = nil }
+
+// Close ends the use of the Source.
+func (s *Source) Close() {
+	if s.named != nil {
+		s.named.Close()
 	}
 }
 
 // NewRole implements session.Side.
 func (s *Source) NewRole(func([]string)) (session.Role, session.Work) {
 	sender := New(s.options)
+	if s.stream != nil {
+		return sender, func(ctx context.Context) error { return s.stream.send(ctx, sender) }
+	}
 	return sender, func(ctx context.Context) error {
-		switch {
-		case s.stream != nil:
-			return s.stream.send(ctx, sender)
-		case s.scanned != nil:
-			return sender.SendFiles(ctx, s.scanned)
-		}
-		files, err := tree.Scan(ctx, s.paths, s.name, func(error) {})
-		if err != nil {
+		defer sender.mu.Do(sender.stopFeeding) // even if the work is left behind
+		w := watch.New(s.options.Timeout)
+		return w.Run(ctx, func(ctx context.Context) error { return s.sendFiles(ctx, w, sender) })
+	}
+}
+
+func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) (err error) {
+	scanned := s.scanned
+	if scanned == nil {
+		if scanned, err = tree.Scan(ctx, w, s.files); err != nil {
 			return err
 		}
-		defer func() { _ = files.Close() }()
-		return sender.SendFiles(ctx, files)
 	}
+	sender.mu.Do(func() {
+		for _, o := range scanned.Omissions() {
+			sender.ledger.LeaveOut(o)
+		}
+	})
+	files := scanned.Open(w)
+	defer files.Close()
+	return sender.SendFiles(ctx, files)
 }
 
 // Restartable implements session.Side. It is asked only between sessions.

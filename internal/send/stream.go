@@ -28,6 +28,7 @@ type stream struct {
 
 // send is the session.Work of sending the stream.
 func (st *stream) send(ctx context.Context, s *Sender) error {
+	defer s.mu.Do(s.stopFeeding)
 	defer func() {
 		if st.pipe != nil {
 			st.pipe.Close()
@@ -39,10 +40,16 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 			if err != nil || b.Extent.Len() == 0 {
 				return err
 			}
-			l.pack(number, b)
+			l.pack(number, b, false)
 		}
 	}
-	return s.run(ctx, st.manifest, load, func() int64 { return st.offset }, func() error { return nil })
+	if err := s.offer(ctx, st.manifest, nil); err != nil {
+		return err
+	}
+	return s.run(ctx, load, func() (int64, error) {
+		s.mu.Do(func() { s.ledger.Total = st.offset })
+		return st.offset, nil
+	})
 }
 
 // next returns an empty block at the end of the stream.

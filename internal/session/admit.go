@@ -131,7 +131,7 @@ func (v *Server) evictHolders(roots []string) {
 	defer v.mu.Unlock()
 	for _, served := range v.sessions {
 		served.session.endIfAbandoned(func(p Progress) bool {
-			return slices.ContainsFunc(p.Roots, func(root string) bool { return wanted[root] })
+			return slices.ContainsFunc(p.Names, func(root string) bool { return wanted[root] })
 		})
 	}
 }

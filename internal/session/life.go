@@ -59,26 +59,8 @@ func (f *life) finish(outcome error) {
 
 // told takes the other end's outcome.
 func (f *life) told(r framing.Result, peer string, p Progress) {
-	switch kind := fault.Kind(r.Code); {
-	case r.Code == 0 && p.Stage == Sent:
-		f.finish(nil)
-	case r.Code == 0:
-		f.finish(fault.Protocol.Errorf("the %s claimed success before the transfer was complete", peer))
-	case kind == fault.Interrupted:
-		f.finish(fault.Other.Errorf("the %s was interrupted; %s", peer, p.advice()))
-	default:
-		f.finish(reported(r, peer))
-	}
+	f.finish(outcomeOf(r, peer, p))
 	f.state = max(f.state, parted)
-}
-
-// reported is the error for the other end's failure.
-func reported(r framing.Result, peer string) error {
-	kind := fault.Kind(r.Code)
-	if kind == fault.Usage || kind == fault.Key || kind > fault.Interrupted {
-		kind = fault.Other
-	}
-	return kind.Errorf("the %s reports: %s", peer, r.Message)
 }
 
 // giveUp returns the reason to end a session that gets nowhere, if there is one.
@@ -116,7 +98,7 @@ func (f *life) part(now time.Time, hasLanes bool, answerTime time.Duration) (lin
 	}
 	f.state = parting
 	switch {
-	case f.outcome == nil:
+	case delivered(f.outcome):
 		return min(max(successLinger, answerTime), f.timeout)
 	case !hasLanes && !f.greeted:
 		return 0
@@ -133,21 +115,6 @@ func (f *life) close(now time.Time) lane.Farewell {
 		return lane.Unknown
 	}
 	return farewell(f.outcome)
-}
-
-// farewell is what the lanes of a session with this outcome are closed with.
-func farewell(outcome error) lane.Farewell {
-	if errors.Is(outcome, errStartOver) {
-		return lane.Unknown
-	}
-	return lane.Ended(*resultOf(outcome))
-}
-
-func resultOf(outcome error) *framing.Result {
-	if outcome == nil {
-		return &framing.Result{}
-	}
-	return &framing.Result{Code: uint8(fault.KindOf(outcome)), Message: outcome.Error()}
 }
 
 func (p Progress) advice() string {

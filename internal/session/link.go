@@ -10,7 +10,8 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 )
 
-const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.FeatureQueue
+const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.FeatureQueue |
+	framing.FeatureOmissions | framing.FeatureSavings
 
 // A Link is a network path with the lanes that are open on it.
 type Link struct {

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -12,7 +11,11 @@ import (
 // lock is held, as for all in this file but part.
 func (s *Session) finish(outcome error) {
 	s.life.finish(outcome)
-	s.stopWorking(cmp.Or(s.life.outcome, ErrDelivered))
+	cause := s.life.outcome
+	if delivered(cause) {
+		cause = ErrDelivered
+	}
+	s.stopWorking(cause)
 }
 
 // told takes the other end's outcome.

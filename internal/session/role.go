@@ -32,7 +32,7 @@ type Role interface {
 }
 
 // Work is a role's work on files. It goes on until it is done or fails, or its
-// context ends, and returns nil only if everything is stored at this end.
+// context ends, and returns Progress.Outcome only if all is stored at this end.
 type Work func(ctx context.Context) error
 
 // A Side is the source or the destination of a transfer, and outlasts its sessions.

@@ -21,7 +21,7 @@ import (
 const TickInterval = 5 * time.Millisecond
 
 // ErrDelivered is the cause with which the context of a sender's Work ends once
-// the receiver has stored everything.
+// the receiver has stored everything that is not left out.
 var ErrDelivered = errors.New("the receiver has stored everything")
 
 // Config describes one end.
@@ -92,8 +92,8 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 	}
 	s.locked(func(time.Time) {
 		s.finish(err)
-		if err == nil {
-			s.life.outcome = nil // what is stored stays stored, whatever else happened meanwhile
+		if delivered(err) {
+			s.life.outcome = err // what is stored stays stored, whatever else happened meanwhile
 		}
 	})
 	s.part(ctx)
@@ -107,6 +107,8 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 		status, outcome = s.status(now, s.collect(now)), s.life.outcome
 		if outcome == nil {
 			s.note(now, Event{Kind: EventDone})
+		} else if delivered(outcome) {
+			s.note(now, Event{Kind: EventPartial})
 		}
 	})
 	s.flushEvents()

@@ -3,8 +3,8 @@ package session
 import (
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/omission"
 )
 
 // The kinds of Event, with the values of transport.EventKind.
@@ -14,6 +14,8 @@ const (
 	EventLink     = "link"
 	EventBlock    = "block"
 	EventWarning  = "warning"
+	EventLeftOut  = "left_out"
+	EventPartial  = "partial"
 	EventDone     = "done"
 	EventError    = "error"
 )
@@ -26,6 +28,7 @@ type Event struct {
 	Status   Status
 	Link     link.Status
 	Block    Block
+	Path     string
 	Err      error
 }
 
@@ -40,11 +43,15 @@ type Status struct {
 type Progress struct {
 	Stage                       Stage
 	Name                        string
-	Roots                       []string // the top-level names that a receiver has claimed
-	Files                       int
+	Names                       []string // a receiver has claimed them
+	Files, LeftOut              int
 	Total, Bytes, ResumedBytes  int64
 	SymbolsNeeded, CodedSymbols int64
 	Open                        []Block
+	// Partial says that both ends can leave things out, and that the sender wants that.
+	Partial bool
+
+	firstOmission omission.Omission
 }
 
 // Block is the make-up of one block of file data.
@@ -64,31 +71,3 @@ const (
 	Sent                    // a sender has sent the last block, so success may be claimed
 	Committing              // a receiver needs no link for the rest, so nothing times out
 )
-
-// A Ledger is where a role keeps its progress, and its events until they are taken.
-type Ledger struct {
-	Progress
-	// BlockEvents asks for an event for every block.
-	BlockEvents bool
-	events      []Event
-}
-
-// Start records what both ends have agreed to send.
-func (l *Ledger) Start(m *manifest.Manifest) {
-	l.Stage, l.Name, l.Files, l.Total = Moving, m.Name(), m.Files(), m.Size()
-	l.events = append(l.events, Event{Kind: EventStart, Status: Status{Progress: l.Progress}})
-}
-
-// AddBlock records a finished block of file data.
-func (l *Ledger) AddBlock(describe func() Block) {
-	if l.BlockEvents {
-		l.events = append(l.events, Event{Kind: EventBlock, Block: describe()})
-	}
-}
-
-// Take implements Role.Progress.
-func (l *Ledger) Take() (Progress, []Event) {
-	events := l.events
-	l.events = nil
-	return l.Progress, events
-}

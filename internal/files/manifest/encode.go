@@ -18,6 +18,9 @@ const (
 	modeShift    = 3
 
 	sticky = 0o1000
+
+	// The tags of the fields in an entry's extension.
+	tagLink = 1
 )
 
 // New checks entries and returns their manifest, in the same order. Each
@@ -42,12 +45,20 @@ func New(entries []Entry) (*Manifest, error) {
 		if e.Kind == Dir {
 			folders[e.Path] = i
 		}
-		b = binary.AppendUvarint(b, encodeMode(e.Mode)<<modeShift|uint64(e.Kind))
+		head := encodeMode(e.Mode)<<modeShift | uint64(e.Kind)
+		if e.LinkBack > 0 {
+			head |= hasExtension
+		}
+		b = binary.AppendUvarint(b, head)
 		b = binary.AppendUvarint(b, uint64(back))
 		b = binary.AppendVarint(b, e.ModTime.Unix()-seconds)
 		b = binary.AppendVarint(b, int64(e.ModTime.Nanosecond())-nanos)
 		seconds, nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
 		b = appendBody(b, name, e)
+		if e.LinkBack > 0 {
+			value := binary.AppendUvarint(nil, uint64(e.LinkBack))
+			b = append(append(b, byte(2+len(value)), tagLink, byte(len(value))), value...)
+		}
 	}
 	return parse(b, fault.Usage)
 }

@@ -41,6 +41,9 @@ type Entry struct {
 	ModTime time.Time   // the zero Time if there is none
 	Size    int64       // of a File; -1 for a stream of unknown length
 	Target  string      // of a Symlink
+	// LinkBack is, for a File that is a hard link of an earlier one, how many entries
+	// back the first of its names is. It takes its own part of the stream all the same.
+	LinkBack int
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
@@ -48,7 +51,8 @@ type Entry struct {
 type Manifest struct {
 	encoded string
 	nodes   []node
-	byName  []int32 // entries ordered by parent, then name
+	byName  []int32         // entries ordered by parent, then name
+	links   map[int32]int32 // the first name of each file that has an earlier one
 	size    int64
 	files   int
 }
@@ -110,6 +114,7 @@ func (m *Manifest) Entry(i int) Entry {
 	if m.size < 0 {
 		e.Size = -1
 	}
+	e.LinkBack = i - m.FirstName(i)
 	return e
 }
 

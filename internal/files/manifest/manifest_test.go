@@ -154,3 +154,21 @@ func BenchmarkParse(b *testing.B) {
 	}
 	b.ReportMetric(float64(len(encoded))/100_000, "B/entry")
 }
+
+func TestOnlyAFileOfTheSameSizeIsAHardLink(t *testing.T) {
+	m, err := New([]Entry{
+		{Path: "d", Kind: Dir}, {Path: "a", Size: 5}, {Path: "b", Size: 5, LinkBack: 1}, {Path: "chained", Size: 5, LinkBack: 1},
+		{Path: "longer", Size: 6, LinkBack: 3}, {Path: "of a folder", LinkBack: 5}, {Path: "of nothing", LinkBack: 7},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if pinned := "b\x03\x01\x01\x01"; !strings.Contains(string(m.Marshal()), pinned) || m.Size() != 21 {
+		t.Errorf("%d bytes are listed as %q", m.Size(), m.Marshal())
+	}
+	for i, want := range []int{0, 1, 1, 1, 4, 5, 6} {
+		if got := m.FirstName(i); got != want {
+			t.Errorf("%s is the file of entry %d, want %d", m.Path(i), got, want)
+		}
+	}
+}

@@ -3,6 +3,7 @@ package manifest
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -81,8 +82,9 @@ func (p *parser) entry(alone bool) error {
 	}
 	nameAt := len(p.m.encoded) - len(p.rest)
 	name, target := p.take(nameLen), p.take(targetLen)
+	var extension string
 	if head&hasExtension != 0 {
-		p.take(p.uvarint())
+		extension = p.take(p.uvarint())
 	}
 	if p.broken || kind > Symlink || back > uint64(len(p.m.nodes)) || p.nanos < 0 || p.nanos >= 1e9 {
 		return p.malformed()
@@ -99,9 +101,13 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
-	if kind == File {
-		return p.addFile(sizePlusOne, alone)
+	if kind != File {
+		return nil
 	}
+	if err := p.addFile(sizePlusOne, alone); err != nil {
+		return err
+	}
+	p.m.addLink(linkBack([]byte(extension)))
 	return nil
 }
 
@@ -119,9 +125,8 @@ func (p *parser) place(n *node, name, target string) error {
 		return p.m.Path(int(n.parent)) + "/" + name[:min(len(name), MaxName)]
 	}
 	switch {
-	case len(name) > MaxName || pathLen > MaxPath || parent.depth >= MaxDepth || len(target) > MaxPath:
-		return p.blame.Errorf("the entry that starts %.80q is past a limit (%d bytes a name, %d a path or link target, %d levels); shorten it",
-			path(), MaxName, MaxPath, MaxDepth)
+	case !fits(len(name), pathLen, int(parent.depth)+1, len(target)):
+		return p.blame.Wrap(pastLimit(path()))
 	case !IsName(name):
 		return unsafePath(path(), "it has a part that is no plain name")
 	case parent.kind != Dir:
@@ -207,6 +212,23 @@ func (m *Manifest) compare(parent int, name string, i int32) int {
 // IsName reports whether name may be one component of a path.
 func IsName(name string) bool {
 	return name != "" && name != "." && name != ".." && !strings.ContainsAny(name, "/\x00")
+}
+
+// CheckLimits returns an error if no manifest can hold e.
+func CheckLimits(e Entry) error {
+	if !fits(len(e.Path)-1-strings.LastIndexByte(e.Path, '/'), len(e.Path), strings.Count(e.Path, "/")+1, len(e.Target)) {
+		return fault.Usage.Wrap(pastLimit(e.Path))
+	}
+	return nil
+}
+
+func fits(name, path, depth, target int) bool {
+	return name <= MaxName && path <= MaxPath && depth <= MaxDepth && target <= MaxPath
+}
+
+func pastLimit(path string) error {
+	return fmt.Errorf("the entry that starts %.80q is past a limit (%d bytes a name, %d a path or link target, %d levels); shorten it",
+		path, MaxName, MaxPath, MaxDepth)
 }
 
 func unsafePath(path, reason string) error {

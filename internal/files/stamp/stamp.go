@@ -1,4 +1,5 @@
-// Package stamp tells cheaply whether a file has changed.
+// Package stamp tells whether a file has changed: cheaply if it can, and else by
+// reading it again.
 package stamp
 
 import (
@@ -8,7 +9,8 @@ import (
 
 // A Stamp differs, by ==, from an earlier one of the same path if the file was
 // written to or replaced in between. Programs can set the modification time
-// back, but not the change time.
+// back, but not the change time. Yet a new link or mode moves the change time
+// too, and cards and FUSE mounts renumber their files: see Resembles.
 type Stamp struct {
 	Size     int64
 	modified int64 // nanoseconds since 1970
@@ -21,6 +23,17 @@ func Of(info fs.FileInfo) Stamp {
 	s := Stamp{Size: info.Size(), modified: info.ModTime().UnixNano()}
 	s.changed, s.inode = identity(info)
 	return s
+}
+
+// Resembles reports whether only the contents can tell if the file has changed.
+func (s Stamp) Resembles(other Stamp) bool {
+	return s.Size == other.Size && s.modified == other.modified
+}
+
+// A Link is equal, by ==, for the hard links of one file while that does not change.
+type Link struct {
+	device, inode uint64
+	stamp         Stamp
 }
 
 // tick is just above the coarsest step of Linux's clock for file times.

@@ -49,8 +49,14 @@ func (s *Store) take(set *extent.Set) extent.Set {
 	return taken
 }
 
+// renew makes sure that the names are still ours.
+func (s *Store) renew() error { return s.cannot("go on in", ".", s.log.file.Renew()) }
+
 // record appends what was written since the last call to the journal.
 func (s *Store) record() error {
+	if err := s.renew(); err != nil {
+		return err
+	}
 	news := s.take(&s.unlogged)
 	if s.isStream() {
 		return nil
@@ -65,7 +71,7 @@ func (s *Store) record() error {
 	if err != nil { // Close tries again
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.unlogged = normalize(append(news, s.unlogged...))
+		s.unlogged = extent.Union(append(news, s.unlogged...))
 	}
 	return s.cannot("write", s.log.name, err)
 }

@@ -58,17 +58,17 @@ func whole(f *disk.File) io.Reader { return io.NewSectionReader(f, 0, math.MaxIn
 // that gives the same for names that are the same in this folder.
 func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) {
 	key = func(name string) string { return name }
-	info, _ := s.disk.Lstat(sharedJournals)
+	info, _ := s.disk.Lstat(s.journals)
 	if info == nil || !info.IsDir() {
 		return nil, key
 	}
-	if upper, _ := s.disk.Lstat(strings.ToUpper(sharedJournals)); upper != nil {
+	if upper, _ := s.disk.Lstat(strings.ToUpper(s.journals)); upper != nil {
 		key = fold
 	}
-	own := s.journalName()
-	entries, _ := s.disk.List(sharedJournals) // another user's journals are no use to us
+	ours := s.journalName()
+	entries, _ := s.disk.List(s.journals) // a journal is only a hint
 	for _, e := range entries {
-		if name := sharedJournals + "/" + e.Name(); name != own {
+		if name := s.journals + "/" + e.Name(); name != ours {
 			if n, ok := inspect(s.disk, name); ok {
 				found = append(found, n)
 			}
@@ -80,14 +80,15 @@ func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) 
 // claim takes the top-level names. It returns the journals of other, ended
 // transfers that had some of them.
 func (s *Store) claim() (related []string, err error) {
+	s.journals = own(s.disk, sharedJournals)
 	neighbours, key := s.sharedNeighbours()
 	ours := make(map[string]bool, len(s.roots))
 	for _, root := range s.roots {
-		ours[key(root)] = true
+		ours[key(root)], s.stages[root] = true, ownStage(s.disk, root)
 		if len(s.roots) == 1 {
 			break
 		}
-		if n, ok := inspect(s.disk, hidden(root, journalSuffix)); ok {
+		if n, ok := inspect(s.disk, ownJournal(s.disk, root)); ok {
 			n.Names = []string{root}
 			neighbours = append(neighbours, n)
 		}
@@ -108,7 +109,7 @@ func (s *Store) claim() (related []string, err error) {
 func (s *Store) openJournal() error {
 	l := &log{name: s.journalName()}
 	if len(s.roots) > 1 {
-		if err := s.makeHiddenFolder(sharedJournals); err != nil {
+		if err := s.makeHiddenFolder(s.journals); err != nil {
 			return err
 		}
 	}

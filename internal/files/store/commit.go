@@ -5,8 +5,6 @@ import (
 	"context"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -16,7 +14,7 @@ import (
 const cheapToResend = 1 << 20
 
 // Commit gives everything its final name, durably. The caller must have
-// written every byte or found it to match; size is the stream's real length.
+// written every byte that is not spared, or found it to match; size is the stream's real length.
 // After Commit, whatever it returns, only Close may be called.
 func (s *Store) Commit(ctx context.Context, size int64) error {
 	s.life.Lock()
@@ -30,15 +28,19 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 	}
 	s.stop()
 	s.phase = stopped
+	s.keepLinkSources()
 	if err := cmp.Or(s.fail(nil), s.record(), s.checkComplete(all)); err != nil {
 		return err
 	}
-	files := s.newFiles(all)
+	files := s.newFiles()
 	steps := []func() error{
 		func() error { return s.completeFromExisting(ctx, files) },
+		s.noteFolders,
 		func() error { return s.seal(ctx, files, all) },
 		s.checkExisting,
-		func() error { return s.place(ctx, files) },
+		s.renew,
+		func() error { return s.place(ctx) },
+		s.removeMountedStages, // before their folders get their times
 		func() error { return s.settle(!s.m.IsSingleFile() || size > cheapToResend) },
 		func() error { return s.exclusively(s.sweep) },
 		func() error { return s.cannot("sync", ".", s.disk.SyncFolder(".")) },
@@ -62,17 +64,18 @@ func (s *Store) checkComplete(all extent.Extent) error {
 	}
 	for _, e := range missing {
 		for piece := range s.m.Pieces(e) {
-			return fault.Integrity.Errorf("the transfer ended without %d bytes of %q; run it again", piece.Len(), s.show(s.final(piece.Entry)))
+			if !s.isSpared(piece.Entry) {
+				return fault.Integrity.Errorf("the transfer ended without %d bytes of %q; run it again", piece.Len(), s.show(s.final(piece.Entry)))
+			}
 		}
 	}
 	return nil
 }
 
 // newFiles lists the files that are not in place, or were partly rewritten.
-func (s *Store) newFiles(all extent.Extent) (files []int) {
+func (s *Store) newFiles() (files []int) {
 	for i := range s.m.Len() {
-		e := s.extentIn(i, all)
-		if s.m.Kind(i) == manifest.File && (!s.slots[i].inPlace || s.notInPartial(e).Len() < e.Len()) {
+		if s.m.Kind(i) == manifest.File && !s.isSpared(i) && !s.isKept(i) {
 			files = append(files, i)
 		}
 	}
@@ -84,79 +87,4 @@ func (s *Store) extentIn(i int, all extent.Extent) extent.Extent {
 		return all
 	}
 	return s.m.Extent(i)
-}
-
-// completeFromExisting copies what matched in old files to their partial files.
-func (s *Store) completeFromExisting(ctx context.Context, files []int) error {
-	copyChunk := func(part manifest.Piece, p []byte) error {
-		if err := ctx.Err(); err != nil {
-			return fault.Interrupted.Wrap(err)
-		}
-		return s.cannot("write", s.final(part.Entry), s.put(part, p))
-	}
-	for _, i := range files {
-		if !s.slots[i].inPlace {
-			continue
-		}
-		file := manifest.Piece{Extent: s.m.Extent(i), Entry: i}
-		for _, gap := range s.notInPartial(file.Extent) {
-			if err := s.readInChunks(narrow(file, gap), copyChunk); err != nil {
-				return err
-			}
-		}
-	}
-	// From here on files are opened by name, which shows any that vanished.
-	return s.cannot("write in", ".", s.files.Flush())
-}
-
-// seal gives the partial files their sizes, modes and times, durably.
-func (s *Store) seal(ctx context.Context, files []int, all extent.Extent) error {
-	batch := s.disk.Batch(len(files))
-	for _, i := range files {
-		if err := ctx.Err(); err != nil {
-			return fault.Interrupted.Wrap(err)
-		}
-		f, err := s.openPartial(i)
-		if err == nil {
-			err = cmp.Or(s.sealFile(batch, f, i, s.extentIn(i, all).Len()), f.Close())
-		}
-		if err != nil {
-			return s.cannot("write", s.final(i), err)
-		}
-	}
-	if err := s.log.revokeOn(batch.Finish()); err != nil {
-		return s.cannot("sync", ".", err)
-	}
-	s.take(&s.unsynced)
-	return nil
-}
-
-func (s *Store) sealFile(batch disk.Batch, f *disk.File, i int, want int64) error {
-	size, err := s.slots[i].intactSize(f)
-	if err == nil && size != want {
-		err = f.Truncate(want)
-	}
-	if e := s.m.Entry(i); err == nil && !s.isStream() {
-		err = cmp.Or(s.disk.SetTime(s.partial(i), e.ModTime), f.Chmod(e.Mode))
-	}
-	if err != nil {
-		return err
-	}
-	return s.log.revokeOn(batch.Add(f))
-}
-
-// checkExisting sees that the existing files are still those that were
-// compared. It runs before any rename, which would touch files that are hard
-// links of each other.
-func (s *Store) checkExisting() error {
-	for i, was := range s.stamps {
-		info, err := s.disk.Lstat(s.final(i))
-		if err != nil {
-			return s.cannot("look at", s.final(i), err)
-		}
-		if info == nil || stamp.Of(info) != was {
-			return fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.show(s.final(i)))
-		}
-	}
-	return nil
 }

@@ -3,10 +3,11 @@ package store
 import (
 	"errors"
 	"io/fs"
-	"os"
+	"slices"
 	"syscall"
 
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -25,52 +26,49 @@ func (l layout) exists(i int, how string) error {
 
 // inTheWay refuses what not even Overwrite replaces.
 func (l layout) inTheWay(name string, mode fs.FileMode) error {
-	return fault.Refused.Errorf("%q is %s, which is in the way and is never replaced; move it away, or choose another --out", l.show(name), describe(mode))
-}
-
-func describe(mode fs.FileMode) string {
-	switch {
-	case mode.IsRegular():
-		return "a file"
-	case mode.IsDir():
-		return "a folder"
-	case mode&fs.ModeSymlink != 0:
-		return "a symlink"
-	case mode&fs.ModeNamedPipe != 0:
-		return "a FIFO"
-	case mode&fs.ModeDevice != 0:
-		return "a device"
-	default:
-		return "a special file"
-	}
+	return fault.Refused.Errorf("%q is %s, which is in the way and is never replaced; move it away, or choose another --out", l.show(name), trouble.Describe(mode))
 }
 
 // cannot explains a failure of the file system. It returns nil for nil.
 func (l layout) cannot(verb, name string, err error) error {
+	if err == nil || errors.Is(err, fault.Interrupted) {
+		return err
+	}
+	advice := trouble.Advice(err, "mend that")
+	switch {
+	case disk.IsFull(err) && !errors.Is(err, syscall.EDQUOT):
+		advice = "make room"
+	case errors.Is(err, fs.ErrPermission):
+		advice = "mend the permissions or choose another --out"
+	case errors.Is(err, disk.ErrUnlistable):
+		advice = "allow reading it or choose another --out"
+	case errors.Is(err, disk.ErrClaimLost):
+		advice = "wait for that one to end"
+	case errors.Is(err, errDamaged) || errors.Is(err, disk.ErrNotRegular) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) || errors.Is(err, syscall.ENOTDIR):
+		advice = "keep other programs from changing the folder"
+	}
+	return fault.Storage.Errorf("cannot %s %q: %w; %s, then run the transfer again", verb, l.show(name), trouble.Cause(err), advice)
+}
+
+// failedAt takes the result of a step at the final name of entry i. An error that other
+// entries may well be spared is a refusal of this one.
+func (s *Store) failedAt(i int, verb string, err error) error {
+	explained := s.cannot(verb, s.final(i), err)
+	local := []error{fs.ErrPermission, fs.ErrExist, syscall.EROFS, syscall.EBUSY, syscall.EFBIG}
+	if err != nil && (disk.RejectsName(err) || slices.ContainsFunc(local, func(cause error) bool { return errors.Is(err, cause) })) {
+		return s.refuse(i, explained)
+	}
+	return explained
+}
+
+// writeFailed is failedAt for a write to the partial file, where only the size is the
+// entry's own affair.
+func (s *Store) writeFailed(i int, err error) error {
 	if err == nil {
 		return nil
 	}
-	advice := "check the disk"
-	switch {
-	case disk.IsFull(err):
-		advice = "make room"
-	case errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS):
-		advice = "mend the permissions or choose another --out"
-	case errors.Is(err, syscall.EFBIG):
-		advice = "choose an --out that takes files of this size"
-	case errors.Is(err, errDamaged) || errors.Is(err, disk.ErrNotRegular) || errors.Is(err, fs.ErrNotExist):
-		advice = "keep other programs from changing the folder"
+	if errors.Is(err, syscall.EFBIG) {
+		return s.failedAt(i, "write", err)
 	}
-	return fault.Storage.Errorf("cannot %s %q: %w; %s, then run the transfer again", verb, l.show(name), cause(err), advice)
-}
-
-// cause strips the paths from err, as they are unquoted and often hidden ones.
-func cause(err error) error {
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		return e.Err
-	}
-	if e, ok := errors.AsType[*os.LinkError](err); ok {
-		return e.Err
-	}
-	return err
+	return s.cannot("write", s.final(i), err)
 }

@@ -94,6 +94,60 @@ func TestSameSizeOtherContents(t *testing.T) {
 	holds(t, dir, o.items...)
 }
 
+func TestAFileThatGrewOrShrankCostsWhatDiffers(t *testing.T) {
+	data := slices.Concat(random(1, 2*block), make([]byte, block), random(2, block+5))
+	for _, c := range []struct {
+		old, now []byte
+		sent     int64
+	}{
+		{data[:4*block], data, 5},
+		{flipped(data[:block+1], block), data, 3*block + 5},
+		{data, data[:3*block-1], 0},
+		{flipped(data, 0), data[:2*block], block},
+		{data, nil, 0},
+	} {
+		o, dir := newOffer(file("f", c.now)), folderWith(t, file("f", c.old))
+		o.deliver(t, Options{Path: dir, Overwrite: true}, c.sent)
+		holds(t, dir, o.items...)
+	}
+}
+
+func TestZerosThatAreThereRewriteNothing(t *testing.T) {
+	o := newOffer(file("f", make([]byte, 2*block)))
+	for at, kept := range map[int]bool{-1: true, 2*block - 1: false} {
+		old := o.items[0]
+		if !kept {
+			old.data = flipped(old.data, at)
+		}
+		dir := folderWith(t, old)
+		must(t, os.Link(filepath.Join(dir, "f"), filepath.Join(dir, "before")))
+		s := o.open(t, Options{Path: dir, Overwrite: true})
+		must(t, s.ZeroAt(extent.Extent{End: o.size()}))
+		must(t, s.Commit(t.Context(), o.size()))
+		holds(t, dir, o.items[0], file("before", old.data))
+		if sameFile(t, dir, "f", "before") != kept {
+			t.Errorf("whether the file was kept is %t", !kept)
+		}
+	}
+}
+
+func TestOnlyTheContentsOfAnExistingFileCount(t *testing.T) {
+	o := newOffer(file("f", random(1, 2*block)))
+	for _, old := range [][]byte{o.stream, flipped(o.stream, 0), o.stream[:block]} {
+		dir := folderWith(t, file("f", old), file("copy", old))
+		s := o.open(t, Options{Path: dir, Overwrite: true})
+		need, err := o.missing(s)
+		must(t, err)
+		for _, e := range need {
+			must(t, s.WriteAt(o.stream[e.Start:e.End], e.Start))
+		}
+		must(t, s.files.Flush())
+		must(t, os.Rename(filepath.Join(dir, "copy"), filepath.Join(dir, "f")))
+		must(t, s.Commit(t.Context(), o.size()))
+		holds(t, dir, o.items...)
+	}
+}
+
 func TestInterruptedOverwriteSurvivesARefusedRun(t *testing.T) {
 	o := newOffer(file("f", random(1, 3*block)))
 	for _, old := range []item{file("f", random(2, 3*block)), file("f", nil)} {
@@ -111,7 +165,7 @@ func TestExistingFileChangesAfterComparison(t *testing.T) {
 	for _, c := range []struct {
 		old       []byte
 		overwrite bool
-	}{{o.stream, false}, {o.stream, true}, {flipped(o.stream, 0), true}} {
+	}{{o.stream, false}, {o.stream, true}, {flipped(o.stream, 0), true}, {append(flipped(o.stream, 0), 1), true}} {
 		dir := folderWith(t, file("f", c.old))
 		s := o.open(t, Options{Path: dir, Overwrite: c.overwrite})
 		need, err := o.missing(s)

@@ -30,13 +30,15 @@ func scenarios() map[string]scenario {
 		"file":      {offer: newOffer(file("f", data))},
 		"pipe":      {offer: pipe("f", data)},
 		"overwrite": {offer: newOffer(file("f", data)), there: []item{file("f", flipped(data, 0))}},
+		"grown":     {offer: newOffer(file("f", data)), there: []item{file("f", data[:block+5])}},
+		"links":     {offer: newOffer(folder("t"), file("t/a", data[:9]), file("t/b", data[:9]).linked(1), file("c", data[:9]).linked(2)), there: []item{folder("t"), file("t/b", nil)}},
 		"tree":      {offer: newOffer(tree...), out: "renamed"},
 		"several":   {offer: newOffer(file("f", data[:9]), folder("t"), link("t/l", "new")), there: []item{file("f", nil), folder("t"), link("t/l", "old")}},
 	}
 }
 
 func (c scenario) options(dir string) Options {
-	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil}
+	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil, MakeLinks: true}
 }
 
 func (c scenario) result() []item {
@@ -111,6 +113,9 @@ func TestEachStepFailsInTurn(t *testing.T) {
 func failStep(t *testing.T, c scenario, target int, lasting bool) bool {
 	dir, step, matters := folderWith(t, c.there...), -1, false
 	err := c.run(t, dir, func(op disk.Op, name string) error {
+		if op == disk.OpLock || op == disk.OpLink {
+			return nil // a claim or a copy would stand in for it
+		}
 		if step++; step == target || lasting && step > target {
 			matters = matters || op != disk.OpRemove || name != sharedJournals
 			return errInjected

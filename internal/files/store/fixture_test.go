@@ -118,8 +118,8 @@ func blocks(set extent.Set) (cut []extent.Extent) {
 
 // missing compares what s has with the offer, as the two ends do.
 func (o offer) missing(s *Store) (extent.Set, error) {
-	have := normalize(slices.Concat(s.Held(), s.Present()))
-	need := have.Gaps(extent.Extent{End: o.size()})
+	have := extent.Union(slices.Concat(s.Held(), s.Present()))
+	need := extent.Union(slices.Concat(have, s.Spared())).Gaps(extent.Extent{End: o.size()})
 	for _, e := range blocks(have) {
 		for piece := range o.m.Pieces(e) {
 			p := bytes.Repeat([]byte{0xEE}, int(piece.Len()))

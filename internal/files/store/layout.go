@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"path/filepath"
@@ -9,12 +10,12 @@ import (
 	"unicode/utf8"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
 const (
 	partialSuffix  = ".udm-part"
 	journalSuffix  = ".udm-journal"
-	probeSuffix    = ".udm-probe"
 	sharedJournals = ".udm-journals" // the folder for journals of several names
 	lockFile       = ".udm-lock"     // package disk uses it on Windows
 )
@@ -65,20 +66,27 @@ func (l layout) find(name string) (i int, ok bool) {
 
 // partial returns where entry i is written before it gets its final name. That
 // depends on its path alone, so any later transfer of the path finds it. The
-// files of a tree lie side by side in one hidden folder.
-func (l layout) partial(i int) string {
-	root, rest, nested := strings.Cut(l.final(i), "/")
-	if !nested {
-		return hidden(root, partialSuffix)
+// files of a tree lie side by side in one hidden folder on each volume.
+func (s *Store) partial(i int) string {
+	if slot := &s.slots[i]; !slot.stagedAtTop {
+		return s.partialOn(s.volumes[slot.volume], i)
 	}
-	return hidden(root, partialSuffix) + "/" + digest(rest)
+	return s.partialOn(volume{}, i)
 }
 
-func (l layout) journalName() string {
-	if len(l.roots) == 1 {
-		return hidden(l.roots[0], journalSuffix)
+func (s *Store) partialOn(v volume, i int) string {
+	root, rest, nested := strings.Cut(s.final(i), "/")
+	if !nested {
+		return s.stages[root]
 	}
-	return sharedJournals + "/" + digest(strings.Join(slices.Sorted(slices.Values(l.roots)), "/"))
+	return cmp.Or(v.stage, s.stages[root]) + "/" + digest(rest)
+}
+
+func (s *Store) journalName() string {
+	if len(s.roots) == 1 {
+		return ownJournal(s.disk, s.roots[0])
+	}
+	return s.journals + "/" + digest(strings.Join(slices.Sorted(slices.Values(s.roots)), "/"))
 }
 
 // hidden returns the name of a working file that belongs to name. A shortened
@@ -105,5 +113,9 @@ func isReserved(name string) bool {
 		return false
 	}
 	name = fold(name)
-	return name == sharedJournals || name == lockFile || slices.Contains([]string{partialSuffix, journalSuffix, probeSuffix}, filepath.Ext(name))
+	if plain, numbered := strings.CutSuffix(strings.TrimRight(name, "0123456789"), "-"); numbered {
+		name = plain // as own makes it
+	}
+	suffixes := []string{partialSuffix, journalSuffix, disk.ProbeSuffix, disk.ClaimSuffix}
+	return name == sharedJournals || name == lockFile || slices.Contains(suffixes, filepath.Ext(name))
 }

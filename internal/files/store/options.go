@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"syscall"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -20,13 +23,34 @@ type Options struct {
 	Path string
 	// Overwrite allows existing files that differ to be replaced.
 	Overwrite bool
+	// KeepGoing leaves out the entries that would be refused; see Refusals.
+	KeepGoing bool
+	// MakeLinks allows hard links to be made from one of their names; see Spared.
+	MakeLinks bool
+	// Watch, which may be nil, follows the reads.
+	Watch *watch.Watch
 }
 
-// Check reports whether any transfer could go to o.Path. It writes nothing, so
-// a folder that is read-only shows only in Open.
+func (o Options) watch() *watch.Watch { return cmp.Or(o.Watch, watch.New(math.MaxInt64)) }
+
+// Check reports whether o.Path makes sense.
 func Check(o Options) error {
 	_, _, err := splitOut(o.Path, fault.Usage)
 	return err
+}
+
+// CheckAccess returns why Open would fail as things stand, whatever the manifest.
+func CheckAccess(o Options) error {
+	dir, _, err := splitOut(o.Path, fault.Usage)
+	if err != nil {
+		return err
+	}
+	l := layout{dir: dir}
+	d, err := disk.Open(dir, o.watch(), nil)
+	if err != nil {
+		return l.cannot("open", ".", err)
+	}
+	return l.cannot("write in", ".", cmp.Or(d.CheckWrite("."), d.Close()))
 }
 
 // splitOut returns the folder to write in and, unless out is that folder
@@ -38,11 +62,11 @@ func splitOut(out string, special fault.Kind) (dir, name string, err error) {
 	case err == nil && info.IsDir():
 		return out, "", nil
 	case err == nil && !info.Mode().IsRegular():
-		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, describe(info.Mode()))
+		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, trouble.Describe(info.Mode()))
 	case errors.Is(err, syscall.ENAMETOOLONG):
 		return "", "", fault.Usage.Errorf("--out %q is too long a name; shorten it", out)
 	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
-		return "", "", fault.Storage.Errorf("cannot use --out %q: %w; check the path and its permissions", out, cause(err))
+		return "", "", fault.Storage.Errorf("cannot use --out %q: %w; %s", out, trouble.Cause(err), trouble.Advice(err, "check the path and its permissions"))
 	}
 	// Such a link may be /dev/stdout, which must be neither replaced nor followed.
 	if link, err := os.Lstat(out); err == nil && link.Mode()&fs.ModeSymlink != 0 {
@@ -63,7 +87,7 @@ func resolve(o Options, m *manifest.Manifest) (layout, error) {
 	}
 	l := layout{m: m, dir: dir, rename: name, roots: m.Roots()}
 	if name == "" && len(l.roots) == 1 && m.Kind(0) == manifest.Dir {
-		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(cmp.Or(parent, "."), name, m.Name()) {
+		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(o.watch(), cmp.Or(parent, "."), name, m.Name()) {
 			l.dir, l.rename = cmp.Or(parent, "."), name
 		}
 	}
@@ -79,15 +103,15 @@ func resolve(o Options, m *manifest.Manifest) (layout, error) {
 // halfCommitted reports whether the folder dir/name exists only because Commit
 // was interrupted while it put the folder sentAs there. The same --out must
 // then go on meaning that name, not a folder to receive into.
-func halfCommitted(dir, name, sentAs string) bool {
+func halfCommitted(w *watch.Watch, dir, name, sentAs string) bool {
 	if !manifest.IsName(name) {
 		return false
 	}
-	d, err := disk.Open(dir, nil)
+	d, err := disk.Open(dir, w, nil)
 	if err != nil {
 		return false
 	}
 	defer func() { _ = d.Close() }()
-	other, found := inspect(d, hidden(name, journalSuffix))
+	other, found := inspect(d, ownJournal(d, name))
 	return found && other.SentAs == sentAs
 }

@@ -5,34 +5,37 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"path"
+	"syscall"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// place gives each entry its final name. The files to rename are listed in
-// ascending order; the others are in place.
-func (s *Store) place(ctx context.Context, files []int) error {
-	for i := range s.m.Len() {
-		err := fault.Interrupted.Wrap(ctx.Err())
+// place gives each entry its final name.
+func (s *Store) place(ctx context.Context) error {
+	err := s.eachWanted(func(i int) error {
 		switch {
-		case err != nil:
+		case ctx.Err() != nil:
+			return fault.Interrupted.Wrap(ctx.Err())
 		case s.m.Kind(i) == manifest.Dir:
-			err = s.placeFolder(i)
+			return s.placeFolder(i)
 		case s.m.Kind(i) == manifest.Symlink:
-			err = s.placeSymlink(i)
-		case len(files) > 0 && files[0] == i:
-			err, files = s.placeFile(i), files[1:]
+			return s.placeSymlink(i)
+		case s.isSpared(i), s.slots[i].withdrawn.Load():
+		case !s.isKept(i):
+			return s.move(i, s.partial(i))
 		case s.overwrite:
-			err = s.cannot("update", s.final(i), s.setModeAndTime(i))
+			return s.failedAt(i, "update", s.updateFile(i))
 		}
-		if err != nil {
-			return err
-		}
+		return nil
+	})
+	if err == nil {
+		err = s.placeLinks(ctx)
 	}
-	return nil
+	if err != nil {
+		s.relock()
+	}
+	return err
 }
 
 // obstacle returns why entry i may not replace what has its name right now.
@@ -44,36 +47,21 @@ func (s *Store) obstacle(i int) error {
 	return s.mayReplace(i, info)
 }
 
-func (s *Store) placeFile(i int) error {
-	err := s.disk.Rename(s.partial(i), s.final(i))
+// move renames a file or symlink to the final name of entry i.
+func (s *Store) move(i int, from string) error {
+	err := s.disk.Rename(from, s.final(i))
 	if errors.Is(err, fs.ErrExist) {
 		if err := s.obstacle(i); err != nil {
-			return err
+			return s.refuse(i, err)
 		}
 		if s.overwrite {
-			err = s.disk.Replace(s.partial(i), s.final(i))
+			err = s.disk.Replace(from, s.final(i))
 		}
 	}
-	return s.cannot("create", s.final(i), err)
-}
-
-// placeFolder leaves the folder open to its owner until settle.
-func (s *Store) placeFolder(i int) error {
-	name := s.final(i)
-	info, err := s.disk.Lstat(name)
-	switch {
-	case err != nil:
-	case info == nil:
-		err = s.disk.Mkdir(name)
-	case !info.IsDir():
-		if err := s.mayReplace(i, info); err != nil {
-			return err
-		}
-		err = cmp.Or(s.disk.Remove(name), s.disk.Mkdir(name))
-	case info.Mode()&0o700 != 0o700:
-		err = s.disk.Chmod(name, info.Mode()|0o700)
+	if errors.Is(err, syscall.EXDEV) && from != s.beside(i) {
+		return s.placeCopy(i, from)
 	}
-	return s.cannot("create", name, err)
+	return s.failedAt(i, "create", err)
 }
 
 func (s *Store) placeSymlink(i int) error {
@@ -83,70 +71,36 @@ func (s *Store) placeSymlink(i int) error {
 	}
 	err := s.disk.Symlink(e.Target, name, e.ModTime)
 	if errors.Is(err, fs.ErrExist) {
-		if err := s.obstacle(i); err != nil {
-			return err
-		}
-		if s.overwrite {
-			err = s.replaceWithSymlink(i, e)
+		if err = cmp.Or(s.disk.Remove(s.beside(i)), s.disk.Symlink(e.Target, s.beside(i), e.ModTime)); err == nil {
+			return s.moveBeside(i)
 		}
 	}
-	return s.cannot("create", name, err)
+	return s.failedAt(i, "create", err)
 }
 
-func (s *Store) replaceWithSymlink(i int, e manifest.Entry) error {
-	temporary := s.partial(i)
-	if err := s.disk.Mkdir(path.Dir(temporary)); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	if err := cmp.Or(s.disk.Remove(temporary), s.disk.Symlink(e.Target, temporary, e.ModTime)); err != nil {
-		return err
-	}
-	return s.disk.Replace(temporary, s.final(i))
+// updateFile treats an identical file as if it had been replaced.
+func (s *Store) updateFile(i int) error {
+	return s.update(i, func(mode fs.FileMode) fs.FileMode {
+		if want := s.m.Entry(i).Mode; want != mode&(fs.ModePerm|fs.ModeSticky) {
+			return want
+		}
+		return mode
+	})
 }
 
-// setModeAndTime changes only what differs, so that a second run changes nothing.
-func (s *Store) setModeAndTime(i int) error {
-	e, name := s.m.Entry(i), s.final(i)
+// update gives what has the final name of entry i the sender's time, and the mode that
+// follows from its own. It changes only what differs, so a second run changes nothing.
+func (s *Store) update(i int, newMode func(fs.FileMode) fs.FileMode) error {
+	name, modified := s.final(i), s.m.Entry(i).ModTime
 	info, err := s.disk.Lstat(name)
 	if info == nil {
 		return cmp.Or(err, fs.ErrNotExist)
 	}
-	if !info.ModTime().Equal(e.ModTime) {
-		err = s.disk.SetTime(name, e.ModTime)
+	if !info.ModTime().Equal(modified) {
+		err = s.disk.SetTime(name, modified)
 	}
-	if err == nil && info.Mode()&(fs.ModePerm|fs.ModeSticky) != e.Mode {
-		err = s.disk.Chmod(name, e.Mode)
+	if mode := info.Mode() & modeBits; err == nil && newMode(mode) != mode {
+		err = s.disk.Chmod(name, newMode(mode))
 	}
 	return err
-}
-
-// settle gives folders their modes and times, innermost first, and makes the
-// new names in them durable, and those at the top level too if asked.
-func (s *Store) settle(top bool) error {
-	var folders []int
-	for i := s.m.Len() - 1; i >= 0; i-- {
-		if s.m.Kind(i) == manifest.Dir {
-			folders = append(folders, i)
-		}
-	}
-	batch := s.disk.Batch(len(folders))
-	for _, i := range folders {
-		if err := s.settleFolder(batch, i); err != nil {
-			return s.cannot("finish", s.final(i), err)
-		}
-	}
-	err := batch.Finish()
-	if err == nil && top {
-		err = s.disk.SyncFolder(".")
-	}
-	return s.cannot("sync", ".", err)
-}
-
-// settleFolder opens the folder first, because its new mode may forbid that.
-func (s *Store) settleFolder(batch disk.Batch, i int) error {
-	f, err := s.disk.OpenFolder(s.final(i))
-	if err != nil {
-		return err
-	}
-	return cmp.Or(s.setModeAndTime(i), batch.Add(f), f.Close())
 }

@@ -1,10 +1,7 @@
 package store
 
 import (
-	"errors"
 	"io"
-	"io/fs"
-	"os"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
@@ -22,7 +19,7 @@ func (s *Store) ReadAt(p []byte, offset int64) error {
 	}
 	for piece := range s.m.Pieces(want) {
 		if err := s.read(piece, within(p, want, piece.Extent)); err != nil {
-			return s.cannot("read", s.final(piece.Entry), err)
+			return err
 		}
 	}
 	return nil
@@ -41,13 +38,11 @@ func narrow(piece manifest.Piece, e extent.Extent) manifest.Piece {
 // read takes from the partial file what it holds, and the rest from the
 // existing file.
 func (s *Store) read(piece manifest.Piece, p []byte) error {
-	if s.isPresent(piece.Entry) {
-		return s.readExisting(piece, p)
+	if s.isSpared(piece.Entry) {
+		clear(p)
+		return nil
 	}
-	var old extent.Set
-	if s.slots[piece.Entry].inPlace {
-		old = s.notInPartial(piece.Extent)
-	}
+	old := s.takenFromExisting(piece.Extent)
 	for _, e := range old {
 		if err := s.readExisting(narrow(piece, e), within(p, piece.Extent, e)); err != nil {
 			return err
@@ -55,7 +50,7 @@ func (s *Store) read(piece manifest.Piece, p []byte) error {
 	}
 	for _, e := range old.Gaps(piece.Extent) {
 		if err := s.readPartial(narrow(piece, e), within(p, piece.Extent, e)); err != nil {
-			return err
+			return s.cannot("read", s.final(piece.Entry), err)
 		}
 	}
 	return nil
@@ -79,21 +74,6 @@ func (s *Store) readPartial(piece manifest.Piece, p []byte) error {
 		}
 		return err
 	})
-}
-
-// readExisting leaves it to Commit to notice that the file has changed.
-func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
-	err := s.files.Use(^piece.Entry,
-		func() (*disk.File, error) { return s.disk.OpenFile(s.final(piece.Entry), os.O_RDONLY) },
-		func(f *disk.File) error {
-			_, err := readPadded(f, p, piece.Offset)
-			return err
-		})
-	if errors.Is(err, fs.ErrNotExist) {
-		clear(p)
-		return nil
-	}
-	return err
 }
 
 func readPadded(f *disk.File, p []byte, offset int64) (int, error) {

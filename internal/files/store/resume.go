@@ -1,8 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"io/fs"
 	"os"
+	"path"
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -19,10 +21,10 @@ func (s *Store) resume(related []string) error {
 		return err
 	}
 	h := hints{layout: s.layout, sizes: found.sizes}
-	_, sound := journal.Read(whole(s.log.file), h.add)
+	_, sound := journal.ReadAll(whole(s.log.file), h.add, s.takeFolder)
 	for _, name := range related {
 		if f, err := s.disk.OpenFile(name, os.O_RDONLY); err == nil {
-			journal.Read(whole(f), h.add)
+			journal.ReadAll(whole(f), h.add, s.takeFolder)
 			_ = f.Close()
 		}
 	}
@@ -32,55 +34,96 @@ func (s *Store) resume(related []string) error {
 				return err
 			}
 		}
-		return s.cannot("write", s.log.name, s.log.reset())
+		return s.keepJournal(0)
 	}
 	if err := s.adopt(found); err != nil {
 		return err
 	}
-	s.inherited = normalize(h.extents)
+	s.inherited = extent.Union(h.extents)
 	if len(related) > 0 {
 		// Those journals go when any transfer of their names succeeds.
 		s.unlogged = slices.Clone(s.inherited)
 	}
-	return s.cannot("write", s.log.name, s.log.cut(max(sound, s.log.end)))
+	return s.keepJournal(max(sound, s.log.end))
+}
+
+// keepJournal keeps so many bytes of the journal, or for 0 only a new header, and the
+// folders that any journal has listed.
+func (s *Store) keepJournal(length int64) error {
+	keep := s.log.reset
+	if length > 0 {
+		keep = func() error { return s.log.cut(length) }
+	}
+	return cmp.Or(s.cannot("write", s.log.name, keep()), s.recordFolders())
+}
+
+// takeFolder carries on with a folder that an interrupted Commit left unsettled.
+func (s *Store) takeFolder(note journal.Folder) {
+	if i, ok := s.find(note.Path); ok && s.m.Kind(i) == manifest.Dir && s.slots[i].inPlace {
+		s.unsettled[i] = note
+	}
 }
 
 // leftovers are the partial files and folders of earlier runs.
 type leftovers struct {
 	some     bool
-	sizes    map[int]int64 // of the partial files that this run can use
-	useless  []string      // of the wrong type, or linked to who knows what
-	readOnly []string      // an interrupted Commit set their modes
+	staged   map[string]bool // the folders of partial files
+	sizes    map[int]int64   // of the partial files that this run can use
+	useless  []string        // of the wrong type, or linked to who knows what
+	readOnly []string        // an interrupted Commit set their modes
+	atTop    []int           // of files for a mount, but outside it
 }
 
 func (s *Store) findLeftovers() (leftovers, error) {
-	found := leftovers{sizes: make(map[int]int64)}
-	staged := make([]bool, s.m.Len()) // the entry's hidden folder exists
-	for i := range s.m.Len() {
-		if parent := s.m.Parent(i); parent >= 0 {
-			if staged[i] = staged[parent]; !staged[i] || s.m.Kind(i) != manifest.File {
-				continue
+	found := leftovers{sizes: make(map[int]int64), staged: make(map[string]bool)}
+	for _, v := range s.volumes {
+		if v.stage != "" {
+			if _, err := s.findLeftover(&found, v.stage, -1, manifest.Dir); err != nil {
+				return found, err
 			}
 		}
-		name, kind := s.partial(i), s.m.Kind(i)
-		info, err := s.disk.Lstat(name)
-		switch {
-		case err != nil:
-			return found, s.cannot("look at", name, err)
-		case info == nil:
-			continue
-		case kind == manifest.Dir && info.IsDir():
-			staged[i] = true
-		case kind != manifest.Symlink && !info.IsDir() && !info.Mode().IsRegular():
-			return found, s.inTheWay(name, info.Mode())
-		case kind != manifest.File || info.IsDir() || disk.HasOtherNames(info):
-			found.useless = append(found.useless, name)
-		case !s.isPresent(i):
-			found.addFile(i, name, info)
-		}
-		found.some = true
 	}
-	return found, nil
+	err := s.eachWanted(func(i int) error {
+		if s.m.Parent(i) < 0 {
+			_, err := s.findLeftover(&found, s.partial(i), i, s.m.Kind(i))
+			return err
+		}
+		if s.m.Kind(i) != manifest.File || len(found.staged) == 0 {
+			return nil
+		}
+		for k, name := range slices.Compact([]string{s.partial(i), s.partialOn(volume{}, i)}) {
+			if !found.staged[path.Dir(name)] {
+				continue
+			}
+			if there, err := s.findLeftover(&found, name, i, manifest.File); err != nil || there {
+				if k > 0 {
+					found.atTop = append(found.atTop, i)
+				}
+				return err
+			}
+		}
+		return nil
+	})
+	return found, err
+}
+
+// findLeftover looks at a name where an earlier run may have staged entry i.
+func (s *Store) findLeftover(found *leftovers, name string, i int, kind manifest.Kind) (there bool, err error) {
+	info, err := s.disk.Lstat(name)
+	switch {
+	case info == nil:
+		return false, s.cannot("look at", name, err)
+	case kind == manifest.Dir && info.IsDir():
+		found.staged[name] = true
+	case kind != manifest.Symlink && !info.IsDir() && !info.Mode().IsRegular():
+		return true, s.inTheWay(name, info.Mode())
+	case kind != manifest.File || info.IsDir() || disk.HasOtherNames(info):
+		found.useless = append(found.useless, name)
+	case !s.isPresent(i) && !s.isSpared(i):
+		found.addFile(i, name, info)
+	}
+	found.some = true
+	return true, nil
 }
 
 func (l *leftovers) addFile(i int, name string, info fs.FileInfo) {
@@ -101,9 +144,10 @@ func (s *Store) adopt(found leftovers) error {
 			return s.cannot("write", name, err)
 		}
 	}
-	for i := range found.sizes {
-		s.slots[i].leftover = true
+	for _, i := range found.atTop {
+		s.slots[i].stagedAtTop = true
 	}
+	s.leftovers = found.sizes
 	return nil
 }
 
@@ -129,7 +173,7 @@ func (h *hints) add(span journal.Span) {
 	}
 	h.extents = append(h.extents, extent.Extent{Start: file.Start + span.Offset, End: file.Start + end})
 	if len(h.extents) > 2*h.merged+1024 {
-		h.extents = normalize(h.extents)
+		h.extents = extent.Union(h.extents)
 		h.merged = len(h.extents)
 	}
 }

@@ -5,7 +5,7 @@ package store
 
 import (
 	"cmp"
-	"slices"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +14,9 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/store/journal"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -21,22 +24,32 @@ import (
 // A Store receives one transfer. Goroutines may share it.
 type Store struct {
 	layout
-	overwrite bool
-	disk      *disk.Folder
-	log       *log
-	files     handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
-	stop      func()                    // ends the background work and waits for it
+	overwrite, keepGoing bool
+	policy               omission.Policy
+	watch                *watch.Watch
+	disk                 *disk.Folder
+	log                  *log
+	files                handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
+	tally                stamp.Tally               // of the existing files
+	stop                 func()                    // ends the background work and waits for it
 
 	// What Open found.
+	journals  string              // this user's folder for journals of several names
+	stages    map[string]string   // this user's partial file or folder, by top-level name
+	volumes   []volume            // the receiving folder first
 	slots     []slot              // by entry
-	stamps    map[int]stamp.Stamp // of the existing files of the right size
-	existing  extent.Set          // their extents
-	inherited extent.Set          // what earlier runs left in partial files
+	stamps    map[int]stamp.Stamp // of the existing files that are compared
+	existing  extent.Set          // the parts of the stream that they may hold
+	barriers  map[int]error       // why one of them cannot be replaced in spite of Overwrite
+	links     map[int]int         // the file that each hard link is made from
+	leftovers map[int]int64       // the sizes of the partial files of earlier runs, which may hold any bytes
+	inherited extent.Set          // what those runs recorded of them
 	resumed   bool                // earlier runs left data, if maybe of other files
 
 	// Reads and writes share life; Commit and Close hold it alone.
-	life  sync.RWMutex
-	phase phase
+	life      sync.RWMutex
+	phase     phase
+	unsettled map[int]journal.Folder // the folders whose modes are yet to be set
 
 	mu       sync.Mutex
 	written  extent.Set // by this run
@@ -44,6 +57,8 @@ type Store struct {
 	unsynced extent.Set // written since the last sync began
 	doubted  extent.Set // found to differ, and so to be written before Commit
 	failure  error      // the first failure to write, sync or journal
+	refused  int
+	untold   []omission.Omission // refusals that the caller has yet to take
 }
 
 type phase uint8
@@ -59,9 +74,16 @@ const (
 type slot struct {
 	// reach is how far this run has read or written the partial file. If the
 	// file is ever shorter, someone else has destroyed verified bytes.
-	reach    atomic.Int64
-	inPlace  bool // the final name holds this folder, this symlink or a file of this size
-	leftover bool // an earlier run made the partial file, so it may hold any bytes
+	reach       atomic.Int64
+	omitted     atomic.Bool
+	withdrawn   atomic.Bool // it was the sender who left it out
+	volume      int32
+	group       uint32 // one more than the group that a folder around it passes on, or 0
+	inPlace     bool   // the final name holds this folder, this symlink or a file of this size
+	likelySame  bool   // that file has the sender's time too
+	replaces    bool   // the final name holds something that may be replaced
+	appeared    bool   // it held a folder when Commit began
+	stagedAtTop bool   // an earlier run made its partial file outside its mount
 }
 
 // Open claims the manifest's names and finds what is there already. It reads
@@ -75,14 +97,20 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 	if err != nil {
 		return nil, err
 	}
-	if err := l.checkNames(); err != nil {
+	s := &Store{
+		layout: l, overwrite: o.Overwrite, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
+		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
+		stamps: make(map[int]stamp.Stamp), barriers: make(map[int]error), links: make(map[int]int),
+		unsettled: make(map[int]journal.Folder),
+	}
+	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
+	if err := s.checkNames(); err != nil {
 		return nil, err
 	}
-	s := &Store{layout: l, overwrite: o.Overwrite, slots: make([]slot, m.Len())}
-	if s.disk, err = disk.Open(l.dir, hook); err != nil {
+	if s.disk, err = disk.Open(l.dir, s.watch, hook); err != nil {
 		return nil, s.cannot("open", ".", err)
 	}
-	if err := s.begin(); err != nil {
+	if err := s.begin(o.MakeLinks); err != nil {
 		if s.log != nil && s.log.fresh {
 			_ = s.exclusively(s.removeJournal) // the first error says more
 		}
@@ -93,7 +121,7 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 	return s, nil
 }
 
-func (s *Store) begin() error {
+func (s *Store) begin(makeLinks bool) error {
 	var related []string
 	err := s.exclusively(func() (err error) {
 		related, err = s.claim()
@@ -102,47 +130,24 @@ func (s *Store) begin() error {
 	if err != nil {
 		return err
 	}
-	if err := s.probeNames(); err != nil {
-		return err
-	}
 	if err := s.survey(); err != nil {
 		return err
 	}
+	if err := s.probeNames(); err != nil {
+		return err
+	}
+	if makeLinks {
+		s.planLinks()
+	}
+	_ = s.eachWanted(func(i int) error { // never fails
+		if old, compared := s.stamps[i]; compared {
+			file := s.m.Extent(i)
+			s.existing.Add(extent.Extent{Start: file.Start, End: file.Start + min(old.Size, file.Len())})
+		}
+		return nil
+	})
 	return s.resume(related)
 }
-
-// Held returns the extents that Open believed to be in partial files and,
-// with Overwrite, those of existing files of the right size. Where they
-// differ from the source, WriteAt mends them.
-func (s *Store) Held() extent.Set {
-	if !s.overwrite {
-		return slices.Clone(s.inherited)
-	}
-	return normalize(slices.Concat(s.inherited, s.existing))
-}
-
-// Present returns the extents of the existing files of the right size that
-// may not be replaced. It shares nothing with Held.
-func (s *Store) Present() extent.Set {
-	if s.overwrite {
-		return nil
-	}
-	return slices.Clone(s.existing)
-}
-
-// Mismatch notes that a held or present piece differs from the source. It
-// returns nil if the piece may be written anew, which Commit then insists on.
-func (s *Store) Mismatch(piece manifest.Piece) error {
-	if s.isPresent(piece.Entry) {
-		return s.exists(piece.Entry, "has other contents")
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.doubted.Add(piece.Extent)
-	return nil
-}
-
-func (s *Store) isPresent(i int) bool { return s.slots[i].inPlace && !s.overwrite }
 
 // Close ends the store's work and frees its names. Unless Commit succeeded,
 // it first records and syncs what has arrived, or removes it if there is
@@ -156,8 +161,8 @@ func (s *Store) Close() error {
 	s.stop()
 	err := s.cannot("close files in", ".", s.files.Close())
 	switch {
-	case s.phase == released:
-	case s.isStream() || (!s.resumed && len(s.written) == 0):
+	case s.phase == released, errors.Is(s.log.file.Renew(), disk.ErrClaimLost):
+	case s.isStream() || (!s.resumed && len(s.written) == 0 && len(s.unsettled) == 0):
 		err = cmp.Or(err, s.removePartials(), s.exclusively(s.removeJournal))
 	default:
 		err = cmp.Or(err, s.record(), s.sync())
@@ -191,15 +196,4 @@ func (s *Store) fail(err error) error {
 	defer s.mu.Unlock()
 	s.failure = cmp.Or(s.failure, err)
 	return s.failure
-}
-
-// normalize makes a set, in place, of extents in any order. Adding them one
-// by one could take quadratic time.
-func normalize(extents []extent.Extent) extent.Set {
-	slices.SortFunc(extents, func(a, b extent.Extent) int { return cmp.Compare(a.Start, b.Start) })
-	set := extent.Set(extents[:0])
-	for _, e := range extents {
-		set.Add(e)
-	}
-	return set
 }

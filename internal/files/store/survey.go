@@ -2,42 +2,42 @@ package store
 
 import (
 	"cmp"
+	"errors"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// survey looks at what has the final names now, and refuses what it can
-// without reading.
+// A surveyor looks at what has the final names now, and refuses what it can without
+// reading.
+type surveyor struct {
+	*Store
+	folders map[int]*existingFolder // by entry; -1 is the receiving folder
+}
+
+type existingFolder struct {
+	info    fs.FileInfo
+	checked bool
+	barrier error // why nothing can be made in it, once checked
+}
+
 func (s *Store) survey() error {
 	top, err := s.disk.Lstat(".")
 	if err != nil || top == nil {
 		return s.cannot("open", ".", cmp.Or(err, fs.ErrNotExist))
 	}
-	s.stamps = make(map[int]stamp.Stamp)
-	for i := range s.m.Len() {
-		if parent := s.m.Parent(i); parent >= 0 && !s.slots[parent].inPlace {
-			continue
-		}
-		info, err := s.disk.Lstat(s.final(i))
-		if err != nil {
-			return s.cannot("look at", s.final(i), err)
-		}
-		if info == nil {
-			continue
-		}
-		if info.IsDir() && s.m.Kind(i) == manifest.Dir && !disk.SameDevice(top, info) {
-			return fault.Refused.Errorf("%q is on another file system than the folder around it; give it as --out and send its contents", s.show(s.final(i)))
-		}
-		if err := s.meet(i, info); err != nil {
-			return err
-		}
+	// The journal has just been written there.
+	v := surveyor{s, map[int]*existingFolder{-1: {info: top, checked: true}}}
+	if err := s.eachWanted(func(i int) error { return s.refuse(i, v.look(i)) }); err != nil {
+		return err
 	}
 	// Once the clock has moved on, any write shows in the stamps.
 	now, wait := time.Now(), time.Duration(0)
@@ -48,19 +48,95 @@ func (s *Store) survey() error {
 	return nil
 }
 
+// look returns why entry i cannot have its name.
+func (v surveyor) look(i int) error {
+	parent := v.m.Parent(i)
+	if parent >= 0 {
+		v.slots[i].volume, v.slots[i].group = v.slots[parent].volume, v.slots[parent].group
+	}
+	if v.folders[parent] == nil {
+		return nil
+	}
+	switch info, err := v.disk.Lstat(v.final(i)); {
+	case err != nil && !errors.Is(err, fs.ErrPermission) && disk.RejectsName(err):
+		return v.unholdable(i, trouble.Cause(err).Error())
+	case err != nil:
+		return v.cannot("look at", v.final(i), err)
+	case info == nil:
+		return v.barrier(i, nil)
+	default:
+		return v.meet(i, info)
+	}
+}
+
 // meet decides about what has the final name of entry i.
-func (s *Store) meet(i int, info fs.FileInfo) error {
-	e, name := s.m.Entry(i), s.final(i)
+func (v surveyor) meet(i int, info fs.FileInfo) error {
+	e, slot := v.m.Entry(i), &v.slots[i]
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
-	case e.Kind == manifest.Symlink && s.linksTo(name, e.Target):
-	case e.Kind == manifest.File && info.Mode().IsRegular() && info.Size() == e.Size && (!s.overwrite || s.readable(name)):
-		s.stamps[i] = stamp.Of(info)
-		s.existing.Add(s.m.Extent(i))
-	default:
-		return s.mayReplace(i, info)
+		return v.enter(i, info)
+	case e.Kind == manifest.Symlink && v.linksTo(v.final(i), e.Target):
+		slot.inPlace = true
+		return nil
 	}
-	s.slots[i].inPlace = true
+	obstacle := v.mayReplace(i, info)
+	if obstacle == nil {
+		obstacle = v.barrier(i, info)
+	}
+	slot.replaces = obstacle == nil
+	if e.Kind != manifest.File || !info.Mode().IsRegular() || v.isStream() {
+		return obstacle
+	}
+	if info.Size() == e.Size && obstacle != nil {
+		// It may be the same, and then nothing needs replacing.
+		if v.overwrite {
+			v.barriers[i] = obstacle
+		}
+	} else if obstacle != nil || !v.readable(v.final(i)) {
+		return obstacle
+	}
+	slot.inPlace, slot.likelySame = info.Size() == e.Size, info.Size() == e.Size && info.ModTime().Equal(e.ModTime)
+	v.stamps[i] = stamp.Of(info)
+	return nil
+}
+
+// enter takes an existing folder, to be merged into.
+func (v surveyor) enter(i int, info fs.FileInfo) error {
+	name := v.final(i)
+	if err := v.disk.CheckOpen(name); err != nil {
+		return v.cannot("open", name, err)
+	}
+	slot := &v.slots[i]
+	v.folders[i], slot.inPlace, slot.group = &existingFolder{info: info}, true, 0
+	if info.Mode()&fs.ModeSetgid != 0 {
+		slot.group = uint32(disk.OwnerOf(info).Group) + 1
+	}
+	if v.disk.IsMount(name, info, v.folders[v.m.Parent(i)].info) {
+		v.addVolume(i)
+	}
+	return nil
+}
+
+// barrier returns why the file system would not let entry i take its name, which
+// what info describes has now, if anything.
+func (v surveyor) barrier(i int, info fs.FileInfo) error {
+	name, folder := v.final(i), v.folders[v.m.Parent(i)]
+	if !folder.checked {
+		folder.checked, folder.barrier = true, v.disk.CheckWrite(path.Dir(name))
+		if errors.Is(folder.barrier, fs.ErrPermission) && isLocked(folder.info) {
+			folder.barrier = nil // Commit unlocks it
+		}
+	}
+	switch {
+	case folder.barrier != nil:
+		return v.cannot("write in", path.Dir(name), folder.barrier)
+	case info == nil:
+		return nil
+	case folder.info.Mode()&fs.ModeSticky != 0 && !disk.IsOurs(folder.info) && !disk.IsOurs(info) && v.disk.IsForeign(info):
+		return fault.Refused.Errorf("%q is another user's, and its folder lets only them replace it; use another name", v.show(name))
+	case v.disk.IsMount(name, info, folder.info):
+		return fault.Refused.Errorf("%q is a mount point, which cannot be replaced in one step; unmount it, or use another name", v.show(name))
+	}
 	return nil
 }
 
@@ -81,7 +157,7 @@ func (s *Store) mayReplace(i int, info fs.FileInfo) error {
 	case isLink && kind == manifest.Symlink:
 		return s.exists(i, "points elsewhere")
 	default:
-		return s.exists(i, "is "+describe(info.Mode()))
+		return s.exists(i, "is "+trouble.Describe(info.Mode()))
 	}
 }
 

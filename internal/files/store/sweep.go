@@ -1,18 +1,31 @@
 package store
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 func (s *Store) removePartials() error {
 	for _, root := range s.roots {
-		if err := s.removePartial(root); err != nil {
+		if err := s.removeStage(s.stages[root]); err != nil {
 			return err
+		}
+	}
+	return s.removeMountedStages()
+}
+
+func (s *Store) removeMountedStages() error {
+	for _, v := range s.volumes {
+		if v.stage != "" {
+			if err := s.removeStage(v.stage); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (s *Store) removePartial(root string) error {
-	name := hidden(root, partialSuffix)
+func (s *Store) removeStage(name string) error {
 	return s.cannot("remove", name, s.disk.RemoveAll(name))
 }
 
@@ -27,8 +40,8 @@ func (s *Store) removeJournal() error {
 }
 
 func (s *Store) tidySharedJournals() {
-	if info, _ := s.disk.Lstat(sharedJournals); info != nil && info.IsDir() {
-		_ = s.disk.Remove(sharedJournals) // fails while it holds a journal
+	if info, _ := s.disk.Lstat(s.journals); info != nil && info.IsDir() {
+		_ = s.disk.Remove(s.journals) // fails while it holds a journal
 	}
 }
 
@@ -51,14 +64,14 @@ func (s *Store) sweep() error {
 		if inUse[key(name)] {
 			continue
 		}
-		if single := hidden(name, journalSuffix); key(single) != key(s.log.name) {
+		if single := ownJournal(s.disk, name); key(single) != key(s.log.name) {
 			if n, found := inspect(s.disk, single); n.live {
 				continue
 			} else if found {
 				journals = append(journals, single)
 			}
 		}
-		if err := s.removePartial(name); err != nil {
+		if err := s.removeStage(cmp.Or(s.stages[name], ownStage(s.disk, name))); err != nil {
 			return err
 		}
 	}

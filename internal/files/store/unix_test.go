@@ -64,7 +64,7 @@ func TestReadOnlyFolder(t *testing.T) {
 	must(t, Check(out))
 	var hook disk.Hook
 	if os.Geteuid() == 0 { // whom no mode stops
-		hook = func(disk.Op, string) error { return syscall.EROFS }
+		hook = func(disk.Op, string) error { return syscall.EACCES }
 	}
 	for _, o := range []offer{names("a"), names("a", "b")} {
 		_, err := open(out, o.m, hook, never)

@@ -1,20 +1,16 @@
 package store
 
 import (
-	"bytes"
 	"errors"
 	"io/fs"
 	"os"
 	"path"
-	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
-
-// copyBytes is the size of the buffer for copying and comparing.
-const copyBytes = 1 << 20
 
 var errDamaged = errors.New("its partial file was removed or cut short during the transfer")
 
@@ -39,14 +35,16 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 		if p != nil {
 			data = within(p, e, piece.Extent)
 		}
-		if s.isPresent(piece.Entry) {
-			if err := s.compare(piece, data); err != nil {
-				return err
-			}
+		if needed, err := s.needsWriting(piece, data); err != nil {
+			return err
+		} else if !needed {
 			continue
 		}
 		if err := s.put(piece, data); err != nil {
-			return s.fail(s.cannot("write", s.final(piece.Entry), err))
+			if err := s.writeFailed(piece.Entry, err); err != nil {
+				return s.fail(err)
+			}
+			continue
 		}
 		s.mu.Lock()
 		s.written.Add(piece.Extent)
@@ -57,29 +55,21 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 	return nil
 }
 
-// compare stands in for a write to a file that may not be replaced.
-func (s *Store) compare(piece manifest.Piece, p []byte) error {
-	return s.readInChunks(piece, func(part manifest.Piece, have []byte) error {
-		if p == nil && bytes.Count(have, []byte{0}) == len(have) || p != nil && bytes.Equal(have, within(p, piece.Extent, part.Extent)) {
-			return nil
-		}
-		return s.Mismatch(part)
-	})
-}
-
-// readInChunks passes a piece of an existing file to use, in one reused buffer.
-func (s *Store) readInChunks(piece manifest.Piece, use func(manifest.Piece, []byte) error) error {
-	buf := make([]byte, min(piece.Len(), copyBytes))
-	for at := piece.Start; at < piece.End; at += copyBytes {
-		part := narrow(piece, extent.Extent{Start: at, End: min(at+copyBytes, piece.End)})
-		if err := s.readExisting(part, buf[:part.Len()]); err != nil {
-			return s.cannot("read", s.final(piece.Entry), err)
-		}
-		if err := use(part, buf[:part.Len()]); err != nil {
-			return err
-		}
+// needsWriting reports whether p has to go into the partial file. It stands in for a
+// write to a file that may not be replaced, and leaves alone one that has these zeros.
+func (s *Store) needsWriting(piece manifest.Piece, p []byte) (bool, error) {
+	present := s.isPresent(piece.Entry)
+	switch {
+	case s.isSpared(piece.Entry):
+		return false, nil
+	case !present && (p != nil || !s.existing.Covers(piece.Extent) || s.notInPartial(piece.Extent).Len() < piece.Len()):
+		return true, nil
 	}
-	return nil
+	same, err := s.matchesExisting(piece, p)
+	if err == nil && !same && present {
+		return false, s.Mismatch(piece)
+	}
+	return !same && !present, err
 }
 
 // put writes a piece to its partial file.
@@ -91,7 +81,7 @@ func (s *Store) put(piece manifest.Piece, p []byte) error {
 			return err
 		}
 		staleEnd := int64(0)
-		if slot.leftover || s.overlapsWritten(piece.Extent) {
+		if s.isLeftover(piece.Entry) || s.overlapsWritten(piece.Extent) {
 			staleEnd = size
 		}
 		end := piece.Offset + piece.Len()
@@ -133,10 +123,10 @@ func putZeros(f *disk.File, start, end, staleEnd, size int64) error {
 // of zero pages or of other pages ends, and which of the two that is.
 func run(p []byte, offset int64) (end int64, zero bool) {
 	n := min(len(p), disk.PageSize-int(offset%disk.PageSize))
-	zero = disk.IsZero(p[:n])
+	zero = sparse.IsZero(p[:n])
 	for n < len(p) {
 		next := min(len(p), n+disk.PageSize)
-		if disk.IsZero(p[n:next]) != zero {
+		if sparse.IsZero(p[n:next]) != zero {
 			break
 		}
 		n = next
@@ -147,7 +137,12 @@ func run(p []byte, offset int64) (end int64, zero bool) {
 func (s *Store) overlapsWritten(e extent.Extent) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return !slices.Equal(s.written.Gaps(e), extent.Set{e})
+	return len(s.written.Within(e)) > 0
+}
+
+func (s *Store) isLeftover(i int) bool {
+	_, left := s.leftovers[i]
+	return left
 }
 
 func (s *Store) usePartial(i int, use func(*disk.File) error) error {
@@ -157,13 +152,13 @@ func (s *Store) usePartial(i int, use func(*disk.File) error) error {
 // openPartial opens the partial file of entry i, which it creates if need be.
 func (s *Store) openPartial(i int) (*disk.File, error) {
 	name, slot := s.partial(i), &s.slots[i]
-	if slot.leftover || slot.reach.Load() > 0 {
+	if s.isLeftover(i) || slot.reach.Load() > 0 {
 		if f, err := s.disk.OpenFile(name, os.O_RDWR); !errors.Is(err, fs.ErrNotExist) {
 			return f, err
 		}
 	}
 	mode := fs.FileMode(0o600)
-	if s.isStream() {
+	if s.isStream() && !slot.replaces {
 		mode = 0o666 // a pipe has no mode of its own, so the umask decides
 	}
 	f, err := s.disk.Create(name, mode)

@@ -2,102 +2,107 @@ package tree
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// Scan lists the given files and folders and checks that they can be read.
-// A symlink among paths is followed; one inside a folder stays a link. If
-// rename is not empty, the only path is sent under that name. Special files
-// inside folders are skipped and reported to warn, which may be nil.
-func Scan(ctx context.Context, paths []string, rename string, warn func(error)) (*Source, error) {
-	if rename != "" && len(paths) > 1 {
-		return nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(paths))
+// Options say what to scan.
+type Options struct {
+	// Paths are files and folders. A symlink among them is followed; one inside a
+	// folder stays a link.
+	Paths []string
+	// Name, if set, is the name under which the only path is sent.
+	Name string
+	// Exclude holds patterns, as in a .gitignore file, of what to pass over.
+	Exclude []string
+	// KeepGoing leaves out what cannot be read.
+	KeepGoing bool
+	// Warn, which may be nil, is told of the special files that are skipped.
+	Warn func(error)
+}
+
+// Scan lists the files and folders, and checks that they can be read.
+func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
+	if o.Name != "" && len(o.Paths) > 1 {
+		return nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
 	}
-	if rename != "" && !manifest.IsName(rename) {
-		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", rename)
+	if o.Name != "" && !manifest.IsName(o.Name) {
+		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
 	}
-	sc := scanner{warn: warn, operands: make(map[string]string, len(paths))}
-	for _, path := range paths {
-		if err := sc.operand(ctx, path, rename); err != nil {
+	patterns, err := parsePatterns(o.Exclude)
+	if err != nil {
+		return nil, err
+	}
+	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte)}
+	sc := scanner{Options: o, watch: w, patterns: patterns, source: s, firstNames: make(map[stamp.Link]int)}
+	for _, path := range o.Paths {
+		if err := sc.operand(ctx, path); err != nil {
 			return nil, err
 		}
 	}
-	m, err := manifest.New(sc.entries)
-	if err != nil {
+	if err := sc.checkSomething(); err != nil {
+		return nil, err
+	}
+	if s.manifest, err = manifest.New(sc.entries); err != nil {
 		return nil, err
 	}
 	// Once the clock has moved on, any write shows in the stamps.
 	time.Sleep(time.Until(sc.settled))
-	return &Source{manifest: m, operands: sc.operands, stamps: sc.stamps}, nil
+	return s, nil
 }
 
 type scanner struct {
-	warn     func(error)
-	operands map[string]string
-	entries  []manifest.Entry
-	stamps   []stamp.Stamp
-	settled  time.Time
+	Options
+	watch    *watch.Watch
+	patterns patterns
+	source   *Source
+
+	entries       []manifest.Entry
+	size          int64 // of the stream so far
+	capturedBytes int64
+	firstNames    map[stamp.Link]int // the entry of each file that has several names
+	settled       time.Time
 }
 
-func (sc *scanner) operand(ctx context.Context, path, name string) error {
-	info, err := os.Stat(path)
-	if err != nil {
-		return unreadable(path, err)
+func (sc *scanner) checkSomething() error {
+	switch omitted := sc.source.omissions; {
+	case len(sc.entries) > 0:
+	case len(omitted) == 1:
+		return omitted[0].Err
+	case len(omitted) > 1:
+		return fmt.Errorf("none of the %d paths can be sent: %w", len(omitted), omitted[0].Err)
+	case len(sc.Paths) > 0:
+		return fault.Usage.Errorf("there is nothing to send, because --exclude matches every path")
 	}
-	if !info.IsDir() && !info.Mode().IsRegular() {
-		return fault.Usage.Errorf("%q is %s; to send what it yields, redirect it to standard input and give - as the path", path, special(info.Mode()))
-	}
-	if name == "" {
-		if name, err = baseName(path); err != nil {
-			return err
-		}
-	}
-	if other, taken := sc.operands[name]; taken {
-		return fault.Usage.Errorf("%q and %q would both arrive as %q; send them one at a time, or send a folder that holds both", other, path, name)
-	}
-	sc.operands[name] = path
-	return sc.visit(ctx, path, name, info.Mode().Type())
+	return nil
 }
 
-// baseName returns the name under which an operand arrives.
-func baseName(path string) (string, error) {
-	name := filepath.Base(path)
-	if name == "." || name == ".." {
-		resolved, err := realPath(path)
-		if err != nil {
-			return "", unreadable(path, err)
-		}
-		name = filepath.Base(resolved)
+// failed returns nil if the entry that would have had this name is left out.
+func (sc *scanner) failed(name string, cause error) error {
+	policy := omission.Choose(sc.KeepGoing, len(sc.Paths) > 1 || strings.Contains(name, "/"))
+	err := policy.Judge(cause, len(sc.source.omissions))
+	if err == nil {
+		sc.source.omissions = append(sc.source.omissions, omission.Omission{Entry: omission.Unlisted, Path: name, Err: cause})
 	}
-	if !manifest.IsName(filepath.ToSlash(name)) {
-		return "", fault.Usage.Errorf("%q has no name of its own; give it one with --name", path)
-	}
-	return name, nil
+	return err
 }
 
-func realPath(path string) (string, error) {
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil || filepath.IsAbs(path) {
-		return path, err
-	}
-	here, err := os.Getwd()
-	if err != nil {
-		return "", err
-	}
-	here, err = filepath.EvalSymlinks(here)
-	return filepath.Join(here, path), err
-}
-
-// visit adds what lies at the local path as the entry with this name.
+// visit adds what lies at the local path as the entry with this name, and all in it.
 func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMode) error {
 	if err := ctx.Err(); err != nil {
 		return fault.Interrupted.Wrap(err)
@@ -105,58 +110,60 @@ func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMod
 	if len(sc.entries) == manifest.MaxEntries {
 		return fault.Usage.Errorf("there are more than %d files and folders; send fewer at a time, or pipe them through tar", manifest.MaxEntries)
 	}
-	var err error
-	switch {
-	case kind.IsDir():
-		return sc.folder(ctx, path, name)
-	case kind.IsRegular():
-		err = sc.file(path, name)
-	case kind&fs.ModeSymlink != 0:
-		err = sc.symlink(path, name)
-	case sc.warn != nil:
-		sc.warn(fmt.Errorf("skipping %q, which is %s", path, special(kind)))
-	}
+	children, err := sc.look(path, name, kind)
 	if err != nil {
-		return unreadable(path, err)
+		return sc.failed(name, err)
 	}
-	return nil
-}
-
-func (sc *scanner) folder(ctx context.Context, path, name string) error {
-	info, err := os.Stat(path)
-	if err != nil {
-		return unreadable(path, err)
-	}
-	children, err := os.ReadDir(path)
-	if err != nil {
-		return unreadable(path, err)
-	}
-	sc.add(manifest.Entry{Path: name, Kind: manifest.Dir}, info)
 	for _, child := range children {
-		if err := sc.visit(ctx, join(path, child.Name()), name+"/"+child.Name(), child.Type()); err != nil {
-			return err
+		if childName := name + "/" + child.Name(); !sc.patterns.exclude(childName, child.IsDir()) {
+			if err := sc.visit(ctx, join(path, child.Name()), childName, child.Type()); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-// file opens the file, which is the only sure test that it can be read.
-func (sc *scanner) file(path, name string) error {
-	f, err := open(path)
+// look adds one entry, and returns what it holds.
+func (sc *scanner) look(path, name string, kind fs.FileMode) (children []fs.DirEntry, err error) {
+	if err := manifest.CheckLimits(manifest.Entry{Path: name}); err != nil {
+		return nil, err
+	}
+	switch {
+	case kind.IsDir():
+		err = sc.watch.Call(path, func() (err error) {
+			children, err = sc.folder(path, name)
+			return err
+		})
+	case kind.IsRegular():
+		err = sc.watch.Call(path, func() error { return sc.file(path, name) })
+	case kind&fs.ModeSymlink != 0:
+		err = sc.watch.Call(path, func() error { return sc.symlink(path, name) })
+	case sc.Warn != nil:
+		sc.Warn(fmt.Errorf("skipping %q, which is %s", path, trouble.Describe(kind)))
+	}
+	return children, explain(path, err)
+}
+
+func (sc *scanner) folder(path, name string) (children []fs.DirEntry, err error) {
+	f, err := open(sc.watch, path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer func() { _ = f.Close() }()
 	info, err := f.Stat()
-	if err != nil {
-		return err
+	for err == nil {
+		var more []fs.DirEntry
+		if more, err = f.ReadDir(256); err == nil {
+			children, err = append(children, more...), sc.watch.Progress()
+		}
 	}
-	sc.add(manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}, info)
-	now := time.Now()
-	if settled := now.Add(stamp.Of(info).Unsettled(now)); settled.After(sc.settled) {
-		sc.settled = settled
+	if !errors.Is(err, io.EOF) {
+		return nil, err
 	}
-	return nil
+	slices.SortFunc(children, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
+	sc.add(manifest.Entry{Path: name, Kind: manifest.Dir}, info)
+	return slices.CompactFunc(children, func(a, b fs.DirEntry) bool { return a.Name() == b.Name() }), nil
 }
 
 func (sc *scanner) symlink(path, name string) error {
@@ -174,8 +181,8 @@ func (sc *scanner) symlink(path, name string) error {
 
 func (sc *scanner) add(e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
-	sc.entries = append(sc.entries, e)
-	sc.stamps = append(sc.stamps, stamp.Of(info))
+	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
+	sc.source.stamps = append(sc.source.stamps, stamp.Of(info))
 }
 
 // portableMode keeps what Windows reports as 0666 or 0777 from becoming
@@ -185,17 +192,4 @@ func portableMode(mode fs.FileMode) fs.FileMode {
 		return mode &^ 0o022
 	}
 	return mode
-}
-
-func special(mode fs.FileMode) string {
-	switch {
-	case mode&fs.ModeNamedPipe != 0:
-		return "a FIFO"
-	case mode&fs.ModeSocket != 0:
-		return "a socket"
-	case mode&fs.ModeDevice != 0:
-		return "a device"
-	default:
-		return "a special file"
-	}
 }

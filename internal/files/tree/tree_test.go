@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -38,15 +40,29 @@ func enter(t *testing.T, files ...string) {
 	}
 }
 
-func scan(t *testing.T, rename string, paths ...string) *Source {
-	t.Helper()
-	s, err := Scan(t.Context(), paths, rename, nil)
-	must(t, err)
-	t.Cleanup(func() { must(t, s.Close()) })
-	return s
+func tryScan(t *testing.T, o Options) (*Source, error) {
+	return Scan(t.Context(), watch.New(time.Hour), o)
 }
 
-func listing(s *Source) string {
+func scan(t *testing.T, o Options) *Reader {
+	t.Helper()
+	s, err := tryScan(t, o)
+	must(t, err)
+	r := s.Open(watch.New(time.Hour))
+	t.Cleanup(r.Close)
+	return r
+}
+
+func readAt(r *Reader, p []byte, offset int64) error {
+	for piece := range r.Manifest().Pieces(extent.Extent{End: int64(len(p))}.Shift(offset)) {
+		if err := r.Read(piece, p[piece.Start-offset:piece.End-offset]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func listing(s *Reader) string {
 	var paths []string
 	for _, e := range s.Manifest().All() {
 		paths = append(paths, e.Path+[]string{"", "/", "@"}[e.Kind]+e.Target)
@@ -60,13 +76,13 @@ func TestOperandNames(t *testing.T) {
 	for path, want := range map[string]string{
 		"f": "f", ".": "sub/ sub/f", "./": "sub/ sub/f", "../sub/": "sub/ sub/f", "../sub/.": "sub/ sub/f", "..": "top/ top/sub/ top/sub/f",
 	} {
-		s := scan(t, "", path)
+		s := scan(t, Options{Paths: []string{path}})
 		if got := listing(s); got != want {
 			t.Errorf("%q gave %q, want %q", path, got, want)
 		}
-		must(t, s.ReadAt(make([]byte, s.Manifest().Size()), 0))
+		must(t, readAt(s, make([]byte, s.Manifest().Size()), 0))
 	}
-	if got := listing(scan(t, "new", ".")); got != "new/ new/f" {
+	if got := listing(scan(t, Options{Paths: []string{"."}, Name: "new"})); got != "new/ new/f" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -85,14 +101,14 @@ func TestScanRefuses(t *testing.T) {
 		{[]string{"a"}, "../c", "--name", fault.Usage},
 		{nil, "", "empty", fault.Usage},
 	} {
-		_, err := Scan(t.Context(), c.paths, c.rename, nil)
+		_, err := tryScan(t, Options{Paths: c.paths, Name: c.rename})
 		fails(t, err, c.kind, c.word)
 	}
 	_, err := baseName("/")
 	fails(t, err, fault.Usage, "--name")
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err = Scan(ctx, []string{"a"}, "", nil)
+	_, err = Scan(ctx, watch.New(time.Hour), Options{Paths: []string{"a"}})
 	fails(t, err, fault.Interrupted, "")
 }
 
@@ -103,51 +119,35 @@ func TestConcurrentReadsAcrossFiles(t *testing.T) {
 	}
 	enter(t, files...)
 	must(t, os.WriteFile("t/1/empty", nil, 0o644))
-	s, want := scan(t, "", "t"), strings.Join(files, "")
+	s, want := scan(t, Options{Paths: []string{"t"}}), strings.Join(files, "")
 	var readers sync.WaitGroup
 	for _, n := range []int{1, 5, 17, 100, len(want)} {
 		readers.Go(func() {
 			for at := 0; at+n <= len(want); at++ {
 				p := make([]byte, n)
-				if err := s.ReadAt(p, int64(at)); err != nil || string(p) != want[at:at+n] {
+				if err := readAt(s, p, int64(at)); err != nil || string(p) != want[at:at+n] {
 					t.Errorf("%d bytes at %d: %q, %v", n, at, p, err)
 				}
 			}
 		})
 	}
 	readers.Wait()
-	must(t, s.Unchanged())
-	fails(t, s.ReadAt(make([]byte, 2), int64(len(want)-1)), fault.Protocol, "outside")
+	must(t, s.Unchanged(s.Manifest().Len()-1))
 }
 
-func TestChangesAreNoticed(t *testing.T) {
-	if !slices.Contains([]string{"linux", "darwin"}, runtime.GOOS) {
-		t.Skip("needs change times")
+func TestKeepGoingLeavesOutWhatTheScanCannotTake(t *testing.T) {
+	deep := "t" + strings.Repeat("/d", manifest.MaxDepth)
+	enter(t, deep+"/f", "t/z", "y")
+	o := Options{Paths: []string{"missing", "t", "y"}}
+	_, err := tryScan(t, o)
+	fails(t, err, fault.Storage, "--keep-going")
+	o.KeepGoing = true
+	r := scan(t, o)
+	omitted := r.source.Omissions()
+	if !strings.HasSuffix(listing(r), " t/z y") || len(omitted) != 2 || omitted[0].Path != "missing" || omitted[1].Path != deep {
+		t.Errorf("left out %v", omitted)
 	}
-	keepingTime := func(change func() error) func() error {
-		return func() error {
-			info, err := os.Stat("t/f")
-			return errors.Join(err, change(), os.Chtimes("t/f", info.ModTime(), info.ModTime()))
-		}
-	}
-	for name, change := range map[string]func() error{
-		"truncated":   func() error { return os.Truncate("t/f", 1) },
-		"appended to": func() error { return os.Truncate("t/f", 9) },
-		"overwritten": keepingTime(func() error { return os.WriteFile("t/f", []byte("new"), 0o644) }),
-		"replaced":    keepingTime(func() error { return os.Rename("t/g", "t/f") }),
-		"removed":     func() error { return os.Remove("t/f") },
-	} {
-		for _, opened := range []bool{false, true} {
-			t.Run(fmt.Sprint(name, " ", opened), func(t *testing.T) {
-				enter(t, "t/f", "t/g")
-				s, p := scan(t, "", "t"), make([]byte, 3)
-				if opened {
-					must(t, s.ReadAt(p, 0))
-				}
-				must(t, change())
-				fails(t, s.ReadAt(p, 0), fault.Integrity, `"t/f"`)
-				fails(t, s.Unchanged(), fault.Integrity, `"t/f"`)
-			})
-		}
-	}
+	o.Paths = []string{"missing", "gone"}
+	_, err = tryScan(t, o)
+	fails(t, err, fault.Storage, "none of the 2")
 }

@@ -3,6 +3,7 @@
 package extent
 
 import (
+	"cmp"
 	"slices"
 	"sort"
 )
@@ -13,9 +14,23 @@ type Extent struct{ Start, End int64 }
 // Len returns how many integers e holds.
 func (e Extent) Len() int64 { return e.End - e.Start }
 
+// Shift returns e moved up by n.
+func (e Extent) Shift(n int64) Extent { return Extent{e.Start + n, e.End + n} }
+
 // A Set is a sorted list of extents that neither overlap nor touch.
 // The zero Set is empty.
 type Set []Extent
+
+// Union makes a set, in place, of extents in any order. Adding them one by one could
+// take quadratic time.
+func Union(extents []Extent) Set {
+	slices.SortFunc(extents, func(a, b Extent) int { return cmp.Compare(a.Start, b.Start) })
+	set := Set(extents[:0])
+	for _, e := range extents {
+		set.Add(e)
+	}
+	return set
+}
 
 // Add puts e into the set, and returns how many of its integers were new.
 func (s *Set) Add(e Extent) int64 {
@@ -54,11 +69,28 @@ func (s Set) Len() int64 {
 	return n
 }
 
+// From returns the extents that end after n. They share the set's memory.
+func (s Set) From(n int64) Set {
+	return s[sort.Search(len(s), func(i int) bool { return s[i].End > n }):]
+}
+
+// Within returns the parts of e that are in the set.
+func (s Set) Within(e Extent) Set {
+	var parts Set
+	for _, part := range s.From(e.Start) {
+		if part = (Extent{max(part.Start, e.Start), min(part.End, e.End)}); part.Len() <= 0 {
+			break
+		}
+		parts = append(parts, part)
+	}
+	return parts
+}
+
 // Gaps returns the parts of within that are not in the set.
 func (s Set) Gaps(within Extent) Set {
 	var gaps Set
 	at := within.Start
-	for _, e := range s[sort.Search(len(s), func(i int) bool { return s[i].End > at }):] {
+	for _, e := range s.From(at) {
 		if e.Start >= within.End {
 			break
 		}

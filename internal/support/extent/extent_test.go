@@ -27,10 +27,10 @@ func TestSetAgreesWithABitmap(t *testing.T) {
 				t.Fatalf("Add(%v) = %d, want %d", added, got, fresh)
 			}
 			asked := pick()
-			gaps := set.Gaps(asked)
+			gaps, parts := set.Gaps(asked), set.Within(asked)
 			for n := range int64(size) {
-				missing := !bits[n] && n >= asked.Start && n < asked.End
-				if set.Has(n) != bits[n] || gaps.Has(n) != missing {
+				inside := n >= asked.Start && n < asked.End
+				if set.Has(n) != bits[n] || gaps.Has(n) != (inside && !bits[n]) || parts.Has(n) != (inside && bits[n]) {
 					t.Fatalf("set %v and gaps %v in %v are wrong at %d", set, gaps, asked, n)
 				}
 			}

@@ -73,6 +73,15 @@ func KindOf(err error) Kind {
 	return Other
 }
 
+// Reported returns the kind of a failure whose code came from the other end. Its
+// settings, its key and its signals are not this end's.
+func Reported(code uint8) Kind {
+	if kind := Kind(code); kind >= Timeout && kind <= Protocol {
+		return kind
+	}
+	return Other
+}
+
 type marked struct {
 	kind  Kind
 	cause error

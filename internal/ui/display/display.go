@@ -82,7 +82,9 @@ func (d *Display) Observe(e transport.Event) {
 			d.lastWarning = line
 			d.Print(line)
 		}
-	case transport.EventDone:
+	case transport.EventLeftOut:
+		d.Print(fmt.Sprintf("%sleft out %s: %v", d.label(e.Transfer), e.Path, e.Err))
+	case transport.EventDone, transport.EventPartial:
 		delete(d.transfers, e.Transfer)
 		d.Print(summary(d.label(e.Transfer), d.options.Sending, e.Status)...)
 	case transport.EventError:

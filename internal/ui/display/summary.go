@@ -2,6 +2,8 @@ package display
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/udmtransfer/udm/internal/support/units"
 	"github.com/udmtransfer/udm/internal/ui/text"
@@ -34,6 +36,9 @@ func summary(label string, sending bool, s transport.Status) []string {
 	if s.ResumedBytes > 0 {
 		lines = append(lines, fmt.Sprintf("%sresumed: %s had already arrived", indent, units.Bytes(s.ResumedBytes)))
 	}
+	if s.LeftOut > 0 {
+		lines = append(lines, fmt.Sprintf("%sleft out: %d, listed above", indent, s.LeftOut))
+	}
 	nameWidth := widestName(s.Links)
 	for _, link := range s.Links {
 		lines = append(lines, fmt.Sprintf("%s%s %8s %4.0f%%  %s", indent,
@@ -62,8 +67,30 @@ func remedy(link transport.LinkStatus) []string {
 }
 
 func subject(s transport.Status) string {
-	if s.Files > 1 {
-		return fmt.Sprintf("%s (%d files in all)", s.Name, s.Files)
+	names := s.Name
+	if len(s.Names) > 1 {
+		names = listNames(s.Names)
 	}
-	return s.Name
+	if s.Files > 1 {
+		return fmt.Sprintf("%s (%d files in all)", names, s.Files)
+	}
+	return names
+}
+
+// listNames puts the hidden names first, and hardly ever drops one: nobody comes across
+// them later, and in a home folder they may give the sender a way in.
+func listNames(names []string) string {
+	const mostHidden, mostOthers = 1000, 20
+	isHidden := func(name string) bool { return strings.HasPrefix(name, ".") }
+	others := slices.DeleteFunc(slices.Clone(names), isHidden)
+	hidden := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !isHidden(name) })
+	shown := slices.Concat(hidden[:min(len(hidden), mostHidden)], others[:min(len(others), mostOthers)])
+	list := strings.Join(shown, ", ")
+	if more := len(names) - len(shown); more > 0 {
+		list += fmt.Sprintf(" and %d more", more)
+	}
+	if more := len(hidden) - mostHidden; more > 0 {
+		list += fmt.Sprintf(", %d of them hidden", more)
+	}
+	return list
 }

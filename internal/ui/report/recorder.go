@@ -39,7 +39,7 @@ func New(title string) *Recorder { return &Recorder{title: title} }
 // Where Send or Receive returns an error, pass it on as an EventError; a
 // transfer with neither that nor an EventDone is shown as unfinished.
 func (r *Recorder) Observe(event transport.Event) {
-	if event.Kind == transport.EventListening || event.Kind == transport.EventWarning {
+	if event.Kind == transport.EventListening || event.Kind == transport.EventWarning || event.Kind == transport.EventLeftOut {
 		return
 	}
 	r.mu.Lock()

@@ -1,5 +1,14 @@
 package disk
 
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"syscall"
+)
+
 // fewFiles is how many files are synced one by one. Syncing a whole file
 // system costs less than more of those, but waits for other programs' data.
 const fewFiles = 16
@@ -12,7 +21,8 @@ type Batch struct {
 
 // Batch starts a batch of about this many files and folders.
 func (d *Folder) Batch(count int) Batch {
-	return Batch{folder: d, whole: count > fewFiles && canSyncAll(d.self)}
+	unfit := func(dir *os.File) bool { return !canSyncAll(dir) }
+	return Batch{folder: d, whole: count > fewFiles && !d.byFile && !slices.ContainsFunc(d.volumes, unfit)}
 }
 
 // NeedsFiles reports whether Add does anything, so that a caller need not
@@ -32,5 +42,28 @@ func (b Batch) Finish() error {
 	if !b.whole {
 		return nil
 	}
-	return b.folder.do(OpSyncAll, ".", func() error { return syncAll(b.folder.self) })
+	return b.folder.do(OpSyncAll, ".", func() (err error) {
+		for _, dir := range b.folder.volumes {
+			err = cmp.Or(err, syncAll(dir))
+		}
+		return err
+	})
+}
+
+// syncfsReports tells from the release of Linux whether syncfs returns the errors of
+// writing back, which it does from 5.8 on.
+func syncfsReports(release string) bool {
+	var major, minor int
+	_, err := fmt.Sscanf(release, "%d.%d", &major, &minor)
+	return err == nil && (major > 5 || major == 5 && minor >= 8)
+}
+
+// fullOrPlain syncs as on macOS, where some external drives cannot be made to empty
+// their cache. Package os falls back by itself only on ENOTSUP.
+func fullOrPlain(full, plain func() error) error {
+	err := full()
+	if errors.Is(err, syscall.ENOTTY) || errors.Is(err, syscall.EINVAL) {
+		return plain()
+	}
+	return err
 }

@@ -6,7 +6,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/watch"
 )
 
 func must(t *testing.T, err error) {
@@ -17,7 +21,7 @@ func must(t *testing.T, err error) {
 }
 
 func openFolder(t *testing.T, dir string) *Folder {
-	d, err := Open(dir, nil)
+	d, err := Open(dir, watch.New(time.Hour), nil)
 	must(t, err)
 	t.Cleanup(func() { must(t, d.Close()) })
 	return d
@@ -66,4 +70,24 @@ func TestFolderLockHasOneHolder(t *testing.T) {
 		t.Errorf("got %v, want ErrLocked", err)
 	}
 	must(t, enter())
+}
+
+func TestSyncfsIsTrustedFromLinux58(t *testing.T) {
+	for release, want := range map[string]bool{
+		"3.10.0-1160.el7": false, "4.19.0": false, "5.4.0-150-generic": false, "5.7": false, "": false,
+		"5.8.0": true, "5.10.0-rc1": true, "6.1.0": true, "10.0": true,
+	} {
+		if syncfsReports(release) != want {
+			t.Errorf("wrong about %q", release)
+		}
+	}
+}
+
+func TestOnlyADriveThatCannotFlushGetsAPlainSync(t *testing.T) {
+	errPlain := errors.New("the plain sync ran")
+	for full, want := range map[error]error{nil: nil, syscall.EIO: syscall.EIO, syscall.ENOTTY: errPlain, &fs.PathError{Err: syscall.EINVAL}: errPlain} {
+		if got := fullOrPlain(func() error { return full }, func() error { return errPlain }); !errors.Is(got, want) {
+			t.Errorf("%v led to %v", full, got)
+		}
+	}
 }

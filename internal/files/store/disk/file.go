@@ -1,14 +1,16 @@
 package disk
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"runtime"
 	"sync"
 	"syscall"
+
+	"github.com/udmtransfer/udm/internal/files/sparse"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // PageSize is the grain of holes.
@@ -19,15 +21,13 @@ var ErrNotRegular = errors.New("it is not a regular file")
 
 var zeroPage [PageSize]byte
 
-// IsZero reports whether p, of at most PageSize bytes, holds only zeros.
-func IsZero(p []byte) bool { return bytes.Equal(p, zeroPage[:len(p)]) }
-
 // A File is an open file or folder. Goroutines may share it.
 type File struct {
 	file     *os.File
 	folder   *Folder
 	name     string
 	isFolder bool
+	claimed  string // the text of the file that stands in for its lock, if any
 	// writing keeps Grow from cutting off a write. Writes take turns too: the
 	// kernel would make them, and its lock spins on a processor while it waits.
 	writing sync.Mutex
@@ -46,15 +46,18 @@ func (d *Folder) Create(name string, mode fs.FileMode) (*File, error) {
 // OpenFile opens an existing regular file with os.O_RDONLY or os.O_RDWR.
 // Unlike os.Root, it follows no symlink at name.
 func (d *Folder) OpenFile(name string, flag int) (*File, error) {
-	info, err := d.root.Lstat(name)
-	if err != nil {
-		return nil, err
-	}
-	if !info.Mode().IsRegular() {
-		return nil, ErrNotRegular
-	}
-	file, err := d.root.OpenFile(name, flag|syscall.O_NONBLOCK, 0)
-	return &File{file: file, folder: d, name: name}, err
+	f := &File{folder: d, name: name}
+	return f, d.watch.Call(d.local(name), func() error {
+		info, err := d.root.Lstat(name)
+		if err != nil {
+			return err
+		}
+		if !info.Mode().IsRegular() {
+			return ErrNotRegular
+		}
+		f.file, err = d.watch.Open(func() (*os.File, error) { return d.root.OpenFile(name, flag|syscall.O_NONBLOCK, 0) })
+		return err
+	})
 }
 
 // OpenFolder opens a folder, to sync it.
@@ -64,13 +67,22 @@ func (d *Folder) OpenFolder(name string) (*File, error) {
 }
 
 // Close closes the file and drops its lock.
-func (f *File) Close() error { return f.file.Close() }
+func (f *File) Close() error { return cmp.Or(f.unclaim(), f.file.Close()) }
 
 // Stat describes the file.
 func (f *File) Stat() (fs.FileInfo, error) { return f.file.Stat() }
 
 // ReadAt implements io.ReaderAt.
-func (f *File) ReadAt(p []byte, offset int64) (int, error) { return f.file.ReadAt(p, offset) }
+func (f *File) ReadAt(p []byte, offset int64) (n int, err error) {
+	err = f.folder.watch.Call(f.folder.local(f.name), func() (err error) {
+		n, err = f.file.ReadAt(p, offset)
+		return err
+	})
+	return n, err
+}
+
+// Seek implements io.Seeker, for package sparse.
+func (f *File) Seek(offset int64, whence int) (int64, error) { return f.file.Seek(offset, whence) }
 
 // WriteAt writes all of p.
 func (f *File) WriteAt(p []byte, offset int64) error {
@@ -110,27 +122,18 @@ func (f *File) Erase(start, end int64) error {
 
 // overwrite writes zeros only over other bytes, so that holes stay holes.
 func (f *File) overwrite(start, end int64) error {
-	buf := make([]byte, min(end-start, 64*PageSize))
-	for start < end {
-		n, err := f.ReadAt(buf[:min(end-start, int64(len(buf)))], start)
-		for at := 0; at < n; {
-			offset := start + int64(at)
-			page := buf[at:min(n, at+PageSize-int(offset%PageSize))]
-			if !IsZero(page) {
+	return sparse.Read(f, extent.Extent{Start: start, End: end}, func(offset int64, p []byte) error {
+		for len(p) > 0 {
+			page := p[:min(len(p), PageSize-int(offset%PageSize))]
+			if !sparse.IsZero(page) {
 				if err := f.WriteAt(zeroPage[:len(page)], offset); err != nil {
 					return err
 				}
 			}
-			at += len(page)
+			p, offset = p[len(page):], offset+int64(len(page))
 		}
-		if err == io.EOF {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		start += int64(n)
-	}
-	return nil
+		return nil
+	})
 }
 
 // Chmod sets the mode, on the same terms as Folder.Chmod.
@@ -143,7 +146,7 @@ func (f *File) Sync() error {
 	if f.isFolder && runtime.GOOS == "windows" {
 		return nil
 	}
-	err := f.folder.do(OpSync, f.name, f.file.Sync)
+	err := f.folder.do(OpSync, f.name, func() error { return syncFile(f.file) })
 	if f.isFolder && (errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported)) {
 		return nil
 	}

@@ -9,7 +9,12 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
+	"sync"
+	"syscall"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/files/watch"
 )
 
 // An Op is a kind of change.
@@ -24,6 +29,8 @@ const (
 	OpSyncAll Op = "sync all"
 	OpRename  Op = "rename"
 	OpRemove  Op = "remove"
+	OpLink    Op = "link"
+	OpLock    Op = "lock"
 )
 
 // A Hook is called before each change, and fails it by returning an error.
@@ -31,31 +38,49 @@ type Hook func(op Op, name string) error
 
 // A Folder is the folder that a transfer is received into.
 type Folder struct {
-	root *os.Root
-	self *os.File // kept open, because syncfs reports failures since the open
-	hook Hook
+	root  *os.Root
+	self  *os.File
+	hook  Hook
+	watch *watch.Watch
+	maker func() int
+
+	// volumes has self and the mounts in it. They stay open, because syncfs reports
+	// the failures since the open.
+	volumes []*os.File
+	byFile  bool // there are more mounts than those
 
 	from, to parent // of the last rename
 }
 
-// Open opens the folder at dir. The hook may be nil.
-func Open(dir string, hook Hook) (*Folder, error) {
+// Open opens the folder at dir, whose reads w follows. The hook may be nil.
+func Open(dir string, w *watch.Watch, hook Hook) (*Folder, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return nil, err
+		return nil, unlistable(dir, err)
 	}
 	self, err := root.Open(".")
 	if err != nil {
 		return nil, errors.Join(err, root.Close())
 	}
-	return &Folder{root: root, self: self, hook: hook}, nil
+	d := &Folder{root: root, self: self, hook: hook, watch: w, volumes: []*os.File{self}}
+	d.maker = sync.OnceValue(d.findMaker)
+	return d, nil
 }
 
 // Close releases the folder's descriptors.
 func (d *Folder) Close() error {
 	d.from.close()
 	d.to.close()
-	return errors.Join(d.self.Close(), d.root.Close())
+	err := d.root.Close()
+	for _, dir := range d.volumes {
+		err = errors.Join(err, dir.Close())
+	}
+	return err
+}
+
+// local returns name as a path of this system, for messages and questions only.
+func (d *Folder) local(name string) string {
+	return filepath.Join(d.root.Name(), filepath.FromSlash(name))
 }
 
 func (d *Folder) do(op Op, name string, change func() error) error {
@@ -64,13 +89,17 @@ func (d *Folder) do(op Op, name string, change func() error) error {
 			return err
 		}
 	}
+	defer func() { _ = d.watch.Progress() }() // the disk answers, so reads that wait are only slow
 	return change()
 }
 
 // Lstat describes name without following a symlink there. It returns nil and
 // no error if there is no such name.
-func (d *Folder) Lstat(name string) (fs.FileInfo, error) {
-	info, err := d.root.Lstat(name)
+func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
+	err = d.watch.Call(d.local(name), func() (err error) {
+		info, err = d.root.Lstat(name)
+		return err
+	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -99,6 +128,11 @@ func (d *Folder) Symlink(target, name string, modified time.Time) error {
 	return err
 }
 
+// Link gives a file one more name, which must be free.
+func (d *Folder) Link(existing, name string) error {
+	return d.do(OpLink, name, func() error { return d.root.Link(existing, name) })
+}
+
 // Chmod sets a mode, unless the owner or the file system does not allow it.
 func (d *Folder) Chmod(name string, mode fs.FileMode) error {
 	return d.do(OpSetMeta, name, func() error { return optional(d.root.Chmod(name, mode)) })
@@ -115,9 +149,10 @@ func (d *Folder) SetTime(name string, modified time.Time) error {
 // settable reports whether t survives package os, which counts nanoseconds.
 func settable(t time.Time) bool { return time.Unix(0, t.UnixNano()).Equal(t) }
 
-// optional lets a transfer succeed on FAT and in other people's folders.
+// optional lets a transfer succeed on FAT, in other people's folders, and where a
+// read-only mount holds all that it should.
 func optional(err error) error {
-	if errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) {
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EROFS) {
 		return nil
 	}
 	return err

@@ -10,11 +10,23 @@ import (
 var ErrLocked = errors.New("locked")
 
 // Lock takes the file's lock until Close, or fails at once with ErrLocked.
-func (f *File) Lock() error { return lockFile(f.file, true) }
+func (f *File) Lock() error {
+	err := f.lock(true)
+	if err != nil && !errors.Is(err, ErrLocked) {
+		return f.claim()
+	}
+	return err
+}
 
-// IsLocked reports whether the lock is held. If it is not, nobody can take it
-// until Close.
-func (f *File) IsLocked() bool { return errors.Is(lockFile(f.file, false), ErrLocked) }
+// IsLocked reports whether the lock is held.
+func (f *File) IsLocked() bool {
+	err := f.lock(false)
+	return errors.Is(err, ErrLocked) || err != nil && f.folder.isClaimed(f.name)
+}
+
+func (f *File) lock(exclusive bool) error {
+	return f.folder.do(OpLock, f.name, func() error { return lockFile(f.file, exclusive) })
+}
 
 // Exclusively runs work while no other receiver does so in this folder. It
 // fails with ErrLocked if its turn has not come in time.

@@ -13,7 +13,7 @@ func (d *Folder) Replace(from, to string) error {
 }
 
 // Rename renames a file, or fails with fs.ErrExist if to is taken. Only one
-// goroutine at a time may call Rename and Symlink.
+// goroutine at a time may call Rename, Symlink and IsMount.
 func (d *Folder) Rename(from, to string) error {
 	return d.do(OpRename, to, func() error {
 		fromDir, err := d.from.open(d.root, path.Dir(from))

@@ -15,7 +15,20 @@ func canSyncAll(*os.File) bool { return true }
 
 func pushToDrive(f *os.File) error { return retry(func() error { return unix.Fsync(int(f.Fd())) }) }
 
-func syncAll(dir *os.File) error { return dir.Sync() }
+func syncFile(f *os.File) error { return fullOrPlain(f.Sync, func() error { return pushToDrive(f) }) }
+
+func syncAll(dir *os.File) error { return syncFile(dir) }
+
+func isMountRoot(*os.File, string) bool { return false }
+
+// spaceOf is never exact, because macOS frees purgeable files as room runs out.
+func spaceOf(dir string) Space {
+	var st unix.Statfs_t
+	if unix.Statfs(dir, &st) != nil || st.Blocks == 0 {
+		return unknownSpace
+	}
+	return Space{Bytes: int64(st.Bavail) * int64(st.Bsize), Files: -1}
+}
 
 func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
 

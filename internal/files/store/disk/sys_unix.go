@@ -26,7 +26,7 @@ func lockFile(f *os.File, exclusive bool) error {
 }
 
 // lock goes on without a lock where folders have none, as on some network
-// file systems. Each journal's own lock still holds there.
+// file systems. Each journal's own lock, or its claim, still holds there.
 func (d *Folder) lock() (unlock func(), err error) {
 	if err := lockFile(d.self, true); errors.Is(err, ErrLocked) {
 		return nil, err
@@ -55,8 +55,19 @@ func HasOtherNames(info fs.FileInfo) bool {
 	return ok && st.Nlink > 1
 }
 
-// SameDevice reports whether two folders lie on one file system.
-func SameDevice(a, b fs.FileInfo) bool {
+// OwnerOf returns the owner of a file.
+func OwnerOf(info fs.FileInfo) Owner {
+	if st, ok := info.Sys().(*syscall.Stat_t); ok {
+		return Owner{int(st.Uid), int(st.Gid)}
+	}
+	return Owner{-1, -1}
+}
+
+func mayWrite(dir string) bool { return unix.Access(dir, unix.W_OK|unix.X_OK) == nil }
+
+func mayBeRunning(pid int) bool { return pid <= 0 || !errors.Is(unix.Kill(pid, 0), unix.ESRCH) }
+
+func sameDevice(a, b fs.FileInfo) bool {
 	x, okA := a.Sys().(*syscall.Stat_t)
 	y, okB := b.Sys().(*syscall.Stat_t)
 	return !okA || !okB || x.Dev == y.Dev

@@ -58,9 +58,32 @@ func setLinkTime(*os.File, string, time.Time) {}
 // FileInfo does not tell on Windows.
 func HasOtherNames(fs.FileInfo) bool { return false }
 
-// SameDevice reports whether two folders lie on one file system. On Windows a
-// mount point is no plain folder, so they do.
-func SameDevice(_, _ fs.FileInfo) bool { return true }
+// OwnerOf returns no owner, which a FileInfo does not tell on Windows.
+func OwnerOf(fs.FileInfo) Owner { return Owner{-1, -1} }
+
+// mayWrite cannot ask, so it leaves the answer to a real try.
+func mayWrite(string) bool { return false }
+
+func mayBeRunning(pid int) bool {
+	h, err := windows.OpenProcess(windows.PROCESS_QUERY_LIMITED_INFORMATION, false, uint32(pid))
+	if err == nil {
+		_ = windows.CloseHandle(h)
+	}
+	return !errors.Is(err, windows.ERROR_INVALID_PARAMETER)
+}
+
+// sameDevice holds for all folders, because on Windows a mount point is no plain one.
+func sameDevice(_, _ fs.FileInfo) bool { return true }
+
+// spaceOf is never exact, because NTFS may compress.
+func spaceOf(dir string) Space {
+	var free, total uint64
+	name, err := windows.UTF16PtrFromString(dir)
+	if err != nil || windows.GetDiskFreeSpaceEx(name, &free, &total, nil) != nil || total == 0 {
+		return unknownSpace
+	}
+	return Space{Bytes: int64(min(free, 1<<61)), Files: -1}
+}
 
 // IsFull reports whether err says that there is no room.
 func IsFull(err error) bool {

@@ -5,6 +5,7 @@ package journal
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"io/fs"
 )
 
 const (
@@ -17,9 +18,10 @@ const (
 
 // The types of frame.
 const (
-	typeNames  = 1
-	typeSentAs = 2
-	typeSpans  = 3
+	typeNames   = 1
+	typeSentAs  = 2
+	typeSpans   = 3
+	typeFolders = 4
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -35,6 +37,18 @@ type Span struct {
 	Path           string // slash-separated, from the receiving folder
 	Offset, Length int64
 }
+
+// A Folder is one whose mode has yet to be set, by a later run if need be.
+type Folder struct {
+	Path string
+	// Made says that the transfer made it. Otherwise it was there, with Mode, and has
+	// been opened to its owner for a moment.
+	Made bool
+	Mode fs.FileMode
+}
+
+// The Unix bits for those that fs.FileMode has elsewhere.
+var specialBits = map[fs.FileMode]int64{fs.ModeSticky: 0o1000, fs.ModeSetgid: 0o2000, fs.ModeSetuid: 0o4000}
 
 // Encode returns the start of a journal.
 func (h Header) Encode() []byte {
@@ -60,6 +74,21 @@ func (e *Encoder) Add(s Span) {
 	e.item(typeSpans, s.Path)
 	e.buf = binary.AppendUvarint(e.buf, uint64(s.Offset))
 	e.buf = binary.AppendUvarint(e.buf, uint64(s.Length))
+}
+
+// AddFolder records f.
+func (e *Encoder) AddFolder(f Folder) {
+	e.item(typeFolders, f.Path)
+	modePlusOne := int64(f.Mode.Perm()) + 1
+	for mode, bit := range specialBits {
+		if f.Mode&mode != 0 {
+			modePlusOne += bit
+		}
+	}
+	if f.Made {
+		modePlusOne = 0
+	}
+	e.buf = binary.AppendUvarint(e.buf, uint64(modePlusOne))
 }
 
 // Bytes returns the frames so far, in the Encoder's own buffer.

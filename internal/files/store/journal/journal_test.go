@@ -3,6 +3,7 @@ package journal
 import (
 	"bytes"
 	"fmt"
+	"io/fs"
 	"reflect"
 	"slices"
 	"strings"
@@ -105,4 +106,24 @@ func FuzzRead(f *testing.F) {
 			t.Fatal("what was read does not survive being written")
 		}
 	})
+}
+
+func TestFoldersArePinnedAndSkippedByThoseWhoWantSpans(t *testing.T) {
+	want := []Folder{{Path: "a", Made: true}, {Path: "b", Mode: 0o555 | fs.ModeSetgid}, {Path: "c"}}
+	var e Encoder
+	for _, f := range want {
+		e.AddFolder(f)
+	}
+	if got := string(e.Bytes()[headBytes:]); got != "\x04\x01a\x00\x01b\xee\x0a\x01c\x01" {
+		t.Errorf("the payload is %q", got)
+	}
+	e.Add(Span{Path: "f", Length: 1})
+	whole := append(Header{Names: []string{"a"}}.Encode(), e.Bytes()...)
+	var got []Folder
+	spans := 0
+	ReadAll(bytes.NewReader(whole), func(Span) { spans++ }, func(f Folder) { got = append(got, f) })
+	Read(bytes.NewReader(whole), func(Span) { spans++ })
+	if !slices.Equal(got, want) || spans != 2 {
+		t.Errorf("read %+v and %d spans", got, spans)
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -15,6 +16,11 @@ import (
 // is an error. It passes each span to visit, or stops before the first one if
 // visit is nil. It returns the length of the sound part that it read.
 func Read(r io.Reader, visit func(Span)) (h Header, sound int64) {
+	return ReadAll(r, visit, func(Folder) {})
+}
+
+// ReadAll is Read for a caller that wants the folders too.
+func ReadAll(r io.Reader, visit func(Span), visitFolder func(Folder)) (h Header, sound int64) {
 	in := bufio.NewReader(r)
 	if start, _ := in.Peek(len(magic)); string(start) != magic {
 		return Header{}, 0
@@ -33,6 +39,8 @@ func Read(r io.Reader, visit func(Span)) (h Header, sound int64) {
 				return h, sound
 			}
 			d.spans(visit)
+		case typeFolders:
+			d.folders(visitFolder)
 		}
 		if d.broken {
 			break
@@ -83,6 +91,24 @@ func (d *decoder) spans(visit func(Span)) {
 	for len(d.rest) > 0 {
 		if s := (Span{Path: d.text(), Offset: d.number(), Length: d.number()}); !d.broken {
 			visit(s)
+		}
+	}
+}
+
+func (d *decoder) folders(visit func(Folder)) {
+	for len(d.rest) > 0 {
+		path, bits := d.text(), d.number()-1
+		f := Folder{Path: path, Made: bits < 0}
+		if !f.Made {
+			f.Mode = fs.FileMode(bits).Perm()
+			for mode, bit := range specialBits {
+				if bits&bit != 0 {
+					f.Mode |= mode
+				}
+			}
+		}
+		if !d.broken {
+			visit(f)
 		}
 	}
 }

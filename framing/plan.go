@@ -1,0 +1,50 @@
+package framing
+
+// Plan is one part of the receiver's answer to the manifest: the bytes of the
+// stream that it may have already.
+type Plan struct {
+	Part, Parts int
+	// Present bytes are in files that may not be replaced. They are all checked
+	// before any data is sent. Held bytes are checked while data flows.
+	Present, Held []Range
+	// Spared bytes are neither checked nor sent. They and Room need FeatureSavings.
+	Spared []Range
+	Room   Room
+}
+
+// Room says, in part 0 of a plan, whether the transfer is likely to fit.
+type Room struct {
+	// Warning, unless it is empty, says why it may not. It is cut to MaxMessage.
+	Warning string
+	// Limited says that no more than Limit of the bytes that the plan does not list can
+	// be stored. Aligned pages of 4096 zeros do not count.
+	Limited bool
+	Limit   int64
+}
+
+func (*Plan) frameType() uint64 { return typePlan }
+
+func (l *Plan) appendFields(b []byte) []byte {
+	b = appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
+	if len(l.Spared) == 0 && l.Room == (Room{}) {
+		return b
+	}
+	b = appendText(appendRanges(b, l.Spared), clip(l.Room.Warning, MaxMessage))
+	return appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit)
+}
+
+func (l *Plan) parseFields(p *parser) {
+	l.Parts = p.int("number of parts", 1, MaxPlanParts)
+	l.Part = p.int("part", 0, l.Parts-1)
+	l.Present = p.ranges(MaxPlanRanges)
+	l.Held = p.ranges(MaxPlanRanges)
+
+	// Readers have always skipped what follows, so a flaw there is no error.
+	more := parser{rest: p.rest}
+	spared, room := more.ranges(MaxPlanRanges), Room{Warning: more.text("warning", MaxMessage)}
+	more.flags(&room.Limited)
+	room.Limit = more.int64("room", 0, maxNumber)
+	if more.err == nil {
+		l.Spared, l.Room = spared, room
+	}
+}

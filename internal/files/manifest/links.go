@@ -1,0 +1,55 @@
+package manifest
+
+// FirstName returns the earliest entry that is the same file as entry i, which is i
+// unless that is a hard link.
+func (m *Manifest) FirstName(i int) int {
+	if first, ok := m.links[int32(i)]; ok {
+		return int(first)
+	}
+	return i
+}
+
+// HardLinks returns the entries of each file that has several, in order, by the first.
+func (m *Manifest) HardLinks() map[int][]int {
+	names := make(map[int][]int)
+	for i := range m.nodes {
+		if first := m.FirstName(i); first != i {
+			if names[first] == nil {
+				names[first] = []int{first}
+			}
+			names[first] = append(names[first], i)
+		}
+	}
+	return names
+}
+
+// linkBack finds the field of a hard link in an extension, or returns 0.
+func linkBack(extension []byte) uint64 {
+	for fields := (parser{rest: extension}); len(fields.rest) > 0; {
+		tag, length := fields.uvarint(), fields.uvarint()
+		if length > uint64(len(fields.rest)) {
+			break
+		}
+		if tag == tagLink {
+			fields.rest = fields.rest[:length]
+			return fields.uvarint()
+		}
+		fields.rest = fields.rest[length:]
+	}
+	return 0
+}
+
+// addLink makes the last entry a hard link. Readers have always skipped extensions,
+// so one that makes no sense is no error: the entry stays a file of its own.
+func (m *Manifest) addLink(back uint64) {
+	last := len(m.nodes) - 1
+	if back == 0 || back > uint64(last) {
+		return
+	}
+	if first := m.FirstName(last - int(back)); m.Kind(first) == File && m.Extent(first).Len() == m.Extent(last).Len() {
+		if m.links == nil {
+			m.links = make(map[int32]int32)
+		}
+		m.links[int32(last)] = int32(first)
+	}
+}

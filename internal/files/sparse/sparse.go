@@ -1,0 +1,54 @@
+// Package sparse finds the holes of a file, and reads around them.
+package sparse
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/udmtransfer/udm/internal/support/extent"
+)
+
+const chunkSize = 256 << 10
+
+// A File may have holes. Its position is used only to ask for them, so goroutines
+// may share it.
+type File interface {
+	io.ReaderAt
+	io.Seeker
+}
+
+// NextData returns the first part of within that is no hole. If there is none, it
+// is the empty extent at the end. Where the system does not tell, all is data.
+func NextData(f io.Seeker, within extent.Extent) extent.Extent {
+	data, known := seek(f, within.Start)
+	if !known {
+		return within
+	}
+	return extent.Extent{Start: min(data.Start, within.End), End: min(data.End, within.End)}
+}
+
+// Read passes the bytes of within to use, in rising order and in one reused buffer.
+// It skips holes, and whatever lies past the end of the file.
+func Read(f File, within extent.Extent, use func(offset int64, p []byte) error) error {
+	var buffer []byte
+	for within.Len() > 0 {
+		data := NextData(f, within)
+		if buffer == nil && data.Len() > 0 {
+			buffer = make([]byte, min(within.Len(), chunkSize))
+		}
+		for at := data.Start; at < data.End; at += chunkSize {
+			n, err := f.ReadAt(buffer[:min(data.End-at, chunkSize)], at)
+			if err != nil && err != io.EOF {
+				return err
+			}
+			if useErr := use(at, buffer[:n]); useErr != nil || err == io.EOF {
+				return useErr
+			}
+		}
+		within.Start = data.End
+	}
+	return nil
+}
+
+// IsZero reports whether p holds only zeros.
+func IsZero(p []byte) bool { return len(p) == 0 || p[0] == 0 && bytes.Equal(p[1:], p[:len(p)-1]) }

@@ -1,0 +1,91 @@
+package disk
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+)
+
+// ProbeSuffix ends the name of what is made for a moment, to learn something.
+const ProbeSuffix = ".udm-probe"
+
+// ErrUnlistable says that a folder may be entered but not read. Confining a transfer
+// to a folder, locking it and syncing it all need it open for reading.
+var ErrUnlistable = errors.New("it may be written to but not listed, and udm needs both")
+
+// unlistable explains why a folder could not be opened.
+func unlistable(dir string, err error) error {
+	if errors.Is(err, fs.ErrPermission) && mayWrite(dir) {
+		return ErrUnlistable
+	}
+	return err
+}
+
+// CheckOpen returns why an existing folder cannot be looked into, if it cannot.
+func (d *Folder) CheckOpen(name string) error {
+	f, err := d.OpenFolder(name)
+	if err != nil {
+		return unlistable(d.local(name), err)
+	}
+	_, err = d.Lstat(path.Join(name, ProbeSuffix))
+	return cmp.Or(err, f.Close())
+}
+
+// CheckWrite returns why nothing can be made in an existing folder, if so. The system's
+// yes is believed. Its no is put to the test, since it overlooks capabilities.
+func (d *Folder) CheckWrite(name string) error {
+	if mayWrite(d.local(name)) {
+		return nil
+	}
+	_, err := d.tryCreate(name)
+	return err
+}
+
+// tryCreate makes a file in a folder, describes it and removes it.
+func (d *Folder) tryCreate(folder string) (fs.FileInfo, error) {
+	name := path.Join(folder, "."+rand.Text()+ProbeSuffix)
+	f, err := d.Create(name, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	info, err := f.Stat()
+	return info, cmp.Or(err, f.Close(), d.Remove(name))
+}
+
+// An Owner is a user and a group. Either is -1 if it is unknown, or to be left alone.
+type Owner struct{ User, Group int }
+
+// IsOurs reports whether this process may do to a file what its owner may.
+func IsOurs(info fs.FileInfo) bool {
+	return os.Geteuid() <= 0 || OwnerOf(info).User == os.Geteuid()
+}
+
+// IsForeign reports whether another user made what info describes. Root takes over
+// anyone's files, unless the receiving folder is a shared one.
+func (d *Folder) IsForeign(info fs.FileInfo) bool {
+	user := OwnerOf(info).User
+	if user == os.Geteuid() || user < 0 {
+		return false
+	}
+	if top, err := d.self.Stat(); err == nil && os.Geteuid() == 0 && top.Mode()&0o022 == 0 {
+		return false
+	}
+	return user != d.maker()
+}
+
+// findMaker returns the owner of the files that this process makes, which FAT, SMB
+// and NFS may take to be someone else.
+func (d *Folder) findMaker() int {
+	if info, _ := d.tryCreate("."); info != nil {
+		return OwnerOf(info).User
+	}
+	return os.Geteuid()
+}
+
+// Chown sets the owner, and reports whether that was allowed.
+func (f *File) Chown(o Owner) bool {
+	return f.folder.do(OpSetMeta, f.name, func() error { return f.file.Chown(o.User, o.Group) }) == nil
+}

@@ -1,0 +1,50 @@
+package disk
+
+import (
+	"io/fs"
+	"path"
+)
+
+// maxVolumes bounds the mounts that are kept open, to be synced as a whole.
+const maxVolumes = 32
+
+// IsMount reports whether something is mounted at name, which lies in the folder that
+// parent describes. Only Linux 5.8 and later tell of bind mounts, and of files.
+func (d *Folder) IsMount(name string, info, parent fs.FileInfo) bool {
+	if info.IsDir() && !sameDevice(info, parent) {
+		return true
+	}
+	dir, err := d.to.open(d.root, path.Dir(name))
+	return err == nil && isMountRoot(dir, path.Base(name))
+}
+
+// AddVolume makes each Batch cover the file system of a folder too.
+func (d *Folder) AddVolume(name string) {
+	if len(d.volumes) < maxVolumes {
+		if dir, err := d.root.Open(name); err == nil {
+			d.volumes = append(d.volumes, dir)
+			return
+		}
+	}
+	d.byFile = true
+}
+
+// Space is what a file system has left for this process.
+type Space struct {
+	// Bytes and Files are -1 if it does not tell.
+	Bytes, Files int64
+	// Exact says that it neither compresses nor shares data, so that no more will fit.
+	Exact bool
+}
+
+var unknownSpace = Space{Bytes: -1, Files: -1}
+
+// Space returns that of the file system of a folder.
+func (d *Folder) Space(name string) Space {
+	space := unknownSpace
+	_ = d.watch.Call(d.local(name), func() error {
+		space = spaceOf(d.local(name))
+		return nil
+	})
+	return space
+}

@@ -1,0 +1,151 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/sparse"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// This file reads the files that have the final names already. Their bytes stand in
+// for those that match, so Commit makes sure that they have not changed since.
+
+// scanExisting passes what a piece of an existing file holds to use, less its holes
+// and whatever has gone missing.
+func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
+	i, file := piece.Entry, s.m.Extent(piece.Entry)
+	var sum stamp.Sum
+	var useErr error
+	err := s.files.Use(^i,
+		func() (*disk.File, error) { return s.disk.OpenFile(s.final(i), os.O_RDONLY) },
+		func(f *disk.File) error {
+			return sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
+				sum ^= stamp.SumOf(p, offset, file.Len())
+				part := extent.Extent{Start: offset, End: offset + int64(len(p))}.Shift(file.Start)
+				useErr = cmp.Or(s.watch.Progress(), use(narrow(piece, part), p))
+				return useErr
+			})
+		})
+	switch {
+	case useErr != nil:
+		return useErr
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return s.refuse(i, s.cannot("read", s.final(i), err))
+	}
+	s.tally.Add(i, piece.Extent, sum)
+	return nil
+}
+
+func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
+	clear(p)
+	return s.scanExisting(piece, func(part manifest.Piece, have []byte) error {
+		copy(within(p, piece.Extent, part.Extent), have)
+		return nil
+	})
+}
+
+var errDiffers = errors.New("it differs")
+
+// matchesExisting compares a piece of an existing file with p, or with zeros for nil.
+func (s *Store) matchesExisting(piece manifest.Piece, p []byte) (bool, error) {
+	if p != nil {
+		have := make([]byte, len(p))
+		err := s.readExisting(piece, have)
+		return slices.Equal(have, p), err
+	}
+	err := s.scanExisting(piece, func(_ manifest.Piece, have []byte) error {
+		if !sparse.IsZero(have) {
+			return errDiffers
+		}
+		return nil
+	})
+	if errors.Is(err, errDiffers) {
+		return false, nil
+	}
+	return true, err
+}
+
+// takenFromExisting returns the parts of want that existing files have to supply.
+func (s *Store) takenFromExisting(want extent.Extent) (parts extent.Set) {
+	for _, e := range s.existing.Within(want) {
+		parts = append(parts, s.notInPartial(e)...)
+	}
+	return parts
+}
+
+// completeFromExisting copies what matched in old files to their partial files.
+func (s *Store) completeFromExisting(ctx context.Context, files []int) error {
+	copyChunk := func(part manifest.Piece, p []byte) error {
+		if err := ctx.Err(); err != nil {
+			return fault.Interrupted.Wrap(err)
+		}
+		return s.cannot("write", s.final(part.Entry), s.put(part, p))
+	}
+	for _, i := range files {
+		file := manifest.Piece{Extent: s.m.Extent(i), Entry: i}
+		for _, gap := range s.takenFromExisting(file.Extent) {
+			if s.isLeftover(i) { // it may hold anything where holes are not copied
+				if err := s.put(narrow(file, gap), nil); err != nil {
+					return s.cannot("write", s.final(i), err)
+				}
+			}
+			if err := s.scanExisting(narrow(file, gap), copyChunk); err != nil {
+				return err
+			}
+		}
+	}
+	// From here on files are opened by name, which shows any that vanished.
+	return s.cannot("write in", ".", s.files.Flush())
+}
+
+// checkExisting sees that the existing files still hold what was read from them. It
+// runs before any rename, which would touch files that are hard links of each other.
+func (s *Store) checkExisting() error {
+	for _, i := range slices.Sorted(maps.Keys(s.stamps)) {
+		if s.isOmitted(i) || !s.isKept(i) && len(s.takenFromExisting(s.m.Extent(i))) == 0 {
+			continue
+		}
+		same, err := s.isUnchanged(i)
+		if err = s.cannot("look at", s.final(i), err); err == nil && !same {
+			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.show(s.final(i)))
+		}
+		if err := s.refuse(i, err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) isUnchanged(i int) (bool, error) {
+	info, err := s.disk.Lstat(s.final(i))
+	switch {
+	case info == nil || !info.Mode().IsRegular():
+		return false, err
+	case stamp.Of(info) == s.stamps[i]:
+		return true, nil
+	case s.isKept(i) && info.Size() != s.stamps[i].Size:
+		return false, nil
+	}
+	f, err := s.disk.OpenFile(s.final(i), os.O_RDONLY)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = f.Close() }()
+	return s.tally.Confirm(i, s.m.Extent(i), f, s.watch.Progress)
+}
+
+// isKept reports whether the existing file of entry i stays, as none of it was rewritten.
+func (s *Store) isKept(i int) bool {
+	file := s.m.Extent(i)
+	return s.slots[i].inPlace && s.notInPartial(file).Len() == file.Len()
+}

@@ -1,0 +1,111 @@
+package tree
+
+import (
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/sparse"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/support/extent"
+)
+
+const (
+	// maxCaptured bounds the contents of files that do not know their size.
+	maxCaptured = 64 << 20
+	// A hole shorter than minHole, or past the first maxHoles, is read like data.
+	minHole  = 64 << 10
+	maxHoles = 1 << 20
+)
+
+// file scans a regular file. It opens it, which is the only sure test that it can be read.
+func (sc *scanner) file(path, name string) error {
+	f, err := open(sc.watch, path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	info, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	if !info.Mode().IsRegular() {
+		return errChanged
+	}
+	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
+	content, err := sc.capture(f, info)
+	switch {
+	case err != nil:
+		return err
+	case content != nil:
+		e.Size, sc.source.captured[len(sc.entries)] = int64(len(content)), content
+		sc.capturedBytes += e.Size
+	default:
+		if err := sc.findHoles(f, e.Size); err != nil {
+			return err
+		}
+		e.LinkBack = sc.linkBack(info)
+	}
+	sc.add(e, info)
+	now := time.Now()
+	if settled := now.Add(stamp.Of(info).Unsettled(now)); settled.After(sc.settled) {
+		sc.settled = settled
+	}
+	return nil
+}
+
+// capture returns the contents of a file that makes them up as it is read, and nil
+// for any other. Such a file reports no size, as in /proc, or one page, as in /sys.
+func (sc *scanner) capture(f *os.File, info fs.FileInfo) ([]byte, error) {
+	if info.Size() != 0 && (info.Size() != int64(os.Getpagesize()) || !stamp.TakesNoRoom(info)) {
+		return nil, nil
+	}
+	room := maxCaptured - sc.capturedBytes
+	content, err := io.ReadAll(io.LimitReader(f, max(room, info.Size())+int64(os.Getpagesize())))
+	if err != nil || int64(len(content)) == info.Size() {
+		return nil, err
+	}
+	switch after, err := f.Stat(); {
+	case err != nil:
+		return nil, err
+	case after.Size() != info.Size():
+		return nil, errChanged
+	case int64(len(content)) > room:
+		return nil, errWrongSize
+	}
+	return content, nil
+}
+
+// findHoles notes the holes of the file that comes next in the stream.
+func (sc *scanner) findHoles(f *os.File, size int64) error {
+	var holes extent.Set
+	for rest := (extent.Extent{End: size}); rest.Len() >= minHole && len(sc.source.holes)+len(holes) < maxHoles; {
+		data := sparse.NextData(f, rest)
+		if hole := (extent.Extent{Start: rest.Start, End: data.Start}); hole.Len() >= minHole {
+			holes = append(holes, hole.Shift(sc.size))
+		}
+		rest.Start = data.End
+		if err := sc.watch.Progress(); err != nil {
+			return err
+		}
+	}
+	for _, hole := range holes {
+		sc.source.holes.Add(hole)
+	}
+	return nil
+}
+
+// linkBack returns the manifest.Entry.LinkBack of the file that comes next.
+func (sc *scanner) linkBack(info fs.FileInfo) int {
+	link, ok := stamp.LinkOf(info)
+	if !ok {
+		return 0
+	}
+	if first, seen := sc.firstNames[link]; seen {
+		return len(sc.entries) - first
+	}
+	sc.firstNames[link] = len(sc.entries)
+	return 0
+}

@@ -1,0 +1,205 @@
+package tree
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"sync"
+
+	"github.com/udmtransfer/udm/internal/files/handles"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A Reader reads a Source for one transfer. Goroutines may share it.
+type Reader struct {
+	source *Source
+	watch  *watch.Watch
+	files  handles.Cache[*os.File]
+	names  func() map[int][]int // all names of each file that has several, by the first
+	tally  stamp.Tally
+
+	mu      sync.Mutex
+	doubted map[int]bool  // by first name, the files whose stamp has differed at a read
+	failed  map[int]error // by first name, why a file could not be read
+	readAs  map[int]int   // for the first name of a file, a later one by which it was read
+}
+
+// Open returns a Reader, which must be closed.
+func (s *Source) Open(w *watch.Watch) *Reader {
+	r := &Reader{source: s, watch: w, doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error)}
+	r.names = sync.OnceValue(s.manifest.HardLinks)
+	for _, hole := range s.holes {
+		for piece := range s.manifest.Pieces(hole) {
+			r.tally.Add(piece.Entry, piece.Extent, 0) // the scan has read them, in effect
+		}
+	}
+	return r
+}
+
+// Manifest is that of the Source.
+func (r *Reader) Manifest() *manifest.Manifest { return r.source.manifest }
+
+// Holes returns the parts of the stream that are known to hold only zeros.
+func (r *Reader) Holes() extent.Set { return r.source.holes }
+
+// Read fills p with a piece of the stream. The bytes belong to one version of the
+// file only if Unchanged says so afterwards.
+func (r *Reader) Read(piece manifest.Piece, p []byte) error {
+	i := piece.Entry
+	if content, ok := r.source.captured[i]; ok {
+		copy(p, content[piece.Offset:])
+		return nil
+	}
+	err := r.readBy(i, piece, p)
+	if err != nil && !errors.Is(err, fault.Interrupted) {
+		return r.readByOtherName(piece, p, err)
+	}
+	return err
+}
+
+// readBy reads a piece by the path of this entry, which is a name of the piece's file.
+func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
+	path := r.source.path(name)
+	return explain(path, r.watch.Call(path, func() error {
+		err := r.files.Use(name,
+			func() (*os.File, error) { return open(r.watch, path) },
+			func(f *os.File) error { return r.read(f, piece, p) })
+		if err != nil {
+			// A change explains more than the error that it caused.
+			if info, statErr := os.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(stamp.Of(info)) {
+				return r.compare(name, info)
+			}
+		}
+		return err
+	}))
+}
+
+// readByOtherName gets past a name that was removed or replaced, for the sake of the
+// file's other names, whose bytes these are too. If it fails, so do they all.
+func (r *Reader) readByOtherName(piece manifest.Piece, p []byte, err error) error {
+	first := r.source.manifest.FirstName(piece.Entry)
+	for _, name := range r.names()[first] {
+		if name != piece.Entry && r.readBy(name, piece, p) == nil {
+			return nil
+		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.failed[first] = err
+	return err
+}
+
+// read looks at the stamp last, because a write changes it before the data.
+func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
+	i, file := piece.Entry, r.source.manifest.Extent(piece.Entry)
+	data := r.source.holes.Gaps(piece.Extent)
+	for _, hole := range data.Gaps(piece.Extent) {
+		clear(p[hole.Start-piece.Start : hole.End-piece.Start])
+	}
+	for _, e := range data {
+		if _, err := f.ReadAt(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start); errors.Is(err, io.EOF) {
+			return errWrongSize
+		} else if err != nil {
+			return err
+		}
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	if err := r.compare(i, info); err != nil {
+		return err
+	}
+	if piece.End == file.End && stamp.TakesNoRoom(info) {
+		if n, _ := f.ReadAt(make([]byte, 1), file.Len()); n > 0 {
+			return errWrongSize
+		}
+	}
+	for _, e := range data {
+		r.tally.Add(i, e, stamp.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	first := r.source.manifest.FirstName(i)
+	if stamp.Of(info) != r.source.stamps[i] {
+		r.doubted[first] = true
+	}
+	if first != i {
+		r.readAs[first] = i
+	}
+	return nil
+}
+
+// compare returns an error if info shows for sure that entry i has changed.
+func (r *Reader) compare(i int, info fs.FileInfo) error {
+	switch was := r.source.stamps[i]; {
+	case !info.Mode().IsRegular():
+		return errChanged
+	case info.Size() < was.Size:
+		return errTruncated
+	case info.Size() > was.Size:
+		return errGrew
+	case !was.Resembles(stamp.Of(info)):
+		return errChanged
+	}
+	return nil
+}
+
+// Unchanged checks that the file of entry i is as it was scanned and read. If its
+// stamp leaves doubt, it reads the file again. No Read may run at the same time.
+func (r *Reader) Unchanged(i int) error {
+	if _, ok := r.source.captured[i]; ok {
+		return nil
+	}
+	path, first := r.source.path(i), r.source.manifest.FirstName(i)
+	err := explain(path, r.watch.Call(path, func() error {
+		info, err := os.Stat(path)
+		if err != nil {
+			return err
+		}
+		if err := r.compare(i, info); err != nil || stamp.Of(info) == r.source.stamps[i] && !r.doubted[first] {
+			return err
+		}
+		return r.confirm(i, path)
+	}))
+	return cmp.Or(err, r.failed[first])
+}
+
+// confirm compares a file with what was read of it, by this name or by another.
+func (r *Reader) confirm(i int, path string) error {
+	f, err := open(r.watch, path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	names := []int{i}
+	if first := r.source.manifest.FirstName(i); first != i {
+		names = append(names, first)
+	}
+	if other, ok := r.readAs[r.source.manifest.FirstName(i)]; ok && other != i {
+		names = append(names, other)
+	}
+	for _, name := range names {
+		if same, err := r.tally.Confirm(name, r.source.manifest.Extent(name), f, r.watch.Progress); err != nil {
+			return err
+		} else if !same {
+			return errChanged
+		}
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	return r.compare(i, info)
+}
+
+// Close releases the open files.
+func (r *Reader) Close() {
+	_ = r.watch.Call(r.source.path(0), r.files.Close) // they were only read
+}

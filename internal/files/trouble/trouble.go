@@ -1,0 +1,71 @@
+// Package trouble words the errors of a file system for people.
+package trouble
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// Cause strips the paths from err, as they are unquoted and often hidden ones.
+func Cause(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	if e, ok := errors.AsType[*os.LinkError](err); ok {
+		return e.Err
+	}
+	return err
+}
+
+var remedies = []struct {
+	advice string
+	causes []error
+}{
+	{"check the disk", []error{syscall.EIO}},
+	{"raise the quota or make room", []error{syscall.EDQUOT}},
+	{"mount the file system for writing or choose another --out", []error{syscall.EROFS}},
+	{"choose an --out that takes files of this size", []error{syscall.EFBIG}},
+	{"raise the limit on open files (ulimit -n)", []error{syscall.EMFILE, syscall.ENFILE}},
+	{"free some memory", []error{syscall.ENOMEM}},
+	{"shorten the name", []error{syscall.ENAMETOOLONG}},
+	{"mend the loop of symlinks", []error{syscall.ELOOP}},
+	{"unmount it or end the program that uses it", []error{syscall.EBUSY, syscall.ETXTBSY}},
+	{"check that the drive or server is still there and mount it afresh", []error{
+		syscall.ESTALE, syscall.ENOTCONN, syscall.ENODEV, syscall.ENXIO, syscall.ETIMEDOUT, syscall.EHOSTDOWN, syscall.ECONNABORTED,
+	}},
+	{"use a file system that can do this", []error{errors.ErrUnsupported, syscall.EINVAL, syscall.EXDEV, syscall.EMLINK, syscall.ENOLCK}},
+}
+
+// Advice returns what is likely to mend err, or else the fallback.
+func Advice(err error, fallback string) string {
+	for _, remedy := range remedies {
+		for _, cause := range remedy.causes {
+			if errors.Is(err, cause) {
+				return remedy.advice
+			}
+		}
+	}
+	return fallback
+}
+
+// Describe names the type of a file, with its article.
+func Describe(mode fs.FileMode) string {
+	switch {
+	case mode.IsRegular():
+		return "a file"
+	case mode.IsDir():
+		return "a folder"
+	case mode&fs.ModeSymlink != 0:
+		return "a symlink"
+	case mode&fs.ModeNamedPipe != 0:
+		return "a FIFO"
+	case mode&fs.ModeSocket != 0:
+		return "a socket"
+	case mode&fs.ModeDevice != 0:
+		return "a device"
+	default:
+		return "a special file"
+	}
+}

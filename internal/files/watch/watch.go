@@ -1,0 +1,115 @@
+// Package watch gives up on work whose calls to a file system do not return, as on
+// a server that has gone. No such call can be cancelled, so the work is left behind,
+// and ends by itself if the call ever does return.
+package watch
+
+import (
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// grace is how long a call is waited for once the work has been told to stop.
+const grace = 500 * time.Millisecond
+
+// A Watch follows the calls of one run of work. Goroutines may share it.
+type Watch struct {
+	timeout time.Duration
+	stopped chan struct{} // closed once the work should end
+
+	mu      sync.Mutex
+	pending []*string     // the paths of the calls under way, oldest first; a few for each goroutine
+	silence time.Duration // for which calls were under way and none returned
+}
+
+// New returns a Watch that gives up once no call has returned for the timeout. So
+// calls that queue at a slow disk are not held against it.
+func New(timeout time.Duration) *Watch {
+	return &Watch{timeout: timeout, stopped: make(chan struct{})}
+}
+
+// Run returns the error of work, unless that hangs. It may be called once.
+func (w *Watch) Run(ctx context.Context, work func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	context.AfterFunc(ctx, func() { close(w.stopped) })
+	result := make(chan error, 1)
+	go func() { result <- work(ctx) }()
+	// Counting ticks leaves out any time in which the process did not run.
+	interval := max(time.Millisecond, min(w.timeout/10, 100*time.Millisecond))
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-ticker.C:
+		}
+		switch path, silence := w.tick(interval); {
+		case silence > grace && ctx.Err() != nil:
+			return fault.Interrupted.Wrap(ctx.Err())
+		case silence > w.timeout:
+			return fault.Storage.Errorf("reading %q has hung for %v; check its drive or server and whether a program holds a lease on it, or give a longer --timeout", path, w.timeout)
+		}
+	}
+}
+
+func (w *Watch) tick(interval time.Duration) (oldest string, silence time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.pending) == 0 {
+		return "", 0
+	}
+	w.silence += interval
+	return *w.pending[0], w.silence
+}
+
+// Call runs call, which reads what is at path.
+func (w *Watch) Call(path string, call func() error) error {
+	w.mu.Lock()
+	w.pending = append(w.pending, &path)
+	w.mu.Unlock()
+	defer func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.pending, w.silence = slices.DeleteFunc(w.pending, func(p *string) bool { return p == &path }), 0
+	}()
+	return call()
+}
+
+// Progress says that a call of several reads has got further. It fails once the work
+// should end.
+func (w *Watch) Progress() error {
+	w.mu.Lock()
+	w.silence = 0
+	w.mu.Unlock()
+	select {
+	case <-w.stopped:
+		return fault.Interrupted.Wrap(context.Canceled)
+	default:
+		return nil
+	}
+}
+
+// Open repeats an open with O_NONBLOCK while another program holds a lease on the
+// file. The first try tells the holder, whom the kernel gives 45 s by default. An open
+// without that flag would wait by itself, but also for ever at a FIFO.
+func (w *Watch) Open(open func() (*os.File, error)) (*os.File, error) {
+	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
+		f, err := open()
+		if !errors.Is(err, syscall.EWOULDBLOCK) {
+			return f, err
+		}
+		select {
+		case <-w.stopped:
+			return nil, fault.Interrupted.Wrap(context.Canceled)
+		case <-time.After(pause):
+		}
+	}
+}

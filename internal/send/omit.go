@@ -1,0 +1,48 @@
+package send
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+var errOutdated = errors.New("the receiver's udm is too old for --keep-going: it is not told what is left out, " +
+	"and a file that changes or is refused still ends the transfer")
+
+// failed takes a failure to read an entry. It returns nil if that is left out.
+func (s *Sender) failed(entry int, cause error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if cause == nil || s.ledger.IsOmitted(entry) && !errors.Is(cause, fault.Interrupted) {
+		return nil
+	}
+	m := s.ledger.Manifest
+	policy := omission.Choose(s.keepGoing, true)
+	switch {
+	case m.IsSingleFile(): // there is no rest, and the receiver may be passing its bytes on
+		return fault.KindOf(cmp.Or(s.ledger.Outcome(), cause)).Wrap(cause)
+	case s.keepGoing && !s.ledger.Partial:
+		policy = omission.Outdated
+	}
+	if err := policy.Judge(cause, s.ledger.Omissions.Own()); err != nil {
+		return err
+	}
+	s.ledger.LeaveOut(omission.Omission{Entry: entry, Path: m.Path(entry), Err: cause})
+	s.work.omitted.Add(m.Extent(entry))
+	s.mu.Changed()
+	return nil
+}
+
+// takeOmissions learns what the receiver leaves out. The lock is held.
+func (s *Sender) takeOmissions(f *framing.Omissions) error {
+	news, err := s.ledger.TakeOmissions(f)
+	for _, o := range news {
+		if o.Entry != omission.Unlisted {
+			s.work.omitted.Add(s.ledger.Manifest.Extent(o.Entry))
+		}
+	}
+	return err
+}

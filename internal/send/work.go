@@ -1,0 +1,123 @@
+package send
+
+import (
+	"context"
+
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/support/extent"
+)
+
+// maxChecks bounds the checks under way, so that data never queues behind
+// more than a moment's hashing at the receiver.
+const maxChecks = 256
+
+// A workList is what is left to read of a tree.
+type workList struct {
+	present, held, missing extent.Set
+	holes                  extent.Set // that the receiver takes as such
+	omitted                extent.Set // since the plan
+	// checks has the extent of each check that is under way, by the number of
+	// the block that would replace it.
+	checks map[int64]extent.Extent
+	// presentFirst holds data back until the present bytes are checked, because a
+	// mismatch there refuses the transfer.
+	presentFirst bool
+}
+
+// A job is a block that has its number, but no content yet.
+type job struct {
+	number  int64
+	kind    block.Kind
+	extent  extent.Extent
+	resumed bool // it is a hole where the receiver has something already
+}
+
+func (w *workList) empty() bool { return len(w.present)+len(w.held)+len(w.missing) == 0 }
+
+// nextJob waits for work, and returns the zero job when there will be no more.
+func (s *Sender) nextJob(ctx context.Context, m *manifest.Manifest) (j job, err error) {
+	err = s.mu.Await(ctx, func() bool {
+		j = s.takeJob(m)
+		return j.kind != 0 || s.work.empty() && !s.scheduler.Undecided()
+	})
+	return j, err
+}
+
+// takeJob puts data first, so that checks only use time that is left over.
+func (s *Sender) takeJob(m *manifest.Manifest) job {
+	w, size := &s.work, int64(s.geometry.Capacity())
+	w.skipOmitted()
+	w.presentFirst = w.presentFirst && len(w.present)+len(w.checks) > 0
+	if s.wantsBlock() {
+		if number, ok := s.scheduler.ReserveWanted(s.blockCost()); ok {
+			return job{number: number, kind: block.Data, extent: w.checks[number]}
+		}
+		if !w.presentFirst && len(w.missing) > 0 && s.scheduler.HasRoom(s.blockCost()) {
+			j := w.next(w.missing, block.Data, size)
+			j.number, _ = s.scheduler.Reserve(s.blockCost())
+			drop(&w.missing, j.extent.End)
+			return j
+		}
+	}
+	unchecked := &w.held
+	if w.presentFirst {
+		unchecked = &w.present
+	}
+	if len(*unchecked) == 0 || len(w.checks) >= maxChecks || !s.scheduler.HasRoom(s.blockCost()) {
+		return job{}
+	}
+	j := w.next(*unchecked, block.Check, size)
+	if j.kind == block.Hole {
+		j.number, _ = s.scheduler.Reserve(s.blockCost())
+		j.resumed = true
+	} else {
+		j.number, _ = s.scheduler.ReserveCheck(s.blockCost())
+		j.extent = checkable(j.extent, m, s.geometry)
+		w.checks[j.number+1] = j.extent
+	}
+	drop(unchecked, j.extent.End)
+	return j
+}
+
+// next describes the block at the start of a set: a hole, or else one of this kind. That
+// ends by the next multiple of size, so that blocks stay aligned in a file whatever is
+// missing of it.
+func (w *workList) next(set extent.Set, kind block.Kind, size int64) job {
+	e, holes := set[0], w.holes.From(set[0].Start)
+	switch {
+	case len(holes) == 0:
+	case holes[0].Start <= e.Start:
+		return job{kind: block.Hole, extent: extent.Extent{Start: e.Start, End: min(e.End, holes[0].End, e.Start+block.MaxHole)}}
+	default:
+		e.End = min(e.End, holes[0].Start)
+	}
+	return job{kind: kind, extent: extent.Extent{Start: e.Start, End: min(e.End, (e.Start/size+1)*size)}}
+}
+
+// skipOmitted sees that no block starts in what is left out.
+func (w *workList) skipOmitted() {
+	for _, set := range []*extent.Set{&w.present, &w.held, &w.missing} {
+		for len(*set) > 0 && w.omitted.Has((*set)[0].Start) {
+			drop(set, w.omitted.From((*set)[0].Start)[0].End)
+		}
+	}
+}
+
+// drop removes all before end from a set.
+func drop(set *extent.Set, end int64) {
+	if *set = set.From(end); len(*set) > 0 {
+		(*set)[0].Start = max((*set)[0].Start, end)
+	}
+}
+
+// checkable shortens an extent until the hashes of its pieces fit in a block.
+func checkable(e extent.Extent, m *manifest.Manifest, g block.Geometry) extent.Extent {
+	room := g.Capacity() / block.HashSize
+	for piece := range m.Pieces(e) {
+		if room--; room == 0 {
+			return extent.Extent{Start: e.Start, End: piece.End}
+		}
+	}
+	return e
+}

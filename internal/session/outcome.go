@@ -1,0 +1,72 @@
+package session
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A partial is the outcome of a transfer that has stored all but its omissions. It has
+// the kind of the first of them.
+type partial struct{ error }
+
+func (p partial) Unwrap() error { return p.error }
+
+// delivered reports whether the receiver has stored all that it is going to.
+func delivered(outcome error) bool {
+	_, isPartial := errors.AsType[partial](outcome)
+	return outcome == nil || isPartial
+}
+
+// Outcome is that of a transfer whose receiver has stored all that is not left out.
+func (p Progress) Outcome() error {
+	switch p.LeftOut {
+	case 0:
+		return nil
+	case 1:
+		return partial{fmt.Errorf("all arrived but one: %w", p.firstOmission.Err)}
+	}
+	return partial{fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
+}
+
+// outcomeOf is the inverse of resultOf, for an end that has come so far.
+func outcomeOf(r framing.Result, peer string, p Progress) error {
+	switch success := r.Code == 0 || r.Code&framing.ResultPartial != 0 && p.Partial; {
+	case success && p.Stage != Sent:
+		return fault.Protocol.Errorf("the %s claimed success before the transfer was complete", peer)
+	case r.Code == 0:
+		return p.Outcome()
+	case success:
+		return partial{fault.Reported(r.Code&^framing.ResultPartial).Errorf("%s", r.Message)}
+	case fault.Kind(r.Code) == fault.Interrupted:
+		return fault.Other.Errorf("the %s was interrupted; %s", peer, p.advice())
+	}
+	return reported(r, peer)
+}
+
+// reported is the error for the other end's failure.
+func reported(r framing.Result, peer string) error {
+	return fault.Reported(r.Code).Errorf("the %s reports: %s", peer, r.Message)
+}
+
+func resultOf(outcome error) *framing.Result {
+	if outcome == nil {
+		return &framing.Result{}
+	}
+	r := &framing.Result{Code: uint8(fault.KindOf(outcome)), Message: outcome.Error()}
+	if delivered(outcome) {
+		r.Code |= framing.ResultPartial
+	}
+	return r
+}
+
+// farewell is what the lanes of a session with this outcome are closed with.
+func farewell(outcome error) lane.Farewell {
+	if errors.Is(outcome, errStartOver) {
+		return lane.Unknown
+	}
+	return lane.Ended(*resultOf(outcome))
+}
