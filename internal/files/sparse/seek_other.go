@@ -4,8 +4,9 @@ package sparse
 
 import (
 	"io"
-
-	"github.com/udmtransfer/udm/internal/support/extent"
+	"math"
 )
 
-func seek(io.Seeker, int64) (data extent.Extent, known bool) { return data, false }
+func seekData(_ io.Seeker, from int64) int64 { return from }
+
+func seekHole(io.Seeker, int64) int64 { return math.MaxInt64 }

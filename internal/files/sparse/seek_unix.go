@@ -8,19 +8,27 @@ import (
 	"math"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// seek returns the first run of data from an offset on.
-func seek(f io.Seeker, from int64) (data extent.Extent, known bool) {
+// Some drivers accept any seek, and answer with the position that they had. So an
+// answer counts only if it makes sense.
+
+// seekData returns where the first data from an offset on may lie.
+func seekData(f io.Seeker, from int64) int64 {
 	start, err := f.Seek(from, unix.SEEK_DATA)
-	if errors.Is(err, unix.ENXIO) {
-		return extent.Extent{Start: math.MaxInt64, End: math.MaxInt64}, true
-	} else if err != nil {
-		return data, false
+	switch {
+	case errors.Is(err, unix.ENXIO):
+		return math.MaxInt64
+	case err != nil:
+		return from
 	}
-	end, err := f.Seek(start, unix.SEEK_HOLE)
-	// Some drivers accept any seek, and answer with the position that they had.
-	return extent.Extent{Start: start, End: end}, err == nil && from <= start && start < end
+	return max(start, from)
+}
+
+// seekHole returns where the data at an offset surely ends.
+func seekHole(f io.Seeker, from int64) int64 {
+	if end, err := f.Seek(from, unix.SEEK_HOLE); err == nil && end > from {
+		return end
+	}
+	return math.MaxInt64
 }

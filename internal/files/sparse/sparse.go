@@ -18,34 +18,28 @@ type File interface {
 }
 
 // NextData returns the first part of within that is no hole. If there is none, it
-// is the empty extent at the end. Where the system does not tell, all is data.
+// is the empty extent at the end. Where the system does not tell, all is data. It may
+// take time in proportion to the whole run of data, even past within.
 func NextData(f io.Seeker, within extent.Extent) extent.Extent {
-	data, known := seek(f, within.Start)
-	if !known {
-		return within
-	}
-	return extent.Extent{Start: min(data.Start, within.End), End: min(data.End, within.End)}
+	start := min(seekData(f, within.Start), within.End)
+	return extent.Extent{Start: start, End: min(seekHole(f, start), within.End)}
 }
 
 // Read passes the bytes of within to use, in rising order and in one reused buffer.
-// It skips holes, and whatever lies past the end of the file.
+// It skips all but the start of each hole, and whatever lies past the end of the file.
 func Read(f File, within extent.Extent, use func(offset int64, p []byte) error) error {
 	var buffer []byte
-	for within.Len() > 0 {
-		data := NextData(f, within)
-		if buffer == nil && data.Len() > 0 {
+	for at := seekData(f, within.Start); at < within.End; at = seekData(f, at+chunkSize) {
+		if buffer == nil {
 			buffer = make([]byte, min(within.Len(), chunkSize))
 		}
-		for at := data.Start; at < data.End; at += chunkSize {
-			n, err := f.ReadAt(buffer[:min(data.End-at, chunkSize)], at)
-			if err != nil && err != io.EOF {
-				return err
-			}
-			if useErr := use(at, buffer[:n]); useErr != nil || err == io.EOF {
-				return useErr
-			}
+		n, err := f.ReadAt(buffer[:min(within.End-at, chunkSize)], at)
+		if err != nil && err != io.EOF {
+			return err
 		}
-		within.Start = data.End
+		if useErr := use(at, buffer[:n]); useErr != nil || err == io.EOF {
+			return useErr
+		}
 	}
 	return nil
 }

@@ -15,6 +15,36 @@ type deaf struct{ *os.File }
 
 func (deaf) Seek(int64, int) (int64, error) { return 0, nil }
 
+// A counted file counts the seeks that have walked far.
+type counted struct {
+	*os.File
+	asked *int
+}
+
+func (c counted) Seek(offset int64, whence int) (int64, error) {
+	at, err := c.File.Seek(offset, whence)
+	if err == nil && at > offset+chunkSize {
+		*c.asked++
+	}
+	return at, err
+}
+
+func TestReadingAPartNeverSearchesTheRest(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "f")
+	if err := os.WriteFile(path, bytes.Repeat([]byte{7}, 4*chunkSize), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = f.Close() }()
+	asked := 0
+	if err := Read(counted{f, &asked}, extent.Extent{End: 9}, func(int64, []byte) error { return nil }); err != nil || asked > 0 {
+		t.Errorf("%d seeks went far, %v", asked, err)
+	}
+}
+
 func TestReadMissesNothingButZeros(t *testing.T) {
 	const size = 4 << 20
 	rng := rand.New(rand.NewPCG(1, 2))

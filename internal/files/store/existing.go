@@ -20,25 +20,20 @@ import (
 // This file reads the files that have the final names already. Their bytes stand in
 // for those that match, so Commit makes sure that they have not changed since.
 
-// scanExisting passes what a piece of an existing file holds to use, less its holes
-// and whatever has gone missing.
-func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
-	i, file := piece.Entry, s.m.Extent(piece.Entry)
+// useExisting calls read with an existing file, unless that has gone missing, and takes
+// the Sum of the piece from it. It passes on an error that read itself has explained.
+func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (stamp.Sum, error)) error {
+	i := piece.Entry
 	var sum stamp.Sum
-	var useErr error
 	err := s.files.Use(^i,
 		func() (*disk.File, error) { return s.disk.OpenFile(s.final(i), os.O_RDONLY) },
-		func(f *disk.File) error {
-			return sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
-				sum ^= stamp.SumOf(p, offset, file.Len())
-				part := extent.Extent{Start: offset, End: offset + int64(len(p))}.Shift(file.Start)
-				useErr = cmp.Or(s.watch.Progress(), use(narrow(piece, part), p))
-				return useErr
-			})
+		func(f *disk.File) (err error) {
+			sum, err = read(f)
+			return err
 		})
 	switch {
-	case useErr != nil:
-		return useErr
+	case errors.Is(err, errDiffers), errors.Is(err, fault.Storage):
+		return err
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return s.refuse(i, s.cannot("read", s.final(i), err))
 	}
@@ -47,10 +42,24 @@ func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece,
 }
 
 func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
-	clear(p)
-	return s.scanExisting(piece, func(part manifest.Piece, have []byte) error {
-		copy(within(p, piece.Extent, part.Extent), have)
-		return nil
+	n := 0
+	defer func() { clear(p[n:]) }()
+	return s.useExisting(piece, func(f *disk.File) (_ stamp.Sum, err error) {
+		n, err = readPadded(f, p, piece.Offset)
+		return stamp.SumOf(p, piece.Offset, s.m.Extent(piece.Entry).Len()), err
+	})
+}
+
+// scanExisting passes a piece of any length to use, in parts and less its holes.
+func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
+	file := s.m.Extent(piece.Entry)
+	return s.useExisting(piece, func(f *disk.File) (sum stamp.Sum, err error) {
+		err = sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
+			sum ^= stamp.SumOf(p, offset, file.Len())
+			part := extent.Extent{End: int64(len(p))}.Shift(file.Start + offset)
+			return cmp.Or(s.watch.Progress(), use(narrow(piece, part), p))
+		})
+		return sum, err
 	})
 }
 
