@@ -66,9 +66,12 @@ const (
 	typePulse
 	typeResult
 	typeOmissions
+	typeReceipt
+	typeClosing
 )
 
-// A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result and *Omissions.
+// A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result, *Omissions,
+// *Receipt and *Closing.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

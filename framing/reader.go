@@ -56,6 +56,10 @@ func (r *Reader) Next() (Frame, error) {
 			frame = new(Result)
 		case typeOmissions:
 			frame = new(Omissions)
+		case typeReceipt:
+			frame = new(Receipt)
+		case typeClosing:
+			frame = new(Closing)
 		default:
 			continue
 		}

@@ -20,12 +20,14 @@ func (c *Config) check() error {
 	switch {
 	case c.Key == Key{}:
 		return fault.Usage.Errorf("no key is given; both ends need the same one")
-	case (len(c.Links) == 0) == (len(c.Listen) == 0):
+	case len(c.Links) > 0 && len(c.Listen) > 0, len(c.Links)+len(c.Listen) == 0 && c.Tunnel == nil:
 		return fault.Usage.Errorf("give either links to dial or addresses to listen on")
 	case len(c.Links) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
 		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(c.Links)+len(c.Listen), framing.MaxLinks)
 	case c.Serve && len(c.Listen) == 0:
 		return fault.Usage.Errorf("only a listener can serve")
+	case c.Tunnel != nil && (c.Serve || len(c.Links) == framing.MaxLinks):
+		return fault.Usage.Errorf("a tunnel serves one transfer, and is one of its %d links", framing.MaxLinks)
 	case c.AllInterfaces && len(c.Links) == 0:
 		return fault.Usage.Errorf("only a dialler can use all interfaces")
 	case c.Timeout < 0:
@@ -49,6 +51,8 @@ func (l Link) check() error {
 		return fault.Usage.Errorf("a link's name has %d bytes; the limit is %d", len(l.Name), framing.MaxName)
 	case l.Rate < 0 || l.Cap < 0 || l.Rate > 1<<62 || l.Cap > 1<<62:
 		return fault.Usage.Errorf("link %q: the rate and the cap must be from 0 to 2^62", l.Address)
+	case l.Protocol != "" && l.Protocol != ProtocolQUIC && l.Protocol != ProtocolTCP:
+		return fault.Usage.Errorf("link %q: the protocol %q is neither quic nor tcp", l.Address, l.Protocol)
 	case l.MaxLanes < 0 || l.MaxLanes > framing.MaxLanes:
 		return fault.Usage.Errorf("link %q: %d lanes are asked for; the limit is %d", l.Address, l.MaxLanes, framing.MaxLanes)
 	}

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Config says how to reach the other end. Exactly one of Links and Listen is
-// set; either end may be the one that dials.
+// Config says how to reach the other end. Links or Listen is set, and
+// not both; either end may be the one that dials.
 type Config struct {
 	// Key is the secret that both ends share. It is required.
 	Key Key
@@ -16,8 +16,15 @@ type Config struct {
 	// AllInterfaces turns each of Links that has no Device or Bind into one link for
 	// every interface that could reach its host, those that appear later included.
 	AllInterfaces bool
-	// Listen holds the local addresses to wait on, such as ":7457".
+	// Listen holds the local addresses to wait on, such as ":7457", for UDP and TCP.
+	// For a range of ports, ":7457-7520", the first that is free is taken.
 	Listen []string
+	// Tunnel, if set, is an open connection to the other end's Tunnel, such as the
+	// standard streams of ssh. It is one more link, which carries data while no other
+	// works, and then Links may be empty. A listener with one takes the other end to
+	// have started it, and gives up if it ends unused. The call closes it once it has
+	// been used, which must end its reads and writes.
+	Tunnel io.ReadWriteCloser
 	// Serve makes a listener take transfers, several at once, until its
 	// context ends. The outcome of each is an event.
 	Serve bool

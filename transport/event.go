@@ -14,7 +14,7 @@ const (
 	EventStart EventKind = "start"
 	// EventProgress comes ten times a second after EventStart.
 	EventProgress EventKind = "progress"
-	// EventLink says that the state of Link changed, or that
+	// EventLink says that the state or protocol of Link changed, or that
 	// Config.AllInterfaces has found it. It may precede EventStart.
 	EventLink EventKind = "link"
 	// EventBlock describes a finished Block. It has no Status.
@@ -95,7 +95,7 @@ const (
 // LinkStatus is the state of one link.
 type LinkStatus struct {
 	// Index is the link's place in the dialler's Config.Links or, with
-	// Config.AllInterfaces, in the order that links were found.
+	// Config.AllInterfaces, in the order that links were found. A tunnel follows the first ones.
 	Index int
 	Name  string
 	State LinkState
@@ -111,8 +111,10 @@ type LinkStatus struct {
 	RTT  time.Duration
 	// Loss is the recent share of the sender's packets that were lost, 0 to 1.
 	Loss float64
-	// Lanes is the number of QUIC connections on the link.
+	// Lanes is the number of connections on the link.
 	Lanes int
+	// Protocol is that of its lanes, or of its last ones. It is empty before the first.
+	Protocol Protocol
 }
 
 // Block is the make-up of one block of file data.

@@ -90,5 +90,6 @@ func linkStatusOf(l link.Status) LinkStatus {
 	return LinkStatus{
 		Index: l.Index, Name: l.Name, State: LinkState(l.State), Reason: l.Reason, Remedy: l.Remedy, Symbols: l.Symbols,
 		Bytes: l.Bytes, WireBytes: l.WireBytes, Rate: l.Rate, RTT: l.RTT, Loss: l.Loss, Lanes: l.Lanes,
+		Protocol: Protocol(l.Protocol),
 	}
 }

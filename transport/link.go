@@ -23,4 +23,19 @@ type Link struct {
 	// MaxLanes limits the QUIC connections on the link, from 1 to 128.
 	// Zero means 128.
 	MaxLanes int
+	// Protocol is the only one to use, ProtocolQUIC or ProtocolTCP. Empty means QUIC,
+	// and TCP on the same port for as long as UDP gets no answer.
+	Protocol Protocol
+	// Also is a further address of the host, tried in turn with those of Address.
+	Also netip.Addr
 }
+
+// Protocol is what a link runs on. Later releases may add some.
+type Protocol string
+
+// The protocols.
+const (
+	ProtocolQUIC Protocol = "quic"
+	ProtocolTCP  Protocol = "tcp"
+	ProtocolSSH  Protocol = "ssh" // Config.Tunnel
+)

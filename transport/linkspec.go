@@ -16,7 +16,7 @@ import (
 
 // ParseLink reads a link as the commands take it, HOST[:PORT][,option]...
 // The port defaults to 7457. The options are name=lte, bind=192.0.2.7,
-// dev=wlan0, rate=20mbit, cap=2GB, lanes=4 and backup. Errors match
+// dev=wlan0, rate=20mbit, cap=2GB, lanes=4, backup, and tcp or udp. Errors match
 // [ErrInvalid].
 func ParseLink(spec string) (Link, error) {
 	link, err := parseLinkSpec(spec)
@@ -38,7 +38,7 @@ func parseLinkSpec(spec string) (link Link, err error) {
 		option, known := linkSpecOptions[name]
 		switch {
 		case !known:
-			return link, fmt.Errorf("unknown option %q; the options are name=, bind=, dev=, rate=, cap=, lanes= and backup, and each address needs a link of its own", part)
+			return link, fmt.Errorf("unknown option %q; the options are name=, bind=, dev=, rate=, cap=, lanes=, backup, tcp and udp, and each address needs a link of its own", part)
 		case seen[name]:
 			return link, fmt.Errorf("%s is given twice; keep one", name)
 		}
@@ -91,6 +91,8 @@ var linkSpecOptions = map[string]struct {
 	"cap":    {"cap=2GB or cap=1.5GB", setLinkCap},
 	"lanes":  {"lanes=4", setLinkLanes},
 	"backup": {"backup", setLinkBackup},
+	"tcp":    {"tcp", setLinkProtocol(ProtocolTCP)},
+	"udp":    {"udp", setLinkProtocol(ProtocolQUIC)},
 }
 
 func setLinkName(link *Link, value string) error {
@@ -153,4 +155,17 @@ func setLinkBackup(link *Link, value string) error {
 	}
 	link.Backup = true
 	return nil
+}
+
+func setLinkProtocol(protocol Protocol) func(*Link, string) error {
+	return func(link *Link, value string) error {
+		switch {
+		case value != "":
+			return errors.New("it takes no value")
+		case link.Protocol != "":
+			return errors.New("tcp and udp exclude each other, and with neither the link uses what works")
+		}
+		link.Protocol = protocol
+		return nil
+	}
 }

@@ -12,6 +12,8 @@ import (
 )
 
 var goodLinkSpecs = map[string]transport.Link{
+	"h,tcp":                          {Address: "h:7457", Protocol: transport.ProtocolTCP},
+	"h:1,UDP":                        {Address: "h:1", Protocol: transport.ProtocolQUIC},
 	"host":                           {Address: "host:7457"},
 	"::1,backup":                     {Address: "[::1]:7457", Backup: true},
 	"[fe80::1%eth0]:9000,lanes=128":  {Address: "[fe80::1%eth0]:9000", MaxLanes: 128},

@@ -38,7 +38,7 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	}
 	defer source.Close()
 	end := session.Config{Sending: true, Payload: source.Size()}
-	if len(config.Listen) > 0 {
+	if len(config.Listen) > 0 && config.Tunnel == nil {
 		source.Release() // a listener may wait for days, so it scans again for each transfer
 	}
 	return connect(ctx, config, end, source, events)
@@ -74,6 +74,8 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 		return Status{}, err
 	}
 	files := store.Options{Path: to.Path, Overwrite: to.Overwrite}
+	// Nobody attends a receiver that the sender has started, to stop it once that is gone.
+	files.Yields = config.Tunnel != nil && len(config.Listen) > 0
 	if to.Writer == nil {
 		if err := store.Check(files); err != nil {
 			return Status{}, err
@@ -82,7 +84,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	events := newEventQueue(config.OnEvent)
 	defer events.close()
 	// This is no error yet, so that the sender is told too, and it can still be mended.
-	if to.Writer == nil && len(config.Listen) > 0 {
+	if to.Writer == nil && len(config.Listen) > 0 && config.Tunnel == nil {
 		if err := store.CheckAccess(files); err != nil {
 			events.warn(err)
 		}

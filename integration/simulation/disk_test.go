@@ -60,6 +60,7 @@ func (d *disk) Present() extent.Set           { return nil }
 func (d *disk) Held() extent.Set              { return d.held }
 func (d *disk) Spared() extent.Set            { return nil }
 func (d *disk) Room() store.Room              { return store.Room{} }
+func (d *disk) Wanted() bool                  { return false }
 func (d *disk) LeaveOut(int)                  {}
 func (d *disk) Refusals() []omission.Omission { return nil }
 func (d *disk) Close() error                  { return nil }

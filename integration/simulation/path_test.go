@@ -27,7 +27,7 @@ type path struct {
 }
 
 func (p *path) route() session.Route {
-	return session.Route{Spec: link.Spec{MaxLanes: 1}, NewDialer: func(int, bool) lane.Dialer { return p }}
+	return session.Route{Spec: link.Spec{MaxLanes: 1}, NewDialer: func(session.Attempt) lane.Dialer { return p }}
 }
 
 func (p *path) rtt() time.Duration { return time.Duration(2*p.latency+p.jitter) * tick }

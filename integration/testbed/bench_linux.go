@@ -24,12 +24,12 @@ type bench struct {
 	out io.Writer
 }
 
-// udm is the tool that copies with the built commands and their default settings.
+// udm is the tool that copies with the built commands and, but for -options, their defaults.
 func (b *bench) udm(ctx context.Context, n *network, source, target string) (func() error, error) {
 	_, send, err := b.Listen(ctx, lab.End{Args: []string{"--out", target}, Start: n.receiver.start})
 	args := []string{source}
 	for i := range n.specs {
-		args = append(args, "--to", address(i, receiverEnd))
+		args = append(args, "--to", strings.TrimSuffix(address(i, receiverEnd)+","+b.linkOptions, ","))
 	}
 	return func() error {
 		_, err := send(lab.End{Args: args, Start: n.sender.start})

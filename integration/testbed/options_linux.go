@@ -21,14 +21,15 @@ const (
 var toolNames = []string{"udm", "mptcp-bbr", "mptcp-cubic"}
 
 type options struct {
-	scenarios []scenario
-	tools     []string
-	runs      int
-	seed      uint64
-	limit     time.Duration
-	bin       string
-	neighbour bool
-	verbose   bool
+	scenarios   []scenario
+	tools       []string
+	runs        int
+	seed        uint64
+	limit       time.Duration
+	bin         string
+	linkOptions string
+	neighbour   bool
+	verbose     bool
 }
 
 func parseOptions(args []string) (options, error) {
@@ -46,6 +47,7 @@ func parseOptions(args []string) (options, error) {
 	flags.Uint64Var(&o.seed, "seed", 1, "seed of the first run's losses")
 	flags.DurationVar(&o.limit, "limit", 30*time.Second, "time after which a run is given up")
 	flags.StringVar(&o.bin, "bin", "", "`folder` with udmsend and udmrecv, instead of building them")
+	flags.StringVar(&o.linkOptions, "options", "", "link `options` for udm, such as tcp")
 	flags.BoolVar(&o.neighbour, "neighbour", false, "measure the share of the first link that udm leaves a Cubic flow")
 	flags.BoolVar(&o.verbose, "v", false, "describe every run")
 	// Flags may follow the names of scenarios.

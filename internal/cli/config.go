@@ -20,6 +20,9 @@ const (
 // unless a listener was given none.
 func (o *options) config() (config transport.Config, madeKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout}
+	if err := o.checkSSHFlags(); err != nil || o.usesSSH() {
+		return config, madeKey, err
+	}
 	if err := o.checkDirection(); err != nil {
 		return config, madeKey, err
 	}
@@ -50,7 +53,7 @@ func (o *options) checkDirection() error {
 	case !dials && o.allInterfaces:
 		return fault.Usage.Errorf("--all-interfaces is for the end that dials, and needs %s HOST", dialFlag)
 	case !dials && len(o.listen) == 0 && o.side.sending:
-		return fault.Usage.Errorf("say where to send with --to HOST, or wait for the receiver with --listen :%s", endpoint.DefaultPort)
+		return fault.Usage.Errorf("say where to send with --to HOST or, through ssh, a last operand HOST:DEST; or wait for the receiver with --listen :%s", endpoint.DefaultPort)
 	case o.serve && o.isPipe():
 		return fault.Usage.Errorf("--serve does not go with -, because a pipe carries one transfer")
 	}

@@ -13,7 +13,16 @@ import (
 // readOperands completes o.source.
 func (o *options) readOperands() error {
 	paths := o.flags.Args()
+	if len(paths) > 0 {
+		if isTarget, err := o.takeTarget(paths[len(paths)-1]); err != nil {
+			return err
+		} else if isTarget {
+			paths = paths[:len(paths)-1]
+		}
+	}
 	switch {
+	case len(paths) == 0 && o.usesSSH():
+		return fault.Usage.Errorf("nothing to send to %q: name files or folders before it; a local file with a colon is written like ./a:b", o.flags.Arg(0))
 	case len(paths) == 0:
 		return fault.Usage.Errorf("nothing to send: name files or folders, or - for standard input; see udmsend --help")
 	case !slices.Contains(paths, standardStream):
@@ -31,9 +40,14 @@ func (o *options) readOperands() error {
 
 func (o *options) destination() (transport.Destination, error) {
 	to := transport.Destination{Overwrite: o.overwrite}
+	for _, operand := range o.flags.Args() {
+		if isTarget, err := o.takeTarget(operand); err != nil {
+			return to, err
+		} else if !isTarget {
+			return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and whom to dial with --from or as HOST:PATH", operand)
+		}
+	}
 	switch {
-	case o.flags.NArg() > 0:
-		return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and whom to dial with --from", o.flags.Arg(0))
 	case o.out != standardStream:
 		to.Path = o.out
 	case screen.IsTerminal(os.Stdout):

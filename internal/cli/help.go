@@ -11,8 +11,9 @@ import (
 
 var sender = side{
 	name: "udmsend", dialFlag: "--to", sending: true,
-	peerCommand: "udmrecv", peerDialFlag: "--from",
+	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite"},
 	intro: `Examples:
+  udmsend big.iso user@host:backup/             through ssh, like scp
   udmsend --to server.example big.iso           to a waiting udmrecv
   udmsend --to 10.0.0.2 --to 10.0.1.2 photos    a folder, over two links
   udmsend --to host --all-interfaces big.iso    over Wi-Fi, LTE and Ethernet
@@ -22,10 +23,11 @@ var sender = side{
   udmsend --listen :7457 big.iso                the receiver dials: a download
 
 udmsend sends files and folders to udmrecv over several links at once, and
-carries on while any of them works. Run both commands again to resume.
+carries on while any of them works. Run the same again to resume.
 A PATH of - is standard input.
 
 Usage:
+  udmsend PATH... [USER@]HOST:[DEST]
   udmsend --to LINK [--to LINK]... PATH...
   udmsend --listen ADDR PATH...
 
@@ -35,17 +37,19 @@ Flags:
 
 var receiver = side{
 	name: "udmrecv", dialFlag: "--from",
-	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE",
+	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "keep-going"},
 	intro: `Examples:
+  udmrecv user@host:backup/big.iso        through ssh, like scp
   udmrecv                                 wait, and print the command to send
   udmrecv --out inbox --serve             take transfers until stopped
   udmrecv --out - | tar x                 receive into a pipe
   udmrecv --from host --all-interfaces    download from a listening udmsend
 
 udmrecv receives files and folders from udmsend over several links at once. A
-file gets its name only once it is verified. Run both commands again to resume.
+file gets its name only once it is verified. Run the same again to resume.
 
 Usage:
+  udmrecv [USER@]HOST:PATH... [--out PATH] [--overwrite]
   udmrecv [--listen ADDR]... [--out PATH] [--overwrite] [--serve]
   udmrecv --from LINK [--from LINK]... [--out PATH] [--overwrite]
 
@@ -54,7 +58,7 @@ Flags:
 }
 
 const sharedHelp = `
-LINK is HOST[:PORT][,option]... and the port, for UDP, defaults to 7457.
+LINK is HOST[:PORT][,option]... and the port defaults to 7457. The options:
   name=lte      label the link
   dev=wlan0     leave by this interface
   bind=IP       leave by this source address
@@ -62,9 +66,10 @@ LINK is HOST[:PORT][,option]... and the port, for UDP, defaults to 7457.
   cap=2GB       stop using the link after this many bytes on the wire
   backup        carry data only while no other link makes progress
   lanes=4       use at most this many QUIC connections on the link
+  tcp, udp      use only this; the default is UDP, and TCP where that fails
 
-Both ends need the same key, in UDM_KEY or --key-file. A listener that is given
-none makes one, and prints the whole command for the other end.
+Without ssh, both ends need the same key, in UDM_KEY or --key-file. A listener
+that is given none makes one, and prints the whole command for the other end.
 
 Exit codes: 0 verified and stored, 1 other failure, 2 wrong usage, 3 wrong key,
 4 no progress, 5 file error, 6 source changed or not verified, 130 interrupted.`

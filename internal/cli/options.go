@@ -34,6 +34,8 @@ type options struct {
 	help, version        bool
 	newKey               bool
 
+	ssh sshOptions
+
 	source transport.Source // of udmsend
 
 	out       string // of udmrecv
@@ -51,6 +53,7 @@ func parseOptions(s side, args []string) (*options, error) {
 	} else {
 		o.defineReceiveFlags()
 	}
+	o.defineSSHFlags()
 	o.defineSharedFlags()
 	if err := o.parse(args); err != nil {
 		o.guessOutput(beforeTerminator(args))
@@ -105,8 +108,8 @@ func (o *options) defineSendFlags() {
 	f.StringArrayVar(&o.links, "to", nil, "dial the receiver over this `LINK`; repeat for more")
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` for a receiver that dials with --from")
 	f.Func("name", "send standard input, or one path, as `NAME`", nonEmpty(&o.source.Name))
-	f.StringArrayVar(&o.source.Exclude, "exclude", nil, "leave out what matches `PATTERN`, as in .gitignore")
-	f.BoolVar(&o.source.KeepGoing, "keep-going", false, "deliver what can be delivered, and list the rest")
+	o.defineChoiceFlags()
+	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")
 	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
 	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
 	f.Func("symbol-size", "the `BYTES` in a symbol (default 4096)", o.setSymbolSize)
@@ -118,6 +121,17 @@ func (o *options) defineReceiveFlags() {
 	f.StringArrayVar(&o.links, "from", nil, "dial a sender over this `LINK`; repeat for more")
 	f.Func("out", "a folder (default .), a new `PATH`, or - for stdout", nonEmpty(&o.out))
 	f.BoolVar(&o.overwrite, "overwrite", false, "replace files that differ")
+	o.defineChoiceFlags()
+}
+
+// defineChoiceFlags are about what is sent. udmrecv passes them on to a far end.
+func (o *options) defineChoiceFlags() {
+	with := ""
+	if !o.side.sending {
+		with = "with ssh, "
+	}
+	o.flags.StringArrayVar(&o.source.Exclude, "exclude", nil, with+"leave out `PATTERN`, as in .gitignore")
+	o.flags.BoolVar(&o.source.KeepGoing, "keep-going", false, with+"deliver all that can be, and list the rest")
 }
 
 func (o *options) defineSharedFlags() {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -21,6 +22,8 @@ type side struct {
 	// peerCommand and peerDialFlag begin the command for the other end, and
 	// peerOperand ends it.
 	peerCommand, peerDialFlag, peerOperand string
+	// farFlags are the other command's, which this one takes only to pass them on through ssh.
+	farFlags []string
 }
 
 // A transferFunc is transport.Send or transport.Receive with its last argument
@@ -33,6 +36,9 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 	// Transport gives its own hint about small socket buffers, as an event.
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
 
+	if len(args) == 1 && args[0] == remote.FarFlag {
+		return runFar(s)
+	}
 	o, err := parseOptions(s, args)
 	out := newOutput(o)
 	if err != nil {
@@ -76,11 +82,15 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	defer collectSooner().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
-	out.begin(config, madeKey)
 	config.BlockEvents, config.Logger = page != nil, out.logger()
 	config.OnEvent = func(e transport.Event) {
 		out.observe(e)
 		page.observe(e)
+	}
+	if o.usesSSH() {
+		transfer = o.throughSSH(out, transfer)
+	} else {
+		out.begin(config, madeKey)
 	}
 	status, err := transfer(ctx, config)
 	out.links, err = status.Links, o.outcome(ctx, status, err)

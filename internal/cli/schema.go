@@ -62,6 +62,7 @@ type jsonLink struct {
 	RTTSeconds     float64             `json:"rtt_seconds"`
 	Loss           float64             `json:"loss"`
 	Lanes          int                 `json:"lanes"`
+	Protocol       transport.Protocol  `json:"protocol,omitempty"`
 }
 
 type jsonError struct {
@@ -97,7 +98,7 @@ func newJSONLink(l transport.LinkStatus) jsonLink {
 		Index: l.Index, Name: l.Name, State: l.State, Reason: l.Reason, Remedy: l.Remedy,
 		Bytes: l.Bytes, Symbols: l.Symbols, WireBytes: l.WireBytes,
 		BytesPerSecond: round(l.Rate, 1), RTTSeconds: round(l.RTT.Seconds(), 1e6),
-		Loss: round(l.Loss, 1e4), Lanes: l.Lanes,
+		Loss: round(l.Loss, 1e4), Lanes: l.Lanes, Protocol: l.Protocol,
 	}
 }
 

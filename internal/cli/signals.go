@@ -72,6 +72,8 @@ func (o *options) outcome(ctx context.Context, status transport.Status, err erro
 		return cause // Nothing had started.
 	case o.isPipe() || status.Total < 0:
 		return fmt.Errorf("%w; a pipe cannot resume, so it must start over", cause)
+	case o.usesSSH():
+		return fmt.Errorf("%w; run the same command again to resume", cause)
 	default:
 		return fmt.Errorf("%w; run both commands again to resume", cause)
 	}

@@ -1,5 +1,5 @@
 // Package lane says what a lane is: one authenticated connection on a link, which
-// carries frames in both directions. Its subpackage quic makes them.
+// carries frames in both directions. Its subpackages quic and stream make them.
 package lane
 
 import (
@@ -10,6 +10,20 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
+
+// A Protocol is what a lane runs on. The values are those of transport.Protocol.
+type Protocol string
+
+// The protocols.
+const (
+	QUIC Protocol = "quic"
+	TCP  Protocol = "tcp"
+	SSH  Protocol = "ssh" // TLS in a tunnel
+)
+
+// IsStream reports whether what lies below the lane controls its rate, so that a link
+// needs only one.
+func (p Protocol) IsStream() bool { return p == TCP || p == SSH }
 
 // A Lane is one connection. One goroutine may read it while another writes, and
 // any may call Stats, Handshake and Close. Once the other end has closed it,
@@ -29,8 +43,8 @@ type Lane interface {
 
 	Stats() Stats
 	Handshake() Handshake
-	// Close ends the lane without waiting for the other end, and with it any
-	// read or write.
+	// Close ends the lane, and with it any read or write. It waits for the other
+	// end no longer than an answer takes.
 	Close(Farewell)
 }
 
@@ -58,7 +72,7 @@ const DialBytes = 7500
 var (
 	// ErrNoAnswer is matched by the error of a Dial whose packets left, and that
 	// got no lane for them.
-	ErrNoAnswer = fault.WithRemedy(errors.New("no answer"), "check the address, that the other end is running, and that UDP gets through to its port")
+	ErrNoAnswer = fault.WithRemedy(errors.New("no answer"), "check the address, that the other end is running, and that TCP or UDP gets through to its port")
 	// ErrLocal is the error of a Dial that is held back, so that a listener on this
 	// machine cannot take a transfer that is meant for another.
 	ErrLocal = fault.WithRemedy(errors.New("it leads to this machine, while other links lead elsewhere"), "leave it out, or give it alone to reach this machine")
@@ -73,16 +87,3 @@ func Unanswered(cause error) error { return unanswered{cause} }
 type unanswered struct{ error }
 
 func (u unanswered) Unwrap() []error { return []error{u.error, ErrNoAnswer} }
-
-// ReadHello reads the frame that every lane begins with.
-func ReadHello(l Lane) (*framing.Hello, error) {
-	frame, err := l.Next()
-	if err != nil {
-		return nil, err
-	}
-	hello, ok := frame.(*framing.Hello)
-	if !ok {
-		return nil, fault.Protocol.Errorf("a lane began without a greeting")
-	}
-	return hello, nil
-}

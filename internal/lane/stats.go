@@ -4,6 +4,7 @@ import "time"
 
 // A Handshake is what opening a lane has shown, and so the first measurement of a link.
 type Handshake struct {
+	Protocol Protocol
 	// Peer is the other end's address.
 	Peer string
 	// Machine is a listener's mark of the machine that it runs on, or 0.
@@ -17,7 +18,7 @@ type Handshake struct {
 // Counters are the traffic of one or more lanes.
 type Counters struct {
 	Packets, Lost   int64 // sent
-	Sent, Received  int64 // bytes of QUIC packets
+	Sent, Received  int64 // bytes of QUIC packets, or of TLS records
 	WireOut, WireIn int64 // bytes of IP packets
 }
 
@@ -38,6 +39,8 @@ type Stats struct {
 	Latest, Min, Smoothed, Deviation time.Duration
 	// Window is the congestion window.
 	Window int64
+	// Ordered says that the lane is a stream, which carries nothing while either way is cut.
+	Ordered bool
 }
 
 // Acknowledged reports whether new packets were acknowledged since an earlier
@@ -45,5 +48,5 @@ type Stats struct {
 func (s Stats) Acknowledged(earlier Stats) bool {
 	const alike = 20 * time.Microsecond
 	return s.Latest != earlier.Latest || s.Smoothed != earlier.Smoothed || s.Deviation != earlier.Deviation ||
-		s.Deviation < alike && s.Received > earlier.Received
+		(s.Deviation < alike || s.Ordered) && s.Received > earlier.Received
 }

@@ -10,7 +10,7 @@ import (
 
 // ErrTooLate is why a link that appeared during a transfer is not dialled.
 var ErrTooLate = fault.WithRemedy(errors.New("the other end is too old to take a link that appears during a transfer"),
-	"update it, or run both commands again")
+	"update it, or run the transfer again")
 
 // A standing is what the listener made of the link's last greeting.
 type standing uint8

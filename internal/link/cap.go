@@ -1,7 +1,26 @@
 package link
 
+import "github.com/udmtransfer/udm/internal/lane"
+
 // CapUsed is the wire bytes that count against the cap in this session.
-func (v *View) CapUsed() int64 { return v.Traffic.WireOut + v.Traffic.WireIn + v.failedDialBytes }
+func (v *View) CapUsed() int64 { return v.wireBytes() + v.sharedBytes }
+
+func (v *View) wireBytes() int64 { return v.Traffic.WireOut + v.Traffic.WireIn + v.failedDialBytes }
+
+// shareCap counts a tunnel with a cap and the other links with one against each other,
+// since it takes the way of one of them.
+func (l *Link) shareCap() {
+	v := &l.view
+	if v.Spec.Cap == 0 {
+		return
+	}
+	v.sharedBytes = 0
+	for _, other := range l.table.links {
+		if o := &other.view; o.Spec.Cap > 0 && (o.Protocol == lane.SSH) != (v.Protocol == lane.SSH) {
+			v.sharedBytes += o.wireBytes()
+		}
+	}
+}
 
 // ReachedCap takes the other end's word that the cap is used up.
 func (l *Link) ReachedCap() { l.view.Capped = true }

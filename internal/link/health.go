@@ -25,6 +25,7 @@ const (
 // Judge returns the state that the link should now be in.
 func (l *Link) Judge(now time.Time) State {
 	v := &l.view
+	l.shareCap()
 	// While a link has lanes, the sender watches its cap.
 	v.Capped = v.Capped || v.Lanes == 0 && v.Spec.Cap > 0 && v.CapUsed() >= v.Spec.Cap
 	if !l.use.InFlight && v.State != Stalled {
@@ -37,7 +38,7 @@ func (l *Link) Judge(now time.Time) State {
 		return Connecting
 	case l.admission.standing == astray, v.Lanes == 0:
 		return Down
-	case v.Spec.Backup && !l.table.needsBackup(now):
+	case l.standsBy(now):
 		v.aliveAt = now // nothing is sent on it, so silence means nothing
 		return Standby
 	case l.silent(now):
@@ -45,9 +46,7 @@ func (l *Link) Judge(now time.Time) State {
 	case l.stalled(now):
 		return Stalled
 	}
-	if !v.Spec.Backup {
-		l.table.primaryUpAt = now
-	}
+	l.noteUp(now)
 	return Up
 }
 

@@ -18,6 +18,7 @@ type Spec struct {
 	Rate, Cap int64
 	Backup    bool
 	MaxLanes  int
+	Only      lane.Protocol // the one to use, if the user has said; known only to the dialler
 }
 
 // Metered reports whether the user counts the link's bytes.
@@ -34,6 +35,7 @@ type Status struct {
 	RTT                       time.Duration
 	Loss                      float64
 	Lanes                     int
+	Protocol                  lane.Protocol
 }
 
 // A View is what is known of a link at one moment. Others get copies.
@@ -54,6 +56,7 @@ type View struct {
 	Capped bool
 
 	failedDialBytes int64
+	sharedBytes     int64 // of other links that count against the cap
 	generation      generation
 	aliveAt         time.Time // at a sender the last acknowledgement, at a receiver the last data
 }
@@ -132,7 +135,12 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	if oldRate, trial := l.throttle.restart(now, l.delivered()); trial {
 		handshake.Rate = min(handshake.Rate, 1+2*oldRate) // the link may really be slow
 	}
-	v.MinRTT, v.RTT = 0, handshake.RTT
+	if handshake.Protocol.IsStream() {
+		l.throttle.trial = trial{}
+	} else {
+		l.redial.quicTriedAt = time.Time{}
+	}
+	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
 	v.generation = generation{number: number, began: now, bytes: v.Bytes, patience: v.nextPatience()}
 	v.Start = governor.Start{
 		RTT: handshake.RTT, Guess: handshake.Rate, Payload: l.table.payload,

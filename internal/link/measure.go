@@ -44,7 +44,7 @@ func (l *Link) Measure(now time.Time, readings []Reading) {
 	if l.table.sending && v.LatestRTT > 0 || !l.table.sending && v.Traffic.Received >= received+dataPacket {
 		v.aliveAt = now
 	}
-	v.WireBytes = l.inheritedWireBytes + v.CapUsed()
+	v.WireBytes = l.inheritedWireBytes + v.wireBytes()
 }
 
 func (l *Link) count(r Reading) {

@@ -28,8 +28,9 @@ type redial struct {
 	outdated              bool      // the network has changed since the attempts under way began
 	// Lanes that seem to work get one attempt to replace them: it is first ordered,
 	// and then under way.
-	ordered   Action
-	replacing bool
+	ordered     Action
+	replacing   bool
+	quicTriedAt time.Time // while the link was on TCP
 }
 
 // An Attempt is a dial on a new socket that is under way.
@@ -57,11 +58,13 @@ const (
 	TryAfresh
 	// TryPrevious begins an attempt on the socket that the link had before the current one.
 	TryPrevious
+	// TryQUIC begins an attempt that does not fall back on TCP.
+	TryQUIC
 )
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
 func (l *Link) NeedsDialling(now time.Time) bool {
-	return l.failing(now) || l.view.Lanes < l.wantLanes || l.redial.ordered != Wait
+	return l.failing(now) || l.view.Lanes < l.wantLanes && !l.view.Protocol.IsStream() || l.redial.ordered != Wait
 }
 
 // Takes reports whether an attempt's lane should replace those that the link has.
@@ -72,7 +75,7 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 	switch {
 	case l.view.Lanes == 0 || l.failing(now):
 		return true
-	case replacing && l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded():
+	case replacing && (handshake.Protocol.IsStream() && !l.view.Protocol.IsStream() || l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded()):
 		l.throttle.endTrial(now, false)
 	case replacing:
 		return true
@@ -82,18 +85,23 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 }
 
 // NetworkChanged has a link that is failing dialled at once.
-func (l *Link) NetworkChanged() { l.redial.outdated, l.redial.failingSince = true, time.Time{} }
+func (l *Link) NetworkChanged() {
+	l.redial.outdated, l.redial.failingSince, l.redial.quicTriedAt = true, time.Time{}, time.Time{}
+}
 
 // Woke has the link dialled at once, however well it seemed to work. The machine may
 // be elsewhere now, and its lanes take the sleep for a round trip.
 func (l *Link) Woke() {
+	if l.view.Protocol == lane.SSH {
+		return
+	}
 	l.NetworkChanged()
 	l.redial.ordered, l.throttle.trial = TryAfresh, trial{}
 }
 
 // MissingLanes is how many lanes to add on the link's current socket.
 func (l *Link) MissingLanes(now time.Time) int {
-	if l.view.Capped || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
+	if l.view.Capped || l.view.Protocol.IsStream() || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
 		return 0
 	}
 	return l.wantLanes - l.view.Lanes
@@ -170,6 +178,9 @@ func (l *Link) failing(now time.Time) bool {
 	v := &l.view
 	silence := now.Sub(v.aliveAt)
 	backedOff := v.State == Stalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
+	if v.Protocol == lane.SSH { // a tunnel has one lane, once
+		return false
+	}
 	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))
 }
 

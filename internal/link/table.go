@@ -16,11 +16,12 @@ const (
 // A Table is the links of one session, and makes the decisions that concern
 // several. It grows as links are added; a link keeps its index.
 type Table struct {
-	links       []*Link
-	sending     bool
-	payload     int64
-	primaryUpAt time.Time // when a link that is no backup was last up
-	fixed       int       // the number of links, if the listener takes no more
+	links                  []*Link
+	sending                bool
+	payload                int64
+	primaryUpAt            time.Time // when a link that is no backup was last up
+	directUpAt, backupUpAt time.Time // likewise, leaving out a tunnel, and of the backups
+	fixed                  int       // the number of links, if the listener takes no more
 }
 
 // NewTable returns an empty Table for the end that is sending, or receiving.

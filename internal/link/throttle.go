@@ -64,6 +64,10 @@ type throttle struct {
 // asked for another socket.
 func (l *Link) WatchRate(now time.Time) (asked bool) {
 	t, v := &l.throttle, &l.view
+	if v.Protocol.IsStream() {
+		l.watchFallback(now)
+		return false
+	}
 	t.span.ticks++
 	if l.use.Idle || v.State == Standby || v.Capped {
 		t.span.idleTicks++

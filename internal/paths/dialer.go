@@ -14,21 +14,26 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
+	"github.com/udmtransfer/udm/internal/lane/stream"
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A dialer is a lane.Dialer that chooses its address at its first Dial.
+// A dialer is a lane.Dialer that chooses its address and its protocol at its first Dial.
 type dialer struct {
-	set           *Set
-	link          Link
-	turn          int
-	listenerKnown bool
+	set     *Set
+	link    Link
+	attempt session.Attempt
 
-	once       sync.Once
-	err        error
-	tunnelOnly bool // the address is loopback, and its listener must be on another machine
-	several    atomic.Bool
-	quic       atomic.Pointer[quic.Dialer]
+	once        sync.Once
+	err         error
+	way         socket.Way
+	tunnelOnly  bool // the address is loopback, and its listener must be on another machine
+	several     atomic.Bool
+	quic        atomic.Pointer[quic.Dialer]
+	chosen      atomic.Pointer[lane.Protocol]
+	tcpDials    atomic.Int64
+	tcpAnswered atomic.Pointer[time.Time]
 }
 
 func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
@@ -36,7 +41,7 @@ func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
 	if d.err != nil {
 		return nil, d.err
 	}
-	conn, err := d.quic.Load().Dial(ctx)
+	conn, err := d.dial(ctx)
 	switch {
 	case !d.tunnelOnly || errors.Is(err, lane.ErrNoAnswer):
 		return conn, err
@@ -49,20 +54,56 @@ func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
 	return conn, nil
 }
 
+func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
+	protocol := d.attempt.Only
+	if chosen := d.chosen.Load(); chosen != nil {
+		protocol = *chosen
+	}
+	switch {
+	case protocol == lane.TCP:
+		conn, err = d.dialTCP(ctx, func() error { return nil })
+	case protocol == lane.QUIC || !socket.HasTCP(ctx):
+		conn, err = d.quic.Load().Dial(ctx)
+	default:
+		conn, err = race{d.quic.Load().Dial, d.quic.Load().AnsweredAt, d.dialTCP}.run(ctx)
+	}
+	if err == nil {
+		d.chosen.Store(new(conn.Handshake().Protocol))
+	}
+	return conn, err
+}
+
+func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane, error) {
+	d.tcpDials.Add(1)
+	conn, err := stream.Dial(ctx, d.way, d.set.options.QUIC.TLS, func() error {
+		d.tcpAnswered.Store(new(time.Now()))
+		return connected()
+	})
+	if err != nil && ctx.Err() == nil {
+		d.set.options.Log.Debug("no lane over TCP", "link", d.link.Name, "reason", err)
+	}
+	return conn, err
+}
+
 func (d *dialer) open(ctx context.Context) error {
 	remote, err := d.choose(ctx)
 	if err != nil {
 		return err
 	}
-	if !d.listenerKnown && d.set.mustYield(ctx, remote.Addr()) {
+	// Whoever is at the end of a tunnel is the only one with the key.
+	if !d.attempt.ListenerKnown && d.set.options.Tunnel == nil && d.set.mustYield(ctx, remote.Addr()) {
 		d.tunnelOnly = remote.Addr().IsLoopback()
 		if !d.tunnelOnly {
 			return lane.ErrLocal
 		}
 	}
 	d.set.options.Log.Info("dialling", "link", d.link.Name, "address", remote)
+	d.way = socket.Way{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
+	if d.attempt.Only == lane.TCP {
+		return nil
+	}
 	route := d.set.options.QUIC
-	route.Way = socket.Way{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
+	route.Way = d.way
 	opened, err := quic.NewDialer(ctx, route)
 	d.quic.Store(opened)
 	return err
@@ -86,23 +127,28 @@ func (d *dialer) choose(ctx context.Context) (netip.AddrPort, error) {
 			"give bind= an address of the other family, IPv4 or IPv6")
 	}
 	d.several.Store(len(usable) > 1)
-	return netip.AddrPortFrom(usable[d.turn%len(usable)], uint16(port)), nil
+	return netip.AddrPortFrom(usable[d.attempt.Turn%len(usable)], uint16(port)), nil
 }
 
 func (d *dialer) HasOtherAddress() bool { return d.several.Load() }
 
 func (d *dialer) AnsweredAt() time.Time {
-	if opened := d.quic.Load(); opened != nil {
+	if opened := d.quic.Load(); opened != nil && !opened.AnsweredAt().IsZero() {
 		return opened.AnsweredAt()
+	}
+	if at := d.tcpAnswered.Load(); at != nil {
+		return *at
 	}
 	return time.Time{}
 }
 
 func (d *dialer) FailedDialBytes(waited time.Duration) int64 {
+	const synBytes = 80 // about one a second
+	bytes := min(1, d.tcpDials.Load()) * synBytes * int64(1+waited/time.Second)
 	if opened := d.quic.Load(); opened != nil {
-		return opened.FailedDialBytes(waited)
+		bytes += opened.FailedDialBytes(waited)
 	}
-	return 0
+	return bytes
 }
 
 func (d *dialer) Close() {

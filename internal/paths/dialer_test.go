@@ -4,13 +4,15 @@ import (
 	"log/slog"
 	"net/netip"
 	"testing"
+
+	"github.com/udmtransfer/udm/internal/session"
 )
 
 func TestWhichAddressIsDialled(t *testing.T) {
 	choose := func(l Link) (netip.AddrPort, error) {
 		s := Open(t.Context(), Options{Links: []Link{l}, Log: slog.New(slog.DiscardHandler)})
 		defer s.Close()
-		return (&dialer{set: s, link: l, turn: 3}).choose(t.Context())
+		return (&dialer{set: s, link: l, attempt: session.Attempt{Turn: 3}}).choose(t.Context())
 	}
 	for address, want := range map[string]string{"127.0.0.1:9": "127.0.0.1:9", "[::ffff:127.0.0.1]:9": "127.0.0.1:9", "[fe80::1%lo]:9": "[fe80::1%lo]:9"} {
 		if got, err := choose(Link{Address: address}); err != nil || got.String() != want {

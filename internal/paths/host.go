@@ -28,6 +28,7 @@ type host struct {
 	set     *Set
 	name    string
 	literal bool
+	also    []netip.Addr // further addresses, which come after the name's
 
 	mu sync.Mutex
 	// The answer before the latest is kept, because a new network may give a false
@@ -53,7 +54,13 @@ func (h *host) known() []netip.Addr {
 	defer h.mu.Unlock()
 	all := slices.Concat(h.latest, h.earlier)
 	slices.SortFunc(all, netip.Addr.Compare)
-	return slices.Compact(all)
+	all = slices.Compact(all)
+	for _, addr := range h.also {
+		if !slices.Contains(all, addr) {
+			all = append(all, addr)
+		}
+	}
+	return all
 }
 
 // addresses starts a look-up if one is due, and waits for it only if nothing is known.

@@ -25,6 +25,7 @@ type Link struct {
 	Address string
 	Bind    netip.Addr
 	Device  string
+	Also    netip.Addr
 }
 
 // pinned reports a link that names its own way out.
@@ -36,6 +37,8 @@ type Options struct {
 	AllInterfaces bool
 	// QUIC is the Route of every link, less its Way.
 	QUIC quic.Route
+	// Tunnel, if set, is an open connection to the listener, and one more link.
+	Tunnel net.Conn
 	// Mark is that of the transfer's key.
 	Mark func(machine string) uint64
 	Warn func(error)
@@ -51,17 +54,22 @@ type Set struct {
 	stop    context.CancelFunc
 	lookUps sync.WaitGroup
 	finder  finder // belongs to the call of Follow
+	tunnel  tunnel
 }
 
 // Open returns a Set, which the caller must Close. Of ctx it keeps only the values.
 func Open(ctx context.Context, o Options) *Set {
 	s := &Set{options: o, machine: MachineOf(ctx), hosts: make(map[string]*host), finder: finder{given: o.Links}}
 	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.tunnel.set, s.tunnel.dialled = s, make(chan struct{})
 	byName := make(map[string]*host)
 	for _, l := range o.Links {
 		name, _, _ := net.SplitHostPort(l.Address) // the caller has checked it
 		byName[name] = cmp.Or(byName[name], newHost(s, name))
 		s.hosts[l.Address] = byName[name]
+		if l.Also.IsValid() {
+			byName[name].also = append(byName[name].also, l.Also.Unmap())
+		}
 	}
 	for _, h := range byName {
 		h.refresh()
@@ -77,6 +85,9 @@ func (s *Set) Close() {
 
 // Follow is a session.Routes. One call may run at a time.
 func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
+	if s.options.Tunnel != nil {
+		update = s.withTunnel(update)
+	}
 	if s.options.AllInterfaces {
 		s.followInterfaces(ctx, update)
 		return
@@ -91,7 +102,7 @@ func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
 func (s *Set) route(l Link) session.Route {
 	l.Name = cmp.Or(l.Name, l.Address)
 	l.Name = l.Name[:min(len(l.Name), framing.MaxName)]
-	return session.Route{Spec: l.Spec, NewDialer: func(turn int, listenerKnown bool) lane.Dialer {
-		return &dialer{set: s, link: l, turn: turn, listenerKnown: listenerKnown}
+	return session.Route{Spec: l.Spec, NewDialer: func(a session.Attempt) lane.Dialer {
+		return &dialer{set: s, link: l, attempt: a}
 	}}
 }

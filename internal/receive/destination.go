@@ -50,10 +50,14 @@ func (d *Destination) Restartable() error {
 	return nil
 }
 
-// openFiles waits a little at a server if the names are busy: their holder may be
+// openFiles waits a little if the names are busy, and their holder can be asked: it may be
 // the session of a sender that was killed and has just been started again.
 func openFiles(ctx context.Context, o store.Options, m *manifest.Manifest, evict func([]string)) (Sink, error) {
-	for deadline := time.Now().Add(session.EvictionWait); ; {
+	patience := session.EvictionWait
+	if o.Yields { // another process has to notice, and then to save its progress
+		patience, evict = 2*patience, func([]string) {}
+	}
+	for deadline := time.Now().Add(patience); ; {
 		files, err := store.Open(o, m)
 		if err == nil {
 			return files, nil
@@ -109,6 +113,7 @@ func (*streamSink) Present() extent.Set                 { return nil }
 func (*streamSink) Held() extent.Set                    { return nil }
 func (*streamSink) Spared() extent.Set                  { return nil }
 func (*streamSink) Room() store.Room                    { return store.Room{} }
+func (*streamSink) Wanted() bool                        { return false }
 func (*streamSink) LeaveOut(int)                        {}
 func (*streamSink) Refusals() []omission.Omission       { return nil }
 func (*streamSink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }

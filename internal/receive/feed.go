@@ -97,6 +97,9 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 		f.sendReports(now, links)
 		r.ledger.TellOmissions(now, links)
 	}
+	if r.intake != nil && r.intake.sink.Wanted() && r.ledger.Stage != session.Committing && session.Abandoned(now, links) {
+		return fault.Other.Errorf("the sender fell silent, and another run has taken over the same names")
+	}
 	// While a capped link has a lane, the sender gives the outcome on it.
 	usable := slices.ContainsFunc(links, func(l *session.Link) bool { return !l.View().Capped || l.Freshest() != nil })
 	if usable || len(links) == 0 || r.working > 0 || r.ledger.Stage == session.Committing {

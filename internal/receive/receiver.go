@@ -38,6 +38,7 @@ type Sink interface {
 	ZeroAt(e extent.Extent) error
 	LeaveOut(entry int)
 	Refusals() []omission.Omission
+	Wanted() bool
 	Commit(ctx context.Context, size int64) error
 	Close() error
 }

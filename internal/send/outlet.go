@@ -18,8 +18,8 @@ type outlet struct {
 	use     link.Use  // what the link and the receiver are told
 	encoder linkEncoder
 
-	governor *governor.Governor // nil until the link has had a lane
-	baseline lane.Counters      // the traffic from before the governor
+	governor controller    // nil until the link has had a lane
+	baseline lane.Counters // the traffic from before the governor
 	meter    governor.Meter
 	timer    *time.Timer // feeds the link when its pacer allows
 	timerSet bool
@@ -35,12 +35,32 @@ type outlet struct {
 	pulsedAt  time.Time
 }
 
+// A controller is a *governor.Governor, which documents the methods, or its stand-in.
+type controller interface {
+	Tick(time.Time, governor.Sample)
+	Delivered(clock time.Duration, bytes int64)
+	Spend(now time.Time, bytes int64, extra bool)
+	Wait(now time.Time) (wait time.Duration, ok bool)
+	Bandwidth() float64
+	TimeFor(bytes int64) time.Duration
+	Loss() float64
+	Lanes() int
+	Worn(window int64) bool
+}
+
+func newController(now time.Time, v link.View) controller {
+	if v.Protocol.IsStream() {
+		return governor.NewFollower(v.Start)
+	}
+	return governor.New(now, v.Start)
+}
+
 func (o *outlet) addLane(now time.Time, b *batch, v link.View) {
 	if o.governor == nil {
 		o.meter = governor.NewMeter(now, v.Spec.Rate, v.Spec.Cap)
 	}
 	if v.Lanes == 1 {
-		o.governor, o.baseline = governor.New(now, v.Start), v.Traffic
+		o.governor, o.baseline = newController(now, v), v.Traffic
 		o.pulsedAt, o.pulse.Lanes = time.Time{}, 0
 	}
 	o.link, o.lanes = v, append(o.lanes, b)
@@ -81,8 +101,9 @@ func (o *outlet) govern(now time.Time) {
 	o.retireSurplus()
 }
 
-// lossy reports enough loss for a repeated packet to be lost again now and then.
-func (o *outlet) lossy() bool { return o.use.Loss >= 0.005 }
+// lossy reports enough loss for a repeated packet to be lost again now and then. In a
+// stream, a repeated symbol would only queue behind the lost one.
+func (o *outlet) lossy() bool { return o.use.Loss >= 0.005 && !o.link.Protocol.IsStream() }
 
 // retireSurplus ends idle lanes beyond the wanted number, and worn ones for the
 // dialler to replace, once they have delivered what they hold.

@@ -136,6 +136,14 @@ func (v *Server) evictHolders(roots []string) {
 	}
 }
 
+// Abandoned reports whether a receiver's links have all been silent for longer than a
+// sender that runs would leave them.
+func Abandoned(now time.Time, links []*Link) bool {
+	return !slices.ContainsFunc(links, func(l *Link) bool {
+		return l.View().State == link.Up || now.Sub(l.View().HeardAt) <= abandonedAfter
+	})
+}
+
 func (s *Session) heardAt() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -16,10 +16,18 @@ type Route struct {
 	// Found says that the user did not give the link, and learns of it by an event.
 	Found bool
 	// Changes rises whenever the link's interface has changed.
-	Changes int
-	// NewDialer takes the link's address number turn, counted round. Until the
-	// transfer's listener is known, its Dial may fail with lane.ErrLocal.
-	NewDialer func(turn int, listenerKnown bool) lane.Dialer
+	Changes   int
+	NewDialer func(Attempt) lane.Dialer
+}
+
+// An Attempt says how a link is to be dialled afresh.
+type Attempt struct {
+	// Turn is the number of the address to take, counted round.
+	Turn int
+	// Until the transfer's listener is known, a Dial may fail with lane.ErrLocal.
+	ListenerKnown bool
+	// Only is the one protocol to use, if any.
+	Only lane.Protocol
 }
 
 // Routes is where a dialler's links come from. It calls update with all of them, and

@@ -75,14 +75,20 @@ func (d *dialler) step(ctx context.Context) {
 		d.dropAttempts(func(*socket) bool { return true })
 		fallthrough
 	case link.Try:
-		d.attempt(ctx, &socket{Dialer: d.link.route.NewDialer(d.turn, listenerKnown), turn: d.turn})
+		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, d.link.route.Spec.Only}))
 		d.turn++
+	case link.TryQUIC:
+		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, lane.QUIC}))
 	case link.TryPrevious:
 		if d.previous != nil {
 			d.attempt(ctx, d.previous)
 			d.previous = nil
 		}
 	}
+}
+
+func (d *dialler) newSocket(a Attempt) *socket {
+	return &socket{Dialer: d.link.route.NewDialer(a), turn: a.Turn}
 }
 
 // attempt enters a socket in the race to replace the current one.

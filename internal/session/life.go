@@ -86,7 +86,7 @@ func (f *life) giveUp(now time.Time, links *link.Table, p Progress) error {
 	if all[0].Reason != "" && all[0].Reason != lane.ErrNoAnswer.Error() {
 		reason = fmt.Sprintf(" (%s)", all[0].Reason)
 	}
-	return fault.Timeout.Errorf("nothing answered within %v%s; check the address, that the other end is running, and that UDP gets through",
+	return fault.Timeout.Errorf("nothing answered within %v%s; check the address, that the other end is running, and that TCP or UDP gets through",
 		f.timeout, reason)
 }
 
@@ -121,7 +121,7 @@ func (p Progress) advice() string {
 	if p.Total < 0 {
 		return "a stream cannot be resumed, so send it again"
 	}
-	return "run both commands again to resume"
+	return "run the transfer again to resume"
 }
 
 // AllCapped is the outcome of a transfer that has no link left to use.

@@ -23,6 +23,7 @@ type Link struct {
 	route    *Route        // nil at a listener
 	nudge    chan struct{} // wakes the link's dialler, if it has one
 	warned   bool
+	noted    lane.Protocol // in the last event
 }
 
 // View returns what is known of the link.
@@ -60,7 +61,9 @@ func (s *Session) judge(now time.Time, l *Link) {
 		l.health.Explain(link.ErrTooLate)
 		s.warnOfLink(l, link.ErrTooLate)
 	}
-	if state := l.health.Judge(now); !s.life.over() && l.health.Enter(state) {
+	state, protocol := l.health.Judge(now), l.View().Protocol
+	if !s.life.over() && (l.health.Enter(state) || protocol != l.noted) {
+		l.noted = protocol
 		s.noteLink(now, l)
 	}
 	if l.health.NeedsDialling(now) {
@@ -102,7 +105,7 @@ func (s *Session) open(now time.Time, open *Lane, generation int64, greeting *fr
 		}
 		l.health.Restart(now, generation, handshake)
 		l.freshest = open
-		s.config.Log.Info("connected", "link", l.View().Name, "peer", handshake.Peer, "generation", generation, "rtt", handshake.RTT.Round(time.Microsecond))
+		s.config.Log.Info("connected", "link", l.View().Name, "peer", handshake.Peer, "protocol", string(handshake.Protocol), "generation", generation, "rtt", handshake.RTT.Round(time.Microsecond))
 	}
 	l.lanes = append(l.lanes, open)
 	l.health.AddLane(now, open.read().After)

@@ -114,3 +114,12 @@ func (v *Server) ended(id [16]byte, status Status, err error) {
 		v.stop()
 	}
 }
+
+// StopIfUnused ends the wait for a first transfer.
+func (v *Server) StopIfUnused() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if len(v.sessions) == 0 {
+		v.stop()
+	}
+}

@@ -54,6 +54,7 @@ func (s *Store) renew() error { return s.cannot("go on in", ".", s.log.file.Rene
 
 // record appends what was written since the last call to the journal.
 func (s *Store) record() error {
+	s.listenForKnock()
 	if err := s.renew(); err != nil {
 		return err
 	}

@@ -97,7 +97,7 @@ func (s *Store) claim() (related []string, err error) {
 		switch at := slices.IndexFunc(n.Names, func(name string) bool { return ours[key(name)] }); {
 		case at < 0:
 		case n.live:
-			return nil, s.busy(n.Names[at])
+			return nil, s.knock(n.name, n.Names[at])
 		default:
 			related = append(related, n.name)
 		}
@@ -127,7 +127,7 @@ func (s *Store) openJournal() error {
 	l.file, s.log = f, l
 	if err := f.Lock(); errors.Is(err, disk.ErrLocked) {
 		l.fresh = false
-		return s.busy(s.roots[0])
+		return s.knock(l.name, s.roots[0])
 	} else if err != nil {
 		return s.cannot("lock", l.name, err)
 	}

@@ -21,7 +21,7 @@ func (l layout) busy(name string) error {
 
 // exists refuses to replace what is at the final name of entry i.
 func (l layout) exists(i int, how string) error {
-	return fault.Refused.Errorf("%q already exists and %s; move it away, or give udmrecv --overwrite to replace it", l.show(l.final(i)), how)
+	return fault.Refused.Errorf("%q already exists and %s; move it away, or give the receiver --overwrite to replace it", l.show(l.final(i)), how)
 }
 
 // inTheWay refuses what not even Overwrite replaces.

@@ -27,6 +27,8 @@ type Options struct {
 	KeepGoing bool
 	// MakeLinks allows hard links to be made from one of their names; see Spared.
 	MakeLinks bool
+	// Yields makes Open ask for names that are busy, and the Store listen for that; see Wanted.
+	Yields bool
 	// Watch, which may be nil, follows the reads.
 	Watch *watch.Watch
 }

@@ -24,14 +24,15 @@ import (
 // A Store receives one transfer. Goroutines may share it.
 type Store struct {
 	layout
-	overwrite, keepGoing bool
-	policy               omission.Policy
-	watch                *watch.Watch
-	disk                 *disk.Folder
-	log                  *log
-	files                handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
-	tally                stamp.Tally               // of the existing files
-	stop                 func()                    // ends the background work and waits for it
+	overwrite, keepGoing, yields bool
+	knockedAt                    atomic.Pointer[time.Time]
+	policy                       omission.Policy
+	watch                        *watch.Watch
+	disk                         *disk.Folder
+	log                          *log
+	files                        handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
+	tally                        stamp.Tally               // of the existing files
+	stop                         func()                    // ends the background work and waits for it
 
 	// What Open found.
 	journals  string              // this user's folder for journals of several names
@@ -98,7 +99,7 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 		return nil, err
 	}
 	s := &Store{
-		layout: l, overwrite: o.Overwrite, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
+		layout: l, overwrite: o.Overwrite, yields: o.Yields, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
 		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
 		stamps: make(map[int]stamp.Stamp), barriers: make(map[int]error), links: make(map[int]int),
 		unsettled: make(map[int]journal.Folder),

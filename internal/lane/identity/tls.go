@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"net"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -26,9 +27,12 @@ const (
 	listener role = "udm1 listener"
 )
 
-// mismatchCode is the QUIC error code of TLS alert 42, bad_certificate, which
-// crypto/tls sends when VerifyConnection fails.
-const mismatchCode quic.TransportErrorCode = 0x100 + 42
+// badCertificate is the TLS alert that crypto/tls sends when VerifyConnection fails, and
+// mismatchCode its QUIC error code.
+const (
+	badCertificate                         = 42
+	mismatchCode   quic.TransportErrorCode = 0x100 + badCertificate
+)
 
 // ClientTLS returns the TLS settings of the end that dials.
 func ClientTLS(k Key, alpn string) (*tls.Config, error) {
@@ -52,11 +56,28 @@ func ServerTLS(k Key, alpn string, machine uint64) (*tls.Config, error) {
 	return config, nil
 }
 
-// IsMismatch reports whether a QUIC connection failed because its ends hold
+// IsMismatch reports whether a handshake failed because its ends hold
 // different keys, whichever end noticed.
 func IsMismatch(err error) bool {
-	failure, ok := errors.AsType[*quic.TransportError](err)
-	return ok && failure.ErrorCode == mismatchCode
+	if failure, ok := errors.AsType[*quic.TransportError](err); ok {
+		return failure.ErrorCode == mismatchCode
+	}
+	// Outside QUIC, crypto/tls gives the other end's alert a type that it does not export.
+	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "remote error" {
+		return failure.Err.Error() == tls.AlertError(badCertificate).Error()
+	}
+	return errors.Is(err, fault.Key)
+}
+
+// Mismatch is a dialler's error for that.
+func Mismatch(listener string) error {
+	return fault.Key.Errorf("the key does not match the one at %s; give both ends the same key", listener)
+}
+
+// OtherKey is a listener's warning of it.
+func OtherKey(caller net.Addr) error {
+	host, _, _ := net.SplitHostPort(caller.String())
+	return fault.Key.Errorf("a caller at %s has another key; still waiting", host)
 }
 
 func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, error) {
@@ -82,6 +103,9 @@ func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, e
 		Certificates:           []tls.Certificate{cert},
 		SessionTicketsDisabled: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
+			if state.NegotiatedProtocol != alpn { // only QUIC insists on it by itself
+				return errors.New("it speaks TLS for another protocol")
+			}
 			if len(state.PeerCertificates) != 1 || !want.Equal(state.PeerCertificates[0].PublicKey) {
 				return fault.Key
 			}

@@ -95,7 +95,7 @@ func closeTransport(t *quicgo.Transport) {
 func (d *Dialer) explain(err error) error {
 	const noApplicationProtocol = 0x100 + 120 // the TLS alert, as a QUIC error
 	if identity.IsMismatch(err) {
-		return fault.Key.Errorf("the key does not match the one at %s; give both ends the same key", d.route.Remote)
+		return identity.Mismatch(d.route.Remote.String())
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok && failed.ErrorCode == noApplicationProtocol {
 		return fault.Refused.Errorf("the program at %s does not speak this version of the udm protocol", d.route.Remote)

@@ -62,6 +62,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, whole, firstAnswer 
 	)
 	c := &connection{conn: conn, stream: stream, overhead: 48}
 	c.Reader = framing.NewReader(c)
+	c.handshake.Protocol = lane.QUIC
 	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
 	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
 		c.overhead = 28

@@ -172,7 +172,7 @@ func TestADiallerWithAnotherKeyThatChecksNothingIsNotAdmitted(t *testing.T) {
 func TestPendingConnectionsAreBounded(t *testing.T) {
 	s := newSite(t)
 	// Standing in for the rest, this also makes callers prove their address.
-	s.pending.Add(maxPending - 2)
+	s.pending.Add(lane.MaxPending - 2)
 	mute, other := s.dial(nil), s.dial(nil)
 	if _, err := s.dialAs(s.key, framing.ALPN); err == nil || errors.Is(err, fault.Refused) || errors.Is(err, fault.Key) {
 		t.Fatalf("past the bound: %v, want an error worth another try", err)
@@ -180,7 +180,7 @@ func TestPendingConnectionsAreBounded(t *testing.T) {
 	mute.Close(lane.Retired)
 	s.must(other.Write(greeting))
 	receive(t, s.admitted)
-	s.awaitPending(maxPending - 2)
+	s.awaitPending(lane.MaxPending - 2)
 	s.dial(greeting)
 	receive(t, s.admitted)
 }

@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
@@ -18,18 +16,15 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/socket"
-	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-const (
-	// maxPending bounds the connections on a socket that have not yet both proved
-	// the key and been admitted. More are refused, and their diallers try again.
-	maxPending = 512
-	// Beyond retryAbove, a caller must first show that it owns its address, so
-	// that forged packets cannot use up the rest.
-	retryAbove   = 256
-	helloTimeout = 5 * time.Second
-)
+// Beyond retryAbove pending connections, a caller must first show that it owns its
+// address, so that forged packets cannot use up the rest. Beyond lane.MaxPending they
+// are refused, and their diallers try again.
+const retryAbove = lane.MaxPending / 2
+
+// ErrInUse is matched by the error of Listen if another socket has the address.
+var ErrInUse = errors.New("the address is already in use")
 
 // A Listener accepts lanes on one socket.
 type Listener struct {
@@ -52,7 +47,7 @@ type releaseKey struct{}
 // Listen binds address, for data that flows toward this end if receiving is set.
 // Lanes wait until Start.
 func Listen(ctx context.Context, address string, config *tls.Config, receiving bool) (*Listener, error) {
-	s, err := socket.Open(ctx, socket.Options{Network: networkOf(address), Address: address})
+	s, err := socket.Open(ctx, socket.Options{Network: socket.ListenNetwork("udp", address), Address: address})
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
@@ -99,7 +94,7 @@ func (l *Listener) Close() {
 }
 
 func (l *Listener) count(ctx context.Context, _ *quicgo.ClientInfo) (context.Context, error) {
-	if l.pending.Add(1) > maxPending {
+	if l.pending.Add(1) > lane.MaxPending {
 		l.pending.Add(-1)
 		return nil, errors.New("too many handshakes")
 	}
@@ -117,14 +112,14 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	case <-conn.HandshakeComplete():
 	case <-conn.Context().Done():
 		if identity.IsMismatch(context.Cause(conn.Context())) {
-			l.stranger(fault.Key.Errorf("a caller at %s has another key; still waiting", hostOf(conn.RemoteAddr())))
+			l.stranger(identity.OtherKey(conn.RemoteAddr()))
 		}
 		return
 	case <-ctx.Done():
 		return
 	}
 	handshake := time.Since(began)
-	ctx, cancel := context.WithTimeout(ctx, helloTimeout+4*handshake)
+	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(handshake))
 	defer cancel()
 	spare := context.AfterFunc(ctx, func() { closeConn(conn, lane.Retired) })
 	accepted, hello, err := acceptLane(ctx, conn, handshake)
@@ -132,11 +127,11 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	case !spare():
 	case err == nil:
 		l.admit(accepted, hello)
-	case errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol):
-		closeConn(conn, lane.Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()}))
-		l.stranger(fault.Protocol.Errorf("a caller at %s was refused: %w", hostOf(conn.RemoteAddr()), err))
 	default:
-		closeConn(conn, lane.Retired)
+		closeConn(conn, lane.AnswerTo(err))
+		if refused := lane.RefusedCaller(conn.RemoteAddr().String(), err); refused != nil {
+			l.stranger(refused)
+		}
 	}
 }
 
@@ -150,23 +145,9 @@ func acceptLane(ctx context.Context, conn *quicgo.Conn, handshake time.Duration)
 	return accepted, hello, err
 }
 
-// networkOf keeps 0.0.0.0 to IPv4; Go would otherwise take both families for it.
-func networkOf(address string) string {
-	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().Is4() {
-		return "udp4"
-	}
-	return "udp"
-}
-
-func hostOf(addr net.Addr) string {
-	host, _, _ := net.SplitHostPort(addr.String())
-	return host
-}
-
 func explainListen(address string, err error) error {
-	const windowsInUse = syscall.Errno(10048)
-	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, windowsInUse) {
-		return fmt.Errorf("cannot listen on %s: the address is already in use; stop the program that has it, or choose another port", address)
+	if socket.IsInUse(err) {
+		return fmt.Errorf("cannot listen on %s: %w; stop the program that has it, or choose another port", address, ErrInUse)
 	}
 	if failed, ok := errors.AsType[*net.OpError](err); ok {
 		err = failed.Err

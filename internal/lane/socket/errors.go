@@ -63,16 +63,16 @@ func (w Way) Explain(err error) error {
 	case isAny(err, noSource):
 		return trouble("this machine has no address to send from", "check the network, and whether the address is IPv4 or IPv6")
 	case isAny(err, forbidden):
-		return trouble("this machine forbids sending there", "let UDP to that port through its firewall")
+		return trouble("this machine forbids sending there", "let UDP or TCP to that port through its firewall")
 	}
 	return err
 }
 
-// isReport tells an ICMP message, which comes as the error of a read, from a
+// isReport tells an ICMP message, which comes as the error of a read or a connect, from a
 // packet that never left.
 func isReport(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
-	return ok && failed.Op != "write"
+	return ok && failed.Op != "write" && (failed.Op != "dial" || isAny(err, noHost))
 }
 
 func (w Way) noRoute() error {

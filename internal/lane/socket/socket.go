@@ -1,4 +1,4 @@
-// Package socket opens the UDP sockets that QUIC runs on.
+// Package socket opens the UDP and TCP sockets that lanes run on.
 package socket
 
 import (
@@ -52,15 +52,7 @@ func Open(ctx context.Context, o Options) (Socket, error) {
 		conn, err := host.Open(o)
 		return Socket{Conn: &hostConn{conn, heard}}, err
 	}
-	var config net.ListenConfig
-	if o.Device != "" {
-		config.Control = func(network, _ string, raw syscall.RawConn) error {
-			if err := control(raw, func(fd uintptr) error { return bindDevice(fd, network, o.Device) }); err != nil {
-				return deviceError{o.Device, err}
-			}
-			return nil
-		}
-	}
+	config := net.ListenConfig{Control: func(network, _ string, raw syscall.RawConn) error { return tie(raw, network, o.Device) }}
 	conn, err := config.ListenPacket(ctx, o.Network, o.Address)
 	if err != nil {
 		return Socket{}, err
@@ -104,6 +96,17 @@ func AddressesOf(device *net.Interface) (ips []netip.Addr) {
 		}
 	}
 	return ips
+}
+
+// tie makes a socket leave by a device, if one is given. network is "udp4" for IPv4.
+func tie(raw syscall.RawConn, network, device string) error {
+	if device == "" {
+		return nil
+	}
+	if err := control(raw, func(fd uintptr) error { return bindDevice(fd, network, device) }); err != nil {
+		return deviceError{device, err}
+	}
+	return nil
 }
 
 func control(raw syscall.RawConn, set func(fd uintptr) error) error {

@@ -3,6 +3,7 @@ package display
 import (
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -20,7 +21,7 @@ func statusAt(elapsed time.Duration) transport.Status {
 	return transport.Status{
 		Name: "big.iso", Files: 1, Total: 100e6, Bytes: 40e6 + moved, ResumedBytes: 40e6, Elapsed: elapsed,
 		Links: []transport.LinkStatus{
-			{Index: 0, Name: "wifi", State: transport.LinkUp, Bytes: moved * 3 / 4, Rate: 2e6, RTT: 12 * time.Millisecond, Loss: 0.013},
+			{Index: 0, Name: "wifi", State: transport.LinkUp, Bytes: moved * 3 / 4, Rate: 2e6, RTT: 12 * time.Millisecond, Loss: 0.013, Protocol: transport.ProtocolQUIC},
 			{Index: 1, Name: "lte", State: transport.LinkDown, Reason: "no answer", Bytes: moved / 4},
 		},
 	}
@@ -44,12 +45,31 @@ func wantLines(t *testing.T, got []string, want string) {
 func TestFrame(t *testing.T) {
 	wantLines(t, frame([]*transfer{tenSecondsIn()}, 79, 23, false), `
 big.iso  60% |████████████        |  60.0 MB of 100 MB  2.00 MB/s  20 s left
-  wifi up          2.00 MB/s  rtt  12 ms  loss  1.3%  share  75%
+  wifi up          2.00 MB/s  quic  rtt  12 ms  loss  1.3%  share  75%
   lte  down       no answer`)
 	wantLines(t, frame([]*transfer{tenSecondsIn()}, 39, 23, false), `
 big.iso  60%  2.00 MB/s  20 s left
-  wifi up          2.00 MB/s
+  wifi up          2.00 MB/s  quic
   lte  down       no answer`)
+}
+
+func TestALinkOnTCPSaysSo(t *testing.T) {
+	var out strings.Builder
+	status, d := statusAt(time.Second), Plain(&out, Options{})
+	status.Links, status.Links[0].Protocol = status.Links[:1], transport.ProtocolTCP
+	for _, kind := range []transport.EventKind{transport.EventStart, transport.EventProgress, transport.EventDone} {
+		d.Observe(transport.Event{Kind: kind, Status: status})
+	}
+	if got := out.String(); !strings.Contains(got, "link wifi is up over tcp\n") || !strings.HasSuffix(got, "100%  up over tcp\n") {
+		t.Errorf("got:\n%s", got)
+	}
+}
+
+func TestHiddenNamesAreNotCrowdedOut(t *testing.T) {
+	names := append(slices.Repeat([]string{"a.jpg"}, 500), ".ssh")
+	if got := listNames(names); !strings.HasPrefix(got, ".ssh, a.jpg, ") || !strings.HasSuffix(got, "a.jpg and 480 more") {
+		t.Errorf("got %q", got)
+	}
 }
 
 func TestFrameFitsEveryTerminalAndStaysText(t *testing.T) {

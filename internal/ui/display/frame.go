@@ -41,7 +41,7 @@ func frame(transfers []*transfer, width, height int, color bool) []string {
 	return lines
 }
 
-// linkLines gives each link's name, state, rate, round trip, loss and share.
+// linkLines gives each link's name, state, rate, protocol, round trip, loss and share.
 func linkLines(links []transport.LinkStatus, width int, color bool) []string {
 	const figuresWidth = 11 // of the rate, which is the last figure to go
 	nameWidth := min(widestName(links), max(minNameWidth, width-len(indent)-1-stateWidth-figuresWidth))
@@ -72,6 +72,7 @@ func linkFigures(link transport.LinkStatus, all []transport.LinkStatus, room int
 	figures := ""
 	for _, figure := range []string{
 		fmt.Sprintf(" %10s", units.Rate(link.Rate)),
+		fmt.Sprintf("  %-4s", link.Protocol),
 		fmt.Sprintf("  rtt %6s", units.Duration(link.RTT)),
 		fmt.Sprintf("  loss %4.1f%%", min(100*link.Loss, 99.9)),
 		fmt.Sprintf("  share %3.0f%%", share(link, all)),

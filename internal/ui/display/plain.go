@@ -17,6 +17,7 @@ const (
 
 type loggedState struct {
 	state      transport.LinkState
+	unusual    bool
 	quietUntil time.Duration
 }
 
@@ -42,17 +43,18 @@ func (t *transfer) news() []string {
 }
 
 // isNews reports whether the link's state is worth a line, and notes it if so.
-// That a link connects and comes up is only what was expected.
+// That a link connects and comes up is only what was expected, as is that ssh then stands by.
 func (t *transfer) isNews(link transport.LinkStatus, now, gap time.Duration) bool {
 	last, known := t.logged[link.Index]
-	expected := link.State == transport.LinkConnecting || (!known && link.State == transport.LinkUp)
-	if expected || link.State == last.state || now < last.quietUntil {
+	expected := link.State == transport.LinkConnecting || !known && link.State == transport.LinkUp && !isUnusual(link) ||
+		link.State == transport.LinkStandby && link.Protocol == transport.ProtocolSSH && (!known || now < firstLogAfter)
+	if expected || link.State == last.state && isUnusual(link) == last.unusual || now < last.quietUntil {
 		return false
 	}
 	if t.logged == nil {
 		t.logged = make(map[int]loggedState)
 	}
-	t.logged[link.Index] = loggedState{link.State, now + gap}
+	t.logged[link.Index] = loggedState{link.State, isUnusual(link), now + gap}
 	return true
 }
 
@@ -61,8 +63,17 @@ func linkNews(link transport.LinkStatus) string {
 }
 
 func stateAndReason(link transport.LinkStatus) string {
-	if link.Reason == "" || link.State == transport.LinkUp {
-		return string(link.State)
+	state := string(link.State)
+	if isUnusual(link) {
+		state += " over " + string(link.Protocol)
 	}
-	return string(link.State) + ": " + link.Reason
+	if link.Reason == "" || link.State == transport.LinkUp {
+		return state
+	}
+	return state + ": " + link.Reason
+}
+
+// isUnusual reports a link whose protocol is not QUIC, and not in its name either.
+func isUnusual(link transport.LinkStatus) bool {
+	return link.Protocol != "" && link.Protocol != transport.ProtocolQUIC && string(link.Protocol) != link.Name
 }

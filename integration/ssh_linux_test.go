@@ -1,0 +1,246 @@
+package integration
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+const sshd = "/usr/sbin/sshd"
+
+// A box is a real sshd on loopback, known to ssh as "box". Its login is noisy, starts in
+// the scene's folder to receive into, and lacks the commands in its PATH.
+type box struct {
+	*scene
+	folder string
+	mu     sync.Mutex
+	calls  []*net.TCPConn
+}
+
+func newBox(t *testing.T) *box {
+	if _, err := exec.LookPath("ssh"); err != nil {
+		t.Skip("there is no ssh here")
+	} else if _, err := exec.LookPath(sshd); err != nil {
+		t.Skip("there is no sshd here")
+	}
+	b := &box{scene: newScene(t, false), folder: t.TempDir()}
+	noError(t, exec.Command("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", b.at("key")).Run())
+	front, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	noError(t, err)
+	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.to))
+	b.write("server", fmt.Sprintf("HostKey %q\nAuthorizedKeysFile %q\nForceCommand %s\nStrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nKexAlgorithms curve25519-sha256\n",
+		b.at("key"), b.at("key.pub"), b.at("login")))
+	b.write("client", fmt.Sprintf("Host box\nHostName 127.0.0.1\nPort %d\nIdentityFile %q\nIdentitiesOnly yes\nUserKnownHostsFile %q\nStrictHostKeyChecking no\nRequestTTY force\n",
+		front.Addr().(*net.TCPAddr).Port, b.at("key"), b.at("known")))
+	if output, err := exec.Command(sshd, "-t", "-f", b.at("server")).CombinedOutput(); err != nil {
+		t.Skipf("sshd cannot run here: %s", output)
+	}
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		for call, err := front.AcceptTCP(); err == nil; call, err = front.AcceptTCP() {
+			b.mu.Lock()
+			b.calls = append(b.calls, call)
+			b.mu.Unlock()
+			serving.Go(func() { b.serve(call) })
+		}
+	})
+	t.Cleanup(func() {
+		_ = front.Close()
+		b.cutSSH()
+		for _, pid := range b.running() {
+			_ = syscall.Kill(pid, syscall.SIGKILL)
+		}
+		serving.Wait()
+	})
+	return b
+}
+
+func (b *box) at(name string) string { return filepath.Join(b.folder, name) }
+
+func (b *box) write(name, text string) { noError(b.t, os.WriteFile(b.at(name), []byte(text), 0o700)) }
+
+// serve runs sshd as inetd would, so it needs no port of its own.
+func (b *box) serve(call *net.TCPConn) {
+	defer func() { _ = call.Close() }()
+	if socket, err := call.File(); err == nil {
+		defer func() { _ = socket.Close() }()
+		server := exec.Command(sshd, "-i", "-f", b.at("server"), "-E", b.at("log"))
+		server.Stdin, server.Stdout = socket, socket
+		_ = server.Run() // the client tells how it went
+	}
+}
+
+func (b *box) cutSSH() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, call := range b.calls {
+		_ = call.CloseRead() // it may have ended
+		_ = call.CloseWrite()
+	}
+}
+
+// running returns the far ends that still run. It looks only at those that the box started.
+func (b *box) running() (pids []int) {
+	list, _ := os.ReadFile(b.at("pids"))
+	for field := range strings.FieldsSeq(string(list)) {
+		arguments, _ := os.ReadFile("/proc/" + field + "/cmdline")
+		if pid, _ := strconv.Atoi(field); bytes.Contains(arguments, []byte(commands)) {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
+}
+
+func (b *box) leavesNothingRunning() {
+	b.t.Helper()
+	for deadline := time.Now().Add(hangLimit); len(b.running()) > 0; time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatal("a far end still runs")
+		}
+	}
+}
+
+// run starts a command with no key. Any port will do for the far end.
+func (b *box) run(name string, adjust func(*exec.Cmd), args ...string) *process {
+	cmd := exec.Command(filepath.Join(commands, name), slices.Concat([]string{"--json", "--quiet", "--remote-path", commands, "--ports", "20000-29999"}, args)...)
+	cmd.Dir, cmd.Env = b.from, append(os.Environ(), "UDM_SSH=ssh -F "+strconv.Quote(b.at("client")), "UDM_KEY=", "GORACE=atexit_sleep_ms=0")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // ssh must not find the terminal of the tests
+	if adjust != nil {
+		adjust(cmd)
+	}
+	return startProcess(b.t, name, cmd)
+}
+
+func (b *box) send(args ...string) *process { return b.run("udmsend", nil, args...) }
+
+func (p *process) untilDelivered(bytes int64) {
+	p.t.Helper()
+	p.until("data has arrived", func() bool {
+		return slices.ContainsFunc(p.seen("progress"), func(e event) bool { return e.Bytes >= bytes })
+	})
+}
+
+func TestSSHThereAndBack(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	const odd = "it's \"$HOME\" `x` * \\ é"
+	b.addFile(odd+"/a:b", 300*kib)
+	b.addFile(odd+"/tree/f", 9)
+	noError(t, os.Mkdir(filepath.Join(b.to, odd), 0o700))
+	b.send("./"+odd+"/a:b", odd+"/tree", "box:~/"+odd+"/").succeeds()
+	b.checkSame()
+
+	noError(t, os.RemoveAll(filepath.Join(b.from, odd, "tree")))
+	b.run("udmrecv", nil, "box:"+odd+"/tree", "box:"+b.to+"/"+odd+"/a:b", "--out", odd).succeeds()
+	b.checkSame()
+	b.leavesNothingRunning()
+}
+
+func TestSSHTakesPipesAndNamesAsScpDoes(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	content := noise("piped", 100*kib)
+	b.run("udmsend", func(cmd *exec.Cmd) { cmd.Stdin = bytes.NewReader(content) }, "-", "box:piped").succeeds()
+	var output bytes.Buffer
+	b.run("udmrecv", func(cmd *exec.Cmd) { cmd.Stdout = &output }, "box:piped", "--out", "-").succeeds()
+	if !bytes.Equal(output.Bytes(), content) {
+		t.Errorf("%d other bytes came back", output.Len())
+	}
+	b.send(b.addFile("piped", 9), "box:").fails(1, "--overwrite")
+	b.send("--overwrite", "piped", "box:").succeeds()
+	b.addFile("tree/f", 9)
+	b.send("tree", "box:renamed/").succeeds()
+	noError(t, os.Rename(filepath.Join(b.from, "tree"), filepath.Join(b.from, "renamed")))
+	b.checkSame()
+}
+
+func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	args := []string{"--via", "rate=8mbit", "--timeout", "never", b.addFile(fileName, 4*mib), "box:"}
+	first := b.send(args...)
+	first.untilDelivered(1)
+	far := b.running()
+	if len(far) != 1 {
+		t.Fatalf("the far ends are %v", far)
+	}
+	for _, path := range []string{"environ", "cmdline"} {
+		if text, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", far[0], path)); err != nil || bytes.Contains(text, []byte("udm1")) {
+			t.Errorf("the far end's %s is %q, %v", path, text, err)
+		}
+	}
+	b.cutSSH()
+	first.untilLinkIs(1, "down")
+	first.untilDelivered(mib)
+	first.kill() // the far end holds the name, and would wait for ever
+
+	if done := b.send(args...).succeeds(); done.ResumedBytes < mib {
+		t.Errorf("%d bytes were resumed", done.ResumedBytes)
+	}
+	b.checkSame()
+	b.leavesNothingRunning()
+}
+
+// A link that cannot be dialled stands for a firewall with only ssh's port open.
+func TestSSHAloneCarriesTheDataAndOutlastsCtrlC(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	const nowhere = "bind=::1"
+	input, feed, err := os.Pipe()
+	noError(t, err)
+	defer func() { _, _ = input.Close(), feed.Close() }()
+	typing := b.run("udmsend", func(cmd *exec.Cmd) { cmd.Stdin = input }, "--via", nowhere, "--timeout", "never", "-", "box:")
+	_, err = feed.WriteString("some")
+	noError(t, err)
+	typing.untilDelivered(1)
+	noError(t, syscall.Kill(-typing.cmd.Process.Pid, syscall.SIGINT))
+	typing.fails(130, "interrupted")
+	b.leavesNothingRunning()
+
+	if done := b.send("--via", nowhere, b.addFile(fileName, 2*mib), "box:").succeeds(); done.Links[0].Bytes > 0 || done.Links[1].Bytes < 2*mib {
+		t.Errorf("the links carried %+v", done.Links)
+	}
+	b.checkSame()
+}
+
+func TestSSHAsksItsQuestions(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	key, err := os.ReadFile(b.at("key"))
+	noError(t, err)
+	b.write("locked", string(key))
+	noError(t, exec.Command("ssh-keygen", "-q", "-p", "-a", "1", "-N", "secret", "-f", b.at("locked")).Run())
+	settings, err := os.ReadFile(b.at("client"))
+	noError(t, err)
+	b.write("client", strings.NewReplacer(b.at("key"), b.at("locked"), "Checking no", "Checking ask").Replace(string(settings)))
+	b.write("person", "#!/bin/sh\ncase $1 in *yes/no*) echo yes;; *) echo $ANSWER;; esac\n")
+	answering := func(answer string) func(*exec.Cmd) {
+		return func(cmd *exec.Cmd) {
+			cmd.Env = append(cmd.Env, "SSH_ASKPASS="+b.at("person"), "SSH_ASKPASS_REQUIRE=force", "DISPLAY=none", "SSH_AUTH_SOCK=", "ANSWER="+answer)
+		}
+	}
+	b.run("udmsend", answering("wrong"), b.addFile(fileName, 9), "box:").fails(1, "Permission denied")
+	b.run("udmsend", answering("secret"), fileName, "box:").succeeds()
+	b.checkSame()
+}
+
+func TestSSHFailuresLeaveNothingRunning(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	file := b.addFile(fileName, 9)
+	b.send(file, "box:no/such/").fails(5, `on box: there is no folder "no/such/"`)
+	b.run("udmrecv", nil, "box:missing").fails(5, `on box: cannot read "missing"`)
+	b.send("--timeout", "never", "missing", "box:").fails(5, `cannot read "missing"`)
+	b.send("--remote-path", b.folder, file, "box:").fails(1, "install udm there")
+	b.leavesNothingRunning()
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"net/netip"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/udmtransfer/udm/internal/remote"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// runFar is the far end of the ssh form: a listener whose arguments, and whose tunnel,
+// are its standard input and output. The near end does all the reporting.
+func runFar(s side) int {
+	signal.Ignore(syscall.SIGHUP) // the links may outlast ssh
+	defer collectSooner().Stop()
+	ctx, stop := watchSignals()
+	defer stop()
+	near, request, err := remote.Accept(os.Stdin, os.Stdout)
+	var reply remote.Reply
+	replied := false
+	if err == nil {
+		err = serveFar(ctx, s, request, transport.Config{Tunnel: near, OnEvent: func(e transport.Event) {
+			switch {
+			case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
+				reply.Warnings = append(reply.Warnings, e.Err.Error())
+			case e.Kind == transport.EventListening:
+				for _, address := range e.Addresses {
+					bound, _ := netip.ParseAddrPort(address)
+					reply.Port = int(bound.Port())
+				}
+				replied = true
+				_ = near.Reply(reply) // if that fails, so does the tunnel
+			}
+		}})
+	}
+	if !replied {
+		_ = near.Reply(remote.Reply{Code: uint8(fault.KindOf(err)), Message: err.Error()}) // nobody else could be told
+	}
+	return exitCode(err)
+}
+
+func serveFar(ctx context.Context, s side, r remote.Request, config transport.Config) (err error) {
+	if config.Key, err = transport.ParseKey(r.Key); err != nil {
+		return err
+	}
+	config.Listen, config.Timeout = []string{":" + r.Ports}, r.Timeout
+	paths := remote.Texts(r.Paths)
+	for i := range paths {
+		if paths[i], err = remote.Resolve(paths[i]); err != nil {
+			return err
+		}
+	}
+	if s.sending {
+		_, err = transport.Send(ctx, config, transport.Source{Paths: paths, Exclude: remote.Texts(r.Exclude), KeepGoing: r.KeepGoing})
+		return err
+	}
+	to := transport.Destination{Overwrite: r.Overwrite}
+	if to.Path, err = farDestination(paths[0], r.OneFolder); err == nil {
+		_, err = transport.Receive(ctx, config, to)
+	}
+	return err
+}
+
+// farDestination takes a final slash to ask for a folder, as scp does: one that exists,
+// or else the one that is being sent.
+func farDestination(path string, oneFolder bool) (string, error) {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && oneFolder {
+		path = strings.TrimRight(path, "/")
+	}
+	folder, _ := filepath.Split(path)
+	if _, err := os.Stat(folder); folder != "" && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)) {
+		return "", fault.Storage.Errorf("there is no folder %q; check the path, or create it first", folder)
+	}
+	return path, nil
+}

@@ -1,0 +1,180 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/remote"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/transport"
+)
+
+const (
+	sshVariable  = "UDM_SSH"
+	defaultPorts = "7457-7520"
+	// loginTime is what sshd gives a person to log in, and the default of --timeout.
+	loginTime = 2 * time.Minute
+)
+
+// sshOptions are the arguments that belong to the ssh form.
+type sshOptions struct {
+	command, folder, ports string
+	vias                   []string
+	// targets are the operands at the far end. There are none outside the ssh form.
+	targets []remote.Target
+}
+
+func (o *options) defineSSHFlags() {
+	f := o.flags
+	f.Func("ssh", "the `COMMAND` for ssh, with options (or UDM_SSH)", nonEmpty(&o.ssh.command))
+	f.StringArrayVar(&o.ssh.vias, "via", nil, "with ssh, a link with these `OPTIONS`; repeat for more")
+	f.Func("remote-path", "the `FOLDER` of udm's commands at the far end", nonEmpty(&o.ssh.folder))
+	f.Func("ports", "the far end's ports, `FROM-TO` (default "+defaultPorts+")", o.ssh.setPorts)
+}
+
+func (s *sshOptions) setPorts(value string) error {
+	first, last, isRange := strings.Cut(value, "-")
+	if !isRange {
+		last = first
+	}
+	from, errFrom := strconv.ParseUint(first, 10, 16)
+	to, errTo := strconv.ParseUint(last, 10, 16)
+	if errFrom != nil || errTo != nil || from == 0 || to < from {
+		return errors.New("it must be ports from 1 to 65535, the lower first, such as " + defaultPorts)
+	}
+	s.ports = fmt.Sprintf("%d-%d", from, to)
+	return nil
+}
+
+func (o *options) usesSSH() bool { return len(o.ssh.targets) > 0 }
+
+// takeTarget reports whether an operand lies at the far end, and notes it if so.
+func (o *options) takeTarget(operand string) (bool, error) {
+	if len(o.links)+len(o.listen) > 0 {
+		return false, nil
+	}
+	t, isTarget, err := remote.ParseTarget(operand)
+	switch {
+	case !isTarget || err != nil:
+		return isTarget, err
+	case o.usesSSH() && t.Login != o.ssh.targets[0].Login:
+		return true, fault.Usage.Errorf("%s and %s are two logins; fetch from one at a time", o.ssh.targets[0].Login, t.Login)
+	}
+	o.ssh.targets = append(o.ssh.targets, t)
+	return true, nil
+}
+
+// checkSSHFlags refuses the flags that belong to the other form.
+func (o *options) checkSSHFlags() error {
+	flags, why := append([]string{"ssh", "via", "remote-path", "ports"}, o.side.farFlags...), "is for a transfer through ssh, to or from HOST:PATH"
+	if o.usesSSH() {
+		flags, why = []string{"serve", "key-file"}, "does not go with HOST:PATH, which is one transfer with a key of its own"
+	}
+	at := slices.IndexFunc(flags, o.flags.Changed)
+	if at < 0 {
+		return nil
+	}
+	if slices.Contains(o.side.farFlags, flags[at]) {
+		why += "; otherwise give it to " + o.side.peerCommand
+	}
+	return fault.Usage.Errorf("--%s %s", flags[at], why)
+}
+
+// viaLinks returns the links of the ssh form, whose address is yet to be learnt.
+func (o *options) viaLinks() (links []transport.Link, err error) {
+	if len(o.ssh.vias) == 0 {
+		return make([]transport.Link, 1), nil
+	}
+	for _, via := range o.ssh.vias {
+		link, err := transport.ParseLink(strings.TrimSuffix("HOST,"+via, ","))
+		if err != nil {
+			return nil, fault.Usage.Errorf("--via: %w", err)
+		}
+		links = append(links, link)
+	}
+	return links, nil
+}
+
+// throughSSH returns a transfer that starts the far end first.
+func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
+	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
+		links, err := o.viaLinks()
+		if err != nil {
+			return transport.Status{}, err
+		}
+		config.Key = transport.NewKey()
+		far, err := remote.Start(ctx, o.farOptions(config, out))
+		if err != nil {
+			return transport.Status{}, err
+		}
+		defer func() { _ = far.Close() }()
+		out.begin(config, transport.Key{}) // a live view would have erased ssh's prompts
+		for _, warning := range far.Warnings {
+			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("on %s: %s", o.ssh.targets[0].Host, warning)})
+		}
+		config.Tunnel, config.Links = far, linksTo(far, links)
+		config.AllInterfaces = config.AllInterfaces && len(config.Links) > 0
+		return transfer(ctx, config)
+	}
+}
+
+func (o *options) farOptions(config transport.Config, out *output) remote.Options {
+	far := remote.Options{
+		Target: o.ssh.targets[0], SSH: cmp.Or(o.ssh.command, os.Getenv(sshVariable), "ssh"),
+		Folder: o.ssh.folder, Program: o.side.peerCommand, Patience: cmp.Or(o.timeout, loginTime),
+		Request: remote.Request{Key: config.Key.String(), Timeout: o.timeout, Ports: cmp.Or(o.ssh.ports, defaultPorts)},
+	}
+	for _, t := range o.ssh.targets {
+		far.Request.Paths = append(far.Request.Paths, []byte(t.Path))
+	}
+	if o.side.sending {
+		far.Request.Overwrite, far.Request.OneFolder = o.overwrite, isOneFolder(o.source.Paths)
+	} else {
+		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
+	}
+	// A person may have to answer ssh, and to read what it says for that.
+	attended := screen.IsTerminal(os.Stderr)
+	if attended || screen.IsTerminal(os.Stdin) {
+		far.Patience = max(far.Patience, loginTime)
+	}
+	if config.Logger != nil {
+		far.Said = func(line string) { config.Logger.Info("ssh", "said", line) }
+	} else if attended && !o.quiet {
+		far.Said = func(line string) { out.display.Print(line) }
+	}
+	return far
+}
+
+func isOneFolder(paths []string) bool {
+	if len(paths) != 1 {
+		return false
+	}
+	info, err := os.Stat(paths[0])
+	return err == nil && info.IsDir()
+}
+
+// linksTo gives each link both addresses of the far end: the one that ssh has dialled, and
+// the one that it arrived at, which serves where the first is known only to a jump host.
+func linksTo(far *remote.Far, links []transport.Link) []transport.Link {
+	if far.Port == 0 {
+		return nil
+	}
+	for i := range links {
+		links[i].Address = net.JoinHostPort(far.HostName, strconv.Itoa(far.Port))
+		if seen, err := netip.ParseAddr(far.Address); err == nil && seen.Unmap().IsGlobalUnicast() {
+			links[i].Also = seen
+		}
+	}
+	tellApart(links)
+	return links
+}

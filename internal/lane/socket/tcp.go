@@ -1,0 +1,54 @@
+package socket
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// keepAlive ends an idle connection to a dead peer about when QUIC would.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 10 * time.Second, Count: 3}
+
+// HasTCP reports whether sockets come from the system. A Host has only UDP.
+func HasTCP(ctx context.Context) bool { return ctx.Value(hostKey{}) == nil }
+
+// DialTCP connects along this way.
+func (w Way) DialTCP(ctx context.Context) (*net.TCPConn, error) {
+	o := w.Options()
+	dialer := net.Dialer{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error {
+		return errors.Join(prepareTCP(raw), tie(raw, o.Network, o.Device))
+	}}
+	dialer.SetMultipathTCP(false)
+	return dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(w.Bind, 0), w.Remote)
+}
+
+// ListenTCP binds an address. The connections that it accepts are tuned like those of DialTCP.
+func ListenTCP(ctx context.Context, address string) (net.Listener, error) {
+	config := net.ListenConfig{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error { return prepareTCP(raw) }}
+	config.SetMultipathTCP(false) // each link is one path
+	return config.Listen(ctx, ListenNetwork("tcp", address), address)
+}
+
+func prepareTCP(raw syscall.RawConn) error { return raw.Control(tuneTCP) }
+
+// ListenNetwork keeps 0.0.0.0 to IPv4; Go would otherwise take both families for it.
+func ListenNetwork(protocol, address string) string {
+	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().Is4() {
+		return protocol + "4"
+	}
+	return protocol
+}
+
+// IsInUse reports whether a socket could not be bound because another has its address.
+func IsInUse(err error) bool { return isAny(err, []syscall.Errno{syscall.EADDRINUSE, 10048}) }
+
+// Segments is the kernel's count of a TCP connection's traffic. The counts of segments
+// wrap around.
+type Segments struct {
+	Out, In, Repeated uint32
+	BytesOut, BytesIn int64 // of data, repeats included
+}

@@ -1,0 +1,70 @@
+package stream
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/socket"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// These allow for the same slow links as those of QUIC.
+const (
+	answerTimeout    = 5 * time.Second
+	handshakeTimeout = 15 * time.Second
+)
+
+// Dial opens a lane over TCP. It calls connected once the other machine has answered, and
+// gives up with its error, if any. Other errors are those of a lane.Dialer.
+func Dial(ctx context.Context, way socket.Way, config *tls.Config, connected func() error) (lane.Lane, error) {
+	began := time.Now()
+	answer, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	conn, err := way.DialTCP(answer)
+	if timeout, ok := errors.AsType[net.Error](err); err != nil && (answer.Err() != nil || ok && timeout.Timeout()) {
+		err = lane.ErrNoAnswer
+	}
+	if err != nil {
+		return nil, way.Explain(err)
+	}
+	if err := connected(); err != nil {
+		_ = conn.Close() // nothing was written
+		return nil, err
+	}
+	l, err := client(ctx, conn, config, lane.Handshake{Protocol: lane.TCP, Peer: way.Remote.String(), RTT: time.Since(began)})
+	switch {
+	case err == nil:
+		return l, nil
+	case identity.IsMismatch(err):
+		return nil, identity.Mismatch(way.Remote.String())
+	}
+	// The port may well belong to another program, so this says nothing of UDP.
+	return nil, lane.Unanswered(fault.WithRemedy(fmt.Errorf("what answers on TCP is not udm: %w", err), "check the port, and any proxy on the way"))
+}
+
+// DialTunnel opens the one lane of a tunnel, which it takes over.
+func DialTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, error) {
+	return client(ctx, conn, config, lane.Handshake{Protocol: lane.SSH, Peer: string(lane.SSH)})
+}
+
+func client(ctx context.Context, conn net.Conn, config *tls.Config, handshake lane.Handshake) (lane.Lane, error) {
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	began, w := time.Now(), newWire(conn)
+	secured := tls.Client(w, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		w.close(true) // an alert may be on its way
+		return nil, err
+	}
+	w.trusted, handshake.Machine = true, identity.PeerMark(secured.ConnectionState())
+	if handshake.RTT == 0 {
+		handshake.RTT = time.Since(began)
+	}
+	return newConnection(w, secured, handshake), nil
+}

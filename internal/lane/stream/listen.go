@@ -1,0 +1,150 @@
+package stream
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/socket"
+)
+
+// A Listener accepts lanes on one TCP socket.
+type Listener struct {
+	listener net.Listener
+	config   *tls.Config
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
+	slots    chan struct{} // holds one for each caller that has yet to be admitted
+
+	mu        sync.Mutex
+	strangers []*stranger // oldest first
+}
+
+// A stranger is a caller that has yet to prove the key.
+type stranger struct{ evict context.CancelFunc }
+
+// Listen binds address. Lanes wait until Start.
+func Listen(ctx context.Context, address string, config *tls.Config) (*Listener, error) {
+	listener, err := socket.ListenTCP(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	return &Listener{listener: listener, config: config, stop: func() {}, slots: make(chan struct{}, lane.MaxPending)}, nil
+}
+
+// Start begins to pass lanes that have greeted to admit, and why callers were turned
+// away to warn. Both are called from several goroutines.
+func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)) {
+	var ctx context.Context
+	ctx, l.stop = context.WithCancel(context.Background())
+	l.workers.Go(func() {
+		for ctx.Err() == nil {
+			conn, err := l.listener.Accept()
+			if err != nil { // descriptors may have run out
+				l.evictOldest()
+				select {
+				case <-ctx.Done():
+				case <-time.After(20 * time.Millisecond):
+				}
+				continue
+			}
+			// A connection costs a stranger nothing to hold, so a newcomer is not refused for it.
+			if len(l.slots) == cap(l.slots) {
+				l.evictOldest()
+			}
+			l.slots <- struct{}{}
+			l.workers.Go(func() {
+				defer func() { <-l.slots }()
+				l.greet(ctx, conn, admit, warn)
+			})
+		}
+	})
+}
+
+// Close waits for calls to admit and warn, and drops the socket.
+func (l *Listener) Close() {
+	l.stop()
+	_ = l.listener.Close() // nothing was written to it
+	l.workers.Wait()
+}
+
+func (l *Listener) evictOldest() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.strangers) > 0 {
+		l.strangers[0].evict()
+		l.strangers = l.strangers[1:]
+	}
+}
+
+func (l *Listener) greet(ctx context.Context, conn net.Conn, admit func(lane.Lane, *framing.Hello), warn func(error)) {
+	proving, evict := context.WithTimeout(ctx, handshakeTimeout)
+	defer evict()
+	caller := &stranger{evict}
+	l.mu.Lock()
+	l.strangers = append(l.strangers, caller)
+	l.mu.Unlock()
+	accepted, err := server(proving, conn, l.config, lane.Handshake{Protocol: lane.TCP, Peer: conn.RemoteAddr().String()})
+	l.mu.Lock()
+	l.strangers = slices.DeleteFunc(l.strangers, func(other *stranger) bool { return other == caller })
+	l.mu.Unlock()
+
+	if identity.IsMismatch(err) {
+		warn(identity.OtherKey(conn.RemoteAddr()))
+	} else if err == nil {
+		if hello, err := awaitHello(ctx, accepted); err == nil {
+			admit(accepted, hello)
+		} else if refused := lane.RefusedCaller(accepted.Handshake().Peer, err); refused != nil {
+			warn(refused)
+		}
+	}
+}
+
+// AcceptTunnel waits for the one lane of a tunnel, which it takes over.
+func AcceptTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, *framing.Hello, error) {
+	accepted, err := server(ctx, conn, config, lane.Handshake{Protocol: lane.SSH, Peer: string(lane.SSH)})
+	if err != nil {
+		return nil, nil, err
+	}
+	hello, err := awaitHello(ctx, accepted)
+	return accepted, hello, err
+}
+
+func server(ctx context.Context, conn net.Conn, config *tls.Config, handshake lane.Handshake) (*connection, error) {
+	var began time.Time
+	timed := config.Clone()
+	timed.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		began = time.Now()
+		return nil, nil
+	}
+	w := newWire(conn)
+	secured := tls.Server(w, timed)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		w.close(true) // an alert may be on its way
+		return nil, err
+	}
+	w.trusted, handshake.RTT = true, time.Since(began)
+	return newConnection(w, secured, handshake), nil
+}
+
+// awaitHello closes the lane if it fails.
+func awaitHello(ctx context.Context, c *connection) (*framing.Hello, error) {
+	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(c.handshake.RTT))
+	defer cancel()
+	spare := context.AfterFunc(ctx, func() { c.Close(lane.Retired) })
+	hello, err := lane.ReadHello(c)
+	if !spare() {
+		err = errors.Join(err, ctx.Err())
+	}
+	if err != nil {
+		c.Close(lane.AnswerTo(err))
+	}
+	return hello, err
+}

@@ -1,0 +1,90 @@
+package stream
+
+import (
+	"errors"
+	"net"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/socket"
+)
+
+const (
+	segmentSize = 1400
+	// maxHandshake bounds what a stranger can have TLS read and keep.
+	maxHandshake = 32 << 10
+)
+
+// A wire is the connection below TLS, and counts its traffic.
+type wire struct {
+	net.Conn
+	kernel  syscall.RawConn // nil in a tunnel
+	headers int64           // of IP and TCP, on each segment
+	trusted bool            // the handshake is over; set before anyone else reads
+
+	bytesOut, bytesIn, writes, reads atomic.Int64
+
+	// The lane's lock guards these.
+	segments socket.Segments
+	exact    lane.Counters // the sum of all the kernel's counts
+}
+
+func newWire(conn net.Conn) *wire {
+	w := &wire{Conn: conn, headers: 72}
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		w.kernel, _ = tcp.SyscallConn() // without it, the traffic is estimated
+		if remote, ok := tcp.RemoteAddr().(*net.TCPAddr); ok && remote.IP.To4() != nil {
+			w.headers = 52
+		}
+	}
+	return w
+}
+
+func (w *wire) Read(p []byte) (int, error) {
+	if !w.trusted && w.bytesIn.Load() > maxHandshake {
+		return 0, errors.New("the handshake is too long")
+	}
+	n, err := w.Conn.Read(p)
+	w.bytesIn.Add(int64(n))
+	w.reads.Add(1)
+	return n, err
+}
+
+func (w *wire) Write(p []byte) (int, error) {
+	n, err := w.Conn.Write(p)
+	w.bytesOut.Add(int64(n))
+	w.writes.Add(1)
+	return n, err
+}
+
+// counters takes the bytes on the wire from the kernel if it tells them. Otherwise it
+// allows for headers and acknowledgements, but cannot know of repeats.
+func (w *wire) counters() lane.Counters {
+	if w.kernel != nil {
+		if now, ok := socket.CountSegments(w.kernel); ok {
+			out, in := int64(now.Out-w.segments.Out), int64(now.In-w.segments.In)
+			w.exact = w.exact.Add(lane.Counters{
+				Packets: out, Lost: int64(now.Repeated - w.segments.Repeated),
+				WireOut: now.BytesOut - w.segments.BytesOut + out*w.headers, WireIn: now.BytesIn - w.segments.BytesIn + in*w.headers,
+			})
+			w.segments = now
+		}
+	}
+	c := w.exact
+	c.Sent, c.Received = w.bytesOut.Load(), w.bytesIn.Load()
+	if c.Packets == 0 {
+		out, in := c.Sent/segmentSize+w.writes.Load(), c.Received/segmentSize+w.reads.Load()
+		c.WireOut, c.WireIn = c.Sent+(out+in/2)*w.headers, c.Received+(in+out/2)*w.headers
+	}
+	return c
+}
+
+// close drops what the kernel has yet to deliver, unless the ends have parted. It would
+// go on trying, past any cap.
+func (w *wire) close(parted bool) {
+	if tcp, ok := w.Conn.(*net.TCPConn); ok && !parted {
+		_ = tcp.SetLinger(0) // fails only if the connection has
+	}
+	_ = w.Close() // nothing more is expected of it
+}

@@ -1,0 +1,58 @@
+package link
+
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
+)
+
+// A link that has fallen back on TCP tries QUIC at once, and then after an eighth of the
+// time that it has been on TCP, within these bounds. A try takes 5 s and about 12 kB.
+const (
+	leastQUICPause   = time.Second
+	mostQUICPause    = time.Minute
+	meteredQUICPause = 30 * time.Second // the least, on a link with a cap or a backup link
+)
+
+// watchFallback orders an attempt with QUIC if one is due.
+func (l *Link) watchFallback(now time.Time) {
+	r, v := &l.redial, &l.view
+	if v.Protocol != lane.TCP || v.Spec.Only != "" || v.State != Up || !v.generation.greeted || r.ordered != Wait {
+		return
+	}
+	pause := min(max(now.Sub(v.generation.began)/8, leastQUICPause), mostQUICPause)
+	if v.Spec.Cap > 0 || v.Spec.Backup {
+		pause = max(pause, meteredQUICPause)
+	}
+	if !r.replacing && now.Sub(r.quicTriedAt) >= pause {
+		r.ordered = TryQUIC
+	}
+	if r.replacing || r.ordered != Wait {
+		r.quicTriedAt = now
+	}
+}
+
+// standsBy reports whether a link that works is not needed. A tunnel comes after the
+// direct links, and before those that are backups unless it is one itself.
+func (l *Link) standsBy(now time.Time) bool {
+	v, t := &l.view, l.table
+	if v.Protocol == lane.SSH && (now.Sub(t.directUpAt) <= backupDelay || v.Spec.Backup && now.Sub(t.backupUpAt) <= backupDelay) {
+		return true
+	}
+	return v.Spec.Backup && !t.needsBackup(now)
+}
+
+// noteUp records for standsBy that the link is up.
+func (l *Link) noteUp(now time.Time) {
+	v, t := &l.view, l.table
+	if !v.Spec.Backup {
+		t.primaryUpAt = now
+	}
+	switch {
+	case v.Protocol == lane.SSH:
+	case v.Spec.Backup:
+		t.backupUpAt = now
+	default:
+		t.directUpAt = now
+	}
+}

@@ -1,0 +1,77 @@
+package remote
+
+import (
+	"bufio"
+	"errors"
+	"time"
+)
+
+// FarFlag is the only argument of the far end's command.
+const FarFlag = "--far-end"
+
+// The lines by which the far end stands out from whatever a login prints.
+const (
+	markMissing = "udm-far-end missing"
+	markFound   = "udm-far-end found "
+	markReply   = "udm-far-end reply "
+)
+
+// version is raised only for a Request that an older far end must not act on.
+const version = 1
+
+// maxLine bounds a Request, which holds as many paths as a command line can.
+const maxLine = 16 << 20
+
+// A Request tells the far end what to do. Paths and patterns are bytes, because JSON
+// would change text that is not UTF-8.
+type Request struct {
+	Version int    `json:"version"`
+	Key     string `json:"key"`
+	// Paths are what to send, or the one place to receive into.
+	Paths [][]byte `json:"paths"`
+	// OneFolder says that the sender has a folder and nothing else.
+	OneFolder bool     `json:"one_folder,omitempty"`
+	Overwrite bool     `json:"overwrite,omitempty"`
+	Exclude   [][]byte `json:"exclude,omitempty"`
+	KeepGoing bool     `json:"keep_going,omitempty"`
+	// Timeout is 0 for the default, and Ports is FROM-TO.
+	Timeout time.Duration `json:"timeout_ns,omitempty"`
+	Ports   string        `json:"ports"`
+}
+
+// A Reply says that the far end listens, or why it does not.
+type Reply struct {
+	Port     int      `json:"port,omitempty"`    // 0 if there is only the tunnel
+	Address  string   `json:"address,omitempty"` // at which ssh reached the machine, as seen there
+	Warnings []string `json:"warnings,omitempty"`
+	Code     uint8    `json:"code,omitempty"` // a fault.Kind
+	Message  string   `json:"message,omitempty"`
+}
+
+// Bytes converts texts for a Request, and Texts converts them back.
+func Bytes(texts []string) (all [][]byte) {
+	for _, text := range texts {
+		all = append(all, []byte(text))
+	}
+	return all
+}
+
+// Texts is the inverse of Bytes.
+func Texts(all [][]byte) (texts []string) {
+	for _, b := range all {
+		texts = append(texts, string(b))
+	}
+	return texts
+}
+
+func readLine(r *bufio.Reader) (string, error) {
+	var line []byte
+	for len(line) <= maxLine {
+		part, more, err := r.ReadLine()
+		line = append(line, part...)
+		if err != nil || !more {
+			return string(line), err
+		}
+	}
+	return "", errors.New("a line is too long")
+}

@@ -1,0 +1,43 @@
+// Package remote starts the far end of a transfer through the user's own ssh, and is
+// that end's side of the exchange. docs/protocol.md specifies it.
+package remote
+
+import (
+	"path/filepath"
+	"strings"
+	"unicode"
+
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A Target is an operand of the form [USER@]HOST:PATH.
+type Target struct {
+	Login string // [USER@]HOST, as ssh takes it
+	Host  string
+	Path  string
+}
+
+// ParseTarget reads an operand as scp does: it is a target if it has a colon, not at the
+// start, with no slash before it. An IPv6 address stands in brackets.
+func ParseTarget(operand string) (t Target, isTarget bool, err error) {
+	login, path, isTarget := strings.Cut(operand, ":")
+	if open := strings.Index(login, "["); open == 0 || open > 0 && login[open-1] == '@' {
+		var address string
+		address, path, isTarget = strings.Cut(operand[open+1:], "]:")
+		login = operand[:open] + address
+	}
+	if !isTarget || operand[0] == ':' || strings.Contains(login, "/") || filepath.VolumeName(operand) != "" {
+		return Target{}, false, nil
+	}
+	t = Target{Login: login, Host: login[strings.LastIndexByte(login, '@')+1:], Path: path}
+	isOdd := func(r rune) bool {
+		return unicode.IsSpace(r) || unicode.IsControl(r) || strings.ContainsRune("'\"`$\\;&<>|(){},", r)
+	}
+	switch {
+	case strings.HasPrefix(path, "//") && (login == "scp" || login == "ssh" || login == "sftp"):
+		err = fault.Usage.Errorf("%q is a URL; write it like user@host:path, and give a port with --ssh 'ssh -p 2222'", operand)
+	case t.Host == "" || login[0] == '@' || login[0] == '-' || t.Host[0] == '-' || strings.ContainsFunc(t.Host, isOdd) || strings.ContainsFunc(login, unicode.IsControl):
+		err = fault.Usage.Errorf("%q is no host for ssh; write it like user@host:path, and a local file with a colon like ./a:b", login)
+	}
+	return t, true, err
+}
