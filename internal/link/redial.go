@@ -68,12 +68,13 @@ func (l *Link) NeedsDialling(now time.Time) bool {
 }
 
 // Takes reports whether an attempt's lane should replace those that the link has.
-// Lanes that work again know the link, so they are better than new ones.
+// QUIC's lanes that work again know the link, so they are better than new ones. After
+// an outage TCP may crawl for long, and is not.
 func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 	replacing := l.redial.replacing
 	l.redial.replacing = false
 	switch {
-	case l.view.Lanes == 0 || l.failing(now):
+	case l.view.Lanes == 0 || l.failing(now) || l.view.Protocol == lane.TCP:
 		return true
 	case replacing && (handshake.Protocol.IsStream() && !l.view.Protocol.IsStream() || l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded()):
 		l.throttle.endTrial(now, false)

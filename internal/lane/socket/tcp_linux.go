@@ -6,6 +6,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// BoundsUnsent says that the kernel takes little more than it can send.
+const BoundsUnsent = true
+
 // maxUnsent keeps a connection from hoarding symbols that another link could deliver.
 const maxUnsent = 32 << 10
 

@@ -20,11 +20,20 @@ const (
 	maxMarks         = 1024
 )
 
+// The window is a gain times what was read in two round trips. That leaves TCP room to find
+// a higher rate, and to go on while it repairs a loss. Where the kernel keeps its own buffer
+// short, the window only guards against a proxy, and can be loose.
+const (
+	tightGain = 2
+	looseGain = 6
+)
+
 // A flight counts what was written and has not yet been read at the other end, and
 // bounds it. Buffers on the way would otherwise take megabytes, which a faster link
 // could have delivered. It reads no clock.
 type flight struct {
 	guess time.Duration // of the round trip, from the handshake
+	gain  float64
 
 	written, read int64
 	asked         []mark // not yet answered
@@ -74,22 +83,22 @@ func (f *flight) answered(now time.Time, bytes int64) {
 	f.earned *= math.Exp2(-now.Sub(f.answers[len(f.answers)-1].at).Seconds() / halfLife.Seconds())
 	f.read, f.answers = newest.bytes, append(f.answers, mark{now, newest.bytes})
 
-	// Twice what was read in two round trips leaves TCP room to find a higher rate, and
-	// to go on while it repairs a loss.
 	span := 2*f.least + 40*time.Millisecond
 	for len(f.answers) > maxMarks || now.Sub(f.answers[1].at) > span {
 		f.answers = f.answers[1:]
 	}
 	rate := float64(f.read-f.answers[0].bytes) / max(span, now.Sub(f.answers[0].at)).Seconds()
-	f.earned = max(f.earned, 2*rate*span.Seconds())
+	f.earned = max(f.earned, f.gain*rate*span.Seconds())
 }
 
-// addRTT smooths as TCP does.
+// addRTT smooths as TCP does. A receipt that has waited out an outage must not pass for
+// the round trip, or the lane would be excused as long a silence again.
 func (f *flight) addRTT(rtt time.Duration) {
 	if f.latest == 0 {
 		f.least, f.smoothed, f.deviation = rtt, rtt, rtt/2
 	}
 	f.latest, f.least = rtt, min(f.least, rtt)
+	rtt = min(rtt, 2*f.smoothed+100*time.Millisecond)
 	f.deviation += ((f.smoothed - rtt).Abs() - f.deviation) / 4
 	f.smoothed += (rtt - f.smoothed) / 8
 }

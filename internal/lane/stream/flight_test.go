@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"slices"
 	"testing"
 	"time"
 )
@@ -10,7 +11,7 @@ func TestTheWindowFillsALinkAndKeepsItsQueueShort(t *testing.T) {
 	const write, step, seconds = 4096, 100 * time.Microsecond, 20
 	for _, rate := range []float64{8e3, 1e6, 1e8} {
 		for _, rtt := range []time.Duration{time.Millisecond, 40 * time.Millisecond, 600 * time.Millisecond} {
-			var f flight
+			f := flight{gain: tightGain}
 			var answers []mark
 			start := time.Unix(0, 0)
 			free, halfway, longest := start, int64(0), time.Duration(0)
@@ -34,5 +35,17 @@ func TestTheWindowFillsALinkAndKeepsItsQueueShort(t *testing.T) {
 				t.Errorf("%g bytes a second at %v: %.2f of it was used, with a queue of %v", rate, rtt, used, longest)
 			}
 		}
+	}
+}
+
+func TestAnOutageIsNoRoundTrip(t *testing.T) {
+	f, now := flight{gain: tightGain}, time.Unix(0, 0)
+	for _, took := range append(slices.Repeat([]time.Duration{50 * time.Millisecond}, 20), 10*time.Second) {
+		ask := f.wrote(now, 1000)
+		now = now.Add(took)
+		f.answered(now, ask)
+	}
+	if s := f.stats(); s.Smoothed+4*s.Deviation > 300*time.Millisecond {
+		t.Errorf("the lane has learnt %+v", s)
 	}
 }

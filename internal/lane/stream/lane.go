@@ -14,6 +14,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
 // errCut stands for the end of the stream, which anyone on the path can bring about at
@@ -45,8 +46,11 @@ type connection struct {
 
 func newConnection(w *wire, conn *tls.Conn, handshake lane.Handshake) *connection {
 	c := &connection{
-		wire: w, tls: conn, handshake: handshake, flight: flight{guess: handshake.RTT},
+		wire: w, tls: conn, handshake: handshake, flight: flight{guess: handshake.RTT, gain: tightGain},
 		closed: make(chan struct{}), room: make(chan struct{}, 1),
+	}
+	if w.kernel != nil && socket.BoundsUnsent {
+		c.flight.gain = looseGain
 	}
 	c.frames = framing.NewReader(c)
 	return c

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -35,6 +36,7 @@ type rig struct {
 	t        *testing.T
 	key      identity.Key
 	address  string
+	way      socket.Way // less its Remote
 	admitted chan lane.Lane
 	warnings chan error
 }
@@ -54,7 +56,8 @@ func newRig(t *testing.T) *rig {
 func (r *rig) dial(key identity.Key) (lane.Lane, error) {
 	config, err := identity.ClientTLS(key, framing.ALPN)
 	must(r.t, err)
-	return Dial(r.t.Context(), socket.Way{Remote: netip.MustParseAddrPort(r.address)}, config, func() error { return nil })
+	r.way.Remote = netip.MustParseAddrPort(r.address)
+	return Dial(r.t.Context(), r.way, config, func() error { return nil })
 }
 
 func (r *rig) pair() (dialled, accepted lane.Lane) {
@@ -203,5 +206,20 @@ func TestABadGreetingIsAnswered(t *testing.T) {
 	dialled.Close(lane.Retired)
 	if result, _ := why.Result(); result.Code != uint8(fault.Protocol) || !errors.Is(<-r.warnings, fault.Protocol) {
 		t.Errorf("it was answered with %+v", why)
+	}
+}
+
+func TestADialLeavesByItsWay(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs a second loopback address")
+	}
+	r := newRig(t)
+	r.way.Bind = netip.MustParseAddr("127.0.0.2")
+	if _, accepted := r.pair(); !strings.HasPrefix(accepted.Handshake().Peer, "127.0.0.2:") {
+		t.Errorf("it came from %s", accepted.Handshake().Peer)
+	}
+	r.way.Device = "no-such-if0"
+	if _, err := r.dial(r.key); err == nil || fault.RemedyOf(err) == "" {
+		t.Errorf("a missing interface gave %v", err)
 	}
 }
