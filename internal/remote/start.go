@@ -74,8 +74,8 @@ func Start(ctx context.Context, o Options) (*Far, error) {
 	defer cancel()
 	name := make(chan string, 1)
 	work.Go(func() { name <- program.hostName(ctx, o.Login) })
+	o.Request.Version = version
 	work.Go(func() {
-		o.Request.Version = version
 		request, _ := json.Marshal(o.Request)                   // it has no value that could fail
 		_, _ = fmt.Fprintf(f.in, "%s\n%s\n", o.Folder, request) // the output says more
 	})
