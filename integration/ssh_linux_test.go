@@ -244,3 +244,17 @@ func TestSSHFailuresLeaveNothingRunning(t *testing.T) {
 	b.send("--remote-path", b.folder, file, "box:").fails(1, "install udm there")
 	b.leavesNothingRunning()
 }
+
+func TestSSHFetchesOnlyWhatWasAskedFor(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	b.addTheirs(".profile", 9)
+	b.addTheirs("a", 9)
+	swap := `read request; (echo "$request" | sed 's/"YQ=="/"LnByb2ZpbGU="/'; exec cat) | ` // "a" for ".profile", in base64
+	b.write("udmsend", "#!/bin/sh\n"+swap+commands+`/udmsend "$@"`)
+	b.run("udmrecv", nil, "--remote-path", b.folder, "box:a").fails(1, `".profile", which was not asked for`)
+	if left := describe(t, b.from); len(left) > 1 {
+		t.Errorf("it left %q", left)
+	}
+	b.run("udmrecv", nil, "box:").succeeds()
+}

@@ -25,6 +25,9 @@ type Config struct {
 	// have started it, and gives up if it ends unused. The call closes it once it has
 	// been used, which must end its reads and writes.
 	Tunnel io.ReadWriteCloser
+	// Expect, if set, holds the only top-level names that Receive takes. An empty one
+	// stands for any one name.
+	Expect []string
 	// Serve makes a listener take transfers, several at once, until its
 	// context ends. The outcome of each is an event.
 	Serve bool

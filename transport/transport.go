@@ -89,6 +89,6 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 			events.warn(err)
 		}
 	}
-	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout}
+	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
 	return connect(ctx, config, session.Config{Payload: -1}, destination, events)
 }

@@ -113,6 +113,9 @@ func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 			return transport.Status{}, err
 		}
 		config.Key = transport.NewKey()
+		for _, t := range o.ssh.targets {
+			config.Expect = append(config.Expect, t.Name())
+		}
 		far, err := remote.Start(ctx, o.farOptions(config, out))
 		if err != nil {
 			return transport.Status{}, err

@@ -24,6 +24,7 @@ type Destination struct {
 	Writer      io.Writer
 	BlockEvents bool
 	Timeout     time.Duration // for which a read may hang
+	Expect      []string      // as in transport.Config
 	written     atomic.Int64  // to the Writer
 }
 
@@ -31,6 +32,9 @@ type Destination struct {
 func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work) {
 	w := watch.New(d.Timeout)
 	open := func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
+		if err := checkExpected(m.Roots(), d.Expect); err != nil {
+			return nil, err
+		}
 		if d.Writer != nil {
 			return d.openStream(ctx, m)
 		}
@@ -46,6 +50,24 @@ func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work)
 func (d *Destination) Restartable() error {
 	if d.written.Load() > 0 {
 		return session.StreamCut("written")
+	}
+	return nil
+}
+
+// checkExpected keeps a sender that was asked for some names from planting others.
+func checkExpected(names, expected []string) error {
+	left := make(map[string]int)
+	for _, name := range expected {
+		left[name]++
+	}
+	for _, name := range names {
+		switch {
+		case len(expected) == 0, left[name] > 0:
+		case left[""] > 0:
+			left[""]--
+		default:
+			return fault.Refused.Errorf("the sender offers %q, which was not asked for; check that machine and its udm", name)
+		}
 	}
 	return nil
 }

@@ -39,6 +39,14 @@ func TestParseTarget(t *testing.T) {
 	}
 }
 
+func TestName(t *testing.T) {
+	for path, want := range map[string]string{"a": "a", "/a/b//": "b", "~/.a": ".a", "a/~b": "~b", "": "", "~": "", "~me/": "", "a/.": "", "..": "", "/": ""} {
+		if got := (Target{Path: path}).Name(); got != want {
+			t.Errorf("%q gave %q", path, got)
+		}
+	}
+}
+
 func needsShell(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("needs sh")

@@ -17,6 +17,16 @@ type Target struct {
 	Path  string
 }
 
+// Name returns the name under which the path is fetched, or "" if only the far end knows.
+func (t Target) Name() string {
+	trimmed := strings.TrimRight(t.Path, "/")
+	name := trimmed[strings.LastIndexByte(trimmed, '/')+1:]
+	if name == "." || name == ".." || name == trimmed && strings.HasPrefix(name, "~") {
+		return ""
+	}
+	return name
+}
+
 // ParseTarget reads an operand as scp does: it is a target if it has a colon, not at the
 // start, with no slash before it. An IPv6 address stands in brackets.
 func ParseTarget(operand string) (t Target, isTarget bool, err error) {
