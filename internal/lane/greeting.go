@@ -29,13 +29,14 @@ func ReadHello(l Lane) (*framing.Hello, error) {
 	return hello, nil
 }
 
-func isBreach(err error) bool {
+// IsBreach reports whether err says that the other end broke the protocol.
+func IsBreach(err error) bool {
 	return errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol)
 }
 
 // AnswerTo is the Farewell for a caller whose greeting could not be read.
 func AnswerTo(err error) Farewell {
-	if isBreach(err) {
+	if IsBreach(err) {
 		return Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()})
 	}
 	return Retired
@@ -43,7 +44,7 @@ func AnswerTo(err error) Farewell {
 
 // RefusedCaller is the warning about that caller, at HOST:PORT, or nil if it is worth none.
 func RefusedCaller(peer string, err error) error {
-	if !isBreach(err) {
+	if !IsBreach(err) {
 		return nil
 	}
 	return fault.Protocol.Errorf("a caller at %s was refused: %w", strings.Trim(peer[:max(0, strings.LastIndexByte(peer, ':'))], "[]"), err)

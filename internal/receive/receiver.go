@@ -11,7 +11,6 @@ package receive
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/udmtransfer/udm/framing"
@@ -156,14 +155,9 @@ func (r *Receiver) answer(in *intake, spared extent.Set, room store.Room) (err e
 	if r.plan, err = planFrames(in.present, in.held, spared, framing.Room(room)); err != nil {
 		return err
 	}
-	r.ledger.Start()
-	for _, e := range spared {
-		r.ledger.Cover(e, false)
-	}
+	r.ledger.Start(spared)
 	r.noteRefusals()
-	if room.Warning != "" {
-		r.ledger.Warn(fmt.Errorf("there may be too little room: %s", room.Warning))
-	}
+	r.ledger.WarnOfRoom(room.Warning)
 	for _, l := range r.unplanned {
 		r.postPlan(l)
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
@@ -90,13 +89,8 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	}
 	work.omitted = s.work.omitted // these may overtake the plan
 	s.work = work
-	s.ledger.Start()
-	for _, e := range spared {
-		s.ledger.Cover(e, false)
-	}
-	if room.Warning != "" {
-		s.ledger.Warn(fmt.Errorf("there may be too little room: %s", room.Warning))
-	}
+	s.ledger.Start(spared)
+	s.ledger.WarnOfRoom(room.Warning)
 	if s.keepGoing && !s.ledger.Partial {
 		s.ledger.Warn(errOutdated)
 	}

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -29,13 +30,16 @@ type Ledger struct {
 	turn             int          // of the link that carries the next Omissions frame
 }
 
-// Start records that both ends have agreed on the manifest.
-func (l *Ledger) Start() {
+// Start records that both ends have agreed on the manifest, and on what need not be sent.
+func (l *Ledger) Start(spared extent.Set) {
 	m := l.Manifest
 	l.Stage, l.Name, l.Names = Moving, m.Name(), m.Roots()
 	l.Files += m.Files()
 	l.Total += m.Size()
 	l.events = append(l.events, Event{Kind: EventStart, Status: Status{Progress: l.Progress}})
+	for _, e := range spared {
+		l.Cover(e, false)
+	}
 }
 
 // Cover records that the receiver needs no more of e. If resumed, it had that already.
@@ -129,6 +133,13 @@ func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
 
 // Warn records something that does not stop the work.
 func (l *Ledger) Warn(err error) { l.events = append(l.events, Event{Kind: EventWarning, Err: err}) }
+
+// WarnOfRoom records the receiver's doubt that the transfer fits, if it has one.
+func (l *Ledger) WarnOfRoom(doubt string) {
+	if doubt != "" {
+		l.Warn(fmt.Errorf("there may be too little room: %s", doubt))
+	}
+}
 
 // AddBlock records a finished block of file data.
 func (l *Ledger) AddBlock(describe func() Block) {

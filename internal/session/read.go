@@ -102,7 +102,7 @@ func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
 	switch {
 	case final:
 		s.told(now, result)
-	case errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol):
+	case lane.IsBreach(err):
 		// The lane stays, to carry the result.
 		s.finish(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return

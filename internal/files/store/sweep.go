@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"slices"
 )
 
@@ -71,7 +70,11 @@ func (s *Store) sweep() error {
 				journals = append(journals, single)
 			}
 		}
-		if err := s.removeStage(cmp.Or(s.stages[name], ownStage(s.disk, name))); err != nil {
+		stage := s.stages[name]
+		if stage == "" {
+			stage = ownStage(s.disk, name)
+		}
+		if err := s.removeStage(stage); err != nil {
 			return err
 		}
 	}
