@@ -52,6 +52,9 @@ const (
 	// FeatureSavings allows blocks that stand for holes, and the fields of a Plan
 	// from Spared on.
 	FeatureSavings = 1 << 4
+	// FeatureMirror is a dialling receiver's request that the sender be one of several
+	// mirrors, and that sender's consent. It allows Orders frames.
+	FeatureMirror = 1 << 5
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as
@@ -68,10 +71,11 @@ const (
 	typeOmissions
 	typeReceipt
 	typeClosing
+	typeOrders
 )
 
 // A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result, *Omissions,
-// *Receipt and *Closing.
+// *Receipt, *Closing and *Orders.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

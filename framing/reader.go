@@ -60,6 +60,8 @@ func (r *Reader) Next() (Frame, error) {
 			frame = new(Receipt)
 		case typeClosing:
 			frame = new(Closing)
+		case typeOrders:
+			frame = new(Orders)
 		default:
 			continue
 		}

@@ -23,6 +23,7 @@ const (
 	LastManifest                 // its last extent
 	End                          // an empty extent at the end of the stream
 	Hole                         // an extent of the stream that holds only zeros
+	Digests                      // an extent of a mirror's list of digests
 )
 
 // MaxHole bounds the extent of a Hole, and so the work that one block causes.
@@ -89,6 +90,15 @@ type Geometry struct {
 func NewGeometry(k, symbolSize int) Geometry {
 	g := Geometry{K: k, SymbolSize: symbolSize}
 	g.Window = min(max(32<<20, 3*g.Cost(k)), framing.MaxWindow)
+	return g
+}
+
+// GeometryOf is the shape that a sender's greeting allows its blocks.
+func GeometryOf(h *framing.Hello) Geometry {
+	g := Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}
+	if h.Features&framing.FeatureWideWindow != 0 {
+		g.Window = framing.WideWindow
+	}
 	return g
 }
 
