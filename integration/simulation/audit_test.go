@@ -46,7 +46,7 @@ func newAudit(w *world) *audit {
 
 func (a *audit) work(ctx context.Context) error { return a.SendFiles(ctx, a) }
 
-func (a *audit) NewRole(func([]string)) (session.Role, session.Work) { return a, a.work }
+func (a *audit) NewRole(session.Call) (session.Role, session.Work) { return a, a.work }
 
 func (a *audit) Restartable() error { return session.StreamCut("audited") }
 

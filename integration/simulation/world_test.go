@@ -132,7 +132,7 @@ type feeding struct {
 	work     session.Work
 }
 
-func (f feeding) NewRole(func([]string)) (session.Role, session.Work) {
+func (f feeding) NewRole(session.Call) (session.Role, session.Work) {
 	return f.receiver.NewFeed(time.Now()), f.work
 }
 

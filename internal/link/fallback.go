@@ -39,14 +39,14 @@ func (l *Link) standsBy(now time.Time) bool {
 	if v.Protocol == lane.SSH && (now.Sub(t.directUpAt) <= backupDelay || v.Spec.Backup && now.Sub(t.backupUpAt) <= backupDelay) {
 		return true
 	}
-	return v.Spec.Backup && !t.needsBackup(now)
+	return v.Spec.Backup && !t.backups.Needed(now)
 }
 
 // noteUp records for standsBy that the link is up.
 func (l *Link) noteUp(now time.Time) {
 	v, t := &l.view, l.table
 	if !v.Spec.Backup {
-		t.primaryUpAt = now
+		t.backups.PrimaryUp(now)
 	}
 	switch {
 	case v.Protocol == lane.SSH:

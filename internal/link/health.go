@@ -20,6 +20,7 @@ const (
 	Down       State = "down"    // failed, and is being dialled again
 	Standby    State = "standby" // a backup link that is not needed
 	Capped     State = "capped"  // has used up its cap
+	Dropped    State = "dropped" // leads to a mirror that is no longer used; never a session's verdict
 )
 
 // Judge returns the state that the link should now be in.

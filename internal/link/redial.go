@@ -199,7 +199,7 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	switch a := &l.admission; {
 	case a.standing == queued:
 		interval = QueuePause(now.Sub(a.queuedSince), a.ahead)
-	case (v.Spec.Backup || a.standing == astray) && !l.table.needsBackup(now):
+	case (v.Spec.Backup || a.standing == astray) && !l.table.backups.Needed(now):
 		interval = backupRetry
 	}
 	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowRetry))

@@ -6,28 +6,21 @@ import (
 	"time"
 )
 
-// Backup links wait backupGrace for the others to connect, and after that until
-// all others have failed for backupDelay.
-const (
-	backupGrace = time.Second
-	backupDelay = 300 * time.Millisecond
-)
-
 // A Table is the links of one session, and makes the decisions that concern
 // several. It grows as links are added; a link keeps its index.
 type Table struct {
 	links                  []*Link
 	sending                bool
 	payload                int64
-	primaryUpAt            time.Time // when a link that is no backup was last up
-	directUpAt, backupUpAt time.Time // likewise, leaving out a tunnel, and of the backups
+	backups                Backups
+	directUpAt, backupUpAt time.Time // when a link other than a tunnel was last up: no backup, or one
 	fixed                  int       // the number of links, if the listener takes no more
 }
 
 // NewTable returns an empty Table for the end that is sending, or receiving.
 // payload is about how many bytes there are to send, or -1.
 func NewTable(now time.Time, sending bool, payload int64) *Table {
-	return &Table{sending: sending, payload: payload, primaryUpAt: now.Add(backupGrace)}
+	return &Table{sending: sending, payload: payload, backups: NewBackups(now)}
 }
 
 // Add appends a link, which is yet to be described.
@@ -76,5 +69,3 @@ func (t *Table) Rejection(greeted, quiet bool) error {
 	}
 	return nil
 }
-
-func (t *Table) needsBackup(now time.Time) bool { return now.Sub(t.primaryUpAt) > backupDelay }

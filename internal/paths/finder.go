@@ -16,8 +16,9 @@ import (
 // other link. So one interface can have options of its own, such as a cap, that no
 // second link gets around.
 type finder struct {
-	given []Link
-	found []found // only grows: a link outlasts its interface, and has it again if that returns
+	given   []Link
+	several bool    // as in Options
+	found   []found // only grows: a link outlasts its interface, and has it again if that returns
 }
 
 type found struct {
@@ -88,7 +89,7 @@ func stateOf(l Link, interfaces []Interface) string {
 // through returns a link as it goes through an interface. It sets no source
 // address, so the link outlives a change of the interface's own.
 func (f *finder) through(l Link, i Interface) Link {
-	several := len(slices.DeleteFunc(slices.Clone(f.given), Link.pinned)) > 1
+	several := f.several || len(slices.DeleteFunc(slices.Clone(f.given), Link.pinned)) > 1
 	l.Device = i.Name
 	if l.Name != "" || several {
 		l.Name = cmp.Or(l.Name, l.Address) + "/" + i.Name

@@ -35,6 +35,9 @@ func (l Link) pinned() bool { return l.Device != "" || l.Bind.IsValid() }
 type Options struct {
 	Links         []Link
 	AllInterfaces bool
+	// Several says that the transfer has other Sets, so an interface's name alone
+	// would not tell links apart.
+	Several bool
 	// QUIC is the Route of every link, less its Way.
 	QUIC quic.Route
 	// Tunnel, if set, is an open connection to the listener, and one more link.
@@ -59,7 +62,7 @@ type Set struct {
 
 // Open returns a Set, which the caller must Close. Of ctx it keeps only the values.
 func Open(ctx context.Context, o Options) *Set {
-	s := &Set{options: o, machine: MachineOf(ctx), hosts: make(map[string]*host), finder: finder{given: o.Links}}
+	s := &Set{options: o, machine: MachineOf(ctx), hosts: make(map[string]*host), finder: finder{given: o.Links, several: o.Several}}
 	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.tunnel.set, s.tunnel.dialled = s, make(chan struct{})
 	byName := make(map[string]*host)

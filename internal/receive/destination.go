@@ -29,9 +29,15 @@ type Destination struct {
 }
 
 // NewRole implements session.Side.
-func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work) {
+func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watch.New(d.Timeout)
-	open := func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
+	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, BlockEvents: d.BlockEvents})
+	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
+}
+
+// Opener returns an Opener whose reads w follows. evict is that of a session.Call.
+func (d *Destination) Opener(w *watch.Watch, evict func([]string)) Opener {
+	return func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
 		if err := checkExpected(m.Roots(), d.Expect); err != nil {
 			return nil, err
 		}
@@ -42,8 +48,6 @@ func (d *Destination) NewRole(evict func([]string)) (session.Role, session.Work)
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
 		return openFiles(ctx, files, m, evict)
 	}
-	r := New(Options{Open: open, InOrder: d.Writer != nil, BlockEvents: d.BlockEvents})
-	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
 // Restartable implements session.Side.

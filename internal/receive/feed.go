@@ -16,29 +16,26 @@ import (
 // Receiver's lock guards it, and its events go to the session that asks first.
 type Feed struct {
 	receiver   *Receiver
-	began      time.Time
 	greeted    bool
-	newest     int64        // the highest block number that the sender has used
-	reports    []lastReport // by link
-	uncappedAt time.Time    // when the caps last left a way to finish
+	newest     int64 // the highest block number that the sender has used
+	reporter   Reporter
+	uncappedAt time.Time // when the caps last left a way to finish
 }
 
 // NewFeed returns the role for one more session.
-func (r *Receiver) NewFeed(now time.Time) *Feed { return &Feed{receiver: r, began: now} }
+func (r *Receiver) NewFeed(now time.Time) *Feed {
+	return &Feed{receiver: r, reporter: Reporter{Began: now}}
+}
 
 // Greet implements session.Role, as do the other exported methods in this file.
 func (f *Feed) Greet(*framing.Hello) {}
 
 func (f *Feed) Greeted(h *framing.Hello) error {
-	g := block.Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}
-	if h.Features&framing.FeatureWideWindow != 0 {
-		g.Window = framing.WideWindow
-	}
 	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0}
 	terms.KeepGoing = h.KeepGoing && terms.Savings && h.Features&framing.FeatureOmissions != 0
 	return f.receiver.mu.Try(func() error {
 		f.greeted = true
-		return f.receiver.greeted(g, terms)
+		return f.receiver.greeted(block.GeometryOf(h), terms)
 	})
 }
 
@@ -94,7 +91,7 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if f.greeted {
-		f.sendReports(now, links)
+		f.reporter.Send(now, links, r.assembler, r.version)
 		r.ledger.TellOmissions(now, links)
 	}
 	if r.intake != nil && r.intake.sink.Wanted() && r.ledger.Stage != session.Committing && session.Abandoned(now, links) {
@@ -111,16 +108,12 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 }
 
 func (f *Feed) Progress() (session.Progress, []session.Event) {
-	const mostOpen = 16
 	r := f.receiver
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	progress, events := r.ledger.Take()
 	if r.ledger.BlockEvents && progress.Stage != session.Offering {
-		open := r.assembler.Open()
-		for _, b := range open[:min(len(open), mostOpen)] {
-			progress.Open = append(progress.Open, describe(b))
-		}
+		progress.Open = DescribeOpen(r.assembler)
 	}
 	return progress, events
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// manifestParts puts the blocks of a manifest together. A part is held aside until
+// ManifestParts puts the blocks of a manifest together. A part is held aside until
 // those before it have come, so that memory follows the bytes that arrived and not
 // the offsets that they claim.
-type manifestParts struct {
+type ManifestParts struct {
 	start     []byte
 	ahead     map[int64][]byte // by offset
 	arrived   extent.Set
@@ -22,8 +22,8 @@ type manifestParts struct {
 	lastBlock int64 // the highest number among them
 }
 
-// add returns the whole manifest, once, when it is complete.
-func (p *manifestParts) add(number int64, b block.Block) (whole []byte, err error) {
+// Add returns the whole manifest, once, when it is complete.
+func (p *ManifestParts) Add(number int64, b block.Block) (whole []byte, err error) {
 	e := b.Extent
 	switch {
 	case e.End > manifest.MaxBytes:

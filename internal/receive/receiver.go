@@ -48,10 +48,13 @@ type Terms struct {
 	Savings   bool // the plan may spare bytes, and holes may come as such
 }
 
+// An Opener returns the Sink for a manifest.
+type Opener func(context.Context, *manifest.Manifest, Terms) (Sink, error)
+
 // Options says where the data goes.
 type Options struct {
 	// Open is called once the manifest has arrived.
-	Open func(context.Context, *manifest.Manifest, Terms) (Sink, error)
+	Open Opener
 	// InOrder says that the Sink must be given its bytes in order.
 	InOrder     bool
 	BlockEvents bool
@@ -70,7 +73,7 @@ type Receiver struct {
 	whole     []*assembler.Block   // wait for a worker, oldest first
 	taken     int64                // blocks given to workers
 	working   int                  // of them, not yet finished
-	parts     manifestParts
+	parts     ManifestParts
 	intake    *intake         // nil until the manifest is answered, and then never changed
 	plan      []framing.Frame // the answer
 	unplanned []*session.Lane // open lanes that wait for it
@@ -202,7 +205,7 @@ func (r *Receiver) finishBlock(b *assembler.Block, kind block.Kind) error {
 	r.ledger.SymbolsNeeded += int64(b.K)
 	r.ledger.CodedSymbols += int64(b.Coded())
 	if kind == block.Data {
-		r.ledger.AddBlock(func() session.Block { return describe(b) })
+		r.ledger.AddBlock(func() session.Block { return Describe(b) })
 	}
 	r.assembler.Finish(b.Number)
 	r.working--
@@ -215,6 +218,17 @@ func (r *Receiver) finishBlock(b *assembler.Block, kind block.Kind) error {
 	return r.intake.checkEnd(r.assembler.Oldest(), r.ledger.Covered())
 }
 
-func describe(b *assembler.Block) session.Block {
+// Describe gives a block's make-up for an event.
+func Describe(b *assembler.Block) session.Block {
 	return session.Block{Number: b.Number, K: b.K, Prefixes: b.Prefixes()}
+}
+
+// DescribeOpen does so for the oldest unfinished blocks.
+func DescribeOpen(a *assembler.Assembler) (described []session.Block) {
+	const most = 16
+	open := a.Open()
+	for _, b := range open[:min(len(open), most)] {
+		described = append(described, Describe(b))
+	}
+	return described
 }

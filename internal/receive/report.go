@@ -5,6 +5,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
@@ -17,28 +18,38 @@ const (
 // A lastReport is the newest report on one link.
 type lastReport struct {
 	at       time.Time
-	version  int64 // of the Receiver
+	version  int64
 	received int64 // the link's bytes
 }
 
-func (f *Feed) sendReports(now time.Time, links []*session.Link) {
+// A Reporter sends the reports of one session.
+type Reporter struct {
+	Began time.Time
+	last  []lastReport // by link
+}
+
+// Send posts the reports that are due, and returns their lanes. The version rises with
+// every change that the sender should hear of.
+func (r *Reporter) Send(now time.Time, links []*session.Link, a *assembler.Assembler, version int64) (lanes []*session.Lane) {
 	var report *framing.Report
-	f.reports = append(f.reports, make([]lastReport, len(links)-len(f.reports))...)
+	r.last = append(r.last, make([]lastReport, len(links)-len(r.last))...)
 	for i, l := range links {
 		v := l.View()
-		if l.Freshest() == nil || !f.reports[i].due(now, &v, f.receiver.version) {
+		if l.Freshest() == nil || !r.last[i].due(now, &v, version) {
 			continue
 		}
 		if report == nil {
-			report = f.receiver.assembler.Report()
-			report.Clock = now.Sub(f.began).Microseconds()
+			report = a.Report()
+			report.Clock = now.Sub(r.Began).Microseconds()
 			for _, l := range links {
 				report.Received = append(report.Received, l.View().Traffic.Received)
 			}
 		}
-		f.reports[i] = lastReport{now, f.receiver.version, v.Traffic.Received}
+		r.last[i] = lastReport{now, version, v.Traffic.Received}
 		l.Freshest().Post(report)
+		lanes = append(lanes, l.Freshest())
 	}
+	return lanes
 }
 
 // due answers whatever is heard on a link, and passes on other news while the link

@@ -72,7 +72,7 @@ func (w *worker) apply(ctx context.Context, number int64, b block.Block) error {
 func (w *worker) addManifest(ctx context.Context, number int64, b block.Block) (err error) {
 	r := w.receiver
 	var encoded []byte
-	r.mu.Do(func() { encoded, err = r.parts.add(number, b) })
+	r.mu.Do(func() { encoded, err = r.parts.Add(number, b) })
 	if encoded == nil {
 		return err
 	}

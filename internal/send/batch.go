@@ -67,11 +67,12 @@ func (b *batch) AppendTo(buffer []byte) (frames []byte, symbols, bytes int64) {
 func (b *batch) Written() { b.sender.mu.Do(func() { b.sender.offerLane(time.Now(), b) }) }
 
 // A linkEncoder is shared by the lanes of a link, which mostly work on the same
-// block. It relies on a link having only one channel of a block.
+// channel of the same block.
 type linkEncoder struct {
 	mu      sync.Mutex
 	encoder codec.Encoder
 	payload *payload
+	channel int
 }
 
 func (e *linkEncoder) appendFrame(buffer []byte, run scheduler.Run, p *payload) []byte {
@@ -80,11 +81,11 @@ func (e *linkEncoder) appendFrame(buffer []byte, run scheduler.Run, p *payload) 
 	})
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.payload != p {
+	if e.payload != p || e.channel != run.Channel {
 		if err := e.encoder.Reset(p.Bytes, p.K, run.Channel); err != nil {
 			panic(err) // K and the number of links were checked against the codec's limits
 		}
-		e.payload = p
+		e.payload, e.channel = p, run.Channel
 	}
 	return append(buffer, e.encoder.Symbols(run.Index, run.Index+run.Count)...)
 }

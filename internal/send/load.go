@@ -73,13 +73,21 @@ func (l *loader) send(ctx context.Context, b block.Block) error {
 // room is where content goes to be packed without a copy.
 func (l *loader) room() []byte {
 	if l.buffer == nil {
-		select {
-		case l.buffer = <-l.sender.buffers:
-		default:
-			l.buffer = l.sender.geometry.NewBuffer()
-		}
+		l.buffer = takeBuffer(l.sender.buffers, l.sender.geometry)
 	}
 	return l.sender.geometry.Room(l.buffer)
+}
+
+// newPool returns a place for spare buffers of this geometry.
+func newPool(g block.Geometry) chan []byte { return make(chan []byte, min(64, 1+(8<<20)/g.Capacity())) }
+
+func takeBuffer(pool <-chan []byte, g block.Geometry) []byte {
+	select {
+	case buffer := <-pool:
+		return buffer
+	default:
+		return g.NewBuffer()
+	}
 }
 
 // pack makes a block's payload and hands it to the links.
@@ -89,7 +97,6 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	compress, start := s.compressor.wants(b), time.Now()
 	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: b.Kind, extent: b.Extent, resumed: resumed}
 	took := time.Since(start)
-	p.users.Store(1)
 	// The window counts symbols, so a short payload must not hold a whole buffer.
 	if len(p.Bytes) < len(l.buffer)-len(l.buffer)/8 {
 		p.Bytes = bytes.Clone(p.Bytes)
@@ -97,14 +104,21 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 		p.buffer, p.pool, l.buffer = l.buffer, s.buffers, nil
 	}
 	s.mu.Do(func() {
-		s.payloads[number], s.addedAt = p, time.Now()
+		now := time.Now()
 		if b.Kind == block.Data {
-			s.compressor.packed(s.addedAt, len(b.Content), len(p.Bytes), compress, took, s.countsBytes())
+			s.compressor.packed(now, len(b.Content), len(p.Bytes), compress, took, s.countsBytes())
 		}
-		s.scheduler.Add(number, p.K, s.geometry.Cost(p.K))
-		s.feedAll(s.addedAt)
-		s.mu.Changed()
+		s.add(now, number, p, s.geometry.Cost(p.K))
 	})
+}
+
+// add puts the payload of a reserved block in the window. The lock is held.
+func (s *Sender) add(now time.Time, number int64, p *payload, cost int64) {
+	p.users.Store(1)
+	s.payloads[number], s.addedAt = p, now
+	s.scheduler.Add(number, p.K, cost)
+	s.feedAll(now)
+	s.mu.Changed()
 }
 
 // reserve waits for room in the window, and takes the next block number.

@@ -53,6 +53,16 @@ func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size
 // offer sends the manifest and waits for the receiver's plan. A stream has no files.
 func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) error {
 	s.mu.Do(func() { s.ledger.Manifest = m })
+	if err := s.sendManifest(ctx, m); err != nil {
+		return err
+	}
+	if err := s.mu.Await(ctx, s.plan.complete); err != nil {
+		return err
+	}
+	return s.adoptPlan(m, files)
+}
+
+func (s *Sender) sendManifest(ctx context.Context, m *manifest.Manifest) error {
 	encoded, l := m.Marshal(), newLoader(s)
 	for at := 0; at < len(encoded); at += s.geometry.Capacity() {
 		kind, end := block.Manifest, at+s.geometry.Capacity()
@@ -64,10 +74,7 @@ func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) e
 			return err
 		}
 	}
-	if err := s.mu.Await(ctx, s.plan.complete); err != nil {
-		return err
-	}
-	return s.adoptPlan(m, files)
+	return nil
 }
 
 // adoptPlan begins the work, unless it is sure to fail. A complete plan never changes.

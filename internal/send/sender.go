@@ -6,6 +6,7 @@
 //	feed.go   each idle lane is given a batch of symbols, as the scheduler decides
 //	batch.go  the lane's own goroutine encodes and frames them
 //
+// At a mirror, the receiver's orders take the place of the work list; see mirror.go.
 // Reports come back through Handle, and free the blocks. No bytes are read or coded
 // under the Sender's lock.
 package send
@@ -48,6 +49,7 @@ type Sender struct {
 	payloads   map[int64]*payload // the unfinished blocks
 	plan       plan
 	work       workList
+	mirror     *mirror   // nil unless this is one; never replaced
 	maxWindow  int64     // that the receiver allows
 	addedAt    time.Time // when the last block became ready
 	uncappedAt time.Time // when a link that is not capped was last seen
@@ -60,7 +62,7 @@ func New(o Options) *Sender {
 	return &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing,
 		compressor: compressor{mode: o.Compression},
-		buffers:    make(chan []byte, min(64, 1+(8<<20)/o.Geometry.Capacity())),
+		buffers:    newPool(o.Geometry),
 		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
 		scheduler:  scheduler.New(o.Geometry.Window),
 		payloads:   make(map[int64]*payload),
@@ -71,6 +73,9 @@ func New(o Options) *Sender {
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
 	h.KeepGoing = s.keepGoing
+	if s.mirror != nil {
+		h.Features |= framing.FeatureMirror
+	}
 }
 
 func (s *Sender) Greeted(h *framing.Hello) error {
@@ -120,6 +125,10 @@ func (s *Sender) Handle(frame framing.Frame) error {
 	case *framing.Omissions:
 		if s.ledger.Partial {
 			return s.takeOmissions(f)
+		}
+	case *framing.Orders:
+		if s.mirror != nil {
+			return s.takeOrders(f)
 		}
 	}
 	return fault.Protocol.Errorf("a receiver sent a frame out of turn")

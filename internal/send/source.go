@@ -74,15 +74,20 @@ func (s *Source) Close() {
 }
 
 // NewRole implements session.Side.
-func (s *Source) NewRole(func([]string)) (session.Role, session.Work) {
-	sender := New(s.options)
+func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 	if s.stream != nil {
+		sender := New(s.options)
 		return sender, func(ctx context.Context) error { return s.stream.send(ctx, sender) }
 	}
+	newSender, work := New, s.sendFiles
+	if call.Mirror {
+		newSender, work = newMirror, s.mirrorFiles
+	}
+	sender := newSender(s.options)
 	return sender, func(ctx context.Context) error {
 		defer sender.mu.Do(sender.stopFeeding) // even if the work is left behind
 		w := watch.New(s.options.Timeout)
-		return w.Run(ctx, func(ctx context.Context) error { return s.sendFiles(ctx, w, sender) })
+		return w.Run(ctx, func(ctx context.Context) error { return work(ctx, w, sender) })
 	}
 }
 
@@ -101,6 +106,20 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 	files := scanned.Open(w)
 	defer files.Close()
 	return sender.SendFiles(ctx, files)
+}
+
+// mirrorFiles leaves nothing out, and scans in an order that all mirrors share.
+func (s *Source) mirrorFiles(ctx context.Context, w *watch.Watch, sender *Sender) error {
+	options := s.files
+	options.Sorted, options.KeepGoing = true, false
+	scanned, err := tree.Scan(ctx, w, options)
+	if err != nil {
+		return err
+	}
+	hashed, served := scanned.Open(w), scanned.OpenUntallied(w)
+	defer hashed.Close()
+	defer served.Close()
+	return sender.runMirror(ctx, hashed, served)
 }
 
 // Restartable implements session.Side. It is asked only between sessions.

@@ -36,9 +36,16 @@ type Routes func(ctx context.Context, update func([]Route))
 
 // Dial runs a transfer as the dialler, with a new session each time the listener
 // turns out to have been restarted.
-func Dial(ctx context.Context, config Config, side Side, routes Routes) (status Status, err error) {
+func Dial(ctx context.Context, config Config, side Side, routes Routes) (Status, error) {
+	return Redial(ctx, config, side, routes, Status{})
+}
+
+// Redial is Dial for links that have been dialled before. Their totals go on from the
+// last Status, and count against their caps.
+func Redial(ctx context.Context, config Config, side Side, routes Routes, last Status) (status Status, err error) {
+	status = last
 	for began := time.Now(); ; {
-		role, work := side.NewRole(nil)
+		role, work := side.NewRole(Call{})
 		s := New(ctx, config, randomID(), role)
 		s.began, s.inherited = began, status
 		s.diallers.Go(func() { routes(s.dialling, s.SetRoutes) })

@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	progressInterval = 100 * time.Millisecond
+	// ProgressInterval is the time between two progress events.
+	ProgressInterval = 100 * time.Millisecond
 	logInterval      = time.Second
 )
 
@@ -66,7 +67,7 @@ func (s *Session) status(now time.Time, p Progress) Status {
 
 func (s *Session) noteProgress(now time.Time, stage Stage) {
 	elapsed := now.Sub(s.progressAt)
-	if elapsed < progressInterval {
+	if elapsed < ProgressInterval {
 		return
 	}
 	s.progressAt = now

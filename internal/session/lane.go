@@ -56,7 +56,7 @@ func (l *Lane) Link() int { return l.link.index }
 // Window is the lane's congestion window at the last tick.
 func (l *Lane) Window() int64 { return l.window.Load() }
 
-// Post queues a frame. A report, a pulse or omissions replace their like that is still queued.
+// Post queues a frame. A report, a pulse, omissions or orders replace their like that is still queued.
 func (l *Lane) Post(frame framing.Frame) {
 	defer signal(l.wake)
 	l.mu.Lock()
@@ -90,6 +90,8 @@ func replaces(frame, old framing.Frame) (same bool) {
 		_, same = old.(*framing.Pulse)
 	case *framing.Omissions:
 		_, same = old.(*framing.Omissions)
+	case *framing.Orders:
+		_, same = old.(*framing.Orders)
 	}
 	return same
 }

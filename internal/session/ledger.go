@@ -42,6 +42,14 @@ func (l *Ledger) Start(spared extent.Set) {
 	}
 }
 
+// Restart is Start for a manifest that takes the place of any earlier one. The counts
+// of symbols go on.
+func (l *Ledger) Restart(m *manifest.Manifest) {
+	l.Manifest, l.covered, l.resumed = m, nil, nil
+	l.Files, l.Total, l.Bytes, l.ResumedBytes = 0, 0, 0, 0
+	l.Start(nil)
+}
+
 // Cover records that the receiver needs no more of e. If resumed, it had that already.
 func (l *Ledger) Cover(e extent.Extent, resumed bool) {
 	if resumed {
@@ -130,6 +138,9 @@ func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
 		chosen.Freshest().Post(l.Omissions.Next(now, func(bytes int64) time.Duration { return v.RTT + v.TimeFor(bytes) }))
 	}
 }
+
+// Note records an event that the role has made itself.
+func (l *Ledger) Note(e Event) { l.events = append(l.events, e) }
 
 // Warn records something that does not stop the work.
 func (l *Ledger) Warn(err error) { l.events = append(l.events, Event{Kind: EventWarning, Err: err}) }

@@ -129,6 +129,9 @@ func AllCapped(p Progress) error {
 	return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.advice())
 }
 
+// Withdraw is the outcome of a dialler that leaves the listener free for another session.
+func Withdraw() error { return errStartOver }
+
 // StreamCut explains why a transfer cannot start over once a stream has been
 // partly "read" or "written".
 func StreamCut(what string) error {

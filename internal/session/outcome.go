@@ -35,7 +35,7 @@ func (p Progress) Outcome() error {
 // outcomeOf is the inverse of resultOf, for an end that has come so far.
 func outcomeOf(r framing.Result, peer string, p Progress) error {
 	switch success := r.Code == 0 || r.Code&framing.ResultPartial != 0 && p.Partial; {
-	case success && p.Stage != Sent:
+	case success && p.Stage != Sent && !p.Mirror:
 		return fault.Protocol.Errorf("the %s claimed success before the transfer was complete", peer)
 	case r.Code == 0:
 		return p.Outcome()

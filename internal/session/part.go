@@ -29,7 +29,9 @@ func (s *Session) told(now time.Time, r framing.Result) {
 // arrived, and closes the lanes.
 func (s *Session) part(ctx context.Context) {
 	var linger time.Duration
-	s.locked(func(now time.Time) { linger = s.announce(now) })
+	if !s.config.Hasty {
+		s.locked(func(now time.Time) { linger = s.announce(now) })
+	}
 	timer := time.NewTimer(linger)
 	defer timer.Stop()
 	interruption := ctx.Done()

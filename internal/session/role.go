@@ -37,11 +37,18 @@ type Work func(ctx context.Context) error
 
 // A Side is the source or the destination of a transfer, and outlasts its sessions.
 type Side interface {
-	// NewRole is called for each session. At a listener that serves, evict ends the
-	// other sessions that are abandoned and hold one of these top-level names.
-	// Elsewhere it is nil.
-	NewRole(evict func(roots []string)) (Role, Work)
+	// NewRole is called for each session.
+	NewRole(Call) (Role, Work)
 	// Restartable returns an error if a stream has been used, so that no further
 	// session can succeed.
 	Restartable() error
+}
+
+// A Call is what a listener knows of a session that is about to begin. A dialler's is zero.
+type Call struct {
+	// Mirror says that the dialler asks this end to be one of its mirrors.
+	Mirror bool
+	// Evict, at a listener that serves, ends the other sessions that are abandoned and
+	// hold one of these top-level names.
+	Evict func(roots []string)
 }

@@ -72,13 +72,13 @@ func (v *Server) Wait() (Status, error) {
 // begin starts a session. The server's lock is held.
 func (v *Server) begin(hello *framing.Hello) *Session {
 	config := v.config
-	var evict func([]string)
+	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0}
 	if v.serve {
 		config.Log = config.Log.With("transfer", config.Transfer)
 		v.config.Transfer++
-		evict = v.evictHolders
+		call.Evict = v.evictHolders
 	}
-	role, work := v.side.NewRole(evict)
+	role, work := v.side.NewRole(call)
 	s := New(v.ctx, config, hello.Transfer, role)
 	s.listenerID, s.life.serving = v.id, v.serve
 	v.sessions[s.id] = served{s, hello.Links}

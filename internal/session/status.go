@@ -50,6 +50,8 @@ type Progress struct {
 	Open                        []Block
 	// Partial says that both ends can leave things out, and that the sender wants that.
 	Partial bool
+	// Mirror says that other senders feed the receiver too, so it may succeed at any stage.
+	Mirror bool
 
 	firstOmission omission.Omission
 }

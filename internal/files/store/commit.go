@@ -13,6 +13,14 @@ import (
 // the sync that would keep it until the rename is durable.
 const cheapToResend = 1 << 20
 
+// Restamp makes Commit take modes and times from another manifest, which must have the
+// same entries but for those.
+func (s *Store) Restamp(m *manifest.Manifest) {
+	s.life.Lock()
+	defer s.life.Unlock()
+	s.restamped = m
+}
+
 // Commit gives everything its final name, durably. The caller must have
 // written every byte that is not spared, or found it to match; size is the stream's real length.
 // After Commit, whatever it returns, only Close may be called.
@@ -27,7 +35,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		return err
 	}
 	s.stop()
-	s.phase = stopped
+	s.phase, s.m = stopped, cmp.Or(s.restamped, s.m)
 	s.keepLinkSources()
 	if err := cmp.Or(s.fail(nil), s.record(), s.checkComplete(all)); err != nil {
 		return err

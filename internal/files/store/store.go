@@ -51,6 +51,7 @@ type Store struct {
 	life      sync.RWMutex
 	phase     phase
 	unsettled map[int]journal.Folder // the folders whose modes are yet to be set
+	restamped *manifest.Manifest
 
 	mu       sync.Mutex
 	written  extent.Set // by this run
@@ -153,7 +154,12 @@ func (s *Store) begin(makeLinks bool) error {
 // Close ends the store's work and frees its names. Unless Commit succeeded,
 // it first records and syncs what has arrived, or removes it if there is
 // nothing to resume from. Further calls do nothing.
-func (s *Store) Close() error {
+func (s *Store) Close() error { return s.close(true) }
+
+// Discard is Close for data that nobody will want. What earlier runs left is kept.
+func (s *Store) Discard() error { return s.close(false) }
+
+func (s *Store) close(keep bool) error {
 	s.life.Lock()
 	defer s.life.Unlock()
 	if s.phase == closed {
@@ -163,7 +169,7 @@ func (s *Store) Close() error {
 	err := s.cannot("close files in", ".", s.files.Close())
 	switch {
 	case s.phase == released, errors.Is(s.log.file.Renew(), disk.ErrClaimLost):
-	case s.isStream() || (!s.resumed && len(s.written) == 0 && len(s.unsettled) == 0):
+	case s.isStream() || (!s.resumed && (!keep || len(s.written) == 0) && len(s.unsettled) == 0):
 		err = cmp.Or(err, s.removePartials(), s.exclusively(s.removeJournal))
 	default:
 		err = cmp.Or(err, s.record(), s.sync())

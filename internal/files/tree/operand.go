@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -66,6 +67,12 @@ func baseName(path string) (string, error) {
 		return "", fault.Usage.Errorf("%q has no name of its own; give it one with --name", path)
 	}
 	return name, nil
+}
+
+func compareNames(pathA, pathB string) int {
+	a, _ := baseName(pathA) // operand reports a flaw
+	b, _ := baseName(pathB)
+	return cmp.Compare(a, b)
 }
 
 func realPath(path string) (string, error) {

@@ -22,7 +22,7 @@ type Reader struct {
 	watch  *watch.Watch
 	files  handles.Cache[*os.File]
 	names  func() map[int][]int // all names of each file that has several, by the first
-	tally  stamp.Tally
+	tally  *stamp.Tally         // nil if Unchanged is not to be called
 
 	mu      sync.Mutex
 	doubted map[int]bool  // by first name, the files whose stamp has differed at a read
@@ -32,14 +32,23 @@ type Reader struct {
 
 // Open returns a Reader, which must be closed.
 func (s *Source) Open(w *watch.Watch) *Reader {
-	r := &Reader{source: s, watch: w, doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error)}
-	r.names = sync.OnceValue(s.manifest.HardLinks)
+	r := s.OpenUntallied(w)
+	r.tally = new(stamp.Tally)
 	for _, hole := range s.holes {
 		for piece := range s.manifest.Pieces(hole) {
 			r.tally.Add(piece.Entry, piece.Extent, 0) // the scan has read them, in effect
 		}
 	}
 	return r
+}
+
+// OpenUntallied returns a Reader that keeps no account of its reads, so that its memory
+// stays the same however they repeat or scatter. It cannot tell what is Unchanged.
+func (s *Source) OpenUntallied(w *watch.Watch) *Reader {
+	return &Reader{
+		source: s, watch: w, names: sync.OnceValue(s.manifest.HardLinks),
+		doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error),
+	}
 }
 
 // Manifest is that of the Source.
@@ -120,6 +129,9 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 		if n, _ := f.ReadAt(make([]byte, 1), file.Len()); n > 0 {
 			return errWrongSize
 		}
+	}
+	if r.tally == nil {
+		return nil
 	}
 	for _, e := range data {
 		r.tally.Add(i, e, stamp.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))

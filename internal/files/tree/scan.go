@@ -32,6 +32,8 @@ type Options struct {
 	Exclude []string
 	// KeepGoing leaves out what cannot be read.
 	KeepGoing bool
+	// Sorted takes the paths in the order of their names, and not as given.
+	Sorted bool
 	// Warn, which may be nil, is told of the special files that are skipped.
 	Warn func(error)
 }
@@ -50,7 +52,11 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte)}
 	sc := scanner{Options: o, watch: w, patterns: patterns, source: s, firstNames: make(map[stamp.Link]int)}
-	for _, path := range o.Paths {
+	paths := o.Paths
+	if o.Sorted {
+		paths = slices.SortedFunc(slices.Values(paths), compareNames)
+	}
+	for _, path := range paths {
 		if err := sc.operand(ctx, path); err != nil {
 			return nil, err
 		}

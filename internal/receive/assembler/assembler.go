@@ -42,6 +42,9 @@ func (a *Assembler) Buffer(size int) ([]byte, error) {
 	return buffer[:size], nil
 }
 
+// Discard takes back a buffer that is not passed to Add.
+func (a *Assembler) Discard(symbol []byte) { a.free = append(a.free, symbol) }
+
 // Add takes symbol number index of the channel that run names, and with it the
 // buffer. It returns the block if this makes it whole. A whole block may be
 // decoded by another goroutine until Finish.
@@ -82,7 +85,7 @@ func (a *Assembler) Finish(number int64) {
 	a.cost -= a.geometry.Cost(b.K)
 	a.dropEarly(b)
 	for _, c := range b.channels {
-		a.free = append(a.free, c.symbols...)
+		a.free = append(a.free, c.Symbols...)
 	}
 	a.held -= b.count
 }
@@ -124,9 +127,9 @@ func (a *Assembler) block(run *framing.Symbols) (*Block, error) {
 func (a *Assembler) extend(b *Block, link, channel int, symbol []byte) {
 	c := b.channel(channel, link)
 	for a.held++; ; {
-		c.symbols = append(c.symbols, symbol)
+		c.Symbols = append(c.Symbols, symbol)
 		b.count++
-		next := position{channel, len(c.symbols)}
+		next := position{channel, len(c.Symbols)}
 		if symbol = b.early[next]; symbol == nil || b.whole() {
 			return
 		}

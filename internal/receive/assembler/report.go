@@ -18,7 +18,7 @@ func (a *Assembler) Report() *framing.Report {
 			continue
 		}
 		for _, c := range b.channels[:min(len(b.channels), framing.MaxSpan-len(r.Prefixes))] {
-			r.Prefixes = append(r.Prefixes, framing.Prefix{Block: b.Number, Channel: c.number, Length: len(c.symbols)})
+			r.Prefixes = append(r.Prefixes, framing.Prefix{Block: b.Number, Channel: c.Number, Length: len(c.Symbols)})
 		}
 	}
 	r.Finished, r.Whole = Ranges(a.finished), Ranges(whole)

@@ -66,7 +66,7 @@ func (s *Scheduler) Repair(now time.Time, link, limit int, patience time.Duratio
 		if c.next > c.delivered && now.Sub(c.due) > patience+margin && !underWay {
 			count := min(c.next-c.delivered, limit, most)
 			c.total, c.repaired, c.repairDue = c.total+count, c.delivered, now.Add(s.links[link].delay)
-			return Run{Block: b.number, Channel: n, Index: c.delivered, Count: count}, true
+			return Run{Block: b.number, Channel: c.number, Index: c.delivered, Count: count}, true
 		}
 	}
 	return Run{}, false
@@ -95,17 +95,17 @@ func (s *Scheduler) take(now time.Time, link, limit int, blocks iter.Seq2[int, *
 		if b.phase != sending {
 			continue
 		}
-		count := min(deficit(b), limit)
-		if count <= 0 {
+		var count int
+		if !b.ordered() {
+			count = min(deficit(b), limit)
+		} else if n := b.channelOf(link); n >= 0 {
+			count = min(min(b.channels[n].limit, b.k)-b.channels[n].next, limit)
+		}
+		if count <= 0 || !s.may(link, b.number) {
 			continue
 		}
-		n := b.channelOf(link)
-		if n < 0 {
-			n = len(b.channels)
-			b.channels = append(b.channels, channel{link: link})
-		}
-		c := &b.channels[n]
-		run := Run{Block: b.number, Channel: n, Index: c.next, Count: count}
+		c := b.channelFor(link)
+		run := Run{Block: b.number, Channel: c.number, Index: c.next, Count: count}
 		c.next += count
 		c.total += count
 		c.sentAt, c.due, c.postponed = now, now.Add(s.links[link].delay), 0

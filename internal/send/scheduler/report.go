@@ -21,7 +21,7 @@ type Finished struct {
 // and claims about blocks that are not loaded, are ignored.
 func (s *Scheduler) Report(r *framing.Report) []Finished {
 	for _, p := range r.Prefixes {
-		if b := s.find(p.Block); b != nil && p.Channel < len(b.channels) {
+		if b := s.find(p.Block); b != nil && !b.ordered() && p.Channel < len(b.channels) {
 			c := &b.channels[p.Channel]
 			c.delivered = max(c.delivered, min(p.Length, c.total, b.k))
 			c.next = max(c.next, c.delivered)
@@ -30,7 +30,7 @@ func (s *Scheduler) Report(r *framing.Report) []Finished {
 	var finished []Finished
 	s.open = slices.DeleteFunc(s.open, func(b *block) bool {
 		switch {
-		case b.phase == loading || b.phase == wanted:
+		case b.phase == loading || b.phase == wanted || b.ordered():
 		case contains(r.Finished, b.number):
 			s.used -= b.cost
 			finished = append(finished, s.describe(b))

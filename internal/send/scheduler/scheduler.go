@@ -17,6 +17,7 @@ type Scheduler struct {
 	limit int64    // bound on used
 	used  int64    // cost of all open blocks
 	ended bool     // only the last arrival matters now
+	may   func(link int, block int64) bool
 }
 
 type link struct {
@@ -29,7 +30,7 @@ type phase uint8
 const (
 	loading phase = iota // has a number and room, but no symbols yet
 	spare                // has a number only; needed if the block before it fails its check
-	wanted               // a spare that is needed, and waits for room
+	wanted               // a spare that is needed, or an ordered block; it waits for room
 	sending
 	whole // the receiver has K symbols
 )
@@ -44,6 +45,8 @@ type block struct {
 
 type channel struct {
 	link      int
+	number    int
+	limit     int       // of an ordered block: how far the receiver wants the channel
 	next      int       // the next symbol to send
 	delivered int       // the prefix that the receiver reported
 	total     int       // symbols sent, repeats included
@@ -56,7 +59,9 @@ type channel struct {
 }
 
 // New returns a Scheduler whose unfinished blocks never cost more than window.
-func New(window int64) *Scheduler { return &Scheduler{limit: window} }
+func New(window int64) *Scheduler {
+	return &Scheduler{limit: window, may: func(int, int64) bool { return true }}
+}
 
 // AddLink returns the index of one more link, which is not yet healthy.
 func (s *Scheduler) AddLink() int {
@@ -124,4 +129,14 @@ func (b *block) channelOf(link int) int {
 		}
 	}
 	return -1
+}
+
+// channelFor gives a link the next channel, unless it has one.
+func (b *block) channelFor(link int) *channel {
+	n := b.channelOf(link)
+	if n < 0 {
+		n = len(b.channels)
+		b.channels = append(b.channels, channel{link: link, number: n})
+	}
+	return &b.channels[n]
 }

@@ -40,10 +40,16 @@ func (s *Scheduler) ReserveCheck(cost int64) (number int64, ok bool) {
 // is one. Add must follow.
 func (s *Scheduler) ReserveWanted(cost int64) (number int64, ok bool) {
 	at := slices.IndexFunc(s.open, func(b *block) bool { return b.phase == wanted })
-	if at < 0 || s.used+cost > s.limit {
+	if at < 0 {
 		return 0, false
 	}
-	b := s.open[at]
+	return s.load(s.open[at], cost)
+}
+
+func (s *Scheduler) load(b *block, cost int64) (number int64, ok bool) {
+	if s.used+cost > s.limit {
+		return 0, false
+	}
 	b.phase, b.cost = loading, cost
 	s.used += cost
 	return b.number, true
@@ -97,15 +103,24 @@ func (s *Scheduler) Undecided() bool {
 }
 
 func (s *Scheduler) push(p phase, cost int64) int64 {
-	s.open = append(s.open, &block{number: s.next, phase: p, cost: cost})
 	s.next++
-	return s.next - 1
+	return s.insert(&block{number: s.next - 1, phase: p, cost: cost}).number
+}
+
+func (s *Scheduler) insert(b *block) *block {
+	at, _ := s.search(b.number)
+	s.open = slices.Insert(s.open, at, b)
+	return b
 }
 
 func (s *Scheduler) find(number int64) *block {
-	at, ok := slices.BinarySearchFunc(s.open, number, func(b *block, n int64) int { return cmp.Compare(b.number, n) })
+	at, ok := s.search(number)
 	if !ok {
 		return nil
 	}
 	return s.open[at]
+}
+
+func (s *Scheduler) search(number int64) (at int, found bool) {
+	return slices.BinarySearchFunc(s.open, number, func(b *block, n int64) int { return cmp.Compare(b.number, n) })
 }

@@ -1,0 +1,172 @@
+package send
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
+)
+
+// Digests go in batches that double between these sizes, so that the first leave early.
+const leastDigests, mostDigests = 4, 64
+
+// A mirror is what a Sender needs to be one of several. Its own blocks are the manifest
+// and the digests of the stream's extents. Of the extents it sends what is ordered.
+type mirror struct {
+	layout  block.Layout // has no extents until the scan is over, and then never changes
+	buffers chan []byte  // spare memory for ordered payloads
+	orders  framing.Orders
+}
+
+func newMirror(o Options) *Sender {
+	const k, symbolSize = 64, 4096 // links are fed by symbols of the layout's size
+	o.Geometry, o.KeepGoing = block.NewGeometry(k, symbolSize), false
+	s := New(o)
+	s.mirror, s.ledger.Mirror = &mirror{}, true
+	s.mirror.layout, _ = block.NewLayout(0) // never fails
+	return s
+}
+
+// runMirror is the session.Work of a mirror. Both Files read the same tree.
+func (s *Sender) runMirror(ctx context.Context, hashed, served Files) error {
+	m := hashed.Manifest()
+	layout, err := block.NewLayout(m.Size())
+	if err != nil {
+		return err
+	}
+	s.mu.Do(func() {
+		s.mirror.layout, s.mirror.buffers, s.ledger.Manifest = layout, newPool(layout.Geometry), m
+		s.ledger.Start(nil)
+	})
+	group, working := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.vouch(working, hashed) })
+	group.Go(func() error {
+		return workers.Run(working, layout.Capacity(), func(ctx context.Context) error { return s.loadOrdered(ctx, served) })
+	})
+	err = group.Wait()
+	if errors.Is(context.Cause(ctx), session.ErrDelivered) {
+		s.mu.Do(func() {
+			s.obey(nil)
+			s.ledger.Cover(extent.Extent{End: m.Size()}, false)
+		})
+	}
+	return err
+}
+
+// vouch sends the manifest, and then the digests as far as the receiver asks. The last of
+// them waits until the files are found unchanged, and so vouches for one version of them.
+func (s *Sender) vouch(ctx context.Context, files Files) error {
+	if err := s.sendManifest(ctx, files.Manifest()); err != nil {
+		return err
+	}
+	layout, l := s.mirror.layout, newLoader(s)
+	content := make([]byte, layout.Capacity())
+	for next := int64(0); next < layout.Extents(); {
+		var end int64
+		if err := s.mu.Await(ctx, func() bool {
+			end = min(next+min(max(next, leastDigests), mostDigests), s.mirror.orders.Horizon, layout.Extents())
+			return end > next
+		}); err != nil {
+			return err
+		}
+		b := block.Block{Kind: block.Digests, Extent: extent.Extent{Start: next * block.HashSize, End: end * block.HashSize}}
+		for ; next < end; next++ {
+			e := layout.Extent(next)
+			if err := cmp.Or(ctx.Err(), readExtent(files, e, content)); err != nil {
+				return err
+			}
+			digest := layout.DigestOf(content[:e.Len()])
+			b.Content = append(b.Content, digest[:]...)
+		}
+		if end == layout.Extents() {
+			if err := s.checkUnchanged(ctx, files); err != nil {
+				return err
+			}
+		}
+		// Digests do not wait for the links to run short, or orders would run out first.
+		var number int64
+		if err := s.mu.Await(ctx, func() (ok bool) {
+			number, ok = s.scheduler.Reserve(s.blockCost())
+			return ok
+		}); err != nil {
+			return err
+		}
+		l.pack(number, b, false)
+	}
+	return nil
+}
+
+// loadOrdered reads the blocks that are ordered, until ctx ends.
+func (s *Sender) loadOrdered(ctx context.Context, files Files) error {
+	for layout := s.mirror.layout; ; {
+		var number, index int64
+		if err := s.mu.Await(ctx, func() (ok bool) {
+			if number, ok = s.scheduler.ReserveOrdered(layout.Cost(layout.K), minReadAhead/layout.SymbolSize); ok {
+				index = s.mirror.extentOf(number)
+			}
+			return ok
+		}); err != nil {
+			return err
+		}
+		k, size := layout.Shape(index)
+		p := &payload{buffer: takeBuffer(s.mirror.buffers, layout.Geometry), pool: s.mirror.buffers}
+		p.K, p.Bytes = k, p.buffer[:k*size]
+		clear(p.Bytes[layout.Extent(index).Len():])
+		if err := readExtent(files, layout.Extent(index), p.Bytes); err != nil {
+			return err
+		}
+		s.mu.Do(func() { s.add(time.Now(), number, p, layout.Cost(layout.K)) })
+	}
+}
+
+// extentOf looks up a block that is among the orders.
+func (m *mirror) extentOf(number int64) int64 {
+	at, _ := slices.BinarySearchFunc(m.orders.Items, number, func(o framing.Order, n int64) int { return cmp.Compare(o.Block, n) })
+	return m.orders.Items[at].Extent
+}
+
+func readExtent(files Files, e extent.Extent, content []byte) error {
+	for piece := range files.Manifest().Pieces(e) {
+		if err := files.Read(piece, content[piece.Start-e.Start:][:piece.Len()]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeOrders is called with the lock held, as is obey.
+func (s *Sender) takeOrders(o *framing.Orders) error {
+	m := s.mirror
+	if o.Sequence <= m.orders.Sequence {
+		return nil
+	}
+	if slices.ContainsFunc(o.Items, func(item framing.Order) bool { return item.Extent >= m.layout.Extents() }) {
+		return fault.Protocol.Errorf("the receiver ordered data beyond the end")
+	}
+	m.orders = *o
+	s.ledger.Cover(extent.Extent{End: min(o.Verified, s.ledger.Total)}, false)
+	s.obey(o.Items)
+	s.feedAll(time.Now())
+	return nil
+}
+
+// obey counts as needed all that was sent by order.
+func (s *Sender) obey(orders []framing.Order) {
+	for _, done := range s.scheduler.Obey(orders) {
+		done.K = 0
+		for _, sent := range done.Sent {
+			done.K += sent
+		}
+		s.finished(done)
+	}
+}
