@@ -3,6 +3,7 @@ package transport
 import (
 	"cmp"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -17,24 +18,27 @@ const (
 
 // check refuses a Config that cannot work, and fills in its defaults.
 func (c *Config) check() error {
+	dialled := slices.Concat(c.Links, c.Mirrors)
 	switch {
 	case c.Key == Key{}:
 		return fault.Usage.Errorf("no key is given; both ends need the same one")
-	case len(c.Links) > 0 && len(c.Listen) > 0, len(c.Links)+len(c.Listen) == 0 && c.Tunnel == nil:
+	case len(c.Mirrors) > 0 && (len(c.Links)+len(c.Listen) > 0 || c.Tunnel != nil):
+		return fault.Usage.Errorf("mirrors do not go with other links, a tunnel or addresses to listen on")
+	case len(dialled) > 0 && len(c.Listen) > 0, len(dialled)+len(c.Listen) == 0 && c.Tunnel == nil:
 		return fault.Usage.Errorf("give either links to dial or addresses to listen on")
-	case len(c.Links) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
-		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(c.Links)+len(c.Listen), framing.MaxLinks)
+	case len(dialled) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
+		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(dialled)+len(c.Listen), framing.MaxLinks)
 	case c.Serve && len(c.Listen) == 0:
 		return fault.Usage.Errorf("only a listener can serve")
 	case c.Tunnel != nil && (c.Serve || len(c.Links) == framing.MaxLinks):
 		return fault.Usage.Errorf("a tunnel serves one transfer, and is one of its %d links", framing.MaxLinks)
-	case c.AllInterfaces && len(c.Links) == 0:
+	case c.AllInterfaces && len(dialled) == 0:
 		return fault.Usage.Errorf("only a dialler can use all interfaces")
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}
 	c.Timeout = cmp.Or(c.Timeout, defaultTimeout)
-	for _, l := range c.Links {
+	for _, l := range dialled {
 		if err := l.check(); err != nil {
 			return err
 		}
@@ -64,6 +68,8 @@ func (s *Source) check(config Config) error {
 	s.BlockSymbols = cmp.Or(s.BlockSymbols, defaultK)
 	s.SymbolSize = cmp.Or(s.SymbolSize, defaultSymbolSize)
 	switch {
+	case len(config.Mirrors) > 0:
+		return fault.Usage.Errorf("only a receiver has mirrors; to be one, listen and serve")
 	case (len(s.Paths) == 0) == (s.Reader == nil):
 		return fault.Usage.Errorf("give either paths or a stream to send")
 	case s.Reader != nil && s.checkStream(config) != nil:

@@ -6,15 +6,21 @@ import (
 	"time"
 )
 
-// Config says how to reach the other end. Links or Listen is set, and
-// not both; either end may be the one that dials.
+// Config says how to reach the other end. One of Links, Mirrors and Listen is set;
+// either end may be the one that dials.
 type Config struct {
 	// Key is the secret that both ends share. It is required.
 	Key Key
 	// Links are the paths to dial, at most 64.
 	Links []Link
-	// AllInterfaces turns each of Links that has no Device or Bind into one link for
-	// every interface that could reach its host, those that appear later included.
+	// Mirrors are the paths, at most 64, to listening senders that have the same files
+	// and know nothing of one another. Receive fetches from all at once, and stores the
+	// content of exactly one: that of the majority, or else of the first. A mirror that
+	// differs or fails is dropped, with an EventWarning. Links with the same Address
+	// lead to one mirror.
+	Mirrors []Link
+	// AllInterfaces turns each of Links or Mirrors that has no Device or Bind into one
+	// link for every interface that could reach its host, those that appear later included.
 	AllInterfaces bool
 	// Listen holds the local addresses to wait on, such as ":7457", for UDP and TCP.
 	// For a range of ports, ":7457-7520", the first that is free is taken.

@@ -2,6 +2,8 @@ package transport
 
 import (
 	"context"
+	"fmt"
+	"slices"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
@@ -9,39 +11,89 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/stream"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/mirror"
 	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
 // connect runs the sessions of one end over its lanes.
 func connect(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
-	end.Timeout, end.Transfer, end.Emit, end.Log = config.Timeout, 1, events.fromSession, events.logger(config.Logger)
 	run := dial
 	if len(config.Listen) > 0 {
 		run = listen
 	}
-	status, err := run(ctx, config, end, side, events)
+	status, err := run(ctx, config, complete(end, config, events), side, events)
 	return statusOf(status), err
 }
 
+func complete(end session.Config, config Config, events *eventQueue) session.Config {
+	end.Timeout, end.Transfer, end.Emit, end.Log = config.Timeout, 1, events.fromSession, events.logger(config.Logger)
+	return end
+}
+
 func dial(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (session.Status, error) {
-	tlsConfig, err := identity.ClientTLS(config.Key.secret, framing.ALPN)
+	options, err := pathOptions(config, end, events)
 	if err != nil {
 		return session.Status{}, err
-	}
-	options := paths.Options{
-		AllInterfaces: config.AllInterfaces, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
-		QUIC: quic.Route{TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers},
 	}
 	if config.Tunnel != nil {
 		options.Tunnel = stream.Over(config.Tunnel)
 		defer func() { _ = options.Tunnel.Close() }() // the transfer has its outcome
 	}
 	for _, l := range config.Links {
-		spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: lane.Protocol(l.Protocol)}
-		options.Links = append(options.Links, paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also})
+		options.Links = append(options.Links, l.path())
 	}
 	links := paths.Open(ctx, options)
 	defer links.Close()
 	return session.Dial(ctx, end, side, links.Follow)
+}
+
+// fetch runs a session with each mirror, all for one destination.
+func fetch(ctx context.Context, config Config, destination *receive.Destination, events *eventQueue) (Status, error) {
+	end := complete(session.Config{Payload: -1}, config, events)
+	options, err := pathOptions(config, end, events)
+	if err != nil {
+		return Status{}, err
+	}
+	var sources []mirror.Source
+	for i, first := range config.Mirrors {
+		sameMirror := func(l Link) bool { return l.Address == first.Address }
+		if slices.IndexFunc(config.Mirrors, sameMirror) < i {
+			continue
+		}
+		source := mirror.Source{Name: first.Address}
+		options.Links = nil
+		for index, l := range config.Mirrors {
+			if sameMirror(l) {
+				options.Links, source.Given = append(options.Links, l.path()), append(source.Given, index)
+			}
+		}
+		if len(source.Given) == 1 && first.Name != "" {
+			source.Name = fmt.Sprintf("%s (%s)", first.Name, first.Address)
+		}
+		if config.AllInterfaces {
+			source.Given, options.Several = nil, true
+		}
+		links := paths.Open(ctx, options)
+		defer links.Close()
+		source.Routes = links.Follow
+		sources = append(sources, source)
+	}
+	status, err := mirror.Fetch(ctx, end, destination, sources)
+	return statusOf(status), err
+}
+
+// pathOptions has no links yet.
+func pathOptions(config Config, end session.Config, events *eventQueue) (paths.Options, error) {
+	tlsConfig, err := identity.ClientTLS(config.Key.secret, framing.ALPN)
+	return paths.Options{
+		AllInterfaces: config.AllInterfaces, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
+		QUIC: quic.Route{TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers},
+	}, err
+}
+
+func (l Link) path() paths.Link {
+	spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: lane.Protocol(l.Protocol)}
+	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also}
 }

@@ -90,11 +90,12 @@ const (
 	LinkDown       LinkState = "down"    // failed, and is being dialled again
 	LinkStandby    LinkState = "standby" // a backup link that is not needed
 	LinkCapped     LinkState = "capped"  // has used up its cap
+	LinkDropped    LinkState = "dropped" // leads to a mirror that is no longer used
 )
 
 // LinkStatus is the state of one link.
 type LinkStatus struct {
-	// Index is the link's place in the dialler's Config.Links or, with
+	// Index is the link's place in the dialler's Config.Links or Config.Mirrors or, with
 	// Config.AllInterfaces, in the order that links were found. A tunnel follows the first ones.
 	Index int
 	Name  string

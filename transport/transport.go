@@ -4,7 +4,8 @@
 // be the one that dials. Each link carries its own channel of every block, and
 // a block is decoded as soon as the prefixes that arrived sum to K, so a link
 // that stalls or dies costs only its own capacity. Calling both functions again
-// resumes a transfer that was cut short.
+// resumes a transfer that was cut short. A receiver may also fetch from several
+// senders at once; see [Config.Mirrors].
 package transport
 
 import (
@@ -90,5 +91,8 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 		}
 	}
 	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
+	if len(config.Mirrors) > 0 {
+		return fetch(ctx, config, destination, events)
+	}
 	return connect(ctx, config, session.Config{Payload: -1}, destination, events)
 }

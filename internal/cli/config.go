@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/support/endpoint"
@@ -29,12 +30,15 @@ func (o *options) config() (config transport.Config, madeKey transport.Key, err 
 	if config.Links, config.Listen, err = o.addresses(); err != nil {
 		return config, madeKey, err
 	}
+	if len(o.mirrors) > 0 {
+		config.Mirrors, config.Links = config.Links, nil
+	}
 	switch variable := os.Getenv(keyVariable); {
 	case o.keyFile != "":
 		config.Key, err = readKeyFile(o.keyFile)
 	case variable != "":
 		config.Key, err = parseKey(keyVariable, variable)
-	case len(config.Links) > 0:
+	case len(config.Listen) == 0:
 		err = fault.Usage.Errorf("no key: paste the command that the listener printed, or give the shared key in %s or --key-file", keyVariable)
 	default:
 		madeKey = transport.NewKey()
@@ -45,7 +49,12 @@ func (o *options) config() (config transport.Config, madeKey transport.Key, err 
 
 func (o *options) checkDirection() error {
 	dials, dialFlag := len(o.links) > 0, o.side.dialFlag
+	if len(o.mirrors) > 0 {
+		dials, dialFlag = true, "--mirror"
+	}
 	switch {
+	case len(o.mirrors) > 0 && len(o.links) > 0:
+		return fault.Usage.Errorf("--mirror and --from do not go together; give every sender with --mirror, and repeat it for more links to one")
 	case dials && len(o.listen) > 0:
 		return fault.Usage.Errorf("%s and --listen do not go together: one end dials and the other listens", dialFlag)
 	case dials && o.serve:
@@ -61,7 +70,7 @@ func (o *options) checkDirection() error {
 }
 
 func (o *options) addresses() (links []transport.Link, listen []string, err error) {
-	for _, spec := range o.links {
+	for _, spec := range slices.Concat(o.links, o.mirrors) {
 		link, err := transport.ParseLink(spec)
 		if err != nil {
 			return nil, nil, err

@@ -44,6 +44,7 @@ var receiver = side{
   udmrecv --out inbox --serve             take transfers until stopped
   udmrecv --out - | tar x                 receive into a pipe
   udmrecv --from host --all-interfaces    download from a listening udmsend
+  udmrecv --mirror a --mirror b           download from several at once
 
 udmrecv receives files and folders from udmsend over several links at once. A
 file gets its name only once it is verified. Run the same again to resume.
@@ -52,6 +53,7 @@ Usage:
   udmrecv [USER@]HOST:PATH... [--out PATH] [--overwrite]
   udmrecv [--listen ADDR]... [--out PATH] [--overwrite] [--serve]
   udmrecv --from LINK [--from LINK]... [--out PATH] [--overwrite]
+  udmrecv --mirror LINK [--mirror LINK]... [--out PATH] [--overwrite]
 
 Flags:
 `,

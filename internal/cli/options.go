@@ -25,14 +25,14 @@ type options struct {
 	side  side
 	flags *pflag.FlagSet
 
-	links, listen        []string
-	allInterfaces, serve bool
-	keyFile, report      string
-	timeout              time.Duration
-	quiet, json          bool
-	verbose              int
-	help, version        bool
-	newKey               bool
+	links, mirrors, listen []string
+	allInterfaces, serve   bool
+	keyFile, report        string
+	timeout                time.Duration
+	quiet, json            bool
+	verbose                int
+	help, version          bool
+	newKey                 bool
 
 	ssh sshOptions
 
@@ -119,6 +119,7 @@ func (o *options) defineReceiveFlags() {
 	f := o.flags
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` (default :7457); repeat for more")
 	f.StringArrayVar(&o.links, "from", nil, "dial a sender over this `LINK`; repeat for more")
+	f.StringArrayVar(&o.mirrors, "mirror", nil, "fetch from a mirror over this `LINK`; repeat for more")
 	f.Func("out", "a folder (default .), a new `PATH`, or - for stdout", nonEmpty(&o.out))
 	f.BoolVar(&o.overwrite, "overwrite", false, "replace files that differ")
 	o.defineChoiceFlags()

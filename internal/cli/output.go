@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
@@ -49,7 +50,7 @@ func (out *output) begin(config transport.Config, madeKey transport.Key) {
 		return
 	}
 	if s := screen.Open(os.Stderr); s != nil {
-		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: config.Links, Finding: config.AllInterfaces})
+		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: slices.Concat(config.Links, config.Mirrors), Finding: config.AllInterfaces})
 	}
 }
 

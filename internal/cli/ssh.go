@@ -60,7 +60,7 @@ func (o *options) usesSSH() bool { return len(o.ssh.targets) > 0 }
 
 // takeTarget reports whether an operand lies at the far end, and notes it if so.
 func (o *options) takeTarget(operand string) (bool, error) {
-	if len(o.links)+len(o.listen) > 0 {
+	if len(o.links)+len(o.mirrors)+len(o.listen) > 0 {
 		return false, nil
 	}
 	t, isTarget, err := remote.ParseTarget(operand)

@@ -19,6 +19,7 @@ var stateColors = map[transport.LinkState]string{
 	transport.LinkUp:      "\x1b[32m",
 	transport.LinkStalled: "\x1b[33m",
 	transport.LinkDown:    "\x1b[31m",
+	transport.LinkDropped: "\x1b[31m",
 	transport.LinkCapped:  "\x1b[36m",
 }
 
@@ -66,7 +67,7 @@ func linkLines(links []transport.LinkStatus, width int, color bool) []string {
 // linkFigures fits as many whole figures as there is room for. A link that is
 // down has no current figures, so the reason takes their place.
 func linkFigures(link transport.LinkStatus, all []transport.LinkStatus, room int) string {
-	if link.State == transport.LinkDown || link.State == transport.LinkConnecting {
+	if link.State == transport.LinkDown || link.State == transport.LinkConnecting || link.State == transport.LinkDropped {
 		return text.Truncate(" "+text.Escape(link.Reason), room)
 	}
 	figures := ""

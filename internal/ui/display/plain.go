@@ -44,9 +44,11 @@ func (t *transfer) news() []string {
 
 // isNews reports whether the link's state is worth a line, and notes it if so.
 // That a link connects and comes up is only what was expected, as is that ssh then stands by.
+// A warning tells of one that is dropped.
 func (t *transfer) isNews(link transport.LinkStatus, now, gap time.Duration) bool {
 	last, known := t.logged[link.Index]
-	expected := link.State == transport.LinkConnecting || !known && link.State == transport.LinkUp && !isUnusual(link) ||
+	expected := link.State == transport.LinkConnecting || link.State == transport.LinkDropped ||
+		!known && link.State == transport.LinkUp && !isUnusual(link) ||
 		link.State == transport.LinkStandby && link.Protocol == transport.ProtocolSSH && (!known || now < firstLogAfter)
 	if expected || link.State == last.state && isUnusual(link) == last.unusual || now < last.quietUntil {
 		return false

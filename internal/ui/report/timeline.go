@@ -16,7 +16,7 @@ const (
 // awayStates are the states in which a link carries nothing.
 var awayStates = [...]transport.LinkState{
 	transport.LinkConnecting, transport.LinkStalled, transport.LinkDown,
-	transport.LinkStandby, transport.LinkCapped,
+	transport.LinkStandby, transport.LinkCapped, transport.LinkDropped,
 }
 
 // awayTimes is the time spent in each of awayStates.
