@@ -12,6 +12,7 @@ var (
 	ownSize     = flag.Float64("mb", 20, "megabytes to send over links of your own")
 	ownSeed     = flag.Uint64("seed", 1, "seed of the losses on links of your own")
 	ownDownload = flag.Bool("download", false, "let the receiver dial links of your own")
+	ownMirrors  = flag.Bool("mirrors", false, "put a mirror at the end of each link of your own")
 )
 
 func TestMain(m *testing.M) {
@@ -29,6 +30,10 @@ func TestMain(m *testing.M) {
 func TestOwnLinks(t *testing.T) {
 	if ownLinks == nil {
 		t.Skip("no -link is given")
+	}
+	if *ownMirrors {
+		measureMirrors(t, int64(*ownSize*1e6), *ownSeed, parseLinks(t, ownLinks...)...)
+		return
 	}
 	measure(t, &transfer{size: int64(*ownSize * 1e6), download: *ownDownload}, *ownSeed, parseLinks(t, ownLinks...)...)
 }

@@ -191,7 +191,7 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	switch last := len(attempts) - 1; {
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
-		least = 2 * eagerRetry
+		least = eagerRetry
 	case !attempts[last].OtherAddress: // the link may be only slow, and that attempt still repeats itself often
 		least = steadyRetry
 	}

@@ -23,11 +23,11 @@ func (f *fetch) dispatch(now time.Time, m *mirror) (ordered bool) {
 		return false
 	}
 	f.takeStock(now)
-	size := int64(r.layout.SymbolSize)
+	size, left := int64(r.layout.SymbolSize), f.timeLeft()
 	for _, p := range m.paths {
 		// A mirror reads a whole extent for any order, so orders are not made too small.
 		count := int(max(1, min(p.credit()/8/size, int64(r.layout.K)/4)))
-		for p.usable && p.outstanding+int64(count)*size <= p.credit() {
+		for p.usable && p.outstanding+int64(count)*size <= p.credit() && (p.runsDry() || p.delay(0) < left) {
 			r.scheduler.SetLink(now, p.index, true, p.delay(int64(count)*size))
 			run, ok := f.pull(now, p, count)
 			if !ok {
@@ -72,6 +72,21 @@ func (f *fetch) takeStock(now time.Time) {
 	r.scheduler.SetWindow(r.window)
 }
 
+// timeLeft is how long the links need together for the rest. One that is given orders
+// beyond that would finish last.
+func (f *fetch) timeLeft() time.Duration {
+	r := f.round
+	_, bytes := r.scheduler.Backlog()
+	bytes += (r.layout.Extents() - r.surveyed + int64(len(r.missing))) * int64(r.layout.Capacity())
+	rate := 1.0
+	for _, p := range f.paths {
+		if p.usable {
+			bytes, rate = bytes+p.outstanding, rate+p.gauge.rate()
+		}
+	}
+	return time.Duration(min(float64(bytes)/rate, time.Hour.Seconds()) * float64(time.Second))
+}
+
 // pull takes from an open block, else from a new one, else what other links are late with.
 func (f *fetch) pull(now time.Time, p *path, count int) (scheduler.Run, bool) {
 	r := f.round
@@ -85,6 +100,9 @@ func (f *fetch) pull(now time.Time, p *path, count int) (scheduler.Run, bool) {
 			r.scheduler.End()
 			fallthrough
 		case !r.scheduler.HasRoom(cost) || len(r.tasks) >= maxTasks && len(r.missing) == 0:
+			if !p.runsDry() {
+				return scheduler.Run{}, false
+			}
 			return r.scheduler.Cover(now, p.index, count)
 		case len(r.missing) == 0 || !p.mirror.serves(r.missing[0]):
 			return scheduler.Run{}, false

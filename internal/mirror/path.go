@@ -48,6 +48,12 @@ func (p *path) credit() int64 {
 	return max(least, int64(min(p.gauge.rate()*p.reach(p.view).Seconds(), maxWindow)))
 }
 
+// runsDry reports that the link will be idle unless it gets an order now.
+func (p *path) runsDry() bool {
+	const lead = 25 * time.Millisecond
+	return p.delay(0) <= p.view.RTT+lead
+}
+
 // delay is when so many more bytes would arrive if they were ordered now.
 func (p *path) delay(bytes int64) time.Duration {
 	timeFor := func(bytes int64) time.Duration {
