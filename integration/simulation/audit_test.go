@@ -101,7 +101,7 @@ func (a *audit) checkMemory() {
 	}
 }
 
-func (a *audit) sent(link int, run framing.Symbols) {
+func (a *audit) sent(link int, run framing.Symbols, _ []byte) {
 	b := a.blocks[run.Block]
 	if b == nil {
 		b = &sentBlock{channels: make(map[int]sentChannel)}

@@ -27,7 +27,7 @@ func TestALinkIsAddedInMidTransfer(t *testing.T) {
 			paths := w.newPaths(sender, 2)
 			near := session.New(w.ctx, w.config(true), [16]byte{1}, sender)
 			far := session.New(w.ctx, w.config(false), [16]byte{1}, receiver.NewFeed(time.Now()))
-			w.admit = far.Admit
+			leadTo(far, paths...)
 			var ends sync.WaitGroup
 			for s, work := range map[*session.Session]session.Work{near: sender.work, far: receiver.Run} {
 				ends.Go(func() {
@@ -53,7 +53,8 @@ func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
 			sender, receiver := newAudit(w), w.newReceiver()
 			paths := w.newPaths(sender, 2)
 			server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
-			w.unknownFeatures, w.admit = framing.FeatureLateLinks, server.Admit
+			w.unknownFeatures = framing.FeatureLateLinks
+			leadTo(server, paths...)
 			status, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) {
 				update([]session.Route{paths[0].route()})
 				w.untilMidway()
@@ -85,10 +86,10 @@ func TestTwoSessionsFeedOneReceiver(t *testing.T) {
 				<-stored
 				return nil
 			}}, true)
-			w.admit = server.Admit
 			first, second := newAudit(w), newAudit(w)
 			lost, kept := w.newPaths(first, 1)[0], w.newPaths(second, 1)[0]
 			kept.latency = lost.latency
+			leadTo(server, lost, kept)
 			w.work.Go(func() {
 				if w.dial(first, lost) == nil {
 					w.failf("the first sender was lost, and yet succeeded")

@@ -99,14 +99,14 @@ func (e *end) writeFrame(in *framing.Reader, frame framing.Frame) (symbols int) 
 			encoded = append(encoded, make([]byte, f.Size)...)
 			w.must(in.ReadSymbol(encoded[len(encoded)-f.Size:]))
 		}
-		p.audit.sent(p.index, *f)
+		p.observer.sent(p.index, *f, encoded[len(encoded)-f.Count*f.Size:])
 		symbols = f.Count
 		if p.stuck > 0 {
 			p.stuck--
 			arrived = func() bool { return false }
 		}
 	case *framing.Report:
-		arrived = func() bool { return w.Float64() >= w.mishap && p.audit.reported(f) }
+		arrived = func() bool { return w.Float64() >= w.mishap && p.observer.reported(f) }
 		if w.Float64() < w.mishap/4 {
 			e.post(encoded, time.Duration(1+w.IntN(100))*tick, arrived)
 		}

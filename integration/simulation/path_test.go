@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/session"
@@ -12,18 +13,37 @@ import (
 // A path is a link that carries whole frames. Times are counted in ticks. It is its
 // own lane.Dialer.
 type path struct {
-	w       *world
-	audit   *audit
-	index   int
-	rate    float64 // symbols a tick
-	latency int
-	jitter  int // lets one frame overtake another, as on several lanes
+	w        *world
+	observer observer
+	listener listener
+	index    int
+	rate     float64 // symbols a tick
+	latency  int
+	jitter   int // lets one frame overtake another, as on several lanes
 
 	stalled bool
 	held    []func() // by a stall
 	dead    bool
 	deaths  int // a lane never works again after one
 	stuck   int // how many of the next runs of symbols vanish
+}
+
+// An observer sees the frames of one sender's lanes, with the world's lock held.
+type observer interface {
+	// sent may change the symbols.
+	sent(link int, run framing.Symbols, symbols []byte)
+	// reported says whether the report arrives.
+	reported(*framing.Report) bool
+}
+
+type listener interface {
+	Admit(lane.Lane, *framing.Hello)
+}
+
+func leadTo(l listener, paths ...*path) {
+	for _, p := range paths {
+		p.listener = l
+	}
 }
 
 func (p *path) route() session.Route {
@@ -78,7 +98,7 @@ func (p *path) Dial(ctx context.Context) (lane.Lane, error) {
 	}
 	p.w.work.Go(func() {
 		if hello, err := lane.ReadHello(far); err == nil {
-			p.w.admit(far, hello)
+			p.listener.Admit(far, hello)
 		}
 	})
 	return near, nil

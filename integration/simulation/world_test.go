@@ -12,10 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
 )
@@ -37,7 +35,6 @@ type world struct {
 	manifest *manifest.Manifest
 	workTime int     // the most ticks that reading or writing a block takes
 	mishap   float64 // the chance that a report is lost, and that it is repeated late
-	admit    func(lane.Lane, *framing.Hello)
 	// unknownFeatures are taken out of greetings, as if an end were older.
 	unknownFeatures uint64
 
@@ -50,24 +47,33 @@ type world struct {
 // inWorld runs a test in virtual time, with a window of up to so many blocks. At
 // its end, the receiver must have committed the right bytes.
 func inWorld(t *testing.T, seed uint64, windowBlocks int, test func(w *world)) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), giveUpAfter)
-		defer cancel()
-		w := &world{t: t, seed: seed, ctx: ctx, Rand: rand.New(rand.NewPCG(seed, 0))}
+	inEmptyWorld(t, seed, func(w *world) {
 		w.geometry = block.Geometry{K: 2 + w.IntN(9), SymbolSize: symbolSize}
 		w.geometry.Window = w.geometry.Cost(w.geometry.K * (1 + w.IntN(windowBlocks)))
 		w.setSource(w.IntN(30 * w.geometry.Capacity()))
 		test(w)
-		w.locked(func() {
-			for _, e := range w.ends {
-				e.end(net.ErrClosed)
-			}
-		})
-		w.work.Wait()
+		w.closeLanes()
 		if !w.disk.committed || !bytes.Equal(w.disk.file, w.source) {
 			w.failf("the wrong bytes arrived")
 		}
 	})
+}
+
+func inEmptyWorld(t *testing.T, seed uint64, test func(w *world)) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), giveUpAfter)
+		defer cancel()
+		test(&world{t: t, seed: seed, ctx: ctx, Rand: rand.New(rand.NewPCG(seed, 0))})
+	})
+}
+
+func (w *world) closeLanes() {
+	w.locked(func() {
+		for _, e := range w.ends {
+			e.end(net.ErrClosed)
+		}
+	})
+	w.work.Wait()
 }
 
 func (w *world) setSource(size int) {
@@ -111,9 +117,9 @@ func (w *world) slowly(f func()) {
 }
 
 // newPaths returns healthy paths from a sender.
-func (w *world) newPaths(sender *audit, count int) (paths []*path) {
+func (w *world) newPaths(sender observer, count int) (paths []*path) {
 	for i := range count {
-		paths = append(paths, &path{w: w, audit: sender, index: i, rate: 0.2 + 3*w.Float64(), latency: 1 + w.IntN(20)})
+		paths = append(paths, &path{w: w, observer: sender, index: i, rate: 0.2 + 3*w.Float64(), latency: 1 + w.IntN(20)})
 	}
 	return paths
 }
@@ -151,7 +157,7 @@ func (w *world) dial(sender *audit, paths ...*path) error {
 func (w *world) transfer(sender *audit, paths []*path) session.Status {
 	receiver := w.newReceiver()
 	server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
-	w.admit = server.Admit
+	leadTo(server, paths...)
 	w.must(w.dial(sender, paths...))
 	status, err := server.Wait()
 	w.must(err)
