@@ -144,10 +144,11 @@ func readExtent(files Files, e extent.Extent, content []byte) error {
 	return nil
 }
 
-// takeOrders is called with the lock held, as is obey.
+// takeOrders is called with the lock held, as is obey. The first orders come before the
+// receiver knows whether this is a mirror.
 func (s *Sender) takeOrders(o *framing.Orders) error {
 	m := s.mirror
-	if o.Sequence <= m.orders.Sequence {
+	if m == nil || o.Sequence <= m.orders.Sequence {
 		return nil
 	}
 	if slices.ContainsFunc(o.Items, func(item framing.Order) bool { return item.Extent >= m.layout.Extents() }) {

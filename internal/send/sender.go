@@ -127,9 +127,7 @@ func (s *Sender) Handle(frame framing.Frame) error {
 			return s.takeOmissions(f)
 		}
 	case *framing.Orders:
-		if s.mirror != nil {
-			return s.takeOrders(f)
-		}
+		return s.takeOrders(f)
 	}
 	return fault.Protocol.Errorf("a receiver sent a frame out of turn")
 }
