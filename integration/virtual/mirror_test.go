@@ -295,3 +295,32 @@ func TestASenderOfAPipeIsFetchedFromAlone(t *testing.T) {
 		sender.ends(nil)
 	})
 }
+
+// A slowWriter takes 1 MB a second.
+type slowWriter struct{ bytes.Buffer }
+
+func (s *slowWriter) Write(p []byte) (int, error) {
+	time.Sleep(time.Duration(len(p)) * time.Microsecond)
+	return s.Buffer.Write(p)
+}
+
+func TestMirrorsKeepToThePaceOfASlowReader(t *testing.T) {
+	amongMirrors(t, [3]string{}, func(w *world, content []byte) {
+		content = bytes.Repeat(content, 4)
+		w.serveCopies(content, content, content)
+		var out slowWriter
+		f := w.fetchTo(w.allMirrors(), transport.Destination{Writer: &out})
+		if f.ends(nil); !bytes.Equal(out.Bytes(), content) {
+			t.Errorf("%d bytes were written, or the wrong ones", out.Len())
+		}
+		for _, e := range f.seen(transport.EventProgress) {
+			ahead := -e.Status.Bytes
+			for _, l := range e.Status.Links {
+				ahead += l.Bytes
+			}
+			if ahead > 11e6 {
+				t.Fatalf("after %v, %d bytes had come and were not written", e.Status.Elapsed, ahead)
+			}
+		}
+	})
+}

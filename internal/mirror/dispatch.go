@@ -98,15 +98,12 @@ func (f *fetch) pull(now time.Time, p *path, count int) (scheduler.Run, bool) {
 		switch {
 		case len(r.missing) == 0 && r.surveyed == r.layout.Extents():
 			r.scheduler.End()
-			fallthrough
+			return r.cover(now, p, count)
+		case r.working > 0 && r.scheduler.Unstored() > max(minUnstored, 4*cost, p.credit()):
+			return scheduler.Run{}, false // the disk sets the pace
 		case !r.scheduler.HasRoom(cost) || len(r.tasks) >= maxTasks && len(r.missing) == 0:
-			if !p.runsDry() {
-				return scheduler.Run{}, false
-			}
-			return r.scheduler.Cover(now, p.index, count)
+			return r.cover(now, p, count)
 		case len(r.missing) == 0 || !p.mirror.serves(r.missing[0]):
-			return scheduler.Run{}, false
-		case !f.inOrder() && r.scheduler.Unstored() > max(minUnstored, 4*cost, p.credit()):
 			return scheduler.Run{}, false
 		}
 		number, _ := r.scheduler.Reserve(cost)
@@ -115,6 +112,14 @@ func (f *fetch) pull(now time.Time, p *path, count int) (scheduler.Run, bool) {
 		r.open[number], r.missing, r.opened = r.missing[0], r.missing[1:], number+1
 		f.survey()
 	}
+}
+
+// cover waits for the last moment, because an order that is sent cannot be taken back.
+func (r *round) cover(now time.Time, p *path, count int) (scheduler.Run, bool) {
+	if !p.runsDry() {
+		return scheduler.Run{}, false
+	}
+	return r.scheduler.Cover(now, p.index, count)
 }
 
 // may is the scheduler's restriction: symbols mix only under equal digests.
