@@ -108,7 +108,7 @@ func TestAStaleMirrorThatCameFirstIsOverturned(t *testing.T) {
 func TestNothingIsLeftOfAnOverturnedName(t *testing.T) {
 	amongMirrors(t, [3]string{"", "down=0s-1s", "down=0s-1s"}, func(w *world, content []byte) {
 		other := filepath.Join(t.TempDir(), "other")
-		noError(t, os.Rename(w.copyOf(content), other))
+		noError(w.t, os.Rename(w.copyOf(content), other))
 		w.serve(0, other)
 		w.serve(1, w.copyOf(content))
 		w.serve(2, w.copyOf(content))
@@ -158,7 +158,7 @@ func TestMirrorsThatCannotServeAreDropped(t *testing.T) {
 		w.send(w.near, stranger, "file", noise(1))
 		w.serve(2, w.copyOf(content))
 		time.Sleep(time.Second)
-		noError(t, os.Remove(vanishes))
+		noError(w.t, os.Remove(vanishes))
 		f := w.fetch(w.allMirrors())
 		f.yields(content)
 		w.drops(f.end, "", 0, 1)
@@ -172,7 +172,7 @@ func TestAMirrorWhoseFileChangesIsDropped(t *testing.T) {
 		w.serve(1, w.copyOf(content))
 		f := w.fetch(w.allMirrors())
 		time.Sleep(500 * time.Millisecond)
-		noError(t, os.WriteFile(path, make([]byte, len(content)), 0o600))
+		noError(w.t, os.WriteFile(path, make([]byte, len(content)), 0o600))
 		f.yields(content)
 		w.drops(f.end, "", 0)
 	})
@@ -319,7 +319,8 @@ func TestMirrorsKeepToThePaceOfASlowReader(t *testing.T) {
 				ahead += l.Bytes
 			}
 			if ahead > 11e6 {
-				t.Fatalf("after %v, %d bytes had come and were not written", e.Status.Elapsed, ahead)
+				t.Errorf("after %v, %d bytes had come and were not written", e.Status.Elapsed, ahead)
+				return
 			}
 		}
 	})

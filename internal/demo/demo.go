@@ -10,12 +10,12 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/pflag"
 
-	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/internal/ui/text"
@@ -68,17 +68,22 @@ func (r *run) perform(ctx context.Context, stdin *os.File) error {
 
 	r.ends = newEnds(r.options, files, plan, out)
 	defer r.ends.close()
-	if r.address, err = r.ends.listen(ctx, "127.0.0.1:0"); err != nil {
+	listeners := 1
+	if r.scenario.mirrors {
+		listeners = len(plan.links)
+	}
+	if r.addresses, err = r.ends.listen(ctx, slices.Repeat([]string{"127.0.0.1:0"}, listeners)); err != nil {
 		return err
 	}
 	size, weight := files.total()
-	if r.network, err = newNetwork(r.address, plan.links, r.seed, weight); err != nil {
+	if r.network, err = newNetwork(r.addresses, plan.links, r.seed, weight); err != nil {
 		return err
 	}
 	defer r.network.close()
 
 	r.recorder = report.New("udm demo: " + r.title())
-	r.narrator = newNarrator(plan.links, size, r.console.tell)
+	r.narrator = newNarrator(plan, size, r.console.tell)
+	r.narrator.dialler, r.ledger.dialler = r.ends.dialler, r.ends.dialler
 	for _, link := range plan.links {
 		r.ledger.names = append(r.ledger.names, link.Name)
 	}
@@ -128,10 +133,11 @@ func (r *run) preparePayload(ctx context.Context, dir string) (files payload, p 
 
 func newEnds(o options, files payload, p plan, out string) *ends {
 	return &ends{
-		config: transport.Config{Key: transport.NewKey(), Timeout: o.timeout},
+		dialler: o.scenario.dialler(),
+		config:  transport.Config{Key: transport.NewKey(), Timeout: o.timeout},
 		// Uncompressed, every block has K cells and the payload takes the planned time.
 		source: transport.Source{
-			Paths: files.paths(), Compression: transport.CompressOff, BlockSymbols: view.K, SymbolSize: p.symbolSize,
+			Paths: files.paths(), Compression: transport.CompressOff, BlockSymbols: p.k, SymbolSize: p.symbolSize,
 		},
 		destination: transport.Destination{Path: out},
 		messages:    make(chan message, 1024),

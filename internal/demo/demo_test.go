@@ -77,6 +77,16 @@ func TestResumeWithAFileOfOnesOwn(t *testing.T) {
 	contains(t, demo(t, 0, path, "--scenario", "resume"), "(5 B)", "interrupted", "run again", "kept through", "Verified")
 }
 
+func TestAMirrorDiesAndTheOthersFinish(t *testing.T) {
+	t.Parallel()
+	output := demo(t, 0, "--scenario", "mirrors")
+	contains(t, output, "paris dies", "the receiver finds paris", " 0 paris + ", "= 64 symbols", "Verified")
+	counts := numbers(t, output, `(\d+) symbols sent for (\d+) needed. Arrived: (\d+) by paris, (\d+) by ohio, (\d+) by tokyo`)
+	if slices.Min(counts) == 0 || counts[0] < counts[1]*9/10 {
+		t.Errorf("impossible counts: %v", counts)
+	}
+}
+
 func TestLinksThatDieForGoodEndInATimeoutAndAReport(t *testing.T) {
 	t.Parallel()
 	page := filepath.Join(t.TempDir(), "page.html")
@@ -98,6 +108,7 @@ func TestBadUsageIsOneLineThatNamesThePart(t *testing.T) {
 	}{
 		{2, `link 2: bad link option "rtt=soon"`, []string{"--link", "rate=5", "--link", "rate=5,rtt=soon"}},
 		{2, "at most 8", slices.Repeat([]string{"--link=rate=1"}, 9)},
+		{2, "one rate", []string{"--scenario", "mirrors", "--link", "back=1"}},
 		{2, `"saga"`, []string{"--scenario", "saga"}},
 		{2, "--size", []string{"--size", "big"}},
 		{2, "--seed", []string{"--seed", "-1"}},

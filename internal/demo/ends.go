@@ -14,16 +14,20 @@ const (
 	receiver
 )
 
+func (s side) String() string { return [...]string{"sender", "receiver"}[s] }
+
 // A message is an event of one end, or its last word: its status and error.
 type message struct {
-	from side
+	from  side
+	index int // among the listeners
 	transport.Event
 	last bool
 }
 
-// ends runs the real sender and receiver. Both report on one channel, which
-// their owner must read until running is zero.
+// ends runs the real senders and receiver. All report on one channel, which their owner
+// must read until running is zero. If the receiver dials, the senders are its mirrors.
 type ends struct {
+	dialler     side
 	config      transport.Config
 	source      transport.Source
 	destination transport.Destination
@@ -34,43 +38,52 @@ type ends struct {
 	ctx     context.Context
 }
 
-// listen starts the receiver, and returns its address once it has one.
-func (e *ends) listen(ctx context.Context, address string) (string, error) {
+// listen starts a listener on each address, and returns the addresses that they have.
+func (e *ends) listen(ctx context.Context, addresses []string) (taken []string, err error) {
 	e.ctx, e.stop = context.WithCancel(ctx)
-	config := e.config
-	config.Listen, config.BlockEvents = []string{address}, true
-	e.start(receiver, config, func(c transport.Config) (transport.Status, error) {
-		return transport.Receive(e.ctx, c, e.destination)
-	})
-	for {
-		m := <-e.messages
-		if m.last {
-			e.running--
-			return "", m.Err
-		}
-		if m.Kind == transport.EventListening {
-			return m.Addresses[0], nil
+	for i, address := range addresses {
+		config := e.config
+		config.Listen, config.Serve = []string{address}, e.dialler == receiver
+		e.start(1-e.dialler, i, config)
+		for len(taken) == i {
+			switch m := <-e.messages; {
+			case m.last:
+				e.running--
+				return nil, m.Err
+			case m.Kind == transport.EventListening:
+				taken = append(taken, m.Addresses[0])
+			}
 		}
 	}
+	return taken, nil
 }
 
-// dial starts the sender.
 func (e *ends) dial(links []transport.Link) {
 	config := e.config
-	config.Links = links
-	e.start(sender, config, func(c transport.Config) (transport.Status, error) {
-		return transport.Send(e.ctx, c, e.source)
-	})
+	if e.dialler == receiver {
+		config.Mirrors = links
+	} else {
+		config.Links = links
+	}
+	e.start(e.dialler, 0, config)
 }
 
-func (e *ends) start(from side, config transport.Config, run func(transport.Config) (transport.Status, error)) {
+func (e *ends) start(from side, index int, config transport.Config) {
 	e.running++
-	config.OnEvent = func(event transport.Event) { e.messages <- message{from: from, Event: event} }
+	config.BlockEvents = from == receiver
+	config.OnEvent = func(event transport.Event) { e.messages <- message{from, index, event, false} }
 	go func() {
-		status, err := run(config)
-		e.messages <- message{from, transport.Event{Status: status, Err: err}, true}
+		var last transport.Event
+		if from == receiver {
+			last.Status, last.Err = transport.Receive(e.ctx, config, e.destination)
+		} else {
+			last.Status, last.Err = transport.Send(e.ctx, config, e.source)
+		}
+		e.messages <- message{from, index, last, true}
 	}()
 }
+
+func (e *ends) isMirror(s side) bool { return s == sender && e.dialler == receiver }
 
 // close stops whatever still runs, and waits for it.
 func (e *ends) close() {

@@ -18,7 +18,8 @@ const (
 
 // A narrator keeps the scene up to date, and puts what happens into words.
 type narrator struct {
-	scene view.Scene
+	scene   view.Scene
+	dialler side
 	// tell takes each line of the timeline.
 	tell func(now time.Duration, line string)
 	// latest is the last block to have finished.
@@ -27,12 +28,12 @@ type narrator struct {
 	beat transport.Status
 }
 
-func newNarrator(specs []emulator.Spec, total int64, tell func(time.Duration, string)) *narrator {
-	n := &narrator{tell: tell, scene: view.Scene{Total: total, Selected: -1, Caption: "Every link carries a part of each block."}}
-	for _, spec := range specs {
+func newNarrator(p plan, total int64, tell func(time.Duration, string)) *narrator {
+	n := &narrator{tell: tell, scene: view.Scene{Total: total, K: p.k, Selected: -1, Caption: "Every link carries a part of each block."}}
+	for _, spec := range p.links {
 		n.scene.Links = append(n.scene.Links, view.Link{Name: spec.Name, Loss: spec.Loss, Seen: transport.LinkConnecting})
 	}
-	n.beat.Links = make([]transport.LinkStatus, len(specs))
+	n.beat.Links = make([]transport.LinkStatus, len(p.links))
 	return n
 }
 
@@ -92,14 +93,14 @@ func (n *narrator) watchTransfer(status transport.Status) {
 	n.scene.Bytes = status.Bytes
 	for _, block := range status.Open {
 		// The short blocks that list the files never finish as data.
-		if block.K == view.K && len(block.Prefixes) > 0 {
+		if block.K == n.scene.K && len(block.Prefixes) > 0 {
 			n.scene.Rows = putRow(n.scene.Rows, block, false)
 		}
 	}
 	for i, s := range status.Links {
 		link := &n.scene.Links[i]
 		if s.State != link.Seen && s.State != transport.LinkConnecting {
-			n.tell(status.Elapsed, fmt.Sprintf("  the sender finds %s %s", link.Name, s.State))
+			n.tell(status.Elapsed, fmt.Sprintf("  the %s finds %s %s", n.dialler, link.Name, s.State))
 		}
 		link.Seen, link.Rate = s.State, s.Rate
 	}

@@ -21,10 +21,11 @@ type network struct {
 	left  float64
 }
 
-func newNetwork(target string, specs []emulator.Spec, seed uint64, payload int64) (*network, error) {
+// newNetwork makes links that lead to the targets in turn.
+func newNetwork(targets []string, specs []emulator.Spec, seed uint64, payload int64) (*network, error) {
 	n := &network{left: float64(payload)}
 	for i, spec := range specs {
-		relay, err := emulator.NewRelay(target, spec, seed*maxLinks+uint64(i))
+		relay, err := emulator.NewRelay(targets[i%len(targets)], spec, seed*maxLinks+uint64(i))
 		if err != nil {
 			n.close()
 			return nil, err

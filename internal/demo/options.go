@@ -110,6 +110,9 @@ func (o *options) chooseLinks(name string, own []string) error {
 		if err != nil {
 			return fmt.Errorf("link %d: %w", i+1, err)
 		}
+		if o.scenario.mirrors && (spec.Trace != nil || spec.Back > 0) {
+			return fault.Usage.Errorf("link %d: a mirror's link has one rate for both directions; give rate= in place of trace= or back=", i+1)
+		}
 		spec.Name = cmp.Or(spec.Name, fmt.Sprint("link", i+1))
 		o.links = append(o.links, spec)
 	}

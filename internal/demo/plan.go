@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/emulator"
 )
@@ -26,8 +27,8 @@ const (
 type plan struct {
 	links []emulator.Spec
 	// random is how many random bytes to send, after the user's file if any.
-	random     int64
-	symbolSize int
+	random        int64
+	k, symbolSize int
 }
 
 // newPlan makes the transfer outlast its story. fileWeight is the bytes of the
@@ -47,7 +48,11 @@ func newPlan(o options, fileWeight int64) plan {
 			p.random = max(0, int64(fitting*leastScale)-fileWeight)
 		}
 	}
-	p.symbolSize = symbolSize(p.links)
+	p.k, p.symbolSize = view.Cells, symbolSize(p.links)
+	if o.scenario.mirrors {
+		layout, _ := block.NewLayout(fileWeight + p.random) // a size past the limit fails later
+		p.k, p.symbolSize = layout.K, layout.SymbolSize
+	}
 	return p
 }
 
@@ -60,7 +65,7 @@ func symbolSize(links []emulator.Spec) int {
 		capacity += emulator.Carried([]emulator.Spec{link}, 0, sample) / sample.Seconds()
 	}
 	size := leastSymbolSize
-	for size < mostSymbolSize && float64(size*view.K*blocksPerSecond) < capacity {
+	for size < mostSymbolSize && float64(size*view.Cells*blocksPerSecond) < capacity {
 		size *= 2
 	}
 	return size

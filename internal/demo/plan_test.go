@@ -42,7 +42,7 @@ func TestEveryStoryFitsEveryFile(t *testing.T) {
 func TestDefaultStoryHasAStallADeathAndAReturn(t *testing.T) {
 	var told []string
 	p := newPlan(must(parseOptions(nil, io.Discard)), 0)
-	n := newNarrator(p.links, p.random, func(_ time.Duration, line string) {
+	n := newNarrator(p, p.random, func(_ time.Duration, line string) {
 		what, _, _ := strings.Cut(line, ":")
 		told = append(told, what)
 	})
@@ -79,7 +79,7 @@ func TestZerosWeighNothingAndWrongCopiesFail(t *testing.T) {
 
 func TestKeysChangeLinksAndTheIdeal(t *testing.T) {
 	specs := []emulator.Spec{{Name: "a", Rate: 8}, {Name: "b", Rate: 8}}
-	r := &run{network: must(newNetwork("127.0.0.1:0", specs, 1, 2e9)), narrator: newNarrator(specs, 0, nil)}
+	r := &run{network: must(newNetwork([]string{"127.0.0.1:0"}, specs, 1, 2e9)), narrator: newNarrator(plan{links: specs}, 0, nil)}
 	defer r.network.close()
 	for _, step := range []struct {
 		keys  string

@@ -20,13 +20,13 @@ const (
 // A run is one playing of a scenario. One goroutine owns all of it.
 type run struct {
 	options
-	console  *console
-	ends     *ends
-	network  *network
-	address  string // the receiver's
-	ledger   ledger
-	narrator *narrator
-	recorder *report.Recorder
+	console   *console
+	ends      *ends
+	network   *network
+	addresses []string // the listeners'
+	ledger    ledger
+	narrator  *narrator
+	recorder  *report.Recorder
 
 	frame    bytes.Buffer  // for --picture
 	lastLine time.Duration // of progress, in the timeline
@@ -39,13 +39,12 @@ func (r *run) play(ctx context.Context) error {
 	if interrupted && ctx.Err() == nil {
 		err = r.resume(ctx)
 	}
-	r.taken, _ = r.network.now()
 	r.refresh()
 	r.takePicture()
 	return err
 }
 
-// attempt starts the sender and follows both ends until they return. It stops
+// attempt starts the dialler and follows all ends until they return. It stops
 // them at interruptAt, if that is set, and reports whether this cut them short.
 func (r *run) attempt(interruptAt time.Duration) (interrupted bool, err error) {
 	defer r.ends.stop()
@@ -59,9 +58,12 @@ func (r *run) attempt(interruptAt time.Duration) (interrupted bool, err error) {
 			if m.last {
 				r.ends.running--
 			}
-			if m.last && m.Err != nil {
-				err = cmp.Or(err, m.Err)
-				r.ends.stop() // a receiver that was never reached would wait for ever
+			if m.last && !r.ends.isMirror(m.from) {
+				r.taken, _ = r.network.now()
+				// Mirrors would wait for ever, as would a receiver that was never reached.
+				if err = cmp.Or(err, m.Err); err != nil || r.scenario.mirrors {
+					r.ends.stop()
+				}
 			}
 		case key := <-r.console.keys:
 			r.press(key)
@@ -84,7 +86,7 @@ func (r *run) resume(ctx context.Context) error {
 		r.narrator.mark(status)
 		r.recorder.Observe(transport.Event{Kind: transport.EventProgress, Status: status})
 	}
-	if _, err := r.ends.listen(ctx, r.address); err != nil {
+	if _, err := r.ends.listen(ctx, r.addresses); err != nil {
 		return err
 	}
 	now, _ := r.network.now()
@@ -105,11 +107,11 @@ func (r *run) observe(m message) {
 	}
 	now, specs := r.network.now()
 	r.narrator.watchLinks(now, specs)
-	r.ledger.latest[m.from] = m.Status
+	r.ledger.take(m)
 	status := r.ledger.status(now)
 	r.narrator.watchTransfer(status)
 	switch {
-	case m.from == sender && m.Kind == transport.EventLink:
+	case m.from == r.ends.dialler && m.Kind == transport.EventLink:
 		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status, Link: m.Link})
 	case m.from == receiver && (m.Kind == transport.EventStart || m.Kind == transport.EventProgress):
 		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status})

@@ -14,6 +14,8 @@ type scenario struct {
 	length time.Duration
 	// interruptAt, if set, is when both ends are stopped, to be started again.
 	interruptAt time.Duration
+	// mirrors puts a sender of its own at the end of each link, and lets the receiver dial.
+	mirrors bool
 }
 
 const storyLength = 11 * time.Second
@@ -47,9 +49,21 @@ var scenarios = []scenario{
 		links: []string{wifi, lte, sat}, interruptAt: 4 * time.Second,
 	},
 	{
+		name: "mirrors", about: "three servers have the file, and the best one dies", length: 9 * time.Second, mirrors: true,
+		links: []string{"name=paris,rate=8,rtt=20ms,down=4s-", "name=ohio,rate=5,rtt=50ms", "name=tokyo,rate=3,rtt=80ms"},
+	},
+	{
 		name: "manual", about: "a minute in which only your keys break links", length: time.Minute,
 		links: []string{wifi, lte, sat},
 	},
+}
+
+// dialler is the end whose view of the links counts.
+func (s scenario) dialler() side {
+	if s.mirrors {
+		return receiver
+	}
+	return sender
 }
 
 func scenarioHelp() string {

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
@@ -29,7 +28,11 @@ func (r *run) introduce(files payload, p plan) {
 	if r.file != "" {
 		what = fmt.Sprintf("%s (%s)", filepath.Base(r.file), units.Bytes(files[0].size))
 	}
-	r.console.printf("Sending %s over real QUIC, through emulated links:", what)
+	opening := "Sending %s over real QUIC, through emulated links:"
+	if r.scenario.mirrors {
+		opening = "Fetching %s over real QUIC, from mirrors that know nothing of one another:"
+	}
+	r.console.printf(opening, what)
 	for _, link := range p.links {
 		rate, rtt := "unlimited", units.Duration(link.RTT)
 		if link.Trace != nil {
@@ -45,7 +48,7 @@ func (r *run) introduce(files payload, p plan) {
 	if r.file != "" && p.random > 0 {
 		r.console.printf("%s of random bytes go with it, so that the story has time to play.", units.Bytes(p.random))
 	}
-	r.console.printf("A block is whole once the links' prefixes of it add up to %d symbols.", view.K)
+	r.console.printf("A block is whole once the links' prefixes of it add up to %d symbols.", p.k)
 	r.console.printf("")
 }
 

@@ -24,26 +24,26 @@ func (c Canvas) blocks(s Scene, rows int) []Line {
 	end = min(len(s.Rows), max(rows, end+rows/2))
 	lines := []Line{{{faint, c.label("block") + "its symbols, by link"}}}
 	for _, row := range s.Rows[max(0, end-rows):end] {
-		lines = append(lines, c.block(row, len(s.Links)))
+		lines = append(lines, c.block(row, s))
 	}
 	return append(lines, make([]Line, 1+rows-len(lines))...)
 }
 
 // label is the first column, where there is room for it.
 func (c Canvas) label(words string) string {
-	if c.Width < K+6 {
+	if c.Width < Cells+6 {
 		return ""
 	}
 	return fmt.Sprintf("%5s ", words)
 }
 
-func (c Canvas) block(row Row, links int) Line {
-	line := append(Line{{faint, c.label(strconv.FormatInt(row.Number, 10))}}, c.cells(row.Block)...)
-	sum := prefixSum(row, links)
+func (c Canvas) block(row Row, s Scene) Line {
+	line := append(Line{{faint, c.label(strconv.FormatInt(row.Number, 10))}}, c.cells(row.Block, s.K)...)
+	sum := prefixSum(row, len(s.Links))
 	var note Line
 	if row.Note != "" {
 		note = Line{{strong, " ← " + text.Escape(row.Note)}}
-	} else if row.K < K {
+	} else if row.K < s.K {
 		note = Line{{faint, " a short block"}}
 	}
 	// The sum goes before the note does, and both before the cells.
@@ -56,19 +56,21 @@ func (c Canvas) block(row Row, links int) Line {
 	return line
 }
 
-func (c Canvas) cells(block transport.Block) (line Line) {
-	drawn := 0
+// cells draws a block to the scale of one with k symbols.
+func (c Canvas) cells(block transport.Block, k int) (line Line) {
+	symbols, drawn, width := 0, 0, block.K*Cells/k
 	for link, n := range block.Prefixes {
 		cell := symbolCell
 		if !c.Color {
 			cell = strconv.Itoa(link + 1)
 		}
-		line = append(line, span{style(link), strings.Repeat(cell, n)})
-		drawn += n
+		symbols += n
+		line = append(line, span{style(link), strings.Repeat(cell, symbols*Cells/k-drawn)})
+		drawn = symbols * Cells / k
 	}
 	return append(line,
-		span{faint, strings.Repeat(missingCell, max(0, block.K-drawn))},
-		span{plain, strings.Repeat(" ", max(0, K-max(block.K, drawn)))})
+		span{faint, strings.Repeat(missingCell, max(0, width-drawn))},
+		span{plain, strings.Repeat(" ", max(0, Cells-max(width, drawn)))})
 }
 
 // prefixSum spells out the arithmetic: " 16 + 11 +  5 = 32".

@@ -28,7 +28,7 @@ type Canvas struct {
 // than fit.
 func (c Canvas) Frame(s Scene) []Line {
 	height := min(c.Height, maxHeight)
-	intro := slices.Concat(c.explanation(), []Line{nil})
+	intro := slices.Concat(c.explanation(s.K), []Line{nil})
 	links := append(c.links(s), nil)
 	foot := c.foot(s)
 	if 1+len(intro)+len(links)+1+leastBlockRows+len(foot) > height {
@@ -51,13 +51,13 @@ func (c Canvas) title(s Scene) Line {
 	return append(line, span{plain, strings.Repeat("━", full)}, span{faint, strings.Repeat("─", room-full)})
 }
 
-func (c Canvas) explanation() []Line {
+func (c Canvas) explanation(k int) []Line {
 	words := "Each link sends its own coded symbols of every block, so none repeats another. " +
 		"Once their prefixes add up to %d, in any mix, the block is whole."
 	if c.Width < narrow {
 		words = "Each link sends its own symbols of a block. Prefixes that add up to %d rebuild it."
 	}
-	return wrap(plain, fmt.Sprintf(words, K), min(c.Width, 100))
+	return wrap(plain, fmt.Sprintf(words, k), min(c.Width, 100))
 }
 
 func (c Canvas) foot(s Scene) []Line {

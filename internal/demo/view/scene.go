@@ -8,13 +8,14 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// K is the number of symbols in the demo's blocks: few enough to draw each one.
-const K = 32
+// Cells is the width of a block. The demo's have as many symbols, unless mirrors decide.
+const Cells = 32
 
 // A Scene is the demo at one moment.
 type Scene struct {
 	Elapsed      time.Duration
 	Bytes, Total int64
+	K            int // the symbols in a block that is not short
 	Links        []Link
 	// Rows holds the latest blocks, by rising number.
 	Rows []Row
@@ -27,7 +28,7 @@ type Scene struct {
 // A Link is one emulated link, and what the transfer makes of it.
 type Link struct {
 	Name string
-	// State and Loss are the emulator's; Seen is the sender's opinion.
+	// State and Loss are the emulator's; Seen is the dialler's opinion.
 	State emulator.State
 	Loss  float64
 	Seen  transport.LinkState

@@ -17,15 +17,15 @@ import (
 func sampleScene(name string) Scene {
 	history := []Beat{{Rate: 1e6}, {Rate: 5e5}, {Out: true}}
 	return Scene{
-		Elapsed: 3 * time.Second, Bytes: 1e6, Total: 4e6, Caption: name + " dies.",
+		Elapsed: 3 * time.Second, Bytes: 1e6, Total: 4e6, K: Cells, Caption: name + " dies.",
 		Links: []Link{
 			{Name: name, State: emulator.Down, History: history},
 			{Name: "lte", Seen: transport.LinkUp, Loss: 0.05, Rate: 1e6, History: history},
 		},
 		Rows: []Row{
-			{Block: transport.Block{Number: 7, K: K, Prefixes: []int{20, 12}}, Whole: true},
-			{Block: transport.Block{Number: 8, K: K, Prefixes: []int{0, K}}, Whole: true, Note: name + " dies"},
-			{Block: transport.Block{Number: 9, K: K, Prefixes: []int{3}}},
+			{Block: transport.Block{Number: 7, K: Cells, Prefixes: []int{20, 12}}, Whole: true},
+			{Block: transport.Block{Number: 8, K: Cells, Prefixes: []int{0, Cells}}, Whole: true, Note: name + " dies"},
+			{Block: transport.Block{Number: 9, K: Cells, Prefixes: []int{3}}},
 		},
 	}
 }
@@ -48,6 +48,15 @@ func TestFrameShowsEachPrefix(t *testing.T) {
 		if !strings.Contains(frame, want) {
 			t.Errorf("no %q in\n%s", want, frame)
 		}
+	}
+}
+
+func TestLongBlocksAreDrawnToScale(t *testing.T) {
+	scene := sampleScene("wifi")
+	scene.K, scene.Rows = 64, []Row{{Block: transport.Block{Number: 7, K: 64, Prefixes: []int{41, 23}}, Whole: true}}
+	const want = "7 11111111111111111111222222222222 41 + 23 = 64 ✓"
+	if frame := strings.Join(render(Canvas{Width: 79, Height: 23}, scene), "\n"); !strings.Contains(frame, want) {
+		t.Errorf("no %q in\n%s", want, frame)
 	}
 }
 
