@@ -52,6 +52,10 @@ var pinned = []struct {
 	{&Result{}, "06 02  00 00"},
 	{&Receipt{Ask: 300, Answer: 2}, "08 03  ac02 02"},
 	{&Closing{Code: 0x105, Message: "full"}, "09 07  8502 04 66756c6c"},
+	{
+		&Orders{Sequence: 7, Horizon: 512, Verified: 9, Items: []Order{{FirstOrdered + 3, 8, 0, 2, 5, 21}, {FirstOrdered + 4, 6, 1, 0, 0, 64}}},
+		"0a 11  07 8004 09  02  03 08 00 02 05 15  01 06 01 00 00 40",
+	},
 }
 
 // encode appends f, with zeros for any symbols.
@@ -109,6 +113,8 @@ func TestFramesAtTheirLimitsRoundTrip(t *testing.T) {
 			Finished: spread(MaxSpan / 2), Whole: spread(MaxSpan / 2),
 			Prefixes: slices.Repeat([]Prefix{{maxNumber, 256, MaxK}}, MaxSpan)},
 		&Plan{Part: MaxPlanParts - 1, Parts: MaxPlanParts, Present: spread(MaxPlanRanges), Held: spread(MaxPlanRanges)},
+		&Orders{Sequence: maxNumber, Horizon: maxNumber, Verified: maxNumber,
+			Items: slices.Repeat([]Order{{maxNumber, maxNumber, MaxLinks - 1, 256, MaxK - 1, MaxK}}, MaxSpan)},
 		&Pulse{Sequence: maxNumber, Lanes: MaxLanes, Loss: 10000},
 		&Result{Code: 255, Message: strings.Repeat("m", MaxMessage)},
 	}

@@ -46,6 +46,12 @@ var invalid = []struct {
 	{"window is 266239", hello(func(h *Hello) { h.Window = 64*4160 - 1 })},
 	{"window is 67108865", hello(func(h *Hello) { h.Window++ })},
 
+	{"orders is 8193", unhex("0a 05  01 00 00 8140")},
+	{"block number", Append(nil, &Orders{Items: []Order{{Block: FirstOrdered - 1, To: 1}}})},
+	{"index is 64", Append(nil, &Orders{Items: []Order{{Block: FirstOrdered, Link: 64, To: 1}}})},
+	{"channel is 257", Append(nil, &Orders{Items: []Order{{Block: FirstOrdered, Channel: 257, To: 1}}})},
+	{"order is 3", Append(nil, &Orders{Items: []Order{{Block: FirstOrdered, From: 3, To: 3}}})},
+
 	{"block number is cut short", unhex("02 00")},
 	{"symbols is cut short", unhex("02 05  00 01 01 00 00")},
 	{"block number", Append(nil, &Symbols{Block: maxNumber + 1, K: 1, Size: 1, Count: 1})},

@@ -48,3 +48,40 @@ func Example() {
 	fmt.Printf("%s, %d bytes: %s\n", status.Name, status.Bytes, &received)
 	// Output: note.txt, 21 bytes: any K symbols will do
 }
+
+// Two servers have the same file, and a receiver fetches from both at once.
+func Example_mirrors() {
+	ctx, stop := context.WithCancel(context.Background())
+	var servers sync.WaitGroup
+	defer servers.Wait()
+	defer stop()
+
+	fetching := transport.Config{Key: transport.NewKey()}
+	for range 2 {
+		listening := make(chan string, 1)
+		serving := transport.Config{
+			Key: fetching.Key, Listen: []string{"127.0.0.1:0"}, Serve: true,
+			OnEvent: func(e transport.Event) {
+				if e.Kind == transport.EventListening {
+					listening <- e.Addresses[0]
+				}
+			},
+		}
+		servers.Go(func() {
+			if _, err := transport.Send(ctx, serving, transport.Source{Paths: []string{"../LICENSE"}}); ctx.Err() == nil {
+				log.Fatal(err)
+			}
+		})
+		fetching.Mirrors = append(fetching.Mirrors, transport.Link{Address: <-listening})
+	}
+
+	var received strings.Builder
+	status, err := transport.Receive(ctx, fetching, transport.Destination{Writer: &received})
+	if err != nil {
+		fmt.Println(err)
+		return
+	}
+	title, _, _ := strings.Cut(received.String(), "\n")
+	fmt.Printf("%s from %d mirrors: %s\n", status.Name, len(status.Links), title)
+	// Output: LICENSE from 2 mirrors: MIT License
+}

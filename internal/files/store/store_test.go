@@ -181,3 +181,36 @@ func smallFiles(n, perFolder int) offer {
 	}
 	return newOffer(items...)
 }
+
+func TestModesAndTimesComeFromTheLastManifest(t *testing.T) {
+	needsUnix(t)
+	o, dir := newOffer(folder("t"), file("t/f", random(1, 5000))), folderWith(t)
+	restamped := []item{o.items[0].with(0o750), o.items[1].with(0o700)}
+	for i := range restamped {
+		restamped[i].ModTime = someTime.Add(time.Hour)
+	}
+	s := o.open(t, Options{Path: dir})
+	s.Restamp(newOffer(restamped...).m)
+	_, err := o.finish(t, s, nil)
+	must(t, err)
+	for _, it := range restamped {
+		info, err := os.Stat(filepath.Join(dir, it.Path))
+		if must(t, err); info.Mode().Perm() != it.Mode || !info.ModTime().Equal(it.ModTime) {
+			t.Errorf("%s has mode %v and time %v", it.Path, info.Mode(), info.ModTime())
+		}
+	}
+}
+
+func TestDiscardKeepsOnlyWhatAnEarlierRunLeft(t *testing.T) {
+	for _, earlier := range []int64{0, block} {
+		o, dir := newOffer(file("f", random(1, 3*block))), folderWith(t)
+		o.interrupt(t, Options{Path: dir}, earlier)
+		s := o.open(t, Options{Path: dir})
+		must(t, s.WriteAt(o.stream[:block], 0))
+		must(t, s.Discard())
+		if earlier == 0 {
+			holds(t, dir)
+		}
+		o.deliver(t, Options{Path: dir}, o.size()-earlier)
+	}
+}
