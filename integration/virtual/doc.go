@@ -15,4 +15,6 @@
 // To try links of your own, with the keys of udmdemo --link:
 //
 //	go test ./integration/virtual -run OwnLinks -v -mb 20 -link rate=20,jitter=15ms,loss=1
+//
+// With -mirrors, each of those links leads to a mirror.
 package virtual
