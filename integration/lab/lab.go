@@ -23,8 +23,10 @@ const commands = "github.com/udmtransfer/udm/cmd/"
 
 // Main runs a measuring program until it ends or a signal comes, and exits.
 func Main(name string, run func(ctx context.Context, args []string, out io.Writer) error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
-	err := run(ctx, os.Args[1:], os.Stdout)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	// A socket raises SIGPIPE too, so only a failed write shows that the reader is gone.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	err := run(ctx, os.Args[1:], output{stop})
 	interrupted := ctx.Err() != nil
 	stop()
 	switch {
@@ -38,6 +40,17 @@ func Main(name string, run func(ctx context.Context, args []string, out io.Write
 		os.Exit(2)
 	}
 	os.Exit(1)
+}
+
+// An output is standard output, and stops the program if it fails.
+type output struct{ stop func() }
+
+func (o output) Write(p []byte) (int, error) {
+	n, err := os.Stdout.Write(p)
+	if err != nil {
+		o.stop()
+	}
+	return n, err
 }
 
 // A Lab has the commands, and a key for them.

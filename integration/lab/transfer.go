@@ -41,6 +41,13 @@ type event struct {
 	} `json:"links"`
 }
 
+func (e event) symbols() (sum float64) {
+	for _, link := range e.Links {
+		sum += link.Symbols
+	}
+	return sum
+}
+
 // Listen starts udmrecv, and returns its first address and a function that runs
 // udmsend and waits for both. The caller must call that, or end the context.
 func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End) (Result, error), error) {
@@ -67,9 +74,7 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 			start := time.Now()
 			result.SendPeak, err = l.run(ctx, "udmsend", sender, func(e event) { last = e })
 			result.Seconds = time.Since(start).Seconds()
-			for _, link := range last.Links {
-				result.Overhead += link.Symbols / last.Needed
-			}
+			result.Overhead = last.symbols() / last.Needed
 			return err
 		})
 		err := group.Wait()

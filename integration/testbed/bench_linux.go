@@ -13,8 +13,8 @@ import (
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
-// A tool readies its receiver, and returns a function that runs its sender and
-// waits for both. The caller must call that; the context ends them early.
+// A tool readies the end that listens, and returns a function that runs the other and
+// waits for the copy. The caller must call that; the context ends them early.
 type tool func(ctx context.Context, n *network, source, target string) (send func() error, err error)
 
 // A bench runs the measurements that its options ask for.
@@ -22,6 +22,18 @@ type bench struct {
 	*lab.Lab
 	options
 	out io.Writer
+}
+
+func (b *bench) tool(name string) tool {
+	switch name {
+	case "udm":
+		return b.udm
+	case "udm-mirrors":
+		return b.udmMirrors
+	case "aria2":
+		return b.aria2
+	}
+	return mptcp(strings.TrimPrefix(name, "mptcp-"))
 }
 
 // udm is the tool that copies with the built commands and, but for -options, their defaults.
@@ -89,10 +101,7 @@ func (b *bench) efficiencyTable(ctx context.Context) error {
 	for _, s := range b.scenarios {
 		var cells []string
 		for _, name := range b.tools {
-			copier := tool(b.udm)
-			if congestion, ok := strings.CutPrefix(name, "mptcp-"); ok {
-				copier = mptcp(congestion)
-			}
+			copier := b.tool(name)
 			median, err := b.median(s, name, func(t trial) (float64, error) { return b.efficiency(ctx, t, copier) })
 			if err != nil {
 				return err

@@ -1,10 +1,11 @@
-// Testbed measures udm beside the kernel's Multipath TCP, between two network
-// namespaces that are joined only by emulated links. It needs Linux, root and
+// Testbed measures udm beside the kernel's Multipath TCP and beside aria2, between two
+// network namespaces that are joined only by emulated links. It needs Linux, root and
 // iproute2, and runs from anywhere in the repository:
 //
 //	sudo go run ./integration/testbed                 # every scenario and tool, once
 //	sudo go run ./integration/testbed -runs 3 -v -tools udm,mptcp-bbr loss1 dies
 //	sudo go run ./integration/testbed -mb 30 -link rate=50,rtt=100ms,queue=0.05
+//	sudo go run ./integration/testbed -tools udm-mirrors,aria2 mirror-dies
 //	sudo go run ./integration/testbed -neighbour      # what udm leaves a Cubic flow
 //
 // Each tool copies a file of random bytes, and the copy is checked. The table
@@ -16,6 +17,10 @@
 // With -v each run also shows "wire", the IP bytes delivered to the receiver over
 // the payload, and "offered", the bytes put on the links toward it over those
 // delivered, and each link's bytes and mean queue.
+//
+// The tools udm-mirrors and aria2 fetch from a server on each link, and are timed from
+// the receiver's start to its exit. aria2c must be installed. Its servers speak plain
+// HTTP with BBR, and have the buffers of Multipath TCP.
 //
 // With -neighbour an endless Cubic flow has the first link, by default
 // rate=50,rtt=40ms, to itself for 3 s. The table gives the share of that link's

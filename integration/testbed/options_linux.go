@@ -18,7 +18,11 @@ const (
 	maxMegabytes = 100_000
 )
 
-var toolNames = []string{"udm", "mptcp-bbr", "mptcp-cubic"}
+var (
+	senderTools = []string{"udm", "mptcp-bbr", "mptcp-cubic"}
+	mirrorTools = []string{"udm-mirrors", "aria2"}
+	toolNames   = slices.Concat(senderTools, mirrorTools)
+)
 
 type options struct {
 	scenarios   []scenario
@@ -28,6 +32,7 @@ type options struct {
 	limit       time.Duration
 	bin         string
 	linkOptions string
+	aria2Flags  string
 	neighbour   bool
 	verbose     bool
 }
@@ -37,7 +42,7 @@ func parseOptions(args []string) (options, error) {
 	own := scenario{name: "own"}
 	flags := flag.NewFlagSet("testbed", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
-	tools := flags.String("tools", strings.Join(toolNames, ","), "the tools to measure")
+	tools := flags.String("tools", strings.Join(senderTools, ","), "the tools to measure; with a server on each link, "+strings.Join(mirrorTools, ","))
 	flags.Func("link", "a link of your own, as `key=value,...`; may repeat", func(text string) error {
 		own.links = append(own.links, text)
 		return nil
@@ -48,6 +53,7 @@ func parseOptions(args []string) (options, error) {
 	flags.DurationVar(&o.limit, "limit", 30*time.Second, "time after which a run is given up")
 	flags.StringVar(&o.bin, "bin", "", "`folder` with udmsend and udmrecv, instead of building them")
 	flags.StringVar(&o.linkOptions, "options", "", "link `options` for udm, such as tcp")
+	flags.StringVar(&o.aria2Flags, "aria2", aria2Flags, "`flags` for aria2c")
 	flags.BoolVar(&o.neighbour, "neighbour", false, "measure the share of the first link that udm leaves a Cubic flow")
 	flags.BoolVar(&o.verbose, "v", false, "describe every run")
 	// Flags may follow the names of scenarios.

@@ -31,6 +31,9 @@ var scenarios = []scenario{
 	{"skewed", 100, []string{"rate=100,rtt=10ms", "rate=4,rtt=600ms,loss=2,queue=3"}},
 	{"late-death", 10, threeLinks("down=700ms-", "", "")},
 	{"long-fat", 250, []string{"rate=80,rtt=200ms,loss=0.5", "rate=80,rtt=150ms,loss=0.5"}},
+	{"mirrors", 60, threeLinks("loss=0.5", "loss=0.5", "loss=0.5")},
+	{"mirror-slow", 60, append(threeLinks("loss=0.5", "loss=0.5", "")[:2], "rate=1,rtt=300ms,loss=0.5")},
+	{"mirror-dies", 60, threeLinks("loss=0.5,down=2s-", "loss=0.5", "loss=0.5")},
 }
 
 var sharedLink = scenario{"shared", 40, []string{"rate=50,rtt=40ms"}}

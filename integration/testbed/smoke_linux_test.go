@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -43,7 +44,11 @@ func needHosts(t *testing.T) {
 
 func TestTableHasAFigureForEachTool(t *testing.T) {
 	needHosts(t)
-	tools, row := "udm", `own +0\.\d{3}`
+	tools, row := "udm,udm-mirrors", `own( +0\.\d{3}){2}`
+	allowed, _ := os.ReadFile("/proc/sys/net/ipv4/tcp_available_congestion_control")
+	if _, err := exec.LookPath("aria2c"); err == nil && strings.Contains(string(allowed), "bbr") {
+		tools, row = tools+",aria2", row+` +0\.\d{3}`
+	}
 	if _, err := os.Stat("/proc/sys/net/mptcp/enabled"); err == nil {
 		tools, row = tools+",mptcp-cubic", row+` +0\.\d{3}`
 	}

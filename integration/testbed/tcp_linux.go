@@ -25,18 +25,33 @@ type flow struct {
 	listener   net.Listener
 }
 
+// widenTCP raises the buffers, whose defaults would hold TCP back on long fat links. The
+// receiver needs room for all the subflows' send buffers, or it drops what arrives out of
+// order and the connection stands still for seconds.
+func (n *network) widenTCP() (err error) {
+	for _, h := range []*host{n.sender, n.receiver} {
+		err = errors.Join(err, h.sysctl("ipv4/tcp_rmem", "4096 131072 268435456"), h.sysctl("ipv4/tcp_wmem", "4096 65536 33554432"))
+	}
+	return err
+}
+
+// useCongestion is the Control of a socket with this congestion control.
+func useCongestion(name string) func(_, _ string, raw syscall.RawConn) error {
+	return func(_, _ string, raw syscall.RawConn) (refused error) {
+		err := raw.Control(func(fd uintptr) {
+			refused = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, name)
+		})
+		if refused != nil {
+			return fmt.Errorf("%w; try modprobe tcp_%s", refused, name)
+		}
+		return err
+	}
+}
+
 // listenTCP readies the receiver for a flow. Running it closes the listener.
 func listenTCP(ctx context.Context, n *network, congestion string, multipath bool) (*flow, error) {
-	for _, h := range []*host{n.sender, n.receiver} {
-		// The default buffers would hold TCP back on long fat links. The receiver
-		// needs room for all the subflows' send buffers, or it drops what arrives
-		// out of order and the connection stands still for seconds.
-		if err := errors.Join(
-			h.sysctl("ipv4/tcp_rmem", "4096 131072 268435456"),
-			h.sysctl("ipv4/tcp_wmem", "4096 65536 33554432"),
-		); err != nil {
-			return nil, err
-		}
+	if err := n.widenTCP(); err != nil {
+		return nil, err
 	}
 	var config net.ListenConfig
 	config.SetMultipathTCP(multipath)
@@ -88,15 +103,7 @@ func copyPlainly(to io.Writer, from io.Reader) (int64, error) {
 }
 
 func (f *flow) dial(ctx context.Context) (*net.TCPConn, error) {
-	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) (refused error) {
-		err := raw.Control(func(fd uintptr) {
-			refused = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, f.congestion)
-		})
-		if refused != nil {
-			return fmt.Errorf("%w; try modprobe tcp_%s", refused, f.congestion)
-		}
-		return err
-	}}
+	dialer := net.Dialer{Control: useCongestion(f.congestion)}
 	dialer.SetMultipathTCP(f.multipath)
 	target := netip.MustParseAddrPort(address(0, receiverEnd) + ":5001")
 	return inside(f.network.sender, func() (*net.TCPConn, error) {

@@ -1,0 +1,45 @@
+package lab
+
+import (
+	"context"
+	"time"
+)
+
+// Serve starts a udmsend that listens. Its result ends it, and returns the symbols that it
+// has sent; the caller must call that.
+func (l *Lab) Serve(ctx context.Context, sender End) (stop func() (symbols float64), err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	listening, exited := make(chan struct{}), make(chan struct{})
+	var symbols float64
+	var failure error
+	go func() {
+		defer close(exited)
+		_, failure = l.run(ctx, "udmsend", sender, func(e event) {
+			if len(e.Addresses) > 0 { // which one event has
+				close(listening)
+			}
+			if len(e.Links) > 0 {
+				symbols = e.symbols()
+			}
+		})
+	}()
+	select {
+	case <-exited:
+		cancel()
+		return nil, failure
+	case <-listening:
+	}
+	return func() float64 {
+		const lastWords = 400 * time.Millisecond // the next event has the final count
+		time.Sleep(lastWords)
+		cancel()
+		<-exited
+		return symbols
+	}, nil
+}
+
+// Fetch runs a udmrecv that dials, and returns the symbols that it needed.
+func (l *Lab) Fetch(ctx context.Context, receiver End) (needed float64, err error) {
+	_, err = l.run(ctx, "udmrecv", receiver, func(e event) { needed = e.Needed })
+	return needed, err
+}
