@@ -55,6 +55,9 @@ const (
 	// FeatureMirror is a dialling receiver's request that the sender be one of several
 	// mirrors, and that sender's consent. It allows Orders frames.
 	FeatureMirror = 1 << 5
+	// FeatureCustody is the request of a sender that will delete its files, and a
+	// receiver's promise that after success it has its own durable copy of each.
+	FeatureCustody = 1 << 6
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

@@ -18,9 +18,6 @@ const (
 	modeShift    = 3
 
 	sticky = 0o1000
-
-	// The tags of the fields in an entry's extension.
-	tagLink = 1
 )
 
 // New checks entries and returns their manifest, in the same order. Each
@@ -46,7 +43,8 @@ func New(entries []Entry) (*Manifest, error) {
 			folders[e.Path] = i
 		}
 		head := encodeMode(e.Mode)<<modeShift | uint64(e.Kind)
-		if e.LinkBack > 0 {
+		extension := extensionOf(e)
+		if extension != nil {
 			head |= hasExtension
 		}
 		b = binary.AppendUvarint(b, head)
@@ -55,9 +53,8 @@ func New(entries []Entry) (*Manifest, error) {
 		b = binary.AppendVarint(b, int64(e.ModTime.Nanosecond())-nanos)
 		seconds, nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
 		b = appendBody(b, name, e)
-		if e.LinkBack > 0 {
-			value := binary.AppendUvarint(nil, uint64(e.LinkBack))
-			b = append(append(b, byte(2+len(value)), tagLink, byte(len(value))), value...)
+		if extension != nil {
+			b = append(append(b, byte(len(extension))), extension...)
 		}
 	}
 	return parse(b, fault.Usage)

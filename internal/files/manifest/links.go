@@ -23,22 +23,6 @@ func (m *Manifest) HardLinks() map[int][]int {
 	return names
 }
 
-// linkBack finds the field of a hard link in an extension, or returns 0.
-func linkBack(extension []byte) uint64 {
-	for fields := (parser{rest: extension}); len(fields.rest) > 0; {
-		tag, length := fields.uvarint(), fields.uvarint()
-		if length > uint64(len(fields.rest)) {
-			break
-		}
-		if tag == tagLink {
-			fields.rest = fields.rest[:length]
-			return fields.uvarint()
-		}
-		fields.rest = fields.rest[length:]
-	}
-	return 0
-}
-
 // addLink makes the last entry a hard link. Readers have always skipped extensions,
 // so one that makes no sense is no error: the entry stays a file of its own.
 func (m *Manifest) addLink(back uint64) {

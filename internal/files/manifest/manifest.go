@@ -44,6 +44,8 @@ type Entry struct {
 	// LinkBack is, for a File that is a hard link of an earlier one, how many entries
 	// back the first of its names is. It takes its own part of the stream all the same.
 	LinkBack int
+	// Origin, unless it is 0, lets a receiver know the sender's own file from a copy.
+	Origin uint64
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
@@ -53,6 +55,7 @@ type Manifest struct {
 	nodes   []node
 	byName  []int32         // entries ordered by parent, then name
 	links   map[int32]int32 // the first name of each file that has an earlier one
+	origins []uint64        // by entry, as far as the last that has one
 	size    int64
 	files   int
 }
@@ -110,6 +113,7 @@ func (m *Manifest) Entry(i int) Entry {
 		ModTime: time.Unix(n.seconds, int64(n.nanos)),
 		Size:    m.Extent(i).Len(),
 		Target:  m.encoded[targetAt : targetAt+uint32(n.targetLen)],
+		Origin:  m.Origin(i),
 	}
 	if m.size < 0 {
 		e.Size = -1

@@ -101,13 +101,14 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
+	p.m.addOrigin(field([]byte(extension), tagOrigin))
 	if kind != File {
 		return nil
 	}
 	if err := p.addFile(sizePlusOne, alone); err != nil {
 		return err
 	}
-	p.m.addLink(linkBack([]byte(extension)))
+	p.m.addLink(field([]byte(extension), tagLink))
 	return nil
 }
 

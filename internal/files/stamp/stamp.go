@@ -3,6 +3,8 @@
 package stamp
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"io/fs"
 	"time"
 )
@@ -28,6 +30,27 @@ func Of(info fs.FileInfo) Stamp {
 // Resembles reports whether only the contents can tell if the file has changed.
 func (s Stamp) Resembles(other Stamp) bool {
 	return s.Size == other.Size && s.modified == other.modified
+}
+
+// ChangedAt returns the change time, if the system has one.
+func (s Stamp) ChangedAt() (at time.Time, known bool) { return time.Unix(0, s.changed), s.changed != 0 }
+
+// AppendVersion appends what tells a file's versions apart across a restart of the machine.
+func (s Stamp) AppendVersion(b []byte) []byte {
+	for _, n := range []int64{s.Size, s.modified, s.changed} {
+		b = binary.BigEndian.AppendUint64(b, uint64(n))
+	}
+	return b
+}
+
+// Origin is the same for one file wherever it is seen from, also over NFS and SMB, which
+// may round its times. It is 0 where files have no numbers.
+func (s Stamp) Origin() uint64 {
+	if s.inode == 0 {
+		return 0
+	}
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, s.inode), uint64(s.changed/1000)))
+	return binary.BigEndian.Uint64(sum[:]) >> 8
 }
 
 // A Link is equal, by ==, for the hard links of one file while that does not change.

@@ -41,16 +41,21 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		return err
 	}
 	files := s.newFiles()
+	removePartials, leave := s.removeMountedStages, s.sweep
+	if others := s.findOthers(); len(others) > 0 {
+		removePartials, leave = s.removeOwnPartials, func() error { return s.keepOnly(others) }
+	}
 	steps := []func() error{
 		func() error { return s.completeFromExisting(ctx, files) },
 		s.noteFolders,
 		func() error { return s.seal(ctx, files, all) },
+		s.syncKept,
 		s.checkExisting,
 		s.renew,
 		func() error { return s.place(ctx) },
-		s.removeMountedStages, // before their folders get their times
+		removePartials, // before their folders get their times
 		func() error { return s.settle(!s.m.IsSingleFile() || size > cheapToResend) },
-		func() error { return s.exclusively(s.sweep) },
+		func() error { return s.exclusively(leave) },
 		func() error { return s.cannot("sync", ".", s.disk.SyncFolder(".")) },
 	}
 	for _, step := range steps {

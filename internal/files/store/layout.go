@@ -107,15 +107,12 @@ func digest(text string) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-// isReserved reports whether a top-level name could be one of a working file.
-func isReserved(name string) bool {
+// IsReserved reports whether a name could be one of a working file.
+func IsReserved(name string) bool {
 	if name[0] != '.' {
 		return false
 	}
-	name = fold(name)
-	if plain, numbered := strings.CutSuffix(strings.TrimRight(name, "0123456789"), "-"); numbered {
-		name = plain // as own makes it
-	}
+	name = withoutUser(fold(name))
 	suffixes := []string{partialSuffix, journalSuffix, disk.ProbeSuffix, disk.ClaimSuffix}
 	return name == sharedJournals || name == lockFile || slices.Contains(suffixes, filepath.Ext(name))
 }

@@ -23,7 +23,7 @@ func (s *Store) checkNames() error {
 	err := s.eachWanted(func(i int) error {
 		top, flaw := s.m.Parent(i) < 0, nameFlaw(runtime.GOOS, s.base(i))
 		switch {
-		case top && isReserved(s.base(i)):
+		case top && IsReserved(s.base(i)):
 			return s.refuse(i, s.unholdable(i, "such names are kept for unfinished transfers"))
 		case flaw != "":
 			return s.refuse(i, s.unholdable(i, flaw))

@@ -27,6 +27,10 @@ type Options struct {
 	KeepGoing bool
 	// MakeLinks allows hard links to be made from one of their names; see Spared.
 	MakeLinks bool
+	// Custody makes the files that are there already durable too.
+	Custody bool
+	// More keeps what earlier runs have received of other files in the only top-level folder.
+	More bool
 	// Yields makes Open ask for names that are busy, and the Store listen for that; see Wanted.
 	Yields bool
 	// Watch, which may be nil, follows the reads.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
@@ -35,4 +36,12 @@ func ownJournal(d *disk.Folder, root string) string { return own(d, hidden(root,
 // name. Another user's journal means that they may be about to make theirs.
 func ownStage(d *disk.Folder, root string) string {
 	return own(d, hidden(root, partialSuffix), hidden(root, journalSuffix), sharedJournals)
+}
+
+// withoutUser is the inverse of own.
+func withoutUser(name string) string {
+	if plain, numbered := strings.CutSuffix(strings.TrimRight(name, "0123456789"), "-"); numbered {
+		return plain
+	}
+	return name
 }

@@ -28,7 +28,7 @@ func (s *Store) resume(related []string) error {
 			_ = f.Close()
 		}
 	}
-	if s.resumed = found.some && h.some && !s.isStream(); !s.resumed {
+	if s.resumed = (found.some || s.more) && h.some && !s.isStream(); !s.resumed {
 		if found.some {
 			if err := s.removePartials(); err != nil {
 				return err

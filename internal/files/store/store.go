@@ -25,6 +25,7 @@ import (
 type Store struct {
 	layout
 	overwrite, keepGoing, yields bool
+	custody, more                bool
 	knockedAt                    atomic.Pointer[time.Time]
 	policy                       omission.Policy
 	watch                        *watch.Watch
@@ -68,7 +69,7 @@ type phase uint8
 const (
 	receiving phase = iota
 	stopped         // Commit was tried
-	released        // the journal is gone, and the names may be someone else's
+	released        // the journal lists nothing of this transfer, and the names may be someone else's
 	closed
 )
 
@@ -103,7 +104,7 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 		layout: l, overwrite: o.Overwrite, yields: o.Yields, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
 		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
 		stamps: make(map[int]stamp.Stamp), barriers: make(map[int]error), links: make(map[int]int),
-		unsettled: make(map[int]journal.Folder),
+		unsettled: make(map[int]journal.Folder), custody: o.Custody, more: o.More && len(l.roots) == 1 && m.Kind(0) == manifest.Dir,
 	}
 	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
 	if err := s.checkNames(); err != nil {

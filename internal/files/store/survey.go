@@ -64,6 +64,8 @@ func (v surveyor) look(i int) error {
 		return v.cannot("look at", v.final(i), err)
 	case info == nil:
 		return v.barrier(i, nil)
+	case v.checkOrigin(i, info) != nil:
+		return v.checkOrigin(i, info)
 	default:
 		return v.meet(i, info)
 	}
