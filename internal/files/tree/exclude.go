@@ -17,9 +17,11 @@ type pattern struct {
 	anchored    bool
 }
 
-type patterns []pattern
+// Patterns are the lines of a .gitignore file.
+type Patterns []pattern
 
-func parsePatterns(texts []string) (all patterns, err error) {
+// ParsePatterns takes the values of a flag.
+func ParsePatterns(flag string, texts []string) (all Patterns, err error) {
 	for _, text := range texts {
 		var p pattern
 		glob, negated := strings.CutPrefix(text, "!")
@@ -27,7 +29,7 @@ func parsePatterns(texts []string) (all patterns, err error) {
 		p.negated, p.anchored = negated, strings.Contains(glob, "/")
 		p.glob = escapeBraces(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/"))
 		if p.glob == "" || !doublestar.ValidatePattern(p.glob) {
-			return nil, fault.Usage.Errorf(`--exclude %q is no pattern; write it like '*.log', build/ or docs/**/old, and a plain [ as \[`, text)
+			return nil, fault.Usage.Errorf(`%s %q is no pattern; write it like '*.log', build/ or docs/**/old, and a plain [ as \[`, flag, text)
 		}
 		if strings.HasSuffix(p.glob, "/**") {
 			p.glob += "/*" // what is in the folder, and not the folder
@@ -42,9 +44,9 @@ func escapeBraces(glob string) string {
 	return strings.NewReplacer(`\\`, `\\`, `\{`, `\{`, `\}`, `\}`, `{`, `\{`, `}`, `\}`).Replace(glob)
 }
 
-// exclude reports whether the entry with this path in the manifest is left out. An
-// operand has no path from itself, so only its name can match.
-func (all patterns) exclude(path string, isFolder bool) bool {
+// Match takes the path of an entry as a manifest has it. An operand has no path from
+// itself, so only its name can match.
+func (all Patterns) Match(path string, isFolder bool) bool {
 	_, fromOperand, nested := strings.Cut(path, "/")
 	name := path[strings.LastIndexByte(path, '/')+1:]
 	for _, p := range slices.Backward(all) {

@@ -30,6 +30,10 @@ type Options struct {
 	Name string
 	// Exclude holds patterns, as in a .gitignore file, of what to pass over.
 	Exclude []string
+	// Only, if set, holds the paths within the one folder that are to be scanned.
+	Only []string
+	// Origins gives each file and symlink its manifest.Entry.Origin.
+	Origins bool
 	// KeepGoing leaves out what cannot be read.
 	KeepGoing bool
 	// Sorted takes the paths in the order of their names, and not as given.
@@ -46,12 +50,16 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 	if o.Name != "" && !manifest.IsName(o.Name) {
 		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
 	}
-	patterns, err := parsePatterns(o.Exclude)
+	patterns, err := ParsePatterns("--exclude", o.Exclude)
+	if err != nil {
+		return nil, err
+	}
+	only, err := parseSelection(o)
 	if err != nil {
 		return nil, err
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte)}
-	sc := scanner{Options: o, watch: w, patterns: patterns, source: s, firstNames: make(map[stamp.Link]int)}
+	sc := scanner{Options: o, watch: w, patterns: patterns, only: only, source: s, firstNames: make(map[stamp.Link]int)}
 	paths := o.Paths
 	if o.Sorted {
 		paths = slices.SortedFunc(slices.Values(paths), compareNames)
@@ -75,7 +83,8 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 type scanner struct {
 	Options
 	watch    *watch.Watch
-	patterns patterns
+	patterns Patterns
+	only     selection
 	source   *Source
 
 	entries       []manifest.Entry
@@ -120,9 +129,9 @@ func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMod
 	if err != nil {
 		return sc.failed(name, err)
 	}
-	for _, child := range children {
-		if childName := name + "/" + child.Name(); !sc.patterns.exclude(childName, child.IsDir()) {
-			if err := sc.visit(ctx, join(path, child.Name()), childName, child.Type()); err != nil {
+	for _, c := range children {
+		if childName := name + "/" + c.name; !sc.patterns.Match(childName, c.kind.IsDir()) {
+			if err := sc.visit(ctx, join(path, c.name), childName, c.kind); err != nil {
 				return err
 			}
 		}
@@ -131,7 +140,7 @@ func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMod
 }
 
 // look adds one entry, and returns what it holds.
-func (sc *scanner) look(path, name string, kind fs.FileMode) (children []fs.DirEntry, err error) {
+func (sc *scanner) look(path, name string, kind fs.FileMode) (children []child, err error) {
 	if err := manifest.CheckLimits(manifest.Entry{Path: name}); err != nil {
 		return nil, err
 	}
@@ -151,25 +160,42 @@ func (sc *scanner) look(path, name string, kind fs.FileMode) (children []fs.DirE
 	return children, explain(path, err)
 }
 
-func (sc *scanner) folder(path, name string) (children []fs.DirEntry, err error) {
+func (sc *scanner) folder(path, name string) (children []child, err error) {
 	f, err := open(sc.watch, path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = f.Close() }()
 	info, err := f.Stat()
-	for err == nil {
-		var more []fs.DirEntry
-		if more, err = f.ReadDir(256); err == nil {
-			children, err = append(children, more...), sc.watch.Progress()
-		}
+	switch {
+	case err != nil:
+	case sc.only != nil:
+		children, err = sc.chosen(path, name)
+	default:
+		children, err = sc.list(f)
 	}
-	if !errors.Is(err, io.EOF) {
+	if err != nil {
 		return nil, err
 	}
-	slices.SortFunc(children, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
+	slices.SortFunc(children, func(a, b child) int { return strings.Compare(a.name, b.name) })
 	sc.add(manifest.Entry{Path: name, Kind: manifest.Dir}, info)
-	return slices.CompactFunc(children, func(a, b fs.DirEntry) bool { return a.Name() == b.Name() }), nil
+	return slices.CompactFunc(children, func(a, b child) bool { return a.name == b.name }), nil
+}
+
+func (sc *scanner) list(folder *os.File) (children []child, err error) {
+	for err == nil {
+		var more []fs.DirEntry
+		if more, err = folder.ReadDir(256); err == nil {
+			for _, e := range more {
+				children = append(children, child{e.Name(), e.Type()})
+			}
+			err = sc.watch.Progress()
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return children, nil
+	}
+	return nil, err
 }
 
 func (sc *scanner) symlink(path, name string) error {
@@ -187,6 +213,9 @@ func (sc *scanner) symlink(path, name string) error {
 
 func (sc *scanner) add(e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
+	if sc.Origins && e.Kind != manifest.Dir {
+		e.Origin = stamp.Of(info).Origin()
+	}
 	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
 	sc.source.stamps = append(sc.source.stamps, stamp.Of(info))
 }

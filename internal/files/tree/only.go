@@ -1,0 +1,58 @@
+package tree
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A child is a name in a folder.
+type child struct {
+	name string
+	kind fs.FileMode
+}
+
+// A selection has the names that are wanted in each folder, by that folder's path from
+// the operand, whose own is ".". A nil one wants all.
+type selection map[string][]string
+
+func parseSelection(o Options) (selection, error) {
+	if len(o.Only) == 0 {
+		return nil, nil
+	}
+	if len(o.Paths) != 1 {
+		return nil, fault.Usage.Errorf("files can be chosen from one folder, but %d paths were given", len(o.Paths))
+	}
+	chosen, seen := make(selection), map[string]bool{".": true}
+	for _, p := range o.Only {
+		if slices.ContainsFunc(strings.Split(filepath.ToSlash(p), "/"), func(name string) bool { return !manifest.IsName(name) }) {
+			return nil, fault.Usage.Errorf("%q is no path within the folder; write it like logs/today.csv", p)
+		}
+		for p = filepath.ToSlash(p); !seen[p]; p = path.Dir(p) {
+			seen[p], chosen[path.Dir(p)] = true, append(chosen[path.Dir(p)], path.Base(p))
+		}
+	}
+	return chosen, nil
+}
+
+// chosen returns the selected children of the folder with this name in the manifest. It
+// does not list the folder. One that is missing passes for a file, which then cannot be read.
+func (sc *scanner) chosen(folder, name string) (children []child, err error) {
+	_, fromOperand, _ := strings.Cut(name, "/")
+	for _, name := range sc.only[path.Clean(fromOperand)] {
+		c := child{name: name}
+		if info, err := os.Lstat(join(folder, name)); err == nil {
+			c.kind = info.Mode().Type()
+		}
+		if children, err = append(children, c), sc.watch.Progress(); err != nil {
+			return nil, err
+		}
+	}
+	return children, nil
+}
