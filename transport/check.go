@@ -55,6 +55,8 @@ func (l Link) check() error {
 		return fault.Usage.Errorf("a link's name has %d bytes; the limit is %d", len(l.Name), framing.MaxName)
 	case l.Rate < 0 || l.Cap < 0 || l.Rate > 1<<62 || l.Cap > 1<<62:
 		return fault.Usage.Errorf("link %q: the rate and the cap must be from 0 to 2^62", l.Address)
+	case l.CapPeriod != "" && (l.Cap == 0 || l.CapPeriod != PeriodDay && l.CapPeriod != PeriodMonth):
+		return fault.Usage.Errorf("link %q: the period %q must be day or month, and needs a cap", l.Address, l.CapPeriod)
 	case l.Protocol != "" && l.Protocol != ProtocolQUIC && l.Protocol != ProtocolTCP:
 		return fault.Usage.Errorf("link %q: the protocol %q is neither quic nor tcp", l.Address, l.Protocol)
 	case l.MaxLanes < 0 || l.MaxLanes > framing.MaxLanes:
@@ -74,6 +76,8 @@ func (s *Source) check(config Config) error {
 		return fault.Usage.Errorf("give either paths or a stream to send")
 	case s.Reader != nil && s.checkStream(config) != nil:
 		return s.checkStream(config)
+	case s.RemoveSent && config.Serve:
+		return fault.Usage.Errorf("files that are served cannot be removed once sent, because the next receiver needs them too")
 	case s.Compression < CompressAuto || s.Compression > CompressOff:
 		return fault.Usage.Errorf("%d is not a choice of compression", s.Compression)
 	case s.BlockSymbols < 1 || s.BlockSymbols > framing.MaxK:
@@ -92,7 +96,9 @@ func (s *Source) checkStream(config Config) error {
 	switch {
 	case config.Serve:
 		return fault.Usage.Errorf("a stream can be read only once, so it cannot be served; save it to a file first")
-	case len(s.Exclude) > 0:
+	case s.RemoveSent:
+		return fault.Usage.Errorf("a stream has no file to remove; send a file or a folder")
+	case len(s.Exclude)+len(s.Only) > 0:
 		return fault.Usage.Errorf("a stream has no files to exclude; leave them out in the program that makes it")
 	}
 	return nil

@@ -52,6 +52,9 @@ type Config struct {
 	// each link's figures every second at level Debug. Its calls never overlap those
 	// of OnEvent, and are dropped while either lags. The wording may change.
 	Logger *slog.Logger
+	// State is the folder in which a dialler counts the bytes of links with a CapPeriod.
+	// Empty means udm in the user's state folder.
+	State string
 }
 
 // Source is what to send. Exactly one of Paths and Reader is set.
@@ -78,6 +81,15 @@ type Source struct {
 	// SymbolSize is the bytes of data in a symbol, from 64 to 65536. Zero means
 	// 4096. A block, BlockSymbols times SymbolSize, is at most 16 MiB.
 	SymbolSize int
+	// RemoveSent deletes each file and symlink once the receiver has stored and synced
+	// it, unless it has changed since or is the receiver's copy itself. One that is kept is
+	// an EventWarning, and makes Send fail after EventDone. Folders stay.
+	RemoveSent bool
+	// Only, if set, holds the paths within the one folder of Paths that are to be sent.
+	Only []string
+	// More says that other files of that folder are still to come, so the receiver keeps
+	// what it has of them. Otherwise success clears that away.
+	More bool
 }
 
 // Compression says when blocks are compressed.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
@@ -13,6 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/mirror"
 	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
 )
@@ -33,7 +35,7 @@ func complete(end session.Config, config Config, events *eventQueue) session.Con
 }
 
 func dial(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (session.Status, error) {
-	options, err := pathOptions(config, end, events)
+	options, err := pathOptions(ctx, config, end, events)
 	if err != nil {
 		return session.Status{}, err
 	}
@@ -46,13 +48,28 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 	}
 	links := paths.Open(ctx, options)
 	defer links.Close()
-	return session.Dial(ctx, end, side, links.Follow)
+	var status session.Status
+	for {
+		status, err = session.Dial(ctx, end, side, links.Follow, status)
+		renewal := nextRenewal(config.Links, status, err)
+		if renewal.IsZero() {
+			return status, err
+		}
+		// The far end of a tunnel has gone with the session.
+		if time.Until(renewal) > config.Timeout || config.Tunnel != nil || side.Restartable() != nil {
+			return status, fmt.Errorf("%w; %s", err, comesBack(renewal))
+		}
+		events.warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack(renewal)))
+		if err := sleepUntil(ctx, renewal); err != nil {
+			return status, err
+		}
+	}
 }
 
 // fetch runs a session with each mirror, all for one destination.
 func fetch(ctx context.Context, config Config, destination *receive.Destination, events *eventQueue) (Status, error) {
 	end := complete(session.Config{Payload: -1}, config, events)
-	options, err := pathOptions(config, end, events)
+	options, err := pathOptions(ctx, config, end, events)
 	if err != nil {
 		return Status{}, err
 	}
@@ -85,15 +102,19 @@ func fetch(ctx context.Context, config Config, destination *receive.Destination,
 }
 
 // pathOptions has no links yet.
-func pathOptions(config Config, end session.Config, events *eventQueue) (paths.Options, error) {
+func pathOptions(ctx context.Context, config Config, end session.Config, events *eventQueue) (paths.Options, error) {
+	caps, err := openCaps(ctx, config, events)
+	if err != nil {
+		return paths.Options{}, err
+	}
 	tlsConfig, err := identity.ClientTLS(config.Key.secret, framing.ALPN)
 	return paths.Options{
-		AllInterfaces: config.AllInterfaces, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
+		AllInterfaces: config.AllInterfaces, Caps: caps, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
 		QUIC: quic.Route{TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers},
 	}, err
 }
 
 func (l Link) path() paths.Link {
 	spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: lane.Protocol(l.Protocol)}
-	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also}
+	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also, CapPeriod: quota.Period(l.CapPeriod)}
 }

@@ -28,7 +28,19 @@ type Link struct {
 	Protocol Protocol
 	// Also is a further address of the host, tried in turn with those of Address.
 	Also netip.Addr
+	// CapPeriod, if set, makes Cap hold for each day or month of the local calendar. It
+	// then counts all transfers with the same Config.State whose link has this Name.
+	CapPeriod Period
 }
+
+// Period is the time for which a cap holds. Later releases may add some.
+type Period string
+
+// The periods.
+const (
+	PeriodDay   Period = "day"
+	PeriodMonth Period = "month"
+)
 
 // Protocol is what a link runs on. Later releases may add some.
 type Protocol string

@@ -16,12 +16,16 @@ import (
 
 // ParseLink reads a link as the commands take it, HOST[:PORT][,option]...
 // The port defaults to 7457. The options are name=lte, bind=192.0.2.7,
-// dev=wlan0, rate=20mbit, cap=2GB, lanes=4, backup, and tcp or udp. Errors match
-// [ErrInvalid].
+// dev=wlan0, rate=20mbit, cap=2GB or cap=2GB/day, lanes=4, backup, and tcp or udp.
+// Errors match [ErrInvalid]. If the only flaw is an interface that is not there
+// now, the Link is returned too.
 func ParseLink(spec string) (Link, error) {
 	link, err := parseLinkSpec(spec)
 	if err != nil {
 		return Link{}, fault.Usage.Errorf("link %q: %w", spec, err)
+	}
+	if err := checkDevice(link); err != nil {
+		return link, fault.Usage.Errorf("link %q: %w", spec, err)
 	}
 	return link, nil
 }
@@ -88,7 +92,7 @@ var linkSpecOptions = map[string]struct {
 	"bind":   {"bind=192.0.2.7", setLinkBind},
 	"dev":    {"dev=wlan0", setLinkDevice},
 	"rate":   {"rate=20mbit or rate=2.5MB", setLinkRate},
-	"cap":    {"cap=2GB or cap=1.5GB", setLinkCap},
+	"cap":    {"cap=2GB, cap=1.5GB/day or cap=30GB/month", setLinkCap},
 	"lanes":  {"lanes=4", setLinkLanes},
 	"backup": {"backup", setLinkBackup},
 	"tcp":    {"tcp", setLinkProtocol(ProtocolTCP)},
@@ -114,19 +118,29 @@ func setLinkBind(link *Link, value string) error {
 }
 
 func setLinkDevice(link *Link, value string) error {
+	if value == "" {
+		return errors.New("there is no such interface, as the name is empty")
+	}
+	link.Device = value
+	return nil
+}
+
+func checkDevice(link Link) error {
+	if link.Device == "" {
+		return nil
+	}
 	interfaces, err := net.Interfaces()
 	if err != nil {
 		return fmt.Errorf("the interfaces cannot be listed: %w", err)
 	}
 	var names []string
 	for _, candidate := range interfaces {
-		if candidate.Name == value {
-			link.Device = value
+		if candidate.Name == link.Device {
 			return nil
 		}
 		names = append(names, candidate.Name)
 	}
-	return fmt.Errorf("there is no such interface (this machine has %s)", strings.Join(names, ", "))
+	return fmt.Errorf("%q: %w (this machine has %s); write it like dev=wlan0", "dev="+link.Device, endpoint.ErrNoInterface, strings.Join(names, ", "))
 }
 
 func setLinkRate(link *Link, value string) (err error) {
@@ -135,7 +149,12 @@ func setLinkRate(link *Link, value string) (err error) {
 }
 
 func setLinkCap(link *Link, value string) (err error) {
-	link.Cap, err = units.ParseBytes(value)
+	size, period, periodic := strings.Cut(value, "/")
+	link.CapPeriod = Period(strings.ToLower(strings.TrimSpace(period)))
+	if periodic && link.CapPeriod != PeriodDay && link.CapPeriod != PeriodMonth {
+		return errors.New("the period must be day or month")
+	}
+	link.Cap, err = units.ParseBytes(strings.TrimSpace(size))
 	return err
 }
 

@@ -20,6 +20,8 @@ var goodLinkSpecs = map[string]transport.Link{
 	"h, Name = Wi-Fi 5, RATE=20Mbps": {Address: "h:7457", Name: "Wi-Fi 5", Rate: 2_500_000},
 	"h,name=a=b,cap=1.5GB":           {Address: "h:7457", Name: "a=b", Cap: 1_500_000_000},
 	"192.0.2.1:1,bind=192.0.2.7":     {Address: "192.0.2.1:1", Bind: netip.MustParseAddr("192.0.2.7")},
+	"h,cap=30GB/month":               {Address: "h:7457", Cap: 30e9, CapPeriod: transport.PeriodMonth},
+	"h,cap=2 MB / Day":               {Address: "h:7457", Cap: 2e6, CapPeriod: transport.PeriodDay},
 	"h,bind=[::1]":                   {Address: "h:7457", Bind: netip.IPv6Loopback()},
 }
 
@@ -32,6 +34,8 @@ var badLinkSpecs = map[string][]string{
 	"h,cap=1,5GB":                        {`"cap=1,5GB"`, "comma", "cap=1.5GB"},
 	"h,cap=1,000,000":                    {`"cap=1,000,000"`, "comma"},
 	"h,rate=2,5mbit,backup":              {`"rate=2,5mbit"`, "comma"},
+	"h,cap=2GB/":                         {"day or month", "cap=30GB/month"},
+	"h,cap=/day":                         {`"cap=/day"`},
 	"h,speed=1":                          {`unknown option "speed=1"`, "rate="},
 	"192.0.2.1,192.0.2.2":                {"a link of its own"},
 	"h,":                                 {`unknown option ""`},

@@ -42,19 +42,23 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if len(config.Listen) > 0 && config.Tunnel == nil {
 		source.Release() // a listener may wait for days, so it scans again for each transfer
 	}
-	return connect(ctx, config, end, source, events)
+	status, err := connect(ctx, config, end, source, events)
+	if from.RemoveSent && session.Delivered(err) {
+		err = cmp.Or(err, source.RemoveSent(events.warn))
+	}
+	return status, err
 }
 
 func (s Source) open(ctx context.Context, config Config, warn func(error)) (*send.Source, error) {
 	options := send.Options{
 		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
-		KeepGoing: s.KeepGoing, Timeout: config.Timeout,
+		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, More: s.More, Timeout: config.Timeout,
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
-	source, err := send.OpenFiles(ctx, options, tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Warn: warn})
+	source, err := send.OpenFiles(ctx, options, tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Only: s.Only, Warn: warn})
 	if !errors.Is(err, tree.ErrPipe) {
 		return source, err
 	}

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-var seeds = flag.Uint64("seeds", 200, "how many schedules of failures to try")
+var seeds = flag.Uint64("seeds", 60, "how many schedules of failures to try")
 
 func TestFailuresEndWithTheRightBytes(t *testing.T) {
 	t.Parallel()

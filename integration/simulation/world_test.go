@@ -149,7 +149,7 @@ func (w *world) dial(sender *audit, paths ...*path) error {
 	for _, p := range paths {
 		routes = append(routes, p.route())
 	}
-	_, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) { update(routes) })
+	_, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) { update(routes) }, session.Status{})
 	return err
 }
 

@@ -95,7 +95,7 @@ func (w *world) begin(x *transfer) {
 	if x.download {
 		dialler, listener, listening = &receiving, &sending, w.Near
 	}
-	dialler.Logger = w.logger()
+	dialler.Logger, dialler.State = w.logger(), w.t.TempDir()
 	listener.Listen = []string{fmt.Sprint(":", w.port)}
 	for i := range w.specs {
 		link := transport.Link{Address: netip.AddrPortFrom(listening.Addr(i), w.port).String()}

@@ -46,6 +46,7 @@ func udm(w *world) flow {
 }
 
 func TestCubicKeepsAThirdOfACleanLink(t *testing.T) {
+	skipUnlessHeavy(t)
 	for _, link := range []string{"rate=50,rtt=40ms", "rate=15,rtt=20ms,queue=4"} {
 		t.Run(link, func(t *testing.T) {
 			t.Parallel()
@@ -57,6 +58,7 @@ func TestCubicKeepsAThirdOfACleanLink(t *testing.T) {
 }
 
 func TestTwoTransfersShareALossyLink(t *testing.T) {
+	skipUnlessHeavy(t)
 	for _, link := range []string{"rate=15,rtt=40ms,loss=1", "rate=10,rtt=20ms,loss=2,queue=10"} {
 		t.Run(link, func(t *testing.T) {
 			t.Parallel()

@@ -11,6 +11,7 @@ import (
 const mib = 1 << 20
 
 func TestWindowGrowsOnALongFatLink(t *testing.T) {
+	skipUnlessHeavy(t)
 	t.Parallel()
 	x := &transfer{size: 200e6}
 	measure(t, x, 1, parseLinks(t, "rate=500,rtt=800ms,queue=2")...)

@@ -26,9 +26,7 @@ const (
 // Judge returns the state that the link should now be in.
 func (l *Link) Judge(now time.Time) State {
 	v := &l.view
-	l.shareCap()
-	// While a link has lanes, the sender watches its cap.
-	v.Capped = v.Capped || v.Lanes == 0 && v.Spec.Cap > 0 && v.CapUsed() >= v.Spec.Cap
+	l.judgeCap()
 	if !l.use.InFlight && v.State != Stalled {
 		l.idleAt = now
 	}

@@ -56,7 +56,9 @@ type View struct {
 	Capped bool
 
 	failedDialBytes int64
-	sharedBytes     int64 // of other links that count against the cap
+	sharedBytes     int64 // of other links and transfers that count against the cap
+	leased          bool  // the cap outlives the session, which has an allowance of it
+	allowance       Allowance
 	generation      generation
 	aliveAt         time.Time // at a sender the last acknowledgement, at a receiver the last data
 }
@@ -122,7 +124,7 @@ func (l *Link) Adopt(h *framing.Hello) {
 	if !l.Described() {
 		l.Describe(Spec{Name: h.Name, Backup: h.Backup, Rate: h.Rate, Cap: h.Cap, MaxLanes: h.MaxLanes})
 	}
-	l.capOffered(h.Cap)
+	l.capOffered(h.Cap, h.Generation)
 }
 
 // Restart begins a generation. It forgets what was measured of the link, for
@@ -164,6 +166,8 @@ type Use struct {
 	Lanes     int // that the link should have
 	Loss      float64
 	Capped    bool
+	// Reserve is the wire bytes that the link must be free to add under its cap.
+	Reserve int64
 }
 
 // Used takes a sender's account of the link.

@@ -76,7 +76,7 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 		m := f.outdated()
 		f.ledger.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", m.Name))
 		f.flushEvents()
-		return session.Redial(ctx, config, to, m.Routes, m.last)
+		return session.Dial(ctx, config, to, m.Routes, m.last)
 	}
 	status := f.status(time.Now())
 	f.flushEvents()

@@ -50,7 +50,7 @@ func (m *mirror) keepInTouch(ctx context.Context) {
 	}
 	for done := false; !done && ctx.Err() == nil; {
 		var err error
-		m.last, err = session.Redial(ctx, config, m, m.Routes, m.last)
+		m.last, err = session.Dial(ctx, config, m, m.Routes, m.last)
 		f.mu.Do(func() { m.sessionEnded(err, ctx.Err() != nil) })
 		pause, cancel := context.WithTimeout(ctx, redialPause)
 		done = f.mu.Await(pause, m.done) == nil

@@ -16,20 +16,27 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
 // A Link has the fields of a transport.Link.
 type Link struct {
 	link.Spec
-	Address string
-	Bind    netip.Addr
-	Device  string
-	Also    netip.Addr
+	Address   string
+	Bind      netip.Addr
+	Device    string
+	Also      netip.Addr
+	CapPeriod quota.Period
 }
 
 // pinned reports a link that names its own way out.
 func (l Link) pinned() bool { return l.Device != "" || l.Bind.IsValid() }
+
+func (l Link) label() string {
+	name := cmp.Or(l.Name, l.Address)
+	return name[:min(len(name), framing.MaxName)]
+}
 
 // Options says what to dial, and how.
 type Options struct {
@@ -42,6 +49,8 @@ type Options struct {
 	QUIC quic.Route
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
+	// Caps, if set, keeps the caps that outlive the transfer.
+	Caps *quota.Desk
 	// Mark is that of the transfer's key.
 	Mark func(machine string) uint64
 	Warn func(error)
@@ -103,9 +112,17 @@ func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
 }
 
 func (s *Set) route(l Link) session.Route {
-	l.Name = cmp.Or(l.Name, l.Address)
-	l.Name = l.Name[:min(len(l.Name), framing.MaxName)]
-	return session.Route{Spec: l.Spec, NewDialer: func(a session.Attempt) lane.Dialer {
+	l.Name = l.label()
+	return session.Route{Spec: l.Spec, NewLease: s.leases(l), NewDialer: func(a session.Attempt) lane.Dialer {
 		return &dialer{set: s, link: l, attempt: a}
 	}}
+}
+
+// leases returns the Route.NewLease of a link.
+func (s *Set) leases(l Link) func() session.Lease {
+	caps := s.options.Caps
+	if l.Cap == 0 || caps == nil || !caps.Keeps(l.CapPeriod) {
+		return nil
+	}
+	return func() session.Lease { return caps.Lease(l.label(), l.Cap, l.CapPeriod) }
 }

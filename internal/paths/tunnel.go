@@ -26,18 +26,20 @@ func (s *Set) withTunnel(update func([]session.Route)) func([]session.Route) {
 	return func(routes []session.Route) {
 		routes = routes[:min(len(routes), framing.MaxLinks-1)]
 		if at < 0 {
-			at, route = len(routes), session.Route{Spec: s.tunnelSpec(), NewDialer: func(session.Attempt) lane.Dialer { return &s.tunnel }}
+			twin := s.tunnelTwin()
+			spec := link.Spec{Name: string(lane.SSH), MaxLanes: 1, Rate: twin.Rate, Cap: twin.Cap, Backup: twin.Backup}
+			at, route = len(routes), session.Route{Spec: spec, NewLease: s.leases(twin), NewDialer: func(session.Attempt) lane.Dialer { return &s.tunnel }}
 		}
 		update(slices.Insert(routes, at, route))
 	}
 }
 
-// tunnelSpec holds the tunnel to the limits of the link whose way it is likely to take,
-// which is that of the best route.
-func (s *Set) tunnelSpec() link.Spec {
-	spec, links := link.Spec{Name: string(lane.SSH), MaxLanes: 1}, s.options.Links
+// tunnelTwin returns the link whose limits hold for the tunnel, or the zero Link. That is
+// the one whose way the tunnel is likely to take, which is that of the best route.
+func (s *Set) tunnelTwin() Link {
+	links := s.options.Links
 	if len(links) == 0 {
-		return spec
+		return Link{}
 	}
 	var source netip.Addr
 	for _, target := range append(s.hosts[links[0].Address].known(), anywhere4, anywhere6) {
@@ -51,10 +53,13 @@ func (s *Set) tunnelSpec() link.Spec {
 	if twin < 0 {
 		twin = slices.IndexFunc(links, func(l Link) bool { return !l.pinned() })
 	}
-	if twin >= 0 {
-		spec.Rate, spec.Cap, spec.Backup = links[twin].Rate, links[twin].Cap, links[twin].Backup
+	switch {
+	case twin < 0:
+		return Link{}
+	case s.options.AllInterfaces && way >= 0 && !links[twin].pinned():
+		return s.finder.through(links[twin], interfaces[way])
 	}
-	return spec
+	return links[twin]
 }
 
 // A tunnel is the lane.Dialer of a connection that is open already, and has one lane.

@@ -31,7 +31,7 @@ type Destination struct {
 // NewRole implements session.Side.
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watch.New(d.Timeout)
-	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, BlockEvents: d.BlockEvents})
+	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
 	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
@@ -46,6 +46,7 @@ func (d *Destination) Opener(w *watch.Watch, evict func([]string)) Opener {
 		}
 		files := d.Files
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
+		files.Custody, files.More = terms.Custody, terms.More
 		return openFiles(ctx, files, m, evict)
 	}
 }

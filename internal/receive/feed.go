@@ -28,10 +28,14 @@ func (r *Receiver) NewFeed(now time.Time) *Feed {
 }
 
 // Greet implements session.Role, as do the other exported methods in this file.
-func (f *Feed) Greet(*framing.Hello) {}
+func (f *Feed) Greet(h *framing.Hello) {
+	if f.receiver.options.Durable {
+		h.Features |= framing.FeatureCustody
+	}
+}
 
 func (f *Feed) Greeted(h *framing.Hello) error {
-	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0}
+	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0, Custody: h.Features&framing.FeatureCustody != 0, More: h.More}
 	terms.KeepGoing = h.KeepGoing && terms.Savings && h.Features&framing.FeatureOmissions != 0
 	return f.receiver.mu.Try(func() error {
 		f.greeted = true

@@ -7,6 +7,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -55,6 +56,9 @@ func (r *Receiver) conclude(ctx context.Context) (outcome error) {
 			return untold < before
 		})
 		cancel()
+	}
+	if untold > 0 {
+		return session.Untold(outcome)
 	}
 	return outcome
 }

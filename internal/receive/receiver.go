@@ -46,6 +46,8 @@ type Sink interface {
 type Terms struct {
 	KeepGoing bool // what cannot be stored is left out
 	Savings   bool // the plan may spare bytes, and holes may come as such
+	Custody   bool // the sender will delete its files
+	More      bool // it has further files of the same folder
 }
 
 // An Opener returns the Sink for a manifest.
@@ -56,7 +58,9 @@ type Options struct {
 	// Open is called once the manifest has arrived.
 	Open Opener
 	// InOrder says that the Sink must be given its bytes in order.
-	InOrder     bool
+	InOrder bool
+	// Durable says that the Sink stores files, and honours Terms.Custody.
+	Durable     bool
 	BlockEvents bool
 }
 

@@ -83,8 +83,11 @@ func (o *outlet) checkCap(now time.Time, inFlight bool, symbolSize int64) {
 	// The link may use only half of what is left of its cap, because QUIC may have
 	// to repeat all that is in flight and all that it is given before the next tick.
 	limit, used, atRisk := o.link.Spec.Cap, o.link.CapUsed(), min(o.unsettled, 4*o.link.Window)
-	o.meter.Count(now, o.link.Traffic.WireOut, limit/2+(used+atRisk)/2)
-	o.use.Capped = o.link.Capped || (atRisk == 0 || used >= limit) && o.meter.Spent(symbolSize)
+	unleased := o.link.Unleased()
+	o.meter.SetCap(limit)
+	o.meter.Count(now, o.link.Traffic.WireOut, limit/2+(used+unleased+atRisk)/2)
+	o.use.Capped = o.link.Capped || unleased == 0 && (atRisk == 0 || used >= limit) && o.meter.Spent(symbolSize)
+	o.use.Reserve = atRisk + 3*symbolSize // which leaves the meter room for one
 }
 
 func (o *outlet) govern(now time.Time) {

@@ -89,6 +89,9 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 			return err
 		}
 	}
+	if s.planned != nil {
+		s.planned(work.missing)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.savings && files != nil {

@@ -20,6 +20,7 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
@@ -31,16 +32,23 @@ type Options struct {
 	BlockEvents bool
 	// KeepGoing leaves out the files that cannot be delivered.
 	KeepGoing bool
+	// RemoveSent prepares for Source.RemoveSent.
+	RemoveSent bool
+	// More is that of the greeting.
+	More bool
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
 }
 
 // A Sender is the role of a session that sends.
 type Sender struct {
-	geometry   block.Geometry
-	compressor compressor
-	keepGoing  bool
-	buffers    chan []byte // spare memory for payloads
+	geometry      block.Geometry
+	compressor    compressor
+	keepGoing     bool
+	removes, more bool
+	// planned, if set, is told what the receiver lacks, before any of it is sent.
+	planned func(missing extent.Set)
+	buffers chan []byte // spare memory for payloads
 
 	mu         workers.Monitor // guards what follows
 	ledger     session.Ledger
@@ -54,13 +62,14 @@ type Sender struct {
 	addedAt    time.Time // when the last block became ready
 	uncappedAt time.Time // when a link that is not capped was last seen
 	savings    bool      // the receiver has FeatureSavings
+	custody    bool      // and FeatureCustody
 	stopped    bool      // the work has ended, and lanes are given nothing more
 }
 
 // New returns a Sender, which does nothing until its work is run.
 func New(o Options) *Sender {
 	return &Sender{
-		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing,
+		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removes: o.RemoveSent, more: o.More,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
 		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
@@ -72,7 +81,10 @@ func New(o Options) *Sender {
 // Greet implements session.Role, as do the other exported methods in this file.
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
-	h.KeepGoing = s.keepGoing
+	h.KeepGoing, h.More = s.keepGoing, s.more
+	if s.removes {
+		h.Features |= framing.FeatureCustody
+	}
 	if s.mirror != nil {
 		h.Features |= framing.FeatureMirror
 	}
@@ -84,7 +96,7 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 	if h.Features&framing.FeatureWideWindow != 0 {
 		s.maxWindow = framing.WideWindow
 	}
-	s.savings = h.Features&framing.FeatureSavings != 0
+	s.savings, s.custody = h.Features&framing.FeatureSavings != 0, h.Features&framing.FeatureCustody != 0
 	s.ledger.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
 	return nil
 }

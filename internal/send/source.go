@@ -5,12 +5,14 @@ import (
 	"context"
 	"io"
 	"path/filepath"
+	"sync/atomic"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // A Source is files or a stream that can be sent. It is a session.Side.
@@ -20,6 +22,8 @@ type Source struct {
 	named   *pipe.Named
 	files   tree.Options
 	scanned *tree.Source // nil once released
+
+	delivery atomic.Pointer[delivery] // of the last session, under Options.RemoveSent
 }
 
 // OpenStream returns the Source of a stream that arrives under a name.
@@ -39,7 +43,7 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 
 // OpenFiles scans files as tree.Scan does.
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
-	files.KeepGoing = o.KeepGoing
+	files.KeepGoing, files.Origins = o.KeepGoing, o.RemoveSent
 	w, scanned := watch.New(o.Timeout), make(chan *tree.Source, 1)
 	err := w.Run(ctx, func(ctx context.Context) error {
 		source, err := tree.Scan(ctx, w, files)
@@ -80,7 +84,7 @@ func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 		return sender, func(ctx context.Context) error { return s.stream.send(ctx, sender) }
 	}
 	newSender, work := New, s.sendFiles
-	if call.Mirror {
+	if call.Mirror && !s.options.RemoveSent { // a mirror never learns what was stored
 		newSender, work = newMirror, s.mirrorFiles
 	}
 	sender := newSender(s.options)
@@ -103,6 +107,15 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 			sender.ledger.LeaveOut(o)
 		}
 	})
+	if s.options.RemoveSent {
+		sender.planned = func(missing extent.Set) {
+			d := &delivery{scanned: scanned, sender: sender}
+			d.findShared(missing)
+			if ctx.Err() == nil { // or else a later session may be under way
+				s.delivery.Store(d)
+			}
+		}
+	}
 	files := scanned.Open(w)
 	defer files.Close()
 	return sender.SendFiles(ctx, files)

@@ -18,6 +18,8 @@ type Route struct {
 	// Changes rises whenever the link's interface has changed.
 	Changes   int
 	NewDialer func(Attempt) lane.Dialer
+	// NewLease is set if the link's cap outlives the transfer.
+	NewLease func() Lease
 }
 
 // An Attempt says how a link is to be dialled afresh.
@@ -35,14 +37,9 @@ type Attempt struct {
 type Routes func(ctx context.Context, update func([]Route))
 
 // Dial runs a transfer as the dialler, with a new session each time the listener
-// turns out to have been restarted.
-func Dial(ctx context.Context, config Config, side Side, routes Routes) (Status, error) {
-	return Redial(ctx, config, side, routes, Status{})
-}
-
-// Redial is Dial for links that have been dialled before. Their totals go on from the
-// last Status, and count against their caps.
-func Redial(ctx context.Context, config Config, side Side, routes Routes, last Status) (status Status, err error) {
+// turns out to have been restarted. If the links have been dialled before, their
+// totals go on from the last Status, and count against their caps.
+func Dial(ctx context.Context, config Config, side Side, routes Routes, last Status) (status Status, err error) {
 	status = last
 	for began := time.Now(); ; {
 		role, work := side.NewRole(Call{})
@@ -85,7 +82,11 @@ func (s *Session) addRoute(now time.Time, route Route) {
 		s.note(now, Event{Kind: EventLink, Link: l.View().Status})
 	}
 	d := &dialler{session: s, link: l, results: make(chan dialResult)}
-	s.diallers.Go(func() { d.run(s.dialling) })
+	if route.NewLease != nil {
+		s.diallers.Go(func() { d.runLeased(s.dialling, route.NewLease()) })
+	} else {
+		s.diallers.Go(func() { d.run(s.dialling) })
+	}
 }
 
 func randomID() (id [16]byte) {

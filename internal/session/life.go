@@ -98,7 +98,7 @@ func (f *life) part(now time.Time, hasLanes bool, answerTime time.Duration) (lin
 	}
 	f.state = parting
 	switch {
-	case delivered(f.outcome):
+	case Delivered(f.outcome):
 		return min(max(successLinger, answerTime), f.timeout)
 	case !hasLanes && !f.greeted:
 		return 0

@@ -15,15 +15,16 @@ const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.
 
 // A Link is a network path with the lanes that are open on it.
 type Link struct {
-	index    int
-	health   *link.Link
-	lanes    []*Lane
-	freshest *Lane
-	readings []link.Reading
-	route    *Route        // nil at a listener
-	nudge    chan struct{} // wakes the link's dialler, if it has one
-	warned   bool
-	noted    lane.Protocol // in the last event
+	index     int
+	health    *link.Link
+	lanes     []*Lane
+	freshest  *Lane
+	readings  []link.Reading
+	route     *Route        // nil at a listener
+	nudge     chan struct{} // wakes the link's dialler, if it has one
+	runsShort chan struct{} // has its lease renewed, if it has one
+	warned    bool
+	noted     lane.Protocol // in the last event
 }
 
 // View returns what is known of the link.
@@ -38,7 +39,7 @@ func (l *Link) Used(u link.Use) { l.health.Used(u) }
 // addLink makes the table one longer. The lock is held, as for all in this file
 // but attach.
 func (s *Session) addLink() *Link {
-	l := &Link{index: len(s.links), health: s.table.Add(), nudge: make(chan struct{}, 1)}
+	l := &Link{index: len(s.links), health: s.table.Add(), nudge: make(chan struct{}, 1), runsShort: make(chan struct{}, 1)}
 	s.links = append(s.links, l)
 	return l
 }
@@ -68,6 +69,9 @@ func (s *Session) judge(now time.Time, l *Link) {
 	}
 	if l.health.NeedsDialling(now) {
 		signal(l.nudge)
+	}
+	if l.health.NeedsAllowance() {
+		signal(l.runsShort)
 	}
 }
 

@@ -11,12 +11,15 @@ import (
 
 // A partial is the outcome of a transfer that has stored all but its omissions. It has
 // the kind of the first of them.
-type partial struct{ error }
+type partial struct {
+	error
+	untold bool // the sender may not know of them all, so to it this is a failure
+}
 
 func (p partial) Unwrap() error { return p.error }
 
-// delivered reports whether the receiver has stored all that it is going to.
-func delivered(outcome error) bool {
+// Delivered reports whether the receiver has stored all that it is going to.
+func Delivered(outcome error) bool {
 	_, isPartial := errors.AsType[partial](outcome)
 	return outcome == nil || isPartial
 }
@@ -27,10 +30,14 @@ func (p Progress) Outcome() error {
 	case 0:
 		return nil
 	case 1:
-		return partial{fmt.Errorf("all arrived but one: %w", p.firstOmission.Err)}
+		return partial{error: fmt.Errorf("all arrived but one: %w", p.firstOmission.Err)}
 	}
-	return partial{fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
+	return partial{error: fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
 }
+
+// Untold is a receiver's Outcome if the sender has not confirmed every omission. Success
+// would let that sender take a file for stored, and perhaps delete it.
+func Untold(outcome error) error { return partial{error: outcome, untold: true} }
 
 // outcomeOf is the inverse of resultOf, for an end that has come so far.
 func outcomeOf(r framing.Result, peer string, p Progress) error {
@@ -40,7 +47,7 @@ func outcomeOf(r framing.Result, peer string, p Progress) error {
 	case r.Code == 0:
 		return p.Outcome()
 	case success:
-		return partial{fault.Reported(r.Code&^framing.ResultPartial).Errorf("%s", r.Message)}
+		return partial{error: fault.Reported(r.Code&^framing.ResultPartial).Errorf("%s", r.Message)}
 	case fault.Kind(r.Code) == fault.Interrupted:
 		return fault.Other.Errorf("the %s was interrupted; %s", peer, p.advice())
 	}
@@ -57,7 +64,7 @@ func resultOf(outcome error) *framing.Result {
 		return &framing.Result{}
 	}
 	r := &framing.Result{Code: uint8(fault.KindOf(outcome)), Message: outcome.Error()}
-	if delivered(outcome) {
+	if p, isPartial := errors.AsType[partial](outcome); isPartial && !p.untold {
 		r.Code |= framing.ResultPartial
 	}
 	return r

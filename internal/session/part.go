@@ -12,7 +12,7 @@ import (
 func (s *Session) finish(outcome error) {
 	s.life.finish(outcome)
 	cause := s.life.outcome
-	if delivered(cause) {
+	if Delivered(cause) {
 		cause = ErrDelivered
 	}
 	s.stopWorking(cause)

@@ -82,6 +82,7 @@ func (s *Session) handle(now time.Time, l *Lane, frame framing.Frame) error {
 	}
 	if pulse, ok := frame.(*framing.Pulse); ok && !s.config.Sending {
 		s.heardFromSender(now, l)
+		pulse.Capped = pulse.Capped && !l.detached // the cap may have started afresh since
 		l.link.health.Pulsed(pulse)
 		return nil
 	}

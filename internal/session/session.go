@@ -94,7 +94,7 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 	}
 	s.locked(func(time.Time) {
 		s.finish(err)
-		if delivered(err) {
+		if Delivered(err) {
 			s.life.outcome = err // what is stored stays stored, whatever else happened meanwhile
 		}
 	})
@@ -109,7 +109,7 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 		status, outcome = s.status(now, s.collect(now)), s.life.outcome
 		if outcome == nil {
 			s.note(now, Event{Kind: EventDone})
-		} else if delivered(outcome) {
+		} else if Delivered(outcome) {
 			s.note(now, Event{Kind: EventPartial})
 		}
 	})

@@ -18,6 +18,9 @@ func NewMeter(now time.Time, rate, limit int64) Meter {
 	return m
 }
 
+// SetCap replaces the cap.
+func (m *Meter) SetCap(limit int64) { m.limit = limit }
+
 // Charge accounts for data that was given to a lane.
 func (m *Meter) Charge(now time.Time, bytes int64) { m.pacer.charge(now, bytes) }
 

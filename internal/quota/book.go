@@ -1,0 +1,92 @@
+// Package quota keeps the caps that outlive a transfer. Each link's name has an account,
+// from which a session leases bytes shortly before it uses them. So processes that run at
+// once stay under one cap together, and one that is killed has paid for all that it sent.
+// docs/storage.md has the format.
+package quota
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// lockPatience is for another process, which may have been stopped with the lock.
+const lockPatience = 2 * time.Second
+
+// A Book is the accounts of one process. Goroutines may share it, and the zero Book is ready.
+type Book struct {
+	mu       sync.Mutex
+	accounts map[string]*account // by name
+}
+
+type bookKey struct{}
+
+// Share returns a context whose transfers use one Book, so that a cap with no period
+// holds for all of them together.
+func Share(ctx context.Context) context.Context { return context.WithValue(ctx, bookKey{}, &Book{}) }
+
+// A Desk is one transfer's way to the accounts.
+type Desk struct {
+	book   *Book
+	shared bool
+	folder string
+	warn   func(error)
+}
+
+// Open returns a Desk. If periodic, it makes sure of the place for the accounts in a
+// state folder, which may be empty for the default.
+func Open(ctx context.Context, stateFolder string, periodic bool, warn func(error)) (*Desk, error) {
+	book, shared := ctx.Value(bookKey{}).(*Book)
+	d := &Desk{book: cmp.Or(book, &Book{}), shared: shared, warn: warn}
+	if !periodic {
+		return d, nil
+	}
+	folder, err := state.Folder(stateFolder)
+	if err != nil {
+		return nil, err
+	}
+	d.folder = filepath.Join(folder, "caps")
+	if unlock, err := d.lock(); err == nil {
+		unlock()
+	} else if !errors.Is(err, errLocked) {
+		return nil, fault.Storage.Errorf("cannot keep the record of caps in %q: %w; name another folder with --state", folder, trouble.Cause(err))
+	}
+	return d, nil
+}
+
+var errLocked = errors.New("another process keeps it locked")
+
+func (d *Desk) lock() (unlock func(), err error) {
+	if err := os.MkdirAll(d.folder, 0o777); err != nil {
+		return nil, err
+	}
+	lock := flock.New(filepath.Join(d.folder, "lock"), flock.SetPermissions(0o666), flock.SetFlag(os.O_CREATE|os.O_RDWR))
+	for deadline := time.Now().Add(lockPatience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		if got, err := lock.TryLock(); got || err != nil {
+			return func() { _ = lock.Close() }, err // nothing is written to it
+		}
+	}
+	return nil, errLocked
+}
+
+func (b *Book) account(name string) *account {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.accounts == nil {
+		b.accounts = make(map[string]*account)
+	}
+	if b.accounts[name] == nil {
+		b.accounts[name] = &account{name: name}
+	}
+	return b.accounts[name]
+}
