@@ -58,6 +58,7 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			inParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
 			inParallel(t, "keep going", func(t *testing.T) { testReleasedReceiverCannotLeaveOut(t, released) })
 			inParallel(t, "mirror", func(t *testing.T) { testReleasedMirror(t, released) })
+			inParallel(t, "outbox", func(t *testing.T) { testReleasedReceiverGetsAnOutboxButNoCustody(t, released) })
 			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 		})
 	}

@@ -258,3 +258,42 @@ func TestSSHFetchesOnlyWhatWasAskedFor(t *testing.T) {
 	}
 	b.run("udmrecv", nil, "box:").succeeds()
 }
+
+func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	b.drop("first", 9)
+	b.sender = b.send("--watch", "--remove-sent", "--settle", "50ms", "--timeout", "5s", "--state", t.TempDir(), "--via", "rate=8mbit,cap=1GB/day", "out", "box:inbox")
+	if e := b.sender.first("error"); !strings.Contains(e.Message, "no folder") {
+		t.Errorf("a DEST that is missing gave %+v", e)
+	}
+	b.to = filepath.Join(b.to, "inbox")
+	noError(t, os.Mkdir(b.to, 0o700))
+	b.untilEmpty()
+	b.leavesNothingRunning()
+
+	b.drop("second", 3*mib)
+	b.sender.untilDelivered(mib)
+	for _, pid := range b.running() {
+		noError(t, syscall.Kill(pid, syscall.SIGKILL))
+	}
+	b.untilEmpty()
+	if got := filesIn(b.to); len(got) != 2 || !holdsWhole(b.to, "first", 9) || !holdsWhole(b.to, "second", 3*mib) {
+		t.Errorf("the far end has %q", got)
+	}
+}
+
+func TestSSHIsNotStartedWhileEveryLinkIsCapped(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	args := []string{"--state", t.TempDir(), "--via", "cap=200kB/month", b.addFile(fileName, mib), "box:"}
+	for run := 0; ; run++ {
+		logins, _ := os.ReadFile(b.at("pids"))
+		b.send(args...).fails(4, "used up its cap")
+		if after, _ := os.ReadFile(b.at("pids")); run > 0 && bytes.Equal(after, logins) {
+			return
+		} else if run == 5 {
+			t.Fatal("it still logs in")
+		}
+	}
+}

@@ -33,6 +33,8 @@ type Result struct {
 
 // An event is what is needed of a line of --json.
 type event struct {
+	Event     string   `json:"event"`
+	Files     int      `json:"files"`
 	Addresses []string `json:"addresses"`
 	Message   string   `json:"message"`
 	Needed    float64  `json:"symbols_needed"`

@@ -4,8 +4,8 @@
 //	go run ./integration/speed                  # everything; needs 21 GB in -dir
 //	go run ./integration/speed -runs 5 loopback compress
 //
-// The measurements are loopback, compress, bytes, files, pipe and latency. Each
-// line gives the median of -runs, and every copy is compared with its source.
+// The measurements are loopback, compress, bytes, files, outbox, pipe and latency.
+// Each line gives the median of -runs, and every copy is compared with its source.
 // Peak memory is shown on Linux only.
 package main
 
@@ -28,6 +28,7 @@ var measurements = map[string]func(*bench) error{
 	"compress": (*bench).compress,
 	"bytes":    (*bench).bytes,
 	"files":    (*bench).files,
+	"outbox":   (*bench).outbox,
 	"pipe":     (*bench).pipe,
 	"latency":  (*bench).latency,
 }

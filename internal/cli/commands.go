@@ -9,10 +9,15 @@ import (
 // Send is udmsend. It returns the exit code.
 func Send(args []string) int {
 	return run(sender, args, func(o *options) (transferFunc, error) {
-		return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-			return transport.Send(ctx, config, o.source)
-		}, o.readOperands()
+		err := o.readOperands()
+		return sending(o.source), err
 	})
+}
+
+func sending(from transport.Source) transferFunc {
+	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
+		return transport.Send(ctx, config, from)
+	}
 }
 
 // Receive is udmrecv. It returns the exit code.

@@ -20,8 +20,12 @@ const (
 // config turns the options into transport's settings. madeKey is the zero Key
 // unless a listener was given none.
 func (o *options) config() (config transport.Config, madeKey transport.Key, err error) {
-	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout}
-	if err := o.checkSSHFlags(); err != nil || o.usesSSH() {
+	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
+	if err := cmp.Or(o.checkWatchFlags(), o.checkSSHFlags()); err != nil {
+		return config, madeKey, err
+	}
+	if o.usesSSH() {
+		o.ssh.links, err = o.viaLinks()
 		return config, madeKey, err
 	}
 	if err := o.checkDirection(); err != nil {
@@ -71,7 +75,7 @@ func (o *options) checkDirection() error {
 
 func (o *options) addresses() (links []transport.Link, listen []string, err error) {
 	for _, spec := range slices.Concat(o.links, o.mirrors) {
-		link, err := transport.ParseLink(spec)
+		link, err := o.parseLink(spec)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -94,17 +98,26 @@ func (o *options) addresses() (links []transport.Link, listen []string, err erro
 	return links, listen, nil
 }
 
-// tellApart names the links that differ from another only by their way out.
+// tellApart names the links that differ from another only by their way out. One whose cap
+// is kept by name has the same name whatever other links there are.
 func tellApart(links []transport.Link) {
 	count := make(map[string]int)
 	for _, link := range links {
 		count[link.Address]++
 	}
 	for i, link := range links {
-		if link.Name == "" && (link.Device != "" || link.Bind.IsValid()) && count[link.Address] > 1 {
-			links[i].Name = link.Address + "/" + cmp.Or(link.Device, link.Bind.String())
+		if link.Name == "" && wayOut(link) != "" && (count[link.Address] > 1 || link.CapPeriod != "") {
+			links[i].Name = link.Address + wayOut(link)
 		}
 	}
+}
+
+// wayOut is the ending for the name of a link that has dev= or bind=.
+func wayOut(link transport.Link) string {
+	if link.Device == "" && !link.Bind.IsValid() {
+		return ""
+	}
+	return "/" + cmp.Or(link.Device, link.Bind.String())
 }
 
 func readKeyFile(path string) (transport.Key, error) {

@@ -19,6 +19,7 @@ var sender = side{
   udmsend --to host --all-interfaces big.iso    over Wi-Fi, LTE and Ethernet
   udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso
   udmsend --to host --exclude .git --keep-going project
+  udmsend --to host --watch --remove-sent outbox
   tar c dir | udmsend --to host --name dir.tar -
   udmsend --listen :7457 big.iso                the receiver dials: a download
 
@@ -30,6 +31,7 @@ Usage:
   udmsend PATH... [USER@]HOST:[DEST]
   udmsend --to LINK [--to LINK]... PATH...
   udmsend --listen ADDR PATH...
+  udmsend --watch --to LINK FOLDER...
 
 Flags:
 `,
@@ -66,6 +68,7 @@ LINK is HOST[:PORT][,option]... and the port defaults to 7457. The options:
   bind=IP       leave by this source address
   rate=20mbit   never go faster (kbit, mbit, gbit, kB, MB, MiB)
   cap=2GB       stop using the link after this many bytes on the wire
+  cap=2GB/day   the same for each day, or /month, counting every run
   backup        carry data only while no other link makes progress
   lanes=4       use at most this many QUIC connections on the link
   tcp, udp      use only this; the default is UDP, and TCP where that fails

@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -55,6 +56,11 @@ func (w *jsonWriter) observe(e transport.Event) {
 		done := newJSONStatus(head, e.Status)
 		done.Warnings = w.end(e.Transfer)
 		writeJSON(w, done)
+	case outbox.EventWatching:
+		writeJSON(w, jsonWatching{head, e.Status.Files})
+	case outbox.EventPaused:
+		delete(w.nextProgress, e.Transfer)
+		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventError:
 		w.failure(e.Transfer, e.Err, e.Status.Links)
 	}
@@ -75,7 +81,7 @@ func (w *jsonWriter) end(transfer int) (warnings []string) {
 	return warnings
 }
 
-func writeJSON[T jsonListening | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonError](w *jsonWriter, event T) {
+func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonError](w *jsonWriter, event T) {
 	if encoded, err := json.Marshal(event); err == nil {
 		w.line(string(encoded))
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
 	"github.com/udmtransfer/udm/transport"
@@ -27,7 +28,7 @@ type options struct {
 
 	links, mirrors, listen []string
 	allInterfaces, serve   bool
-	keyFile, report        string
+	keyFile, report, state string
 	timeout                time.Duration
 	quiet, json            bool
 	verbose                int
@@ -36,7 +37,10 @@ type options struct {
 
 	ssh sshOptions
 
-	source transport.Source // of udmsend
+	source      transport.Source // of udmsend
+	watch       bool
+	outbox      outbox.Options
+	lateDevices []string // that an outbox's links name, and that are not there at the start
 
 	out       string // of udmrecv
 	overwrite bool
@@ -109,6 +113,7 @@ func (o *options) defineSendFlags() {
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` for a receiver that dials with --from")
 	f.Func("name", "send standard input, or one path, as `NAME`", nonEmpty(&o.source.Name))
 	o.defineChoiceFlags()
+	o.defineWatchFlags()
 	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")
 	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
 	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
@@ -142,6 +147,7 @@ func (o *options) defineSharedFlags() {
 	f.Func("key-file", "read the key from `FILE` instead of UDM_KEY", nonEmpty(&o.keyFile))
 	f.BoolVar(&o.newKey, "new-key", false, "print a fresh key and exit")
 	f.Func("timeout", "`TIME` to wait with no progress (default 2m), or never", o.setTimeout)
+	f.Func("state", "the `FOLDER` for the records of caps and sent files", nonEmpty(&o.state))
 	f.Func("report", "write charts of the transfer to `FILE.html`", nonEmpty(&o.report))
 	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
 	f.CountVarP(&o.verbose, "verbose", "v", "log dials and states; twice, each link's figures too")
@@ -197,15 +203,20 @@ func (o *options) setTimeout(value string) error {
 		o.timeout = math.MaxInt64
 		return nil
 	}
-	if strings.Trim(value, "0123456789.") == "" {
-		value += "s"
-	}
-	timeout, err := time.ParseDuration(value)
+	timeout, err := parseTime(value)
 	if err != nil || timeout <= 0 {
 		return errors.New("it must be a positive time, such as 30s, 2m or 24h, or never")
 	}
 	o.timeout = timeout
 	return nil
+}
+
+// parseTime takes a bare number for seconds.
+func parseTime(value string) (time.Duration, error) {
+	if strings.Trim(value, "0123456789.") == "" {
+		value += "s"
+	}
+	return time.ParseDuration(value)
 }
 
 // isPipe reports whether this end's data is standard input or output.

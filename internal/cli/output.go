@@ -7,7 +7,9 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 
+	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
 	"github.com/udmtransfer/udm/internal/ui/screen"
@@ -33,7 +35,7 @@ func newOutput(o *options) *output {
 	case o.json:
 		out.json = newJSONWriter(os.Stdout)
 	}
-	out.display = display.Plain(messages, display.Options{Sending: o.side.sending, Serve: o.serve})
+	out.display = display.Plain(messages, display.Options{Sending: o.side.sending, Serve: o.keepsRunning()})
 	return out
 }
 
@@ -50,7 +52,11 @@ func (out *output) begin(config transport.Config, madeKey transport.Key) {
 		return
 	}
 	if s := screen.Open(os.Stderr); s != nil {
-		out.display = display.Live(s, display.Options{Sending: o.side.sending, Serve: o.serve, Links: slices.Concat(config.Links, config.Mirrors), Finding: config.AllInterfaces})
+		view := display.Options{Sending: o.side.sending, Serve: o.keepsRunning(), Finding: config.AllInterfaces}
+		if !o.watch { // which dials only when it has something to send
+			view.Links = slices.Concat(config.Links, config.Mirrors)
+		}
+		out.display = display.Live(s, view)
 	}
 }
 
@@ -68,8 +74,25 @@ func (out *output) observe(e transport.Event) {
 	if !out.options.quiet || e.Kind == transport.EventLeftOut { // that is an error
 		out.display.Observe(e)
 	}
-	if e.Kind == transport.EventError {
-		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", out.options.side.name, e.Transfer, e.Err))
+	switch o := out.options; {
+	case e.Kind == transport.EventError:
+		if o.watch {
+			out.explain(e.Err, e.Status.Links)
+		}
+		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", o.side.name, e.Transfer, e.Err))
+	case o.quiet:
+	case e.Kind == outbox.EventWatching:
+		out.display.Print(fmt.Sprintf("watching %s: %d to send now; whatever fails is tried again", strings.Join(o.source.Paths, ", "), e.Status.Files))
+	case e.Kind == outbox.EventPaused:
+		out.display.Clear()
+		out.display.Print(fmt.Sprintf("#%d paused for a more urgent file", e.Transfer))
+	}
+}
+
+// explain shows the links after a wait that ran out, or that the user ended.
+func (out *output) explain(err error, links []transport.LinkStatus) {
+	if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
+		out.display.Print(display.Troubles(links)...)
 	}
 }
 
@@ -92,10 +115,7 @@ func (out *output) listening(addresses []string) {
 func (out *output) finish(err error) int {
 	out.display.Clear()
 	if err != nil {
-		// The links explain a wait that ran out, or that the user ended.
-		if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
-			out.display.Print(display.Troubles(out.links)...)
-		}
+		out.explain(err, out.links)
 		out.display.Print(out.options.side.name + ": " + err.Error())
 		if out.json != nil {
 			out.json.failure(0, err, out.links)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/transport"
@@ -35,7 +36,7 @@ func newReportFile(o *options) (*reportFile, error) {
 	if slices.ContainsFunc(append([]string{o.out, o.keyFile}, o.source.Paths...), func(p string) bool { return samePath(p, o.report) }) {
 		return nil, fault.Usage.Errorf("--report %q: the transfer uses that file; choose another name", o.report)
 	}
-	r := &reportFile{path: o.report, serve: o.serve, recorder: report.New(o.side.name)}
+	r := &reportFile{path: o.report, serve: o.keepsRunning(), recorder: report.New(o.side.name)}
 	if err := r.probe(); err != nil {
 		return nil, fault.Storage.Errorf("cannot write the report: %w", err)
 	}
@@ -64,7 +65,7 @@ func (r *reportFile) probe() error {
 }
 
 func (r *reportFile) observe(e transport.Event) {
-	if r != nil {
+	if r != nil && e.Kind != outbox.EventWatching {
 		r.recorder.Observe(e)
 	}
 }

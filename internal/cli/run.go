@@ -87,10 +87,16 @@ func execute(o *options, out *output, transfer transferFunc) error {
 		out.observe(e)
 		page.observe(e)
 	}
+	connect := func(transfer transferFunc) transferFunc { return transfer }
 	if o.usesSSH() {
-		transfer = o.throughSSH(out, transfer)
+		connect = func(transfer transferFunc) transferFunc { return o.throughSSH(out, transfer) }
 	} else {
 		out.begin(config, madeKey)
+	}
+	if o.watch {
+		transfer = o.watching(connect)
+	} else {
+		transfer = connect(transfer)
 	}
 	status, err := transfer(ctx, config)
 	out.links, err = status.Links, o.outcome(ctx, status, err)

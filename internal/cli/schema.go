@@ -20,7 +20,12 @@ type jsonListening struct {
 	Key       string   `json:"key,omitempty"`
 }
 
-// jsonStatus is the start, progress, done and partial events.
+type jsonWatching struct {
+	jsonHead
+	Files int `json:"files"`
+}
+
+// jsonStatus is the start, progress, done, partial and paused events.
 type jsonStatus struct {
 	jsonHead
 	Name          string     `json:"name"`

@@ -62,9 +62,9 @@ func (o *options) outcome(ctx context.Context, status transport.Status, err erro
 		return err
 	case fault.KindOf(err) == fault.Storage:
 		return err // Progress may not have been saved, so promise nothing.
-	case o.serve && errors.Is(cause, errTerminated):
+	case o.keepsRunning() && errors.Is(cause, errTerminated):
 		return nil
-	case o.serve:
+	case o.keepsRunning():
 		return cause
 	case err == nil:
 		return nil // The signal came too late to matter.

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/screen"
@@ -30,6 +31,7 @@ const (
 type sshOptions struct {
 	command, folder, ports string
 	vias                   []string
+	links                  []transport.Link // that the vias ask for
 	// targets are the operands at the far end. There are none outside the ssh form.
 	targets []remote.Target
 }
@@ -96,20 +98,39 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 		return make([]transport.Link, 1), nil
 	}
 	for _, via := range o.ssh.vias {
-		link, err := transport.ParseLink(strings.TrimSuffix("HOST,"+via, ","))
+		link, err := o.parseLink(strings.TrimSuffix("HOST,"+via, ","))
 		if err != nil {
 			return nil, fault.Usage.Errorf("--via: %w", err)
+		}
+		// A cap that is kept by name must not follow the far end's port.
+		if kept := link.CapPeriod != "" || o.watch && link.Cap > 0; kept && link.Name == "" && (wayOut(link) != "" || !o.allInterfaces) {
+			link.Name = o.ssh.targets[0].Host + wayOut(link)
 		}
 		links = append(links, link)
 	}
 	return links, nil
 }
 
+// checkCaps spares the login, which no cap counts, while every link is capped.
+func checkCaps(ctx context.Context, config transport.Config, links []transport.Link) error {
+	periodic := slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" })
+	caps, err := quota.Open(ctx, config.State, periodic, func(error) {}) // the transfer warns of the same
+	if err != nil {
+		return err
+	}
+	for _, l := range links {
+		if l.Cap == 0 || !caps.Spent(time.Now(), l.Name, l.Cap, quota.Period(l.CapPeriod)) {
+			return nil
+		}
+	}
+	return fault.Timeout.Errorf("every link has used up its cap; raise cap=, add a link, or wait for the cap's next day or month")
+}
+
 // throughSSH returns a transfer that starts the far end first.
 func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-		links, err := o.viaLinks()
-		if err != nil {
+		links := slices.Clone(o.ssh.links)
+		if err := checkCaps(ctx, config, links); err != nil {
 			return transport.Status{}, err
 		}
 		config.Key = transport.NewKey()
@@ -134,13 +155,19 @@ func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 func (o *options) farOptions(config transport.Config, out *output) remote.Options {
 	far := remote.Options{
 		Target: o.ssh.targets[0], SSH: cmp.Or(o.ssh.command, os.Getenv(sshVariable), "ssh"),
-		Folder: o.ssh.folder, Program: o.side.peerCommand, Patience: cmp.Or(o.timeout, loginTime),
-		Request: remote.Request{Key: config.Key.String(), Timeout: o.timeout, Ports: cmp.Or(o.ssh.ports, defaultPorts)},
+		Folder: o.ssh.folder, Program: o.side.peerCommand, Patience: cmp.Or(config.Timeout, loginTime),
+		Request: remote.Request{Key: config.Key.String(), Timeout: config.Timeout, Ports: cmp.Or(o.ssh.ports, defaultPorts)},
 	}
 	for _, t := range o.ssh.targets {
 		far.Request.Paths = append(far.Request.Paths, []byte(t.Path))
 	}
-	if o.side.sending {
+	if o.watch {
+		// A DEST that the first transfer made would mean another place to the second.
+		if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
+			far.Request.Paths[0] = []byte(dest + "/")
+		}
+		far.Request.Overwrite = o.overwrite
+	} else if o.side.sending {
 		far.Request.Overwrite, far.Request.OneFolder = o.overwrite, isOneFolder(o.source.Paths)
 	} else {
 		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing

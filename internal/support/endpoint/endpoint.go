@@ -88,3 +88,6 @@ func isHostName(host string) bool {
 	// Digits and dots alone are a mistyped IPv4 address.
 	return len(host) <= maxName && strings.Trim(host, digits+".") != ""
 }
+
+// ErrNoInterface is matched by the error for a link whose interface is not there now.
+var ErrNoInterface = errors.New("there is no such interface")

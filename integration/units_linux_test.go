@@ -1,0 +1,42 @@
+package integration
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// The units are checked as the guide prints them, but for where the commands are.
+func TestTheGuidesUnitsSatisfySystemdAndTheCommands(t *testing.T) {
+	t.Parallel()
+	noError(t, build())
+	guide, err := os.ReadFile("../docs/guide.md")
+	noError(t, err)
+	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(guide), -1)
+	if len(units) != 2 {
+		t.Fatalf("the guide has %d units", len(units))
+	}
+	for _, unit := range units {
+		inParallel(t, unit[1], func(t *testing.T) {
+			text := strings.ReplaceAll(unit[2], "/usr/local/bin", commands)
+			_, command, _ := strings.Cut(strings.ReplaceAll(text, "\\\n", " "), "ExecStart=")
+			command, _, _ = strings.Cut(command, "\n")
+			words := strings.Fields(command)
+			if output, err := exec.Command(words[0], append(words[1:], "--version")...).CombinedOutput(); err != nil {
+				t.Errorf("the flags do not parse: %s", output)
+			}
+			if _, err := exec.LookPath("systemd-analyze"); err != nil {
+				t.Skip("there is no systemd-analyze here")
+			}
+			path := filepath.Join(t.TempDir(), unit[1])
+			noError(t, os.WriteFile(path, []byte(text), 0o644))
+			// A key that it does not know is only a warning, which names the unit.
+			if output, err := exec.Command("systemd-analyze", "verify", path).CombinedOutput(); err != nil || strings.Contains(string(output), unit[1]) {
+				t.Errorf("%v: %s", err, output)
+			}
+		})
+	}
+}

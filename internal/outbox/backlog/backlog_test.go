@@ -1,0 +1,197 @@
+package backlog
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+)
+
+// A rig is a Backlog and its clock.
+type rig struct {
+	*Backlog
+	now time.Time
+}
+
+func newRig(folders int) *rig { return &rig{New(folders), time.Unix(1e9, 0)} }
+
+func (r *rig) add(f File, settle time.Duration) { r.Saw(f, r.now.Add(settle), false) }
+
+func named(path string, size int64, rank int) File {
+	return File{Key: Key{Path: path}, Size: size, Rank: rank}
+}
+
+// next waits for a batch, and returns nil if none will come.
+func (r *rig) next() (batch *Batch, paths []string) {
+	for never := r.now.Add(1000 * time.Hour); ; r.now = r.Wake(r.now, nil, never) {
+		if batch = r.Next(r.now); batch != nil {
+			files, _ := r.Files(batch)
+			for _, f := range files {
+				paths = append(paths, f.Path)
+			}
+			return batch, paths
+		}
+		if r.Wake(r.now, nil, never).Equal(never) {
+			return nil, nil
+		}
+	}
+}
+
+func (r *rig) deliver(batch *Batch, failed ...string) {
+	r.Delivered(r.now, batch, func(path string) bool { return slices.Contains(failed, path) })
+}
+
+func TestAFileWaitsUntilItHasSettled(t *testing.T) {
+	r, f := newRig(1), named("a", 1, 0)
+	for range 5 {
+		f.Version[0]++
+		r.add(f, 10*time.Second)
+		r.now = r.now.Add(9 * time.Second)
+		r.add(f, 10*time.Second) // no news
+		if r.Next(r.now) != nil {
+			t.Fatal("it was taken while it changed")
+		}
+	}
+	if r.Next(r.now.Add(time.Second)) == nil {
+		t.Error("it was not taken")
+	}
+}
+
+func TestTheUrgentGoFirstAndThenTheOld(t *testing.T) {
+	r := newRig(1)
+	for i, f := range []File{named("old", 1, 2), named("large", 5<<20, 2), named("new", 1, 2), named("soon", 1, 1), named("now", 1, 0)} {
+		f.Modified = int64(i)
+		r.add(f, 0)
+	}
+	var got []string
+	for batch, paths := r.next(); batch != nil; batch, paths = r.next() {
+		_, more := r.Files(batch)
+		got, r.now = append(got, fmt.Sprint(paths, more)), r.now.Add(time.Hour)
+		r.deliver(batch)
+	}
+	if want := "[[now] true [soon] true [old] true [large] true [new] false]"; fmt.Sprint(got) != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestOnlyAMoreUrgentFileOvertakes(t *testing.T) {
+	r := newRig(2)
+	r.add(named("large", 1<<40, 1), 0)
+	large, _ := r.next()
+	r.add(named("peer", 1, 1), 0)
+	if r.Overtaken(r.now.Add(time.Hour), large) {
+		t.Error("a file of the same rank overtook")
+	}
+	r.add(File{Key: Key{1, "alert"}}, 0)
+	if r.Overtaken(r.now, large) || !r.Overtaken(r.Wake(r.now, large, r.now.Add(time.Hour)), large) {
+		t.Error("the urgent file did not overtake when the grace ended")
+	}
+	r.SetAside(large)
+	for _, want := range []string{"alert", "large"} {
+		batch, paths := r.next()
+		if r.deliver(batch); !slices.Equal(paths, []string{want}) {
+			t.Errorf("got %v, want %s", paths, want)
+		}
+	}
+}
+
+func TestRetriesBackOffWithinBounds(t *testing.T) {
+	for name, c := range map[string]struct {
+		fail    func(*rig, *Batch)
+		longest time.Duration
+	}{
+		"an outage": {func(r *rig, b *Batch) { r.Failed(r.now, b, false) }, longestPause},
+		"a refusal": {func(r *rig, b *Batch) { r.deliver(b, "a") }, lastRetry},
+	} {
+		r := newRig(1)
+		r.add(named("a", 1, 0), 0)
+		batch, _ := r.next()
+		var wait time.Duration
+		for range 300 {
+			c.fail(r, batch)
+			failedAt, last := r.now, wait
+			batch, _ = r.next()
+			if wait = r.now.Sub(failedAt); wait < last || last == 0 && wait > 3*time.Second {
+				t.Fatalf("%s: waited %v, and then %v", name, last, wait)
+			}
+		}
+		if wait = wait.Truncate(time.Second); wait != c.longest {
+			t.Errorf("%s: the last wait was %v", name, wait)
+		}
+	}
+}
+
+func TestFilesThatEndTransfersHoldBackNoOthers(t *testing.T) {
+	for seed := range uint64(20) {
+		random, r := rand.New(rand.NewPCG(seed, 0)), newRig(1)
+		const count = 10_000
+		for i := range count {
+			r.add(named(fmt.Sprint(i), 100, 0), 0)
+		}
+		bad := []string{fmt.Sprint(random.IntN(count / 2)), fmt.Sprint(count/2 + random.IntN(count/2))}
+		for began, transfers := r.now, 0; r.Unsent() > len(bad); transfers++ {
+			batch, paths := r.next()
+			if transfers > 200 || r.now.Sub(began) > 2*time.Minute {
+				t.Fatalf("seed %d: %d files wait after %d transfers and %v", seed, r.Unsent(), transfers, r.now.Sub(began))
+			} else if slices.Contains(paths, bad[0]) || slices.Contains(paths, bad[1]) {
+				r.Failed(r.now, batch, true)
+			} else {
+				r.deliver(batch)
+			}
+		}
+	}
+}
+
+// Whatever happens meanwhile, the last version of each file arrives, and none twice.
+func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
+	for seed := range uint64(200) {
+		random, r := rand.New(rand.NewPCG(seed, 1)), newRig(2)
+		there, arrived := map[Key]File{}, map[Version]bool{}
+		var batch *Batch
+		finish := func(failed func(string) bool) {
+			for _, v := range r.Delivered(r.now, batch, failed) {
+				if arrived[v] {
+					t.Fatalf("seed %d: a version arrived twice", seed)
+				}
+				arrived[v] = true
+			}
+		}
+		for step := range 250 {
+			r.now = r.now.Add(time.Duration(random.IntN(2000)) * time.Millisecond)
+			key := Key{random.IntN(2), fmt.Sprint(random.IntN(15))}
+			switch choice := random.IntN(10); {
+			case choice < 4:
+				there[key] = File{Key: key, Version: Version{byte(step)}, Size: random.Int64N(1 << 20), Rank: random.IntN(3)}
+				r.add(there[key], 3*time.Second)
+			case choice == 4:
+				delete(there, key)
+				r.Rescan(func() {
+					for _, f := range there {
+						r.add(f, 3*time.Second)
+					}
+				})
+			case batch == nil:
+				batch = r.Next(r.now)
+			case choice < 7:
+				r.Failed(r.now, batch, choice == 5)
+				batch = nil
+			default:
+				finish(func(string) bool { return random.IntN(4) == 0 })
+				batch = nil
+			}
+		}
+		if batch != nil {
+			r.SetAside(batch)
+		}
+		for batch, _ = r.next(); batch != nil; batch, _ = r.next() {
+			finish(func(string) bool { return false })
+		}
+		count, versions := r.Sent()
+		for key, f := range there {
+			if !arrived[f.Version] || count != len(there) || !slices.Contains(slices.Collect(versions), f.Version) {
+				t.Fatalf("seed %d: %v arrived: %v; %d of %d count as sent", seed, key, arrived[f.Version], count, len(there))
+			}
+		}
+	}
+}

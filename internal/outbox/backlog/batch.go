@@ -1,0 +1,108 @@
+package backlog
+
+import (
+	"slices"
+	"time"
+)
+
+// A transfer's files get their names together, at its end. So a batch is sized to take
+// about batchTime, although a larger file still goes in one.
+const (
+	batchTime  = 30 * time.Second
+	leastBytes = 1 << 20
+	mostFiles  = 4000
+	// grace is for how long a batch is left to finish, however urgent another file is.
+	grace = time.Second
+	// company is for how long a file that has settled may wait for others, to share a transfer.
+	company = 50 * time.Millisecond
+)
+
+// A limit is the most that a batch holds.
+type limit struct {
+	files int
+	bytes int64
+}
+
+var firstLimit = limit{files: mostFiles, bytes: leastBytes}
+
+// A Batch is the files of one transfer. It must be ended before the next is taken.
+type Batch struct {
+	Folder  int
+	entries []*entry
+	urgency urgency
+	began   time.Time
+}
+
+// Next returns the files to send now, or nil.
+func (b *Backlog) Next(now time.Time) *Batch {
+	first := b.firstReady(now)
+	if first == nil {
+		return nil
+	}
+	batch, q := &Batch{Folder: first.Folder, urgency: first.urgency(), began: now}, b.queueOf(first)
+	for e, bytes := first, int64(0); e != nil && e.urgency() == batch.urgency && len(batch.entries) < b.limit.files; e = q.first() {
+		bytes += e.Size
+		if e != first && bytes > b.limit.bytes {
+			break
+		}
+		b.move(e, sending)
+		batch.entries = append(batch.entries, e)
+	}
+	return batch
+}
+
+// Files returns those of a batch that have neither changed nor gone, and whether its
+// folder has further ones to send.
+func (b *Backlog) Files(batch *Batch) (files []File, more bool) {
+	for _, e := range b.current(batch) {
+		files = append(files, e.File)
+	}
+	return files, b.unsent[batch.Folder] > len(files)
+}
+
+func (b *Backlog) current(batch *Batch) []*entry {
+	return slices.DeleteFunc(slices.Clone(batch.entries), func(e *entry) bool { return b.entries[e.Key] != e })
+}
+
+// Overtaken reports whether a batch should be set aside for a more urgent file.
+func (b *Backlog) Overtaken(now time.Time, batch *Batch) bool {
+	first := b.firstReady(now)
+	return first != nil && first.urgency().compare(batch.urgency) < 0 && now.Sub(batch.began) >= grace
+}
+
+// Wake returns the next time at which Next or Overtaken may have another answer, unless
+// that is after latest. The batch may be nil.
+func (b *Backlog) Wake(now time.Time, batch *Batch, latest time.Time) time.Time {
+	b.promote(now)
+	times := []time.Time{b.classes[0].pausedTo, b.classes[1].pausedTo}
+	if e := b.waiting.first(); e != nil {
+		times = append(times, e.due.Add(company))
+	}
+	if batch != nil {
+		times = append(times, batch.began.Add(grace))
+	}
+	for _, at := range times {
+		if at.After(now) && at.Before(latest) {
+			latest = at
+		}
+	}
+	return latest
+}
+
+func (b *Backlog) promote(now time.Time) {
+	for e := b.waiting.first(); e != nil && !e.due.After(now); e = b.waiting.first() {
+		b.move(e, ready)
+	}
+}
+
+func (b *Backlog) firstReady(now time.Time) (first *entry) {
+	b.promote(now)
+	for _, c := range b.classes {
+		for _, q := range c.ready {
+			if e := q.first(); e != nil && !now.Before(c.pausedTo) && (first == nil || goesFirst(e, first)) {
+				first = e
+			}
+		}
+	}
+	return first
+}

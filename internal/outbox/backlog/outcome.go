@@ -1,0 +1,69 @@
+package backlog
+
+import "time"
+
+const (
+	// A file that fails waits for firstRetry, and then twice as long each time.
+	firstRetry = 2 * time.Second
+	lastRetry  = time.Hour
+	// Each batch that fails in a row adds pauseStep to the pause before the next.
+	pauseStep    = 250 * time.Millisecond
+	longestPause = 30 * time.Second
+	// A batch that may hold a file which ends transfers shrinks by this, until that is alone.
+	shrink = 8
+)
+
+// Delivered ends a batch that the receiver has stored, but for the files that failed.
+// It returns the versions of the others.
+func (b *Backlog) Delivered(now time.Time, batch *Batch, failed func(path string) bool) (arrived []Version) {
+	for _, e := range b.current(batch) {
+		if failed(e.Path) {
+			b.retry(now, e)
+		} else {
+			b.move(e, sent)
+			arrived = append(arrived, e.Version)
+		}
+	}
+	var bytes float64
+	for _, e := range batch.entries {
+		bytes += float64(e.Size)
+	}
+	bytes *= float64(batchTime) / float64(max(now.Sub(batch.began), time.Millisecond))
+	b.limit = limit{files: min(mostFiles, b.limit.files*shrink), bytes: int64(min(max(bytes, leastBytes), 1<<50))}
+	b.classes[batch.urgency.class].failures = 0
+	return arrived
+}
+
+// Failed ends a batch of which nothing was stored. suspect says that one of its files may
+// be the cause, and not a link or the other end.
+func (b *Backlog) Failed(now time.Time, batch *Batch, suspect bool) {
+	c := &b.classes[batch.urgency.class]
+	c.failures = min(c.failures+1, int(longestPause/pauseStep))
+	c.pausedTo = now.Add(time.Duration(c.failures) * pauseStep)
+	switch current := b.current(batch); {
+	case !suspect:
+		b.limit.bytes = leastBytes // the links may come back slower
+	case len(batch.entries) > 1:
+		b.limit.files = max(1, len(batch.entries)/shrink)
+	case len(current) == 1:
+		b.retry(now, current[0])
+		return
+	}
+	b.SetAside(batch)
+}
+
+// SetAside ends a batch, whose files keep their turn.
+func (b *Backlog) SetAside(batch *Batch) {
+	for _, e := range b.current(batch) {
+		b.move(e, ready)
+	}
+}
+
+func (b *Backlog) retry(now time.Time, e *entry) {
+	wait := firstRetry << e.failures
+	if wait < lastRetry {
+		e.failures++
+	}
+	e.due = now.Add(min(wait, lastRetry))
+	b.move(e, waiting)
+}

@@ -1,0 +1,108 @@
+package outbox
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/tree"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/transport"
+)
+
+// Options say what to send.
+type Options struct {
+	// Source has the folders as its Paths.
+	Source transport.Source
+	// Settle is for how long a file must not have changed.
+	Settle time.Duration
+	// First holds patterns of what goes ahead of the rest, the most urgent first.
+	First []string
+	// Receiver tells the records for one folder and several receivers apart.
+	Receiver string
+}
+
+// settings are Options that are checked.
+type settings struct {
+	Options
+	folders        []string // absolute
+	exclude, first tree.Patterns
+	state          string // empty if there is none, and none is needed
+}
+
+func (o Options) check(config transport.Config) (s settings, err error) {
+	s.Options = o
+	if s.folders, err = checkFolders(o.Source.Paths); err != nil {
+		return s, err
+	}
+	if s.first, err = tree.ParsePatterns("--first", o.First); err != nil {
+		return s, err
+	}
+	if at := slices.IndexFunc(o.First, func(p string) bool { return strings.HasPrefix(p, "!") }); at >= 0 {
+		return s, fault.Usage.Errorf(`--first %q: it takes nothing back; name what is urgent, and write a plain ! as \!`, o.First[at])
+	}
+	if s.exclude, err = tree.ParsePatterns("--exclude", o.Source.Exclude); err != nil {
+		return s, err
+	}
+	if s.state, err = state.Folder(config.State); err != nil && !o.Source.RemoveSent {
+		return s, err
+	}
+	return s, checkTransfer(config, o.Source)
+}
+
+func checkFolders(paths []string) (folders []string, err error) {
+	var resolved []string
+	for _, path := range paths {
+		folder, err := filepath.Abs(path)
+		var info fs.FileInfo
+		if err == nil {
+			info, err = os.Stat(folder)
+		}
+		if err != nil {
+			return nil, fault.Storage.Errorf("cannot watch %q: %w; %s", path, trouble.Cause(err), trouble.Advice(err, "check the path and its permissions"))
+		}
+		if !info.IsDir() {
+			return nil, fault.Usage.Errorf("--watch takes folders, and %q is %s; name the folder that holds it", path, trouble.Describe(info.Mode()))
+		}
+		target, _ := filepath.EvalSymlinks(folder)
+		target = cmp.Or(target, folder)
+		for i, other := range folders {
+			if filepath.Base(other) == filepath.Base(folder) {
+				return nil, fault.Usage.Errorf("%q and %q would both arrive as %q; watch each with a command of its own, and give one a --name", paths[i], path, filepath.Base(folder))
+			}
+			if holds(resolved[i], target) || holds(target, resolved[i]) {
+				return nil, fault.Usage.Errorf("one of %q and %q holds the other; watch only the outer one", paths[i], path)
+			}
+		}
+		folders, resolved = append(folders, folder), append(resolved, target)
+	}
+	return folders, nil
+}
+
+func holds(folder, path string) bool {
+	relative, err := filepath.Rel(folder, path)
+	return err == nil && filepath.IsLocal(relative)
+}
+
+// checkTransfer finds now what the first file, perhaps days later, would fail on. A
+// transfer that has been cancelled checks its arguments and nothing else.
+func checkTransfer(config transport.Config, source transport.Source) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	config.OnEvent, config.Logger = nil, nil
+	if len(config.Links) == 0 { // they are learnt through ssh, and the key is made for that
+		config.Key, config.Links = transport.NewKey(), []transport.Link{{Address: "far-end:1"}}
+	}
+	if _, err := transport.Send(ctx, config, source); errors.Is(err, transport.ErrInvalid) {
+		return err
+	}
+	return nil
+}
