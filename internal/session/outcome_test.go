@@ -1,0 +1,19 @@
+package session
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+func TestASenderHearsOfSuccessOnlyIfItKnowsWhatIsLeftOut(t *testing.T) {
+	receiver := Progress{LeftOut: 1, firstOmission: omission.Omission{Err: fault.Refused.Errorf("in the way")}}
+	for outcome, want := range map[error]bool{receiver.Outcome(): true, Untold(receiver.Outcome()): false} {
+		heard := outcomeOf(*resultOf(outcome), "receiver", Progress{Stage: Sent, Partial: true})
+		if !Delivered(outcome) || Delivered(heard) != want || !errors.Is(heard, fault.Refused) {
+			t.Errorf("the sender heard %v, want delivered to be %v", heard, want)
+		}
+	}
+}
