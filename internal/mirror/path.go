@@ -23,7 +23,7 @@ type path struct {
 // measure takes a session's view of the link. The lock is held, as for all in this file.
 func (p *path) measure(now time.Time, v link.View) {
 	if v.Start != p.view.Start {
-		p.gauge.restart(float64(v.Start.Guess), p.reach(v))
+		p.gauge.restart(float64(v.Start.Guess), reach(v))
 	}
 	p.view = v
 	p.gauge.observe(now, v.Traffic.Received, v.RTT, p.outstanding > 0)
@@ -40,12 +40,12 @@ func (p *path) standsBy(now time.Time) bool {
 // reach is how far ahead symbols are ordered: a round trip for the order and its answer,
 // two for repairs and for the rate to grow, and the time between two reports. What a mirror
 // has not sent yet can be taken back for nothing, so too much costs less than too little.
-func (*path) reach(v link.View) time.Duration { return 3*v.RTT + 100*time.Millisecond }
+func reach(v link.View) time.Duration { return 3*v.RTT + 100*time.Millisecond }
 
 // credit is how many bytes may be outstanding.
 func (p *path) credit() int64 {
 	const least = 16 << 10
-	return max(least, int64(min(p.gauge.rate()*p.reach(p.view).Seconds(), maxWindow)))
+	return max(least, int64(min(p.gauge.rate()*reach(p.view).Seconds(), maxWindow)))
 }
 
 // runsDry reports that the link will be idle unless it gets an order now.

@@ -53,7 +53,9 @@ func (f *fetch) flushEvents() {
 	var status session.Status
 	f.mu.Do(func() {
 		_, events = f.ledger.Take()
-		status = f.status(time.Now())
+		if len(events) > 0 {
+			status = f.status(time.Now())
+		}
 	})
 	for _, event := range events {
 		if event.Kind == session.EventStart {

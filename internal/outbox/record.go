@@ -72,14 +72,10 @@ func readAtMost(path string, limit int) ([]byte, error) {
 
 // add notes versions that have just become sent in a backlog.
 func (r *record) add(arrived []backlog.Version, all *backlog.Backlog) {
-	var err error
 	count, versions := all.Sent()
-	if r.sound && r.listed+len(arrived) <= 2*count+recordSlack {
-		r.listed, r.sound = r.listed+len(arrived), appendTo(r.path, encode(nil, arrived)) == nil
-	} else {
-		r.sound = false
-	}
-	if !r.sound {
+	r.listed += len(arrived)
+	var err error
+	if !r.sound || r.listed > 2*count+recordSlack || appendTo(r.path, encode(nil, arrived)) != nil {
 		err = r.replace(encode([]byte(recordMagic), slices.Collect(versions)))
 		r.listed, r.sound = count, err == nil
 	}

@@ -29,11 +29,11 @@ type mirror struct {
 }
 
 func newMirror(o Options) *Sender {
-	const k, symbolSize = 64, 4096 // links are fed by symbols of the layout's size
-	o.Geometry, o.KeepGoing = block.NewGeometry(k, symbolSize), false
+	empty, _ := block.NewLayout(0) // never fails
+	// Links are fed by symbols of the layout's size.
+	o.Geometry, o.KeepGoing = empty.Geometry, false
 	s := New(o)
-	s.mirror, s.ledger.Mirror = &mirror{}, true
-	s.mirror.layout, _ = block.NewLayout(0) // never fails
+	s.mirror, s.ledger.Mirror = &mirror{layout: empty}, true
 	return s
 }
 

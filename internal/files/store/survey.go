@@ -64,8 +64,6 @@ func (v surveyor) look(i int) error {
 		return v.cannot("look at", v.final(i), err)
 	case info == nil:
 		return v.barrier(i, nil)
-	case v.checkOrigin(i, info) != nil:
-		return v.checkOrigin(i, info)
 	default:
 		return v.meet(i, info)
 	}
@@ -73,6 +71,9 @@ func (v surveyor) look(i int) error {
 
 // meet decides about what has the final name of entry i.
 func (v surveyor) meet(i int, info fs.FileInfo) error {
+	if err := v.checkOrigin(i, info); err != nil {
+		return err
+	}
 	e, slot := v.m.Entry(i), &v.slots[i]
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
