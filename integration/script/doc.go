@@ -1,3 +1,3 @@
 // Package script pins the flags, messages, JSON events and exit codes of
-// udmsend and udmrecv with the testscript scenarios in testdata.
+// the commands with the testscript scenarios in testdata.
 package script

@@ -10,16 +10,19 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/udmtransfer/udm/internal/cli"
+	"github.com/udmtransfer/udm/internal/demo"
 	"github.com/udmtransfer/udm/internal/support/units"
 	"github.com/udmtransfer/udm/transport"
 )
 
-func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){
-		"udmsend": func() { os.Exit(cli.Send(os.Args[1:])) },
-		"udmrecv": func() { os.Exit(cli.Receive(os.Args[1:])) },
-	})
+// programs are what the scripts find in their PATH.
+var programs = map[string]func(){
+	"udmsend": func() { os.Exit(cli.Send(os.Args[1:])) },
+	"udmrecv": func() { os.Exit(cli.Receive(os.Args[1:])) },
+	"udmdemo": func() { os.Exit(demo.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) },
 }
+
+func TestMain(m *testing.M) { testscript.Main(m, programs) }
 
 // TestScripts gives each script a key in $UDM_KEY, another in $OTHER_KEY, the
 // escape character in $ESC, and in $PORT a port of 127.0.0.1 that is taken and

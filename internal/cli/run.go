@@ -5,10 +5,10 @@ package cli
 import (
 	"context"
 	"fmt"
-	"os"
 
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/hush"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -33,8 +33,7 @@ type transferFunc func(context.Context, transport.Config) (transport.Status, err
 // run is one whole invocation, and returns its exit code.
 func run(s side, args []string, prepare func(*options) (transferFunc, error)) int {
 	ignoreBrokenPipes()
-	// Transport gives its own hint about small socket buffers, as an event.
-	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
+	hush.Libraries()
 
 	if len(args) == 1 && args[0] == remote.FarFlag {
 		return runFar(s)
