@@ -3,8 +3,33 @@ package cli
 import (
 	"context"
 
+	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/transport"
 )
+
+// A side is what tells the two commands apart.
+type side struct {
+	name     string
+	dialFlag string
+	sending  bool
+	// page is the part of the help that the commands do not share.
+	page manual.Page
+	// peerCommand and peerDialFlag begin the command for the other end, and
+	// peerOperand ends it.
+	peerCommand, peerDialFlag, peerOperand string
+	// farFlags are the other command's, which this one takes only to pass them on through ssh.
+	farFlags []string
+}
+
+var sender = side{
+	name: "udmsend", dialFlag: "--to", sending: true, page: sendPage,
+	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite"},
+}
+
+var receiver = side{
+	name: "udmrecv", dialFlag: "--from", page: receivePage,
+	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "keep-going"},
+}
 
 // Send is udmsend. It returns the exit code.
 func Send(args []string) int {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
@@ -46,9 +48,8 @@ type options struct {
 	overwrite bool
 }
 
-// parseOptions returns options even with an error, so that the error can be
-// reported in the form that was asked for.
-func parseOptions(s side, args []string) (*options, error) {
+// newOptions defines the flags of a side.
+func newOptions(s side) *options {
 	o := &options{side: s, flags: pflag.NewFlagSet(s.name, pflag.ContinueOnError)}
 	o.flags.SetOutput(io.Discard)
 	o.flags.SortFlags = false
@@ -59,6 +60,13 @@ func parseOptions(s side, args []string) (*options, error) {
 	}
 	o.defineSSHFlags()
 	o.defineSharedFlags()
+	return o
+}
+
+// parseOptions returns options even with an error, so that the error can be
+// reported in the form that was asked for.
+func parseOptions(s side, args []string) (*options, error) {
+	o := newOptions(s)
 	if err := o.parse(args); err != nil {
 		o.guessOutput(beforeTerminator(args))
 		return o, fault.Usage.Errorf("%w; see %s --help", err, s.name)
@@ -116,6 +124,7 @@ func (o *options) defineSendFlags() {
 	o.defineWatchFlags()
 	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")
 	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
+	manual.Offer(f, "compress", slices.Sorted(maps.Keys(compressions))...)
 	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
 	f.Func("symbol-size", "the `BYTES` in a symbol (default 4096)", o.setSymbolSize)
 }
@@ -167,11 +176,12 @@ func nonEmpty(target *string) func(string) error {
 	}
 }
 
+var compressions = map[string]transport.Compression{
+	"auto": transport.CompressAuto, "on": transport.CompressOn, "off": transport.CompressOff,
+}
+
 func (o *options) setCompression(value string) error {
-	choices := map[string]transport.Compression{
-		"auto": transport.CompressAuto, "on": transport.CompressOn, "off": transport.CompressOff,
-	}
-	choice, ok := choices[strings.ToLower(value)]
+	choice, ok := compressions[strings.ToLower(value)]
 	if !ok {
 		return errors.New("it must be auto, on or off")
 	}

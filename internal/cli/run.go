@@ -6,25 +6,13 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/hush"
+	"github.com/udmtransfer/udm/internal/support/version"
 	"github.com/udmtransfer/udm/transport"
 )
-
-// A side is what tells the two commands apart.
-type side struct {
-	name     string
-	dialFlag string
-	sending  bool
-	// intro stands before the flags in --help.
-	intro string
-	// peerCommand and peerDialFlag begin the command for the other end, and
-	// peerOperand ends it.
-	peerCommand, peerDialFlag, peerOperand string
-	// farFlags are the other command's, which this one takes only to pass them on through ssh.
-	farFlags []string
-}
 
 // A transferFunc is transport.Send or transport.Receive with its last argument
 // filled in.
@@ -60,9 +48,9 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 func (o *options) answer() string {
 	switch {
 	case o.help:
-		return o.side.intro + flagHelp(o.flags) + sharedHelp
+		return manual.Help(o.page())
 	case o.version:
-		return o.side.name + " " + version()
+		return version.Line(o.side.name)
 	case o.newKey:
 		return transport.NewKey().String()
 	}

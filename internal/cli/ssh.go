@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -41,6 +42,7 @@ func (o *options) defineSSHFlags() {
 	f.Func("ssh", "the `COMMAND` for ssh, with options (or UDM_SSH)", nonEmpty(&o.ssh.command))
 	f.StringArrayVar(&o.ssh.vias, "via", nil, "with ssh, a link with these `OPTIONS`; repeat for more")
 	f.Func("remote-path", "the `FOLDER` of udm's commands at the far end", nonEmpty(&o.ssh.folder))
+	manual.Offer(f, "remote-path") // This machine's folders would mislead.
 	f.Func("ports", "the far end's ports, `FROM-TO` (default "+defaultPorts+")", o.ssh.setPorts)
 }
 

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -12,28 +11,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/support/version"
 )
 
 // maxLinks is as many as have a colour of their own.
 const maxLinks = 8
-
-const usage = `Usage: udmdemo [flags] [FILE]
-
-Sends FILE, or random bytes, from the real sender to the real receiver through
-emulated links that fail, shows how each block gets through, and checks the copy.
-
-  udmdemo
-  udmdemo --scenario resume --report resume.html
-  udmdemo --link rate=20,loss=2 --link rate=10,rtt=80ms,down=2s-5s
-
-Flags:
-%s
-Scenarios:
-%s
-Keys of a link:
-%s`
 
 type options struct {
 	scenario scenario
@@ -47,28 +32,55 @@ type options struct {
 
 	report, picture string
 	pictureAt       time.Duration
+
+	// typed holds the flags that parseOptions turns into the fields above, or answers.
+	typed struct {
+		scenario, size string
+		links          []string
+		help, version  bool
+	}
 }
 
-// parseOptions writes the usage to help, and returns pflag.ErrHelp, if asked to.
-func parseOptions(args []string, help io.Writer) (options, error) {
-	var o options
+func (o *options) defineFlags() *pflag.FlagSet {
 	flags := pflag.NewFlagSet("udmdemo", pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.SetOutput(io.Discard)
-	name := flags.String("scenario", scenarios[0].name, "the `NAME` of the story to play")
-	links := flags.StringArray("link", nil, "a link of your own, as `KEY=VALUE,...`; up to 8")
-	size := flags.String("size", "", "send a `SIZE` of random bytes, such as 50MB")
-	flags.Uint64Var(&o.seed, "seed", 1, "the `NUMBER` that decides losses and random bytes")
+	flags.StringVar(&o.typed.scenario, "scenario", scenarios[0].name, "the `NAME` of the story to play")
+	manual.Offer(flags, "scenario", scenarioNames()...)
+	flags.StringArrayVar(&o.typed.links, "link", nil, "a link of your own, as `KEY=VALUE,...`; up to 8")
+	flags.StringVar(&o.typed.size, "size", "", "send a `SIZE` of random bytes, such as 50MB")
+	flags.Uint64Var(&o.seed, "seed", 1, "the `NUMBER` that decides losses and data")
 	flags.StringVar(&o.report, "report", "", "write a page with charts to `FILE.html`")
 	flags.StringVar(&o.picture, "picture", "", "save a frame of the view as `FILE.svg`")
 	flags.DurationVar(&o.pictureAt, "picture-at", 8*time.Second, "the `TIME` of that frame")
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after this `TIME` with no link")
 	flags.BoolVar(&o.plain, "plain", false, "print a timeline instead of the live view")
-	if err := flags.Parse(args); errors.Is(err, pflag.ErrHelp) {
-		_, _ = fmt.Fprintf(help, usage, flags.FlagUsages(), scenarioHelp(), emulator.SpecHelp)
-		return o, err
-	} else if err != nil {
+	flags.BoolVar(&o.typed.version, "version", false, "print the version and exit")
+	flags.BoolVarP(&o.typed.help, "help", "h", false, "print this help and exit")
+	return flags
+}
+
+// answer is the whole output of the flags that play nothing.
+func (o *options) answer() string {
+	switch {
+	case o.typed.help:
+		return manual.Help(Page())
+	case o.typed.version:
+		return version.Line("udmdemo")
+	}
+	return ""
+}
+
+// parseOptions returns pflag.ErrHelp once it has written the answer to --help or --version.
+func parseOptions(args []string, stdout io.Writer) (options, error) {
+	var o options
+	flags := o.defineFlags()
+	if err := flags.Parse(args); err != nil {
 		return o, fault.Usage.Errorf("%w; see --help", err)
+	}
+	if answer := o.answer(); answer != "" {
+		_, _ = fmt.Fprintln(stdout, answer)
+		return o, pflag.ErrHelp
 	}
 	o.file = flags.Arg(0)
 	switch {
@@ -76,25 +88,22 @@ func parseOptions(args []string, help io.Writer) (options, error) {
 		return o, fault.Usage.Errorf("the demo sends one file, not %d; udmsend takes more", flags.NArg())
 	case flags.NArg() == 1 && o.file == "":
 		return o, fault.Usage.Errorf("the name of the file is empty")
-	case o.file != "" && *size != "":
+	case o.file != "" && o.typed.size != "":
 		return o, fault.Usage.Errorf("give a file or --size, not both")
 	case o.timeout <= 0 || o.pictureAt < 0:
 		return o, fault.Usage.Errorf("--timeout and --picture-at take a time above zero, such as 5s")
 	}
-	if *size != "" {
+	if o.typed.size != "" {
 		var err error
-		if o.size, err = units.ParseBytes(*size); err != nil {
+		if o.size, err = units.ParseBytes(o.typed.size); err != nil {
 			return o, fault.Usage.Errorf("--size: %w", err)
 		}
 	}
-	return o, o.chooseLinks(*name, *links)
+	return o, o.chooseLinks(o.typed.scenario, o.typed.links)
 }
 
 func (o *options) chooseLinks(name string, own []string) error {
-	var names []string
-	for _, s := range scenarios {
-		names = append(names, s.name)
-	}
+	names := scenarioNames()
 	i := slices.Index(names, name)
 	if i < 0 {
 		return fault.Usage.Errorf("no scenario is called %q; there are %s", name, strings.Join(names, ", "))

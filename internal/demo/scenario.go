@@ -1,10 +1,6 @@
 package demo
 
-import (
-	"fmt"
-	"strings"
-	"time"
-)
+import "time"
 
 // A scenario is a story to play: what befalls the links, and for how long.
 type scenario struct {
@@ -66,10 +62,9 @@ func (s scenario) dialler() side {
 	return sender
 }
 
-func scenarioHelp() string {
-	var help strings.Builder
+func scenarioNames() (names []string) {
 	for _, s := range scenarios {
-		fmt.Fprintf(&help, "  %-13s %s\n", s.name, s.about)
+		names = append(names, s.name)
 	}
-	return help.String()
+	return names
 }
