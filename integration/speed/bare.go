@@ -17,16 +17,16 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
-// The baseline is quic-go with its defaults, in two processes like udm: three
-// connections with a stream each, from memory to nowhere.
+// The baseline is quic-go with its defaults, in two processes like udm: a connection
+// with one stream on each link, from memory to nowhere.
 const (
-	bareRole        = "UDM_SPEED_BARE"
-	bareALPN        = "bare"
-	bareConnections = 3
-	bareChunk       = 256 << 10
+	bareRole  = "UDM_SPEED_BARE"
+	bareALPN  = "bare"
+	bareChunk = 256 << 10
 )
 
-func (b *bench) bare(size int64) (r lab.Result, err error) {
+// bare sends size bytes in all. The links are those of a trial.
+func (b *bench) bare(size int64, links []string) (r lab.Result, err error) {
 	ctx, cancel := context.WithTimeout(b.ctx, runLimit)
 	defer cancel()
 	self, err := os.Executable()
@@ -38,7 +38,7 @@ func (b *bench) bare(size int64) (r lab.Result, err error) {
 		cmd.Env, cmd.Stderr = append(os.Environ(), bareRole+"="+role, "UDM_KEY="+b.Key), os.Stderr
 		return cmd
 	}
-	recv := command("receive")
+	recv := command("receive", "127.0.0.1:0")
 	output, err := recv.StdoutPipe()
 	if err != nil {
 		return r, err
@@ -54,26 +54,33 @@ func (b *bench) bare(size int64) (r lab.Result, err error) {
 	if _, err := fmt.Fscanln(output, &address); err != nil {
 		return r, err
 	}
+	addresses, closeLinks, err := openLinks(address, links)
+	if err != nil {
+		return r, err
+	}
+	defer closeLinks()
+	send := command("send", append([]string{strconv.FormatInt(size/int64(len(links)), 10)}, addresses...)...)
 	start := time.Now()
-	err = command("send", address, strconv.FormatInt(size/bareConnections, 10)).Run()
+	err = send.Run()
 	return lab.Result{Seconds: time.Since(start).Seconds()}, err
 }
 
+// runBare takes the address to listen on, or the size for each address to send to.
 func runBare(role string, args []string) error {
 	key, err := identity.ParseKey(os.Getenv("UDM_KEY"))
 	if err != nil {
 		return err
 	}
 	if role == "receive" {
-		return bareReceive(key)
+		return bareReceive(key, args[0])
 	}
-	size, err := strconv.Atoi(args[1])
+	size, err := strconv.Atoi(args[0])
 	if err != nil {
 		return err
 	}
 	var streams errgroup.Group
-	for range bareConnections {
-		streams.Go(func() error { return bareSend(key, args[0], size) })
+	for _, address := range args[1:] {
+		streams.Go(func() error { return bareSend(key, address, size) })
 	}
 	return streams.Wait()
 }
@@ -100,12 +107,12 @@ func bareSend(key identity.Key, address string, size int) error {
 }
 
 // bareReceive runs until it is killed.
-func bareReceive(key identity.Key) error {
+func bareReceive(key identity.Key, address string) error {
 	config, err := identity.ServerTLS(key, bareALPN, 0)
 	if err != nil {
 		return err
 	}
-	listener, err := quic.ListenAddr("127.0.0.1:0", config, nil)
+	listener, err := quic.ListenAddr(address, config, nil)
 	if err != nil {
 		return err
 	}

@@ -59,7 +59,7 @@ func (b *bench) loopback() error {
 	if err != nil {
 		return err
 	}
-	r, err := b.alternate(b.contender(trial{source: source, links: threeLoopbacks}), func() (lab.Result, error) { return b.bare(size) })
+	r, err := b.alternate(b.contender(trial{source: source, links: threeLoopbacks}), func() (lab.Result, error) { return b.bare(size, threeLoopbacks) })
 	if err == nil {
 		b.printf("1 GB over three loopback links: udm %.0f MB/s, bare quic-go %.0f MB/s, ratio %.2f\n",
 			size/mB/r[0].Seconds, size/mB/r[1].Seconds, r[1].Seconds/r[0].Seconds)

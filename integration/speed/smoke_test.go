@@ -43,7 +43,7 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 			b.contender(trial{source: text, links: threeLoopbacks}),
 			b.contender(trial{source: tree, links: []string{"rate=50"}}),
 			b.contender(trial{source: "-", stdin: strings.NewReader("piped"), stdout: &piped, links: threeLoopbacks}),
-			func() (lab.Result, error) { return b.bare(mB) },
+			func() (lab.Result, error) { return b.bare(mB, threeLoopbacks) },
 			func() (lab.Result, error) { return b.drain(130, true) },
 		)
 		for i, r := range results {

@@ -16,11 +16,12 @@ const runLimit = 10 * time.Minute
 
 // A trial is one transfer to measure.
 type trial struct {
-	source string    // a path, or "-" for stdin
-	stdin  io.Reader // with it, the receiver writes to stdout
-	stdout io.Writer
-	links  []string // specifications; "" is plain loopback
-	flags  []string
+	source  string    // a path, or "-" for stdin
+	stdin   io.Reader // with it, the receiver writes to stdout
+	stdout  io.Writer
+	links   []string // specifications; "" is plain loopback
+	options string   // for each link, such as ",tcp"
+	flags   []string
 }
 
 func (b *bench) transfer(t trial) (r lab.Result, err error) {
@@ -35,22 +36,41 @@ func (b *bench) transfer(t trial) (r lab.Result, err error) {
 	if err != nil {
 		return r, err
 	}
+	addresses, closeLinks, err := openLinks(address, t.links)
+	if err != nil {
+		return r, err
+	}
+	defer closeLinks()
 	args := append([]string{t.source}, t.flags...)
-	for i, text := range t.links {
-		to := address
-		if text != "" {
-			spec, err := emulator.ParseSpec(text)
-			if err != nil {
-				return r, err
-			}
-			relay, err := emulator.NewRelay(address, spec, uint64(i))
-			if err != nil {
-				return r, err
-			}
-			defer relay.Close()
-			to = relay.Addr()
-		}
-		args = append(args, "--to", to)
+	for _, to := range addresses {
+		args = append(args, "--to", to+t.options)
 	}
 	return send(lab.End{Args: args, Stdin: t.stdin})
+}
+
+// openLinks returns an address for each link, which leads to target.
+func openLinks(target string, links []string) (addresses []string, closeAll func(), _ error) {
+	var relays []*emulator.Relay
+	closeAll = func() {
+		for _, relay := range relays {
+			relay.Close()
+		}
+	}
+	for i, text := range links {
+		if text == "" {
+			addresses = append(addresses, target)
+			continue
+		}
+		spec, err := emulator.ParseSpec(text)
+		var relay *emulator.Relay
+		if err == nil {
+			relay, err = emulator.NewRelay(target, spec, uint64(i))
+		}
+		if err != nil {
+			closeAll()
+			return nil, nil, err
+		}
+		relays, addresses = append(relays, relay), append(addresses, relay.Addr())
+	}
+	return addresses, closeAll, nil
 }
