@@ -36,6 +36,7 @@ type Route struct {
 type Dialer struct {
 	route     Route
 	transport *quicgo.Transport
+	gatherer  *socket.Gatherer
 	heard     socket.Heard
 }
 
@@ -50,7 +51,7 @@ func NewDialer(ctx context.Context, route Route) (*Dialer, error) {
 	if s.Cramped {
 		route.Cramped()
 	}
-	d.transport = &quicgo.Transport{Conn: s.Conn}
+	d.transport, d.gatherer = &quicgo.Transport{Conn: s.Conn}, s.Gatherer
 	return d, nil
 }
 
@@ -72,7 +73,7 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 		closeConn(conn, lane.Retired)
 		return nil, err
 	}
-	return newConnection(conn, stream, time.Since(began), d.heard.At().Sub(began)), nil
+	return newConnection(conn, stream, d.gatherer, time.Since(began), d.heard.At().Sub(began)), nil
 }
 
 func (d *Dialer) AnsweredAt() time.Time { return d.heard.At() }

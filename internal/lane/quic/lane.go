@@ -16,6 +16,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
 // handshakeTimeout is the longest silence in a handshake, and half its longest
@@ -55,7 +56,7 @@ type connection struct {
 // newConnection takes how long the handshake took and, if it is known and so
 // positive, how long its first answer did. QUIC repeats its first packets after
 // 0.2 s, so on a longer link it has no round trip of its own to offer.
-func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, whole, firstAnswer time.Duration) *connection {
+func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, gatherer *socket.Gatherer, whole, firstAnswer time.Duration) *connection {
 	const (
 		bytesAfterFirst = 2400
 		computing       = 2 * time.Millisecond // less cannot be told from the time that TLS takes
@@ -72,6 +73,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, whole, firstAnswer 
 	if rtt > 0 {
 		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
 	}
+	gatherer.Carries(conn.Context(), c.handshake.RTT)
 	return c
 }
 

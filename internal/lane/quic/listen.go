@@ -34,6 +34,7 @@ type Listener struct {
 	admit     func(lane.Lane, *framing.Hello)
 	stranger  func(error)
 	transport *quicgo.Transport
+	gatherer  *socket.Gatherer
 	listener  *quicgo.EarlyListener
 	pending   atomic.Int64
 	stop      context.CancelFunc
@@ -51,7 +52,7 @@ func Listen(ctx context.Context, address string, config *tls.Config, receiving b
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
-	l := &Listener{Cramped: s.Cramped, stop: func() {}}
+	l := &Listener{Cramped: s.Cramped, gatherer: s.Gatherer, stop: func() {}}
 	l.transport = &quicgo.Transport{
 		Conn:                s.Conn,
 		ConnContext:         l.count,
@@ -122,7 +123,7 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(handshake))
 	defer cancel()
 	spare := context.AfterFunc(ctx, func() { closeConn(conn, lane.Retired) })
-	accepted, hello, err := acceptLane(ctx, conn, handshake)
+	accepted, hello, err := l.acceptLane(ctx, conn, handshake)
 	switch {
 	case !spare():
 	case err == nil:
@@ -135,12 +136,12 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	}
 }
 
-func acceptLane(ctx context.Context, conn *quicgo.Conn, handshake time.Duration) (lane.Lane, *framing.Hello, error) {
+func (l *Listener) acceptLane(ctx context.Context, conn *quicgo.Conn, handshake time.Duration) (lane.Lane, *framing.Hello, error) {
 	stream, err := conn.AcceptStream(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted := newConnection(conn, stream, handshake, 0)
+	accepted := newConnection(conn, stream, l.gatherer, handshake, 0)
 	hello, err := lane.ReadHello(accepted)
 	return accepted, hello, err
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
+	"syscall"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
@@ -14,6 +16,8 @@ import (
 // through ReadBatch when a connection has it, from a single goroutine.
 type offloadConn struct {
 	*udpConn
+	raw               syscall.RawConn
+	gatherer          *Gatherer
 	buffer, oobBuffer []byte
 
 	train   []byte // packets not yet handed on
@@ -23,9 +27,9 @@ type offloadConn struct {
 	addr    *net.UDPAddr // from, in the form that quic-go keeps
 }
 
-func newOffloadConn(udp *udpConn) *offloadConn {
+func newOffloadConn(udp *udpConn, raw syscall.RawConn, g *Gatherer) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{udpConn: udp, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	return &offloadConn{udpConn: udp, raw: raw, gatherer: g, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
 }
 
 // ReadBatch fills messages with at least one packet.
@@ -46,6 +50,9 @@ func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 }
 
 func (c *offloadConn) readTrain() error {
+	if c.gatherer.wanted() && c.isEmpty() {
+		time.Sleep(gatherTime)
+	}
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
 	if c.heard.read(err) != nil {
 		return err
@@ -64,5 +71,16 @@ func (c *offloadConn) readTrain() error {
 		}
 		rest = remainder
 	}
+	c.gatherer.count(time.Now(), 1+(n-1)/max(1, c.segment))
 	return nil
+}
+
+// isEmpty reports that no packet waits to be read.
+func (c *offloadConn) isEmpty() bool {
+	var next int
+	err := control(c.raw, func(fd uintptr) (err error) {
+		next, err = unix.IoctlGetInt(int(fd), unix.SIOCINQ)
+		return err
+	})
+	return err == nil && next == 0
 }

@@ -30,6 +30,8 @@ type Socket struct {
 	Conn net.PacketConn
 	// Cramped says that the system granted only a small receive buffer.
 	Cramped bool
+	// Gatherer must be told of each connection. It is nil if the socket gathers nothing.
+	Gatherer *Gatherer
 }
 
 // A Host has sockets of its own, such as emulated ones.

@@ -20,7 +20,8 @@ func tune(udp *udpConn, o Options) Socket {
 		size, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
 		s.Cramped = err == nil && size < crampedBelow
 		if unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO, 1) == nil {
-			s.Conn = newOffloadConn(udp)
+			s.Gatherer = new(Gatherer)
+			s.Conn = newOffloadConn(udp, raw, s.Gatherer)
 		}
 	})
 	if o.Heard != nil {
