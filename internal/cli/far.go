@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -25,9 +26,11 @@ func runFar(s side) int {
 	defer stop()
 	near, request, err := remote.Accept(os.Stdin, os.Stdout)
 	var reply remote.Reply
+	var processors narrower
 	replied := false
 	if err == nil {
 		err = serveFar(ctx, s, request, transport.Config{Tunnel: near, OnEvent: func(e transport.Event) {
+			processors.look(time.Now())
 			switch {
 			case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
 				reply.Warnings = append(reply.Warnings, e.Err.Error())

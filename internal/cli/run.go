@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -83,7 +84,9 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	ctx, stop := watchSignals()
 	defer stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
+	var processors narrower
 	config.OnEvent = func(e transport.Event) {
+		processors.look(time.Now())
 		out.observe(e)
 		page.observe(e)
 	}

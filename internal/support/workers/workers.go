@@ -10,10 +10,13 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
+// processors is read once, because the commands use fewer while their load is light.
+var processors = runtime.GOMAXPROCS(0)
+
 // Count is how many workers there are for blocks of this size. Each holds a few
 // blocks of memory, so large blocks get fewer.
 func Count(blockSize int) int {
-	return max(1, min(max(2, runtime.GOMAXPROCS(0)), 16, (8<<20)/blockSize))
+	return max(1, min(max(2, processors), 16, (8<<20)/blockSize))
 }
 
 // Run runs work on Count goroutines and waits for all. The first error ends the
