@@ -2,6 +2,7 @@ package integration
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -10,58 +11,38 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
-)
 
-const sshd = "/usr/sbin/sshd"
+	"github.com/udmtransfer/udm/integration/lab"
+)
 
 // A box is a real sshd on loopback, known to ssh as "box". Its login is noisy, starts in
 // the scene's folder to receive into, and lacks the commands in its PATH.
 type box struct {
 	*scene
 	folder string
-	mu     sync.Mutex
-	calls  []*net.TCPConn
+	sshd   *lab.SSHD
 }
 
 func newBox(t *testing.T) *box {
-	if _, err := exec.LookPath("ssh"); err != nil {
-		t.Skip("there is no ssh here")
-	} else if _, err := exec.LookPath(sshd); err != nil {
-		t.Skip("there is no sshd here")
-	}
 	b := &box{scene: newScene(t, false), folder: t.TempDir()}
-	noError(t, exec.Command("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", b.at("key")).Run())
-	front, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	noError(t, err)
 	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.to))
-	b.write("server", fmt.Sprintf("HostKey %q\nAuthorizedKeysFile %q\nForceCommand %s\nStrictModes no\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\nKexAlgorithms curve25519-sha256\n",
-		b.at("key"), b.at("key.pub"), b.at("login")))
-	b.write("client", fmt.Sprintf("Host box\nHostName 127.0.0.1\nPort %d\nIdentityFile %q\nIdentitiesOnly yes\nUserKnownHostsFile %q\nStrictHostKeyChecking no\nRequestTTY force\n",
-		front.Addr().(*net.TCPAddr).Port, b.at("key"), b.at("known")))
-	if output, err := exec.Command(sshd, "-t", "-f", b.at("server")).CombinedOutput(); err != nil {
-		t.Skipf("sshd cannot run here: %s", output)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	noError(t, err)
+	b.sshd, err = lab.StartSSHD(listener, t.TempDir(), "KexAlgorithms curve25519-sha256\nForceCommand "+b.at("login"))
+	if errors.Is(err, lab.ErrNoSSHD) {
+		t.Skip(err)
 	}
-	var serving sync.WaitGroup
-	serving.Go(func() {
-		for call, err := front.AcceptTCP(); err == nil; call, err = front.AcceptTCP() {
-			b.mu.Lock()
-			b.calls = append(b.calls, call)
-			b.mu.Unlock()
-			serving.Go(func() { b.serve(call) })
-		}
-	})
+	noError(t, err)
 	t.Cleanup(func() {
-		_ = front.Close()
-		b.cutSSH()
+		b.sshd.Close()
 		for _, pid := range b.running() {
 			_ = syscall.Kill(pid, syscall.SIGKILL)
 		}
-		serving.Wait()
 	})
+	b.editClient("IdentitiesOnly", "RequestTTY force\nIdentitiesOnly")
 	return b
 }
 
@@ -69,24 +50,11 @@ func (b *box) at(name string) string { return filepath.Join(b.folder, name) }
 
 func (b *box) write(name, text string) { noError(b.t, os.WriteFile(b.at(name), []byte(text), 0o700)) }
 
-// serve runs sshd as inetd would, so it needs no port of its own.
-func (b *box) serve(call *net.TCPConn) {
-	defer func() { _ = call.Close() }()
-	if socket, err := call.File(); err == nil {
-		defer func() { _ = socket.Close() }()
-		server := exec.Command(sshd, "-i", "-f", b.at("server"), "-E", b.at("log"))
-		server.Stdin, server.Stdout = socket, socket
-		_ = server.Run() // the client tells how it went
-	}
-}
-
-func (b *box) cutSSH() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, call := range b.calls {
-		_ = call.CloseRead() // it may have ended
-		_ = call.CloseWrite()
-	}
+// editClient replaces text in ssh's settings, by pairs of old and new.
+func (b *box) editClient(pairs ...string) {
+	settings, err := os.ReadFile(b.sshd.Config)
+	noError(b.t, err)
+	noError(b.t, os.WriteFile(b.sshd.Config, []byte(strings.NewReplacer(pairs...).Replace(string(settings))), 0o600))
 }
 
 // running returns the far ends that still run. It looks only at those that the box started.
@@ -113,7 +81,7 @@ func (b *box) leavesNothingRunning() {
 // run starts a command with no key. Any port will do for the far end.
 func (b *box) run(name string, adjust func(*exec.Cmd), args ...string) *process {
 	cmd := exec.Command(filepath.Join(commands, name), slices.Concat([]string{"--json", "--quiet", "--remote-path", commands, "--ports", "20000-29999"}, args)...)
-	cmd.Dir, cmd.Env = b.from, append(os.Environ(), "UDM_SSH=ssh -F "+strconv.Quote(b.at("client")), "UDM_KEY=", "GORACE=atexit_sleep_ms=0")
+	cmd.Dir, cmd.Env = b.from, append(os.Environ(), "UDM_SSH="+b.sshd.Command(), "UDM_KEY=", "GORACE=atexit_sleep_ms=0")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // ssh must not find the terminal of the tests
 	if adjust != nil {
 		adjust(cmd)
@@ -179,7 +147,7 @@ func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
 			t.Errorf("the far end's %s is %q, %v", path, text, err)
 		}
 	}
-	b.cutSSH()
+	b.sshd.Cut()
 	first.untilLinkIs(1, "down")
 	first.untilDelivered(mib)
 	first.kill() // the far end holds the name, and would wait for ever
@@ -216,13 +184,11 @@ func TestSSHAloneCarriesTheDataAndOutlastsCtrlC(t *testing.T) {
 func TestSSHAsksItsQuestions(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	key, err := os.ReadFile(b.at("key"))
+	key, err := os.ReadFile(b.sshd.Key)
 	noError(t, err)
 	b.write("locked", string(key))
 	noError(t, exec.Command("ssh-keygen", "-q", "-p", "-a", "1", "-N", "secret", "-f", b.at("locked")).Run())
-	settings, err := os.ReadFile(b.at("client"))
-	noError(t, err)
-	b.write("client", strings.NewReplacer(b.at("key"), b.at("locked"), "Checking no", "Checking ask").Replace(string(settings)))
+	b.editClient(b.sshd.Key, b.at("locked"), "Checking no", "Checking ask")
 	b.write("person", "#!/bin/sh\ncase $1 in *yes/no*) echo yes;; *) echo $ANSWER;; esac\n")
 	answering := func(answer string) func(*exec.Cmd) {
 		return func(cmd *exec.Cmd) {

@@ -1,5 +1,5 @@
 // Package lab is what the measuring programs share: built commands, a folder to
-// work in, payloads, and a timed transfer.
+// work in, payloads, a timed transfer and a private sshd.
 package lab
 
 import (
