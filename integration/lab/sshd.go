@@ -80,7 +80,8 @@ func (s *SSHD) Close() {
 func (s *SSHD) at(name string) string { return filepath.Join(s.folder, name) }
 
 // configure leaves ciphers and the like at OpenSSH's defaults. One key serves as the
-// host's and as the user's.
+// host's and as the user's. The login gets another home, so that the user's start-up
+// files cost it no time.
 func (s *SSHD) configure(settings string) error {
 	for _, program := range []string{"ssh", "ssh-keygen", sshd} {
 		if _, err := exec.LookPath(program); err != nil {
@@ -101,8 +102,10 @@ UsePAM no
 PasswordAuthentication no
 KbdInteractiveAuthentication no
 Subsystem sftp internal-sftp
+PermitUserRC no
+SetEnv %q
 %s
-`, s.Key, s.Key+".pub", settings)
+`, s.Key, s.Key+".pub", "HOME="+s.folder, settings)
 	client := fmt.Sprintf(`Host %s
 HostName %s
 Port %s
