@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -32,6 +33,14 @@ func (b *bench) tool(name string) tool {
 		return b.udmMirrors
 	case "aria2":
 		return b.aria2
+	case "scp":
+		return b.overSSH(scp, "cubic")
+	case "scp-bbr":
+		return b.overSSH(scp, "bbr")
+	case "rsync":
+		return b.overSSH(rsync, "cubic")
+	case "rsync-bbr":
+		return b.overSSH(rsync, "bbr")
 	}
 	return mptcp(strings.TrimPrefix(name, "mptcp-"))
 }
@@ -57,34 +66,34 @@ type trial struct {
 }
 
 // median measures a scenario -runs times. Every tool meets the same seeds.
-func (b *bench) median(s scenario, label string, measure func(trial) (float64, error)) (float64, error) {
+func (b *bench) median(s scenario, label string, measure func(trial) (figure, error)) (figure, error) {
 	specs, err := s.specs()
 	if err != nil {
-		return 0, err
+		return figure{}, err
 	}
 	source, err := b.RandomFile(s.bytes())
 	if err != nil {
-		return 0, err
+		return figure{}, err
 	}
-	results := make([]float64, b.runs)
+	results := make([]figure, b.runs)
 	for i := range results {
 		t := trial{scenario: s, source: source, prefix: fmt.Sprintf("%s, %s, run %d", s.name, label, i+1)}
 		if results[i], err = b.try(t, specs, b.seed+uint64(i), measure); err != nil {
-			return 0, fmt.Errorf("%s: %w", t.prefix, err)
+			return figure{}, fmt.Errorf("%s: %w", t.prefix, err)
 		}
 	}
-	return lab.Median(results), nil
+	return medianFigure(results), nil
 }
 
-func (b *bench) try(t trial, specs []emulator.Spec, seed uint64, measure func(trial) (float64, error)) (float64, error) {
+func (b *bench) try(t trial, specs []emulator.Spec, seed uint64, measure func(trial) (figure, error)) (figure, error) {
 	out, err := os.MkdirTemp(b.Work, "out") // new each time, or udm would resume
 	if err != nil {
-		return 0, err
+		return figure{}, err
 	}
 	defer func() { _ = os.RemoveAll(out) }()
 	t.target = filepath.Join(out, "copy")
 	if t.network, err = newNetwork(specs, seed); err != nil {
-		return 0, err
+		return figure{}, err
 	}
 	defer t.close()
 	return measure(t)
@@ -101,29 +110,24 @@ func (b *bench) efficiencyTable(ctx context.Context) error {
 	for _, s := range b.scenarios {
 		var cells []string
 		for _, name := range b.tools {
-			copier := b.tool(name)
-			median, err := b.median(s, name, func(t trial) (float64, error) { return b.efficiency(ctx, t, copier) })
+			median, err := b.median(s, name, func(t trial) (figure, error) { return b.efficiency(ctx, t, name) })
 			if err != nil {
 				return err
 			}
-			cell := "-"
-			if median > 0 {
-				cell = fmt.Sprintf("%.3f", median)
-			}
-			cells = append(cells, cell)
+			cells = append(cells, median.String())
 		}
 		b.printRow(s.name, cells...)
 	}
 	return nil
 }
 
-// efficiency times one copy. It is zero for one that does not finish in time.
-func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float64, error) {
+// efficiency times one copy by the named tool.
+func (b *bench) efficiency(parent context.Context, t trial, name string) (figure, error) {
 	ctx, cancel := context.WithTimeout(parent, b.limit)
 	defer cancel()
-	send, err := copier(ctx, t.network, t.source, t.target)
+	send, err := b.tool(name)(ctx, t.network, t.source, t.target)
 	if err != nil {
-		return 0, err
+		return figure{}, err
 	}
 	start := time.Now()
 	t.connect()
@@ -132,10 +136,13 @@ func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float6
 	// A dial may meet the deadline a moment before the context does.
 	if deadline, _ := ctx.Deadline(); err != nil && !time.Now().Before(deadline) {
 		b.describe(t, "unfinished after %v, %s", b.limit, t.deliveries())
-		return 0, nil
+		if slices.Contains(sshTools, name) {
+			return t.partialEfficiency(taken.Seconds()), nil
+		}
+		return figure{}, nil
 	}
 	if err != nil {
-		return 0, err
+		return figure{}, err
 	}
 	ideal := emulator.Ideal(t.scenario.bytes(), t.specs)
 	offered, delivered := t.traffic()
@@ -143,7 +150,7 @@ func (b *bench) efficiency(parent context.Context, t trial, copier tool) (float6
 	b.describe(t, "efficiency %.3f (%.2f s, ideal %.2f s), wire %.3f, offered %.3f, %s",
 		efficiency, taken.Seconds(), ideal.Seconds(),
 		float64(delivered)/float64(t.scenario.bytes()), float64(offered)/float64(delivered), t.deliveries())
-	return efficiency, lab.Compare(t.source, t.target)
+	return figure{value: efficiency}, lab.Compare(t.source, t.target)
 }
 
 func (b *bench) printRow(first string, cells ...string) {

@@ -1,10 +1,11 @@
-// Testbed measures udm beside the kernel's Multipath TCP and beside aria2, between two
+// Testbed measures udm beside the kernel's Multipath TCP, scp, rsync and aria2, between two
 // network namespaces that are joined only by emulated links. It needs Linux, root and
 // iproute2, and runs from anywhere in the repository:
 //
-//	sudo go run ./integration/testbed                 # every scenario and tool, once
+//	sudo go run ./integration/testbed                 # udm and Multipath TCP, in every scenario
 //	sudo go run ./integration/testbed -runs 3 -v -tools udm,mptcp-bbr loss1 dies
 //	sudo go run ./integration/testbed -mb 30 -link rate=50,rtt=100ms,queue=0.05
+//	sudo go run ./integration/testbed -tools udm,scp,scp-bbr,rsync,rsync-bbr wifi
 //	sudo go run ./integration/testbed -tools udm-mirrors,aria2 mirror-dies
 //	sudo go run ./integration/testbed -neighbour      # what udm leaves a Cubic flow
 //
@@ -17,6 +18,13 @@
 // With -v each run also shows "wire", the IP bytes delivered to the receiver over
 // the payload, and "offered", the bytes put on the links toward it over those
 // delivered, and each link's bytes and mean queue.
+//
+// The tools scp and rsync log in to a private sshd, over the first link alone, with
+// Cubic; scp-bbr and rsync-bbr have BBR. All have their default options and the buffers
+// of Multipath TCP. Their time includes the login, and their efficiency is still against
+// all links. For a copy that had not finished, the table gives in brackets the efficiency
+// of the part that was written by then, or a dash if the link is gone for good. OpenSSH's
+// client and server must be installed, and rsync for its tools.
 //
 // The tools udm-mirrors and aria2 fetch from a server on each link, and are timed from
 // the receiver's start to its exit. aria2c must be installed. Its servers speak plain

@@ -57,6 +57,24 @@ func (h *host) start(cmd *exec.Cmd) error {
 	return err
 }
 
+// run runs a program to its end, and puts what it printed in any error. The end of its
+// context kills the program's children too, such as the ssh of scp.
+func (h *host) run(cmd *exec.Cmd) error {
+	var output bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.SysProcAttr = &unix.SysProcAttr{Pdeathsig: unix.SIGKILL, Setpgid: true}
+	cmd.Cancel = func() error { return unix.Kill(-cmd.Process.Pid, unix.SIGKILL) }
+	if _, err := inside(h, func() (*exec.Cmd, error) { return cmd, cmd.Start() }); errors.Is(err, exec.ErrNotFound) {
+		return fmt.Errorf("the %s command is missing; install it", cmd.Args[0])
+	} else if err != nil {
+		return err
+	}
+	if err := cmd.Wait(); err != nil {
+		return fmt.Errorf("%s: %w: %q", cmd.Args[0], err, &output)
+	}
+	return nil
+}
+
 // ip runs commands of iproute2, one a line.
 func (h *host) ip(commands string) error {
 	cmd := exec.Command("ip", "-batch", "-")

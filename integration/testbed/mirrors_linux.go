@@ -1,9 +1,7 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -74,18 +72,5 @@ func (b *bench) aria2(ctx context.Context, n *network, source, target string) (f
 	for i := range n.specs {
 		args = append(args, "http://"+address(i, senderEnd)+"/file")
 	}
-	return func() error {
-		var output bytes.Buffer
-		cmd := exec.CommandContext(ctx, "aria2c", args...)
-		cmd.Stdout, cmd.Stderr = &output, &output
-		if err := n.receiver.start(cmd); errors.Is(err, exec.ErrNotFound) {
-			return errors.New("the aria2c command is missing; install aria2")
-		} else if err != nil {
-			return err
-		}
-		if err := cmd.Wait(); err != nil {
-			return fmt.Errorf("aria2c: %w: %q", err, &output)
-		}
-		return nil
-	}, nil
+	return func() error { return n.receiver.run(exec.CommandContext(ctx, "aria2c", args...)) }, nil
 }

@@ -16,11 +16,14 @@ const headStart = 3 * time.Second
 func (b *bench) neighbourTable(ctx context.Context) error {
 	b.printRow("scenario", "Cubic keeps")
 	for _, s := range b.scenarios {
-		median, err := b.median(s, "beside Cubic", func(t trial) (float64, error) { return b.neighbourShare(ctx, t) })
+		median, err := b.median(s, "beside Cubic", func(t trial) (figure, error) {
+			share, err := b.neighbourShare(ctx, t)
+			return figure{value: share}, err
+		})
 		if err != nil {
 			return err
 		}
-		b.printRow(s.name, fmt.Sprintf("%.1f%%", 100*median))
+		b.printRow(s.name, fmt.Sprintf("%.1f%%", 100*median.value))
 	}
 	return nil
 }

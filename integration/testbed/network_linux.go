@@ -19,6 +19,9 @@ const (
 
 func address(link, end int) string { return fmt.Sprintf("10.99.%d.%d", link, end) }
 
+// routingTable is the one for packets from a link's address.
+func routingTable(link int) int { return 100 + link }
+
 // A network is two hosts with a TUN device on each for every link.
 type network struct {
 	sender, receiver *host
@@ -69,7 +72,7 @@ func (n *network) addHost(end int) (*host, []*os.File, error) {
 link set link%[1]d mtu %[4]d txqueuelen 20000 up
 route add default dev link%[1]d table %[3]d
 rule add from %[2]s table %[3]d
-`, i, address(i, end), 100+i, max(spec.MTU, 1500))
+`, i, address(i, end), routingTable(i), max(spec.MTU, 1500))
 	}
 	if end == receiverEnd {
 		commands += "rule add to 10.99.0.0/16 table main\n" // but replies go back the way they came

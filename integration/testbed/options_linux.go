@@ -21,7 +21,8 @@ const (
 var (
 	senderTools = []string{"udm", "mptcp-bbr", "mptcp-cubic"}
 	mirrorTools = []string{"udm-mirrors", "aria2"}
-	toolNames   = slices.Concat(senderTools, mirrorTools)
+	sshTools    = []string{"scp", "scp-bbr", "rsync", "rsync-bbr"}
+	toolNames   = slices.Concat(senderTools, sshTools, mirrorTools)
 )
 
 type options struct {
@@ -42,7 +43,8 @@ func parseOptions(args []string) (options, error) {
 	own := scenario{name: "own"}
 	flags := flag.NewFlagSet("testbed", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
-	tools := flags.String("tools", strings.Join(senderTools, ","), "the tools to measure; with a server on each link, "+strings.Join(mirrorTools, ","))
+	tools := flags.String("tools", strings.Join(senderTools, ","),
+		"the tools to measure; over the first link alone, "+strings.Join(sshTools, ",")+"; with a server on each link, "+strings.Join(mirrorTools, ","))
 	flags.Func("link", "a link of your own, as `key=value,...`; may repeat", func(text string) error {
 		own.links = append(own.links, text)
 		return nil
