@@ -4,12 +4,17 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
+	"runtime"
 	"syscall"
 	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
+
+// mostInARow is what a connection of quic-go handles at a time. It drops packets once 256
+// wait for it, so on a busy processor they had better wait in the kernel, if that has room.
+const mostInARow = 32
 
 // An offloadConn receives with UDP_GRO: the kernel hands over a train of
 // packets from one sender in one call, and they are parted here. quic-go reads
@@ -18,18 +23,20 @@ type offloadConn struct {
 	*udpConn
 	raw               syscall.RawConn
 	gatherer          *Gatherer
+	roomy             bool // the kernel's buffer is large
 	buffer, oobBuffer []byte
 
 	train   []byte // packets not yet handed on
 	oob     []byte
 	segment int
+	inARow  int // packets since other goroutines were last let go first
 	from    netip.AddrPort
 	addr    *net.UDPAddr // from, in the form that quic-go keeps
 }
 
-func newOffloadConn(udp *udpConn, raw syscall.RawConn, g *Gatherer) *offloadConn {
+func newOffloadConn(udp *udpConn, raw syscall.RawConn, g *Gatherer, roomy bool) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{udpConn: udp, raw: raw, gatherer: g, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	return &offloadConn{udpConn: udp, raw: raw, gatherer: g, roomy: roomy, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
 }
 
 // ReadBatch fills messages with at least one packet.
@@ -50,6 +57,10 @@ func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 }
 
 func (c *offloadConn) readTrain() error {
+	if c.roomy && c.inARow >= mostInARow {
+		c.inARow = 0
+		runtime.Gosched()
+	}
 	if c.gatherer.wanted() && c.isEmpty() {
 		time.Sleep(gatherTime)
 	}
@@ -71,7 +82,9 @@ func (c *offloadConn) readTrain() error {
 		}
 		rest = remainder
 	}
-	c.gatherer.count(time.Now(), 1+(n-1)/max(1, c.segment))
+	packets := 1 + (n-1)/max(1, c.segment)
+	c.inARow += packets
+	c.gatherer.count(time.Now(), packets)
 	return nil
 }
 

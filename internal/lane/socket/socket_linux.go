@@ -21,7 +21,7 @@ func tune(udp *udpConn, o Options) Socket {
 		s.Cramped = err == nil && size < crampedBelow
 		if unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO, 1) == nil {
 			s.Gatherer = new(Gatherer)
-			s.Conn = newOffloadConn(udp, raw, s.Gatherer)
+			s.Conn = newOffloadConn(udp, raw, s.Gatherer, !s.Cramped)
 		}
 	})
 	if o.Heard != nil {
