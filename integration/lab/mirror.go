@@ -14,7 +14,7 @@ func (l *Lab) Serve(ctx context.Context, sender End) (stop func() (symbols float
 	var failure error
 	go func() {
 		defer close(exited)
-		_, failure = l.run(ctx, "udmsend", sender, func(e event) {
+		_, _, failure = l.run(ctx, "udmsend", sender, func(e event) {
 			if len(e.Addresses) > 0 { // which one event has
 				close(listening)
 			}
@@ -40,6 +40,6 @@ func (l *Lab) Serve(ctx context.Context, sender End) (stop func() (symbols float
 
 // Fetch runs a udmrecv that dials, and returns the symbols that it needed.
 func (l *Lab) Fetch(ctx context.Context, receiver End) (needed float64, err error) {
-	_, err = l.run(ctx, "udmrecv", receiver, func(e event) { needed = e.Needed })
+	_, _, err = l.run(ctx, "udmrecv", receiver, func(e event) { needed = e.Needed })
 	return needed, err
 }

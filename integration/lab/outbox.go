@@ -19,7 +19,7 @@ func (l *Lab) Drain(ctx context.Context, receiver End, args func(address string)
 	go func() {
 		defer cancel()
 		var err error
-		receiverPeak, err = l.run(ctx, "udmrecv", receiver, func(e event) {
+		receiverPeak, _, err = l.run(ctx, "udmrecv", receiver, func(e event) {
 			if len(e.Addresses) > 0 { // which one event has
 				listening <- e.Addresses[0]
 			}
@@ -35,7 +35,7 @@ func (l *Lab) Drain(ctx context.Context, receiver End, args func(address string)
 	}
 	stopSender, start := stoppable(&sender), time.Now()
 	var symbols, needed float64
-	result.SendPeak, err = l.run(ctx, "udmsend", sender, func(e event) {
+	result.SendPeak, _, err = l.run(ctx, "udmsend", sender, func(e event) {
 		if e.Event == "done" {
 			files, symbols, needed = files-e.Files, symbols+e.symbols(), needed+e.Needed
 		}

@@ -27,6 +27,7 @@ type End struct {
 type Result struct {
 	Seconds            float64
 	SendPeak, RecvPeak float64 // MiB of memory
+	SendCPU, RecvCPU   float64 // seconds of processor time
 	// Overhead is the symbols sent for each one needed.
 	Overhead float64
 }
@@ -57,7 +58,7 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 	var result Result
 	listening := make(chan string, 1)
 	group.Go(func() (err error) {
-		result.RecvPeak, err = l.run(ctx, "udmrecv", receiver, func(e event) {
+		result.RecvPeak, result.RecvCPU, err = l.run(ctx, "udmrecv", receiver, func(e event) {
 			if len(e.Addresses) > 0 { // which one event has
 				listening <- e.Addresses[0]
 			}
@@ -74,7 +75,7 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 		group.Go(func() (err error) {
 			var last event
 			start := time.Now()
-			result.SendPeak, err = l.run(ctx, "udmsend", sender, func(e event) { last = e })
+			result.SendPeak, result.SendCPU, err = l.run(ctx, "udmsend", sender, func(e event) { last = e })
 			result.Seconds = time.Since(start).Seconds()
 			result.Overhead = last.symbols() / last.Needed
 			return err
@@ -84,8 +85,9 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 	}, nil
 }
 
-// run runs a command to its end, shows its events to see, and returns its peak memory.
-func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (float64, error) {
+// run runs a command to its end, shows its events to see, and returns its peak memory
+// and processor time.
+func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (peak, cpu float64, _ error) {
 	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), append([]string{"--quiet", "--json"}, end.Args...)...)
 	cmd.Env, cmd.Stdin, cmd.Stdout = append(os.Environ(), "UDM_KEY="+l.Key), end.Stdin, end.Stdout
 	pipe, start := cmd.StdoutPipe, cmd.Start
@@ -100,7 +102,7 @@ func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (f
 		err = start()
 	}
 	if err != nil {
-		return 0, err
+		return 0, 0, err
 	}
 	var message string
 	for decoder := json.NewDecoder(events); ; {
@@ -112,7 +114,12 @@ func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (f
 		see(e)
 	}
 	if err := cmd.Wait(); err != nil {
-		return 0, fmt.Errorf("%s: %w: %q", name, err, message)
+		return 0, 0, fmt.Errorf("%s: %w: %q", name, err, message)
 	}
-	return peakMiB(cmd.ProcessState), nil
+	return peakMiB(cmd.ProcessState), CPUSeconds(cmd.ProcessState), nil
+}
+
+// CPUSeconds is the processor time of a process that has ended.
+func CPUSeconds(state *os.ProcessState) float64 {
+	return (state.UserTime() + state.SystemTime()).Seconds()
 }

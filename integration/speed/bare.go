@@ -49,6 +49,7 @@ func (b *bench) bare(size int64, links []string) (r lab.Result, err error) {
 	defer func() {
 		cancel()
 		_ = recv.Wait() // it was just killed
+		r.RecvCPU = lab.CPUSeconds(recv.ProcessState)
 	}()
 	var address string
 	if _, err := fmt.Fscanln(output, &address); err != nil {
@@ -61,8 +62,10 @@ func (b *bench) bare(size int64, links []string) (r lab.Result, err error) {
 	defer closeLinks()
 	send := command("send", append([]string{strconv.FormatInt(size/int64(len(links)), 10)}, addresses...)...)
 	start := time.Now()
-	err = send.Run()
-	return lab.Result{Seconds: time.Since(start).Seconds()}, err
+	if err := send.Run(); err != nil {
+		return r, err
+	}
+	return lab.Result{Seconds: time.Since(start).Seconds(), SendCPU: lab.CPUSeconds(send.ProcessState)}, nil
 }
 
 // runBare takes the address to listen on, or the size for each address to send to.

@@ -4,7 +4,7 @@
 //	go run ./integration/speed                  # everything; needs 21 GB in -dir
 //	go run ./integration/speed -runs 5 loopback compress
 //
-// The measurements are loopback, compress, bytes, files, outbox, pipe and latency.
+// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe and latency.
 // Each line gives the median of -runs, and every copy is compared with its source.
 // Peak memory is shown on Linux only.
 package main
@@ -25,6 +25,8 @@ import (
 
 var measurements = map[string]func(*bench) error{
 	"loopback": (*bench).loopback,
+	"scp":      (*bench).besideSCP,
+	"cpu":      (*bench).cpu,
 	"compress": (*bench).compress,
 	"bytes":    (*bench).bytes,
 	"files":    (*bench).files,

@@ -18,10 +18,10 @@ const (
 var threeLoopbacks = []string{"", "", ""}
 
 // alternate runs the contenders in turn, each round led by another, so that a
-// change in the machine's speed hits all alike. It returns each one's median time
+// change in the machine's speed hits all alike. It returns each one's median times
 // and its worst other figures.
 func (b *bench) alternate(contenders ...func() (lab.Result, error)) ([]lab.Result, error) {
-	results, times := make([]lab.Result, len(contenders)), make([][]float64, len(contenders))
+	runs := make([][]lab.Result, len(contenders))
 	for round := range b.runs {
 		for place := range contenders {
 			i := (round + place) % len(contenders)
@@ -29,15 +29,24 @@ func (b *bench) alternate(contenders ...func() (lab.Result, error)) ([]lab.Resul
 			if err != nil {
 				return nil, err
 			}
-			times[i] = append(times[i], r.Seconds)
-			old := results[i]
-			results[i] = lab.Result{
-				Seconds: lab.Median(times[i]), Overhead: max(old.Overhead, r.Overhead),
-				SendPeak: max(old.SendPeak, r.SendPeak), RecvPeak: max(old.RecvPeak, r.RecvPeak),
-			}
+			runs[i] = append(runs[i], r)
 		}
 	}
+	var results []lab.Result
+	for _, own := range runs {
+		results = append(results, summarise(own))
+	}
 	return results, nil
+}
+
+func summarise(runs []lab.Result) (sum lab.Result) {
+	var seconds, sendCPU, recvCPU []float64
+	for _, r := range runs {
+		seconds, sendCPU, recvCPU = append(seconds, r.Seconds), append(sendCPU, r.SendCPU), append(recvCPU, r.RecvCPU)
+		sum.Overhead, sum.SendPeak, sum.RecvPeak = max(sum.Overhead, r.Overhead), max(sum.SendPeak, r.SendPeak), max(sum.RecvPeak, r.RecvPeak)
+	}
+	sum.Seconds, sum.SendCPU, sum.RecvCPU = lab.Median(seconds), lab.Median(sendCPU), lab.Median(recvCPU)
+	return sum
 }
 
 func (b *bench) contender(t trial) func() (lab.Result, error) {
@@ -65,6 +74,27 @@ func (b *bench) loopback() error {
 			size/mB/r[0].Seconds, size/mB/r[1].Seconds, r[1].Seconds/r[0].Seconds)
 	}
 	return err
+}
+
+func (b *bench) cpu() error {
+	const size, link = 60 * mB, "rate=50,rtt=20ms"
+	source, err := b.RandomFile(size)
+	if err != nil {
+		return err
+	}
+	r, err := b.alternate(
+		b.contender(trial{source: source, links: []string{link + ",loss=1"}}),
+		func() (lab.Result, error) { return b.bare(size, []string{link}) },
+	)
+	if err != nil {
+		return err
+	}
+	for i, label := range []string{"udm with 1% loss", "bare quic-go without loss"} {
+		b.printf("60 MB at 50 Mbit/s, %s: %.2f s; %.0f%% of a core sending, %.0f%% receiving\n",
+			label, r[i].Seconds, 100*r[i].SendCPU/r[i].Seconds, 100*r[i].RecvCPU/r[i].Seconds)
+	}
+	b.printf("processor time of both ends, udm over bare quic-go: %.2f\n", (r[0].SendCPU+r[0].RecvCPU)/(r[1].SendCPU+r[1].RecvCPU))
+	return nil
 }
 
 func (b *bench) compress() error {

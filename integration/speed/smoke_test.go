@@ -64,6 +64,24 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 	}
 }
 
+func TestSCPAndTCPRun(t *testing.T) {
+	t.Parallel()
+	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
+		results, err := (&bench{l, t.Context(), 1, io.Discard}).raceSCP(100 * kB)
+		for i, r := range results {
+			if r.Seconds <= 0 || i > 0 && r.SendCPU+r.RecvCPU <= 0 {
+				t.Errorf("contender %d was not timed: %+v", i, r)
+			}
+		}
+		return err
+	})
+	if errors.Is(err, lab.ErrNoSSHD) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestUnknownMeasurementIsRefused(t *testing.T) {
 	if err := run(t.Context(), []string{"warp"}, io.Discard); !errors.Is(err, fault.Usage) {
 		t.Errorf("got %v", err)
