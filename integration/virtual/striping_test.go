@@ -47,9 +47,11 @@ func TestCodeAgainstStriping(t *testing.T) {
 	long.log(t, "long files")
 	short.log(t, "short files")
 	long.expect(t, "time of a long file", sample.seconds, 0.99, 1.02)
-	long.expect(t, "symbols of a long file", sample.sent, 0.99, 1.02)
+	long.expect(t, "traffic of a long file", sample.sent, 0.99, 1.02)
 	long.with(5).expect(t, "delay on five links", sample.delay, 0.80, 0.97)
+	// Two links use no coded symbol, so a gain there would mean that the stand-in is weak.
 	short.with(2).expect(t, "time of a short file on two links", sample.seconds, 0.99, 1.03)
+	short.with(2).expect(t, "traffic of a short file on two links", sample.sent, 0.99, 1.04)
 	short.with(5).expect(t, "time of a short file on five links", sample.seconds, 0.90, 0.99)
 }
 
