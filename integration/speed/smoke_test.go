@@ -43,7 +43,7 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 			b.contender(trial{source: text, links: threeLoopbacks}),
 			b.contender(trial{source: tree, links: []string{"rate=50"}}),
 			b.contender(trial{source: "-", stdin: strings.NewReader("piped"), stdout: &piped, links: threeLoopbacks}),
-			func() (lab.Result, error) { return b.bare(mB) },
+			func() (lab.Result, error) { return b.bare(mB, threeLoopbacks) },
 			func() (lab.Result, error) { return b.drain(130, true) },
 		)
 		for i, r := range results {
@@ -60,6 +60,24 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 		return errors.Join(textErr, treeErr, err)
 	})
 	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestSCPAndTCPRun(t *testing.T) {
+	t.Parallel()
+	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
+		results, err := (&bench{l, t.Context(), 1, io.Discard}).raceSCP(100 * kB)
+		for i, r := range results {
+			if r.Seconds <= 0 || i > 0 && r.SendCPU+r.RecvCPU <= 0 {
+				t.Errorf("contender %d was not timed: %+v", i, r)
+			}
+		}
+		return err
+	})
+	if errors.Is(err, lab.ErrNoSSHD) {
+		t.Skip(err)
+	} else if err != nil {
 		t.Fatal(err)
 	}
 }

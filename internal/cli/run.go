@@ -5,6 +5,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/remote"
@@ -70,7 +71,9 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	ctx, stop := watchSignals()
 	defer stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
+	var processors narrower
 	config.OnEvent = func(e transport.Event) {
+		processors.look(time.Now())
 		out.observe(e)
 		page.observe(e)
 	}
