@@ -6,8 +6,6 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"lukechampine.com/blake3"
-
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -36,9 +34,6 @@ const (
 	zeros
 )
 
-// HashSize is the length of a Hash.
-const HashSize = 32
-
 // The header is kind (1), encoding (1), offset (8), length (4), length of the
 // body (4) and the digest.
 const (
@@ -54,9 +49,6 @@ type Block struct {
 	// Zero is set by Open, in place of Content, when the extent is all zeros.
 	Zero bool
 }
-
-// Hash is the hash of blocks and of the pieces in a Check.
-func Hash(content []byte) [HashSize]byte { return blake3.Sum256(content) }
 
 // digest binds the content to the header fields. The content is hashed on its
 // own because whole, aligned input is the fast case of BLAKE3.

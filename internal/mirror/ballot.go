@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"lukechampine.com/blake3"
-
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -134,16 +132,16 @@ func (r *ballotReader) vote(digests []block.Digest, files *manifest.Manifest) {
 // listDigest covers what mirrors must agree on in their manifests, which is all but times,
 // modes and hard links.
 func listDigest(m *manifest.Manifest) block.Digest {
-	hash := blake3.New(block.HashSize, nil)
+	hash := block.NewHasher()
 	var encoded []byte
 	for _, e := range m.All() {
 		if encoded = appendEntry(encoded, e); len(encoded) > 64<<10 {
-			_, _ = hash.Write(encoded) // never fails
+			hash.Add(encoded)
 			encoded = encoded[:0]
 		}
 	}
-	_, _ = hash.Write(encoded)
-	return block.Digest(hash.Sum(nil))
+	hash.Add(encoded)
+	return hash.Sum()
 }
 
 // appendEntry relies on paths and targets having no NUL.
