@@ -17,6 +17,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
@@ -111,7 +112,7 @@ var errFull = fmt.Errorf("there are more than %d files or folders, and the rest 
 
 // look brings the backlog up to date with one path, and with all in it if it is a folder.
 func (b *outbox) look(ctx context.Context, key backlog.Key) {
-	info, err := os.Lstat(b.local(key))
+	info, err := wide.Lstat(b.local(key))
 	switch {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		b.trouble(fmt.Errorf("cannot look at %q: %w; it is looked at again later", b.local(key), trouble.Cause(err)))
@@ -134,7 +135,7 @@ func (b *outbox) look(ctx context.Context, key backlog.Key) {
 func (b *outbox) passesOver(key backlog.Key, info fs.FileInfo) bool {
 	special := !info.IsDir() && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0
 	return special || store.IsReserved(info.Name()) || b.exclude.Match(asSent(key.Path), info.IsDir()) ||
-		info.IsDir() && b.view.state != nil && os.SameFile(info, b.view.state)
+		info.IsDir() && b.view.state != nil && wide.SameFile(info, b.view.state)
 }
 
 // settledAt goes by the outbox's own clock where it can, because a file's may be a server's.

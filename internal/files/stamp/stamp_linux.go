@@ -3,11 +3,13 @@ package stamp
 import (
 	"io/fs"
 	"syscall"
+
+	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
 func identity(info fs.FileInfo) (changed int64, inode uint64) {
 	if st, ok := info.Sys().(*syscall.Stat_t); ok {
-		return st.Ctim.Nano(), st.Ino
+		return wide.ChangeTime(info).UnixNano(), st.Ino
 	}
 	return 0, 0
 }

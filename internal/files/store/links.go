@@ -12,6 +12,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -71,7 +72,7 @@ func (s *Store) placeLink(i int, source string) error {
 	err := s.disk.Link(source, s.final(i))
 	if errors.Is(err, fs.ErrExist) {
 		a, _ := s.disk.Lstat(source)
-		if b, _ := s.disk.Lstat(s.final(i)); a != nil && b != nil && os.SameFile(a, b) {
+		if b, _ := s.disk.Lstat(s.final(i)); a != nil && b != nil && wide.SameFile(a, b) {
 			return nil
 		}
 		if err := s.disk.Remove(s.beside(i)); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
@@ -27,7 +28,7 @@ func (sc *scanner) file(path, name string) error {
 		return err
 	}
 	defer func() { _ = f.Close() }()
-	info, err := f.Stat()
+	info, err := wide.StatFile(f)
 	if err != nil {
 		return err
 	}
@@ -67,7 +68,7 @@ func (sc *scanner) capture(f *os.File, info fs.FileInfo) ([]byte, error) {
 	if err != nil || int64(len(content)) == info.Size() {
 		return nil, err
 	}
-	switch after, err := f.Stat(); {
+	switch after, err := wide.StatFile(f); {
 	case err != nil:
 		return nil, err
 	case after.Size() != info.Size():

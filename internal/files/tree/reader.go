@@ -12,6 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -81,7 +82,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
-			if info, statErr := os.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(stamp.Of(info)) {
+			if info, statErr := wide.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(stamp.Of(info)) {
 				return r.compare(name, info)
 			}
 		}
@@ -118,7 +119,7 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 			return err
 		}
 	}
-	info, err := f.Stat()
+	info, err := wide.StatFile(f)
 	if err != nil {
 		return err
 	}
@@ -171,7 +172,7 @@ func (r *Reader) Unchanged(i int) error {
 	}
 	path, first := r.source.path(i), r.source.manifest.FirstName(i)
 	err := explain(path, r.watch.Call(path, func() error {
-		info, err := os.Stat(path)
+		info, err := wide.Stat(path)
 		if err != nil {
 			return err
 		}
@@ -204,7 +205,7 @@ func (r *Reader) confirm(i int, path string) error {
 			return errChanged
 		}
 	}
-	info, err := f.Stat()
+	info, err := wide.StatFile(f)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -65,9 +66,9 @@ func (s *Source) removeNames(names []int, wanted func(entry int) bool) (kept []e
 }
 
 func (s *Source) checkRemovable(i int) error {
-	path, stat := s.path(i), os.Stat // a File may have been named by a symlink
+	path, stat := s.path(i), wide.Stat // a File may have been named by a symlink
 	if s.manifest.Kind(i) == manifest.Symlink {
-		stat = os.Lstat
+		stat = wide.Lstat
 	} else if stamp.HasWriter(path) {
 		return fault.Integrity.Errorf("%q is kept, because a program has it open for writing; send it again once that has closed it", path)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -166,7 +167,7 @@ func (sc *scanner) folder(path, name string) (children []child, err error) {
 		return nil, err
 	}
 	defer func() { _ = f.Close() }()
-	info, err := f.Stat()
+	info, err := wide.StatFile(f)
 	switch {
 	case err != nil:
 	case sc.only != nil:
@@ -199,7 +200,7 @@ func (sc *scanner) list(folder *os.File) (children []child, err error) {
 }
 
 func (sc *scanner) symlink(path, name string) error {
-	info, err := os.Lstat(path)
+	info, err := wide.Lstat(path)
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
 // An Op is a kind of change.
@@ -97,7 +98,7 @@ func (d *Folder) do(op Op, name string, change func() error) error {
 // no error if there is no such name.
 func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
 	err = d.watch.Call(d.local(name), func() (err error) {
-		info, err = d.root.Lstat(name)
+		info, err = wide.LstatIn(d.root, name)
 		return err
 	})
 	if errors.Is(err, fs.ErrNotExist) {
@@ -122,7 +123,7 @@ func (d *Folder) Symlink(target, name string, modified time.Time) error {
 	err := d.do(OpCreate, name, func() error { return d.root.Symlink(target, name) })
 	if err == nil && settable(modified) {
 		if dir, err := d.to.open(d.root, path.Dir(name)); err == nil {
-			setLinkTime(dir, path.Base(name), modified)
+			_ = wide.SetLinkTime(dir, path.Base(name), modified) // the link works without it
 		}
 	}
 	return err
@@ -143,7 +144,7 @@ func (d *Folder) SetTime(name string, modified time.Time) error {
 	if !settable(modified) {
 		return nil
 	}
-	return d.do(OpSetMeta, name, func() error { return optional(d.root.Chtimes(name, time.Time{}, modified)) })
+	return d.do(OpSetMeta, name, func() error { return optional(wide.SetTimeIn(d.root, name, modified)) })
 }
 
 // settable reports whether t survives package os, which counts nanoseconds.

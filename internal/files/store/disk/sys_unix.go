@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -43,11 +42,6 @@ func retry(call func() error) error {
 }
 
 func allowHoles(*os.File) {}
-
-func setLinkTime(dir *os.File, name string, modified time.Time) {
-	times := []unix.Timespec{unix.NsecToTimespec(time.Now().UnixNano()), unix.NsecToTimespec(modified.UnixNano())}
-	_ = unix.UtimesNanoAt(int(dir.Fd()), name, times, unix.AT_SYMLINK_NOFOLLOW) // the link works without it
-}
 
 // HasOtherNames reports whether a file has several hard links.
 func HasOtherNames(info fs.FileInfo) bool {

@@ -52,8 +52,6 @@ func allowHoles(f *os.File) {
 	_ = windows.DeviceIoControl(windows.Handle(f.Fd()), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &n, nil)
 }
 
-func setLinkTime(*os.File, string, time.Time) {}
-
 // HasOtherNames reports whether a file has several hard links, which a
 // FileInfo does not tell on Windows.
 func HasOtherNames(fs.FileInfo) bool { return false }

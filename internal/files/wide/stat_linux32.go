@@ -1,0 +1,83 @@
+//go:build linux && (386 || arm || mips || mipsle)
+
+package wide
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const largeFile = unix.O_LARGEFILE
+
+// Stat is os.Stat.
+func Stat(path string) (fs.FileInfo, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	return withTimes(info, unix.AT_FDCWD, path, 0), nil
+}
+
+// Lstat is os.Lstat.
+func Lstat(path string) (fs.FileInfo, error) {
+	info, err := os.Lstat(path)
+	if err != nil {
+		return nil, err
+	}
+	return withTimes(info, unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW), nil
+}
+
+// StatFile is f.Stat.
+func StatFile(f *os.File) (fs.FileInfo, error) {
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	raw, err := f.SyscallConn()
+	if err == nil { // Control keeps another goroutine from closing the descriptor meanwhile
+		err = raw.Control(func(fd uintptr) { info = withTimes(info, int(fd), "", unix.AT_EMPTY_PATH) })
+	}
+	return info, err
+}
+
+// LstatIn is root.Lstat.
+func LstatIn(root *os.Root, name string) (fs.FileInfo, error) {
+	info, err := root.Lstat(name)
+	if err != nil {
+		return nil, err
+	}
+	dir, err := openParent(root, name)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = dir.Close() }()
+	return withTimes(info, int(dir.Fd()), path.Base(name), unix.AT_SYMLINK_NOFOLLOW), nil
+}
+
+func openParent(root *os.Root, name string) (*os.File, error) {
+	return OpenIn(root, path.Dir(name), unix.O_PATH|unix.O_DIRECTORY, 0)
+}
+
+// withTimes asks statx for the times that stat has cut to 32 bits. Linux before 4.11 has no
+// statx, and no later times on 32 bits either.
+func withTimes(info fs.FileInfo, dir int, name string, flags int) fs.FileInfo {
+	const wanted = unix.STATX_MTIME | unix.STATX_CTIME
+	var st unix.Statx_t
+	err := retry(func() error { return unix.Statx(dir, name, flags|unix.AT_NO_AUTOMOUNT, wanted, &st) })
+	if err != nil || st.Mask&wanted != wanted {
+		return info
+	}
+	return timedInfo{info, time.Unix(st.Mtime.Sec, int64(st.Mtime.Nsec)), time.Unix(st.Ctime.Sec, int64(st.Ctime.Nsec))}
+}
+
+func retry(call func() error) error {
+	for {
+		if err := call(); err != unix.EINTR {
+			return err
+		}
+	}
+}
