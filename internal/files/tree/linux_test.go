@@ -5,6 +5,7 @@ package tree
 import (
 	"bytes"
 	"os"
+	"strconv"
 	"testing"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -31,6 +32,9 @@ func TestAFileWithoutAnEndIsRefused(t *testing.T) {
 	const endless = "/proc/self/pagemap"
 	if _, err := os.Stat(endless); err != nil {
 		t.Skip(err)
+	}
+	if strconv.IntSize == 32 {
+		t.Skip("the map of a 32-bit process is short")
 	}
 	if _, err := tryScan(t, Options{Paths: []string{endless}}); err == nil {
 		t.Error("it was taken")
