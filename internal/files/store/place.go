@@ -13,6 +13,7 @@ import (
 
 // place gives each entry its final name.
 func (s *Store) place(ctx context.Context) error {
+	var symlinks []int
 	err := s.eachWanted(func(i int) error {
 		switch {
 		case ctx.Err() != nil:
@@ -20,7 +21,7 @@ func (s *Store) place(ctx context.Context) error {
 		case s.m.Kind(i) == manifest.Dir:
 			return s.placeFolder(i)
 		case s.m.Kind(i) == manifest.Symlink:
-			return s.placeSymlink(i)
+			symlinks = append(symlinks, i)
 		case s.isSpared(i), s.slots[i].withdrawn.Load():
 		case !s.isKept(i):
 			return s.move(i, s.partial(i))
@@ -31,6 +32,9 @@ func (s *Store) place(ctx context.Context) error {
 	})
 	if err == nil {
 		err = s.placeLinks(ctx)
+	}
+	if err == nil {
+		err = s.placeSymlinks(ctx, symlinks)
 	}
 	if err != nil {
 		s.relock()
@@ -62,6 +66,18 @@ func (s *Store) move(i int, from string) error {
 		return s.placeCopy(i, from)
 	}
 	return s.failedAt(i, "create", err)
+}
+
+func (s *Store) placeSymlinks(ctx context.Context, symlinks []int) error {
+	for _, i := range orderSymlinks(s.m, symlinks) {
+		if ctx.Err() != nil {
+			return fault.Interrupted.Wrap(ctx.Err())
+		}
+		if err := s.placeSymlink(i); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Store) placeSymlink(i int) error {

@@ -166,7 +166,7 @@ func (s *Store) mayReplace(i int, info fs.FileInfo) error {
 
 func (s *Store) linksTo(name, want string) bool {
 	target, err := s.disk.Readlink(name)
-	return err == nil && filepath.ToSlash(target) == want
+	return err == nil && filepath.ToSlash(target) == filepath.ToSlash(want)
 }
 
 func (s *Store) readable(name string) bool {

@@ -118,9 +118,10 @@ func (d *Folder) Mkdir(name string) error {
 	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o700) })
 }
 
-// Symlink makes a symlink, and gives it this time where the system can.
+// Symlink makes a symlink, and gives it this time where the system can. On Windows its
+// target must be in the folder already, or it becomes the kind of link that is for files.
 func (d *Folder) Symlink(target, name string, modified time.Time) error {
-	err := d.do(OpCreate, name, func() error { return d.root.Symlink(target, name) })
+	err := d.do(OpCreate, name, func() error { return d.root.Symlink(filepath.FromSlash(target), name) })
 	if err == nil && settable(modified) {
 		if dir, err := d.to.open(d.root, path.Dir(name)); err == nil {
 			_ = wide.SetLinkTime(dir, path.Base(name), modified) // the link works without it
