@@ -91,3 +91,26 @@ func TestOnlyADriveThatCannotFlushGetsAPlainSync(t *testing.T) {
 		}
 	}
 }
+
+func TestAReadOnlyFileIsReplacedOrStaysReadOnly(t *testing.T) {
+	for _, inUse := range []bool{false, true} {
+		dir := t.TempDir()
+		d, old := openFolder(t, dir), filepath.Join(dir, "old")
+		must(t, os.WriteFile(filepath.Join(dir, "new"), []byte("new"), 0o400))
+		must(t, os.WriteFile(old, []byte("old"), 0o400))
+		isWritable := func() bool {
+			info, err := os.Stat(old)
+			must(t, err)
+			return info.Mode()&0o200 != 0
+		}
+		err := d.overReadOnly("old", func() error {
+			if inUse || !isWritable() {
+				return fs.ErrPermission // as on Windows
+			}
+			return d.root.Rename("new", "old")
+		})
+		if text, _ := os.ReadFile(old); (err != nil) != inUse || (string(text) == "old") != inUse || isWritable() {
+			t.Errorf("in use: %t; got %v, and the file holds %q and is writable: %t", inUse, err, text, isWritable())
+		}
+	}
+}

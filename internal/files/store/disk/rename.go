@@ -5,11 +5,35 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"runtime"
 )
 
 // Replace renames from, and replaces whatever is at to.
 func (d *Folder) Replace(from, to string) error {
-	return d.do(OpRename, to, func() error { return d.root.Rename(from, to) })
+	return d.do(OpRename, to, func() error {
+		rename := func() error { return d.root.Rename(from, to) }
+		if runtime.GOOS == "windows" {
+			return d.overReadOnly(to, rename)
+		}
+		return rename()
+	})
+}
+
+// overReadOnly repeats a rename that is refused because the file at to is read-only, as on
+// Windows. That file is writable meanwhile, and stays so under any other names that it has.
+func (d *Folder) overReadOnly(to string, rename func() error) error {
+	err := rename()
+	if !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	old, _ := d.Lstat(to) // the first error says more
+	if old == nil || !old.Mode().IsRegular() || old.Mode()&0o200 != 0 || d.root.Chmod(to, old.Mode()|0o200) != nil {
+		return err
+	}
+	if err = rename(); err != nil {
+		_ = d.root.Chmod(to, old.Mode()) // likewise
+	}
+	return err
 }
 
 // Rename renames a file, or fails with fs.ErrExist if to is taken. Only one

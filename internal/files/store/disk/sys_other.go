@@ -20,5 +20,3 @@ func isMountRoot(*os.File, string) bool { return false }
 func syncAll(*os.File) error { return errors.ErrUnsupported }
 
 func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
-
-func renameExclusive(*os.File, string, *os.File, string) error { return errors.ErrUnsupported }
