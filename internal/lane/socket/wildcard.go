@@ -1,0 +1,73 @@
+package socket
+
+import (
+	"net"
+	"net/netip"
+	"sync"
+)
+
+// maxCallers is how many callers a wildcardConn remembers at least, and half of the most.
+const maxCallers = 8 << 10
+
+// A messageConn reads and writes packets together with Winsock's control messages.
+type messageConn interface {
+	net.PacketConn
+	ReadMsgUDPAddrPort(p, control []byte) (n, controlSize, flags int, from netip.AddrPort, err error)
+	WriteMsgUDP(p, control []byte, to *net.UDPAddr) (n, controlSize int, err error)
+}
+
+// A wildcardConn answers each caller from the address that it dialled. A socket on all
+// addresses would answer from that of the best route, which NATs and firewalls drop.
+// quic-go sees to this itself on Linux, macOS and FreeBSD, but not on Windows.
+// One goroutine may read while any number write.
+type wildcardConn struct {
+	messageConn
+	control [128]byte // for the reader
+
+	mu sync.Mutex
+	// By caller, what it last dialled. A full recent becomes older, so the callers that are
+	// forgotten have been silent, and their next packet brings them back.
+	recent, older map[netip.AddrPort]localAddress
+}
+
+func (c *wildcardConn) ReadFrom(p []byte) (int, net.Addr, error) {
+	n, controlSize, _, from, err := c.ReadMsgUDPAddrPort(p, c.control[:])
+	if err != nil {
+		return 0, nil, err
+	}
+	if dialled, ok := parsePacketInfo(c.control[:controlSize]); ok {
+		c.remember(from, dialled)
+	}
+	return n, net.UDPAddrFromAddrPort(from), nil
+}
+
+// WriteTo leaves the source to the system if the one dialled is refused, as when it has gone.
+func (c *wildcardConn) WriteTo(p []byte, to net.Addr) (int, error) {
+	if caller, ok := to.(*net.UDPAddr); ok {
+		if dialled, ok := c.recall(caller.AddrPort()); ok {
+			if n, _, err := c.WriteMsgUDP(p, dialled.packetInfo(), caller); err == nil {
+				return n, nil
+			}
+		}
+	}
+	return c.messageConn.WriteTo(p, to)
+}
+
+func (c *wildcardConn) remember(caller netip.AddrPort, dialled localAddress) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.recent == nil || len(c.recent) == maxCallers {
+		c.recent, c.older = make(map[netip.AddrPort]localAddress), c.recent
+	}
+	c.recent[caller] = dialled
+}
+
+func (c *wildcardConn) recall(caller netip.AddrPort) (localAddress, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	dialled, ok := c.recent[caller]
+	if !ok {
+		dialled, ok = c.older[caller]
+	}
+	return dialled, ok
+}
