@@ -24,7 +24,7 @@ const (
 
 // A lookout knows when to look at which paths.
 type lookout struct {
-	watcher  *fsnotify.Watcher // nil if the system has none to give
+	watcher  *watcher // nil if the system has none to give
 	events   <-chan fsnotify.Event
 	failures <-chan error
 	warn     func(error)
@@ -40,7 +40,7 @@ type lookout struct {
 
 func newLookout(warn func(error)) *lookout {
 	l := &lookout{warn: warn}
-	if watcher, err := fsnotify.NewWatcher(); err != nil {
+	if watcher, err := newWatcher(); err != nil {
 		l.cannotWatch("any folder", err)
 	} else {
 		l.watcher, l.events, l.failures = watcher, watcher.Events, watcher.Errors
