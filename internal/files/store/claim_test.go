@@ -7,6 +7,8 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"strconv"
+	"strings"
 	"sync"
 	"testing"
 
@@ -40,7 +42,7 @@ func TestOneOfTwoRivalsWins(t *testing.T) {
 				winner = 1
 			}
 			must(t, errs[winner])
-			fails(t, errs[1-winner], fault.Refused, out.Path)
+			fails(t, errs[1-winner], fault.Refused, strings.Trim(strconv.Quote(out.Path), `"`))
 			if !errors.Is(errs[1-winner], ErrBusy) {
 				t.Errorf("%v is not ErrBusy", errs[1-winner])
 			}

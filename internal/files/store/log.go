@@ -14,11 +14,21 @@ type log struct {
 	file   *disk.File
 	fresh  bool   // this run created it
 	header []byte // as this run would write it
+	closed bool
 
 	mu      sync.Mutex
 	end     int64
 	synced  int64 // the data that the journal lists up to here is durable
 	revoked bool
+}
+
+// close drops the lock. Further calls do nothing.
+func (l *log) close() error {
+	if l.closed {
+		return nil
+	}
+	l.closed = true
+	return l.file.Close()
 }
 
 // start writes the header, unless an earlier run left one with these names.

@@ -182,7 +182,7 @@ func (s *Store) close(keep bool) error {
 func (s *Store) release() error {
 	var err error
 	if s.log != nil {
-		err = s.log.file.Close()
+		err = s.log.close()
 	}
 	return s.cannot("close files in", ".", cmp.Or(err, s.disk.Close()))
 }

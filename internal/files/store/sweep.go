@@ -34,8 +34,10 @@ func (s *Store) removeJournal() error {
 		return s.cannot("remove", s.log.name, err)
 	}
 	s.phase = released
+	// On some of Windows' file systems, a file that is removed keeps its name until it is closed.
+	err := s.log.close()
 	s.tidySharedJournals()
-	return nil
+	return s.cannot("close files in", ".", err)
 }
 
 func (s *Store) tidySharedJournals() {
