@@ -81,6 +81,7 @@ func environment() []string {
 
 // eachSystem runs a test for each of the other systems.
 func eachSystem(t *testing.T, test func(t *testing.T, other *system)) {
+	t.Parallel()
 	for _, other := range others {
 		t.Run(other.name, func(t *testing.T) {
 			t.Parallel()
