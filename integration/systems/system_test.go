@@ -25,13 +25,13 @@ type system struct {
 // Most MIPS routers have no floating-point unit.
 var (
 	native    = &system{name: "amd64"}
-	x86       = &system{name: "386", target: []string{"GOARCH=386"}}
+	x86       = &system{name: "386", target: []string{"GOARCH=386", "GO386=softfloat"}}
 	bigEndian = &system{name: "mips", target: []string{"GOARCH=mips", "GOMIPS=softfloat"}, emulator: "qemu-mips"}
 	windows   = &system{name: "windows", target: []string{"GOOS=windows"}, emulator: "wine"}
 
 	others = []*system{
 		x86,
-		{name: "arm", target: []string{"GOARCH=arm", "GOARM=7"}, emulator: "qemu-arm"},
+		{name: "arm", target: []string{"GOARCH=arm", "GOARM=5"}, emulator: "qemu-arm"},
 		{name: "arm64", target: []string{"GOARCH=arm64"}, emulator: "qemu-aarch64"},
 		{name: "mipsle", target: []string{"GOARCH=mipsle", "GOMIPS=softfloat"}, emulator: "qemu-mipsel"},
 		bigEndian,
