@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -45,6 +46,7 @@ func startProcess(t *testing.T, cmd *exec.Cmd, crashed *atomic.Bool) *process {
 	output, err := os.Create(p.output)
 	noError(t, err)
 	cmd.Stdout, cmd.Stderr = output, output
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // no cleanup runs after a timeout
 	noError(t, cmd.Start())
 	go func() {
 		defer close(p.exited)
