@@ -57,6 +57,7 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 		if lab.Compare(text, tree+"/0/0") == nil {
 			t.Error("two different files compare as equal")
 		}
+		t.Run("scp", func(t *testing.T) { checkBesideSCP(t, b) })
 		return errors.Join(textErr, treeErr, err)
 	})
 	if err != nil {
@@ -64,21 +65,17 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 	}
 }
 
-func TestSCPAndTCPRun(t *testing.T) {
-	t.Parallel()
-	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
-		results, err := (&bench{l, t.Context(), 1, io.Discard}).raceSCP(100 * kB)
-		for i, r := range results {
-			if r.Seconds <= 0 || i > 0 && r.SendCPU+r.RecvCPU <= 0 {
-				t.Errorf("contender %d was not timed: %+v", i, r)
-			}
-		}
-		return err
-	})
+func checkBesideSCP(t *testing.T, b *bench) {
+	results, err := b.raceSCP(100 * kB)
 	if errors.Is(err, lab.ErrNoSSHD) {
 		t.Skip(err)
 	} else if err != nil {
 		t.Fatal(err)
+	}
+	for i, r := range results {
+		if r.Seconds <= 0 || i > 0 && r.SendCPU+r.RecvCPU <= 0 {
+			t.Errorf("contender %d was not timed: %+v", i, r)
+		}
 	}
 }
 
