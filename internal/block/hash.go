@@ -3,6 +3,7 @@ package block
 import (
 	"runtime"
 	"slices"
+	"sync"
 
 	"lukechampine.com/blake3"
 )
@@ -15,16 +16,25 @@ const HashSize = 32
 // the library goes through this file.
 const readsUnaligned = runtime.GOARCH == "amd64" || runtime.GOARCH == "arm64" || runtime.GOARCH == "386"
 
-// copiedWrite is the most that is handed to the library at once where words must be
-// aligned. It copies a write of less than 16 KiB into a buffer of its own, which is.
-const copiedWrite = 8 << 10
+const (
+	// copiedWrite is the most that is handed to the library at once where words must be
+	// aligned. It copies a write of less than 16 KiB into a buffer of its own, which is.
+	copiedWrite = 8 << 10
+	// serialWrite is the most elsewhere. For more it would start goroutines, and blocks
+	// are hashed in parallel already.
+	serialWrite = 64 << 10
+)
+
+var spareHashers = sync.Pool{New: func() any { return NewHasher() }}
 
 // Hash is the hash of blocks and of the pieces in a Check.
 func Hash(content []byte) [HashSize]byte {
-	if readsUnaligned {
+	if readsUnaligned && len(content) <= serialWrite {
 		return blake3.Sum256(content)
 	}
-	h := NewHasher()
+	h := spareHashers.Get().(Hasher)
+	defer spareHashers.Put(h)
+	h.state.Reset()
 	h.Add(content)
 	return h.Sum()
 }
@@ -37,7 +47,11 @@ func NewHasher() Hasher { return Hasher{blake3.New(HashSize, nil)} }
 
 // Add appends to the content.
 func (h Hasher) Add(content []byte) {
-	for piece := range slices.Chunk(content, copiedWrite) {
+	most := copiedWrite
+	if readsUnaligned {
+		most = serialWrite
+	}
+	for piece := range slices.Chunk(content, most) {
 		_, _ = h.state.Write(piece) // never fails
 	}
 }

@@ -21,6 +21,7 @@ const mostInARow = 32
 // through ReadBatch when a connection has it, from a single goroutine.
 type offloadConn struct {
 	*udpConn
+	joiner            joiner
 	raw               syscall.RawConn
 	gatherer          *Gatherer
 	roomy             bool // the kernel's buffer is large
@@ -36,7 +37,16 @@ type offloadConn struct {
 
 func newOffloadConn(udp *udpConn, raw syscall.RawConn, g *Gatherer, roomy bool) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{udpConn: udp, raw: raw, gatherer: g, roomy: roomy, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	return &offloadConn{udpConn: udp, joiner: joiner{write: udp.WriteMsgUDP}, raw: raw, gatherer: g, roomy: roomy, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+}
+
+func (c *offloadConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
+	return c.joiner.send(p, oob, to)
+}
+
+func (c *offloadConn) Close() error {
+	c.joiner.sendHeld()
+	return c.udpConn.Close()
 }
 
 // ReadBatch fills messages with at least one packet.
@@ -72,15 +82,8 @@ func (c *offloadConn) readTrain() error {
 		c.from, c.addr = from, net.UDPAddrFromAddrPort(from)
 	}
 	c.train, c.oob, c.segment = c.buffer[:n], c.oobBuffer[:oobn], n
-	for rest := c.oob; len(rest) >= unix.SizeofCmsghdr; {
-		header, body, remainder, err := unix.ParseOneSocketControlMessage(rest)
-		if err != nil {
-			break
-		}
-		if header.Level == unix.IPPROTO_UDP && header.Type == unix.UDP_GRO && len(body) >= 4 {
-			c.segment = max(1, int(binary.NativeEndian.Uint32(body)))
-		}
-		rest = remainder
+	if body := controlMessage(c.oob, unix.UDP_GRO); len(body) >= 4 {
+		c.segment = max(1, int(binary.NativeEndian.Uint32(body)))
 	}
 	packets := 1 + (n-1)/max(1, c.segment)
 	c.inARow += packets

@@ -1,0 +1,109 @@
+package socket
+
+import (
+	"bytes"
+	"encoding/binary"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// quicTrain is where quic-go ends a train of packets although it has more to send.
+	quicTrain = 20 << 10
+	// maxTrain fits in one UDP datagram, and in the kernel's 64 segments of any size that QUIC allows.
+	maxTrain = 65_000
+	// joinTime is the longest that a train waits for the next, which nearly always comes at once.
+	joinTime = time.Millisecond
+)
+
+// A joiner sends the trains that quic-go had to cut as one, which spares both ends calls
+// to the kernel. It is safe for concurrent use.
+type joiner struct {
+	write func(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error)
+
+	mu        sync.Mutex
+	held, oob []byte
+	to        netip.AddrPort
+	timer     *time.Timer
+}
+
+// send takes a train, or a single packet. Held packets that cannot be sent count as lost.
+// If the cause lasts, it is told for the next train that was not cut.
+func (j *joiner) send(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.held)+len(p) > maxTrain || to.AddrPort() != j.to || !bytes.Equal(oob, j.oob) {
+		_ = j.flush()
+	}
+	cut := wasCut(p, oob)
+	if len(j.held) == 0 {
+		if !cut {
+			return j.write(p, oob, to)
+		}
+		j.oob, j.to = append(j.oob[:0], oob...), to.AddrPort()
+		j.flushLater()
+	}
+	j.held = append(j.held, p...)
+	if !cut {
+		if err := j.flush(); err != nil {
+			return 0, 0, err
+		}
+	}
+	return len(p), len(oob), nil
+}
+
+// sendHeld leaves nothing waiting.
+func (j *joiner) sendHeld() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	_ = j.flush()
+}
+
+// flushLater needs the lock, as does flush.
+func (j *joiner) flushLater() {
+	if j.timer == nil {
+		j.timer = time.AfterFunc(joinTime, j.sendHeld)
+	} else {
+		j.timer.Reset(joinTime)
+	}
+}
+
+func (j *joiner) flush() error {
+	if len(j.held) == 0 {
+		return nil
+	}
+	j.timer.Stop()
+	_, _, err := j.write(j.held, j.oob, net.UDPAddrFromAddrPort(j.to))
+	j.held = j.held[:0]
+	return err
+}
+
+// wasCut reports a train of whole segments that had no room for another. Only a train's
+// last packet may be short, so only such a one can be continued.
+func wasCut(p, oob []byte) bool {
+	body := controlMessage(oob, unix.UDP_SEGMENT)
+	if len(body) < 2 {
+		return false
+	}
+	segment := int(binary.NativeEndian.Uint16(body))
+	return segment > 0 && len(p)%segment == 0 && len(p)+segment > quicTrain
+}
+
+// controlMessage returns the body of UDP's message of this type, or nil.
+func controlMessage(oob []byte, kind int32) []byte {
+	for len(oob) >= unix.SizeofCmsghdr {
+		header, body, rest, err := unix.ParseOneSocketControlMessage(oob)
+		if err != nil {
+			break
+		}
+		if header.Level == unix.IPPROTO_UDP && header.Type == kind {
+			return body
+		}
+		oob = rest
+	}
+	return nil
+}
