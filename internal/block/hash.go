@@ -32,7 +32,7 @@ func Hash(content []byte) [HashSize]byte {
 	if readsUnaligned && len(content) <= serialWrite {
 		return blake3.Sum256(content)
 	}
-	h := spareHashers.Get().(Hasher)
+	h := spareHashers.Get().(*Hasher)
 	defer spareHashers.Put(h)
 	h.state.Reset()
 	h.Add(content)
@@ -43,10 +43,10 @@ func Hash(content []byte) [HashSize]byte {
 type Hasher struct{ state *blake3.Hasher }
 
 // NewHasher returns a Hasher of no content so far.
-func NewHasher() Hasher { return Hasher{blake3.New(HashSize, nil)} }
+func NewHasher() *Hasher { return &Hasher{blake3.New(HashSize, nil)} }
 
 // Add appends to the content.
-func (h Hasher) Add(content []byte) {
+func (h *Hasher) Add(content []byte) {
 	most := copiedWrite
 	if readsUnaligned {
 		most = serialWrite
@@ -57,4 +57,4 @@ func (h Hasher) Add(content []byte) {
 }
 
 // Sum returns the Hash of the content so far.
-func (h Hasher) Sum() [HashSize]byte { return [HashSize]byte(h.state.Sum(nil)) }
+func (h *Hasher) Sum() [HashSize]byte { return [HashSize]byte(h.state.Sum(nil)) }
