@@ -28,8 +28,11 @@ type narrower struct {
 
 // look measures the load and acts on it, unless the user has chosen the processors.
 func (n *narrower) look(now time.Time) {
+	if !n.due(now) || os.Getenv("GOMAXPROCS") != "" {
+		return
+	}
 	used, ok := processorTime()
-	if !ok || os.Getenv("GOMAXPROCS") != "" || !n.decide(now, used) {
+	if !ok || !n.decide(now, used) {
 		return
 	}
 	if n.narrow {
@@ -39,12 +42,14 @@ func (n *narrower) look(now time.Time) {
 	}
 }
 
+func (n *narrower) due(now time.Time) bool { return now.Sub(n.at) >= loadTime }
+
 // decide takes the processor time used so far, and reports whether narrow has changed.
 func (n *narrower) decide(now time.Time, used time.Duration) (changed bool) {
-	elapsed := now.Sub(n.at)
-	if elapsed < loadTime {
+	if !n.due(now) {
 		return false
 	}
+	elapsed := now.Sub(n.at)
 	load, was := (used-n.used).Seconds()/elapsed.Seconds(), n.narrow
 	n.at, n.used = now, used
 	switch {
