@@ -38,7 +38,7 @@ func (b *bench) bare(size int64, links []string) (r lab.Result, err error) {
 		cmd.Env, cmd.Stderr = append(os.Environ(), bareRole+"="+role, "UDM_KEY="+b.Key), os.Stderr
 		return cmd
 	}
-	recv := command("receive", "127.0.0.1:0")
+	recv := command("receive")
 	output, err := recv.StdoutPipe()
 	if err != nil {
 		return r, err
@@ -68,14 +68,14 @@ func (b *bench) bare(size int64, links []string) (r lab.Result, err error) {
 	return lab.Result{Seconds: time.Since(start).Seconds(), SendCPU: lab.CPUSeconds(send.ProcessState)}, nil
 }
 
-// runBare takes the address to listen on, or the size for each address to send to.
+// runBare takes, for a sender, the size for each address and then the addresses.
 func runBare(role string, args []string) error {
 	key, err := identity.ParseKey(os.Getenv("UDM_KEY"))
 	if err != nil {
 		return err
 	}
 	if role == "receive" {
-		return bareReceive(key, args[0])
+		return bareReceive(key)
 	}
 	size, err := strconv.Atoi(args[0])
 	if err != nil {
@@ -110,12 +110,12 @@ func bareSend(key identity.Key, address string, size int) error {
 }
 
 // bareReceive runs until it is killed.
-func bareReceive(key identity.Key, address string) error {
+func bareReceive(key identity.Key) error {
 	config, err := identity.ServerTLS(key, bareALPN, 0)
 	if err != nil {
 		return err
 	}
-	listener, err := quic.ListenAddr(address, config, nil)
+	listener, err := quic.ListenAddr("127.0.0.1:0", config, nil)
 	if err != nil {
 		return err
 	}
