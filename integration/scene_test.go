@@ -94,7 +94,7 @@ func (s *scene) listen(args ...string) {
 func (s *scene) newLinks(count int) {
 	s.relays = nil
 	for i := range count {
-		relay, err := emulator.NewRelay(s.address, s.link, uint64(i))
+		relay, err := emulator.NewRelay(s.address, s.link, uint64(i), time.Now())
 		noError(s.t, err)
 		s.t.Cleanup(relay.Close)
 		s.relays = append(s.relays, relay)

@@ -96,7 +96,7 @@ func (s *scene) dial(links ...transport.Link) {
 // relayed returns a link to the listener through a new relay for each spec.
 func (s *scene) relayed(specs ...emulator.Spec) (links []transport.Link) {
 	for _, spec := range specs {
-		relay, err := emulator.NewRelay(s.addresses[0], spec, uint64(len(s.relays)))
+		relay, err := emulator.NewRelay(s.addresses[0], spec, uint64(len(s.relays)), time.Now())
 		noError(s.t, err)
 		s.t.Cleanup(relay.Close)
 		s.relays, links = append(s.relays, relay), append(links, transport.Link{Address: relay.Addr()})

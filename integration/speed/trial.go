@@ -64,7 +64,7 @@ func openLinks(target string, links []string) (addresses []string, closeAll func
 		spec, err := emulator.ParseSpec(text)
 		var relay *emulator.Relay
 		if err == nil {
-			relay, err = emulator.NewRelay(target, spec, uint64(i))
+			relay, err = emulator.NewRelay(target, spec, uint64(i), time.Now())
 		}
 		if err != nil {
 			closeAll()

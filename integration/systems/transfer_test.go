@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
@@ -179,7 +180,7 @@ func TestAWildcardListenerAnswersFromTheAddressDialled(t *testing.T) {
 			receiver := s.receive("--listen", wildcard)
 			_, port, err := net.SplitHostPort(receiver.address())
 			noError(t, err)
-			relay, err := emulator.NewRelay("127.0.0.2:"+port, emulator.Spec{}, 0)
+			relay, err := emulator.NewRelay("127.0.0.2:"+port, emulator.Spec{}, 0, time.Now())
 			noError(t, err)
 			t.Cleanup(relay.Close)
 			s.send("--timeout", "60s", "--to", relay.Addr()+",udp").succeeds()

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 )
@@ -82,8 +83,9 @@ rule add from %[2]s table %[3]d
 
 // connect starts the links, and with them the clock of their outages.
 func (n *network) connect() {
+	epoch := time.Now()
 	for i, spec := range n.specs {
-		link := emulator.NewLink(spec, n.seed*maxLinks+uint64(i))
+		link := emulator.NewLink(spec, n.seed*maxLinks+uint64(i), epoch)
 		n.links = append(n.links, link)
 		n.undo = append(n.undo, link.Close)
 		n.pumps.Go(func() { pump(n.near[i], link.Forward, n.far[i]) })

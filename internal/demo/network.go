@@ -23,9 +23,9 @@ type network struct {
 
 // newNetwork makes links that lead to the targets in turn.
 func newNetwork(targets []string, specs []emulator.Spec, seed uint64, payload int64) (*network, error) {
-	n := &network{left: float64(payload)}
+	n, epoch := &network{left: float64(payload)}, time.Now()
 	for i, spec := range specs {
-		relay, err := emulator.NewRelay(targets[i%len(targets)], spec, seed*maxLinks+uint64(i))
+		relay, err := emulator.NewRelay(targets[i%len(targets)], spec, seed*maxLinks+uint64(i), epoch)
 		if err != nil {
 			n.close()
 			return nil, err
@@ -45,7 +45,7 @@ func (n *network) close() {
 func (n *network) now() (now time.Duration, specs []emulator.Spec) {
 	specs = make([]emulator.Spec, len(n.relays))
 	for i, relay := range n.relays {
-		now, specs[i] = relay.Now() // the last to start, so that no outage is told early
+		now, specs[i] = relay.Now() // they have one clock
 	}
 	return now, specs
 }

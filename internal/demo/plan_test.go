@@ -100,3 +100,18 @@ func TestKeysChangeLinksAndTheIdeal(t *testing.T) {
 		}
 	}
 }
+
+// The account mixes the times of all links. Were one to start its clock later than
+// another, time would go back between them.
+func TestAllLinksKeepOneClock(t *testing.T) {
+	n := must(newNetwork([]string{"127.0.0.1:0"}, make([]emulator.Spec, maxLinks), 1, 0))
+	defer n.close()
+	var last time.Duration
+	for i, relay := range slices.Concat(n.relays, n.relays) {
+		now, _ := relay.Now()
+		if now < last {
+			t.Fatalf("link %d is %v behind the one before", i%maxLinks, last-now)
+		}
+		last = now
+	}
+}

@@ -6,8 +6,7 @@ import (
 	"time"
 )
 
-// A Link carries packets both ways on the clock. The times of its Spec
-// count from its creation. It is safe for concurrent use.
+// A Link carries packets both ways on the clock. It is safe for concurrent use.
 type Link struct {
 	// Forward leads away from the end that dials, and Back leads to it.
 	Forward, Back *Pipe
@@ -16,9 +15,10 @@ type Link struct {
 	workers sync.WaitGroup
 }
 
-// NewLink starts a link, which the caller must Close.
-func NewLink(spec Spec, seed uint64) *Link {
-	epoch, stop := time.Now(), make(chan struct{})
+// NewLink starts a link, which the caller must Close. The times of its Spec count
+// from epoch, so links with one epoch have one clock.
+func NewLink(spec Spec, seed uint64, epoch time.Time) *Link {
+	stop := make(chan struct{})
 	l := &Link{
 		Forward: newPipe(spec, seed, epoch),
 		Back:    newPipe(spec.reverse(), ^seed, epoch),

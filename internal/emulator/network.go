@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync"
 	"syscall"
+	"time"
 )
 
 // A Network is two hosts in memory, joined by Links. It uses nothing of the
@@ -21,8 +22,9 @@ type Network struct {
 func NewNetwork(specs []Spec, seed uint64) *Network {
 	n := &Network{Near: &Host{number: 1, sockets: map[uint16]*socket{}}, Far: &Host{number: 2, sockets: map[uint16]*socket{}}}
 	n.Near.peer, n.Far.peer = n.Far, n.Near
+	epoch := time.Now()
 	for i, spec := range specs {
-		link := NewLink(spec, seed<<8+uint64(i))
+		link := NewLink(spec, seed<<8+uint64(i), epoch)
 		n.Links = append(n.Links, link)
 		n.Near.pipes, n.Far.pipes = append(n.Near.pipes, link.Forward), append(n.Far.pipes, link.Back)
 	}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"time"
 )
 
 const (
@@ -44,8 +45,9 @@ type client struct {
 func (c *client) Write(data []byte) (int, error) { return c.front.WriteToUDPAddrPort(data, c.address) }
 
 // NewRelay starts a relay to target, a HOST:PORT on which nothing need listen
-// yet. The seed decides which packets are lost. The caller must Close it.
-func NewRelay(target string, spec Spec, seed uint64) (*Relay, error) {
+// yet. The seed decides which packets are lost, and the epoch is that of NewLink.
+// The caller must Close it.
+func NewRelay(target string, spec Spec, seed uint64, epoch time.Time) (*Relay, error) {
 	to, err := net.ResolveUDPAddr("udp", target)
 	if err != nil {
 		return nil, fmt.Errorf("emulated link: %w", err)
@@ -60,7 +62,7 @@ func NewRelay(target string, spec Spec, seed uint64) (*Relay, error) {
 	}
 	enlarge(front)
 	r := &Relay{
-		Link: NewLink(spec, seed), front: front, target: to, headers: headers,
+		Link: NewLink(spec, seed, epoch), front: front, target: to, headers: headers,
 		clients: map[netip.AddrPort]*client{},
 	}
 	r.readers.Go(r.readFront)

@@ -40,7 +40,7 @@ func echo(t testing.TB, address string) net.PacketConn {
 }
 
 func relayTo(t testing.TB, target net.PacketConn, spec Spec) *Relay {
-	relay := must(NewRelay(target.LocalAddr().String(), spec, 1))
+	relay := must(NewRelay(target.LocalAddr().String(), spec, 1, time.Now()))
 	t.Cleanup(relay.Close)
 	return relay
 }
