@@ -3,8 +3,7 @@
 package virtual
 
 import (
-	"cmp"
-	"slices"
+	"fmt"
 	"testing"
 	"time"
 )
@@ -46,35 +45,29 @@ var kinds = []kind{
 	{"10 kbit/s at 0.1 ms", 0.15, "rate=0.01,rtt=0.1ms,buffer=100", 0.68, 1.45, 0},
 }
 
-// Each kind runs three times, once as a download, and the middle result counts.
+// Every third run is a download.
 func TestKindsOfLink(t *testing.T) {
 	for _, k := range kinds {
 		t.Run(k.name, func(t *testing.T) {
 			t.Parallel()
-			var runs []outcome
-			for seed := range uint64(3) {
-				runs = append(runs, measure(t, &transfer{size: int64(k.megabytes * 1e6), download: seed == 2}, seed, parseLinks(t, k.link)...))
-			}
-			if got := middle(runs, func(o outcome) float64 { return o.efficiency }); got < k.efficiency {
-				t.Errorf("the efficiency is %.3f; want at least %.2f", got, k.efficiency)
-			}
-			if got := middle(runs, func(o outcome) float64 { return o.offered }); got > k.offered {
-				t.Errorf("%.3f times the payload was offered; want at most %.2f", got, k.offered)
-			}
-			if got := middle(runs, func(o outcome) time.Duration { return o.queues[0] }); k.queue > 0 && got > k.queue {
-				t.Errorf("the mean queue is %v; want at most %v", got, k.queue)
-			}
+			checkMedians(t, func(seed uint64) outcome {
+				return measure(t, &transfer{size: int64(k.megabytes * 1e6), download: seed%3 == 2}, seed, parseLinks(t, k.link)...)
+			}, k.check)
 		})
 	}
 }
 
-func middle[T cmp.Ordered](runs []outcome, figure func(outcome) T) T {
-	var figures []T
-	for _, o := range runs {
-		figures = append(figures, figure(o))
+func (k kind) check(runs []outcome) (objections []string) {
+	if got := middle(runs, func(o outcome) float64 { return o.efficiency }); got < k.efficiency {
+		objections = append(objections, fmt.Sprintf("the efficiency is %.3f; want at least %.2f", got, k.efficiency))
 	}
-	slices.Sort(figures)
-	return figures[len(figures)/2]
+	if got := middle(runs, func(o outcome) float64 { return o.offered }); got > k.offered {
+		objections = append(objections, fmt.Sprintf("%.3f times the payload was offered; want at most %.2f", got, k.offered))
+	}
+	if got := middle(runs, func(o outcome) time.Duration { return o.queues[0] }); k.queue > 0 && got > k.queue {
+		objections = append(objections, fmt.Sprintf("the mean queue is %v; want at most %v", got, k.queue))
+	}
+	return objections
 }
 
 func TestCleanLinkClosesLanesThatItDoesNotNeed(t *testing.T) {

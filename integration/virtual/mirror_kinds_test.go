@@ -2,7 +2,10 @@
 
 package virtual
 
-import "testing"
+import (
+	"fmt"
+	"testing"
+)
 
 func TestKindsOfMirrors(t *testing.T) {
 	const quick, middling = "rate=12,rtt=25ms,loss=1", "rate=8,rtt=70ms,loss=1"
@@ -18,16 +21,17 @@ func TestKindsOfMirrors(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			var runs []outcome
-			for seed := range uint64(3) {
-				runs = append(runs, measureMirrors(t, 16e6, seed, parseLinks(t, k.links...)...))
-			}
-			if got := middle(runs, func(o outcome) float64 { return o.efficiency }); got < k.efficiency {
-				t.Errorf("the efficiency is %.3f; want at least %.2f", got, k.efficiency)
-			}
-			if got := middle(runs, func(o outcome) float64 { return o.symbols }); got > k.symbols {
-				t.Errorf("%.3f symbols were sent for each one needed; want at most %.2f", got, k.symbols)
-			}
+			checkMedians(t, func(seed uint64) outcome {
+				return measureMirrors(t, 16e6, seed, parseLinks(t, k.links...)...)
+			}, func(runs []outcome) (objections []string) {
+				if got := middle(runs, func(o outcome) float64 { return o.efficiency }); got < k.efficiency {
+					objections = append(objections, fmt.Sprintf("the efficiency is %.3f; want at least %.2f", got, k.efficiency))
+				}
+				if got := middle(runs, func(o outcome) float64 { return o.symbols }); got > k.symbols {
+					objections = append(objections, fmt.Sprintf("%.3f symbols were sent for each one needed; want at most %.2f", got, k.symbols))
+				}
+				return objections
+			})
 		})
 	}
 }
