@@ -55,7 +55,7 @@ type round struct {
 	blame    blame
 
 	overturned bool
-	closing    bool // the vote is over
+	closing    bool // no vote can overturn it any more
 }
 
 // A task is an extent for a worker. Without a block it is zeros, or else to be checked.
@@ -134,6 +134,7 @@ func (f *fetch) commit(ctx context.Context, r *round) error {
 		now, m := time.Now(), f.voucher(r.digests)
 		if !r.overturned && m != nil && f.settled(now, r.digests) && f.heardAll(now, wholeSince, r.digests) {
 			files, r.closing, f.ledger.Stage = m.manifest, true, session.Committing
+			f.election.Fix(r.digests)
 		}
 		return r.overturned || r.closing
 	})

@@ -25,7 +25,7 @@ var errOutvoted = errors.New("it is outvoted")
 
 // count renews the election, and acts on its result. The lock is held, as for all in this file.
 func (f *fetch) count() {
-	if f.over || f.round.closing {
+	if f.over {
 		return
 	}
 	for _, m := range f.mirrors {
