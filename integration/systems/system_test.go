@@ -75,8 +75,10 @@ func (s *system) command(name string, args ...string) *exec.Cmd {
 }
 
 // environment keeps wine to the workspace, and from offering to fetch .NET and a browser.
+// Wine spells file names in the locale's encoding, which must hold them all.
 func environment() []string {
-	return append(os.Environ(), "WINEPREFIX="+winePrefix(), "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=")
+	return append(os.Environ(), "WINEPREFIX="+winePrefix(), "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=",
+		"LC_ALL=C.UTF-8")
 }
 
 // eachSystem runs a test for each of the other systems.
