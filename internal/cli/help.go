@@ -103,7 +103,7 @@ var patternNote = manual.Topic{
 	Text:  "A PATTERN is as in .gitignore, and the last one that matches decides.",
 	Entries: manual.Entries(`
 		*.log      with no slash, a name at any depth
-		docs/old   with a slash, a path from the folder that was given
+		docs/old   with a slash, a path from the folder given, or as typed
 		build/     folders only
 		cache/**   two stars cross folders
 		!keep.log  takes back an earlier --exclude`),

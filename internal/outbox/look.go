@@ -134,7 +134,7 @@ func (b *outbox) look(ctx context.Context, key backlog.Key) {
 // passesOver also keeps from what a udmrecv has yet to finish, since its folder may be an outbox.
 func (b *outbox) passesOver(key backlog.Key, info fs.FileInfo) bool {
 	special := !info.IsDir() && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0
-	return special || store.IsReserved(info.Name()) || b.exclude.Match(asSent(key.Path), info.IsDir()) ||
+	return special || store.IsReserved(info.Name()) || b.exclude.For(b.Source.Paths[key.Folder]).Match(key.Path, info.IsDir()) ||
 		info.IsDir() && b.view.state != nil && wide.SameFile(info, b.view.state)
 }
 
@@ -151,7 +151,7 @@ func (b *outbox) settledAt(st stamp.Stamp) time.Time {
 func (b *outbox) rank(key backlog.Key) int {
 	for i := range b.first {
 		for p := key.Path; p != "."; p = path.Dir(p) {
-			if b.first[i:i+1].Match(asSent(p), p != key.Path) {
+			if b.first[i:i+1].For(b.Source.Paths[key.Folder]).Match(p, p != key.Path) {
 				return i
 			}
 		}
@@ -184,9 +184,7 @@ func child(folder backlog.Key, name string) backlog.Key {
 	return backlog.Key{Folder: folder.Folder, Path: path.Join(folder.Path, name)}
 }
 
-// asSent turns a path within a folder into one as a manifest has it. withinFolder is the inverse.
-func asSent(within string) string { return "folder/" + within }
-
+// withinFolder turns a path as a manifest has it into one within the watched folder.
 func withinFolder(sent string) string {
 	_, within, _ := strings.Cut(sent, "/")
 	return path.Clean(within)

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
@@ -34,7 +34,7 @@ type Options struct {
 type settings struct {
 	Options
 	folders        []string // absolute
-	exclude, first tree.Patterns
+	exclude, first pattern.List
 	state          string // empty if there is none, and none is needed
 }
 
@@ -43,13 +43,13 @@ func (o Options) check(config transport.Config) (s settings, err error) {
 	if s.folders, err = checkFolders(o.Source.Paths); err != nil {
 		return s, err
 	}
-	if s.first, err = tree.ParsePatterns("--first", o.First); err != nil {
+	if s.first, err = pattern.Parse("--first", o.First); err != nil {
 		return s, err
 	}
 	if at := slices.IndexFunc(o.First, func(p string) bool { return strings.HasPrefix(p, "!") }); at >= 0 {
 		return s, fault.Usage.Errorf(`--first %q: it takes nothing back; name what is urgent, and write a plain ! as \!`, o.First[at])
 	}
-	if s.exclude, err = tree.ParsePatterns("--exclude", o.Source.Exclude); err != nil {
+	if s.exclude, err = pattern.Parse("--exclude", o.Source.Exclude); err != nil {
 		return s, err
 	}
 	if s.state, err = state.Folder(config.State); err != nil && !o.Source.RemoveSent {

@@ -38,7 +38,7 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 		}
 	}
 	// Nobody names one folder in order to exclude it, but a shell's * may well name several.
-	if (!info.IsDir() || len(sc.Paths) > 1) && sc.patterns.Match(filepath.Base(path), info.IsDir()) {
+	if sc.filter = sc.patterns.For(path); (!info.IsDir() || len(sc.Paths) > 1) && sc.filter.Match("", info.IsDir()) {
 		return nil
 	}
 	switch other, taken := sc.source.operands[name]; {

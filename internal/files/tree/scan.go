@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/watch"
@@ -51,7 +52,7 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 	if o.Name != "" && !manifest.IsName(o.Name) {
 		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
 	}
-	patterns, err := ParsePatterns("--exclude", o.Exclude)
+	patterns, err := pattern.Parse("--exclude", o.Exclude)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +85,8 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 type scanner struct {
 	Options
 	watch    *watch.Watch
-	patterns Patterns
+	patterns pattern.List
+	filter   pattern.Filter // for the operand that is being scanned
 	only     selection
 	source   *Source
 
@@ -131,7 +133,8 @@ func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMod
 		return sc.failed(name, err)
 	}
 	for _, c := range children {
-		if childName := name + "/" + c.name; !sc.patterns.Match(childName, c.kind.IsDir()) {
+		childName := name + "/" + c.name
+		if _, within, _ := strings.Cut(childName, "/"); !sc.filter.Match(within, c.kind.IsDir()) {
 			if err := sc.visit(ctx, join(path, c.name), childName, c.kind); err != nil {
 				return err
 			}
