@@ -23,6 +23,10 @@ var (
 	errCapped = fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a mirror, then run the transfer again to resume")
 )
 
+// errUnheard is what a mirror is told in place of success if it has not vouched for all
+// that is stored. Its own files may be others.
+var errUnheard = errors.New("the files came from other mirrors before this one had said what it has, so its own may not have been stored")
+
 // A mirror is one sender, through all its sessions. It is their session.Side.
 type mirror struct {
 	Source
@@ -84,6 +88,8 @@ func (m *mirror) farewell() error {
 		return session.Withdraw()
 	case m.gone != nil:
 		return fmt.Errorf("this mirror is dropped: %w", m.gone)
+	case f.outcome == nil && f.election.Agreed(m.index) < len(f.election.Chosen()):
+		return errUnheard
 	default:
 		return f.outcome
 	}

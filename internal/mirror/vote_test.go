@@ -79,3 +79,20 @@ func commitWhile(t *testing.T, f *fetch, meanwhile func()) {
 	}
 	f.mu.Do(func() { f.end(nil) })
 }
+
+func TestOnlyAMirrorThatHasVouchedForAllIsToldOfSuccess(t *testing.T) {
+	files, err := manifest.New([]manifest.Entry{{Kind: manifest.File, Path: "file", Size: 600_000}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	ballot := []block.Digest{listDigest(files), {1}, {2}, {3}}
+	for votes := range len(ballot) + 1 {
+		f := newFetch(session.Config{}, &receive.Destination{}, make([]Source, 2))
+		f.began = time.Now().Add(-answerWait)
+		cast(f.mirrors[:1], files, ballot, 0)
+		commitWhile(t, f, func() { cast(f.mirrors[1:], files, ballot[:votes], 0) })
+		if first, second := f.mirrors[0].farewell(), f.mirrors[1].farewell(); first != nil || (second == nil) != (votes == len(ballot)) {
+			t.Errorf("after %d votes of the second, they are told %v and %v", votes, first, second)
+		}
+	}
+}
