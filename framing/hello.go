@@ -15,6 +15,8 @@ type Hello struct {
 	KeepGoing bool
 	// More says that the sender has further files of the same folder, for later transfers.
 	More bool
+	// Outbox says that the sender watches a folder, in which names may be used again.
+	Outbox bool
 
 	// The dialler describes the link; a listener's values are ignored.
 	Link, Links int   // this link's index, and how many there are so far
@@ -37,7 +39,7 @@ func (*Hello) frameType() uint64 { return typeHello }
 func (h *Hello) appendFields(b []byte) []byte {
 	b = binary.AppendUvarint(b, h.Features)
 	b = append(append(b, h.Transfer[:]...), h.Listener[:]...)
-	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More)
+	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More, h.Outbox)
 	b = appendNumbers(b, h.Links, h.Link, h.MaxLanes)
 	b = appendText(appendNumbers(b, h.Generation, h.Rate, h.Cap), h.Name)
 	if h.Sending {
@@ -53,7 +55,7 @@ func (h *Hello) parseFields(p *parser) {
 	h.Features = p.bits("set of features")
 	copy(h.Transfer[:], p.bytes("transfer's identifier", len(h.Transfer)))
 	copy(h.Listener[:], p.bytes("listener's identifier", len(h.Listener)))
-	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More)
+	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More, &h.Outbox)
 	h.Links = p.int("number of links", 1, MaxLinks)
 	h.Link = p.int("link's index", 0, h.Links-1)
 	h.MaxLanes = p.int("number of lanes", 0, MaxLanes)

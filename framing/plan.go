@@ -10,6 +10,8 @@ type Plan struct {
 	// Spared bytes are neither checked nor sent. They and Room need FeatureSavings.
 	Spared []Range
 	Room   Room
+	// Notice, in part 0, is a warning for the people at both ends. It is cut to MaxMessage.
+	Notice string
 }
 
 // Room says, in part 0 of a plan, whether the transfer is likely to fit.
@@ -26,11 +28,14 @@ func (*Plan) frameType() uint64 { return typePlan }
 
 func (l *Plan) appendFields(b []byte) []byte {
 	b = appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
-	if len(l.Spared) == 0 && l.Room == (Room{}) {
+	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" {
 		return b
 	}
 	b = appendText(appendRanges(b, l.Spared), clip(l.Room.Warning, MaxMessage))
-	return appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit)
+	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); l.Notice == "" {
+		return b
+	}
+	return appendText(b, clip(l.Notice, MaxMessage))
 }
 
 func (l *Plan) parseFields(p *parser) {
@@ -46,5 +51,8 @@ func (l *Plan) parseFields(p *parser) {
 	room.Limit = more.int64("room", 0, maxNumber)
 	if more.err == nil {
 		l.Spared, l.Room = spared, room
+	}
+	if notice := more.text("notice", MaxMessage); more.err == nil {
+		l.Notice = notice
 	}
 }

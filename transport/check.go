@@ -109,6 +109,8 @@ func (d *Destination) check(config Config) error {
 	switch {
 	case d.Writer != nil && d.Path != "":
 		return fault.Usage.Errorf("give either a path or a stream to receive into")
+	case d.Overwrite && d.KeepBoth:
+		return fault.Usage.Errorf("a file that differs is either replaced or kept; choose one of the two")
 	case d.Writer != nil && config.Serve:
 		return fault.Usage.Errorf("several transfers cannot share one output stream; serve into a folder")
 	}

@@ -105,7 +105,8 @@ const (
 // Destination is where to receive. At most one of Path and Writer is set.
 type Destination struct {
 	// Path is an existing folder to receive into, or else the name to write.
-	// Empty means the current folder.
+	// Empty means the current folder. With Config.Serve it is always a folder, which
+	// is made if it is missing.
 	Path string
 	// Writer takes the bytes of a single file or stream, in order. If it has a
 	// SetWriteDeadline method, that ends a blocked Write when Receive returns;
@@ -113,4 +114,8 @@ type Destination struct {
 	Writer io.Writer
 	// Overwrite allows files that differ to be replaced.
 	Overwrite bool
+	// KeepBoth stores a file that differs from the one with its name under the next free
+	// number, as PIC.2.JPG or a.2.tar.gz, unless a numbered one has the same contents. It does not
+	// go with Overwrite. Without either, it holds for udmsend --watch --remove-sent.
+	KeepBoth bool
 }

@@ -78,7 +78,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	if err := to.check(config); err != nil {
 		return Status{}, err
 	}
-	files := store.Options{Path: to.Path, Overwrite: to.Overwrite}
+	files := store.Options{Path: to.Path, IsFolder: config.Serve, Overwrite: to.Overwrite, KeepBoth: to.KeepBoth}
 	// Nobody attends a receiver that the sender has started, to stop it once that is gone.
 	files.Yields = config.Tunnel != nil && len(config.Listen) > 0
 	if to.Writer == nil {

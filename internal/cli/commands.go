@@ -23,7 +23,7 @@ type side struct {
 
 var sender = side{
 	name: "udmsend", dialFlag: "--to", sending: true, page: sendPage,
-	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite"},
+	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite", "keep-both"},
 }
 
 var receiver = side{

@@ -21,7 +21,7 @@ const (
 // unless a listener was given none.
 func (o *options) config() (config transport.Config, madeKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
-	if err := cmp.Or(o.checkWatchFlags(), o.checkSSHFlags()); err != nil {
+	if err := cmp.Or(o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
 		return config, madeKey, err
 	}
 	if o.usesSSH() {
@@ -49,6 +49,13 @@ func (o *options) config() (config transport.Config, madeKey transport.Key, err 
 		config.Key = madeKey
 	}
 	return config, madeKey, err
+}
+
+func (o *options) checkConflictFlags() error {
+	if o.overwrite && o.keepBoth {
+		return fault.Usage.Errorf("--overwrite and --keep-both do not go together: a file that differs is either replaced or kept")
+	}
+	return nil
 }
 
 func (o *options) checkDirection() error {

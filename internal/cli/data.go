@@ -39,7 +39,7 @@ func (o *options) readOperands() error {
 }
 
 func (o *options) destination() (transport.Destination, error) {
-	to := transport.Destination{Overwrite: o.overwrite}
+	to := transport.Destination{Overwrite: o.overwrite, KeepBoth: o.keepBoth}
 	for _, operand := range o.flags.Args() {
 		if isTarget, err := o.takeTarget(operand); err != nil {
 			return to, err

@@ -65,7 +65,7 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 		_, err = transport.Send(ctx, config, transport.Source{Paths: paths, Exclude: remote.Texts(r.Exclude), KeepGoing: r.KeepGoing})
 		return err
 	}
-	to := transport.Destination{Overwrite: r.Overwrite}
+	to := transport.Destination{Overwrite: r.Overwrite, KeepBoth: r.KeepBoth}
 	if to.Path, err = farDestination(paths[0], r.OneFolder); err == nil {
 		_, err = transport.Receive(ctx, config, to)
 	}

@@ -44,8 +44,8 @@ type options struct {
 	outbox      outbox.Options
 	lateDevices []string // that an outbox's links name, and that are not there at the start
 
-	out       string // of udmrecv
-	overwrite bool
+	out                 string // of udmrecv
+	overwrite, keepBoth bool
 }
 
 // newOptions defines the flags of a side.
@@ -123,6 +123,7 @@ func (o *options) defineSendFlags() {
 	o.defineChoiceFlags()
 	o.defineWatchFlags()
 	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")
+	f.BoolVar(&o.keepBoth, "keep-both", false, "with ssh, number files that differ at the far end")
 	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
 	manual.Offer(f, "compress", slices.Sorted(maps.Keys(compressions))...)
 	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
@@ -136,6 +137,7 @@ func (o *options) defineReceiveFlags() {
 	f.StringArrayVar(&o.mirrors, "mirror", nil, "fetch from a mirror over this `LINK`; repeat for more")
 	f.Func("out", "a folder (default .), a new `PATH`, or - for stdout", nonEmpty(&o.out))
 	f.BoolVar(&o.overwrite, "overwrite", false, "replace files that differ")
+	f.BoolVar(&o.keepBoth, "keep-both", false, "store files that differ under a number: a.2.jpg")
 	o.defineChoiceFlags()
 }
 

@@ -163,14 +163,16 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 	for _, t := range o.ssh.targets {
 		far.Request.Paths = append(far.Request.Paths, []byte(t.Path))
 	}
+	if o.side.sending {
+		far.Request.Overwrite, far.Request.KeepBoth = o.overwrite, o.keepBoth
+	}
 	if o.watch {
 		// A DEST that the first transfer made would mean another place to the second.
 		if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
 			far.Request.Paths[0] = []byte(dest + "/")
 		}
-		far.Request.Overwrite = o.overwrite
 	} else if o.side.sending {
-		far.Request.Overwrite, far.Request.OneFolder = o.overwrite, isOneFolder(o.source.Paths)
+		far.Request.OneFolder = isOneFolder(o.source.Paths)
 	} else {
 		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
 	}

@@ -92,6 +92,7 @@ func (f *fetch) play(ctx context.Context, open receive.Opener) error {
 		_ = onDisk.Discard()
 	}
 	_ = sink.Close()
+	f.mu.Do(func() { f.ledger.WarnOf(sink.Warnings()...) })
 	return err
 }
 

@@ -46,7 +46,7 @@ func (d *Destination) Opener(w *watch.Watch, evict func([]string)) Opener {
 		}
 		files := d.Files
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
-		files.Custody, files.More = terms.Custody, terms.More
+		files.Custody, files.More, files.Outbox = terms.Custody, terms.More, terms.Outbox
 		return openFiles(ctx, files, m, evict)
 	}
 }
@@ -140,6 +140,7 @@ func (*streamSink) Present() extent.Set                 { return nil }
 func (*streamSink) Held() extent.Set                    { return nil }
 func (*streamSink) Spared() extent.Set                  { return nil }
 func (*streamSink) Room() store.Room                    { return store.Room{} }
+func (*streamSink) Warnings() []string                  { return nil }
 func (*streamSink) Wanted() bool                        { return false }
 func (*streamSink) LeaveOut(int)                        {}
 func (*streamSink) Refusals() []omission.Omission       { return nil }

@@ -35,7 +35,7 @@ func (f *Feed) Greet(h *framing.Hello) {
 }
 
 func (f *Feed) Greeted(h *framing.Hello) error {
-	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0, Custody: h.Features&framing.FeatureCustody != 0, More: h.More}
+	terms := Terms{Savings: h.Features&framing.FeatureSavings != 0, Custody: h.Features&framing.FeatureCustody != 0, More: h.More, Outbox: h.Outbox}
 	terms.KeepGoing = h.KeepGoing && terms.Savings && h.Features&framing.FeatureOmissions != 0
 	return f.receiver.mu.Try(func() error {
 		f.greeted = true

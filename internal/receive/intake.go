@@ -18,6 +18,9 @@ type intake struct {
 
 	size int64 // -1 until the End block
 	last int64 // the End block's number
+	// Of the bytes that are here, those that the sender has had compared, and those that
+	// have matched or been replaced.
+	compared, decided extent.Set
 }
 
 func (in *intake) complete(covered extent.Set) bool {
@@ -45,7 +48,7 @@ func (in *intake) admit(number int64, b block.Block, covered extent.Set, leftOut
 		return fault.Protocol.Errorf("the sender sent data beyond the end")
 	case b.Kind == block.Hole && in.manifest.Size() < 0:
 		return fault.Protocol.Errorf("the sender sent a hole in a stream")
-	case len(covered) > in.planned+leftOut+2*framing.MaxSpan:
+	case max(len(covered), len(in.compared)) > in.planned+leftOut+2*framing.MaxSpan:
 		return fault.Protocol.Errorf("the sender scatters its data too widely")
 	case b.Kind == block.Data && in.present.Gaps(b.Extent).Len() != b.Extent.Len():
 		return fault.Protocol.Errorf("the sender sent data for a file that may not be replaced")

@@ -50,7 +50,7 @@ func (p *ManifestParts) Add(number int64, b block.Block) (whole []byte, err erro
 }
 
 // planFrames is the answer to a manifest.
-func planFrames(present, held, spared extent.Set, room framing.Room) ([]framing.Frame, error) {
+func planFrames(present, held, spared extent.Set, room framing.Room, notice string) ([]framing.Frame, error) {
 	const each = framing.MaxPlanRanges
 	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
 	if parts > framing.MaxPlanParts {
@@ -61,8 +61,8 @@ func planFrames(present, held, spared extent.Set, room framing.Room) ([]framing.
 		share := func(set extent.Set) []framing.Range {
 			return assembler.Ranges(set[min(i*each, len(set)):min((i+1)*each, len(set))])
 		}
-		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room}
-		room = framing.Room{}
+		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room, Notice: notice}
+		room, notice = framing.Room{}, ""
 	}
 	return frames, nil
 }

@@ -12,6 +12,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
@@ -37,6 +38,7 @@ type Sink interface {
 	ZeroAt(e extent.Extent) error
 	LeaveOut(entry int)
 	Refusals() []omission.Omission
+	Warnings() []string
 	Wanted() bool
 	Commit(ctx context.Context, size int64) error
 	Close() error
@@ -48,6 +50,7 @@ type Terms struct {
 	Savings   bool // the plan may spare bytes, and holes may come as such
 	Custody   bool // the sender will delete its files
 	More      bool // it has further files of the same folder
+	Outbox    bool // it watches that folder
 }
 
 // An Opener returns the Sink for a manifest.
@@ -105,6 +108,7 @@ func (r *Receiver) Run(ctx context.Context) error {
 	}
 	// Close only saves progress for a later run. Failing at that changes no outcome.
 	_ = r.intake.sink.Close()
+	r.mu.Do(func() { r.ledger.WarnOf(r.intake.sink.Warnings()...) })
 	if err != nil {
 		return err
 	}
@@ -159,12 +163,14 @@ func (r *Receiver) addSymbol(link int, run *framing.Symbols, index int, symbol [
 // answer sends the plan for a manifest whose Sink is open.
 func (r *Receiver) answer(in *intake, spared extent.Set, room store.Room) (err error) {
 	r.intake, r.ledger.Manifest = in, in.manifest
-	if r.plan, err = planFrames(in.present, in.held, spared, framing.Room(room)); err != nil {
+	notice := strings.Join(in.sink.Warnings(), "; ")
+	if r.plan, err = planFrames(in.present, in.held, spared, framing.Room(room), notice); err != nil {
 		return err
 	}
 	r.ledger.Start(spared)
 	r.noteRefusals()
 	r.ledger.WarnOfRoom(room.Warning)
+	r.ledger.WarnOf(notice)
 	for _, l := range r.unplanned {
 		r.postPlan(l)
 	}
@@ -187,6 +193,9 @@ func (r *Receiver) admit(number int64, b block.Block) error {
 		return unknownKind(b.Kind)
 	}
 	err := r.intake.admit(number, b, r.ledger.Covered(), r.ledger.LeftOut)
+	if err == nil {
+		err = r.intake.admitComparison(b, int64(r.geometry.Capacity()))
+	}
 	if err == nil && b.Kind == block.End && r.intake.manifest.Size() < 0 {
 		r.ledger.Total = b.Extent.End
 	}
@@ -202,6 +211,7 @@ func (r *Receiver) matched(check int64, e extent.Extent) error {
 	// This comes before the check itself is finished, or a report would ask for the data.
 	r.assembler.Finish(check + 1)
 	r.ledger.Cover(e, true)
+	r.intake.decided.Add(e)
 	return nil
 }
 

@@ -32,6 +32,7 @@ type Request struct {
 	// OneFolder says that the sender has a folder and nothing else.
 	OneFolder bool     `json:"one_folder,omitempty"`
 	Overwrite bool     `json:"overwrite,omitempty"`
+	KeepBoth  bool     `json:"keep_both,omitempty"`
 	Exclude   [][]byte `json:"exclude,omitempty"`
 	KeepGoing bool     `json:"keep_going,omitempty"`
 	// Timeout is 0 for the default, and Ports is FROM-TO.

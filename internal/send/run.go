@@ -101,6 +101,7 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	s.work = work
 	s.ledger.Start(spared)
 	s.ledger.WarnOfRoom(room.Warning)
+	s.ledger.WarnOf(s.plan.parts[0].Notice)
 	if s.keepGoing && !s.ledger.Partial {
 		s.ledger.Warn(errOutdated)
 	}

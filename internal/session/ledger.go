@@ -1,6 +1,7 @@
 package session
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -144,6 +145,15 @@ func (l *Ledger) Note(e Event) { l.events = append(l.events, e) }
 
 // Warn records something that does not stop the work.
 func (l *Ledger) Warn(err error) { l.events = append(l.events, Event{Kind: EventWarning, Err: err}) }
+
+// WarnOf is Warn for texts, of which it skips the empty ones.
+func (l *Ledger) WarnOf(texts ...string) {
+	for _, text := range texts {
+		if text != "" {
+			l.Warn(errors.New(text))
+		}
+	}
+}
 
 // WarnOfRoom records the receiver's doubt that the transfer fits, if it has one.
 func (l *Ledger) WarnOfRoom(doubt string) {

@@ -6,6 +6,7 @@ import "encoding/binary"
 const (
 	tagLink   = 1
 	tagOrigin = 2
+	tagHome   = 3
 )
 
 // extensionOf returns the fields that an entry needs, which mostly is none.
@@ -18,6 +19,7 @@ func extensionOf(e Entry) (b []byte) {
 	}
 	add(tagLink, uint64(max(0, e.LinkBack)))
 	add(tagOrigin, e.Origin)
+	add(tagHome, e.Home)
 	return b
 }
 
@@ -45,8 +47,17 @@ func (m *Manifest) Origin(i int) uint64 {
 	return 0
 }
 
+// Home returns the Entry.Home of entry i.
+func (m *Manifest) Home(i int) uint64 { return m.homes[i] }
+
 // addOrigin concerns the last entry.
-func (m *Manifest) addOrigin(origin uint64) {
+func (m *Manifest) addOrigin(origin, home uint64) {
+	if home != 0 {
+		if m.homes == nil {
+			m.homes = make(map[int]uint64)
+		}
+		m.homes[len(m.nodes)-1] = home
+	}
 	if origin != 0 {
 		m.origins = append(append(m.origins, make([]uint64, len(m.nodes)-1-len(m.origins))...), origin)
 	}

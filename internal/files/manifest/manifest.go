@@ -44,8 +44,11 @@ type Entry struct {
 	// LinkBack is, for a File that is a hard link of an earlier one, how many entries
 	// back the first of its names is. It takes its own part of the stream all the same.
 	LinkBack int
-	// Origin, unless it is 0, lets a receiver know the sender's own file from a copy.
+	// Origin, unless it is 0, lets a receiver know the sender's own file or folder from a copy.
 	Origin uint64
+	// Home is, for a file that has an Origin and several hard links, the inode number of the
+	// folder that holds this one.
+	Home uint64
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
@@ -56,6 +59,7 @@ type Manifest struct {
 	byName  []int32         // entries ordered by parent, then name
 	links   map[int32]int32 // the first name of each file that has an earlier one
 	origins []uint64        // by entry, as far as the last that has one
+	homes   map[int]uint64  // of the entries that have one
 	size    int64
 	files   int
 }
@@ -110,10 +114,11 @@ func (m *Manifest) Entry(i int) Entry {
 		Path:    m.Path(i),
 		Kind:    n.kind,
 		Mode:    decodeMode(n.mode),
-		ModTime: time.Unix(n.seconds, int64(n.nanos)),
+		ModTime: m.ModTime(i),
 		Size:    m.Extent(i).Len(),
 		Target:  m.encoded[targetAt : targetAt+uint32(n.targetLen)],
 		Origin:  m.Origin(i),
+		Home:    m.Home(i),
 	}
 	if m.size < 0 {
 		e.Size = -1
@@ -135,6 +140,11 @@ func (m *Manifest) All() iter.Seq2[int, Entry] {
 
 // Kind returns the kind of entry i.
 func (m *Manifest) Kind(i int) Kind { return m.nodes[i].kind }
+
+// ModTime returns the modification time of entry i.
+func (m *Manifest) ModTime(i int) time.Time {
+	return time.Unix(m.nodes[i].seconds, int64(m.nodes[i].nanos))
+}
 
 // Parent returns the index of the folder that holds entry i, or -1.
 func (m *Manifest) Parent(i int) int { return int(m.nodes[i].parent) }

@@ -101,7 +101,7 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
-	p.m.addOrigin(field([]byte(extension), tagOrigin))
+	p.m.addOrigin(field([]byte(extension), tagOrigin), field([]byte(extension), tagHome))
 	if kind != File {
 		return nil
 	}

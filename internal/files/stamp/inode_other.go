@@ -9,3 +9,5 @@ func LinkOf(fs.FileInfo) (Link, bool) { return Link{}, false }
 
 // TakesNoRoom returns false, because a FileInfo does not tell of blocks here.
 func TakesNoRoom(fs.FileInfo) bool { return false }
+
+func numbers(fs.FileInfo) (device, inode uint64) { return 0, 0 }

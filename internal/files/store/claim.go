@@ -66,9 +66,9 @@ func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) 
 		key = fold
 	}
 	ours := s.journalName()
-	entries, _ := s.disk.List(s.journals) // a journal is only a hint
-	for _, e := range entries {
-		if name := s.journals + "/" + e.Name(); name != ours {
+	names, _ := s.disk.Names(s.journals) // a journal is only a hint
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		if name = s.journals + "/" + name; name != ours {
 			if n, ok := inspect(s.disk, name); ok {
 				found = append(found, n)
 			}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -11,18 +12,38 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A sender that deletes what it has sent relies on files that were here already, too.
 // They must be durable, and must not be the sender's own.
 
-// checkOrigin refuses entry i if what info describes is the very file that is sent.
-func (s *Store) checkOrigin(i int, info fs.FileInfo) error {
-	if origin := s.m.Origin(i); origin != 0 && origin == stamp.Of(info).Origin() {
-		return fault.Refused.Errorf("%q is the sender's own file and no copy, so --remove-sent would lose it; receive into another folder", s.show(s.final(i)))
+// isSendersOwn reports whether name, which info describes, is the very name that the sender
+// has for entry i. A hard link of it in another folder is not, and outlasts its deletion.
+func (s *Store) isSendersOwn(i int, name string, info fs.FileInfo) bool {
+	if origin := s.m.Origin(i); origin == 0 || origin != stamp.Of(info).Origin() {
+		return false
 	}
-	return nil
+	folder, _ := s.disk.Lstat(path.Dir(name))
+	return folder == nil || !disk.HasOtherNames(info) || s.m.Home(i) == 0 || s.m.Home(i) == stamp.Inode(folder)
+}
+
+// checkLoop refuses entry i if it is the receiving folder itself, which top describes.
+// What arrives there would be sent again and again, one level deeper each time.
+func (s *Store) checkLoop(i int, top fs.FileInfo) error {
+	if origin := s.m.Origin(i); origin == 0 || s.m.Kind(i) != manifest.Dir || origin != stamp.FolderOrigin(top) {
+		return nil
+	}
+	return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", s.m.Path(i))
+}
+
+// syncAccess is how a file must be opened to be synced. Windows flushes only what is open for writing.
+func syncAccess() int {
+	if runtime.GOOS == "windows" {
+		return os.O_RDWR
+	}
+	return os.O_RDONLY
 }
 
 // syncKept makes the existing files that stay durable. Whoever wrote them may not have.
@@ -33,17 +54,13 @@ func (s *Store) syncKept() error {
 			kept = append(kept, i)
 		}
 	}
-	access := os.O_RDONLY
-	if runtime.GOOS == "windows" { // it flushes only what is open for writing
-		access = os.O_RDWR
-	}
 	batch := s.disk.Batch(len(kept))
 	for k := 0; batch.NeedsFiles() && k < len(kept); k++ {
-		f, err := s.disk.OpenFile(s.final(kept[k]), access)
+		f, err := s.disk.OpenFile(s.location(kept[k]), syncAccess())
 		if err == nil {
 			err = cmp.Or(batch.Add(f), f.Close())
 		}
-		if err := s.refuse(kept[k], s.cannot("sync", s.final(kept[k]), err)); err != nil {
+		if err := s.refuse(kept[k], s.cannot("sync", s.location(kept[k]), err)); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 package store
 
 import (
+	"errors"
 	"maps"
 	"os"
 	"path/filepath"
@@ -55,4 +56,52 @@ func TestTheSendersOwnFileIsNoCopy(t *testing.T) {
 			newOffer(it).deliver(t, Options{Path: other, Overwrite: overwrite}, 0)
 		}
 	}
+}
+
+// offerOf describes a file that is in a folder already, as a sender that deletes would.
+func offerOf(t *testing.T, dir string, it item) offer {
+	info, err := os.Lstat(filepath.Join(dir, it.Path))
+	home, homeErr := os.Lstat(dir)
+	must(t, errors.Join(err, homeErr))
+	if it.Origin, it.Home = stamp.Of(info).Origin(), stamp.Inode(home); it.Origin == 0 {
+		t.Skip("files have no numbers here")
+	}
+	return newOffer(it)
+}
+
+func TestAHardLinkInAnotherFolderIsACopy(t *testing.T) {
+	it := file("f", random(1, 99))
+	own, other := folderWith(t, it), folderWith(t)
+	must(t, os.Link(filepath.Join(own, "f"), filepath.Join(other, "f")))
+	o := offerOf(t, own, it)
+	o.deliver(t, Options{Path: other}, 0)
+	_, err := o.try(t, Options{Path: own})
+	fails(t, err, fault.Refused, "own file")
+
+	o.items[0].Home = 0 // as from udm 0.2
+	_, err = newOffer(o.items...).try(t, Options{Path: other})
+	fails(t, err, fault.Refused, "own file")
+}
+
+func TestTheSendersOwnFileIsNoNumberedCopy(t *testing.T) {
+	it := file("f.2", random(1, 99))
+	dir := folderWith(t, file("f", nil), it)
+	must(t, os.Chtimes(filepath.Join(dir, it.Path), someTime, someTime))
+	renamed := offerOf(t, dir, it).items[0]
+	renamed.Path = "f"
+	newOffer(renamed).deliver(t, Options{Path: dir, KeepBoth: true, Custody: true}, 99)
+	holds(t, dir, file("f", nil), it, file("f.3", it.data))
+}
+
+func TestTheReceivingFolderIsNotTakenFromTheSender(t *testing.T) {
+	dir, itself := folderWith(t), folder("box/in")
+	info, err := os.Stat(dir)
+	must(t, err)
+	itself.Origin = stamp.FolderOrigin(info)
+	o := newOffer(folder("box"), file("box/f", nil), itself, file("box/in/g", nil))
+	_, err = o.try(t, Options{Path: dir})
+	fails(t, err, fault.Refused, "own folder")
+	o.deliver(t, Options{Path: dir, KeepGoing: true}, 0)
+	holds(t, dir, o.items[:2]...)
+	o.deliver(t, Options{Path: folderWith(t)}, 0)
 }

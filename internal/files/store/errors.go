@@ -6,6 +6,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -20,8 +21,17 @@ func (l layout) busy(name string) error {
 }
 
 // exists refuses to replace what is at the final name of entry i.
-func (l layout) exists(i int, how string) error {
-	return fault.Refused.Errorf("%q already exists and %s; move it away, or give the receiver --overwrite to replace it", l.show(l.final(i)), how)
+func (s *Store) exists(i int, how string) error {
+	advice := ", or give the receiver --keep-both to store both or --overwrite to replace it"
+	switch {
+	case s.m.Kind(i) == manifest.Dir && (s.custody || s.keepBoth):
+		advice = ", or send the folder under another name"
+	case s.m.Kind(i) == manifest.Dir:
+		advice = ", or give the receiver --overwrite to replace it"
+	case s.custody: // what is there may be the only copy of an earlier file
+		advice = ", or give the receiver --keep-both to store both"
+	}
+	return fault.Refused.Errorf("%q already exists and %s; move it away%s", s.show(s.final(i)), how, advice)
 }
 
 // inTheWay refuses what not even Overwrite replaces.

@@ -26,7 +26,7 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (stamp.S
 	i := piece.Entry
 	var sum stamp.Sum
 	err := s.files.Use(^i,
-		func() (*disk.File, error) { return s.disk.OpenFile(s.final(i), os.O_RDONLY) },
+		func() (*disk.File, error) { return s.disk.OpenFile(s.location(i), os.O_RDONLY) },
 		func(f *disk.File) (err error) {
 			sum, err = read(f)
 			return err
@@ -35,7 +35,7 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (stamp.S
 	case errors.Is(err, errDiffers), errors.Is(err, fault.Storage):
 		return err
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
-		return s.refuse(i, s.cannot("read", s.final(i), err))
+		return s.refuse(i, s.cannot("read", s.location(i), err))
 	}
 	s.tally.Add(i, piece.Extent, sum)
 	return nil
@@ -125,8 +125,8 @@ func (s *Store) checkExisting() error {
 			continue
 		}
 		same, err := s.isUnchanged(i)
-		if err = s.cannot("look at", s.final(i), err); err == nil && !same {
-			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.show(s.final(i)))
+		if err = s.cannot("look at", s.location(i), err); err == nil && !same {
+			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.show(s.location(i)))
 		}
 		if err := s.refuse(i, err); err != nil {
 			return err
@@ -136,7 +136,7 @@ func (s *Store) checkExisting() error {
 }
 
 func (s *Store) isUnchanged(i int) (bool, error) {
-	info, err := s.disk.Lstat(s.final(i))
+	info, err := s.disk.Lstat(s.location(i))
 	switch {
 	case info == nil || !info.Mode().IsRegular():
 		return false, err
@@ -145,7 +145,7 @@ func (s *Store) isUnchanged(i int) (bool, error) {
 	case s.isKept(i) && info.Size() != s.stamps[i].Size:
 		return false, nil
 	}
-	f, err := s.disk.OpenFile(s.final(i), os.O_RDONLY)
+	f, err := s.disk.OpenFile(s.location(i), os.O_RDONLY)
 	if err != nil {
 		return false, err
 	}

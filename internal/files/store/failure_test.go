@@ -21,6 +21,8 @@ type scenario struct {
 	offer
 	there []item // replaced with Overwrite
 	out   string // the name given to --out
+	// numbered, if set, is the result with KeepBoth in place of Overwrite.
+	numbered []item
 }
 
 func scenarios() map[string]scenario {
@@ -32,16 +34,24 @@ func scenarios() map[string]scenario {
 		"overwrite": {offer: newOffer(file("f", data)), there: []item{file("f", flipped(data, 0))}},
 		"grown":     {offer: newOffer(file("f", data)), there: []item{file("f", data[:block+5])}},
 		"links":     {offer: newOffer(folder("t"), file("t/a", data[:9]), file("t/b", data[:9]).linked(1), file("c", data[:9]).linked(2)), there: []item{folder("t"), file("t/b", nil)}},
-		"tree":      {offer: newOffer(tree...), out: "renamed"},
-		"several":   {offer: newOffer(file("f", data[:9]), folder("t"), link("t/l", "new")), there: []item{file("f", nil), folder("t"), link("t/l", "old")}},
+		"kept": {
+			offer:    newOffer(folder("t"), file("t/a.x", data), file("t/b", data).linked(1), link("t/l", "new")),
+			there:    []item{folder("t"), file("t/a.x", flipped(data, 0)), file("t/a.2.x", nil), file("t/b", nil), link("t/l", "old")},
+			numbered: []item{file("t/a.3.x", data), file("t/b.2", data), link("t/l.2", "new")},
+		},
+		"tree":    {offer: newOffer(tree...), out: "renamed"},
+		"several": {offer: newOffer(file("f", data[:9]), folder("t"), link("t/l", "new")), there: []item{file("f", nil), folder("t"), link("t/l", "old")}},
 	}
 }
 
 func (c scenario) options(dir string) Options {
-	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil, MakeLinks: true}
+	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil && c.numbered == nil, KeepBoth: c.numbered != nil, MakeLinks: true}
 }
 
 func (c scenario) result() []item {
+	if c.numbered != nil {
+		return slices.Concat(c.there, c.numbered)
+	}
 	items := slices.Clone(c.items)
 	for i := range items {
 		if c.out != "" {

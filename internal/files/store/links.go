@@ -2,10 +2,8 @@ package store
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"io/fs"
-	"maps"
 	"os"
 	"path"
 	"slices"
@@ -30,6 +28,7 @@ func (s *Store) planLinks() {
 			if i != all[at] && !s.isPresent(i) {
 				s.links[i], s.slots[i].inPlace = all[at], false
 				delete(s.stamps, i)
+				delete(s.numbered, i)
 			}
 		}
 	}
@@ -45,26 +44,16 @@ func (s *Store) keepLinkSources() {
 	}
 }
 
-// placeLinks makes the further names of files that are in place by now.
-func (s *Store) placeLinks(ctx context.Context) error {
-	for _, i := range slices.Sorted(maps.Keys(s.links)) {
-		var err error
-		switch source := s.links[i]; {
-		case ctx.Err() != nil:
-			return fault.Interrupted.Wrap(ctx.Err())
-		case s.isOmitted(i):
-		case s.isOmitted(source):
-			err = s.refuse(i, fault.Refused.Errorf("%q is a hard link of %q, which was left out; send it again", s.final(i), s.final(source)))
-		case s.slots[source].withdrawn.Load() && !s.isKept(source):
-			err = s.placeLink(i, s.partial(source))
-		default:
-			err = s.placeLink(i, s.final(source))
-		}
-		if err != nil {
-			return err
-		}
+// placeHardLink makes a further name of a file that is in place by now.
+func (s *Store) placeHardLink(i int) error {
+	switch source := s.links[i]; {
+	case s.isOmitted(source):
+		return s.refuse(i, fault.Refused.Errorf("%q is a hard link of %q, which was left out; send it again", s.final(i), s.final(source)))
+	case s.slots[source].withdrawn.Load() && !s.isKept(source):
+		return s.placeLink(i, s.partial(source))
+	default:
+		return s.placeLink(i, s.location(source))
 	}
-	return nil
 }
 
 // placeLink copies where the file system has no hard links, or not from there to here.

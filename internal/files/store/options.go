@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -21,8 +22,15 @@ type Options struct {
 	// Path is an existing folder to receive into, or else the name to give
 	// the only top-level entry. The default is the current folder.
 	Path string
+	// IsFolder says that Path is a folder to receive into, which is made if it is missing.
+	IsFolder bool
 	// Overwrite allows existing files that differ to be replaced.
 	Overwrite bool
+	// KeepBoth gives a numbered name to what differs from an existing file.
+	KeepBoth bool
+	// Outbox says that the sender watches a folder. With Custody, that makes KeepBoth
+	// the default, because the earlier file with a name has left the sender for good.
+	Outbox bool
 	// KeepGoing leaves out the entries that would be refused; see Refusals.
 	KeepGoing bool
 	// MakeLinks allows hard links to be made from one of their names; see Spared.
@@ -41,13 +49,13 @@ func (o Options) watch() *watch.Watch { return cmp.Or(o.Watch, watch.New(math.Ma
 
 // Check reports whether o.Path makes sense.
 func Check(o Options) error {
-	_, _, err := splitOut(o.Path, fault.Usage)
+	_, _, err := o.split(fault.Usage)
 	return err
 }
 
 // CheckAccess returns why Open would fail as things stand, whatever the manifest.
 func CheckAccess(o Options) error {
-	dir, _, err := splitOut(o.Path, fault.Usage)
+	dir, _, err := o.split(fault.Usage)
 	if err != nil {
 		return err
 	}
@@ -59,14 +67,19 @@ func CheckAccess(o Options) error {
 	return l.cannot("write in", ".", cmp.Or(d.CheckWrite("."), d.Close()))
 }
 
-// splitOut returns the folder to write in and, unless out is that folder
-// itself, the name to write. A special file at out is a fault of this kind.
-func splitOut(out string, special fault.Kind) (dir, name string, err error) {
-	out = cmp.Or(out, ".")
+// split returns the folder to write in and, unless Path is that folder itself, the
+// name to write. The wrong type of file at Path is a fault of this kind.
+func (o Options) split(special fault.Kind) (dir, name string, err error) {
+	out := cmp.Or(o.Path, ".")
+	if trimmed := strings.TrimRight(out, "/"+string(filepath.Separator)); o.IsFolder && trimmed != filepath.VolumeName(out) {
+		out = trimmed
+	}
 	info, err := os.Stat(out)
 	switch {
 	case err == nil && info.IsDir():
 		return out, "", nil
+	case err == nil && o.IsFolder:
+		return "", "", special.Errorf("--out %q is %s, and --serve needs a folder so that one transfer does not replace another; move it away, or name a folder", out, trouble.Describe(info.Mode()))
 	case err == nil && !info.Mode().IsRegular():
 		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, trouble.Describe(info.Mode()))
 	case errors.Is(err, syscall.ENAMETOOLONG):
@@ -87,12 +100,15 @@ func splitOut(out string, special fault.Kind) (dir, name string, err error) {
 }
 
 func resolve(o Options, m *manifest.Manifest) (layout, error) {
-	dir, name, err := splitOut(o.Path, fault.Refused)
+	dir, name, err := o.split(fault.Refused)
+	if err == nil && name != "" && o.IsFolder {
+		dir, name, err = o.Path, "", makeFolder(o.watch(), dir, name)
+	}
 	if err != nil {
 		return layout{}, err
 	}
 	l := layout{m: m, dir: dir, rename: name, roots: m.Roots()}
-	if name == "" && len(l.roots) == 1 && m.Kind(0) == manifest.Dir {
+	if name == "" && !o.IsFolder && len(l.roots) == 1 && m.Kind(0) == manifest.Dir {
 		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(o.watch(), cmp.Or(parent, "."), name, m.Name()) {
 			l.dir, l.rename = cmp.Or(parent, "."), name
 		}
@@ -101,9 +117,26 @@ func resolve(o Options, m *manifest.Manifest) (layout, error) {
 		if len(l.roots) > 1 {
 			return layout{}, fault.Usage.Errorf("%d names were sent, but --out %q is no folder; create it, or name one that exists", len(l.roots), o.Path)
 		}
+		if m.Kind(0) == manifest.Symlink { // the next transfer would be received wherever that leads
+			return layout{}, fault.Refused.Errorf("the sender offers the symlink %q, which must not become --out %q; name an existing folder as --out", m.Name(), o.Path)
+		}
 		l.roots[0] = l.rename
 	}
 	return l, nil
+}
+
+// makeFolder makes the folder to receive into, durably.
+func makeFolder(w *watch.Watch, dir, name string) error {
+	l := layout{dir: dir}
+	d, err := disk.Open(dir, w, nil)
+	if err != nil {
+		return l.cannot("open", ".", err)
+	}
+	defer func() { _ = d.Close() }()
+	if err := d.MkdirWithUmask(name); err != nil && !errors.Is(err, fs.ErrExist) { // another transfer may have been first
+		return l.cannot("create", name, err)
+	}
+	return l.cannot("sync", ".", d.SyncFolder("."))
 }
 
 // halfCommitted reports whether the folder dir/name exists only because Commit

@@ -11,35 +11,47 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// place gives each entry its final name.
-func (s *Store) place(ctx context.Context) error {
-	var symlinks []int
-	err := s.eachWanted(func(i int) error {
-		switch {
-		case ctx.Err() != nil:
-			return fault.Interrupted.Wrap(ctx.Err())
-		case s.m.Kind(i) == manifest.Dir:
-			return s.placeFolder(i)
-		case s.m.Kind(i) == manifest.Symlink:
-			symlinks = append(symlinks, i)
-		case s.isSpared(i), s.slots[i].withdrawn.Load():
-		case !s.isKept(i):
-			return s.move(i, s.partial(i))
-		case s.overwrite:
-			return s.failedAt(i, "update", s.updateFile(i))
+// place gives each entry its final name, the folders first.
+func (s *Store) place(ctx context.Context) (err error) {
+	defer func() {
+		if err != nil {
+			s.relock()
+		}
+	}()
+	err = s.eachWanted(func(i int) error {
+		if s.m.Kind(i) == manifest.Dir {
+			return s.placeEntry(ctx, i)
 		}
 		return nil
 	})
-	if err == nil {
-		err = s.placeLinks(ctx)
-	}
-	if err == nil {
-		err = s.placeSymlinks(ctx, symlinks)
-	}
 	if err != nil {
-		s.relock()
+		return err
 	}
-	return err
+	for _, i := range s.oldestFirst() {
+		if err := s.placeEntry(ctx, i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) placeEntry(ctx context.Context, i int) error {
+	switch _, isHardLink := s.links[i]; {
+	case ctx.Err() != nil:
+		return fault.Interrupted.Wrap(ctx.Err())
+	case s.m.Kind(i) == manifest.Dir:
+		return s.placeFolder(i)
+	case s.m.Kind(i) == manifest.Symlink:
+		return s.placeSymlink(i)
+	case isHardLink:
+		return s.placeHardLink(i)
+	case s.slots[i].withdrawn.Load():
+	case !s.isKept(i):
+		return s.move(i, s.partial(i))
+	case s.overwrite:
+		return s.failedAt(i, "update", s.updateFile(i))
+	}
+	return nil
 }
 
 // obstacle returns why entry i may not replace what has its name right now.
@@ -60,24 +72,14 @@ func (s *Store) move(i int, from string) error {
 		}
 		if s.overwrite {
 			err = s.disk.Replace(from, s.final(i))
+		} else if s.keepBoth {
+			err = s.moveToNumbered(i, from)
 		}
 	}
 	if errors.Is(err, syscall.EXDEV) && from != s.beside(i) {
 		return s.placeCopy(i, from)
 	}
 	return s.failedAt(i, "create", err)
-}
-
-func (s *Store) placeSymlinks(ctx context.Context, symlinks []int) error {
-	for _, i := range orderSymlinks(s.m, symlinks) {
-		if ctx.Err() != nil {
-			return fault.Interrupted.Wrap(ctx.Err())
-		}
-		if err := s.placeSymlink(i); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (s *Store) placeSymlink(i int) error {

@@ -64,7 +64,7 @@ func (s *Store) dress(f *disk.File, name string, i int) error {
 }
 
 // inherit gives the file of a pipe, which has no mode of its own, the owner and mode of
-// the one that it replaces. As after any write, setuid and setgid go.
+// the one that has its name. As after any write, setuid and setgid go.
 func (s *Store) inherit(f *disk.File) error {
 	old, err := s.disk.Lstat(s.final(0))
 	if old == nil || !old.Mode().IsRegular() {

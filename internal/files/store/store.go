@@ -25,7 +25,7 @@ import (
 type Store struct {
 	layout
 	overwrite, keepGoing, yields bool
-	custody, more                bool
+	keepBoth, custody, more      bool
 	knockedAt                    atomic.Pointer[time.Time]
 	policy                       omission.Policy
 	watch                        *watch.Watch
@@ -42,7 +42,7 @@ type Store struct {
 	slots     []slot              // by entry
 	stamps    map[int]stamp.Stamp // of the existing files that are compared
 	existing  extent.Set          // the parts of the stream that they may hold
-	barriers  map[int]error       // why one of them cannot be replaced in spite of Overwrite
+	barriers  map[int]error       // why one of them must stay as it is in spite of Overwrite or KeepBoth
 	links     map[int]int         // the file that each hard link is made from
 	leftovers map[int]int64       // the sizes of the partial files of earlier runs, which may hold any bytes
 	inherited extent.Set          // what those runs recorded of them
@@ -53,6 +53,8 @@ type Store struct {
 	phase     phase
 	unsettled map[int]journal.Folder // the folders whose modes are yet to be set
 	restamped *manifest.Manifest
+	numbered  map[int]string      // see location; only Open and Commit change it
+	listings  map[string][]string // the sorted names in the folders where one was taken
 
 	mu       sync.Mutex
 	written  extent.Set // by this run
@@ -62,6 +64,7 @@ type Store struct {
 	failure  error      // the first failure to write, sync or journal
 	refused  int
 	untold   []omission.Omission // refusals that the caller has yet to take
+	warnings []string            // likewise
 }
 
 type phase uint8
@@ -84,7 +87,7 @@ type slot struct {
 	group       uint32 // one more than the group that a folder around it passes on, or 0
 	inPlace     bool   // the final name holds this folder, this symlink or a file of this size
 	likelySame  bool   // that file has the sender's time too
-	replaces    bool   // the final name holds something that may be replaced
+	replaces    bool   // the final name holds something that may be replaced, or that a numbered name gets past
 	appeared    bool   // it held a folder when Commit began
 	stagedAtTop bool   // an earlier run made its partial file outside its mount
 }
@@ -100,11 +103,13 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 	if err != nil {
 		return nil, err
 	}
+	oneFolder := len(l.roots) == 1 && m.Kind(0) == manifest.Dir
 	s := &Store{
 		layout: l, overwrite: o.Overwrite, yields: o.Yields, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
 		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
 		stamps: make(map[int]stamp.Stamp), barriers: make(map[int]error), links: make(map[int]int),
-		unsettled: make(map[int]journal.Folder), custody: o.Custody, more: o.More && len(l.roots) == 1 && m.Kind(0) == manifest.Dir,
+		unsettled: make(map[int]journal.Folder), custody: o.Custody, more: o.More && oneFolder,
+		keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody && oneFolder), numbered: make(map[int]string), listings: make(map[string][]string),
 	}
 	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
 	if err := s.checkNames(); err != nil {
@@ -149,6 +154,8 @@ func (s *Store) begin(makeLinks bool) error {
 		}
 		return nil
 	})
+	s.warnOfOverwrite()
+	clear(s.listings) // they will be out of date by Commit
 	return s.resume(related)
 }
 

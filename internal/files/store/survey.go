@@ -54,8 +54,8 @@ func (v surveyor) look(i int) error {
 	if parent >= 0 {
 		v.slots[i].volume, v.slots[i].group = v.slots[parent].volume, v.slots[parent].group
 	}
-	if v.folders[parent] == nil {
-		return nil
+	if err := v.checkLoop(i, v.folders[-1].info); err != nil || v.folders[parent] == nil {
+		return err
 	}
 	switch info, err := v.disk.Lstat(v.final(i)); {
 	case err != nil && !errors.Is(err, fs.ErrPermission) && disk.RejectsName(err):
@@ -71,8 +71,8 @@ func (v surveyor) look(i int) error {
 
 // meet decides about what has the final name of entry i.
 func (v surveyor) meet(i int, info fs.FileInfo) error {
-	if err := v.checkOrigin(i, info); err != nil {
-		return err
+	if v.isSendersOwn(i, v.final(i), info) {
+		return fault.Refused.Errorf("%q is the sender's own file and no copy, so --remove-sent would lose it; receive into another folder", v.show(v.final(i)))
 	}
 	e, slot := v.m.Entry(i), &v.slots[i]
 	switch {
@@ -83,7 +83,15 @@ func (v surveyor) meet(i int, info fs.FileInfo) error {
 		return nil
 	}
 	obstacle := v.mayReplace(i, info)
-	if obstacle == nil {
+	switch {
+	case obstacle != nil:
+	case v.keepBoth && e.Kind == manifest.File:
+		if info, obstacle = v.chooseLikeliest(i, info); obstacle == nil {
+			obstacle = v.barrier(i, nil)
+		}
+	case v.keepBoth:
+		obstacle = v.barrier(i, nil)
+	default:
 		obstacle = v.barrier(i, info)
 	}
 	slot.replaces = obstacle == nil
@@ -92,10 +100,10 @@ func (v surveyor) meet(i int, info fs.FileInfo) error {
 	}
 	if info.Size() == e.Size && obstacle != nil {
 		// It may be the same, and then nothing needs replacing.
-		if v.overwrite {
+		if v.overwrite || v.keepBoth {
 			v.barriers[i] = obstacle
 		}
-	} else if obstacle != nil || !v.readable(v.final(i)) {
+	} else if obstacle != nil || !v.readable(v.location(i)) {
 		return obstacle
 	}
 	slot.inPlace, slot.likelySame = info.Size() == e.Size, info.Size() == e.Size && info.ModTime().Equal(e.ModTime)
@@ -143,13 +151,13 @@ func (v surveyor) barrier(i int, info fs.FileInfo) error {
 	return nil
 }
 
-// mayReplace returns nil if entry i may take the place of what info describes.
+// mayReplace returns nil if entry i may take the place of what info describes, or a numbered name beside it.
 func (s *Store) mayReplace(i int, info fs.FileInfo) error {
 	kind, isFile, isLink := s.m.Kind(i), info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0
 	switch {
 	case !isFile && (!isLink || kind == manifest.Dir):
 		return s.inTheWay(s.final(i), info.Mode())
-	case s.overwrite:
+	case s.overwrite, s.keepBoth && kind != manifest.Dir:
 		return nil
 	case isFile && s.isStream():
 		return s.exists(i, "cannot be compared with a pipe")

@@ -27,25 +27,7 @@ func openFolder(t *testing.T, dir string) *Folder {
 	return d
 }
 
-// The fallbacks are tested beside the system calls, as other systems run them.
-func TestRenameNeverReplaces(t *testing.T) {
-	for _, rename := range []func(*Folder, string, string) error{(*Folder).Rename, (*Folder).renameByLink} {
-		dir := t.TempDir()
-		d := openFolder(t, dir)
-		must(t, os.WriteFile(filepath.Join(dir, "new"), []byte("new"), 0o600))
-		must(t, os.WriteFile(filepath.Join(dir, "old"), []byte("old"), 0o600))
-		if err := rename(d, "new", "old"); !errors.Is(err, fs.ErrExist) {
-			t.Errorf("got %v, want ErrExist", err)
-		}
-		must(t, rename(d, "new", "free"))
-		for name, want := range map[string]string{"old": "old", "free": "new", "new": ""} {
-			if got, _ := os.ReadFile(filepath.Join(dir, name)); string(got) != want {
-				t.Errorf("%s holds %q, want %q", name, got, want)
-			}
-		}
-	}
-}
-
+// The fallback is tested beside the system call, as other systems run it.
 func TestEraseZeroesJustItsRange(t *testing.T) {
 	const size = 100*PageSize + 5
 	for _, erase := range []func(*File, int64, int64) error{(*File).Erase, (*File).overwrite} {

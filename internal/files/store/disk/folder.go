@@ -110,12 +110,24 @@ func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
 // Readlink returns the target of a symlink.
 func (d *Folder) Readlink(name string) (string, error) { return d.root.Readlink(name) }
 
-// List returns the entries of a folder.
-func (d *Folder) List(name string) ([]fs.DirEntry, error) { return fs.ReadDir(d.root.FS(), name) }
+// Names returns what a folder holds, in no order.
+func (d *Folder) Names(folder string) ([]string, error) {
+	dir, err := d.OpenFolder(folder)
+	if err != nil {
+		return nil, err
+	}
+	names, err := dir.file.Readdirnames(0)
+	return names, cmp.Or(err, dir.Close())
+}
 
 // Mkdir makes a folder that only its owner can use.
 func (d *Folder) Mkdir(name string) error {
 	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o700) })
+}
+
+// MkdirWithUmask makes a folder as mkdir(1) does.
+func (d *Folder) MkdirWithUmask(name string) error {
+	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o777) })
 }
 
 // Symlink makes a symlink, and gives it this time where the system can. On Windows its

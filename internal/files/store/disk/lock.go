@@ -2,6 +2,7 @@ package disk
 
 import (
 	"errors"
+	"math/rand/v2"
 	"time"
 )
 
@@ -41,6 +42,6 @@ func (d *Folder) Exclusively(patience time.Duration, work func() error) error {
 		if !errors.Is(err, ErrLocked) || time.Now().After(deadline) {
 			return err
 		}
-		time.Sleep(pause)
+		time.Sleep(pause/2 + rand.N(pause)) // so that two who back off do not meet again
 	}
 }

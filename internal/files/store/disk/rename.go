@@ -6,23 +6,25 @@ import (
 	"os"
 	"path"
 	"runtime"
+
+	"github.com/udmtransfer/udm/internal/files/rename"
 )
 
 // Replace renames from, and replaces whatever is at to.
 func (d *Folder) Replace(from, to string) error {
 	return d.do(OpRename, to, func() error {
-		rename := func() error { return d.root.Rename(from, to) }
+		replace := func() error { return d.root.Rename(from, to) }
 		if runtime.GOOS == "windows" {
-			return d.overReadOnly(to, rename)
+			return d.overReadOnly(to, replace)
 		}
-		return rename()
+		return replace()
 	})
 }
 
 // overReadOnly repeats a rename that is refused because the file at to is read-only, as on
 // Windows. That file is writable meanwhile, and stays so under any other names that it has.
-func (d *Folder) overReadOnly(to string, rename func() error) error {
-	err := rename()
+func (d *Folder) overReadOnly(to string, replace func() error) error {
+	err := replace()
 	if !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
@@ -30,7 +32,7 @@ func (d *Folder) overReadOnly(to string, rename func() error) error {
 	if old == nil || !old.Mode().IsRegular() || old.Mode()&0o200 != 0 || d.root.Chmod(to, old.Mode()|0o200) != nil {
 		return err
 	}
-	if err = rename(); err != nil {
+	if err = replace(); err != nil {
 		_ = d.root.Chmod(to, old.Mode()) // likewise
 	}
 	return err
@@ -48,28 +50,8 @@ func (d *Folder) Rename(from, to string) error {
 		if err != nil {
 			return err
 		}
-		err = renameExclusive(fromDir, path.Base(from), toDir, path.Base(to))
-		if errors.Is(err, errors.ErrUnsupported) {
-			return d.renameByLink(from, to)
-		}
-		return err
+		return rename.Exclusive(d.root, fromDir, from, toDir, to)
 	})
-}
-
-// renameByLink relies on a hard link never replacing anything. Without hard
-// links, all that is left is to look just before renaming.
-func (d *Folder) renameByLink(from, to string) error {
-	if d.root.Link(from, to) == nil {
-		return d.root.Remove(from)
-	}
-	info, err := d.Lstat(to)
-	if err != nil {
-		return err
-	}
-	if info != nil {
-		return fs.ErrExist
-	}
-	return d.root.Rename(from, to)
 }
 
 // A parent keeps a folder open, as the next rename mostly wants the same one.

@@ -2,11 +2,4 @@
 
 package disk
 
-import (
-	"errors"
-	"os"
-)
-
 func spaceOf(string) Space { return unknownSpace }
-
-func renameExclusive(*os.File, string, *os.File, string) error { return errors.ErrUnsupported }

@@ -31,9 +31,3 @@ func spaceOf(dir string) Space {
 }
 
 func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
-
-func renameExclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
-	return retry(func() error {
-		return unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL)
-	})
-}

@@ -2,7 +2,6 @@ package disk
 
 import (
 	"cmp"
-	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -65,14 +64,4 @@ func punch(f *os.File, start, end int64) error {
 	return retry(func() error {
 		return unix.Fallocate(int(f.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, start, end-start)
 	})
-}
-
-func renameExclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
-	err := retry(func() error {
-		return unix.Renameat2(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_NOREPLACE)
-	})
-	if errors.Is(err, unix.EINVAL) { // the file system does not know the flag
-		return errors.ErrUnsupported
-	}
-	return err
 }

@@ -24,9 +24,9 @@ func lockFile(f *os.File, exclusive bool) error {
 	return err
 }
 
-// lock goes on without a lock where folders have none, as on some network
+// flock goes on without a lock where folders have none, as on some network
 // file systems. Each journal's own lock, or its claim, still holds there.
-func (d *Folder) lock() (unlock func(), err error) {
+func (d *Folder) flock() (unlock func(), err error) {
 	if err := lockFile(d.self, true); errors.Is(err, ErrLocked) {
 		return nil, err
 	}

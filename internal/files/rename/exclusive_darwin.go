@@ -1,0 +1,15 @@
+package rename
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+func exclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
+	for {
+		if err := unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL); err != unix.EINTR {
+			return err
+		}
+	}
+}
