@@ -58,6 +58,14 @@ func filesIn(folder string) (names []string) {
 	return names
 }
 
+// filesDone counts the files of the transfers that have succeeded.
+func (p *process) filesDone() (files int) {
+	for _, done := range p.seen("done") {
+		files += done.Files
+	}
+	return files
+}
+
 func (s *scene) untilEmpty() {
 	s.t.Helper()
 	s.sender.until("the outbox is empty", func() bool { return len(filesIn(s.from)) == 0 })

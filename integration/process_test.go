@@ -21,6 +21,7 @@ const hangLimit = 90 * time.Second
 type event struct {
 	Event        string
 	Transfer     int
+	Files        int
 	Addresses    []string
 	Bytes        int64
 	TotalBytes   int64 `json:"total_bytes"`

@@ -3,17 +3,21 @@ package integration
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"syscall"
 	"testing"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
 // releases are the commits whose wire and files today's commands must understand.
-var releases = []string{"d654eba"}
+var releases = []string{firstRelease, "bf58c08"}
+
+const firstRelease = "d654eba"
 
 // buildRelease returns a folder with the commands of a commit.
 func buildRelease(t *testing.T, commit string) string {
@@ -56,10 +60,16 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			inParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
 			inParallel(t, "queue", func(t *testing.T) { testReleasedCallerWaitsItsTurn(t, released) })
 			inParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
+			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
+			inParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
+			if commit != firstRelease {
+				inParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
+				inParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })
+				return
+			}
 			inParallel(t, "keep going", func(t *testing.T) { testReleasedReceiverCannotLeaveOut(t, released) })
 			inParallel(t, "mirror", func(t *testing.T) { testReleasedMirror(t, released) })
 			inParallel(t, "outbox", func(t *testing.T) { testReleasedReceiverGetsAnOutboxButNoCustody(t, released) })
-			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 		})
 	}
 }
@@ -145,5 +155,63 @@ func testReleasedPartialFiles(t *testing.T, released func(*exec.Cmd)) {
 			s.connect(2)
 			s.resumes(recorded, recorded)
 		})
+	}
+}
+
+// The receiver has an older form of a tree with holes, in which the files lie at odd offsets.
+func testReleasedSendersChecksAreAligned(t *testing.T, released func(*exec.Cmd)) {
+	s := newScene(t, false)
+	s.link.Rate = 100
+	for i := range 30 {
+		s.addFile(fmt.Sprint("t/", i), 1+i*i*41)
+	}
+	sparse, err := os.OpenFile(s.addFile("t/5", 70_001), os.O_WRONLY, 0)
+	noError(t, err)
+	_, err = sparse.WriteAt(noise("tail", 30_003), 500_000)
+	noError(t, errors.Join(err, sparse.Truncate(900_001), sparse.Close()))
+	s.sendArgs, s.receiveArgs = []string{"-k", "3", "--symbol-size", "100", filepath.Join(s.from, "t")}, append(s.receiveArgs, "--overwrite")
+	s.connect(1)
+	s.succeeds()
+	flipByte(t, filepath.Join(s.to, "t/5"), 300_000)
+	noError(t, errors.Join(os.Truncate(filepath.Join(s.to, "t/20"), 777), os.Remove(filepath.Join(s.to, "t/11"))))
+	s.adjustSender = released
+	s.connect(1)
+	s.succeeds()
+}
+
+func testReleasedEndMovesFiles(t *testing.T, released func(*exec.Cmd)) {
+	for _, sender := range []bool{false, true} {
+		s := newOutboxScene(t, 1, "--remove-sent")
+		if s.listener.kill(); sender {
+			s.adjustSender = released
+		} else {
+			s.adjustReceiver = released
+		}
+		s.connect(1)
+		s.drop("sub/a", 9)
+		s.untilEmpty()
+		s.untilArrived("sub/a", 9)
+	}
+}
+
+// One of the two files is out of sight at the first start, as behind a mount that is late.
+func testReleasedRecordIsTakenOver(t *testing.T, released func(*exec.Cmd)) {
+	s := newOutboxScene(t, 1)
+	s.drop("a", 9)
+	s.drop("late/b", 9)
+	s.adjustSender = released
+	s.dial()
+	s.untilArrived("a", 9)
+	s.untilArrived("late/b", 9)
+	s.sender.until("both are done", func() bool { return s.sender.filesDone() == 2 })
+	late, away := filepath.Join(s.from, "out", "late"), filepath.Join(s.from, "away")
+	s.adjustSender = nil
+	for _, move := range [][2]string{{late, away}, {away, late}} {
+		s.sender.signal(syscall.SIGTERM)
+		s.sender.exitCode()
+		noError(t, os.Rename(move[0], move[1]))
+		if e := s.dial().first("watching"); e.Files != 0 {
+			t.Fatalf("%d files are sent again", e.Files)
+		}
 	}
 }

@@ -76,6 +76,8 @@ func (s *Source) check(config Config) error {
 		return fault.Usage.Errorf("give either paths or a stream to send")
 	case s.Reader != nil && s.checkStream(config) != nil:
 		return s.checkStream(config)
+	case s.RemoveEmpty && !s.RemoveSent:
+		return fault.Usage.Errorf("folders become empty only if files are removed once sent; ask for that too")
 	case s.RemoveSent && config.Serve:
 		return fault.Usage.Errorf("files that are served cannot be removed once sent, because the next receiver needs them too")
 	case s.Compression < CompressAuto || s.Compression > CompressOff:

@@ -4,6 +4,8 @@ import (
 	"io"
 	"log/slog"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/send"
 )
 
 // Config says how to reach the other end. One of Links, Mirrors and Listen is set;
@@ -83,13 +85,19 @@ type Source struct {
 	SymbolSize int
 	// RemoveSent deletes each file and symlink once the receiver has stored and synced
 	// it, unless it has changed since or is the receiver's copy itself. One that is kept is
-	// an EventWarning, and makes Send fail after EventDone. Folders stay.
+	// an EventWarning, and makes Send fail after EventDone. One that is open for writing
+	// is left out. A recent file whose writers cannot be known, as on NFS, gets a hidden
+	// name and an EventWarning, and a call an hour later deletes it.
 	RemoveSent bool
+	// RemoveEmpty also removes the subfolders that RemoveSent has emptied.
+	RemoveEmpty bool
 	// Only, if set, holds the paths within the one folder of Paths that are to be sent.
 	Only []string
 	// More says that other files of that folder are still to come, so the receiver keeps
 	// what it has of them. Otherwise success clears that away.
 	More bool
+	// Outbox belongs to udmsend --watch. Other programs leave it nil.
+	Outbox *send.Outbox
 }
 
 // Compression says when blocks are compressed.

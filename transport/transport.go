@@ -43,8 +43,8 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 		source.Release() // a listener may wait for days, so it scans again for each transfer
 	}
 	status, err := connect(ctx, config, end, source, events)
-	if from.RemoveSent && session.Delivered(err) {
-		err = cmp.Or(err, source.RemoveSent(events.warn))
+	if session.Delivered(err) {
+		err = cmp.Or(err, source.Conclude(ctx, events.warn))
 	}
 	return status, err
 }
@@ -53,7 +53,8 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 	options := send.Options{
 		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
-		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, More: s.More, Timeout: config.Timeout,
+		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
+		More: s.More, Outbox: s.Outbox, Timeout: config.Timeout,
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))

@@ -2,7 +2,9 @@ package cli
 
 import (
 	"context"
+	"errors"
 
+	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -35,8 +37,23 @@ var receiver = side{
 func Send(args []string) int {
 	return run(sender, args, func(o *options) (transferFunc, error) {
 		err := o.readOperands()
+		if command, ok := o.source.Reader.(*pipe.Command); ok {
+			return o.sendingOutput(command), err
+		}
 		return sending(o.source), err
 	})
+}
+
+// sendingOutput is the transfer of --exec, which its command does not outlast.
+func (o *options) sendingOutput(command *pipe.Command) transferFunc {
+	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
+		defer command.Close()
+		if pipe.HidesFailures(o.command) {
+			err := errors.New("this machine's shell tells only whether the last command of a pipeline fails; udm compresses by itself, so leave out gzip and the like")
+			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: err})
+		}
+		return transport.Send(ctx, config, o.source)
+	}
 }
 
 func sending(from transport.Source) transferFunc {

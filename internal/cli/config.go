@@ -75,7 +75,7 @@ func (o *options) checkDirection() error {
 	case !dials && len(o.listen) == 0 && o.side.sending:
 		return fault.Usage.Errorf("say where to send with --to HOST or, through ssh, a last operand HOST:DEST; or wait for the receiver with --listen :%s", endpoint.DefaultPort)
 	case o.serve && o.isPipe():
-		return fault.Usage.Errorf("--serve does not go with -, because a pipe carries one transfer")
+		return fault.Usage.Errorf("--serve does not go with - or --exec, because a pipe carries one transfer")
 	}
 	return nil
 }

@@ -1,14 +1,19 @@
 package cli
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"slices"
 
+	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/transport"
 )
+
+// streamName is the name of a stream that is given none.
+const streamName = "stdin"
 
 // readOperands completes o.source.
 func (o *options) readOperands() error {
@@ -21,6 +26,10 @@ func (o *options) readOperands() error {
 		}
 	}
 	switch {
+	case o.command != "" && len(paths) > 0:
+		return fault.Usage.Errorf("--exec sends the output of its command, and takes no %q beside it; put the whole command in quotes", paths[0])
+	case o.command != "":
+		o.source.Reader, o.source.Name = pipe.NewCommand(o.command), cmp.Or(o.source.Name, streamName)
 	case len(paths) == 0 && o.usesSSH():
 		return fault.Usage.Errorf("nothing to send to %q: name files or folders before it; a local file with a colon is written like ./a:b", o.flags.Arg(0))
 	case len(paths) == 0:
@@ -30,10 +39,7 @@ func (o *options) readOperands() error {
 	case len(paths) > 1:
 		return fault.Usage.Errorf("- is standard input, which cannot be sent together with other paths")
 	default:
-		o.source.Reader = os.Stdin
-		if o.source.Name == "" {
-			o.source.Name = "stdin"
-		}
+		o.source.Reader, o.source.Name = os.Stdin, cmp.Or(o.source.Name, streamName)
 	}
 	return nil
 }

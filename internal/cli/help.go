@@ -40,7 +40,7 @@ A PATH of - is standard input.`,
 		{Term: "udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso", Meaning: "over Wi-Fi, with up to 2 GB of LTE for when that fails"},
 		{Term: "udmsend --to host --exclude .git --keep-going project", Meaning: "a folder that is in use"},
 		{Term: "udmsend --to host --watch --remove-sent outbox", Meaning: "move whatever appears in a folder"},
-		{Term: "tar c dir | udmsend --to host --name dir.tar -", Meaning: "from a pipe, which cannot resume after a restart"},
+		{Term: "udmsend --to host --name dir.tar --exec 'tar c dir'", Meaning: "a stream, which cannot resume after a restart"},
 		{Term: "udmsend --listen :7457 big.iso", Meaning: "the receiver dials: a download"},
 	},
 }
@@ -124,7 +124,8 @@ var filesNote = manual.Topic{
 	Title: "Files",
 	Entries: []manual.Entry{
 		{Term: "~/.local/state/udm", Meaning: "the records of caps and of sent files", More: "On macOS they are in ~/Library/Application Support/udm."},
-		{Term: ".*.udm-*", Meaning: "unfinished data at the receiver, beside its final name", More: "Delete these files to give up on resuming."},
+		{Term: ".*.udm-part, .*.udm-journal*", Meaning: "unfinished data at the receiver, beside its final name", More: "Delete these files to give up on resuming."},
+		{Term: ".*.udm-sent", Meaning: "a file at the sender that --remove-sent has yet to check", More: "Leave it to the next run, since it may hold bytes that were not sent."},
 	},
 }
 

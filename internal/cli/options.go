@@ -40,6 +40,7 @@ type options struct {
 	ssh sshOptions
 
 	source      transport.Source // of udmsend
+	command     string           // of --exec
 	watch       bool
 	outbox      outbox.Options
 	lateDevices []string // that an outbox's links name, and that are not there at the start
@@ -120,6 +121,7 @@ func (o *options) defineSendFlags() {
 	f.StringArrayVar(&o.links, "to", nil, "dial the receiver over this `LINK`; repeat for more")
 	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` for a receiver that dials with --from")
 	f.Func("name", "send standard input, or one path, as `NAME`", nonEmpty(&o.source.Name))
+	f.Func("exec", "send the output of `COMMAND`, and fail if that does", nonEmpty(&o.command))
 	o.defineChoiceFlags()
 	o.defineWatchFlags()
 	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")

@@ -44,7 +44,7 @@ func (out *output) begin(config transport.Config, madeKey transport.Key) {
 	out.madeKey = madeKey
 	o := out.options
 	toStdout := o.out == standardStream
-	typing := o.source.Reader != nil && screen.IsTerminal(os.Stdin)
+	typing := o.source.Reader == os.Stdin && screen.IsTerminal(os.Stdin)
 	if typing && !o.quiet {
 		out.display.Print("sending what you type; end it with Ctrl-D (on Windows, Ctrl-Z and Enter)")
 	}

@@ -21,8 +21,9 @@ const echoWindow = 200 * time.Millisecond
 var errTerminated = fmt.Errorf("%w by", errInterrupted)
 
 // ignoreBrokenPipes turns a closed standard output into an error from Write,
-// which can be told to the other end. By default it kills the process.
-func ignoreBrokenPipes() { signal.Ignore(syscall.SIGPIPE) }
+// which can be told to the other end. By default it kills the process. The signal is
+// caught and dropped, because a command that this one runs would inherit signal.Ignore.
+func ignoreBrokenPipes() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }
 
 // watchSignals returns a context that the first SIGINT, SIGTERM or SIGHUP ends. A
 // second ends the process, unless it is SIGHUP, which a closing terminal repeats.

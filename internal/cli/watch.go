@@ -20,6 +20,7 @@ func (o *options) defineWatchFlags() {
 	f := o.flags
 	o.outbox.Settle = defaultSettle
 	f.BoolVar(&o.source.RemoveSent, "remove-sent", false, "delete each file once the receiver has stored it")
+	f.BoolVar(&o.source.RemoveEmpty, "remove-empty", false, "also remove the subfolders that this empties")
 	f.BoolVar(&o.watch, "watch", false, "keep running, and send files as they appear")
 	f.Func("settle", "with --watch, the `TIME` a file must rest (default 10s)", func(value string) (err error) {
 		if o.outbox.Settle, err = parseTime(value); err != nil || o.outbox.Settle < 0 {
@@ -35,6 +36,8 @@ func (o *options) keepsRunning() bool { return o.serve || o.watch }
 
 func (o *options) checkWatchFlags() error {
 	switch {
+	case o.source.RemoveEmpty && !o.source.RemoveSent:
+		return fault.Usage.Errorf("--remove-empty removes the folders that --remove-sent has emptied, and needs that flag")
 	case !o.watch:
 		for _, flag := range []string{"settle", "first"} {
 			if o.flags.Changed(flag) {
@@ -44,7 +47,7 @@ func (o *options) checkWatchFlags() error {
 	case len(o.listen) > 0 || o.serve:
 		return fault.Usage.Errorf("--watch dials when it has something to send; give --to HOST or HOST:DEST, and --serve to udmrecv")
 	case o.isPipe():
-		return fault.Usage.Errorf("--watch takes folders, and - is standard input")
+		return fault.Usage.Errorf("--watch takes folders, and no stream from - or --exec")
 	}
 	return nil
 }

@@ -1,116 +1,185 @@
 package outbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
-	"path"
+	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
-	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/transport"
 )
 
+// hangTimeout is transport's default, for the reads that are no part of a transfer.
+const hangTimeout = 2 * time.Minute
+
 var errOvertaken = errors.New("a more urgent file is ready")
 
-// An attempt is the transfer of one batch.
+// An attempt is the work on one batch, which runs on a goroutine of its own. It first does
+// what needs no link, then sends the rest, and then removes that.
 type attempt struct {
-	batch  *backlog.Batch
-	number int
-	ctx    context.Context
-	cancel context.CancelCauseFunc
-	done   chan struct{}
+	batch   *backlog.Batch
+	jobs    []job
+	number  int // of its transfer, if it comes to one
+	config  transport.Config
+	source  transport.Source
+	removal removal.Options
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	done    chan struct{}
 
-	// These belong to the transfer until it is done.
+	// These belong to that goroutine until it is done.
+	triage
 	delivered bool
-	leftOut   map[string]bool // paths within the folder
+	removed   removal.Result // of what this attempt has delivered
 	status    transport.Status
 	err       error
 }
 
-// start begins the next transfer, if there is anything to send.
+// A job is one file of a batch.
+type job struct {
+	backlog.File
+	place  removal.Place
+	hidden bool
+	// For any other file that is Stored: its entry, and whether that has its very stamp.
+	entry entry
+	sure  bool
+}
+
+// A triage is what has become of the jobs before the transfer.
+type triage struct {
+	unsent   []string
+	inUse    []backlog.File
+	differ   []string       // from the stored version that has their size and time
+	receipts []send.Receipt // of the others that are Stored, and later of those sent too
+	local    removal.Result
+}
+
+// start begins the next attempt, if there is anything to do.
 func (b *outbox) start(ctx context.Context, now time.Time) {
-	for batch := b.backlog.Next(now); batch != nil; batch = b.backlog.Next(now) {
-		b.lookAgain(ctx, batch) // a change may not have been notified
+	for batch := b.backlog.Next(now); batch != nil && ctx.Err() == nil; batch = b.backlog.Next(now) {
+		b.lookAt(ctx, b.keysOf(batch)) // a change may not have been notified
 		if files, more := b.backlog.Files(batch); len(files) > 0 {
-			source := b.Source
-			source.Paths, source.Exclude, source.KeepGoing, source.More = b.folders[batch.Folder:][:1], nil, true, more
-			for _, f := range files {
-				source.Only = append(source.Only, f.Path)
-			}
-			b.launch(ctx, batch, source)
+			a := b.newAttempt(ctx, batch, files)
+			a.source.More, b.attempt = more, a
+			go func() {
+				defer close(a.done)
+				a.run(b.send)
+			}()
 			return
 		}
 	}
 }
 
-func (b *outbox) lookAgain(ctx context.Context, batch *backlog.Batch) {
+func (b *outbox) keysOf(batch *backlog.Batch) (keys []backlog.Key) {
 	files, _ := b.backlog.Files(batch)
 	for _, f := range files {
-		b.look(ctx, f.Key)
+		keys = append(keys, f.Key)
 	}
+	return keys
 }
 
-func (b *outbox) launch(ctx context.Context, batch *backlog.Batch, source transport.Source) {
-	b.transfers++
-	a := &attempt{batch: batch, number: b.transfers, done: make(chan struct{}), leftOut: make(map[string]bool)}
+func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []backlog.File) *attempt {
+	a := &attempt{batch: batch, number: b.transfers + 1, config: b.config, source: b.Source, done: make(chan struct{})}
 	a.ctx, a.cancel = context.WithCancelCause(ctx)
-	config := b.config
-	if config.Timeout == math.MaxInt64 {
-		config.Timeout = 0 // the outbox never gives up, but must start again to get past a hang
+	if a.config.Timeout == math.MaxInt64 {
+		a.config.Timeout = 0 // the outbox never gives up, but must start again to get past a hang
 	}
-	config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
-	b.attempt = a
-	go func() {
-		defer close(a.done)
-		a.status, a.err = b.send(a.ctx, config, source)
-	}()
+	a.config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
+	a.source.Paths, a.source.Exclude, a.source.KeepGoing = b.folders[batch.Folder:][:1], nil, true
+	a.removal = removal.Options{Hold: b.hold, FromNow: true, Witness: b.lookout.writers, Empty: b.Source.RemoveEmpty}
+	for _, f := range files {
+		j := job{File: f, place: removal.Place{Top: b.folders[f.Folder], Path: f.Path}, hidden: b.isHidden(f.Key)}
+		if local := b.local(f.Key); f.Stored {
+			j.entry = b.record.entryOf(local)
+			j.sure = versionOf(local, j.entry.stamp) == f.Version
+		}
+		a.jobs = append(a.jobs, j)
+	}
+	return a
 }
 
 func (a *attempt) observe(e transport.Event) transport.Event {
-	switch e.Kind {
-	case transport.EventDone, transport.EventPartial:
-		a.delivered = true
-	case transport.EventLeftOut:
-		a.leftOut[withinFolder(e.Path)] = true
-	}
+	a.delivered = a.delivered || e.Kind == transport.EventDone || e.Kind == transport.EventPartial
 	if e.Transfer != 0 {
 		e.Transfer = a.number
 	}
 	return e
 }
 
-// isLeftOut reports whether a file was, by itself or with a folder around it.
-func (a *attempt) isLeftOut(file string) bool {
-	for !a.leftOut[file] && file != "." {
-		file = path.Dir(file)
+func (a *attempt) run(transfer SendFunc) {
+	if a.triage, a.err = withRemover(a, a.sortOut); a.err != nil || len(a.unsent) == 0 {
+		a.unsent = nil
+		return
 	}
-	return a.leftOut[file]
+	source := a.source
+	source.Only, source.More, source.Outbox = a.unsent, source.More || len(a.inUse) > 0, new(send.Outbox)
+	a.status, a.err = transfer(a.ctx, a.config, source)
+	receipts := source.Outbox.Receipts
+	if a.receipts = append(a.receipts, receipts...); source.RemoveSent && len(receipts) > 0 {
+		var err error
+		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result { return remove(r, receipts) })
+		a.err = cmp.Or(a.err, err, a.removed.Err())
+	}
 }
 
-// conclude takes the outcome of the attempt, which is done.
-func (b *outbox) conclude() error {
-	a, now := b.attempt, time.Now()
-	b.attempt = nil
-	defer a.cancel(nil)
-	event := transport.Event{Kind: transport.EventError, Transfer: a.number, Status: a.status, Err: a.err}
-	switch kind := fault.KindOf(a.err); {
-	case a.delivered && b.record == nil:
-		b.lookAgain(context.Background(), a.batch) // what is still there has failed
-		b.backlog.Delivered(now, a.batch, func(string) bool { return true })
-	case a.delivered:
-		b.record.add(b.backlog.Delivered(now, a.batch, a.isLeftOut), b.backlog)
-	case kind == fault.Usage:
-		return a.err
-	case kind == fault.Interrupted && context.Cause(a.ctx) == errOvertaken:
-		b.backlog.SetAside(a.batch)
-		event.Kind, event.Err = EventPaused, nil
-	default:
-		b.backlog.Failed(now, a.batch, kind == fault.Storage || kind == fault.Integrity || kind == fault.Refused)
-	}
-	if a.err != nil {
-		b.emit(event)
-	}
-	return nil
+// withRemover returns the result of work on the files, unless that hangs.
+func withRemover[T any](a *attempt, work func(*removal.Remover) T) (T, error) {
+	return watch.Get(a.ctx, cmp.Or(a.config.Timeout, hangTimeout), func(_ context.Context, w *watch.Watch) (T, error) {
+		r := removal.New(w, a.removal)
+		defer r.Close()
+		return work(r), nil
+	})
 }
+
+func remove(r *removal.Remover, receipts []send.Receipt) removal.Result {
+	send.Remove(r, slices.Values(receipts))
+	r.RemoveEmpty()
+	return r.Result
+}
+
+// sortOut does the jobs that need no transfer. It changes nothing in the attempt, as it may
+// be left behind.
+func (a *attempt) sortOut(r *removal.Remover) (t triage) {
+	for _, j := range a.jobs {
+		if j.hidden {
+			r.Resume(j.place)
+			continue
+		}
+		stored, same := removal.File{Place: j.place, Stamp: j.entry.stamp, Sum: j.entry.sum}, j.sure
+		if r.HasWriters(j.place) {
+			t.inUse = append(t.inUse, j.File)
+			continue
+		}
+		if j.Stored && !j.sure {
+			now, err := r.Look(j.place)
+			if err != nil {
+				continue // it is tried again
+			}
+			if same = now.Stamp.Resembles(stored.Stamp) && now.Sum == stored.Sum; !same {
+				t.differ = append(t.differ, j.Path)
+			}
+			stored = now
+		}
+		switch {
+		case !same:
+			t.unsent = append(t.unsent, j.Path)
+		case a.source.RemoveSent && j.entry.final:
+			t.receipts = append(t.receipts, send.Receipt{File: stored, Keep: errKeptBefore})
+		default:
+			t.receipts = append(t.receipts, send.Receipt{File: stored})
+		}
+	}
+	if a.source.RemoveSent {
+		t.local = remove(r, slices.DeleteFunc(slices.Clone(t.receipts), func(r send.Receipt) bool { return r.Keep != nil }))
+	}
+	return t
+}
+
+// errKeptBefore is for a file that must not be removed, as was said when it was sent.
+var errKeptBefore = errors.New("it is kept")

@@ -7,14 +7,10 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fsnotify/fsnotify"
+	"github.com/udmtransfer/udm/internal/files/stamp"
 )
 
 const (
-	// gathering lets the notifications for one file, and for files that come together, add up.
-	gathering = 50 * time.Millisecond
-	maxNoted  = 1 << 16
-
 	// A rescan comes after so long, and after so many times as long as the last one took.
 	// That keeps an idle outbox under 1% of a core, however many files it has.
 	rescanInterval, rescanShare = 30 * time.Second, 300
@@ -24,100 +20,77 @@ const (
 
 // A lookout knows when to look at which paths.
 type lookout struct {
-	watcher  *watcher // nil if the system has none to give
-	events   <-chan fsnotify.Event
-	failures <-chan error
-	warn     func(error)
-	warned   bool
-
-	noted   map[string]bool
-	notedAt time.Time // of the first of them
+	*notices
+	watcher *watcher // nil if the system has none to give
+	warn    func(error)
+	warned  bool
 
 	scannedAt time.Time
 	scanTime  time.Duration
-	lost      bool // notifications, since the last scan
 }
 
 func newLookout(warn func(error)) *lookout {
-	l := &lookout{warn: warn}
-	if watcher, err := newWatcher(); err != nil {
-		l.cannotWatch("any folder", err)
-	} else {
-		l.watcher, l.events, l.failures = watcher, watcher.Events, watcher.Errors
-	}
+	l := &lookout{notices: newNotices(), warn: warn}
+	var err error
+	l.watcher, err = newWatcher(l.notices)
+	l.cannotWatch("any folder", err)
 	return l
 }
 
 func (l *lookout) close() {
 	if l.watcher != nil {
-		_ = l.watcher.Close() // it holds nothing of value
+		l.watcher.close()
 	}
 }
 
-// watch may be called again for a folder, in case another has taken its place.
-func (l *lookout) watch(folder string) {
+// watch may be called again for a folder, in case another has taken its place. It may hang,
+// so any goroutine may call it, as for writers.
+func (l *lookout) watch(folder string) error {
 	if l.watcher == nil {
-		return
+		return nil
 	}
-	if err := l.watcher.Add(folder); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
-		l.cannotWatch(fmt.Sprintf("%q", folder), err)
+	return l.watcher.add(folder)
+}
+
+// writers is a removal.Options.Witness.
+func (l *lookout) writers(path string) stamp.Writers {
+	if l.watcher == nil {
+		return stamp.NotPermitted
 	}
+	return l.watcher.writers(path)
 }
 
 func (l *lookout) unwatch(folder string) {
 	if l.watcher != nil {
-		_ = l.watcher.Remove(folder) // it may have gone with the folder
+		l.watcher.remove(folder)
 	}
 }
 
+// cannotWatch warns of the first error that reading the folder does not show as well.
 func (l *lookout) cannotWatch(what string, err error) {
-	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EMFILE) {
+	switch {
+	case err == nil, l.warned, errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.ENOTDIR):
+		return
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EMFILE):
 		err = errors.New("the system's limit on watches is reached (on Linux, raise it in /proc/sys/fs/inotify)")
 	}
-	if !l.warned {
-		l.warned = true
-		l.warn(fmt.Errorf("cannot be told of changes in %s: %w; files there are found by rescans, which takes longer", what, err))
-	}
-}
-
-func (l *lookout) note(path string) {
-	if l.noted == nil {
-		l.noted, l.notedAt = make(map[string]bool), time.Now()
-	}
-	if len(l.noted) == maxNoted {
-		l.lostTrack()
-		return
-	}
-	l.noted[path] = true
-}
-
-func (l *lookout) failed(err error) {
-	if !errors.Is(err, fsnotify.ErrEventOverflow) {
-		l.cannotWatch("a folder", err)
-	}
-	l.lostTrack()
-}
-
-func (l *lookout) lostTrack() { l.lost = true }
-
-// takeNoted returns the paths to look at now.
-func (l *lookout) takeNoted() (paths map[string]bool) {
-	if time.Since(l.notedAt) >= gathering {
-		paths, l.noted = l.noted, nil
-	}
-	return paths
+	l.warned = true
+	l.warn(fmt.Errorf("cannot be told of changes in %s: %w; files there are found by rescans, which takes longer", what, err))
 }
 
 // scan times a look at everything.
 func (l *lookout) scan(look func()) {
 	began := time.Now()
-	l.lost = false
+	l.cannotWatch("a folder", l.beginRescan())
 	look()
 	l.scannedAt, l.scanTime = time.Now(), time.Since(began)
 }
 
+// excuse keeps a wait for a call that hangs from putting off the next rescan.
+func (l *lookout) excuse(waited time.Duration) { l.scanTime = max(0, l.scanTime-waited) }
+
 func (l *lookout) rescanAt() time.Time {
-	if l.lost {
+	if _, lost := l.state(); lost {
 		return l.scannedAt.Add(max(recoveryInterval, recoveryShare*l.scanTime))
 	}
 	// A scan that waited for a slow disk has used little of the processor.
@@ -126,8 +99,8 @@ func (l *lookout) rescanAt() time.Time {
 
 // wake returns when there is next something to look at.
 func (l *lookout) wake() time.Time {
-	if at := l.notedAt.Add(gathering); l.noted != nil && at.Before(l.rescanAt()) {
-		return at
+	if due, _ := l.state(); !due.IsZero() && due.Before(l.rescanAt()) {
+		return due
 	}
 	return l.rescanAt()
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/pattern"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/state"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -28,29 +29,42 @@ type Options struct {
 	First []string
 	// Receiver tells the records for one folder and several receivers apart.
 	Receiver string
+
+	hold time.Duration // in place of removal.Hold, for tests
 }
 
 // settings are Options that are checked.
 type settings struct {
 	Options
-	folders        []string // absolute
-	exclude, first pattern.List
-	state          string // empty if there is none, and none is needed
+	folders []string           // absolute
+	exclude []pattern.Filter   // by folder
+	first   [][]pattern.Filter // by folder, and then by rank
+	state   string             // empty if there is none, and none is needed
 }
 
 func (o Options) check(config transport.Config) (s settings, err error) {
+	o.hold = cmp.Or(o.hold, removal.Hold)
 	s.Options = o
 	if s.folders, err = checkFolders(o.Source.Paths); err != nil {
 		return s, err
 	}
-	if s.first, err = pattern.Parse("--first", o.First); err != nil {
+	first, err := pattern.Parse("--first", o.First)
+	if err != nil {
 		return s, err
 	}
 	if at := slices.IndexFunc(o.First, func(p string) bool { return strings.HasPrefix(p, "!") }); at >= 0 {
 		return s, fault.Usage.Errorf(`--first %q: it takes nothing back; name what is urgent, and write a plain ! as \!`, o.First[at])
 	}
-	if s.exclude, err = pattern.Parse("--exclude", o.Source.Exclude); err != nil {
+	exclude, err := pattern.Parse("--exclude", o.Source.Exclude)
+	if err != nil {
 		return s, err
+	}
+	for _, typed := range o.Source.Paths {
+		var ranks []pattern.Filter
+		for i := range first {
+			ranks = append(ranks, first[i:i+1].For(typed))
+		}
+		s.exclude, s.first = append(s.exclude, exclude.For(typed)), append(s.first, ranks)
 	}
 	if s.state, err = state.Folder(config.State); err != nil && !o.Source.RemoveSent {
 		return s, err

@@ -1,13 +1,14 @@
 // Package outbox keeps sending the files that appear in folders, each batch of them as an
 // ordinary transfer.
 //
-//	options.go  the folders and patterns are checked
-//	lookout.go  notifications and rescans say where to look
-//	look.go     what is there goes into the backlog, which decides what is next
-//	attempt.go  a batch is sent
-//	record.go   what has arrived is noted for the next run
+//	options.go   the folders and patterns are checked
+//	lookout.go   notifications and rescans say where to look
+//	look.go      what is there goes into the backlog, which decides what is next
+//	attempt.go   a batch is sent, and removed if that is asked for
+//	conclude.go  what has arrived is noted in the record, also for the next run
 //
-// One goroutine owns all state. Another runs the transfer, while there is one.
+// One goroutine owns all state. Another runs the attempt, while there is one. The calls to
+// the watched folders are made by further ones, because they may hang; see hang.go.
 package outbox
 
 import (
@@ -36,19 +37,20 @@ type SendFunc func(context.Context, transport.Config, transport.Source) (transpo
 
 type outbox struct {
 	settings
-	config  transport.Config
-	send    SendFunc
-	backlog *backlog.Backlog
-	lookout *lookout
-	view    view
-	record  *record // nil if files are removed
-	// past is what the record held at the start. It is nil after the first look.
-	past map[backlog.Version]bool
+	config    transport.Config
+	send      SendFunc
+	backlog   *backlog.Backlog
+	lookout   *lookout
+	view      view
+	hangs     hangs
+	record    *record
+	sightings []sighting // of the look that is under way
 
 	attempt   *attempt // nil between transfers
 	transfers int
 	// warnings wait for the end of a transfer, because calls of OnEvent never overlap.
-	warnings []error
+	warnings      []error
+	toldOfHolding bool
 }
 
 // open takes the first look. The caller must close the lookout.
@@ -59,11 +61,9 @@ func open(ctx context.Context, config transport.Config, o Options, send SendFunc
 	}
 	b := &outbox{settings: checked, config: config, send: send, backlog: backlog.New(len(checked.folders))}
 	b.lookout = newLookout(b.warn)
-	if !o.Source.RemoveSent {
-		b.record, b.past = openRecord(b.recordPath(), b.warn)
-	}
+	b.hangs = hangs{returned: make(map[backlog.Key]chan struct{}), patience: firstPatience}
+	b.record = b.openRecord(b.warn)
 	b.rescan(ctx, true)
-	b.past = nil
 	return b, nil
 }
 
@@ -92,6 +92,7 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 // step does what is due, and then waits for one piece of news.
 func (b *outbox) step(ctx context.Context) error {
 	b.lookAround(ctx)
+	b.record.save()
 	now := time.Now()
 	var done <-chan struct{}
 	var batch *backlog.Batch
@@ -109,10 +110,7 @@ func (b *outbox) step(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
 	case <-timer.C:
-	case event := <-b.lookout.events:
-		b.notified(event)
-	case err := <-b.lookout.failures:
-		b.lookout.failed(err)
+	case <-b.lookout.news:
 	case <-done:
 		return b.conclude()
 	}

@@ -13,6 +13,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -28,8 +31,10 @@ type rig struct {
 	folder  string
 	config  transport.Config
 	options Options
-	// leaveOut is what each transfer reports so, as a manifest has it.
+	// leaveOut is the start of the paths that no transfer delivers.
 	leaveOut string
+	// keep is the send.Receipt.Keep of the others.
+	keep error
 
 	offers chan string
 	events chan transport.Event
@@ -84,8 +89,13 @@ func (r *rig) start() int {
 }
 
 func (r *rig) send(_ context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
-	if r.leaveOut != "" {
-		config.OnEvent(transport.Event{Kind: transport.EventLeftOut, Path: r.leaveOut})
+	reader := removal.New(watch.New(time.Hour), removal.Options{})
+	defer reader.Close()
+	for _, path := range from.Only {
+		file, err := reader.Look(removal.Place{Top: from.Paths[0], Path: path})
+		if err == nil && (r.leaveOut == "" || !strings.HasPrefix(path, r.leaveOut)) {
+			from.Outbox.Receipts = append(from.Outbox.Receipts, send.Receipt{File: file, Keep: r.keep})
+		}
 	}
 	config.OnEvent(transport.Event{Kind: transport.EventDone, Transfer: 1})
 	for _, path := range from.Only {
@@ -191,7 +201,7 @@ func TestWhatIsPassedOverAndWhatGoesFirst(t *testing.T) {
 
 func TestTheRecordSparesWhatHasArrivedAndNothingElse(t *testing.T) {
 	r := newRig(t, "a", "b", "refused/c")
-	r.leaveOut = "out/refused"
+	r.leaveOut = "refused/"
 	r.start()
 	r.offered("a", "b", "refused/c")
 	r.stop()
@@ -216,7 +226,7 @@ func TestADamagedRecordCostsOnlyAnOffer(t *testing.T) {
 		again  int
 	}{
 		"cut short":      {func(b []byte) []byte { return b[:len(b)-1] }, 1},
-		"a byte":         {func(b []byte) []byte { b[7]++; return b }, 1},
+		"a byte":         {func(b []byte) []byte { b[headerSize]++; return b }, 1},
 		"empty":          {func([]byte) []byte { return nil }, 3},
 		"a later kind":   {func(b []byte) []byte { b[4]++; return b }, 3},
 		"zeros after it": {func(b []byte) []byte { return append(b, make([]byte, 100)...) }, 0},
@@ -244,7 +254,7 @@ func TestADamagedRecordCostsOnlyAnOffer(t *testing.T) {
 func TestTheRecordDoesNotGrowWithFilesThatHaveGone(t *testing.T) {
 	r := newRig(t)
 	const each = recordSlack / 2
-	for round := range 6 {
+	for round := range 7 {
 		var names []string
 		for i := range each {
 			names = append(names, fmt.Sprintf("%d/%d", round, i))
@@ -255,7 +265,7 @@ func TestTheRecordDoesNotGrowWithFilesThatHaveGone(t *testing.T) {
 		r.offered(names...)
 		r.stop()
 	}
-	if info, err := os.Stat(r.record()); err != nil || info.Size() > int64(len(recordMagic)+(2*each+recordSlack)*versionSize) {
+	if info, err := os.Stat(r.record()); err != nil || info.Size() > int64(headerSize+(3*each+recordSlack)*entrySize) {
 		t.Errorf("%v: %+v", err, info)
 	}
 }

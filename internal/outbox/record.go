@@ -1,113 +1,134 @@
 package outbox
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
-	"fmt"
-	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"crypto/sha256"
+	"maps"
 	"slices"
-	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
-// The record is recordMagic, and then the Version of each file that has arrived. It needs
-// no checksum and no sync: what is damaged or lost matches no file, which is then offered again.
-const (
-	recordMagic = "udms\x01" // the last byte is the format's version
-	versionSize = len(backlog.Version{})
-	// The record is written afresh when it lists this many more than twice the files that are there.
-	recordSlack = 1024
-	maxListed   = 2*backlog.MaxFiles + recordSlack
-)
+// recordSlack is how many entries the record's file may list beyond its usual bound.
+const recordSlack = 1024
 
-// A record is the file that keeps a restart from offering everything again.
+// A record knows which version of each file the receiver has stored. That a file is out of
+// sight does not take it from the record, because its folder may be unreadable or not mounted.
+// The entries seen longest ago make way only once there are twice as many as the most files
+// that were ever in sight together.
 type record struct {
-	path   string
-	warn   func(error)
-	listed int
-	sound  bool // the file can be appended to
-	warned bool
+	file    recordFile
+	entries map[recordKey]entry
+	changed []recordKey // since the last save
+	most    int         // files in sight together
+
+	clock           uint64 // counts the sightings
+	rescannedAt     uint64 // by that clock
+	inSight, before int    // files since then, and between the two rescans before
 }
 
-func (s settings) recordPath() string {
-	subject := append([]string{s.Receiver, s.Source.Name}, slices.Sorted(slices.Values(s.folders))...)
-	return filepath.Join(s.state, "sent", state.FileName(strings.Join(subject, "\x00")))
+// A recordKey stands for a file's absolute path.
+type recordKey [16]byte
+
+type entry struct {
+	stamp stamp.Stamp
+	sum   stamp.Sum
+	// final says that nothing is left to do. Otherwise the file is yet to be removed.
+	final  bool
+	listed bool // in the record's file
+	seenAt uint64
 }
 
-// openRecord also returns what the record lists.
-func openRecord(path string, warn func(error)) (*record, map[backlog.Version]bool) {
-	r := &record{path: path, warn: warn}
-	content, err := readAtMost(path, len(recordMagic)+maxListed*versionSize)
-	list, known := bytes.CutPrefix(content, []byte(recordMagic))
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return r, nil
-	case err != nil || !known:
-		warn(fmt.Errorf("the record of sent files in %q cannot be read; they are compared with the receiver's", path))
-		return r, nil
-	}
-	r.listed, r.sound = len(list)/versionSize, len(list)%versionSize == 0
-	past := make(map[backlog.Version]bool, r.listed)
-	for version := range slices.Chunk(list[:r.listed*versionSize], versionSize) {
-		past[backlog.Version(version)] = true
-	}
-	return r, past
+func keyOf(local string) recordKey {
+	sum := sha256.Sum256([]byte(local))
+	return recordKey(sum[:])
 }
 
-func readAtMost(path string, limit int) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	return io.ReadAll(io.LimitReader(f, int64(limit)))
+// versionOf is also the key under which udm 0.2 has recorded a file, with no stamp or sum.
+func versionOf(local string, st stamp.Stamp) backlog.Version {
+	sum := sha256.Sum256(st.AppendVersion([]byte(local)))
+	return backlog.Version(sum[:])
 }
 
-// add notes versions that have just become sent in a backlog.
-func (r *record) add(arrived []backlog.Version, all *backlog.Backlog) {
-	count, versions := all.Sent()
-	r.listed += len(arrived)
-	var err error
-	if !r.sound || r.listed > 2*count+recordSlack || appendTo(r.path, encode(nil, arrived)) != nil {
-		err = r.replace(encode([]byte(recordMagic), slices.Collect(versions)))
-		r.listed, r.sound = count, err == nil
+// find notes that a file is in sight. It returns its entry if that has its size and time, so
+// that it is at least likely to be the version that is stored.
+func (r *record) find(local string, st stamp.Stamp) (e entry, found bool) {
+	key := keyOf(local)
+	if e, found = r.entries[key]; !found {
+		old := recordKey(versionOf(local, st))
+		if _, found = r.entries[old]; !found {
+			return e, false
+		}
+		delete(r.entries, old)
+		e, r.changed = entry{stamp: st, final: true}, append(r.changed, key)
 	}
-	if err != nil && !r.warned {
-		r.warn(fmt.Errorf("cannot write the record of sent files in %q: %w; a restart will compare them with the receiver's, unless --state names another folder", r.path, trouble.Cause(err)))
-	}
-	r.warned = err != nil
+	r.see(key, e)
+	return e, e.stamp.Resembles(st)
 }
 
-func encode(b []byte, versions []backlog.Version) []byte {
-	for _, v := range versions {
-		b = append(b, v[:]...)
+func (r *record) see(key recordKey, e entry) {
+	if e.seenAt <= r.rescannedAt {
+		r.inSight++
 	}
-	return b
+	r.clock++
+	e.seenAt = r.clock
+	r.entries[key] = e
 }
 
-func appendTo(path string, content []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(content)
-	return cmp.Or(err, f.Close())
+// entryOf returns a file's entry, if it has one.
+func (r *record) entryOf(local string) entry { return r.entries[keyOf(local)] }
+
+// put notes a version that is stored.
+func (r *record) put(local string, st stamp.Stamp, sum stamp.Sum, final bool) {
+	key := keyOf(local)
+	e := r.entries[key]
+	e.stamp, e.sum, e.final = st, sum, final
+	r.see(key, e)
+	r.changed = append(r.changed, key)
 }
 
-func (r *record) replace(content []byte) error {
-	fresh := r.path + ".new"
-	if err := os.MkdirAll(filepath.Dir(r.path), 0o777); err != nil {
-		return err
+// forget has a file count as not stored.
+func (r *record) forget(local string) {
+	key := keyOf(local)
+	e, found := r.entries[key]
+	if !found {
+		return
 	}
-	if err := os.WriteFile(fresh, content, 0o666); err != nil {
-		return err
+	if delete(r.entries, key); e.seenAt > r.rescannedAt {
+		r.inSight--
 	}
-	return os.Rename(fresh, r.path)
+	if e.listed {
+		r.file.strike(key)
+	}
+}
+
+func (r *record) beginRescan() { r.before, r.inSight, r.rescannedAt = r.inSight, 0, r.clock }
+
+// present is about how many of the files are there.
+func (r *record) present() int { return max(r.before, r.inSight) }
+
+// save brings the file up to date.
+func (r *record) save() {
+	r.most = min(max(r.most, r.inSight), backlog.MaxFiles)
+	for _, key := range r.changed {
+		if e, found := r.entries[key]; found {
+			e.listed = r.file.add(key, e)
+			r.entries[key] = e
+		}
+	}
+	r.changed = nil
+	if max(r.file.listed, len(r.entries)) <= 3*r.most+recordSlack && r.file.flush(r.most) {
+		return
+	}
+	keys := slices.SortedFunc(maps.Keys(r.entries), func(a, b recordKey) int { return cmp.Compare(r.entries[a].seenAt, r.entries[b].seenAt) })
+	r.file.clear()
+	for i, key := range keys {
+		if i < len(keys)-2*r.most {
+			delete(r.entries, key)
+		} else {
+			r.file.add(key, r.entries[key])
+		}
+	}
+	r.file.replace(r.most)
 }

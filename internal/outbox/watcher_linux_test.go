@@ -1,49 +1,77 @@
 package outbox
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
-	"github.com/fsnotify/fsnotify"
+	"github.com/udmtransfer/udm/internal/files/stamp"
 )
 
-// integration/systems runs this on the processors that have a watcher of our own.
+// integration/systems runs the tests of the watcher on other processors too.
+
+func newTestWatcher(t *testing.T) (*watcher, *notices) {
+	was := mayLeaseAnyFile
+	mayLeaseAnyFile = func() bool { return false }
+	defer func() { mayLeaseAnyFile = was }()
+	n := newNotices()
+	w, err := newWatcher(n)
+	must(t, err)
+	t.Cleanup(w.close)
+	return w, n
+}
+
 func TestTheWatcherTellsOfEachKindOfChange(t *testing.T) {
-	check := func(err error) {
+	w, n := newTestWatcher(t)
+	expect := func(err error, what change, name string) {
 		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	w, err := newWatcher()
-	check(err)
-	defer func() { check(w.Close()) }()
-	expect := func(err error, op fsnotify.Op, name string) {
-		t.Helper()
-		check(err)
-		for limit := time.After(30 * time.Second); ; {
-			select {
-			case e := <-w.Events:
-				if e.Op == op && e.Name == name {
-					return
-				}
-			case <-limit:
-				t.Fatalf("no %v of %s", op, name)
+		must(t, err)
+		for deadline := time.Now().Add(hangLimit); n.take()[name]&what != what; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatalf("no change %d of %s", what, name)
 			}
 		}
 	}
 	folder := filepath.Join(t.TempDir(), "folder")
 	a, b := filepath.Join(folder, "a"), filepath.Join(folder, "a name of over sixteen bytes")
 	for _, movedTo := range []string{"first", "second"} { // so a new folder takes the place of one
-		check(os.Mkdir(folder, 0o700))
-		check(w.Add(folder))
-		check(w.Add(folder))
-		expect(os.WriteFile(a, []byte("a"), 0o600), fsnotify.Write, a)
-		expect(os.Chmod(a, 0o400), fsnotify.Chmod, a)
-		expect(os.Rename(a, b), fsnotify.Create, b)
-		expect(os.Remove(b), fsnotify.Remove, b)
-		expect(os.Rename(folder, folder+movedTo), fsnotify.Rename, folder)
+		must(t, errors.Join(os.Mkdir(folder, 0o700), w.add(folder), w.add(folder)))
+		f, err := os.Create(a)
+		expect(err, other, a)
+		expect(f.Truncate(1), written, a)
+		expect(f.Close(), closed, a)
+		expect(os.Chmod(a, 0o400), other, a)
+		expect(os.Rename(a, b), other, b)
+		expect(os.Remove(b), other, b)
+		expect(os.Rename(folder, folder+movedTo), other, folder)
 	}
+}
+
+func TestTheWatcherVouchesOnlyForFilesWhoseLifeItHasSeen(t *testing.T) {
+	w, _ := newTestWatcher(t)
+	t.Chdir(t.TempDir())
+	must(t, errors.Join(os.Mkdir("d", 0o700), os.WriteFile("d/early", nil, 0o600), os.WriteFile("outside", nil, 0o600), w.add("d")))
+	expect := func(err error, name string, want stamp.Writers) {
+		t.Helper()
+		if must(t, err); w.writers(name) != want {
+			t.Fatalf("%s has %d, want %d", name, w.writers(name), want)
+		}
+	}
+	expect(os.WriteFile("d/early", []byte("x"), 0o600), "d/early", stamp.NotPermitted)
+	expect(os.Link("outside", "d/linked"), "d/linked", stamp.NotPermitted)
+	first, err := os.Create("d/a")
+	expect(err, "d/a", stamp.SomeWriters)
+	_, err = os.ReadFile("d/a")
+	expect(err, "d/a", stamp.SomeWriters)
+	expect(os.Rename("d/a", "d/b"), "d/b", stamp.SomeWriters)
+	expect(os.WriteFile("d/b", []byte("x"), 0o600), "d/b", stamp.NotPermitted) // the first may be a reader
+	expect(first.Close(), "d/b", stamp.NoWriters)
+	expect(os.Chtimes("d/b", time.Time{}, time.Unix(1, 0)), "d/b", stamp.NoWriters)
+	expect(os.Rename("outside", "d/b"), "d/b", stamp.NotPermitted)
+
+	expect(os.WriteFile("d/c", nil, 0o600), "d/c", stamp.NoWriters)
+	expect(errors.Join(os.Rename("d", "e"), os.Mkdir("d", 0o700), os.WriteFile("d/c", nil, 0o600)), "d/c", stamp.NotPermitted)
+	expect(w.add("e"), "e/c", stamp.NoWriters)
 }

@@ -2,12 +2,10 @@ package receive
 
 import (
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
-
-// sectorSize divides the offsets at which a file's holes begin and end.
-const sectorSize = 512
 
 // Each comparison with bytes that are here costs the Sink memory, and tells the sender
 // something about a file. So a sender gets one for each byte, in pieces that it cannot
@@ -41,7 +39,7 @@ func (in *intake) isBound(at int64, kind block.Kind, capacity int64) bool {
 		}
 	}
 	for piece := range in.manifest.Pieces(extent.Extent{Start: at, End: at + 1}) {
-		if piece.Offset%sectorSize == 0 {
+		if piece.Offset%sparse.Sector == 0 {
 			return true
 		}
 	}

@@ -2,11 +2,17 @@ package send
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
+	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -14,9 +20,20 @@ import (
 var errNoCustody = errors.New("nothing is removed, because the receiver does not promise that it has stored the files; " +
 	"upgrade its udm, and let it write to a folder and not to a pipe")
 
+// An Outbox takes the receipts of one of its transfers, and removes the files by itself.
+type Outbox struct{ Receipts []Receipt }
+
+// A Receipt is a version of a file or symlink that the receiver has stored.
+type Receipt struct {
+	removal.File
+	// Keep, if set, says why it must not be removed for all that.
+	Keep error
+}
+
 // A delivery is one session's sending of files, as far as it matters for removing them.
 type delivery struct {
 	scanned *tree.Source
+	files   *tree.Reader
 	sender  *Sender
 	// shared says, for each entry, that it may lie in the receiver's own folder.
 	shared []bool
@@ -33,7 +50,7 @@ func (d *delivery) findShared(missing extent.Set) {
 		}
 		shared := len(missing.Within(extent.Extent{Start: m.Extent(first).Start, End: m.Extent(end - 1).End})) == 0
 		if shared {
-			folder, name := d.scanned.Place(first)
+			folder, name := d.scanned.RealPlace(first)
 			if _, listed := journals[folder]; !listed {
 				journals[folder] = store.JournalsIn(folder)
 			}
@@ -45,33 +62,69 @@ func (d *delivery) findShared(missing extent.Set) {
 	}
 }
 
-// RemoveSent deletes the files that the last session has delivered, which it must have done.
-// warn is told why each is kept, and the error sums that up.
-func (s *Source) RemoveSent(warn func(error)) error {
-	d := s.delivery.Load()
-	var custody bool
-	d.sender.mu.Do(func() { custody = d.sender.custody })
-	if !custody {
-		return errNoCustody
-	}
-	var first error
-	count, m := 0, d.scanned.Manifest()
-	keep := func(why error) {
-		first, count = cmp.Or(first, why), count+1
-		warn(why)
-	}
-	removable := func(i int) (stored bool) {
-		d.sender.mu.Do(func() { stored = !d.sender.ledger.IsOmitted(i) })
-		if stored && d.shared[i] {
-			keep(fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", m.Path(i)))
+// receipts yields those of a session that has delivered its files.
+func (d *delivery) receipts(yield func(Receipt) bool) {
+	for i, m := 0, d.scanned.Manifest(); i < m.Len(); i++ {
+		var omitted, custody bool
+		d.sender.mu.Do(func() { omitted, custody = d.sender.ledger.IsOmitted(i), d.sender.custody })
+		if omitted || m.Kind(i) == manifest.Dir {
+			continue
 		}
-		return stored && !d.shared[i]
+		r := Receipt{File: d.files.Version(i)}
+		switch {
+		case !d.sender.removes:
+		case !custody:
+			r.Keep = errNoCustody
+		case d.shared[i]:
+			r.Keep = fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", m.Path(i))
+		}
+		if !yield(r) {
+			return
+		}
 	}
-	for why := range d.scanned.Remove(removable) {
-		keep(why)
+}
+
+// Remove has r delete the files that may be, and adds the others to its Result.
+func Remove(r *removal.Remover, receipts iter.Seq[Receipt]) {
+	r.Remove(func(yield func(removal.File) bool) {
+		for receipt := range receipts {
+			if receipt.Keep != nil {
+				r.Result.Kept = append(r.Result.Kept, removal.Kept{Place: receipt.Place, Err: receipt.Keep})
+			} else if !yield(receipt.File) {
+				return
+			}
+		}
+	})
+}
+
+// Conclude follows a session that has delivered its files. It gives an outbox the receipts,
+// or else removes the files if that is asked for. warn is told why each one stays, and the
+// error sums that up.
+func (s *Source) Conclude(ctx context.Context, warn func(error)) error {
+	d := s.delivery.Load()
+	if d == nil {
+		return nil
 	}
-	if count > 1 {
-		return fmt.Errorf("%d files arrived but are not removed; the first: %w", count, first)
+	if outbox := s.options.Outbox; outbox != nil {
+		outbox.Receipts = slices.Collect(d.receipts)
+		return nil
 	}
-	return first
+	result, err := watch.Get(ctx, s.options.Timeout, func(_ context.Context, w *watch.Watch) (removal.Result, error) {
+		r := removal.New(w, *s.files.Removal)
+		defer r.Close()
+		Remove(r, d.receipts)
+		r.RemoveEmpty(d.scanned.Tidied()...)
+		return r.Result, nil
+	})
+	if held := result.Held; len(held) > 0 {
+		warn(fmt.Errorf("%d delivered files, such as %q, stay under hidden names, because %s; "+
+			"a run with --remove-sent in an hour deletes those that have not changed", len(held), held[0].Local(), held[0].Why()))
+	}
+	for _, kept := range result.Kept {
+		if errors.Is(kept.Err, errNoCustody) {
+			return errNoCustody
+		}
+		warn(kept.Err)
+	}
+	return cmp.Or(err, result.Err())
 }

@@ -32,8 +32,10 @@ type Options struct {
 	BlockEvents bool
 	// KeepGoing leaves out the files that cannot be delivered.
 	KeepGoing bool
-	// RemoveSent prepares for Source.RemoveSent.
-	RemoveSent bool
+	// RemoveSent and RemoveEmpty are for Source.Conclude.
+	RemoveSent, RemoveEmpty bool
+	// Outbox is set for a transfer of an outbox.
+	Outbox *Outbox
 	// More is that of the greeting.
 	More bool
 	// Timeout is how long a read may hang.
@@ -46,6 +48,7 @@ type Sender struct {
 	compressor    compressor
 	keepGoing     bool
 	removes, more bool
+	fromOutbox    bool
 	// planned, if set, is told what the receiver lacks, before any of it is sent.
 	planned func(missing extent.Set)
 	buffers chan []byte // spare memory for payloads
@@ -70,6 +73,7 @@ type Sender struct {
 func New(o Options) *Sender {
 	return &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removes: o.RemoveSent, more: o.More,
+		fromOutbox: o.Outbox != nil,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
 		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
@@ -81,7 +85,7 @@ func New(o Options) *Sender {
 // Greet implements session.Role, as do the other exported methods in this file.
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
-	h.KeepGoing, h.More = s.keepGoing, s.more
+	h.KeepGoing, h.More, h.Outbox = s.keepGoing, s.more, s.fromOutbox
 	if s.removes {
 		h.Features |= framing.FeatureCustody
 	}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/session"
@@ -23,7 +25,7 @@ type Source struct {
 	files   tree.Options
 	scanned *tree.Source // nil once released
 
-	delivery atomic.Pointer[delivery] // of the last session, under Options.RemoveSent
+	delivery atomic.Pointer[delivery] // of the last session, under Options.RemoveSent or Outbox
 }
 
 // OpenStream returns the Source of a stream that arrives under a name.
@@ -43,17 +45,21 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 
 // OpenFiles scans files as tree.Scan does.
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
-	files.KeepGoing, files.Origins = o.KeepGoing, o.RemoveSent
-	w, scanned := watch.New(o.Timeout), make(chan *tree.Source, 1)
-	err := w.Run(ctx, func(ctx context.Context) error {
-		source, err := tree.Scan(ctx, w, files)
-		scanned <- source
-		return err
+	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
+	if o.RemoveSent {
+		files.Removal = &removal.Options{Empty: o.RemoveEmpty, Operands: files.Paths}
+		// Where no file's writers can be known, a single run would leave every new file hidden.
+		if stamp.TellsOfWriters {
+			files.Removal.Hold = removal.Hold
+		}
+	}
+	scanned, err := watch.Get(ctx, o.Timeout, func(ctx context.Context, w *watch.Watch) (*tree.Source, error) {
+		return tree.Scan(ctx, w, files)
 	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{options: o, files: files, scanned: <-scanned}
+	s := &Source{options: o, files: files, scanned: scanned}
 	s.files.Warn = nil // once is enough
 	return s, nil
 }
@@ -107,17 +113,19 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 			sender.ledger.LeaveOut(o)
 		}
 	})
-	if s.options.RemoveSent {
+	files := scanned.Open(w)
+	defer files.Close()
+	if s.files.Guarded {
 		sender.planned = func(missing extent.Set) {
-			d := &delivery{scanned: scanned, sender: sender}
-			d.findShared(missing)
+			d := &delivery{scanned: scanned, files: files, sender: sender}
+			if s.options.RemoveSent {
+				d.findShared(missing)
+			}
 			if ctx.Err() == nil { // or else a later session may be under way
 				s.delivery.Store(d)
 			}
 		}
 	}
-	files := scanned.Open(w)
-	defer files.Close()
 	return sender.SendFiles(ctx, files)
 }
 

@@ -48,7 +48,7 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 	}
 	return s.run(ctx, load, func() (int64, error) {
 		s.mu.Do(func() { s.ledger.Total = st.offset })
-		return st.offset, nil
+		return st.offset, pipe.ConfirmEnd(ctx, st.reader)
 	})
 }
 

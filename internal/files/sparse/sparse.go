@@ -10,6 +10,9 @@ import (
 
 const chunkSize = 256 << 10
 
+// Sector divides the offsets in a file at which the holes that are sent begin and end.
+const Sector = 512
+
 // A File may have holes. Its position is used only to ask for them, so goroutines
 // may share it.
 type File interface {

@@ -35,6 +35,15 @@ func (s Stamp) Resembles(other Stamp) bool {
 // ChangedAt returns the change time, if the system has one.
 func (s Stamp) ChangedAt() (at time.Time, known bool) { return time.Unix(0, s.changed), s.changed != 0 }
 
+// Modified returns the modification time, in nanoseconds since 1970.
+func (s Stamp) Modified() int64 { return s.modified }
+
+// LastChange returns the later of the two times.
+func (s Stamp) LastChange() time.Time { return time.Unix(0, max(s.modified, s.changed)) }
+
+// VersionSize is how many bytes AppendVersion appends.
+const VersionSize = 3 * 8
+
 // AppendVersion appends what tells a file's versions apart across a restart of the machine.
 func (s Stamp) AppendVersion(b []byte) []byte {
 	for _, n := range []int64{s.Size, s.modified, s.changed} {
@@ -42,6 +51,15 @@ func (s Stamp) AppendVersion(b []byte) []byte {
 	}
 	return b
 }
+
+// ParseVersion is the inverse of AppendVersion.
+func ParseVersion(b []byte) Stamp {
+	number := func(i int) int64 { return int64(binary.BigEndian.Uint64(b[8*i:])) }
+	return Stamp{Size: number(0), modified: number(1), changed: number(2)}
+}
+
+// SameVersion reports whether AppendVersion gives the same for both.
+func (s Stamp) SameVersion(other Stamp) bool { return s.Resembles(other) && s.changed == other.changed }
 
 // Origin is the same for one file wherever it is seen from, also over NFS and SMB, which
 // may round its times. It is 0 where files have no numbers.

@@ -2,6 +2,7 @@ package stamp
 
 import (
 	"hash/crc32"
+	"path/filepath"
 	"sync"
 
 	"github.com/udmtransfer/udm/internal/files/sparse"
@@ -65,6 +66,16 @@ func (t *Tally) Confirm(entry int, file extent.Extent, f sparse.File, progress f
 	return true, nil
 }
 
+// Sum returns that of an entry as it was first read, and whether all of it was.
+func (t *Tally) Sum(entry int, file extent.Extent) (sum Sum, whole bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(t.passes) == 0 || entry >= len(t.passes[0].sums) {
+		return 0, file.Len() == 0
+	}
+	return t.passes[0].sums[entry], t.passes[0].read.Covers(file)
+}
+
 // A Sum is two CRCs of a file in which all bytes but some are taken as zeros. A CRC
 // is linear, so the sums of parts combine by XOR however the file was cut, and a hole
 // adds nothing. There are two because a record that ends in its own CRC can change
@@ -81,6 +92,11 @@ func SumOf(p []byte, offset, size int64) (sum Sum) {
 		sum = sum<<32 | Sum(c.appendZeros(remainder, size-offset-int64(len(p))))
 	}
 	return sum
+}
+
+// SumOfLink returns the Sum of a symlink, which differs from that of a file with the same text.
+func SumOfLink(target string) Sum {
+	return ^SumOf([]byte(filepath.ToSlash(target)), 0, int64(len(target)))
 }
 
 // A crc holds polynomials over GF(2) as package crc32 does: the top bit is x⁰.

@@ -2,28 +2,64 @@ package stamp
 
 import (
 	"errors"
+	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
 
-// HasWriter reports whether some program is known to have a file open for writing. Linux
-// then grants no lease on it. Only the file's owner and root may ask for one.
-func HasWriter(path string) bool {
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC|unix.O_NOFOLLOW, 0)
-	if err != nil {
-		return errors.Is(err, unix.EWOULDBLOCK)
+// TellsOfWriters says that this system can answer WritersOf, at least for some files.
+const TellsOfWriters = true
+
+// sharedFileSystems can be written to without this kernel's knowledge.
+var sharedFileSystems = []uint32{
+	unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.V9FS_MAGIC,
+	unix.CEPH_SUPER_MAGIC, unix.AFS_SUPER_MAGIC, unix.AFS_FS_MAGIC, unix.CODA_SUPER_MAGIC,
+	0x0bd00bd0, 0x786f4256, // Lustre, and VirtualBox's shared folders
+}
+
+// WritersOf takes a file that is open for reading. Linux grants a read lease only on one
+// that has no writers, so it takes a lease and gives it back at once.
+func WritersOf(f *os.File) (answer Writers) {
+	raw, err := f.SyscallConn()
+	if err != nil || raw.Control(func(fd uintptr) { answer = writersOf(fd) }) != nil {
+		return CannotTell
 	}
-	defer func() { _ = unix.Close(fd) }() // which ends the lease
-	if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_RDLCK); !errors.Is(err, unix.EAGAIN) {
-		return false
+	return answer
+}
+
+func writersOf(fd uintptr) Writers {
+	_, err := unix.FcntlInt(fd, unix.F_SETLEASE, unix.F_RDLCK)
+	if err == nil {
+		_, _ = unix.FcntlInt(fd, unix.F_SETLEASE, unix.F_UNLCK) // closing the file ends it too
 	}
-	var fs unix.Statfs_t
-	if unix.Fstatfs(fd, &fs) != nil {
-		return false
+	switch kind := sharedKind(int(fd)); {
+	// NFS and SMB also refuse a lease that their server has not granted.
+	case errors.Is(err, unix.EAGAIN) && kind != unix.NFS_SUPER_MAGIC && kind != unix.CIFS_SUPER_MAGIC && kind != unix.SMB2_SUPER_MAGIC:
+		return SomeWriters
+	case kind != 0:
+		return CannotTell
+	case err == nil:
+		return NoWriters
+	case errors.Is(err, unix.EACCES):
+		return NotPermitted
 	}
-	switch uint32(fs.Type) { // these also refuse a lease that their server has not granted
-	case unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC:
-		return false
+	return CannotTell
+}
+
+// sharedKind returns the type of a shared file system, and 0 for a local one. One that has a
+// block device is local, even if FUSE drives it.
+func sharedKind(fd int) uint32 {
+	var file unix.Stat_t
+	var system unix.Statfs_t
+	if unix.Fstat(fd, &file) == nil && unix.Major(uint64(file.Dev)) != 0 {
+		return 0
 	}
-	return true
+	if unix.Fstatfs(fd, &system) != nil {
+		return unix.FUSE_SUPER_MAGIC // a driver that does not implement the call
+	}
+	if slices.Contains(sharedFileSystems, uint32(system.Type)) {
+		return uint32(system.Type)
+	}
+	return 0
 }

@@ -1,7 +1,11 @@
-//go:build !linux
+//go:build !linux && !windows
 
 package stamp
 
-// HasWriter returns false, because this system does not tell. Windows by itself keeps
-// most files that are open from being deleted.
-func HasWriter(string) bool { return false }
+import "os"
+
+// TellsOfWriters says that this system can answer WritersOf, at least for some files.
+const TellsOfWriters = false
+
+// WritersOf has no way to ask here.
+func WritersOf(*os.File) Writers { return CannotTell }

@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -24,8 +26,10 @@ func explain(path string, err error) error {
 		return err
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
 		return fault.Integrity.Errorf("%q was removed while it was being sent; send the rest again", path)
-	case errors.Is(err, errChanged), errors.Is(err, errGrew), errors.Is(err, errTruncated):
+	case errors.Is(err, errChanged), errors.Is(err, errGrew), errors.Is(err, errTruncated), errors.Is(err, nofollow.ErrReplaced):
 		return fault.Integrity.Errorf("%q %w while it was being sent; send it again once nothing writes to it", path, err)
+	case errors.Is(err, removal.ErrInUse):
+		return fault.Integrity.Errorf("%q is kept, because %w; send it once that has closed it", path, err)
 	case errors.Is(err, errWrongSize):
 		return fault.Integrity.Errorf("%q holds more or less than its size says; send it through a pipe, with - as the path", path)
 	}

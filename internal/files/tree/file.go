@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/wide"
@@ -22,8 +23,8 @@ const (
 )
 
 // file scans a regular file. It opens it, which is the only sure test that it can be read.
-func (sc *scanner) file(path, name string) error {
-	f, err := open(sc.watch, path)
+func (sc *scanner) file(at removal.Place, name string) error {
+	f, err := openFile(sc.watch, &sc.walker, at)
 	if err != nil {
 		return err
 	}
@@ -34,6 +35,9 @@ func (sc *scanner) file(path, name string) error {
 	}
 	if !info.Mode().IsRegular() {
 		return errChanged
+	}
+	if sc.Guarded && stamp.WritersOf(f) == stamp.SomeWriters {
+		return removal.ErrInUse
 	}
 	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
 	content, err := sc.capture(f, info)
@@ -49,7 +53,10 @@ func (sc *scanner) file(path, name string) error {
 		}
 		e.LinkBack = sc.linkBack(info)
 	}
-	sc.add(e, info)
+	if sc.Removal != nil && at.Path == "" {
+		sc.noteNamedLink(at.Top)
+	}
+	sc.add(at, e, info)
 	now := time.Now()
 	if settled := now.Add(stamp.Of(info).Unsettled(now)); settled.After(sc.settled) {
 		sc.settled = settled
@@ -84,7 +91,11 @@ func (sc *scanner) findHoles(f *os.File, size int64) error {
 	var holes extent.Set
 	for rest := (extent.Extent{End: size}); rest.Len() >= minHole && len(sc.source.holes)+len(holes) < maxHoles; {
 		data := sparse.NextData(f, rest)
-		if hole := (extent.Extent{Start: rest.Start, End: data.Start}); hole.Len() >= minHole {
+		hole := extent.Extent{Start: (rest.Start + sparse.Sector - 1) &^ (sparse.Sector - 1), End: data.Start}
+		if hole.End < size {
+			hole.End &^= sparse.Sector - 1
+		}
+		if hole.Len() >= minHole {
 			holes = append(holes, hole.Shift(sc.size))
 		}
 		rest.Start = data.End

@@ -2,13 +2,13 @@ package tree
 
 import (
 	"io/fs"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -41,13 +41,12 @@ func parseSelection(o Options) (selection, error) {
 	return chosen, nil
 }
 
-// chosen returns the selected children of the folder with this name in the manifest. It
+// chosen returns the selected children of the folder at this path from the operand. It
 // does not list the folder. One that is missing passes for a file, which then cannot be read.
-func (sc *scanner) chosen(folder, name string) (children []child, err error) {
-	_, fromOperand, _ := strings.Cut(name, "/")
-	for _, name := range sc.only[path.Clean(fromOperand)] {
+func (sc *scanner) chosen(dir *nofollow.Dir, within string) (children []child, err error) {
+	for _, name := range sc.only[path.Clean(within)] {
 		c := child{name: name}
-		if info, err := os.Lstat(join(folder, name)); err == nil {
+		if info, err := dir.Lstat(name); err == nil {
 			c.kind = info.Mode().Type()
 		}
 		if children, err = append(children, c), sc.watch.Progress(); err != nil {

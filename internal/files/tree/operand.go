@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -19,6 +20,12 @@ var ErrPipe = errors.New("is a pipe")
 
 // operand adds one of the paths that the user gave.
 func (sc *scanner) operand(ctx context.Context, path string) error {
+	if ctx.Err() == nil {
+		sc.finishRemovalsBeside(path)
+	}
+	if sc.remover != nil && removal.IsHidden(filepath.Base(path)) { // a shell's .* has named it
+		return nil
+	}
 	var info fs.FileInfo
 	err := sc.watch.Call(path, func() (err error) {
 		info, err = os.Stat(path)
@@ -50,7 +57,7 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 		return fault.Usage.Errorf("%q and %q would both arrive as %q; send them one at a time, or send a folder that holds both", other, path, name)
 	}
 	sc.source.operands[name] = path
-	return sc.visit(ctx, path, name, info.Mode().Type())
+	return sc.visit(ctx, name, info.Mode().Type())
 }
 
 // baseName returns the name under which an operand arrives.

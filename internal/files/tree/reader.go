@@ -10,6 +10,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/files/wide"
@@ -24,6 +25,9 @@ type Reader struct {
 	files  handles.Cache[*os.File]
 	names  func() map[int][]int // all names of each file that has several, by the first
 	tally  *stamp.Tally         // nil if Unchanged is not to be called
+
+	walking sync.Mutex
+	walker  nofollow.Walker
 
 	mu      sync.Mutex
 	doubted map[int]bool  // by first name, the files whose stamp has differed at a read
@@ -78,7 +82,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 	path := r.source.path(name)
 	return explain(path, r.watch.Call(path, func() error {
 		err := r.files.Use(name,
-			func() (*os.File, error) { return open(r.watch, path) },
+			func() (*os.File, error) { return r.open(name) },
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
@@ -88,6 +92,12 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 		}
 		return err
 	}))
+}
+
+func (r *Reader) open(i int) (*os.File, error) {
+	r.walking.Lock()
+	defer r.walking.Unlock()
+	return openFile(r.watch, &r.walker, r.source.place(i))
 }
 
 // readByOtherName gets past a name that was removed or replaced, for the sake of the
@@ -172,33 +182,39 @@ func (r *Reader) Unchanged(i int) error {
 	}
 	path, first := r.source.path(i), r.source.manifest.FirstName(i)
 	err := explain(path, r.watch.Call(path, func() error {
-		info, err := wide.Stat(path)
+		f, err := r.open(i)
 		if err != nil {
 			return err
 		}
-		if err := r.compare(i, info); err != nil || stamp.Of(info) == r.source.stamps[i] && !r.doubted[first] {
+		defer func() { _ = f.Close() }()
+		info, err := wide.StatFile(f)
+		if err != nil {
 			return err
 		}
-		return r.confirm(i, path)
+		doubted := r.doubted[first] || r.source.guarded && stamp.WritersOf(f) == stamp.SomeWriters
+		if err := r.compare(i, info); err != nil || stamp.Of(info) == r.source.stamps[i] && !doubted {
+			return err
+		}
+		return r.confirm(i, f)
 	}))
 	return cmp.Or(err, r.failed[first])
 }
 
-// confirm compares a file with what was read of it, by this name or by another.
-func (r *Reader) confirm(i int, path string) error {
-	f, err := open(r.watch, path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = f.Close() }()
-	names := []int{i}
-	if first := r.source.manifest.FirstName(i); first != i {
+// readNames returns the entries under which the file of entry i may have been read.
+func (r *Reader) readNames(i int) []int {
+	names, first := []int{i}, r.source.manifest.FirstName(i)
+	if first != i {
 		names = append(names, first)
 	}
-	if other, ok := r.readAs[r.source.manifest.FirstName(i)]; ok && other != i {
+	if other, ok := r.readAs[first]; ok && other != i {
 		names = append(names, other)
 	}
-	for _, name := range names {
+	return names
+}
+
+// confirm compares a file with what was read of it, by this name or by another.
+func (r *Reader) confirm(i int, f *os.File) error {
+	for _, name := range r.readNames(i) {
 		if same, err := r.tally.Confirm(name, r.source.manifest.Extent(name), f, r.watch.Progress); err != nil {
 			return err
 		} else if !same {
@@ -214,5 +230,8 @@ func (r *Reader) confirm(i int, path string) error {
 
 // Close releases the open files.
 func (r *Reader) Close() {
-	_ = r.watch.Call(r.source.path(0), r.files.Close) // they were only read
+	_ = r.watch.Call(r.source.path(0), func() error { // they were only read
+		defer r.walker.Close()
+		return r.files.Close()
+	})
 }

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,7 +15,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/pattern"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/watch"
@@ -34,13 +37,18 @@ type Options struct {
 	Exclude []string
 	// Only, if set, holds the paths within the one folder that are to be scanned.
 	Only []string
-	// Origins gives each file and symlink its manifest.Entry.Origin.
-	Origins bool
+	// Guarded is for an outbox, and for files that will be removed. It leaves out those that
+	// are open for writing, and gives each folder its manifest.Entry.Origin.
+	Guarded bool
+	// Removal is set for files that will be removed, and gives them their origins too. The
+	// scan then finishes the removals that an earlier run has begun.
+	Removal *removal.Options
 	// KeepGoing leaves out what cannot be read.
 	KeepGoing bool
 	// Sorted takes the paths in the order of their names, and not as given.
 	Sorted bool
-	// Warn, which may be nil, is told of the special files that are skipped.
+	// Warn, which may be nil, is told of the special files that are skipped, and of the
+	// hidden ones that are kept.
 	Warn func(error)
 }
 
@@ -60,8 +68,13 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte)}
+	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
 	sc := scanner{Options: o, watch: w, patterns: patterns, only: only, source: s, firstNames: make(map[stamp.Link]int)}
+	defer sc.walker.Close()
+	if o.Removal != nil && only == nil {
+		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
+		defer sc.reportRemovals()
+	}
 	paths := o.Paths
 	if o.Sorted {
 		paths = slices.SortedFunc(slices.Values(paths), compareNames)
@@ -89,6 +102,10 @@ type scanner struct {
 	filter   pattern.Filter // for the operand that is being scanned
 	only     selection
 	source   *Source
+	walker   nofollow.Walker
+
+	remover    *removal.Remover // nil unless there may be removals to finish
+	lookedInto map[string]bool  // for those, beside operands
 
 	entries       []manifest.Entry
 	size          int64 // of the stream so far
@@ -112,7 +129,8 @@ func (sc *scanner) checkSomething() error {
 
 // failed returns nil if the entry that would have had this name is left out.
 func (sc *scanner) failed(name string, cause error) error {
-	policy := omission.Choose(sc.KeepGoing, len(sc.Paths) > 1 || strings.Contains(name, "/"))
+	// A file that is in use has to wait, but holds no others back.
+	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || strings.Contains(name, "/"))
 	err := policy.Judge(cause, len(sc.source.omissions))
 	if err == nil {
 		sc.source.omissions = append(sc.source.omissions, omission.Omission{Entry: omission.Unlisted, Path: name, Err: cause})
@@ -120,22 +138,28 @@ func (sc *scanner) failed(name string, cause error) error {
 	return err
 }
 
-// visit adds what lies at the local path as the entry with this name, and all in it.
-func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMode) error {
+func (sc *scanner) warn(err error) {
+	if sc.Warn != nil {
+		sc.Warn(err)
+	}
+}
+
+// visit adds the entry with this name, and all in it.
+func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) error {
 	if err := ctx.Err(); err != nil {
 		return fault.Interrupted.Wrap(err)
 	}
 	if len(sc.entries) == manifest.MaxEntries {
 		return fault.Usage.Errorf("there are more than %d files and folders; send fewer at a time, or pipe them through tar", manifest.MaxEntries)
 	}
-	children, err := sc.look(path, name, kind)
+	children, err := sc.look(name, kind)
 	if err != nil {
 		return sc.failed(name, err)
 	}
 	for _, c := range children {
 		childName := name + "/" + c.name
 		if _, within, _ := strings.Cut(childName, "/"); !sc.filter.Match(within, c.kind.IsDir()) {
-			if err := sc.visit(ctx, join(path, c.name), childName, c.kind); err != nil {
+			if err := sc.visit(ctx, childName, c.kind); err != nil {
 				return err
 			}
 		}
@@ -144,28 +168,33 @@ func (sc *scanner) visit(ctx context.Context, path, name string, kind fs.FileMod
 }
 
 // look adds one entry, and returns what it holds.
-func (sc *scanner) look(path, name string, kind fs.FileMode) (children []child, err error) {
+func (sc *scanner) look(name string, kind fs.FileMode) (children []child, err error) {
 	if err := manifest.CheckLimits(manifest.Entry{Path: name}); err != nil {
 		return nil, err
 	}
-	switch {
-	case kind.IsDir():
-		err = sc.watch.Call(path, func() (err error) {
-			children, err = sc.folder(path, name)
-			return err
-		})
-	case kind.IsRegular():
-		err = sc.watch.Call(path, func() error { return sc.file(path, name) })
-	case kind&fs.ModeSymlink != 0:
-		err = sc.watch.Call(path, func() error { return sc.symlink(path, name) })
-	case sc.Warn != nil:
-		sc.Warn(fmt.Errorf("skipping %q, which is %s", path, trouble.Describe(kind)))
-	}
-	return children, explain(path, err)
+	at := sc.source.placeOf(name)
+	err = sc.watch.Call(local(at), func() (err error) {
+		switch {
+		case kind.IsDir():
+			children, err = sc.folder(at, name)
+		case kind.IsRegular():
+			err = sc.file(at, name)
+		case kind&fs.ModeSymlink != 0:
+			err = sc.symlink(at, name)
+		default:
+			sc.warn(fmt.Errorf("skipping %q, which is %s", local(at), trouble.Describe(kind)))
+		}
+		return err
+	})
+	return children, explain(local(at), err)
 }
 
-func (sc *scanner) folder(path, name string) (children []child, err error) {
-	f, err := open(sc.watch, path)
+func (sc *scanner) folder(at removal.Place, name string) (children []child, err error) {
+	dir, err := sc.walker.Folder(at.Top, cmp.Or(at.Path, "."))
+	if err != nil {
+		return nil, err
+	}
+	f, err := dir.OpenSelf()
 	if err != nil {
 		return nil, err
 	}
@@ -174,15 +203,16 @@ func (sc *scanner) folder(path, name string) (children []child, err error) {
 	switch {
 	case err != nil:
 	case sc.only != nil:
-		children, err = sc.chosen(path, name)
+		children, err = sc.chosen(dir, at.Path)
 	default:
 		children, err = sc.list(f)
 	}
 	if err != nil {
 		return nil, err
 	}
+	children = sc.finishRemovals(at, children)
 	slices.SortFunc(children, func(a, b child) int { return strings.Compare(a.name, b.name) })
-	sc.add(manifest.Entry{Path: name, Kind: manifest.Dir}, info)
+	sc.add(at, manifest.Entry{Path: name, Kind: manifest.Dir}, info)
 	return slices.CompactFunc(children, func(a, b child) bool { return a.name == b.name }), nil
 }
 
@@ -202,23 +232,30 @@ func (sc *scanner) list(folder *os.File) (children []child, err error) {
 	return nil, err
 }
 
-func (sc *scanner) symlink(path, name string) error {
-	info, err := wide.Lstat(path)
+func (sc *scanner) symlink(at removal.Place, name string) error {
+	dir, base, err := sc.walker.Parent(at.Top, at.Path)
 	if err != nil {
 		return err
 	}
-	target, err := os.Readlink(path)
+	info, err := dir.Lstat(base)
 	if err != nil {
 		return err
 	}
-	sc.add(manifest.Entry{Path: name, Kind: manifest.Symlink, Target: filepath.ToSlash(target)}, info)
+	target, err := dir.Readlink(base)
+	if err != nil {
+		return err
+	}
+	sc.add(at, manifest.Entry{Path: name, Kind: manifest.Symlink, Target: filepath.ToSlash(target)}, info)
 	return nil
 }
 
-func (sc *scanner) add(e manifest.Entry, info fs.FileInfo) {
+func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
-	if sc.Origins && e.Kind != manifest.Dir {
-		e.Origin = stamp.Of(info).Origin()
+	switch {
+	case e.Kind == manifest.Dir && sc.Guarded:
+		e.Origin = stamp.FolderOrigin(info)
+	case e.Kind != manifest.Dir && sc.Removal != nil:
+		e.Origin, e.Home = stamp.Of(info).Origin(), homeOf(at, info)
 	}
 	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
 	sc.source.stamps = append(sc.source.stamps, stamp.Of(info))

@@ -4,11 +4,12 @@ package tree
 
 import (
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/omission"
@@ -23,6 +24,10 @@ type Source struct {
 	captured  map[int][]byte    // the contents of files that do not know their size
 	holes     extent.Set
 	omissions []omission.Omission
+	// For files that will be removed: the symlinks by which operands were named, and see Tidied.
+	namedLinks map[int]removal.File
+	tidied     []removal.Place
+	guarded    bool // see Options.Guarded
 }
 
 // Manifest returns what the scan found.
@@ -31,20 +36,34 @@ func (s *Source) Manifest() *manifest.Manifest { return s.manifest }
 // Omissions returns what the scan left out.
 func (s *Source) Omissions() []omission.Omission { return s.omissions }
 
-func (s *Source) path(i int) string {
-	root, rest, nested := strings.Cut(s.manifest.Path(i), "/")
-	if !nested {
-		return s.operands[root]
-	}
-	return join(s.operands[root], filepath.FromSlash(rest))
+// place returns where entry i lies. An operand is its own Top, and has no Path.
+func (s *Source) place(i int) removal.Place { return s.placeOf(s.manifest.Path(i)) }
+
+func (s *Source) placeOf(name string) removal.Place {
+	root, within, _ := strings.Cut(name, "/")
+	return removal.Place{Top: s.operands[root], Path: within}
 }
 
-// join does not clean the path, which would change the meaning of "link/..".
-func join(folder, name string) string {
-	if os.IsPathSeparator(folder[len(folder)-1]) {
-		return folder + name
+// path returns the local path of entry i, for messages.
+func (s *Source) path(i int) string { return local(s.place(i)) }
+
+func local(at removal.Place) string {
+	if at.Path == "" {
+		return at.Top
 	}
-	return folder + string(filepath.Separator) + name
+	return at.Local()
+}
+
+// openFile follows the symlinks in an operand's own path, and none below it.
+func openFile(w *watch.Watch, walker *nofollow.Walker, at removal.Place) (*os.File, error) {
+	if at.Path == "" {
+		return open(w, at.Top)
+	}
+	dir, name, err := walker.Parent(at.Top, at.Path)
+	if err != nil {
+		return nil, err
+	}
+	return w.Open(func() (*os.File, error) { return dir.Open(name) })
 }
 
 // open does not hang if a FIFO has taken the file's place.

@@ -113,3 +113,20 @@ func (w *Watch) Open(open func() (*os.File, error)) (*os.File, error) {
 		}
 	}
 }
+
+// Get runs work under a new Watch, and returns its result unless it hangs.
+func Get[T any](ctx context.Context, timeout time.Duration, work func(context.Context, *Watch) (T, error)) (T, error) {
+	w, results := New(timeout), make(chan T, 1)
+	err := w.Run(ctx, func(ctx context.Context) error {
+		result, err := work(ctx, w)
+		results <- result
+		return err
+	})
+	select {
+	case result := <-results:
+		return result, err
+	default:
+		var none T
+		return none, err
+	}
+}

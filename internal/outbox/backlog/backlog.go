@@ -3,10 +3,10 @@
 //
 // A file waits until it has settled, is then ready, and is sent in a Batch with others of
 // its folder. One that fails waits again, each time for longer. A change starts it afresh.
+// The caller takes out the files that need nothing more.
 package backlog
 
 import (
-	"iter"
 	"time"
 )
 
@@ -29,6 +29,8 @@ type File struct {
 	Size     int64
 	Modified int64 // the older goes first
 	Rank     int   // the lower is more urgent
+	// Stored says that the receiver is likely to have it, so that its turn needs no link.
+	Stored bool
 }
 
 type stage uint8
@@ -37,16 +39,16 @@ const (
 	waiting stage = iota
 	ready
 	sending
-	sent
 )
 
 type entry struct {
 	File
-	due      time.Time // while waiting
-	place    int       // in its queue, while waiting or ready
-	stage    stage
-	failures uint8
-	seen     bool // in this scan
+	due       time.Time // while waiting
+	place     int       // in its queue, while waiting or ready
+	stage     stage
+	failures  uint8
+	seen      bool // in this scan
+	postponed bool
 }
 
 // A Backlog is the files of some folders.
@@ -54,8 +56,7 @@ type Backlog struct {
 	entries map[Key]*entry
 	waiting queue
 	classes [2]class // files that have not failed, and those that have
-	unsent  []int    // by folder
-	sent    int
+	unsent  []int    // by folder, the files that are not Stored
 	limit   limit
 }
 
@@ -77,25 +78,37 @@ func New(folders int) *Backlog {
 	return b
 }
 
-// Saw takes a file as it is now. If that is news, the file will be ready at settledAt,
-// unless it is known to be sent. It returns false if there is no room for the file.
-func (b *Backlog) Saw(f File, settledAt time.Time, isSent bool) bool {
-	if e := b.entries[f.Key]; e != nil && e.Version == f.Version {
+// Saw takes a file as it is now. If that is news, the file will be ready at settledAt. It
+// returns false if the Backlog has so many files already that there is no room.
+func (b *Backlog) Saw(f File, settledAt time.Time, room int) bool {
+	if e := b.entries[f.Key]; e != nil && e.Version == f.Version && e.Stored == f.Stored {
 		e.seen = true
 		return true
 	}
 	b.Gone(f.Key)
-	if len(b.entries) == MaxFiles {
+	if len(b.entries) >= room {
 		return false
 	}
-	e := &entry{File: f, due: settledAt, seen: true}
-	b.entries[f.Key] = e
-	if isSent {
-		b.enter(e, sent)
-	} else {
-		b.enter(e, waiting)
-	}
+	b.add(&entry{File: f, due: settledAt})
 	return true
+}
+
+// Postpone takes a file from any batch, and has it wait until a time, unless it changes.
+func (b *Backlog) Postpone(f File, until time.Time) {
+	b.Gone(f.Key)
+	b.add(&entry{File: f, due: until, postponed: true})
+}
+
+// EndPostponement makes a file that is postponed news to Saw.
+func (b *Backlog) EndPostponement(key Key) {
+	if e := b.entries[key]; e != nil && e.postponed && e.stage != sending {
+		b.Gone(key)
+	}
+}
+
+func (b *Backlog) add(e *entry) {
+	e.seen, b.entries[e.Key] = true, e
+	b.enter(e, waiting)
 }
 
 // Gone forgets a file, if it is known.
@@ -120,17 +133,11 @@ func (b *Backlog) Rescan(scan func()) {
 }
 
 // Unsent counts the files that are yet to arrive.
-func (b *Backlog) Unsent() int { return len(b.entries) - b.sent }
-
-// Sent returns the number of files that have arrived, and their versions.
-func (b *Backlog) Sent() (int, iter.Seq[Version]) {
-	return b.sent, func(yield func(Version) bool) {
-		for _, e := range b.entries {
-			if e.stage == sent && !yield(e.Version) {
-				return
-			}
-		}
+func (b *Backlog) Unsent() (count int) {
+	for _, n := range b.unsent {
+		count += n
 	}
+	return count
 }
 
 func (b *Backlog) move(e *entry, to stage) {
@@ -154,9 +161,7 @@ func (b *Backlog) leave(e *entry) {
 }
 
 func (b *Backlog) count(e *entry, change int) {
-	if e.stage == sent {
-		b.sent += change
-	} else {
+	if !e.Stored {
 		b.unsent[e.Folder] += change
 	}
 }

@@ -16,7 +16,7 @@ type rig struct {
 
 func newRig(folders int) *rig { return &rig{New(folders), time.Unix(1e9, 0)} }
 
-func (r *rig) add(f File, settle time.Duration) { r.Saw(f, r.now.Add(settle), false) }
+func (r *rig) add(f File, settle time.Duration) { r.Saw(f, r.now.Add(settle), MaxFiles) }
 
 func named(path string, size int64, rank int) File {
 	return File{Key: Key{Path: path}, Size: size, Rank: rank}
@@ -39,7 +39,33 @@ func (r *rig) next() (batch *Batch, paths []string) {
 }
 
 func (r *rig) deliver(batch *Batch, failed ...string) {
-	r.Delivered(r.now, batch, func(path string) bool { return slices.Contains(failed, path) })
+	files, _ := r.Files(batch)
+	for _, f := range files {
+		if !slices.Contains(failed, f.Path) {
+			r.Gone(f.Key)
+		}
+	}
+	r.Delivered(r.now, batch)
+}
+
+func TestAPostponedFileWaitsUntilItsTimeOrNews(t *testing.T) {
+	for name, c := range map[string]struct {
+		news func(*rig, *File)
+		wait time.Duration
+	}{
+		"nothing":  {func(*rig, *File) {}, time.Hour},
+		"a change": {func(_ *rig, f *File) { f.Version[0]++ }, time.Second},
+		"a close":  {func(r *rig, f *File) { r.EndPostponement(f.Key) }, time.Second},
+	} {
+		r, f := newRig(1), named("a", 1, 0)
+		began := r.now
+		r.Postpone(f, began.Add(time.Hour))
+		c.news(r, &f)
+		r.add(f, time.Second)
+		if r.next(); r.now.Sub(began).Truncate(time.Second) != c.wait {
+			t.Errorf("after %s it waited %v", name, r.now.Sub(began))
+		}
+	}
 }
 
 func TestAFileWaitsUntilItHasSettled(t *testing.T) {
@@ -150,12 +176,16 @@ func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
 		there, arrived := map[Key]File{}, map[Version]bool{}
 		var batch *Batch
 		finish := func(failed func(string) bool) {
-			for _, v := range r.Delivered(r.now, batch, failed) {
-				if arrived[v] {
+			files, _ := r.Files(batch)
+			for _, f := range files {
+				if arrived[f.Version] {
 					t.Fatalf("seed %d: a version arrived twice", seed)
 				}
-				arrived[v] = true
+				if arrived[f.Version] = !failed(f.Path); arrived[f.Version] {
+					r.Gone(f.Key)
+				}
 			}
+			r.Delivered(r.now, batch)
 		}
 		for step := range 250 {
 			r.now = r.now.Add(time.Duration(random.IntN(2000)) * time.Millisecond)
@@ -168,7 +198,9 @@ func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
 				delete(there, key)
 				r.Rescan(func() {
 					for _, f := range there {
-						r.add(f, 3*time.Second)
+						if !arrived[f.Version] {
+							r.add(f, 3*time.Second)
+						}
 					}
 				})
 			case batch == nil:
@@ -187,10 +219,9 @@ func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
 		for batch, _ = r.next(); batch != nil; batch, _ = r.next() {
 			finish(func(string) bool { return false })
 		}
-		count, versions := r.Sent()
 		for key, f := range there {
-			if !arrived[f.Version] || count != len(there) || !slices.Contains(slices.Collect(versions), f.Version) {
-				t.Fatalf("seed %d: %v arrived: %v; %d of %d count as sent", seed, key, arrived[f.Version], count, len(there))
+			if !arrived[f.Version] || r.Unsent() > 0 {
+				t.Fatalf("seed %d: %v arrived: %v; %d count as unsent", seed, key, arrived[f.Version], r.Unsent())
 			}
 		}
 	}

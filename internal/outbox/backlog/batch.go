@@ -54,10 +54,13 @@ func (b *Backlog) Next(now time.Time) *Batch {
 // Files returns those of a batch that have neither changed nor gone, and whether its
 // folder has further ones to send.
 func (b *Backlog) Files(batch *Batch) (files []File, more bool) {
+	further := b.unsent[batch.Folder]
 	for _, e := range b.current(batch) {
-		files = append(files, e.File)
+		if files = append(files, e.File); !e.Stored {
+			further--
+		}
 	}
-	return files, b.unsent[batch.Folder] > len(files)
+	return files, further > 0
 }
 
 func (b *Backlog) current(batch *Batch) []*entry {

@@ -13,25 +13,25 @@ const (
 	shrink = 8
 )
 
-// Delivered ends a batch that the receiver has stored, but for the files that failed.
-// It returns the versions of the others.
-func (b *Backlog) Delivered(now time.Time, batch *Batch, failed func(path string) bool) (arrived []Version) {
-	for _, e := range b.current(batch) {
-		if failed(e.Path) {
-			b.retry(now, e)
-		} else {
-			b.move(e, sent)
-			arrived = append(arrived, e.Version)
-		}
-	}
+// Delivered ends a batch whose transfer has succeeded. The files that are left in it have failed.
+func (b *Backlog) Delivered(now time.Time, batch *Batch) {
+	b.Retry(now, batch)
 	var bytes float64
 	for _, e := range batch.entries {
-		bytes += float64(e.Size)
+		if !e.Stored {
+			bytes += float64(e.Size)
+		}
 	}
 	bytes *= float64(batchTime) / float64(max(now.Sub(batch.began), time.Millisecond))
 	b.limit = limit{files: min(mostFiles, b.limit.files*shrink), bytes: int64(min(max(bytes, leastBytes), 1<<50))}
 	b.classes[batch.urgency.class].failures = 0
-	return arrived
+}
+
+// Retry ends a batch that has needed no transfer. The files that are left in it have failed.
+func (b *Backlog) Retry(now time.Time, batch *Batch) {
+	for _, e := range b.current(batch) {
+		b.retry(now, e)
+	}
 }
 
 // Failed ends a batch of which nothing was stored. suspect says that one of its files may

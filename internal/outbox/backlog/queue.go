@@ -13,8 +13,9 @@ type queue struct {
 
 func dueSooner(a, b *entry) bool { return a.due.Before(b.due) }
 
+// goesFirst puts the smaller of two files with one time last, as that may be a marker for the other.
 func goesFirst(a, b *entry) bool {
-	return cmp.Or(a.urgency().compare(b.urgency()), cmp.Compare(a.Modified, b.Modified), cmp.Compare(a.Path, b.Path)) < 0
+	return cmp.Or(a.urgency().compare(b.urgency()), cmp.Compare(a.Modified, b.Modified), cmp.Compare(b.Size, a.Size), cmp.Compare(a.Path, b.Path)) < 0
 }
 
 // An urgency is shared by the files of a batch.

@@ -1,0 +1,59 @@
+//go:build unix
+
+package pipe
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+)
+
+// pipefailShell returns a shell in which a pipeline fails if any of its commands does, or "".
+// Without that option, the failure of the dump in "dump | gzip" is lost.
+var pipefailShell = sync.OnceValue(func() string {
+	for _, shell := range []string{"/bin/sh", "bash"} {
+		if exec.Command(shell, "-o", "pipefail", "-c", ":").Run() == nil {
+			return shell
+		}
+	}
+	return ""
+})
+
+// HidesFailures reports whether a command may have a pipeline whose failure the shell would not tell.
+func HidesFailures(line string) bool { return strings.Contains(line, "|") && pipefailShell() == "" }
+
+// shellCommand gives the command a process group of its own, so that all its processes can be
+// ended. At a terminal it stays in ours, where it can ask for a password and Ctrl-C reaches it.
+func shellCommand(line string) *exec.Cmd {
+	cmd := exec.Command("/bin/sh", "-c", line)
+	if shell := pipefailShell(); shell != "" {
+		cmd = exec.Command(shell, "-o", "pipefail", "-c", line)
+	}
+	terminal, err := os.Open("/dev/tty")
+	if err == nil {
+		_ = terminal.Close() // it was not used
+	}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: err != nil}
+	return cmd
+}
+
+func stop(cmd *exec.Cmd, force bool) {
+	signal := syscall.SIGTERM
+	if force {
+		signal = syscall.SIGKILL
+	}
+	if cmd.SysProcAttr.Setpgid {
+		_ = syscall.Kill(-cmd.Process.Pid, signal) // it may have ended just now
+	} else {
+		_ = cmd.Process.Signal(signal) // likewise
+	}
+}
+
+func explainExit(state *os.ProcessState) string {
+	if state != nil && state.ExitCode() == 128+int(syscall.SIGPIPE) {
+		return "; if a pipeline is meant to stop early, as at head, begin the command with: set +o pipefail;"
+	}
+	return ""
+}

@@ -1,0 +1,23 @@
+package pipe
+
+import (
+	"cmp"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+)
+
+// HidesFailures reports whether a command may have a pipeline whose failure the shell would not tell.
+func HidesFailures(line string) bool { return strings.Contains(line, "|") }
+
+// shellCommand passes the line as it is, because cmd.exe has its own rules for quotes.
+func shellCommand(line string) *exec.Cmd {
+	cmd := exec.Command(cmp.Or(os.Getenv("ComSpec"), "cmd.exe"))
+	cmd.SysProcAttr = &syscall.SysProcAttr{CmdLine: `cmd /d /s /c "` + line + `"`}
+	return cmd
+}
+
+func stop(cmd *exec.Cmd, _ bool) { _ = cmd.Process.Kill() } // it may have ended just now
+
+func explainExit(*os.ProcessState) string { return "" }

@@ -1,0 +1,113 @@
+package removal
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+
+	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/sparse"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/wide"
+	"github.com/udmtransfer/udm/internal/support/extent"
+)
+
+// A Place is a slash-separated Path within the local folder Top. No symlink in Path is followed.
+type Place struct{ Top, Path string }
+
+// Local returns the place as a path of this system.
+func (p Place) Local() string { return nofollow.Join(p.Top, p.Path) }
+
+// A File is one version of a file or symlink.
+type File struct {
+	Place
+	Stamp stamp.Stamp
+	Sum   stamp.Sum // of all its contents
+}
+
+// Look describes what is at a place now, and reads it whole for that. It fails with
+// ErrChanged if that is neither a file nor a symlink, or changes meanwhile.
+func (r *Remover) Look(p Place) (f File, err error) {
+	err = r.in(p, func(dir *nofollow.Dir, name string) (err error) {
+		f, _, err = r.read(dir, name)
+		return err
+	})
+	f.Place = p
+	return f, err
+}
+
+// HasWriters reports whether some program is known to have the file at a place open for writing.
+func (r *Remover) HasWriters(p Place) (has bool) {
+	_ = r.in(p, func(dir *nofollow.Dir, name string) error { // whoever reads the file next reports it
+		_, writers, err := r.inspect(dir, name, nil)
+		has = r.witness(p, writers) == stamp.SomeWriters
+		return err
+	})
+	return has
+}
+
+// witness improves on what the system has said of a file's writers.
+func (r *Remover) witness(p Place, said stamp.Writers) stamp.Writers {
+	if said == stamp.NotPermitted && r.Witness != nil {
+		return r.Witness(p.Local())
+	}
+	return said
+}
+
+// read takes the stamp and asks for writers both before and after it reads. The second time
+// it opens the file afresh, which is what makes a network file system ask its server.
+func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers stamp.Writers, err error) {
+	before, writers, err := r.inspect(dir, name, func(file *os.File, size int64) error {
+		return sparse.Read(file, extent.Extent{End: size + 1}, func(offset int64, p []byte) error {
+			if offset+int64(len(p)) > size { // the size came from a cache
+				return ErrChanged
+			}
+			if f.Sum ^= stamp.SumOf(p, offset, size); offset == 0 {
+				return nil // a small file is finished even after an interruption
+			}
+			return r.watch.Progress()
+		})
+	})
+	if err != nil || writers == stamp.SomeWriters {
+		return f, writers, cmp.Or(err, ErrInUse)
+	}
+	if before.Mode()&fs.ModeSymlink != 0 {
+		target, err := dir.Readlink(name)
+		return File{Stamp: stamp.Of(before), Sum: stamp.SumOfLink(target)}, writers, err
+	}
+	after, writers, err := r.inspect(dir, name, nil)
+	switch f.Stamp = stamp.Of(before); {
+	case err != nil:
+	case writers == stamp.SomeWriters:
+		err = ErrInUse
+	case f.Stamp != stamp.Of(after):
+		err = ErrChanged
+	}
+	return f, writers, err
+}
+
+// inspect describes a file from its open descriptor, or a symlink, which has no writers. It
+// passes a file that is not known to have any to use, which may be nil.
+func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, size int64) error) (fs.FileInfo, stamp.Writers, error) {
+	info, err := dir.Lstat(name)
+	switch {
+	case err != nil || info.Mode()&fs.ModeSymlink != 0:
+		return info, stamp.NoWriters, err
+	case !info.Mode().IsRegular():
+		return info, stamp.NoWriters, ErrChanged
+	}
+	f, err := r.watch.Open(func() (*os.File, error) { return dir.Open(name) })
+	if errors.Is(err, nofollow.ErrReplaced) {
+		err = ErrChanged
+	}
+	if err != nil {
+		return info, stamp.CannotTell, err
+	}
+	defer func() { _ = f.Close() }()
+	writers := stamp.WritersOf(f)
+	if info, err = wide.StatFile(f); err == nil && use != nil && writers != stamp.SomeWriters {
+		err = use(f, info.Size())
+	}
+	return info, writers, err
+}

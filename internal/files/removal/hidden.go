@@ -1,0 +1,88 @@
+package removal
+
+import (
+	"errors"
+	"io/fs"
+	"path"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/rename"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+)
+
+const hiddenSuffix = ".udm-sent"
+
+// A hiddenName holds all that a later run needs to finish a removal. It is written as
+// .NAME.SINCE-SIZE-SUM.udm-sent, with the numbers in base 36.
+type hiddenName struct {
+	original string
+	since    time.Time // from which the file is known not to have changed
+	size     int64     // of the version that was delivered
+	sum      stamp.Sum // likewise
+}
+
+func (h hiddenName) String() string {
+	var numbers []string
+	for _, n := range []uint64{uint64(h.since.UnixNano()), uint64(h.size), uint64(h.sum)} {
+		numbers = append(numbers, strconv.FormatUint(n, 36))
+	}
+	return "." + h.original + "." + strings.Join(numbers, "-") + hiddenSuffix
+}
+
+func parseHidden(name string) (h hiddenName, ok bool) {
+	rest, ok := strings.CutSuffix(name, hiddenSuffix)
+	dot := strings.LastIndexByte(rest, '.')
+	if !ok || dot < 1 {
+		return h, false
+	}
+	var numbers [3]uint64
+	for i, text := range strings.SplitN(rest[dot+1:], "-", len(numbers)) {
+		numbers[i], _ = strconv.ParseUint(text, 36, 64) // a flaw shows in the comparison below
+	}
+	h = hiddenName{rest[1:dot], time.Unix(0, int64(numbers[0])), int64(numbers[1]), stamp.Sum(numbers[2])}
+	return h, manifest.IsName(h.original) && h.String() == name
+}
+
+// IsHidden reports whether a name is that of a file whose removal has begun.
+func IsHidden(name string) bool {
+	_, ok := parseHidden(name)
+	return ok
+}
+
+// hide renames a file to this name, and returns it. If the file system finds it too long,
+// the middle of the original is dropped, so that it is no longer than that.
+func (h hiddenName) hide(dir *nofollow.Dir) (name string, err error) {
+	original := h.original
+	err = dir.Rename(original, h.String())
+	if half := len(original) - len(h.String())/2 - 1; half > 0 && errors.Is(err, syscall.ENAMETOOLONG) {
+		h.original = strings.ToValidUTF8(original[:half]+"~"+original[len(original)-half:], "")
+		err = dir.Rename(original, h.String())
+	}
+	return h.String(), err
+}
+
+// unhide gives a hidden file its name back, or the next free number if that is taken by
+// now. It returns where the file is afterwards.
+func (r *Remover) unhide(hidden Place, original string) (at Place, err error) {
+	at = hidden
+	err = r.in(hidden, func(dir *nofollow.Dir, name string) error {
+		for number, to := 2, original; ; number++ {
+			err := dir.RenameExclusive(name, to)
+			if err == nil {
+				at = hidden.beside(to)
+			}
+			if !errors.Is(err, fs.ErrExist) {
+				return err
+			}
+			to = rename.SeriesOf(original).Name(number)
+		}
+	})
+	return at, err
+}
+
+func (p Place) beside(name string) Place { return Place{p.Top, path.Join(path.Dir(p.Path), name)} }

@@ -1,0 +1,191 @@
+// Package removal deletes the files that a receiver has stored. A file is deleted only if it
+// is the very version that was delivered, and nobody can still write to it:
+//
+//  1. It is renamed to a hidden name beside it. Nobody opens it by that name, and a new
+//     file with the old name is left alone.
+//  2. The system is asked for its writers, and it is read again and compared with what was sent.
+//  3. If it passes, it is deleted. Otherwise it gets its name back, to be sent again.
+//
+// Where the system cannot tell of writers, the file stays hidden until it has not changed for
+// a while. After that time, or after a crash, Resume goes on from the second step.
+package removal
+
+import (
+	"errors"
+	"io/fs"
+	"iter"
+	"path"
+	"syscall"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/watch"
+)
+
+const (
+	// Hold is how long a file must not have changed, if its writers cannot be known.
+	Hold = time.Hour
+	// openTime lets an open call finish that had found the file just before it was hidden.
+	// Until then, the system does not count it as a writer.
+	openTime = 50 * time.Millisecond
+	// Files are hidden in groups that share that wait.
+	groupFiles, groupBytes = 4096, 256 << 20
+)
+
+// Options say how to remove files.
+type Options struct {
+	// Hold is for the files whose writers cannot be known.
+	Hold time.Duration
+	// FromNow counts Hold from the hiding, and not from the time of the file's last
+	// change, which may be by another machine's clock.
+	FromNow bool
+	// Witness, which may be nil, is asked about the local path of a file for which the
+	// system answers stamp.NotPermitted.
+	Witness func(path string) stamp.Writers
+	// Empty also removes the folders that become empty, but for Top and the Operands.
+	Empty    bool
+	Operands []string
+}
+
+// A Remover belongs to one goroutine, and must be closed.
+type Remover struct {
+	Options
+	// Result has all the files that are not deleted.
+	Result Result
+
+	watch   *watch.Watch
+	walker  nofollow.Walker
+	emptied map[Place]bool // the folders from which something was deleted
+}
+
+// New returns a Remover whose calls w follows. Once w is stopped, long files are kept.
+func New(w *watch.Watch, o Options) *Remover {
+	return &Remover{Options: o, watch: w, emptied: make(map[Place]bool)}
+}
+
+// Close releases the open folders.
+func (r *Remover) Close() { r.walker.Close() }
+
+// in runs an action on a name in its folder.
+func (r *Remover) in(p Place, act func(dir *nofollow.Dir, name string) error) error {
+	return r.watch.Call(p.Local(), func() error {
+		dir, name, err := r.walker.Parent(p.Top, p.Path)
+		if err != nil {
+			return err
+		}
+		return act(dir, name)
+	})
+}
+
+// isGone reports an error which says that nothing is at a place any more.
+func isGone(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, nofollow.ErrReplaced)
+}
+
+// A pending file is hidden, and waits for its check.
+type pending struct {
+	hiddenName
+	at       Place
+	hiddenAt time.Time
+}
+
+// Remove deletes the files that still are these versions.
+func (r *Remover) Remove(files iter.Seq[File]) {
+	var group []pending
+	var bytes int64
+	finish := func() {
+		for _, p := range group {
+			time.Sleep(time.Until(p.hiddenAt.Add(openTime)))
+			if err := r.finish(p.at, p.hiddenName); err != nil {
+				r.giveBack(p.at, p.original, err)
+			}
+		}
+		group, bytes = group[:0], 0
+	}
+	for f := range files {
+		if p, err := r.hide(f); err == nil {
+			group, bytes = append(group, p), bytes+f.Stamp.Size
+		} else if !isGone(err) {
+			r.Result.keep(f.Place, f.Place, err)
+		}
+		if len(group) == groupFiles || bytes >= groupBytes {
+			finish()
+		}
+	}
+	finish()
+}
+
+// hide leaves a file under its name if it is plain already that it will be kept.
+func (r *Remover) hide(f File) (p pending, err error) {
+	err = r.in(f.Place, func(dir *nofollow.Dir, name string) error {
+		info, writers, err := r.inspect(dir, name, nil)
+		switch {
+		case err != nil:
+			return err
+		case !f.Stamp.Resembles(stamp.Of(info)):
+			return ErrChanged
+		case r.witness(f.Place, writers) == stamp.SomeWriters:
+			return ErrInUse
+		}
+		p.hiddenName = hiddenName{original: name, since: time.Now(), size: f.Stamp.Size, sum: f.Sum}
+		if changed := stamp.Of(info).LastChange(); !r.FromNow && changed.Before(p.since) {
+			p.since = changed
+		}
+		hidden, err := p.hide(dir)
+		p.at, p.hiddenAt = f.beside(hidden), time.Now()
+		return err
+	})
+	return p, err
+}
+
+// Resume goes on with the removal of a file whose name IsHidden. If the file gets its name
+// back, it returns that. One that cannot be read now stays hidden.
+func (r *Remover) Resume(hidden Place) (name string) {
+	h, _ := parseHidden(path.Base(hidden.Path))
+	switch err := r.finish(hidden, h); {
+	case errors.Is(err, ErrChanged), errors.Is(err, ErrInUse):
+		if at, back := r.giveBack(hidden, h.original, err); back {
+			return path.Base(at.Path)
+		}
+	case err != nil:
+		r.Result.keep(hidden, hidden, err)
+	}
+	return ""
+}
+
+// finish checks a hidden file, and then deletes or holds it.
+func (r *Remover) finish(at Place, h hiddenName) error {
+	err := r.in(at, func(dir *nofollow.Dir, name string) error {
+		now, said, err := r.read(dir, name)
+		if err != nil {
+			return err
+		}
+		switch writers := r.witness(at, said); {
+		case now.Stamp.Size != h.size || now.Sum != h.sum:
+			return ErrChanged
+		case writers == stamp.SomeWriters:
+			return ErrInUse
+		// A clock that was set far back must not hold the file for as long.
+		case writers != stamp.NoWriters && time.Since(h.since).Abs() < r.Hold:
+			r.Result.Held = append(r.Result.Held, Held{Place: at, Stamp: now.Stamp, Until: h.since.Add(r.Hold), writers: writers})
+			return nil
+		}
+		r.emptied[at.beside(".")] = true
+		return dir.Remove(name)
+	})
+	if isGone(err) {
+		return nil
+	}
+	return err
+}
+
+// giveBack ends the hiding of a file that is kept for some cause.
+func (r *Remover) giveBack(hidden Place, original string, cause error) (at Place, back bool) {
+	at, err := r.unhide(hidden, original)
+	if err != nil {
+		cause = err
+	}
+	r.Result.keep(hidden.beside(original), at, cause)
+	return at, err == nil
+}

@@ -1,0 +1,76 @@
+package removal
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// Reasons why a file is kept, besides what the system reports.
+var (
+	ErrChanged = errors.New("it has changed since it was read")
+	ErrInUse   = errors.New("a program has it open for writing")
+)
+
+// A Result lists the files that are not deleted.
+type Result struct {
+	Kept []Kept
+	Held []Held
+}
+
+// Kept is a file that stays, with the place at which it was delivered.
+type Kept struct {
+	Place
+	Err error
+}
+
+// Held is a file that stays hidden until a time, because its writers cannot be known.
+type Held struct {
+	Place
+	Stamp   stamp.Stamp
+	Until   time.Time
+	writers stamp.Writers
+}
+
+// keep words the cause for a file that was at one place, and may be at another now.
+func (r *Result) keep(was, now Place, cause error) {
+	subject := fmt.Sprintf("%q is kept", was.Local())
+	if now != was {
+		subject += fmt.Sprintf(" as %q", now.Local())
+	}
+	var err error
+	switch {
+	case errors.Is(cause, ErrChanged):
+		err = fault.Integrity.Errorf("%s, because %w; send it again", subject, cause)
+	case errors.Is(cause, ErrInUse):
+		err = fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
+	case errors.Is(cause, fault.Interrupted):
+		err = fault.Interrupted.Errorf("%s, because its last check was interrupted", subject)
+	default:
+		err = fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), trouble.Advice(cause, "check that its folder can be written"))
+	}
+	r.Kept = append(r.Kept, Kept{was, err})
+}
+
+// Err sums up why files are kept, and is nil if none is.
+func (r Result) Err() error {
+	switch len(r.Kept) {
+	case 0:
+		return nil
+	case 1:
+		return r.Kept[0].Err
+	}
+	return fmt.Errorf("%d files arrived but are not removed; the first: %w", len(r.Kept), r.Kept[0].Err)
+}
+
+// Why says for people why a file is held.
+func (h Held) Why() string {
+	if h.writers == stamp.NotPermitted {
+		return "only their owner, root or a process with CAP_LEASE is told whether a program still writes to them"
+	}
+	return "their file system cannot tell whether a program still writes to them"
+}

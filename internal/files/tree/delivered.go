@@ -1,0 +1,82 @@
+package tree
+
+import (
+	"cmp"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/wide"
+)
+
+// RealPlace returns the folder that holds top-level entry i, and its name there, once all
+// symlinks are followed.
+func (s *Source) RealPlace(i int) (folder, name string) { return realPlace(s.path(i)) }
+
+func realPlace(path string) (folder, name string) {
+	if real, err := realPath(path); err == nil {
+		path = real
+	}
+	return filepath.Dir(path), filepath.Base(path)
+}
+
+// placeOfOperand is for a file, whose folder is reached by the path as it was given.
+func placeOfOperand(path string) removal.Place {
+	folder, name := filepath.Split(path)
+	return removal.Place{Top: folder, Path: name}
+}
+
+// Version returns the file or symlink of entry i as it was scanned and read. It may be
+// called after Close.
+func (r *Reader) Version(i int) removal.File {
+	s := r.source
+	f := removal.File{Place: s.place(i), Stamp: s.stamps[i]}
+	if s.manifest.Kind(i) == manifest.Symlink {
+		f.Sum = stamp.SumOfLink(s.manifest.Entry(i).Target)
+		return f
+	}
+	if f.Path == "" {
+		f.Place = placeOfOperand(f.Top)
+		if link, ok := s.namedLinks[i]; ok {
+			return link
+		}
+	}
+	// Of a file with several names, any one may have been read.
+	for _, name := range r.readNames(i) {
+		if sum, whole := r.tally.Sum(name, s.manifest.Extent(name)); whole {
+			f.Sum = sum
+			break
+		}
+	}
+	return f
+}
+
+// noteNamedLink is for a file that is the operand and comes next. If it was named by a symlink,
+// that is what a removal deletes.
+func (sc *scanner) noteNamedLink(path string) {
+	info, err := wide.Lstat(path)
+	if err != nil || info.Mode()&fs.ModeSymlink == 0 {
+		return
+	}
+	if target, err := os.Readlink(path); err == nil {
+		sc.source.namedLinks[len(sc.entries)] = removal.File{Place: placeOfOperand(path), Stamp: stamp.Of(info), Sum: stamp.SumOfLink(target)}
+	}
+}
+
+// homeOf returns the manifest.Entry.Home of a file or symlink.
+func homeOf(at removal.Place, info fs.FileInfo) uint64 {
+	if _, hasOthers := stamp.LinkOf(info); !hasOthers {
+		return 0
+	}
+	folder, _ := realPlace(at.Top)
+	if at.Path != "" {
+		folder, _ = filepath.Split(at.Local())
+	}
+	if home, err := os.Stat(cmp.Or(folder, ".")); err == nil {
+		return stamp.Inode(home)
+	}
+	return 0
+}

@@ -1,0 +1,158 @@
+package outbox
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/trouble"
+	"github.com/udmtransfer/udm/internal/outbox/backlog"
+)
+
+// docs/storage.md specifies the record's file. It needs no checksum and no sync: what is
+// damaged or lost matches no file, which is then offered again.
+const (
+	recordMagic, oldRecordMagic = "udms\x02", "udms\x01" // the last byte is the format's version
+
+	headerSize = len(recordMagic) + 4
+	entrySize  = len(recordKey{}) + stamp.VersionSize + 8
+	maxListed  = 3*backlog.MaxFiles + recordSlack
+)
+
+// These sizes mark an entry that takes back an earlier one, and one from the old format.
+const struckSize, oldSize = -1, -2
+
+// A recordFile keeps a restart from offering everything again.
+type recordFile struct {
+	path string // empty if there is no folder for it
+	// removes says that it lists only the files that are yet to be removed.
+	removes bool
+	warn    func(error)
+
+	listed  int    // entries, the pending ones included
+	pending []byte // entries that are yet to be written
+	sound   bool   // the file can be appended to
+	warned  bool
+}
+
+// openRecord reads the record for these settings. An outbox that removes files has its own,
+// since only what was stored for such a one may be removed.
+func (s *settings) openRecord(warn func(error)) *record {
+	r := &record{file: recordFile{removes: s.Source.RemoveSent, warn: warn}, entries: make(map[recordKey]entry)}
+	if s.state == "" {
+		return r
+	}
+	subject, folder := append([]string{s.Receiver, s.Source.Name}, slices.Sorted(slices.Values(s.folders))...), "sent"
+	if s.Source.RemoveSent {
+		folder = "undeleted"
+	}
+	r.file.path = filepath.Join(s.state, folder, state.FileName(strings.Join(subject, "\x00")))
+	if err := r.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		warn(fmt.Errorf("the record of sent files in %q cannot be read; they are compared with the receiver's", r.file.path))
+	}
+	r.rescannedAt, r.inSight = r.clock, 0
+	return r
+}
+
+func (r *record) load() error {
+	content, err := readAtMost(r.file.path, headerSize+maxListed*entrySize)
+	if list, isOld := bytes.CutPrefix(content, []byte(oldRecordMagic)); isOld {
+		for ; len(list) >= len(recordKey{}); list = list[len(recordKey{}):] {
+			r.see(recordKey(list), entry{stamp: stamp.Stamp{Size: oldSize}, final: true})
+		}
+		r.most = len(r.entries)
+		return nil
+	}
+	if err != nil || len(content) < headerSize || !bytes.HasPrefix(content, []byte(recordMagic)) {
+		return cmp.Or(err, fs.ErrInvalid)
+	}
+	r.most = int(min(binary.BigEndian.Uint32(content[len(recordMagic):]), backlog.MaxFiles))
+	list := content[headerSize:]
+	for ; len(list) >= entrySize; list = list[entrySize:] {
+		key, version := recordKey(list), list[len(recordKey{}):]
+		e := entry{stamp: stamp.ParseVersion(version), sum: stamp.Sum(binary.BigEndian.Uint64(version[stamp.VersionSize:])), final: !r.file.removes, listed: true}
+		if r.file.listed++; e.stamp.Size == struckSize {
+			delete(r.entries, key)
+		} else {
+			r.see(key, e)
+		}
+	}
+	r.file.sound = len(list) == 0
+	return nil
+}
+
+func readAtMost(path string, limit int) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = f.Close() }()
+	return io.ReadAll(io.LimitReader(f, int64(limit)))
+}
+
+// add lists an entry, and reports whether it is one to list. A file that must not be removed
+// is not, so that a restart asks the receiver again.
+func (f *recordFile) add(key recordKey, e entry) bool {
+	if f.removes && e.final {
+		if e.listed {
+			f.strike(key)
+		}
+		return false
+	}
+	f.pending = binary.BigEndian.AppendUint64(e.stamp.AppendVersion(append(f.pending, key[:]...)), uint64(e.sum))
+	f.listed++
+	return true
+}
+
+func (f *recordFile) strike(key recordKey) { f.add(key, entry{stamp: stamp.Stamp{Size: struckSize}}) }
+
+func (f *recordFile) clear() { f.listed, f.pending = 0, nil }
+
+func recordHeader(most int) []byte {
+	return binary.BigEndian.AppendUint32([]byte(recordMagic), uint32(most))
+}
+
+// flush appends the pending entries, and returns false if the file must be replaced instead.
+func (f *recordFile) flush(most int) bool {
+	if len(f.pending) == 0 || !f.sound {
+		return len(f.pending) == 0
+	}
+	file, err := os.OpenFile(f.path, os.O_WRONLY, 0)
+	if err != nil {
+		return false
+	}
+	_, headerErr := file.Write(recordHeader(most))
+	_, seekErr := file.Seek(0, io.SeekEnd)
+	_, err = file.Write(f.pending)
+	f.pending = nil
+	return cmp.Or(headerErr, seekErr, err, file.Close()) == nil
+}
+
+// replace writes a file of just the pending entries.
+func (f *recordFile) replace(most int) {
+	content, fresh := append(recordHeader(most), f.pending...), f.path+".new"
+	if f.pending = nil; f.path == "" {
+		return
+	}
+	err := os.MkdirAll(filepath.Dir(f.path), 0o777)
+	if err == nil {
+		err = os.WriteFile(fresh, content, 0o666)
+	}
+	if err == nil {
+		err = os.Rename(fresh, f.path)
+	}
+	if err != nil && !f.warned {
+		f.warn(fmt.Errorf("cannot write the record of sent files in %q: %w; a restart will compare them with the receiver's, unless --state names another folder", f.path, trouble.Cause(err)))
+	}
+	f.sound, f.warned = err == nil, err != nil
+}

@@ -1,0 +1,57 @@
+//go:build !linux
+
+package outbox
+
+import (
+	"errors"
+	"path/filepath"
+	"sync"
+
+	"github.com/fsnotify/fsnotify"
+
+	"github.com/udmtransfer/udm/internal/files/stamp"
+)
+
+// A watcher turns the system's notifications into notices.
+type watcher struct {
+	inner   *fsnotify.Watcher
+	reading sync.WaitGroup
+}
+
+func newWatcher(to *notices) (*watcher, error) {
+	inner, err := fsnotify.NewWatcher()
+	if err != nil {
+		return nil, err
+	}
+	w := &watcher{inner: inner}
+	w.reading.Go(func() {
+		for e := range inner.Events {
+			what := other
+			if e.Op == fsnotify.Write {
+				what = written
+			}
+			to.note(filepath.Clean(e.Name), what)
+		}
+	})
+	w.reading.Go(func() {
+		for err := range inner.Errors {
+			if errors.Is(err, fsnotify.ErrEventOverflow) {
+				err = nil
+			}
+			to.drop(err)
+		}
+	})
+	return w, nil
+}
+
+func (w *watcher) close() {
+	_ = w.inner.Close() // it holds nothing of value
+	w.reading.Wait()
+}
+
+func (w *watcher) add(folder string) error { return w.inner.Add(folder) }
+
+func (w *watcher) remove(folder string) { _ = w.inner.Remove(folder) } // it may have gone with the folder
+
+// writers has nothing to add here, since no open or close is notified.
+func (*watcher) writers(string) stamp.Writers { return stamp.NotPermitted }
