@@ -132,6 +132,16 @@ func TestSSHTakesPipesAndNamesAsScpDoes(t *testing.T) {
 	b.checkSame()
 }
 
+func TestSSHPassesKeepBothOn(t *testing.T) {
+	b := newBox(t)
+	for _, text := range []string{"one", "two"} {
+		b.send("--keep-both", "--exec", "printf "+text, "--name", "f", "box:"+b.to).succeeds()
+	}
+	if content, err := os.ReadFile(filepath.Join(b.to, "f.2")); string(content) != "two" {
+		t.Errorf("%q, %v", content, err)
+	}
+}
+
 func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)

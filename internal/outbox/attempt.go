@@ -92,7 +92,7 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 	}
 	a.config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
 	a.source.Paths, a.source.Exclude, a.source.KeepGoing = b.folders[batch.Folder:][:1], nil, true
-	a.removal = removal.Options{Hold: b.hold, FromNow: true, Witness: b.lookout.writers, Empty: b.Source.RemoveEmpty}
+	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, Witness: b.lookout.writers, Empty: b.Source.RemoveEmpty}
 	for _, f := range files {
 		j := job{File: f, place: removal.Place{Top: b.folders[f.Folder], Path: f.Path}, hidden: b.isHidden(f.Key)}
 		if local := b.local(f.Key); f.Stored {

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/pattern"
-	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/state"
 	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -29,8 +28,6 @@ type Options struct {
 	First []string
 	// Receiver tells the records for one folder and several receivers apart.
 	Receiver string
-
-	hold time.Duration // in place of removal.Hold, for tests
 }
 
 // settings are Options that are checked.
@@ -43,7 +40,6 @@ type settings struct {
 }
 
 func (o Options) check(config transport.Config) (s settings, err error) {
-	o.hold = cmp.Or(o.hold, removal.Hold)
 	s.Options = o
 	if s.folders, err = checkFolders(o.Source.Paths); err != nil {
 		return s, err

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/transport"
 )
 
 // integration/systems runs the tests of the watcher on other processors too.
@@ -74,4 +76,17 @@ func TestTheWatcherVouchesOnlyForFilesWhoseLifeItHasSeen(t *testing.T) {
 	expect(os.WriteFile("d/c", nil, 0o600), "d/c", stamp.NoWriters)
 	expect(errors.Join(os.Rename("d", "e"), os.Mkdir("d", 0o700), os.WriteFile("d/c", nil, 0o600)), "d/c", stamp.NotPermitted)
 	expect(w.add("e"), "e/c", stamp.NoWriters)
+}
+
+func TestAFileThatIsOpenForWritingWaitsUntilItIsClosed(t *testing.T) {
+	r := newRig(t, "open")
+	f, err := os.OpenFile(r.at("open"), os.O_WRONLY, 0)
+	must(t, err)
+	r.start()
+	if e := r.await(transport.EventWarning); !strings.Contains(e.Err.Error(), "open for writing") {
+		t.Error(e.Err)
+	}
+	r.offeredNothing()
+	must(t, f.Close())
+	r.offered("open")
 }

@@ -105,7 +105,7 @@ func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, s
 		return info, stamp.CannotTell, err
 	}
 	defer func() { _ = f.Close() }()
-	writers := stamp.WritersOf(f)
+	writers := r.writersOf(f)
 	if info, err = wide.StatFile(f); err == nil && use != nil && writers != stamp.SomeWriters {
 		err = use(f, info.Size())
 	}

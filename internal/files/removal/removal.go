@@ -14,6 +14,7 @@ import (
 	"errors"
 	"io/fs"
 	"iter"
+	"os"
 	"path"
 	"syscall"
 	"time"
@@ -54,14 +55,15 @@ type Remover struct {
 	// Result has all the files that are not deleted.
 	Result Result
 
-	watch   *watch.Watch
-	walker  nofollow.Walker
-	emptied map[Place]bool // the folders from which something was deleted
+	watch     *watch.Watch
+	writersOf func(*os.File) stamp.Writers
+	walker    nofollow.Walker
+	emptied   map[Place]bool // the folders from which something was deleted
 }
 
 // New returns a Remover whose calls w follows. Once w is stopped, long files are kept.
 func New(w *watch.Watch, o Options) *Remover {
-	return &Remover{Options: o, watch: w, emptied: make(map[Place]bool)}
+	return &Remover{Options: o, watch: w, writersOf: stamp.WritersOf, emptied: make(map[Place]bool)}
 }
 
 // Close releases the open folders.

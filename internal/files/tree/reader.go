@@ -182,6 +182,8 @@ func (r *Reader) Unchanged(i int) error {
 	}
 	path, first := r.source.path(i), r.source.manifest.FirstName(i)
 	err := explain(path, r.watch.Call(path, func() error {
+		// An outbox may be counting opens, and the system merges two that follow each other.
+		_ = r.files.Flush() // they were only read
 		f, err := r.open(i)
 		if err != nil {
 			return err

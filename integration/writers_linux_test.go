@@ -1,0 +1,146 @@
+package integration
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// newForeignScene has a sender that owns none of the files in the folder "out", and so gets no lease on them.
+func newForeignScene(t *testing.T, args ...string) (s *scene, box string) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root can run a command as another user")
+	}
+	const user = 4242
+	s = newScene(t, false)
+	box, state := filepath.Join(s.from, "out"), filepath.Join(s.from, "state")
+	for _, folder := range []string{commands, filepath.Dir(s.from), s.from} {
+		noError(t, os.Chmod(folder, 0o755))
+	}
+	noError(t, errors.Join(os.Mkdir(box, 0o755), os.Mkdir(state, 0o755), os.Chown(box, user, user), os.Chown(state, user, user)))
+	s.adjustSender = func(cmd *exec.Cmd) {
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: user, Gid: user}}
+	}
+	s.sendArgs, s.receiveArgs = append(args, "--remove-sent", "--state", state, box), append(s.receiveArgs, "--serve", "--keep-both")
+	s.listen()
+	s.newLinks(1)
+	return s, box
+}
+
+// startLog returns what adds to a file that stays open, and what closes it.
+func startLog(t *testing.T, path string) (add func(string), finish func()) {
+	f, err := os.Create(path)
+	noError(t, errors.Join(err, os.Chmod(path, 0o644)))
+	t.Cleanup(func() { _ = f.Close() })
+	return func(text string) { noError(t, appendTo(f)([]byte(text))) }, func() { noError(t, f.Close()) }
+}
+
+func (s *scene) untilHolds(name, text string) {
+	s.t.Helper()
+	s.receiver.until(name+" arrives", func() bool {
+		content, _ := os.ReadFile(filepath.Join(s.to, "out", name))
+		return string(content) == text
+	})
+}
+
+func isHidden(name string) bool { return strings.HasSuffix(name, ".udm-sent") }
+
+func TestAnOutboxSeesAnotherUsersWriterComeAndGo(t *testing.T) {
+	t.Parallel()
+	s, box := newForeignScene(t, "--watch", "--settle", "50ms")
+	s.dial().first("watching")
+	add, finish := startLog(t, filepath.Join(box, "log"))
+	add("one")
+	addLater, finishLater := startLog(t, filepath.Join(box, "later"))
+	addLater("done")
+	finishLater()
+	s.untilHolds("later", "done")
+	s.checkAbsent("out/log")
+	add("two")
+	finish()
+	s.untilHolds("log", "onetwo")
+	s.sender.until("the outbox is empty", func() bool { return len(filesIn(box)) == 0 })
+}
+
+func TestAFileWhoseWritersAreUnknownStaysHiddenAndIsSentAgainIfItGrows(t *testing.T) {
+	t.Parallel()
+	for name, args := range map[string][]string{"watching": {"--watch", "--settle", "50ms"}, "run by run": nil} {
+		inParallel(t, name, func(t *testing.T) {
+			s, box := newForeignScene(t, args...)
+			add, _ := startLog(t, filepath.Join(box, "log"))
+			add("one")
+			s.dial().first("done")
+			s.receiver.until("it is hidden", func() bool { return slices.ContainsFunc(filesIn(box), isHidden) })
+			if args == nil {
+				s.sender.succeeds()
+			}
+			time.Sleep(200 * time.Millisecond) // in which a file that is not held would go
+			if add("two"); args == nil {
+				s.dial().succeeds()
+			}
+			s.untilHolds("log.2", "onetwo")
+		})
+	}
+}
+
+func TestAFileThatCannotBeDeletedIsSentOnceAndDeletedLater(t *testing.T) {
+	t.Parallel()
+	s, box := newForeignScene(t, "--watch", "--settle", "50ms")
+	locked := filepath.Join(box, "locked")
+	noError(t, errors.Join(os.Mkdir(locked, 0o755), os.Chmod(locked, 0o755)))
+	add, finish := startLog(t, filepath.Join(locked, "clip"))
+	add("one")
+	finish()
+	if e := s.dial().first("error"); !strings.Contains(e.Message, "cannot delete") {
+		t.Fatal(e.Message)
+	}
+	s.sender.signal(syscall.SIGTERM)
+	s.sender.exitCode()
+	noError(t, os.Remove(filepath.Join(s.to, "out/locked/clip")))
+	s.dial().first("watching")
+	noError(t, errors.Join(os.Chown(filepath.Join(locked, "clip"), 4242, 4242), os.Chown(locked, 4242, 4242)))
+	s.sender.until("it is deleted", func() bool { return len(filesIn(box)) == 0 })
+	if len(s.sender.seen("start")) > 0 {
+		t.Error("it was sent again")
+	}
+}
+
+func TestAnOutboxDoesNotSendTheReceiversFolder(t *testing.T) {
+	t.Parallel()
+	s := newOutboxScene(t, 1)
+	inside := filepath.Join(s.from, "out", "in")
+	s.receiveArgs = []string{"--serve", "--out", inside}
+	s.drop("a", 9)
+	s.connect(1)
+	if e := s.sender.first("left_out"); !strings.Contains(e.Message, "own folder") || !holdsWhole(inside, "a", 9) {
+		t.Errorf("%q; the receiver has %q", e.Message, filesIn(inside))
+	}
+	if s.sender.first("partial"); slices.ContainsFunc(filesIn(inside), func(name string) bool { return strings.HasPrefix(name, "out/in") }) {
+		t.Errorf("the receiver has %q", filesIn(inside))
+	}
+}
+
+// The sender is stopped, so that it meets the end and the signal together.
+func TestASignalThatComesWithTheEndOfAPipeFailsTheTransfer(t *testing.T) {
+	t.Parallel()
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
+		s := newScene(t, false)
+		feed := s.pipeIn(fileName)
+		s.connect(1)
+		pour(feed, noise("part", 9), false)
+		s.sender.untilDelivered(9)
+		s.sender.signal(syscall.SIGSTOP)
+		noError(t, feed.Close())
+		s.sender.signal(signal)
+		s.sender.signal(syscall.SIGCONT)
+		s.sender.fails(130, "interrupted")
+		s.receiver.fails(1, "interrupted")
+		s.checkAbsent(fileName)
+	}
+}

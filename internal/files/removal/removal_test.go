@@ -1,0 +1,153 @@
+package removal
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A rig is a folder, and a Remover for it.
+type rig struct {
+	*Remover
+	t   *testing.T
+	top string
+}
+
+func newRig(t *testing.T, o Options) *rig {
+	r := &rig{New(watch.New(time.Hour), o), t, t.TempDir()}
+	t.Cleanup(r.Close)
+	return r
+}
+
+func (r *rig) at(name string) string { return filepath.Join(r.top, name) }
+
+// delivered makes a file, and describes it as a sender would.
+func (r *rig) delivered(name, content string) File {
+	must(r.t, errors.Join(os.MkdirAll(filepath.Dir(r.at(name)), 0o700), os.WriteFile(r.at(name), []byte(content), 0o600)))
+	f, err := r.Look(Place{r.top, name})
+	must(r.t, err)
+	return f
+}
+
+// left has the contents of each file, and of each folder "/". A hidden name is "hidden".
+func (r *rig) left() map[string]string {
+	all := make(map[string]string)
+	must(r.t, fs.WalkDir(os.DirFS(r.top), ".", func(name string, entry fs.DirEntry, err error) error {
+		content, _ := os.ReadFile(r.at(name)) // a folder has none
+		if IsHidden(name) {
+			name = "hidden"
+		}
+		if all[name] = string(content); entry.IsDir() {
+			all[name] = "/"
+		}
+		return err
+	}))
+	delete(all, ".")
+	return all
+}
+
+func (r *rig) leaves(want map[string]string) {
+	r.t.Helper()
+	if got := r.left(); !maps.Equal(got, want) {
+		r.t.Errorf("left %q, want %q; kept %v", got, want, r.Result.Kept)
+	}
+}
+
+func (r *rig) remove(files ...File) { r.Remove(slices.Values(files)) }
+
+func TestAHiddenNameHoldsAllThatIsNeededAndNothingElsePassesForOne(t *testing.T) {
+	h := hiddenName{original: "a.b-c", since: time.Unix(0, 36), size: 35, sum: 1<<64 - 1}
+	if got, ok := parseHidden(h.String()); !ok || got != h || h.String() != ".a.b-c.10-z-3w5e11264sgsf.udm-sent" {
+		t.Errorf("%s gave %+v", h, got)
+	}
+	for _, name := range []string{".udm-sent", "a.udm-sent", ".a.udm-sent", "..1-1-1.udm-sent", "....1-1-1.udm-sent", "a.1-1-1.udm-sent", ".a.1-1.udm-sent", ".a.1-1-1-1.udm-sent", ".a.01-1-1.udm-sent"} {
+		if IsHidden(name) {
+			t.Errorf("%q passes", name)
+		}
+	}
+}
+
+func TestTheLongestNamesAreRemovedAndGivenBack(t *testing.T) {
+	for _, length := range []int{200, 220, 255} {
+		r, name := newRig(t, Options{}), strings.Repeat("n", length-4)+"é.x"
+		stale := r.delivered(name, "old")
+		stale.Sum++
+		r.remove(stale)
+		r.leaves(map[string]string{name: "old"})
+		r.remove(r.delivered(name, "new"))
+		r.leaves(nil)
+	}
+}
+
+func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
+	for name, c := range map[string]struct {
+		system, witness stamp.Writers
+		want            string
+	}{
+		"on a server":           {stamp.CannotTell, stamp.NoWriters, "hidden"},
+		"another user's":        {stamp.NotPermitted, stamp.NotPermitted, "hidden"},
+		"seen to be closed":     {stamp.NotPermitted, stamp.NoWriters, ""},
+		"seen to be written to": {stamp.NotPermitted, stamp.SomeWriters, "f"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, Options{Hold: Hold, Witness: func(string) stamp.Writers { return c.witness }})
+			r.writersOf = func(*os.File) stamp.Writers { return c.system }
+			r.remove(r.delivered("f", "one"))
+			if got := strings.Join(slices.Collect(maps.Keys(r.left())), " "); got != c.want {
+				t.Fatalf("left %q", got)
+			}
+			if c.want != "hidden" {
+				return
+			}
+			held := r.Result.Held[0].Place
+			r.Resume(held)
+			r.leaves(map[string]string{"hidden": "one"})
+			r.Hold = time.Nanosecond
+			r.Resume(held)
+			r.leaves(nil)
+		})
+	}
+}
+
+func TestAnInterruptionLeavesALongFileUnderItsName(t *testing.T) {
+	r, long := newRig(t, Options{}), strings.Repeat("x", 1<<20)
+	files := []File{r.delivered("long", long), r.delivered("short", "x")}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_ = r.watch.Run(ctx, func(context.Context) error { return nil }) // which stops it
+	r.remove(files...)
+	if r.leaves(map[string]string{"long": long}); !errors.Is(r.Result.Err(), fault.Interrupted) {
+		t.Error(r.Result.Err())
+	}
+}
+
+func TestOnlyFoldersThatWereEmptiedAreRemoved(t *testing.T) {
+	r := newRig(t, Options{Empty: true})
+	r.Operands = []string{r.at("outer/named")}
+	files := []File{r.delivered("top", ""), r.delivered("a/b/c/f", ""), r.delivered("a/d/f", ""), r.delivered("outer/named/in/f", ""), r.delivered("busy/f", ""), r.delivered("swapped/f", "")}
+	r.delivered("busy/stays", "")
+	must(t, os.Mkdir(r.at("new"), 0o700))
+	r.remove(files...)
+	r.walker.Close()
+	must(t, errors.Join(os.Remove(r.at("swapped")), os.WriteFile(r.at("swapped"), []byte("a file"), 0o600)))
+	r.RemoveEmpty()
+	r.leaves(map[string]string{"outer": "/", "outer/named": "/", "busy": "/", "busy/stays": "", "new": "/", "swapped": "a file"})
+}
