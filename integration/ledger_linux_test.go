@@ -72,6 +72,9 @@ func pause(r *rand.Rand) {
 	time.Sleep(time.Duration(r.IntN([]int{5, 200, 400}[r.IntN(3)])) * time.Millisecond)
 }
 
+// linger is often longer than it takes to move a file.
+func linger(r *rand.Rand) { time.Sleep(time.Duration(r.IntN(900)) * time.Millisecond) }
+
 func appendTo(f *os.File) func([]byte) error {
 	return func(word []byte) error {
 		_, err := f.Write(word)
@@ -90,7 +93,7 @@ func (l *ledger) appendAndClose(r *rand.Rand) {
 func (l *ledger) keepOpen(r *rand.Rand) {
 	if f, err := os.OpenFile(l.path(r, "daemon.log"), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600); err == nil {
 		for range 1 + r.IntN(3) {
-			pause(r)
+			linger(r)
 			l.write("daemon", appendTo(f))
 		}
 		_ = f.Close() // likewise
@@ -114,7 +117,7 @@ func (l *ledger) writeMapped(r *rand.Rand) {
 	}
 	for range 1 + r.IntN(2) {
 		if r.IntN(2) == 0 {
-			pause(r)
+			linger(r)
 		}
 		l.write("map", func(word []byte) error {
 			copy(memory[bytes.LastIndexByte(memory, '>')+1:], word)

@@ -52,6 +52,9 @@ func (b *outbox) lookAround(ctx context.Context) {
 			}
 		}
 	}
+	if len(keys) > 0 && b.view.state == nil {
+		b.view.state, _ = os.Stat(b.state) // it may just have been made
+	}
 	b.lookAt(ctx, keys)
 }
 

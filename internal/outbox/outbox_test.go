@@ -288,3 +288,14 @@ func TestWhatCannotWorkIsRefusedAtOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestAStateFolderThatIsMadeLaterIsNotSent(t *testing.T) {
+	r := newRig(t, "a")
+	r.config.State = r.at("state")
+	r.start()
+	r.offered("a")
+	for _, name := range []string{"b", "c"} {
+		r.write(name)
+		r.offered(name)
+	}
+}

@@ -6,7 +6,6 @@ import (
 	"path"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -54,12 +53,12 @@ func IsHidden(name string) bool {
 	return ok
 }
 
-// hide renames a file to this name, and returns it. If the file system finds it too long,
-// the middle of the original is dropped, so that it is no longer than that.
+// hide renames a file to this name, and returns it. If that fails, it may be too long, which
+// systems say in many ways. It then drops the middle of the original, to be no longer than that.
 func (h hiddenName) hide(dir *nofollow.Dir) (name string, err error) {
 	original := h.original
 	err = dir.Rename(original, h.String())
-	if half := len(original) - len(h.String())/2 - 1; half > 0 && errors.Is(err, syscall.ENAMETOOLONG) {
+	if half := len(original) - len(h.String())/2 - 1; half > 0 && err != nil {
 		h.original = strings.ToValidUTF8(original[:half]+"~"+original[len(original)-half:], "")
 		err = dir.Rename(original, h.String())
 	}

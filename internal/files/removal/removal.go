@@ -106,7 +106,12 @@ func (r *Remover) Remove(files iter.Seq[File]) {
 		group, bytes = group[:0], 0
 	}
 	for f := range files {
-		if p, err := r.hide(f); err == nil {
+		p, err := r.hide(f)
+		if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // a longer name may need room, which deleting makes
+			finish()
+			p, err = r.hide(f)
+		}
+		if err == nil {
 			group, bytes = append(group, p), bytes+f.Stamp.Size
 		} else if !isGone(err) {
 			r.Result.keep(f.Place, f.Place, err)

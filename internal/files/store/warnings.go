@@ -31,7 +31,7 @@ func (s *Store) warnOfOverwrite() {
 	loss := "a name that is used twice loses the only copy of the earlier file"
 	for i := range s.m.Len() {
 		if slot := &s.slots[i]; slot.replaces && !slot.likelySame && !s.isOmitted(i) {
-			loss = fmt.Sprintf("what may be the only copy of the earlier %q is replaced", s.show(s.final(i)))
+			loss = fmt.Sprintf("what may be the only copy of the earlier %.200q is replaced", s.show(s.final(i)))
 			break
 		}
 	}

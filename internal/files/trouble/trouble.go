@@ -24,6 +24,7 @@ var remedies = []struct {
 	causes []error
 }{
 	{"check the disk", []error{syscall.EIO}},
+	{"make a little room", []error{syscall.ENOSPC}},
 	{"raise the quota or make room", []error{syscall.EDQUOT}},
 	{"mount the file system for writing or choose another --out", []error{syscall.EROFS}},
 	{"choose an --out that takes files of this size", []error{syscall.EFBIG}},
