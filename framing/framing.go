@@ -58,6 +58,9 @@ const (
 	// FeatureCustody is the request of a sender that will delete its files, and a
 	// receiver's promise that after success it has its own durable copy of each.
 	FeatureCustody = 1 << 6
+	// FeatureMoving says that a receiver with FeatureCustody fills in Plan.Taken, and warns
+	// before it replaces a file.
+	FeatureMoving = 1 << 7
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

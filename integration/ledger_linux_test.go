@@ -226,7 +226,7 @@ func moveAmongPrograms(t *testing.T, seed uint64, watching bool) {
 		keepSending()
 		time.Sleep(20 * time.Millisecond)
 		// A kill is likelier while a file is hidden, since that is over in a moment.
-		hidden := slices.ContainsFunc(filesIn(l.box), func(name string) bool { return filepath.Ext(name) == ".udm-sent" })
+		hidden := slices.ContainsFunc(filesIn(l.box), isHidden)
 		switch n := r.IntN(150); {
 		case n == 0:
 			s.receiver.kill()

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -191,6 +192,9 @@ func testReleasedEndMovesFiles(t *testing.T, released func(*exec.Cmd)) {
 		s.drop("sub/a", 9)
 		s.untilEmpty()
 		s.untilArrived("sub/a", 9)
+		if warned := strings.Contains(fmt.Sprint(s.sender.first("done").Warnings), "do not give it --overwrite"); warned == sender {
+			t.Errorf("the sender says %q", s.sender.first("done").Warnings)
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 // keeps waits for a sender that has delivered, but must leave these files where they are.
@@ -103,4 +104,27 @@ func testReleasedReceiverGetsAnOutboxButNoCustody(t *testing.T, released func(*e
 	s.sendArgs, s.receiveArgs = []string{"--watch", "--settle", "0", "--state", t.TempDir(), filepath.Join(s.from, "out")}, append(s.receiveArgs, "--serve")
 	s.connect(1)
 	s.untilArrived("b", 9)
+}
+
+// Each receiver has the file already, and counts a copy that the other sender is about to delete.
+func TestMovingBothWaysAtOnceLeavesACopy(t *testing.T) {
+	t.Parallel()
+	there, back := newScene(t, false), newScene(t, false)
+	back.from, back.to = there.to, there.from
+	for _, s := range []*scene{there, back} {
+		s.link.RTT = 60 * time.Millisecond // so that the two overlap
+		s.sendArgs, s.receiveArgs = []string{"--remove-sent", filepath.Join(s.from, "out")}, []string{"--serve", "--out", s.to}
+		s.listen()
+		s.newLinks(1)
+	}
+	for round := range 4 {
+		there.addFile("out/a", 9)
+		back.addFile("out/a", 9)
+		there.dial()
+		back.dial().exitCode()
+		there.sender.exitCode()
+		if !there.has("out/a") && !back.has("out/a") {
+			t.Fatalf("round %d has left %q and %q", round, filesIn(there.from), filesIn(there.to))
+		}
+	}
 }

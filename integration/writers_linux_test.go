@@ -2,6 +2,7 @@ package integration
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -49,7 +50,9 @@ func (s *scene) untilHolds(name, text string) {
 	})
 }
 
-func isHidden(name string) bool { return strings.HasSuffix(name, ".udm-sent") }
+func isHidden(name string) bool {
+	return strings.HasSuffix(name, ".udm-sent")
+}
 
 func TestAnOutboxSeesAnotherUsersWriterComeAndGo(t *testing.T) {
 	t.Parallel()
@@ -143,4 +146,24 @@ func TestASignalThatComesWithTheEndOfAPipeFailsTheTransfer(t *testing.T) {
 		s.receiver.fails(1, "interrupted")
 		s.checkAbsent(fileName)
 	}
+}
+
+func TestAMappedFileIsKeptOnOverlayfs(t *testing.T) {
+	t.Parallel()
+	s, layers := newScene(t, false), t.TempDir()
+	for _, layer := range []string{"lower", "upper", "work"} {
+		noError(t, os.Mkdir(filepath.Join(layers, layer), 0o700))
+	}
+	if err := syscall.Mount("overlay", s.from, "overlay", 0, fmt.Sprintf("lowerdir=%s/lower,upperdir=%[1]s/upper,workdir=%[1]s/work", layers)); err != nil {
+		t.Skipf("there can be no overlayfs here: %v", err)
+	}
+	t.Cleanup(func() { noError(t, syscall.Unmount(s.from, syscall.MNT_DETACH)) })
+	s.sendArgs = []string{"--remove-sent", s.addFile("mapped", 9), s.addFile("plain", 9)}
+	f, err := os.OpenFile(s.sendArgs[1], os.O_RDWR, 0)
+	noError(t, err)
+	memory, err := syscall.Mmap(int(f.Fd()), 0, 9, syscall.PROT_WRITE, syscall.MAP_SHARED)
+	noError(t, errors.Join(err, f.Close()))
+	defer func() { noError(t, syscall.Munmap(memory)) }()
+	s.connect(1)
+	s.keeps(6, "open for writing", "mapped")
 }

@@ -184,7 +184,9 @@ func TestMockSenderCannotLeaveTheFolderInSeveralTransfers(t *testing.T) {
 					}
 					result := m.transfer(byte(i+1), entries...)
 					if !serving {
-						<-m.outcome
+						if err := <-m.outcome; (err == nil) != (result.Code == 0) {
+							t.Errorf("the receiver says %v, and has told %+v", err, result)
+						}
 					}
 					if i == 0 && (result.Code == 0) != serving {
 						t.Errorf("the symlink was met with %+v", result)

@@ -126,6 +126,7 @@ var filesNote = manual.Topic{
 		{Term: "~/.local/state/udm", Meaning: "the records of caps and of sent files", More: "On macOS they are in ~/Library/Application Support/udm."},
 		{Term: ".*.udm-part, .*.udm-journal*", Meaning: "unfinished data at the receiver, beside its final name", More: "Delete these files to give up on resuming."},
 		{Term: ".*.udm-sent", Meaning: "a file at the sender that --remove-sent has yet to check", More: "Leave it to the next run, since it may hold bytes that were not sent."},
+		{Term: ".*.udm-moving", Meaning: "an empty mark beside a file that --remove-sent is about to delete"},
 	},
 }
 

@@ -19,7 +19,7 @@ const redialPause = time.Second
 // Reasons why a mirror is gone.
 var (
 	errOutdated = fault.Refused.Wrap(fault.WithRemedy(
-		errors.New("its udmsend is too old to be a mirror, or sends a pipe"), "update it, and let it serve files"))
+		errors.New("its udmsend is too old to be a mirror, sends a pipe or has --remove-sent"), "update it, and let it serve files"))
 	errCapped = fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a mirror, then run the transfer again to resume")
 )
 

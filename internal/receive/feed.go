@@ -30,7 +30,7 @@ func (r *Receiver) NewFeed(now time.Time) *Feed {
 // Greet implements session.Role, as do the other exported methods in this file.
 func (f *Feed) Greet(h *framing.Hello) {
 	if f.receiver.options.Durable {
-		h.Features |= framing.FeatureCustody
+		h.Features |= framing.FeatureCustody | framing.FeatureMoving
 	}
 }
 

@@ -20,6 +20,9 @@ import (
 var errNoCustody = errors.New("nothing is removed, because the receiver does not promise that it has stored the files; " +
 	"upgrade its udm, and let it write to a folder and not to a pipe")
 
+var errNoKeepBoth = errors.New("the receiver is udm 0.2, which has no --keep-both; upgrade it, and whatever it advises, " +
+	"do not give it --overwrite, which replaces the only copy of a file whose name is used again")
+
 // An Outbox takes the receipts of one of its transfers, and removes the files by itself.
 type Outbox struct{ Receipts []Receipt }
 
@@ -37,6 +40,10 @@ type delivery struct {
 	sender  *Sender
 	// shared says, for each entry, that it may lie in the receiver's own folder.
 	shared []bool
+	// taken has the entries whose names are taken at the receiver, and marked what has become
+	// of their files. The sender's lock guards that.
+	taken  extent.Set
+	marked map[int]Receipt
 }
 
 // findShared is for mounts that renumber their files, which a receiver therefore cannot
@@ -65,12 +72,18 @@ func (d *delivery) findShared(missing extent.Set) {
 // receipts yields those of a session that has delivered its files.
 func (d *delivery) receipts(yield func(Receipt) bool) {
 	for i, m := 0, d.scanned.Manifest(); i < m.Len(); i++ {
-		var omitted, custody bool
-		d.sender.mu.Do(func() { omitted, custody = d.sender.ledger.IsOmitted(i), d.sender.custody })
+		var r Receipt
+		var omitted, custody, isMarked bool
+		d.sender.mu.Do(func() {
+			omitted, custody = d.sender.ledger.IsOmitted(i), d.sender.custody
+			r, isMarked = d.marked[i]
+		})
 		if omitted || m.Kind(i) == manifest.Dir {
 			continue
 		}
-		r := Receipt{File: d.files.Version(i)}
+		if !isMarked {
+			r.File = d.files.Version(i)
+		}
 		switch {
 		case !d.sender.removes:
 		case !custody:

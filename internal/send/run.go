@@ -30,7 +30,13 @@ func (s *Sender) SendFiles(ctx context.Context, files Files) error {
 		return err
 	}
 	load := func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) }
-	return s.run(ctx, load, func() (int64, error) { return files.Manifest().Size(), s.checkUnchanged(ctx, files) })
+	return s.run(ctx, load, func() (int64, error) {
+		err := s.checkUnchanged(ctx, files)
+		if err == nil && s.beforeEnd != nil {
+			s.beforeEnd()
+		}
+		return files.Manifest().Size(), err
+	})
 }
 
 // run has several workers load the blocks, and sends the end, which finish places.
@@ -90,7 +96,7 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 		}
 	}
 	if s.planned != nil {
-		s.planned(work.missing)
+		s.planned(work.missing, s.plan.taken())
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -104,6 +110,9 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	s.ledger.WarnOf(s.plan.parts[0].Notice)
 	if s.keepGoing && !s.ledger.Partial {
 		s.ledger.Warn(errOutdated)
+	}
+	if s.removes && s.custody && !s.moving {
+		s.ledger.Warn(errNoKeepBoth)
 	}
 	return nil
 }

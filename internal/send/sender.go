@@ -49,9 +49,12 @@ type Sender struct {
 	keepGoing     bool
 	removes, more bool
 	fromOutbox    bool
-	// planned, if set, is told what the receiver lacks, before any of it is sent.
-	planned func(missing extent.Set)
-	buffers chan []byte // spare memory for payloads
+	// planned, if set, is told what the receiver lacks, and the entries whose names are taken
+	// there, before anything is sent.
+	planned func(missing, taken extent.Set)
+	// beforeEnd, if set, is called once the files are read and checked.
+	beforeEnd func()
+	buffers   chan []byte // spare memory for payloads
 
 	mu         workers.Monitor // guards what follows
 	ledger     session.Ledger
@@ -66,6 +69,7 @@ type Sender struct {
 	uncappedAt time.Time // when a link that is not capped was last seen
 	savings    bool      // the receiver has FeatureSavings
 	custody    bool      // and FeatureCustody
+	moving     bool      // and FeatureMoving
 	stopped    bool      // the work has ended, and lanes are given nothing more
 }
 
@@ -101,6 +105,7 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 		s.maxWindow = framing.WideWindow
 	}
 	s.savings, s.custody = h.Features&framing.FeatureSavings != 0, h.Features&framing.FeatureCustody != 0
+	s.moving = h.Features&framing.FeatureMoving != 0
 	s.ledger.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
 	return nil
 }

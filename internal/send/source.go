@@ -115,16 +115,22 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 	})
 	files := scanned.Open(w)
 	defer files.Close()
+	d := &delivery{scanned: scanned, files: files, sender: sender, marked: make(map[int]Receipt)}
 	if s.files.Guarded {
-		sender.planned = func(missing extent.Set) {
-			d := &delivery{scanned: scanned, files: files, sender: sender}
-			if s.options.RemoveSent {
+		sender.planned = func(missing, taken extent.Set) {
+			if d.taken = taken; s.options.RemoveSent {
 				d.findShared(missing)
 			}
 			if ctx.Err() == nil { // or else a later session may be under way
 				s.delivery.Store(d)
 			}
 		}
+	}
+	if s.options.RemoveSent {
+		remover := removal.New(w, *s.files.Removal)
+		defer remover.Close()
+		defer d.unmark(ctx, remover)
+		sender.beforeEnd = func() { d.mark(remover) }
 	}
 	return sender.SendFiles(ctx, files)
 }

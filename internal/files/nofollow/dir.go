@@ -104,6 +104,15 @@ func (d *Dir) Lstat(name string) (fs.FileInfo, error) { return wide.LstatIn(d.ro
 // Readlink returns the target of a symlink.
 func (d *Dir) Readlink(name string) (string, error) { return d.root.Readlink(name) }
 
+// CreateEmpty makes a file, or fails with fs.ErrExist.
+func (d *Dir) CreateEmpty(name string) error {
+	f, err := d.root.OpenFile(name, os.O_RDONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
 // Rename renames in one step, and replaces whatever has the new name.
 func (d *Dir) Rename(from, to string) error { return d.root.Rename(from, to) }
 

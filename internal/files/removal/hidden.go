@@ -47,10 +47,10 @@ func parseHidden(name string) (h hiddenName, ok bool) {
 	return h, manifest.IsName(h.original) && h.String() == name
 }
 
-// IsHidden reports whether a name is that of a file whose removal has begun.
+// IsHidden reports whether a name is that of a file whose removal has begun, or of a mark.
 func IsHidden(name string) bool {
 	_, ok := parseHidden(name)
-	return ok
+	return ok || isMark(name)
 }
 
 // hide renames a file to this name, and returns it. If that fails, it may be too long, which

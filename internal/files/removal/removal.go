@@ -111,6 +111,7 @@ func (r *Remover) Remove(files iter.Seq[File]) {
 			finish()
 			p, err = r.hide(f)
 		}
+		r.Unmark(f)
 		if err == nil {
 			group, bytes = append(group, p), bytes+f.Stamp.Size
 		} else if !isGone(err) {
@@ -149,7 +150,13 @@ func (r *Remover) hide(f File) (p pending, err error) {
 // Resume goes on with the removal of a file whose name IsHidden. If the file gets its name
 // back, it returns that. One that cannot be read now stays hidden.
 func (r *Remover) Resume(hidden Place) (name string) {
-	h, _ := parseHidden(path.Base(hidden.Path))
+	h, isFile := parseHidden(path.Base(hidden.Path))
+	if !isFile {
+		if err := r.removeMark(hidden); err != nil && !isGone(err) {
+			r.Result.keep(hidden, hidden, err)
+		}
+		return ""
+	}
 	switch err := r.finish(hidden, h); {
 	case errors.Is(err, ErrChanged), errors.Is(err, ErrInUse):
 		if at, back := r.giveBack(hidden, h.original, err); back {

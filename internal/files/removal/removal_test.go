@@ -151,3 +151,28 @@ func TestOnlyFoldersThatWereEmptiedAreRemoved(t *testing.T) {
 	r.RemoveEmpty()
 	r.leaves(map[string]string{"outer": "/", "outer/named": "/", "busy": "/", "busy/stays": "", "new": "/", "swapped": "a file"})
 }
+
+func TestAMarkLastsUntilTheRemovalOrTheNextRun(t *testing.T) {
+	for name, c := range map[string]struct {
+		next func(*rig, File)
+		want map[string]string
+	}{
+		"delivered": {func(r *rig, f File) { r.remove(f) }, nil},
+		"refused":   {func(r *rig, f File) { r.Unmark(f) }, map[string]string{"f": "one"}},
+		"crashed":   {func(r *rig, f File) { r.Resume(f.beside(MarkOf("f"))) }, map[string]string{"f": "one"}},
+		"grown": {func(r *rig, f File) {
+			r.delivered("f", "more")
+			r.remove(f)
+		}, map[string]string{"f": "more"}},
+		"written to": {func(r *rig, f File) { r.Resume(r.delivered(MarkOf("f"), "data").Place) }, map[string]string{"f": "one", "hidden": "data"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, Options{})
+			f, err := r.Mark(r.delivered("f", "one"))
+			must(t, err)
+			r.leaves(map[string]string{"f": "one", "hidden": ""})
+			c.next(r, f)
+			r.leaves(c.want)
+		})
+	}
+}

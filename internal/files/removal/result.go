@@ -36,24 +36,26 @@ type Held struct {
 	writers stamp.Writers
 }
 
-// keep words the cause for a file that was at one place, and may be at another now.
 func (r *Result) keep(was, now Place, cause error) {
+	r.Kept = append(r.Kept, Kept{was, explain(was, now, cause)})
+}
+
+// explain words why a file is kept that was at one place, and may be at another now.
+func explain(was, now Place, cause error) error {
 	subject := fmt.Sprintf("%q is kept", was.Local())
 	if now != was {
 		subject += fmt.Sprintf(" as %q", now.Local())
 	}
-	var err error
 	switch {
 	case errors.Is(cause, ErrChanged):
-		err = fault.Integrity.Errorf("%s, because %w; send it again", subject, cause)
+		return fault.Integrity.Errorf("%s, because %w; send it again", subject, cause)
 	case errors.Is(cause, ErrInUse):
-		err = fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
+		return fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
 	case errors.Is(cause, fault.Interrupted):
-		err = fault.Interrupted.Errorf("%s, because its last check was interrupted", subject)
+		return fault.Interrupted.Errorf("%s, because its last check was interrupted", subject)
 	default:
-		err = fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), trouble.Advice(cause, "check that its folder can be written"))
+		return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), trouble.Advice(cause, "check that its folder can be written"))
 	}
-	r.Kept = append(r.Kept, Kept{was, err})
 }
 
 // Err sums up why files are kept, and is nil if none is.

@@ -3,6 +3,7 @@ package stamp
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -22,22 +23,23 @@ var sharedFileSystems = []uint32{
 // that has no writers, so it takes a lease and gives it back at once.
 func WritersOf(f *os.File) (answer Writers) {
 	raw, err := f.SyscallConn()
-	if err != nil || raw.Control(func(fd uintptr) { answer = writersOf(fd) }) != nil {
+	if err != nil || raw.Control(func(fd uintptr) { answer = writersOf(fd, filepath.Base(f.Name())) }) != nil {
 		return CannotTell
 	}
 	return answer
 }
 
-func writersOf(fd uintptr) Writers {
+func writersOf(fd uintptr, name string) Writers {
 	_, err := unix.FcntlInt(fd, unix.F_SETLEASE, unix.F_RDLCK)
 	if err == nil {
 		_, _ = unix.FcntlInt(fd, unix.F_SETLEASE, unix.F_UNLCK) // closing the file ends it too
 	}
-	switch kind := sharedKind(int(fd)); {
+	switch kind, inode := fileSystemOf(int(fd)); {
 	// NFS and SMB also refuse a lease that their server has not granted.
-	case errors.Is(err, unix.EAGAIN) && kind != unix.NFS_SUPER_MAGIC && kind != unix.CIFS_SUPER_MAGIC && kind != unix.SMB2_SUPER_MAGIC:
+	case errors.Is(err, unix.EAGAIN) && kind != unix.NFS_SUPER_MAGIC && kind != unix.CIFS_SUPER_MAGIC && kind != unix.SMB2_SUPER_MAGIC,
+		kind == unix.OVERLAYFS_SUPER_MAGIC && isMapped(name, inode):
 		return SomeWriters
-	case kind != 0:
+	case slices.Contains(sharedFileSystems, kind):
 		return CannotTell
 	case err == nil:
 		return NoWriters
@@ -47,19 +49,16 @@ func writersOf(fd uintptr) Writers {
 	return CannotTell
 }
 
-// sharedKind returns the type of a shared file system, and 0 for a local one. One that has a
-// block device is local, even if FUSE drives it.
-func sharedKind(fd int) uint32 {
+// fileSystemOf returns the type of a file's file system, and the file's number there. The type
+// is 0 for one that has a block device, which is local even if FUSE drives it.
+func fileSystemOf(fd int) (kind uint32, inode uint64) {
 	var file unix.Stat_t
 	var system unix.Statfs_t
 	if unix.Fstat(fd, &file) == nil && unix.Major(uint64(file.Dev)) != 0 {
-		return 0
+		return 0, file.Ino
 	}
 	if unix.Fstatfs(fd, &system) != nil {
-		return unix.FUSE_SUPER_MAGIC // a driver that does not implement the call
+		return unix.FUSE_SUPER_MAGIC, file.Ino // a driver that does not implement the call
 	}
-	if slices.Contains(sharedFileSystems, uint32(system.Type)) {
-		return uint32(system.Type)
-	}
-	return 0
+	return uint32(system.Type), file.Ino
 }

@@ -47,6 +47,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 	}
 	steps := []func() error{
 		func() error { return s.completeFromExisting(ctx, files) },
+		s.checkMarks,
 		s.noteFolders,
 		func() error { return s.seal(ctx, files, all) },
 		s.syncKept,

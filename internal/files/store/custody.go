@@ -11,8 +11,10 @@ import (
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -38,6 +40,37 @@ func (s *Store) checkLoop(i int, top fs.FileInfo) error {
 	return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", s.m.Path(i))
 }
 
+// Taken returns the numbers of the files and symlinks whose names are taken, if the sender
+// deletes. That sender marks its own before Commit; see removal.MarkOf.
+func (s *Store) Taken() (entries extent.Set) {
+	for i := 0; s.custody && i < s.m.Len(); i++ {
+		if s.slots[i].taken {
+			entries.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
+		}
+	}
+	return entries
+}
+
+// isMarked reports whether some sender may be about to delete the file with this name.
+func (s *Store) isMarked(name string) bool {
+	mark, err := s.disk.Lstat(markOf(name))
+	return mark != nil || err != nil
+}
+
+func markOf(name string) string { return path.Join(path.Dir(name), removal.MarkOf(path.Base(name))) }
+
+// checkMarks refuses to leave an entry under a name that is about to be deleted. It runs
+// before the files are looked at for the last time, since a mark goes after its file.
+func (s *Store) checkMarks() error {
+	return s.eachWanted(func(i int) error {
+		if !s.custody || !s.slots[i].taken || !s.overwrite && !s.isKept(i) || !s.isMarked(s.location(i)) {
+			return nil
+		}
+		return s.refuse(i, fault.Refused.Errorf("%q is the sender's own file, or is being moved from the receiver too, as %q shows; receive into another folder",
+			s.show(s.location(i)), s.show(markOf(s.location(i)))))
+	})
+}
+
 // syncAccess is how a file must be opened to be synced. Windows flushes only what is open for writing.
 func syncAccess() int {
 	if runtime.GOOS == "windows" {
@@ -46,7 +79,8 @@ func syncAccess() int {
 	return os.O_RDONLY
 }
 
-// syncKept makes the existing files that stay durable. Whoever wrote them may not have.
+// syncKept makes the existing files that stay durable. Whoever wrote them may not have. It
+// opens each one in any case, which unlike stat is not answered from a mount's cache.
 func (s *Store) syncKept() error {
 	var kept []int
 	for i := 0; s.custody && i < s.m.Len(); i++ {
@@ -55,12 +89,12 @@ func (s *Store) syncKept() error {
 		}
 	}
 	batch := s.disk.Batch(len(kept))
-	for k := 0; batch.NeedsFiles() && k < len(kept); k++ {
-		f, err := s.disk.OpenFile(s.location(kept[k]), syncAccess())
+	for _, i := range kept {
+		f, err := s.disk.OpenFile(s.location(i), syncAccess())
 		if err == nil {
 			err = cmp.Or(batch.Add(f), f.Close())
 		}
-		if err := s.refuse(kept[k], s.cannot("sync", s.location(kept[k]), err)); err != nil {
+		if err := s.refuse(i, s.cannot("sync", s.location(i), err)); err != nil {
 			return err
 		}
 	}

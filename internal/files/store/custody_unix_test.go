@@ -105,3 +105,37 @@ func TestTheReceivingFolderIsNotTakenFromTheSender(t *testing.T) {
 	holds(t, dir, o.items[:2]...)
 	o.deliver(t, Options{Path: folderWith(t)}, 0)
 }
+
+func TestACopyThatASenderHasMarkedOrRemovedIsNone(t *testing.T) {
+	for _, opts := range []Options{{}, {Overwrite: true}, {KeepBoth: true}} {
+		for _, o := range []offer{newOffer(file("f", random(1, 99))), newOffer(file("f", nil)), newOffer(link("l", "f")), smallFiles(18, 18)} {
+			for _, marked := range []bool{true, false} {
+				opts.Path, opts.Custody = folderWith(t, o.items...), true
+				s, last := o.open(t, opts), o.items[len(o.items)-1]
+				_, err := o.missing(s)
+				if must(t, err); !s.Taken().Has(int64(len(o.items) - 1)) {
+					t.Errorf("the taken entries are %v", s.Taken())
+				}
+				if marked {
+					must(t, os.WriteFile(filepath.Join(opts.Path, markOf(last.Path)), nil, 0o600))
+					fails(t, s.Commit(t.Context(), o.size()), fault.Refused, "own file")
+					continue
+				}
+				must(t, os.Remove(filepath.Join(opts.Path, last.Path)))
+				if s.Commit(t.Context(), o.size()) == nil {
+					holds(t, opts.Path, o.items...)
+				}
+			}
+		}
+	}
+}
+
+func TestAFileThatAppearsLateIsNoCopyForASenderThatDeletes(t *testing.T) {
+	it := file("f", random(1, 99))
+	dir, o := folderWith(t), newOffer(it)
+	s := o.open(t, Options{Path: dir, KeepBoth: true, Custody: true})
+	must(t, os.WriteFile(filepath.Join(dir, "f"), it.data, 0o600))
+	_, err := o.finish(t, s, nil)
+	must(t, errors.Join(err, s.Close()))
+	holds(t, dir, it, file("f.2", it.data))
+}

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -113,6 +114,6 @@ func IsReserved(name string) bool {
 		return false
 	}
 	name = withoutUser(fold(name))
-	suffixes := []string{partialSuffix, journalSuffix, disk.ProbeSuffix, disk.ClaimSuffix}
+	suffixes := []string{partialSuffix, journalSuffix, disk.ProbeSuffix, disk.ClaimSuffix, removal.MarkSuffix}
 	return name == sharedJournals || name == lockFile || slices.Contains(suffixes, filepath.Ext(name))
 }

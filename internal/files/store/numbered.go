@@ -77,7 +77,8 @@ func (s *Store) moveToNumbered(i int, from string) error {
 		return err
 	}
 	for _, name := range append(names, s.final(i)) {
-		if s.holdsDurableCopy(i, name, from) {
+		// A sender that deletes has marked its file only if it knew that the name is taken.
+		if (!s.custody || s.slots[i].taken && !s.isMarked(name)) && s.holdsDurableCopy(i, name, from) {
 			s.numbered[i] = name
 			return s.disk.Remove(from)
 		}

@@ -71,7 +71,7 @@ func CheckAccess(o Options) error {
 // name to write. The wrong type of file at Path is a fault of this kind.
 func (o Options) split(special fault.Kind) (dir, name string, err error) {
 	out := cmp.Or(o.Path, ".")
-	if trimmed := strings.TrimRight(out, "/"+string(filepath.Separator)); o.IsFolder && trimmed != filepath.VolumeName(out) {
+	if trimmed := strings.TrimRightFunc(out, func(r rune) bool { return r == '/' || r == filepath.Separator }); o.IsFolder && trimmed != filepath.VolumeName(out) {
 		out = trimmed
 	}
 	info, err := os.Stat(out)

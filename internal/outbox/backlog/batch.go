@@ -70,7 +70,7 @@ func (b *Backlog) current(batch *Batch) []*entry {
 // Overtaken reports whether a batch should be set aside for a more urgent file.
 func (b *Backlog) Overtaken(now time.Time, batch *Batch) bool {
 	first := b.firstReady(now)
-	return first != nil && first.urgency().compare(batch.urgency) < 0 && now.Sub(batch.began) >= grace
+	return first != nil && !first.Stored && first.urgency().compare(batch.urgency) < 0 && now.Sub(batch.began) >= grace
 }
 
 // Wake returns the next time at which Next or Overtaken may have another answer, unless
