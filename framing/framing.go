@@ -58,8 +58,8 @@ const (
 	// FeatureCustody is the request of a sender that will delete its files, and a
 	// receiver's promise that after success it has its own durable copy of each.
 	FeatureCustody = 1 << 6
-	// FeatureMoving says that a receiver with FeatureCustody fills in Plan.Taken, and warns
-	// before it replaces a file.
+	// FeatureMoving says that a receiver with FeatureCustody counts no file as a copy that a
+	// sender has marked for deletion, can keep both of two files, and warns before it replaces one.
 	FeatureMoving = 1 << 7
 )
 

@@ -12,9 +12,6 @@ type Plan struct {
 	Room   Room
 	// Notice, in part 0, is a warning for the people at both ends. It is cut to MaxMessage.
 	Notice string
-	// Taken has the numbers of the manifest's entries whose names are taken at the receiver.
-	// It needs FeatureCustody at the sender and FeatureMoving at the receiver.
-	Taken []Range
 }
 
 // Room says, in part 0 of a plan, whether the transfer is likely to fit.
@@ -31,15 +28,14 @@ func (*Plan) frameType() uint64 { return typePlan }
 
 func (l *Plan) appendFields(b []byte) []byte {
 	b = appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
-	moving := l.Notice != "" || len(l.Taken) > 0
-	if len(l.Spared) == 0 && l.Room == (Room{}) && !moving {
+	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" {
 		return b
 	}
 	b = appendText(appendRanges(b, l.Spared), clip(l.Room.Warning, MaxMessage))
-	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); !moving {
+	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); l.Notice == "" {
 		return b
 	}
-	return appendRanges(appendText(b, clip(l.Notice, MaxMessage)), l.Taken)
+	return appendText(b, clip(l.Notice, MaxMessage))
 }
 
 func (l *Plan) parseFields(p *parser) {
@@ -56,7 +52,7 @@ func (l *Plan) parseFields(p *parser) {
 	if more.err == nil {
 		l.Spared, l.Room = spared, room
 	}
-	if notice, taken := more.text("notice", MaxMessage), more.ranges(MaxPlanRanges); more.err == nil {
-		l.Notice, l.Taken = notice, taken
+	if notice := more.text("notice", MaxMessage); more.err == nil {
+		l.Notice = notice
 	}
 }

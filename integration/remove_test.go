@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/files/removal"
 )
 
 // keeps waits for a sender that has delivered, but must leave these files where they are.
@@ -106,17 +108,22 @@ func testReleasedReceiverGetsAnOutboxButNoCustody(t *testing.T, released func(*e
 	s.untilArrived("b", 9)
 }
 
-// Each receiver has the file already, and counts a copy that the other sender is about to delete.
-func TestMovingBothWaysAtOnceLeavesACopy(t *testing.T) {
-	t.Parallel()
-	there, back := newScene(t, false), newScene(t, false)
-	back.from, back.to = there.to, there.from
+// facingScenes move the folder "out" from one place to another, and back.
+func facingScenes(t *testing.T, roundTrip time.Duration) (there, back *scene) {
+	there, back = newScene(t, false), newScene(t, false)
+	back.from, back.to, there.link.RTT = there.to, there.from, roundTrip
 	for _, s := range []*scene{there, back} {
-		s.link.RTT = 60 * time.Millisecond // so that the two overlap
 		s.sendArgs, s.receiveArgs = []string{"--remove-sent", filepath.Join(s.from, "out")}, []string{"--serve", "--out", s.to}
 		s.listen()
 		s.newLinks(1)
 	}
+	return there, back
+}
+
+// Each receiver has the file already, and counts a copy that the other sender is about to delete.
+func TestMovingBothWaysAtOnceLeavesACopy(t *testing.T) {
+	t.Parallel()
+	there, back := facingScenes(t, slowLink.RTT)
 	for round := range 4 {
 		there.addFile("out/a", 9)
 		back.addFile("out/a", 9)
@@ -126,5 +133,22 @@ func TestMovingBothWaysAtOnceLeavesACopy(t *testing.T) {
 		if !there.has("out/a") && !back.has("out/a") {
 			t.Fatalf("round %d has left %q and %q", round, filesIn(there.from), filesIn(there.to))
 		}
+	}
+}
+
+func TestMarksAreNeverSentNorUnfinishedFilesMoved(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, false)
+	s.addFile("out/a", 9)
+	s.addFile("out/"+removal.MarkOf("a"), 0)
+	s.sendArgs = []string{filepath.Join(s.from, "out")}
+	s.connect(1)
+	s.sender.succeeds()
+	s.addFile("out/.b.udm-part", 9)
+	s.sendArgs = append(s.sendArgs, "--remove-sent")
+	s.connect(1)
+	s.sender.succeeds()
+	if left, got := filesIn(s.from), filesIn(s.to); !slices.Equal(left, []string{"out/.b.udm-part"}) || !slices.Equal(got, []string{"out/a"}) {
+		t.Errorf("%q are left, and the receiver has %q", left, got)
 	}
 }

@@ -92,7 +92,7 @@ func TestAFileWhoseWritersAreUnknownStaysHiddenAndIsSentAgainIfItGrows(t *testin
 	}
 }
 
-func TestAFileThatCannotBeDeletedIsSentOnceAndDeletedLater(t *testing.T) {
+func TestAFileThatCannotBeDeletedIsOfferedAgainOnlyOnceItCan(t *testing.T) {
 	t.Parallel()
 	s, box := newForeignScene(t, "--watch", "--settle", "50ms")
 	locked := filepath.Join(box, "locked")
@@ -100,17 +100,35 @@ func TestAFileThatCannotBeDeletedIsSentOnceAndDeletedLater(t *testing.T) {
 	add, finish := startLog(t, filepath.Join(locked, "clip"))
 	add("one")
 	finish()
+	noError(t, os.Chown(filepath.Join(locked, "clip"), 4242, 4242))
 	if e := s.dial().first("error"); !strings.Contains(e.Message, "cannot delete") {
 		t.Fatal(e.Message)
 	}
 	s.sender.signal(syscall.SIGTERM)
 	s.sender.exitCode()
 	noError(t, os.Remove(filepath.Join(s.to, "out/locked/clip")))
-	s.dial().first("watching")
-	noError(t, errors.Join(os.Chown(filepath.Join(locked, "clip"), 4242, 4242), os.Chown(locked, 4242, 4242)))
-	s.sender.until("it is deleted", func() bool { return len(filesIn(box)) == 0 })
-	if len(s.sender.seen("start")) > 0 {
-		t.Error("it was sent again")
+	add, finish = startLog(t, filepath.Join(box, "newer"))
+	add("two")
+	finish()
+	if done := s.dial().first("done"); done.Files != 1 || !s.has("out/newer") {
+		t.Fatalf("after a restart, %q have arrived", filesIn(s.to))
+	}
+	noError(t, os.Chown(locked, 4242, 4242))
+	s.sender.until("it is deleted", func() bool { return len(filesIn(locked)) == 0 })
+	s.untilHolds("locked/clip", "one")
+}
+
+// The receiver has stored the file, and sends it back before the sender has heard of that.
+func TestMovingAFileBackTooEarlyLeavesACopy(t *testing.T) {
+	t.Parallel()
+	there, back := facingScenes(t, 400*time.Millisecond)
+	there.addFile("out/a", 9)
+	there.dial().until("it has arrived", func() bool { return there.has("out/a") })
+	there.sender.signal(syscall.SIGSTOP)
+	back.dial().exitCode()
+	there.sender.signal(syscall.SIGCONT)
+	if there.sender.exitCode(); !there.has("out/a") && !back.has("out/a") {
+		t.Errorf("%q and %q are left", filesIn(there.from), filesIn(there.to))
 	}
 }
 

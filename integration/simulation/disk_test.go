@@ -57,7 +57,6 @@ func (d *disk) sawBuffer(symbol []byte) {
 }
 
 func (d *disk) Warnings() []string            { return nil }
-func (d *disk) Taken() extent.Set             { return nil }
 func (d *disk) Present() extent.Set           { return nil }
 func (d *disk) Held() extent.Set              { return d.held }
 func (d *disk) Spared() extent.Set            { return nil }

@@ -55,8 +55,7 @@ type job struct {
 type triage struct {
 	unsent   []string
 	inUse    []backlog.File
-	differ   []string       // from the stored version that has their size and time
-	receipts []send.Receipt // of the others that are Stored, and later of those sent too
+	receipts []send.Receipt // of those that need not be sent again, and later of those sent too
 	local    removal.Result
 }
 
@@ -123,7 +122,11 @@ func (a *attempt) run(transfer SendFunc) {
 	receipts := source.Outbox.Receipts
 	if a.receipts = append(a.receipts, receipts...); source.RemoveSent && len(receipts) > 0 {
 		var err error
-		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result { return remove(r, receipts) })
+		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result {
+			send.Remove(r, slices.Values(receipts))
+			r.RemoveEmpty()
+			return r.Result
+		})
 		a.err = cmp.Or(a.err, err, a.removed.Err())
 	}
 }
@@ -137,49 +140,47 @@ func withRemover[T any](a *attempt, work func(*removal.Remover) T) (T, error) {
 	})
 }
 
-func remove(r *removal.Remover, receipts []send.Receipt) removal.Result {
-	send.Remove(r, slices.Values(receipts))
-	r.RemoveEmpty()
-	return r.Result
-}
-
 // sortOut does the jobs that need no transfer. It changes nothing in the attempt, as it may
 // be left behind.
 func (a *attempt) sortOut(r *removal.Remover) (t triage) {
 	for _, j := range a.jobs {
-		if j.hidden {
-			r.Resume(j.place)
-			continue
-		}
-		stored, same := removal.File{Place: j.place, Stamp: j.entry.stamp, Sum: j.entry.sum}, j.sure
-		if r.HasWriters(j.place) {
-			t.inUse = append(t.inUse, j.File)
-			continue
-		}
-		if j.Stored && !j.sure {
-			now, err := r.Look(j.place)
-			if err != nil {
-				continue // it is tried again
-			}
-			if same = now.Stamp.Resembles(stored.Stamp) && now.Sum == stored.Sum; !same {
-				t.differ = append(t.differ, j.Path)
-			}
-			stored = now
-		}
 		switch {
-		case !same:
-			t.unsent = append(t.unsent, j.Path)
-		case a.source.RemoveSent && j.entry.final:
-			t.receipts = append(t.receipts, send.Receipt{File: stored, Keep: errKeptBefore})
+		case j.hidden:
+			r.Resume(j.place)
+		case r.HasWriters(j.place):
+			t.inUse = append(t.inUse, j.File)
+		case j.Stored:
+			t.reconsider(r, j)
 		default:
-			t.receipts = append(t.receipts, send.Receipt{File: stored})
+			t.unsent = append(t.unsent, j.Path)
 		}
 	}
-	if a.source.RemoveSent {
-		t.local = remove(r, slices.DeleteFunc(slices.Clone(t.receipts), func(r send.Receipt) bool { return r.Keep != nil }))
-	}
+	r.RemoveEmpty()
+	t.local = r.Result
 	return t
 }
 
-// errKeptBefore is for a file that must not be removed, as was said when it was sent.
-var errKeptBefore = errors.New("it is kept")
+// reconsider takes a file that the record lists. The record spares it from being sent again,
+// but never has it deleted, since the receiver's copy may have gone by now. So a file that
+// could not be deleted is offered again as soon as it can be.
+func (t *triage) reconsider(r *removal.Remover, j job) {
+	stored := removal.File{Place: j.place, Stamp: j.entry.stamp, Sum: j.entry.sum}
+	if !j.entry.final {
+		obstacle := r.Obstacle(stored)
+		if obstacle == nil {
+			t.unsent = append(t.unsent, j.Path)
+			return
+		}
+		r.Result.Kept = append(r.Result.Kept, removal.Kept{Place: j.place, Err: obstacle})
+	}
+	if j.sure {
+		return
+	}
+	switch now, err := r.Look(j.place); {
+	case err != nil: // it is tried again
+	case now.Stamp.Resembles(stored.Stamp) && now.Sum == stored.Sum:
+		t.receipts = append(t.receipts, send.Receipt{File: now, Final: j.entry.final})
+	default:
+		t.unsent = append(t.unsent, j.Path)
+	}
+}

@@ -55,11 +55,11 @@ func (b *outbox) conclude() error {
 // nothing more now. Those that are left in it have failed.
 func (b *outbox) noteFiles(a *attempt) {
 	keyOf := func(path string) backlog.Key { return backlog.Key{Folder: a.batch.Folder, Path: path} }
-	for _, path := range a.differ {
+	for _, path := range a.unsent {
 		b.record.forget(b.local(keyOf(path)))
 	}
 	for _, r := range a.receipts {
-		b.record.put(b.local(keyOf(r.Path)), r.Stamp, r.Sum, !b.Source.RemoveSent || r.Keep != nil)
+		b.record.put(b.local(keyOf(r.Path)), r.Stamp, r.Sum, r.Final)
 	}
 	for _, kept := range slices.Concat(a.local.Kept, a.removed.Kept) {
 		if errors.Is(kept.Err, removal.ErrChanged) {

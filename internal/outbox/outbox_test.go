@@ -94,7 +94,7 @@ func (r *rig) send(_ context.Context, config transport.Config, from transport.So
 	for _, path := range from.Only {
 		file, err := reader.Look(removal.Place{Top: from.Paths[0], Path: path})
 		if err == nil && (r.leaveOut == "" || !strings.HasPrefix(path, r.leaveOut)) {
-			from.Outbox.Receipts = append(from.Outbox.Receipts, send.Receipt{File: file, Keep: r.keep})
+			from.Outbox.Receipts = append(from.Outbox.Receipts, send.Receipt{File: file, Keep: r.keep, Final: !from.RemoveSent || r.keep != nil})
 		}
 	}
 	config.OnEvent(transport.Event{Kind: transport.EventDone, Transfer: 1})

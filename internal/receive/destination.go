@@ -139,7 +139,6 @@ func (s *streamSink) ZeroAt(e extent.Extent) error {
 func (*streamSink) Present() extent.Set                 { return nil }
 func (*streamSink) Held() extent.Set                    { return nil }
 func (*streamSink) Spared() extent.Set                  { return nil }
-func (*streamSink) Taken() extent.Set                   { return nil }
 func (*streamSink) Room() store.Room                    { return store.Room{} }
 func (*streamSink) Warnings() []string                  { return nil }
 func (*streamSink) Wanted() bool                        { return false }

@@ -50,9 +50,9 @@ func (p *ManifestParts) Add(number int64, b block.Block) (whole []byte, err erro
 }
 
 // planFrames is the answer to a manifest.
-func planFrames(present, held, spared, taken extent.Set, room framing.Room, notice string) ([]framing.Frame, error) {
+func planFrames(present, held, spared extent.Set, room framing.Room, notice string) ([]framing.Frame, error) {
 	const each = framing.MaxPlanRanges
-	parts := max(1, (max(len(present), len(held), len(spared), len(taken))+each-1)/each)
+	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
 	if parts > framing.MaxPlanParts {
 		return nil, fault.Refused.Errorf("over %d separate runs of these files are here already; send fewer at once", framing.MaxPlanParts*each)
 	}
@@ -61,10 +61,7 @@ func planFrames(present, held, spared, taken extent.Set, room framing.Room, noti
 		share := func(set extent.Set) []framing.Range {
 			return assembler.Ranges(set[min(i*each, len(set)):min((i+1)*each, len(set))])
 		}
-		frames[i] = &framing.Plan{
-			Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared),
-			Room: room, Notice: notice, Taken: share(taken),
-		}
+		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room, Notice: notice}
 		room, notice = framing.Room{}, ""
 	}
 	return frames, nil

@@ -31,7 +31,6 @@ type Sink interface {
 	Present() extent.Set
 	Held() extent.Set
 	Spared() extent.Set
-	Taken() extent.Set
 	Room() store.Room
 	ReadAt(p []byte, offset int64) error
 	Mismatch(piece manifest.Piece) error
@@ -162,10 +161,10 @@ func (r *Receiver) addSymbol(link int, run *framing.Symbols, index int, symbol [
 }
 
 // answer sends the plan for a manifest whose Sink is open.
-func (r *Receiver) answer(in *intake, spared, taken extent.Set, room store.Room) (err error) {
+func (r *Receiver) answer(in *intake, spared extent.Set, room store.Room) (err error) {
 	r.intake, r.ledger.Manifest = in, in.manifest
 	notice := strings.Join(in.sink.Warnings(), "; ")
-	if r.plan, err = planFrames(in.present, in.held, spared, taken, framing.Room(room), notice); err != nil {
+	if r.plan, err = planFrames(in.present, in.held, spared, framing.Room(room), notice); err != nil {
 		return err
 	}
 	r.ledger.Start(spared)

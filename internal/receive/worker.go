@@ -85,9 +85,9 @@ func (w *worker) addManifest(ctx context.Context, number int64, b block.Block) (
 		return err
 	}
 	in := &intake{manifest: m, sink: sink, present: sink.Present(), held: sink.Held(), size: -1}
-	spared, taken, room := sink.Spared(), sink.Taken(), sink.Room()
+	spared, room := sink.Spared(), sink.Room()
 	in.planned = len(in.present) + len(in.held) + len(spared)
-	return r.mu.Try(func() error { return r.answer(in, spared, taken, room) })
+	return r.mu.Try(func() error { return r.answer(in, spared, room) })
 }
 
 // check compares bytes that are here with the sender's hashes.

@@ -1,44 +1,37 @@
 package send
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
-	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-var errUnmarked = errors.New("a file is kept, because the receiver's answer came too late; send it again")
-
-// mark marks the files whose names are taken at the receiver, just before the End block.
+// mark marks the files that will be removed, just before the End block.
 func (d *delivery) mark(r *removal.Remover) {
-	m := d.scanned.Manifest()
-	for _, entries := range d.taken.Within(extent.Extent{End: int64(m.Len())}) {
-		for i := int(entries.Start); i < int(entries.End); i++ {
-			if m.Kind(i) != manifest.Dir {
-				file, err := r.Mark(d.files.Version(i))
-				d.sender.mu.Do(func() { d.marked[i] = Receipt{File: file, Keep: err} })
-			}
+	for i := range d.scanned.Manifest().Len() {
+		receipt, stored := d.receipt(i)
+		if !stored || receipt.Keep != nil {
+			continue
+		}
+		if err := r.Mark(receipt.Place); err == nil {
+			d.marked.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
+		} else {
+			d.sender.mu.Do(func() { d.unmarked[i] = err })
 		}
 	}
 }
 
-// unmark follows the session, whose work had ctx. Only the files that will be removed keep their marks.
+// unmark follows the session, whose work had ctx. Only the files that it has delivered keep their marks.
 func (d *delivery) unmark(ctx context.Context, r *removal.Remover) {
-	var files []removal.File
-	d.sender.mu.Do(func() {
-		delivered := errors.Is(context.Cause(ctx), session.ErrDelivered) && d.sender.custody
-		for i, receipt := range d.marked {
-			if !delivered || d.sender.ledger.IsOmitted(i) || d.shared[i] {
-				receipt.Keep, files = cmp.Or(receipt.Keep, errUnmarked), append(files, receipt.File)
-				d.marked[i] = receipt
+	delivered := errors.Is(context.Cause(ctx), session.ErrDelivered)
+	for _, entries := range d.marked {
+		for i := int(entries.Start); i < int(entries.End); i++ {
+			if _, stored := d.receipt(i); !stored || !delivered {
+				r.Unmark(d.files.Version(i).Place)
 			}
 		}
-	})
-	for _, file := range files {
-		r.Unmark(file)
 	}
 }

@@ -50,15 +50,6 @@ func (p *plan) workList(size int64) (w workList, spared extent.Set, err error) {
 	}, extent.Union(spared), nil
 }
 
-// taken returns the entries whose names are taken at the receiver.
-func (p *plan) taken() extent.Set {
-	var entries []extent.Extent
-	for _, part := range p.parts {
-		entries = appendRanges(entries, part.Taken)
-	}
-	return extent.Union(entries)
-}
-
 func appendRanges(extents []extent.Extent, ranges []framing.Range) []extent.Extent {
 	for _, r := range ranges {
 		extents = append(extents, extent.Extent(r))

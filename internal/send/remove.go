@@ -31,6 +31,8 @@ type Receipt struct {
 	removal.File
 	// Keep, if set, says why it must not be removed for all that.
 	Keep error
+	// Final says that offering it to this receiver again would not change that.
+	Final bool
 }
 
 // A delivery is one session's sending of files, as far as it matters for removing them.
@@ -40,10 +42,10 @@ type delivery struct {
 	sender  *Sender
 	// shared says, for each entry, that it may lie in the receiver's own folder.
 	shared []bool
-	// taken has the entries whose names are taken at the receiver, and marked what has become
-	// of their files. The sender's lock guards that.
-	taken  extent.Set
-	marked map[int]Receipt
+	// marked has the entries that have got a mark, and belongs to the session's work. unmarked
+	// says why others have none, under the sender's lock.
+	marked   extent.Set
+	unmarked map[int]error
 }
 
 // findShared is for mounts that renumber their files, which a receiver therefore cannot
@@ -69,29 +71,31 @@ func (d *delivery) findShared(missing extent.Set) {
 	}
 }
 
+// receipt returns that of an entry, if the session has delivered it or is about to.
+func (d *delivery) receipt(i int) (r Receipt, stored bool) {
+	var custody bool
+	m := d.scanned.Manifest()
+	d.sender.mu.Do(func() {
+		stored, custody, r.Keep = m.Kind(i) != manifest.Dir && !d.sender.ledger.IsOmitted(i), d.sender.custody, d.unmarked[i]
+	})
+	if !stored {
+		return r, false
+	}
+	switch r.File = d.files.Version(i); {
+	case !d.sender.removes:
+		r.Final = true
+	case !custody:
+		r.Keep, r.Final = errNoCustody, true
+	case d.shared[i]:
+		r.Keep, r.Final = fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", m.Path(i)), true
+	}
+	return r, true
+}
+
 // receipts yields those of a session that has delivered its files.
 func (d *delivery) receipts(yield func(Receipt) bool) {
-	for i, m := 0, d.scanned.Manifest(); i < m.Len(); i++ {
-		var r Receipt
-		var omitted, custody, isMarked bool
-		d.sender.mu.Do(func() {
-			omitted, custody = d.sender.ledger.IsOmitted(i), d.sender.custody
-			r, isMarked = d.marked[i]
-		})
-		if omitted || m.Kind(i) == manifest.Dir {
-			continue
-		}
-		if !isMarked {
-			r.File = d.files.Version(i)
-		}
-		switch {
-		case !d.sender.removes:
-		case !custody:
-			r.Keep = errNoCustody
-		case d.shared[i]:
-			r.Keep = fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", m.Path(i))
-		}
-		if !yield(r) {
+	for i := range d.scanned.Manifest().Len() {
+		if r, stored := d.receipt(i); stored && !yield(r) {
 			return
 		}
 	}

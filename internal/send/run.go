@@ -96,7 +96,7 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 		}
 	}
 	if s.planned != nil {
-		s.planned(work.missing, s.plan.taken())
+		s.planned(work.missing)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

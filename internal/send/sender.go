@@ -49,9 +49,8 @@ type Sender struct {
 	keepGoing     bool
 	removes, more bool
 	fromOutbox    bool
-	// planned, if set, is told what the receiver lacks, and the entries whose names are taken
-	// there, before anything is sent.
-	planned func(missing, taken extent.Set)
+	// planned, if set, is told what the receiver lacks, before any of it is sent.
+	planned func(missing extent.Set)
 	// beforeEnd, if set, is called once the files are read and checked.
 	beforeEnd func()
 	buffers   chan []byte // spare memory for payloads

@@ -11,6 +11,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/session"
@@ -47,6 +48,7 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
 	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
 	if o.RemoveSent {
+		files.PassOver = store.IsReserved // the folder may be a receiver's too
 		files.Removal = &removal.Options{Empty: o.RemoveEmpty, Operands: files.Paths}
 		// Where no file's writers can be known, a single run would leave every new file hidden.
 		if stamp.TellsOfWriters {
@@ -115,10 +117,10 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 	})
 	files := scanned.Open(w)
 	defer files.Close()
-	d := &delivery{scanned: scanned, files: files, sender: sender, marked: make(map[int]Receipt)}
+	d := &delivery{scanned: scanned, files: files, sender: sender, unmarked: make(map[int]error)}
 	if s.files.Guarded {
-		sender.planned = func(missing, taken extent.Set) {
-			if d.taken = taken; s.options.RemoveSent {
+		sender.planned = func(missing extent.Set) {
+			if s.options.RemoveSent {
 				d.findShared(missing)
 			}
 			if ctx.Err() == nil { // or else a later session may be under way

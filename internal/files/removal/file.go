@@ -24,8 +24,6 @@ type File struct {
 	Place
 	Stamp stamp.Stamp
 	Sum   stamp.Sum // of all its contents
-
-	marked bool
 }
 
 // Look describes what is at a place now, and reads it whole for that. It fails with

@@ -50,7 +50,7 @@ func parseHidden(name string) (h hiddenName, ok bool) {
 // IsHidden reports whether a name is that of a file whose removal has begun, or of a mark.
 func IsHidden(name string) bool {
 	_, ok := parseHidden(name)
-	return ok || isMark(name)
+	return ok || IsMark(name)
 }
 
 // hide renames a file to this name, and returns it. If that fails, it may be too long, which

@@ -12,9 +12,9 @@ import (
 )
 
 // A receiver that has a file with the same name may count that as its copy. But it could be
-// this very file, seen through some mount, or one that is being moved the other way. So the
-// sender puts a mark beside such a file, and the receiver counts no copy that has one. Each
-// sender marks before its receiver looks, so of two opposite moves at most one goes on.
+// this very file, seen through some mount, or one that is being moved the other way. So a
+// sender puts a mark beside each file before the receiver can say that it is stored, and a
+// receiver counts no copy that has a mark.
 
 // MarkSuffix ends the name of a mark, which is an empty file.
 const MarkSuffix = ".udm-moving"
@@ -27,27 +27,24 @@ func MarkOf(name string) string {
 	return "." + hex.EncodeToString(sum[:markDigits/2]) + MarkSuffix
 }
 
-func isMark(name string) bool {
+// IsMark reports whether a name is that of a mark.
+func IsMark(name string) bool {
 	digits, ok := strings.CutSuffix(name, MarkSuffix)
 	return ok && len(digits) == 1+markDigits && strings.TrimRight(digits, "0123456789abcdef") == "."
 }
 
-// Mark puts the mark beside a file that is yet to be delivered, and returns the file for
-// Remove or Unmark. A file that cannot be marked must not be removed.
-func (r *Remover) Mark(f File) (File, error) {
-	err := r.in(f.Place, func(dir *nofollow.Dir, name string) error { return dir.CreateEmpty(MarkOf(name)) })
-	if f.marked = err == nil || errors.Is(err, fs.ErrExist); !f.marked {
-		return f, explain(f.Place, f.Place, err)
+// Mark puts the mark beside a file that is yet to be delivered. If that fails, the file must
+// not be removed. A full disk is no failure, since removing files is what mends it.
+func (r *Remover) Mark(p Place) error {
+	err := r.in(p, func(dir *nofollow.Dir, name string) error { return dir.CreateEmpty(MarkOf(name)) })
+	if err == nil || errors.Is(err, fs.ErrExist) || isFull(err) {
+		return nil
 	}
-	return f, nil
+	return explain(p, p, err)
 }
 
-// Unmark undoes Mark. If that fails, the mark waits for Resume.
-func (r *Remover) Unmark(f File) {
-	if f.marked {
-		_ = r.removeMark(f.beside(MarkOf(path.Base(f.Path))))
-	}
-}
+// Unmark undoes Mark, as Remove does too. If that fails, the mark waits for Resume.
+func (r *Remover) Unmark(p Place) { _ = r.removeMark(p.beside(MarkOf(path.Base(p.Path)))) }
 
 func (r *Remover) removeMark(mark Place) error {
 	return r.in(mark, func(dir *nofollow.Dir, name string) error {

@@ -11,6 +11,7 @@
 package removal
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"iter"
@@ -61,7 +62,7 @@ type Remover struct {
 	emptied   map[Place]bool // the folders from which something was deleted
 }
 
-// New returns a Remover whose calls w follows. Once w is stopped, long files are kept.
+// New returns a Remover whose calls w follows. Once w is stopped, long files stay hidden.
 func New(w *watch.Watch, o Options) *Remover {
 	return &Remover{Options: o, watch: w, writersOf: stamp.WritersOf, emptied: make(map[Place]bool)}
 }
@@ -85,6 +86,8 @@ func isGone(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, nofollow.ErrReplaced)
 }
 
+func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
 // A pending file is hidden, and waits for its check.
 type pending struct {
 	hiddenName
@@ -99,19 +102,17 @@ func (r *Remover) Remove(files iter.Seq[File]) {
 	finish := func() {
 		for _, p := range group {
 			time.Sleep(time.Until(p.hiddenAt.Add(openTime)))
-			if err := r.finish(p.at, p.hiddenName); err != nil {
-				r.giveBack(p.at, p.original, err)
-			}
+			r.settle(p.at, p.hiddenName)
 		}
 		group, bytes = group[:0], 0
 	}
 	for f := range files {
 		p, err := r.hide(f)
-		if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // a longer name may need room, which deleting makes
+		if isFull(err) { // a longer name may need room, which deleting makes
 			finish()
 			p, err = r.hide(f)
 		}
-		r.Unmark(f)
+		r.Unmark(f.Place)
 		if err == nil {
 			group, bytes = append(group, p), bytes+f.Stamp.Size
 		} else if !isGone(err) {
@@ -148,7 +149,7 @@ func (r *Remover) hide(f File) (p pending, err error) {
 }
 
 // Resume goes on with the removal of a file whose name IsHidden. If the file gets its name
-// back, it returns that. One that cannot be read now stays hidden.
+// back, it returns that.
 func (r *Remover) Resume(hidden Place) (name string) {
 	h, isFile := parseHidden(path.Base(hidden.Path))
 	if !isFile {
@@ -157,15 +158,24 @@ func (r *Remover) Resume(hidden Place) (name string) {
 		}
 		return ""
 	}
-	switch err := r.finish(hidden, h); {
-	case errors.Is(err, ErrChanged), errors.Is(err, ErrInUse):
-		if at, back := r.giveBack(hidden, h.original, err); back {
-			return path.Base(at.Path)
+	return r.settle(hidden, h)
+}
+
+// settle takes a hidden file through its last steps, and returns its name if it gets that
+// back. One that cannot be read or deleted now stays hidden.
+func (r *Remover) settle(hidden Place, h hiddenName) (name string) {
+	cause, at := r.finish(hidden, h), hidden
+	if errors.Is(cause, ErrChanged) || errors.Is(cause, ErrInUse) {
+		var err error
+		if at, err = r.unhide(hidden, h.original); err == nil {
+			name = path.Base(at.Path)
 		}
-	case err != nil:
-		r.Result.keep(hidden, hidden, err)
+		cause = cmp.Or(err, cause)
 	}
-	return ""
+	if cause != nil {
+		r.Result.keep(hidden.beside(h.original), at, cause)
+	}
+	return name
 }
 
 // finish checks a hidden file, and then deletes or holds it.
@@ -194,12 +204,20 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 	return err
 }
 
-// giveBack ends the hiding of a file that is kept for some cause.
-func (r *Remover) giveBack(hidden Place, original string, cause error) (at Place, back bool) {
-	at, err := r.unhide(hidden, original)
-	if err != nil {
-		cause = err
+// Obstacle returns what the system has against removing a file, if anything. It finds out by
+// trying the first steps, under a name that lets no later run delete the file.
+func (r *Remover) Obstacle(f File) error {
+	if err := r.Mark(f.Place); err != nil {
+		return err
 	}
-	r.Result.keep(hidden.beside(original), at, cause)
-	return at, err == nil
+	r.Unmark(f.Place)
+	f.Sum = ^f.Sum
+	p, err := r.hide(f)
+	if err == nil {
+		_, err = r.unhide(p.at, p.original)
+	}
+	if err == nil || isGone(err) || errors.Is(err, ErrChanged) || errors.Is(err, ErrInUse) {
+		return nil
+	}
+	return explain(f.Place, f.Place, err)
 }

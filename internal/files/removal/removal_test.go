@@ -127,14 +127,14 @@ func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 	}
 }
 
-func TestAnInterruptionLeavesALongFileUnderItsName(t *testing.T) {
+func TestAnInterruptionLeavesALongFileForTheNextRun(t *testing.T) {
 	r, long := newRig(t, Options{}), strings.Repeat("x", 1<<20)
 	files := []File{r.delivered("long", long), r.delivered("short", "x")}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	_ = r.watch.Run(ctx, func(context.Context) error { return nil }) // which stops it
 	r.remove(files...)
-	if r.leaves(map[string]string{"long": long}); !errors.Is(r.Result.Err(), fault.Interrupted) {
+	if r.leaves(map[string]string{"hidden": long}); !errors.Is(r.Result.Err(), fault.Interrupted) {
 		t.Error(r.Result.Err())
 	}
 }
@@ -158,7 +158,8 @@ func TestAMarkLastsUntilTheRemovalOrTheNextRun(t *testing.T) {
 		want map[string]string
 	}{
 		"delivered": {func(r *rig, f File) { r.remove(f) }, nil},
-		"refused":   {func(r *rig, f File) { r.Unmark(f) }, map[string]string{"f": "one"}},
+		"refused":   {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
+		"tried":     {func(r *rig, f File) { must(r.t, r.Obstacle(f)) }, map[string]string{"f": "one"}},
 		"crashed":   {func(r *rig, f File) { r.Resume(f.beside(MarkOf("f"))) }, map[string]string{"f": "one"}},
 		"grown": {func(r *rig, f File) {
 			r.delivered("f", "more")
@@ -168,8 +169,8 @@ func TestAMarkLastsUntilTheRemovalOrTheNextRun(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, Options{})
-			f, err := r.Mark(r.delivered("f", "one"))
-			must(t, err)
+			f := r.delivered("f", "one")
+			must(t, r.Mark(f.Place))
 			r.leaves(map[string]string{"f": "one", "hidden": ""})
 			c.next(r, f)
 			r.leaves(c.want)

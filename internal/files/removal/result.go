@@ -52,7 +52,7 @@ func explain(was, now Place, cause error) error {
 	case errors.Is(cause, ErrInUse):
 		return fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
 	case errors.Is(cause, fault.Interrupted):
-		return fault.Interrupted.Errorf("%s, because its last check was interrupted", subject)
+		return fault.Interrupted.Errorf("%s, because its last check was interrupted; the next run with --remove-sent finishes that", subject)
 	default:
 		return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), trouble.Advice(cause, "check that its folder can be written"))
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -40,18 +39,8 @@ func (s *Store) checkLoop(i int, top fs.FileInfo) error {
 	return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", s.m.Path(i))
 }
 
-// Taken returns the numbers of the files and symlinks whose names are taken, if the sender
-// deletes. That sender marks its own before Commit; see removal.MarkOf.
-func (s *Store) Taken() (entries extent.Set) {
-	for i := 0; s.custody && i < s.m.Len(); i++ {
-		if s.slots[i].taken {
-			entries.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
-		}
-	}
-	return entries
-}
-
-// isMarked reports whether some sender may be about to delete the file with this name.
+// isMarked reports whether some sender may be about to delete the file with this name; see
+// removal.MarkOf.
 func (s *Store) isMarked(name string) bool {
 	mark, err := s.disk.Lstat(markOf(name))
 	return mark != nil || err != nil
@@ -63,10 +52,12 @@ func markOf(name string) string { return path.Join(path.Dir(name), removal.MarkO
 // before the files are looked at for the last time, since a mark goes after its file.
 func (s *Store) checkMarks() error {
 	return s.eachWanted(func(i int) error {
-		if !s.custody || !s.slots[i].taken || !s.overwrite && !s.isKept(i) || !s.isMarked(s.location(i)) {
+		stays := s.m.Kind(i) != manifest.Dir && (s.isKept(i) || s.overwrite && s.slots[i].replaces)
+		if !s.custody || !stays || !s.isMarked(s.location(i)) {
 			return nil
 		}
-		return s.refuse(i, fault.Refused.Errorf("%q is the sender's own file, or is being moved from the receiver too, as %q shows; receive into another folder",
+		return s.refuse(i, fault.Refused.Errorf("%q is marked for deletion, so it is the sender's own file or is being moved from the receiver too; "+
+			"receive into another folder, or delete the mark %q if no udmsend is at work there",
 			s.show(s.location(i)), s.show(markOf(s.location(i)))))
 	})
 }

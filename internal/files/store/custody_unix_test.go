@@ -113,9 +113,7 @@ func TestACopyThatASenderHasMarkedOrRemovedIsNone(t *testing.T) {
 				opts.Path, opts.Custody = folderWith(t, o.items...), true
 				s, last := o.open(t, opts), o.items[len(o.items)-1]
 				_, err := o.missing(s)
-				if must(t, err); !s.Taken().Has(int64(len(o.items) - 1)) {
-					t.Errorf("the taken entries are %v", s.Taken())
-				}
+				must(t, err)
 				if marked {
 					must(t, os.WriteFile(filepath.Join(opts.Path, markOf(last.Path)), nil, 0o600))
 					fails(t, s.Commit(t.Context(), o.size()), fault.Refused, "own file")
@@ -130,12 +128,12 @@ func TestACopyThatASenderHasMarkedOrRemovedIsNone(t *testing.T) {
 	}
 }
 
-func TestAFileThatAppearsLateIsNoCopyForASenderThatDeletes(t *testing.T) {
+func TestAMarkedFileThatAppearsLateIsNoCopy(t *testing.T) {
 	it := file("f", random(1, 99))
 	dir, o := folderWith(t), newOffer(it)
 	s := o.open(t, Options{Path: dir, KeepBoth: true, Custody: true})
-	must(t, os.WriteFile(filepath.Join(dir, "f"), it.data, 0o600))
+	must(t, errors.Join(os.WriteFile(filepath.Join(dir, "f"), it.data, 0o600), os.WriteFile(filepath.Join(dir, markOf("f")), nil, 0o600)))
 	_, err := o.finish(t, s, nil)
 	must(t, errors.Join(err, s.Close()))
-	holds(t, dir, it, file("f.2", it.data))
+	holds(t, dir, it, file("f.2", it.data), file(markOf("f"), nil))
 }

@@ -77,8 +77,7 @@ func (s *Store) moveToNumbered(i int, from string) error {
 		return err
 	}
 	for _, name := range append(names, s.final(i)) {
-		// A sender that deletes has marked its file only if it knew that the name is taken.
-		if (!s.custody || s.slots[i].taken && !s.isMarked(name)) && s.holdsDurableCopy(i, name, from) {
+		if s.holdsDurableCopy(i, name, from) {
 			s.numbered[i] = name
 			return s.disk.Remove(from)
 		}
@@ -108,12 +107,10 @@ func (s *Store) holdsDurableCopy(i int, name, from string) bool {
 	theirs, _ := s.disk.Lstat(name)
 	ours, _ := s.disk.Lstat(from)
 	switch {
-	case theirs == nil || ours == nil || s.isSendersOwn(i, name, theirs):
+	case theirs == nil || ours == nil || theirs.Size() != ours.Size(), s.isSendersOwn(i, name, theirs), s.custody && s.isMarked(name):
 		return false
 	case s.m.Kind(i) == manifest.Symlink:
 		return s.linksTo(name, s.m.Entry(i).Target)
-	case !theirs.Mode().IsRegular() || theirs.Size() != ours.Size():
-		return false
 	}
 	a, err := s.disk.OpenFile(from, os.O_RDONLY)
 	if err != nil {

@@ -86,7 +86,6 @@ type slot struct {
 	volume      int32
 	group       uint32 // one more than the group that a folder around it passes on, or 0
 	inPlace     bool   // the final name holds this folder, this symlink or a file of this size
-	taken       bool   // it is no folder, and its final name held something when the transfer began
 	likelySame  bool   // that file has the sender's time too
 	replaces    bool   // the final name holds something that may be replaced, or that a numbered name gets past
 	appeared    bool   // it held a folder when Commit began

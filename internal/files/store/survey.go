@@ -75,7 +75,6 @@ func (v surveyor) meet(i int, info fs.FileInfo) error {
 		return fault.Refused.Errorf("%q is the sender's own file and no copy, so --remove-sent would lose it; receive into another folder", v.show(v.final(i)))
 	}
 	e, slot := v.m.Entry(i), &v.slots[i]
-	slot.taken = e.Kind != manifest.Dir
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
 		return v.enter(i, info)

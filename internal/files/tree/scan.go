@@ -43,6 +43,8 @@ type Options struct {
 	// Removal is set for files that will be removed, and gives them their origins too. The
 	// scan then finishes the removals that an earlier run has begun.
 	Removal *removal.Options
+	// PassOver, which may be nil, says the same of a name in a folder as a pattern would.
+	PassOver func(name string) bool
 	// KeepGoing leaves out what cannot be read.
 	KeepGoing bool
 	// Sorted takes the paths in the order of their names, and not as given.
@@ -157,6 +159,9 @@ func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) err
 		return sc.failed(name, err)
 	}
 	for _, c := range children {
+		if removal.IsMark(c.name) || sc.PassOver != nil && sc.PassOver(c.name) {
+			continue
+		}
 		childName := name + "/" + c.name
 		if _, within, _ := strings.Cut(childName, "/"); !sc.filter.Match(within, c.kind.IsDir()) {
 			if err := sc.visit(ctx, childName, c.kind); err != nil {

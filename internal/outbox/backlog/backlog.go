@@ -81,9 +81,13 @@ func New(folders int) *Backlog {
 // Saw takes a file as it is now. If that is news, the file will be ready at settledAt. It
 // returns false if the Backlog has so many files already that there is no room.
 func (b *Backlog) Saw(f File, settledAt time.Time, room int) bool {
-	if e := b.entries[f.Key]; e != nil && e.Version == f.Version && e.Stored == f.Stored {
+	switch e := b.entries[f.Key]; {
+	case e == nil || e.Stored != f.Stored:
+	case e.Version == f.Version:
 		e.seen = true
 		return true
+	case e.Size == f.Size && e.Modified == f.Modified && !e.postponed && e.due.Before(settledAt):
+		settledAt = e.due // a new mode or owner does not cost a file its turn
 	}
 	b.Gone(f.Key)
 	if len(b.entries) >= room {

@@ -72,9 +72,12 @@ func TestAFileWaitsUntilItHasSettled(t *testing.T) {
 	r, f := newRig(1), named("a", 1, 0)
 	for range 5 {
 		f.Version[0]++
+		f.Modified++
 		r.add(f, 10*time.Second)
 		r.now = r.now.Add(9 * time.Second)
 		r.add(f, 10*time.Second) // no news
+		f.Version[1]++
+		r.add(f, 10*time.Second) // a new mode
 		if r.Next(r.now) != nil {
 			t.Fatal("it was taken while it changed")
 		}
