@@ -8,6 +8,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 )
 
@@ -19,18 +20,22 @@ import (
 // MarkSuffix ends the name of a mark, which is an empty file.
 const MarkSuffix = ".udm-moving"
 
-const markDigits = 32
+// maxPlainMark is the longest name that its mark spells out. That still fits the 143 bytes of eCryptfs.
+const maxPlainMark = 128
 
-// MarkOf returns the name of the mark for a file, whose name may be of any length.
+// MarkOf returns the name of the mark for a file.
 func MarkOf(name string) string {
-	sum := sha256.Sum256([]byte(strings.ToLower(name)))
-	return "." + hex.EncodeToString(sum[:markDigits/2]) + MarkSuffix
+	if len(name) > maxPlainMark {
+		sum := sha256.Sum256([]byte(name))
+		name = hex.EncodeToString(sum[:16])
+	}
+	return "." + name + MarkSuffix
 }
 
 // IsMark reports whether a name is that of a mark.
 func IsMark(name string) bool {
-	digits, ok := strings.CutSuffix(name, MarkSuffix)
-	return ok && len(digits) == 1+markDigits && strings.TrimRight(digits, "0123456789abcdef") == "."
+	marked, ok := strings.CutSuffix(name, MarkSuffix)
+	return ok && strings.HasPrefix(marked, ".") && manifest.IsName(marked[1:])
 }
 
 // Mark puts the mark beside a file that is yet to be delivered. If that fails, the file must
@@ -45,6 +50,26 @@ func (r *Remover) Mark(p Place) error {
 
 // Unmark undoes Mark, as Remove does too. If that fails, the mark waits for Resume.
 func (r *Remover) Unmark(p Place) { _ = r.removeMark(p.beside(MarkOf(path.Base(p.Path)))) }
+
+// clearMark removes a mark that has outlasted its file. Any other may be that of a sender
+// which is still at work, and goes when its file is moved.
+func (r *Remover) clearMark(mark Place) {
+	file := mark.beside(strings.TrimSuffix(path.Base(mark.Path)[1:], MarkSuffix))
+	err := r.in(file, func(dir *nofollow.Dir, name string) error {
+		if info, err := dir.Lstat(name); err != nil || !info.IsDir() {
+			return err
+		}
+		return fs.ErrNotExist
+	})
+	if !isGone(err) {
+		return
+	}
+	if err := r.removeMark(mark); err == nil {
+		r.emptied[mark.beside(".")] = true
+	} else if !isGone(err) {
+		r.Result.keep(mark, mark, err)
+	}
+}
 
 func (r *Remover) removeMark(mark Place) error {
 	return r.in(mark, func(dir *nofollow.Dir, name string) error {

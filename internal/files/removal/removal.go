@@ -153,9 +153,7 @@ func (r *Remover) hide(f File) (p pending, err error) {
 func (r *Remover) Resume(hidden Place) (name string) {
 	h, isFile := parseHidden(path.Base(hidden.Path))
 	if !isFile {
-		if err := r.removeMark(hidden); err != nil && !isGone(err) {
-			r.Result.keep(hidden, hidden, err)
-		}
+		r.clearMark(hidden)
 		return ""
 	}
 	return r.settle(hidden, h)

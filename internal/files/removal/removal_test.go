@@ -152,20 +152,28 @@ func TestOnlyFoldersThatWereEmptiedAreRemoved(t *testing.T) {
 	r.leaves(map[string]string{"outer": "/", "outer/named": "/", "busy": "/", "busy/stays": "", "new": "/", "swapped": "a file"})
 }
 
-func TestAMarkLastsUntilTheRemovalOrTheNextRun(t *testing.T) {
+func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 	for name, c := range map[string]struct {
 		next func(*rig, File)
 		want map[string]string
 	}{
-		"delivered": {func(r *rig, f File) { r.remove(f) }, nil},
-		"refused":   {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
-		"tried":     {func(r *rig, f File) { must(r.t, r.Obstacle(f)) }, map[string]string{"f": "one"}},
-		"crashed":   {func(r *rig, f File) { r.Resume(f.beside(MarkOf("f"))) }, map[string]string{"f": "one"}},
+		"delivered":   {func(r *rig, f File) { r.remove(f) }, nil},
+		"refused":     {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
+		"tried":       {func(r *rig, f File) { must(r.t, r.Obstacle(f)) }, map[string]string{"f": "one"}},
+		"another run": {func(r *rig, f File) { r.Resume(f.beside(MarkOf("f"))) }, map[string]string{"f": "one", "hidden": ""}},
+		"its file has gone": {func(r *rig, f File) {
+			must(r.t, os.Remove(f.Local()))
+			r.Resume(f.beside(MarkOf("f")))
+		}, nil},
+		"another is moved": {func(r *rig, _ File) { r.remove(r.delivered("g", "")) }, map[string]string{"f": "one", "hidden": ""}},
 		"grown": {func(r *rig, f File) {
 			r.delivered("f", "more")
 			r.remove(f)
 		}, map[string]string{"f": "more"}},
-		"written to": {func(r *rig, f File) { r.Resume(r.delivered(MarkOf("f"), "data").Place) }, map[string]string{"f": "one", "hidden": "data"}},
+		"written to": {func(r *rig, f File) {
+			must(r.t, os.Remove(f.Local()))
+			r.Resume(r.delivered(MarkOf("f"), "data").Place)
+		}, map[string]string{"hidden": "data"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, Options{})
@@ -175,5 +183,16 @@ func TestAMarkLastsUntilTheRemovalOrTheNextRun(t *testing.T) {
 			c.next(r, f)
 			r.leaves(c.want)
 		})
+	}
+}
+
+func TestNoTwoNamesShareAMark(t *testing.T) {
+	long, marks := strings.Repeat("n", 254), make(map[string]bool)
+	for _, name := range []string{"a", "A", ".a", long + "a", long + "A"} {
+		mark := MarkOf(name)
+		if marks[mark] || !IsMark(mark) || len(mark) > 143 {
+			t.Errorf("%q has the mark %q", name, mark)
+		}
+		marks[mark] = true
 	}
 }

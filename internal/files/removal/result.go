@@ -3,6 +3,7 @@ package removal
 import (
 	"errors"
 	"fmt"
+	"syscall"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/stamp"
@@ -53,9 +54,12 @@ func explain(was, now Place, cause error) error {
 		return fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
 	case errors.Is(cause, fault.Interrupted):
 		return fault.Interrupted.Errorf("%s, because its last check was interrupted; the next run with --remove-sent finishes that", subject)
-	default:
-		return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), trouble.Advice(cause, "check that its folder can be written"))
 	}
+	advice := trouble.Advice(cause, "check that its folder can be written, and that it is not protected")
+	if errors.Is(cause, syscall.EROFS) {
+		advice = "mount its file system for writing"
+	}
+	return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), advice)
 }
 
 // Err sums up why files are kept, and is nil if none is.

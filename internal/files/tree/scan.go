@@ -123,6 +123,8 @@ func (sc *scanner) checkSomething() error {
 		return omitted[0].Err
 	case len(omitted) > 1:
 		return fmt.Errorf("none of the %d paths can be sent: %w", len(omitted), omitted[0].Err)
+	case len(sc.Paths) > 0 && len(sc.Exclude) == 0:
+		return fault.Usage.Errorf("there is nothing to send, because every path is a hidden file of an earlier removal; name their folder")
 	case len(sc.Paths) > 0:
 		return fault.Usage.Errorf("there is nothing to send, because --exclude matches every path")
 	}
