@@ -78,7 +78,7 @@ func TestMockDiallerOpensTooManyLanes(t *testing.T) {
 		m.must(err)
 	}
 	_, err := m.greet(m.dial(), mockHello(true))
-	if farewell, _ := lane.FarewellOf(err); farewell != lane.Retired {
+	if farewell, _ := lane.CloseReasonOf(err); farewell != lane.Retired {
 		t.Errorf("a lane past the limit got %v", err)
 	}
 	m.finishEmpty()
@@ -94,8 +94,8 @@ func TestMockDiallerUsesGenerations(t *testing.T) {
 	_, late := m.greet(m.dial(), mockHello(true))
 	hello.Listener[0] = 1
 	_, astray := m.greet(m.dial(), hello)
-	for err, want := range map[*error]lane.Farewell{&replaced: lane.Retired, &late: lane.Retired, &astray: lane.Unknown} {
-		if farewell, _ := lane.FarewellOf(*err); farewell != want {
+	for err, want := range map[*error]lane.CloseReason{&replaced: lane.Retired, &late: lane.Retired, &astray: lane.Unknown} {
+		if farewell, _ := lane.CloseReasonOf(*err); farewell != want {
 			t.Errorf("got %v, want %v", *err, want)
 		}
 	}

@@ -129,7 +129,7 @@ func (m *mockPeer) transfer(number byte, entries ...mockEntry) (result framing.R
 	m.send(mockManifest(entries...))
 	for {
 		frame, err := m.Next()
-		farewell, _ := lane.FarewellOf(err)
+		farewell, _ := lane.CloseReasonOf(err)
 		result, ended := farewell.Result()
 		switch f := frame.(type) {
 		case *framing.Plan:

@@ -141,7 +141,7 @@ func mockResult(l lane.Lane) (framing.Result, bool) {
 	for {
 		frame, err := l.Next()
 		if err != nil {
-			farewell, _ := lane.FarewellOf(err)
+			farewell, _ := lane.CloseReasonOf(err)
 			return farewell.Result()
 		}
 		if result, ok := frame.(*framing.Result); ok {

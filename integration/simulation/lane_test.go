@@ -148,7 +148,7 @@ func (e *end) Handshake() lane.Handshake {
 	return lane.Handshake{RTT: e.path.rtt(), Rate: int64(e.path.rate * symbolSize / tick.Seconds())}
 }
 
-func (e *end) Close(why lane.Farewell) {
+func (e *end) Close(why lane.CloseReason) {
 	e.path.w.locked(func() {
 		e.end(net.ErrClosed)
 		e.carry(1, func() { e.peer.end(why) })

@@ -34,8 +34,8 @@ func IsBreach(err error) bool {
 	return errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol)
 }
 
-// AnswerTo is the Farewell for a caller whose greeting could not be read.
-func AnswerTo(err error) Farewell {
+// AnswerTo is the CloseReason for a caller whose greeting could not be read.
+func AnswerTo(err error) CloseReason {
 	if IsBreach(err) {
 		return Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()})
 	}

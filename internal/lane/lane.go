@@ -27,7 +27,7 @@ func (p Protocol) IsStream() bool { return p == TCP || p == SSH }
 
 // A Lane is one connection. One goroutine may read it while another writes, and
 // any may call Stats, Handshake and Close. Once the other end has closed it,
-// reads fail with an error that holds that end's Farewell.
+// reads fail with an error that holds that end's CloseReason.
 type Lane interface {
 	// Next and ReadSymbol are those of a framing.Reader.
 	Next() (framing.Frame, error)
@@ -45,7 +45,7 @@ type Lane interface {
 	Handshake() Handshake
 	// Close ends the lane, and with it any read or write. It waits for the other
 	// end no longer than an answer takes.
-	Close(Farewell)
+	Close(CloseReason)
 }
 
 // A Dialer opens lanes from one socket to one address. To dial a link afresh,

@@ -46,7 +46,7 @@ type mirror struct {
 func (m *mirror) keepInTouch(ctx context.Context) {
 	f := m.fetch
 	config := f.config
-	config.Log, config.Hasty = config.Log.With("mirror", m.Name), true
+	config.Log, config.CloseWithoutAck = config.Log.With("mirror", m.Name), true
 	config.Emit = func(e session.Event) {
 		if e.Kind == session.EventWarning {
 			f.mu.Do(func() { f.ledger.Warn(fmt.Errorf("mirror %s: %w", m.Name, e.Err)) })

@@ -36,7 +36,7 @@ type fakeLane struct {
 func (l fakeLane) Handshake() lane.Handshake {
 	return lane.Handshake{Protocol: l.protocol, RTT: l.path.rtt}
 }
-func (l fakeLane) Close(lane.Farewell) { l.path.open.Add(-1) }
+func (l fakeLane) Close(lane.CloseReason) { l.path.open.Add(-1) }
 
 func (p *path) wait(ctx context.Context, d time.Duration) error {
 	select {

@@ -43,22 +43,22 @@ func (r *Receiver) noteRefusals() {
 // conclude returns the outcome once the sender has the whole list of omissions, which
 // the outcome would cut short.
 func (r *Receiver) conclude(ctx context.Context) (outcome error) {
-	var untold int
+	var unconfirmed int
 	r.mu.Do(func() {
 		r.noteRefusals()
-		untold, outcome = r.ledger.Omissions.Unconfirmed(), r.ledger.Outcome()
+		unconfirmed, outcome = r.ledger.Omissions.Unconfirmed(), r.ledger.Outcome()
 	})
-	for before := untold + 1; untold > 0 && untold < before; {
-		before = untold
+	for before := unconfirmed + 1; unconfirmed > 0 && unconfirmed < before; {
+		before = unconfirmed
 		patience, cancel := context.WithTimeout(ctx, tellPatience)
 		_ = r.mu.Await(patience, func() bool { // what is stored stays stored
-			untold = r.ledger.Omissions.Unconfirmed()
-			return untold < before
+			unconfirmed = r.ledger.Omissions.Unconfirmed()
+			return unconfirmed < before
 		})
 		cancel()
 	}
-	if untold > 0 {
-		return session.Untold(outcome)
+	if unconfirmed > 0 {
+		return session.Unconfirmed(outcome)
 	}
 	return outcome
 }

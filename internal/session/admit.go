@@ -39,7 +39,7 @@ func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 
 // place finds or starts the session of a lane. Failing that, it says why not,
 // and whether waiting might help.
-func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.Farewell, wait bool) {
+func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	past := slices.IndexFunc(v.past, func(p pastSession) bool { return p.id == hello.Transfer })
@@ -71,7 +71,7 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 
 // placeInTurn is place for a newcomer at a server. A dialler that knows of no queue
 // calls again as soon as its lane is closed, so that lane is kept waiting.
-func (v *Server) placeInTurn(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.Farewell, wait bool) {
+func (v *Server) placeInTurn(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
 	ahead := v.queue.call(time.Now(), hello.Transfer, rtt)
 	if v.queue.admit(ahead, maxServed-len(v.sessions)) {
 		return v.begin(hello), why, false
@@ -83,7 +83,7 @@ func (v *Server) placeInTurn(hello *framing.Hello, rtt time.Duration) (s *Sessio
 }
 
 // describe words a refusal for the log.
-func describe(why lane.Farewell) string {
+func describe(why lane.CloseReason) string {
 	if ahead, busy := why.Ahead(); busy {
 		return fmt.Sprintf("it waits for its turn, with %d ahead", ahead)
 	}
@@ -93,7 +93,7 @@ func describe(why lane.Farewell) string {
 	return cmp.Or(why.Message, "its transfer is over")
 }
 
-func refusal(why string) lane.Farewell { return farewell(fault.Refused.Errorf("%s", why)) }
+func refusal(why string) lane.CloseReason { return farewell(fault.Refused.Errorf("%s", why)) }
 
 // Admit takes over a lane that a listener has accepted for this session. The
 // table grows to as many links as the greeting counts.

@@ -109,7 +109,7 @@ func (f *life) part(now time.Time, hasLanes bool, answerTime time.Duration) (lin
 
 // close ends the life, and returns what to close the lanes with. A dialler that a
 // server has given up on may only have been asleep, and does better to start over.
-func (f *life) close(now time.Time) lane.Farewell {
+func (f *life) close(now time.Time) lane.CloseReason {
 	f.state = closed
 	if f.serving && errors.Is(f.outcome, fault.Timeout) && f.silence(now) >= f.timeout {
 		return lane.Unknown

@@ -79,7 +79,7 @@ func (s *Session) judge(now time.Time, l *Link) {
 // greeting is the other end's, if that has been read. If the lane is not taken,
 // attach closes it.
 func (s *Session) attach(conn lane.Lane, l *Link, generation int64, greeting *framing.Hello) {
-	var refusal lane.Farewell
+	var refusal lane.CloseReason
 	s.locked(func(now time.Time) {
 		switch current := l.health.Generation(); {
 		case s.life.state == closed:
@@ -94,7 +94,7 @@ func (s *Session) attach(conn lane.Lane, l *Link, generation int64, greeting *fr
 			s.open(now, newLane(conn, l), generation, greeting)
 		}
 	})
-	if refusal != (lane.Farewell{}) {
+	if refusal != (lane.CloseReason{}) {
 		conn.Close(refusal)
 	}
 }
@@ -151,14 +151,14 @@ func (s *Session) dropUselessLanes(l *Link) {
 	}
 }
 
-func (s *Session) dropLanes(l *Link, why lane.Farewell) {
+func (s *Session) dropLanes(l *Link, why lane.CloseReason) {
 	for len(l.lanes) > 0 {
 		s.detach(l.lanes[len(l.lanes)-1], why, false)
 	}
 }
 
 // detach closes a lane, unless that is done.
-func (s *Session) detach(open *Lane, why lane.Farewell, clean bool) {
+func (s *Session) detach(open *Lane, why lane.CloseReason, clean bool) {
 	if open.detached {
 		return
 	}

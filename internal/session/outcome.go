@@ -13,7 +13,7 @@ import (
 // the kind of the first of them.
 type partial struct {
 	error
-	untold bool // the sender may not know of them all, so to it this is a failure
+	unconfirmed bool // the sender may not know of them all, so to it this is a failure
 }
 
 func (p partial) Unwrap() error { return p.error }
@@ -35,9 +35,9 @@ func (p Progress) Outcome() error {
 	return partial{error: fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
 }
 
-// Untold is a receiver's Outcome if the sender has not confirmed every omission. Success
+// Unconfirmed is a receiver's Outcome if the sender has not confirmed every omission. Success
 // would let that sender take a file for stored, and perhaps delete it.
-func Untold(outcome error) error { return partial{error: outcome, untold: true} }
+func Unconfirmed(outcome error) error { return partial{error: outcome, unconfirmed: true} }
 
 // outcomeOf is the inverse of resultOf, for an end that has come so far.
 func outcomeOf(r framing.Result, peer string, p Progress) error {
@@ -64,14 +64,14 @@ func resultOf(outcome error) *framing.Result {
 		return &framing.Result{}
 	}
 	r := &framing.Result{Code: uint8(fault.KindOf(outcome)), Message: outcome.Error()}
-	if p, isPartial := errors.AsType[partial](outcome); isPartial && !p.untold {
+	if p, isPartial := errors.AsType[partial](outcome); isPartial && !p.unconfirmed {
 		r.Code |= framing.ResultPartial
 	}
 	return r
 }
 
 // farewell is what the lanes of a session with this outcome are closed with.
-func farewell(outcome error) lane.Farewell {
+func farewell(outcome error) lane.CloseReason {
 	if errors.Is(outcome, errStartOver) {
 		return lane.Unknown
 	}

@@ -10,7 +10,7 @@ import (
 
 func TestASenderHearsOfSuccessOnlyIfItKnowsWhatIsLeftOut(t *testing.T) {
 	receiver := Progress{LeftOut: 1, firstOmission: omission.Omission{Err: fault.Refused.Errorf("in the way")}}
-	for outcome, want := range map[error]bool{receiver.Outcome(): true, Untold(receiver.Outcome()): false} {
+	for outcome, want := range map[error]bool{receiver.Outcome(): true, Unconfirmed(receiver.Outcome()): false} {
 		heard := outcomeOf(*resultOf(outcome), "receiver", Progress{Stage: Sent, Partial: true})
 		if !Delivered(outcome) || Delivered(heard) != want || !errors.Is(heard, fault.Refused) {
 			t.Errorf("the sender heard %v, want delivered to be %v", heard, want)

@@ -29,7 +29,7 @@ func (s *Session) told(now time.Time, r framing.Result) {
 // arrived, and closes the lanes.
 func (s *Session) part(ctx context.Context) {
 	var linger time.Duration
-	if !s.config.Hasty {
+	if !s.config.CloseWithoutAck {
 		s.locked(func(now time.Time) { linger = s.announce(now) })
 	}
 	timer := time.NewTimer(linger)

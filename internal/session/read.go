@@ -98,7 +98,7 @@ func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
 		s.detach(l, lane.Unknown, false) // frees a stranger that has begun a session
 		return
 	}
-	why, remote := lane.FarewellOf(err)
+	why, remote := lane.CloseReasonOf(err)
 	result, final := why.Result()
 	switch {
 	case final:

@@ -15,7 +15,7 @@ var errOtherListener = fault.WithRemedy(errors.New("it reaches another listener 
 // listener's refusal that concerns only the lane's link. Links may reach different
 // listeners, and a stranger must not end the transfer. The lock is held.
 func (s *Session) turnedAway(now time.Time, l *Link, err error) bool {
-	why, _ := lane.FarewellOf(err)
+	why, _ := lane.CloseReasonOf(err)
 	result, final := why.Result()
 	ahead, busy := why.Ahead()
 	switch kind := fault.Kind(result.Code); {

@@ -42,7 +42,7 @@ type served struct {
 
 type pastSession struct {
 	id       [16]byte
-	farewell lane.Farewell
+	farewell lane.CloseReason
 }
 
 type outcome struct {

@@ -31,8 +31,8 @@ type Config struct {
 	Payload int64
 	// Timeout is the silence that ends a session.
 	Timeout time.Duration
-	// Hasty gives the outcome only by closing the lanes, and waits for no answer.
-	Hasty bool
+	// CloseWithoutAck gives the outcome only by closing the lanes, and waits for no answer.
+	CloseWithoutAck bool
 	// Transfer is the number that events carry. Emit is called with no lock held.
 	Transfer int
 	Emit     func(Event)

@@ -92,7 +92,7 @@ func (c *connection) Discard() error {
 
 func withFarewell(err error) error {
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
-		return lane.Farewell{Code: uint64(closed.ErrorCode), Message: closed.ErrorMessage}
+		return lane.CloseReason{Code: uint64(closed.ErrorCode), Message: closed.ErrorMessage}
 	}
 	return err
 }
@@ -107,7 +107,7 @@ func (c *connection) Write(p []byte) error {
 
 func (c *connection) EndWrite() error           { return c.stream.Close() }
 func (c *connection) Handshake() lane.Handshake { return c.handshake }
-func (c *connection) Close(f lane.Farewell)     { closeConn(c.conn, f) }
+func (c *connection) Close(f lane.CloseReason)  { closeConn(c.conn, f) }
 
 func (c *connection) Stats() lane.Stats {
 	s := c.conn.ConnectionStats()
@@ -128,7 +128,7 @@ func (c *connection) Stats() lane.Stats {
 	}
 }
 
-func closeConn(conn *quicgo.Conn, f lane.Farewell) {
+func closeConn(conn *quicgo.Conn, f lane.CloseReason) {
 	// The message has to fit in one packet.
 	const limit = 900
 	if len(f.Message) > limit {

@@ -100,11 +100,11 @@ func TestALaneCarriesFramesAndItsFarewell(t *testing.T) {
 	}
 	far.Close(lane.Ended(framing.Result{Code: 5, Message: "x" + strings.Repeat("季", 1000)}))
 	_, err = near.Next()
-	farewell, _ := lane.FarewellOf(err)
+	farewell, _ := lane.CloseReasonOf(err)
 	if r, final := farewell.Result(); !final || r.Code != 5 || len(r.Message) < 800 || !utf8.ValidString(r.Message) {
 		t.Errorf("got %v", err)
 	}
-	if _, remote := lane.FarewellOf(far.Discard()); remote {
+	if _, remote := lane.CloseReasonOf(far.Discard()); remote {
 		t.Error("an end took its own farewell for the other's")
 	}
 	s.awaitPending(0)
@@ -120,7 +120,7 @@ func TestDiscardFindsTheFarewellBehindAnyBytes(t *testing.T) {
 				near.Close(lane.Unknown)
 			}
 		}()
-		if farewell, _ := lane.FarewellOf(far.Discard()); farewell != lane.Unknown {
+		if farewell, _ := lane.CloseReasonOf(far.Discard()); farewell != lane.Unknown {
 			t.Errorf("got %+v", farewell)
 		}
 	}
@@ -128,7 +128,7 @@ func TestDiscardFindsTheFarewellBehindAnyBytes(t *testing.T) {
 
 func TestOnlyResultCodesAreFinal(t *testing.T) {
 	for code, want := range map[uint64]bool{0: false, 1: false, 2: false, 0xff: false, 0x100: true, 0x1ff: true, 0x200: false, 0x10100: false} {
-		if _, final := (lane.Farewell{Code: code}).Result(); final != want {
+		if _, final := (lane.CloseReason{Code: code}).Result(); final != want {
 			t.Errorf("code %#x: final is %v", code, final)
 		}
 	}
@@ -143,7 +143,7 @@ func TestStrangersAreTurnedAwayAndLeaveNothingPending(t *testing.T) {
 		t.Errorf("another version: %v", err)
 	}
 	for _, first := range [][]byte{framing.Append(nil, &framing.Result{}), framing.Append(nil, &framing.Hello{})} {
-		farewell, _ := lane.FarewellOf(s.dial(first).Discard())
+		farewell, _ := lane.CloseReasonOf(s.dial(first).Discard())
 		if r, _ := farewell.Result(); r.Code != uint8(fault.Protocol) || !errors.Is(receive(t, s.strangers), fault.Protocol) {
 			t.Errorf("%x: %+v", first, farewell)
 		}
@@ -191,7 +191,7 @@ func TestConnectionsThatNeverGreetAreClosed(t *testing.T) {
 	mute := []lane.Lane{s.dial(nil), s.dial(greeting[:5]), s.dial([]byte{99, 0})}
 	near, far := s.dial(greeting), receive(t, s.admitted)
 	for i, l := range mute {
-		if farewell, _ := lane.FarewellOf(l.Discard()); farewell != lane.Retired {
+		if farewell, _ := lane.CloseReasonOf(l.Discard()); farewell != lane.Retired {
 			t.Errorf("lane %d got %+v", i, farewell)
 		}
 	}

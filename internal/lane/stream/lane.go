@@ -86,7 +86,7 @@ func (c *connection) next() (frame framing.Frame, _ error) {
 		c.takeReceipt(f)
 		return nil, nil
 	case *framing.Closing:
-		frame, c.ended = nil, lane.Farewell{Code: uint64(f.Code), Message: f.Message}
+		frame, c.ended = nil, lane.CloseReason{Code: uint64(f.Code), Message: f.Message}
 	}
 	return frame, c.ended
 }
@@ -192,7 +192,7 @@ func (c *connection) Stats() lane.Stats {
 
 // Close gives the farewell the time of an answer. It waits behind what was written
 // before it, and a socket that is closed with bytes unread drops all of that.
-func (c *connection) Close(f lane.Farewell) {
+func (c *connection) Close(f lane.CloseReason) {
 	c.closing.Do(func() {
 		c.mu.Lock()
 		close(c.closed)
@@ -208,7 +208,7 @@ func (c *connection) Close(f lane.Farewell) {
 			_, err = c.next()
 		}
 		c.reading.Unlock()
-		_, parted := lane.FarewellOf(err)
+		_, parted := lane.CloseReasonOf(err)
 		c.wire.close(parted)
 		c.answering.Wait()
 	})

@@ -93,7 +93,7 @@ func TestAFarewellArrivesBehindTheData(t *testing.T) {
 	}
 	stats, want := dialled.Stats(), lane.Ended(framing.Result{Code: 5, Message: "full"})
 	go dialled.Close(want)
-	if got, _ := lane.FarewellOf(<-ended); got != want {
+	if got, _ := lane.CloseReasonOf(<-ended); got != want {
 		t.Errorf("got %+v", got)
 	}
 	if stats.Min <= 0 || stats.Sent < writes*60_000 || stats.WireOut < stats.Sent/2 || accepted.Stats().Received < stats.Sent {
@@ -202,7 +202,7 @@ func TestABadGreetingIsAnswered(t *testing.T) {
 	dialled, err := r.dial(r.key)
 	must(t, err)
 	must(t, dialled.Write(framing.Append(nil, &framing.Result{})))
-	why, _ := lane.FarewellOf(dialled.Discard())
+	why, _ := lane.CloseReasonOf(dialled.Discard())
 	dialled.Close(lane.Retired)
 	if result, _ := why.Result(); result.Code != uint8(fault.Protocol) || !errors.Is(<-r.warnings, fault.Protocol) {
 		t.Errorf("it was answered with %+v", why)
