@@ -4,7 +4,7 @@
 // A block is K symbols of one size, read as the coefficients of a polynomial
 // u(X) over GF(2^8), lowest first. Channel 0 is the block and channel 1 is its
 // symbols in reverse order. Channel c ≥ 2 is the Taylor expansion of u around
-// the point 2^(c-2). docs/coding.md explains the algorithms.
+// the point 2^(c-2). docs/internals/coding.md explains the algorithms.
 //
 // Encoders and decoders keep their buffers across Reset, so they allocate only
 // when a block outgrows the earlier ones. Neither is safe for concurrent use.

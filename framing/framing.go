@@ -1,5 +1,5 @@
 // Package framing turns the messages of the udm protocol into bytes and back.
-// It opens no sockets. docs/protocol.md specifies the format.
+// It opens no sockets. docs/internals/protocol.md specifies the format.
 package framing
 
 import (

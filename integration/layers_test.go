@@ -34,7 +34,7 @@ type place struct {
 // breaches lists what in a repository goes against its table of layers. It reads
 // the files for every system, which go list would not.
 func breaches(t *testing.T, root fs.FS) (found []string) {
-	doc, err := fs.ReadFile(root, "docs/architecture.md")
+	doc, err := fs.ReadFile(root, "docs/internals/architecture.md")
 	noError(t, err)
 	table, _, _ := strings.Cut(strings.SplitN(string(doc), "## Packages", 2)[1], "\n## ")
 	places := make(map[string]place)
@@ -88,18 +88,18 @@ func breachesOf(file *ast.File, own place, places map[string]place) (found []str
 
 func TestPackagesKeepToTheirLayers(t *testing.T) {
 	for _, breach := range breaches(t, os.DirFS("..")) {
-		t.Errorf("%s; see docs/architecture.md", breach)
+		t.Errorf("%s; see docs/internals/architecture.md", breach)
 	}
 }
 
 func TestEveryKindOfBreachIsFound(t *testing.T) {
 	file := func(text string) *fstest.MapFile { return &fstest.MapFile{Data: []byte(text)} }
 	got := breaches(t, fstest.MapFS{
-		"docs/architecture.md": file("## Packages\n| Top | `top`, `gone` | |\n| Low | `left`, `right`† | |\n"),
-		"top/a.go":             file(`package top; import ("os"; "` + module + `right")`),
-		"left/a_windows.go":    file(`package left; import "` + module + `top"`),
-		"right/a.go":           file(`package right; import ("net"; "` + module + `left"); var _ = time.Now()`),
-		"stray/a.go":           file(`package stray`),
+		"docs/internals/architecture.md": file("## Packages\n| Top | `top`, `gone` | |\n| Low | `left`, `right`† | |\n"),
+		"top/a.go":                       file(`package top; import ("os"; "` + module + `right")`),
+		"left/a_windows.go":              file(`package left; import "` + module + `top"`),
+		"right/a.go":                     file(`package right; import ("net"; "` + module + `left"); var _ = time.Now()`),
+		"stray/a.go":                     file(`package stray`),
 	})
 	want := []string{
 		"left/a_windows.go imports top", "right/a.go imports net", "right/a.go imports left", "right/a.go reads the clock",

@@ -13,7 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 )
 
-// A mockBlock is a payload built from docs/protocol.md alone. Its hash is right,
+// A mockBlock is a payload built from docs/internals/protocol.md alone. Its hash is right,
 // whatever else is wrong.
 type mockBlock struct {
 	kind     block.Kind

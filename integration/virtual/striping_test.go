@@ -20,7 +20,7 @@ var (
 
 var linkCounts = []int{2, 3, 5}
 
-// TestCodeAgainstStriping measures what docs/coding.md says that the code buys.
+// TestCodeAgainstStriping measures what docs/internals/coding.md says that the code buys.
 func TestCodeAgainstStriping(t *testing.T) {
 	skipUnlessHeavy(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // virtual time is no faster on more, and two programs run

@@ -43,7 +43,7 @@ func forge(b Block, encoding byte, body []byte) []byte {
 	return slices.Concat(fields, sum[:], body)
 }
 
-// These bytes are version 1 of the format, and stand in docs/protocol.md.
+// These bytes are version 1 of the format, and stand in docs/internals/protocol.md.
 func TestPinnedPayloads(t *testing.T) {
 	for want, b := range map[string]Block{
 		"01 00 0000000000000100 00000003 00000003 10f752207ee8ef65ab54ea09a6438239d6a1fce03a369ec1270c2fa30c508270 616263": at(Data, 256, []byte("abc")),

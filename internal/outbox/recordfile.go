@@ -19,7 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
-// docs/storage.md specifies the record's file. It needs no checksum and no sync: what is
+// docs/internals/storage.md specifies the record's file. It needs no checksum and no sync: what is
 // damaged or lost matches no file, which is then offered again.
 const (
 	recordMagic, oldRecordMagic = "udms\x02", "udms\x01" // the last byte is the format's version

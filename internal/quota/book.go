@@ -1,7 +1,7 @@
 // Package quota keeps the caps that outlive a transfer. Each link's name has an account,
 // from which a session leases bytes shortly before it uses them. So processes that run at
 // once stay under one cap together, and one that is killed has paid for all that it sent.
-// docs/storage.md has the format.
+// docs/internals/storage.md has the format.
 package quota
 
 import (

@@ -44,7 +44,7 @@ func (r *release) gather(t target) (c contents, err error) {
 		c.zsh = append(c.zsh, plain("_"+page.Name, manual.Zsh(page)))
 		c.fish = append(c.fish, plain(page.Name+".fish", manual.Fish(page)))
 	}
-	if c.docs, err = read(os.DirFS("."), 0o644, "README.md", "docs/*.md", "docs/*.svg"); err != nil {
+	if c.docs, err = read(os.DirFS("."), 0o644, "README.md", "docs/*.md", "docs/internals/*.md", "docs/*.svg"); err != nil {
 		return c, err
 	}
 	licence, err := os.ReadFile("LICENSE")

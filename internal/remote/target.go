@@ -1,5 +1,5 @@
 // Package remote starts the far end of a transfer through the user's own ssh, and is
-// that end's side of the exchange. docs/protocol.md specifies it.
+// that end's side of the exchange. docs/internals/protocol.md specifies it.
 package remote
 
 import (

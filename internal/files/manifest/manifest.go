@@ -1,6 +1,6 @@
 // Package manifest describes what a transfer holds: a list of files, folders
 // and symlinks, and where each file lies in the byte stream that follows the
-// list. It does no I/O. docs/storage.md specifies the encoding.
+// list. It does no I/O. docs/internals/storage.md specifies the encoding.
 package manifest
 
 import (

@@ -11,7 +11,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// example is the one in docs/storage.md.
+// example is the one in docs/internals/storage.md.
 const example = "\x01\x00\x02" + "\xe9\x1e\x00\x14\x00\x01d" + "\xa0\x1a\x01\x00\x00\x01\x06f"
 
 var hostile = map[string]fault.Kind{

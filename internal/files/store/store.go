@@ -1,6 +1,6 @@
 // Package store puts a received byte stream on disk, so that an interrupted
 // transfer resumes and a final name only ever shows a whole file.
-// docs/storage.md has the layout and the crash invariants.
+// docs/internals/storage.md has the layout and the crash invariants.
 package store
 
 import (

@@ -6,7 +6,7 @@
 // trip and the random loss. The pacing rate and the window follow from them.
 // When the link shows more delay or more loss than the model explains, the
 // governor slows down for a moment. What goes away was of its own making, and
-// what stays becomes part of the model. docs/links.md has the whole account.
+// what stays becomes part of the model. docs/internals/links.md has the whole account.
 package governor
 
 import (

@@ -1,5 +1,5 @@
 // Package journal encodes and decodes the record of which parts of which
-// files have arrived. docs/storage.md specifies the format.
+// files have arrived. docs/internals/storage.md specifies the format.
 package journal
 
 import (
