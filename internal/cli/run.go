@@ -10,8 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
-	"github.com/udmtransfer/udm/internal/support/hush"
-	"github.com/udmtransfer/udm/internal/support/version"
+	"github.com/udmtransfer/udm/internal/support/program"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -22,7 +21,7 @@ type transferFunc func(context.Context, transport.Config) (transport.Status, err
 // run is one whole invocation, and returns its exit code.
 func run(s side, args []string, prepare func(*options) (transferFunc, error)) int {
 	ignoreBrokenPipes()
-	hush.Libraries()
+	program.SilenceLibraries()
 
 	if len(args) == 1 && args[0] == remote.FarFlag {
 		return runFar(s)
@@ -51,7 +50,7 @@ func (o *options) answer() string {
 	case o.help:
 		return manual.Help(o.page())
 	case o.version:
-		return version.Line(o.side.name)
+		return program.Version(o.side.name)
 	case o.newKey:
 		return transport.NewKey().String()
 	}

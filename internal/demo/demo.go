@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
-	"github.com/udmtransfer/udm/internal/support/hush"
+	"github.com/udmtransfer/udm/internal/support/program"
 	"github.com/udmtransfer/udm/internal/ui/report"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
@@ -29,7 +29,7 @@ var exitCodes = map[fault.Kind]int{
 
 // Main runs udmdemo and returns its exit code.
 func Main(args []string, stdin *os.File, stdout, stderr io.Writer) int {
-	hush.Libraries()
+	program.SilenceLibraries()
 	// Every signal that ends the demo lets it remove its files first.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()

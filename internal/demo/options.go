@@ -13,8 +13,8 @@ import (
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/program"
 	"github.com/udmtransfer/udm/internal/support/units"
-	"github.com/udmtransfer/udm/internal/support/version"
 )
 
 // maxLinks is as many as have a colour of their own.
@@ -66,7 +66,7 @@ func (o *options) answer() string {
 	case o.typed.help:
 		return manual.Help(Page())
 	case o.typed.version:
-		return version.Line("udmdemo")
+		return program.Version("udmdemo")
 	}
 	return ""
 }

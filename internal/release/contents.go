@@ -12,7 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/manual"
 )
 
-const versionVariable = "github.com/udmtransfer/udm/internal/support/version.release"
+const versionVariable = "github.com/udmtransfer/udm/internal/support/program.release"
 
 // A file is one member of an archive or a package.
 type file struct {
