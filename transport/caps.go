@@ -6,9 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/quota"
-	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -19,8 +17,8 @@ func openCaps(ctx context.Context, config Config, events *eventQueue) (*quota.De
 
 // nextRenewal returns when a link will be back, if a transfer has failed because all are
 // capped, and otherwise the zero Time.
-func nextRenewal(links []Link, status session.Status, failure error) (first time.Time) {
-	usable := slices.ContainsFunc(status.Links, func(l link.Status) bool { return l.State != link.Capped })
+func nextRenewal(links []Link, status Status, failure error) (first time.Time) {
+	usable := slices.ContainsFunc(status.Links, func(l LinkStatus) bool { return l.State != LinkCapped })
 	if fault.KindOf(failure) != fault.Timeout || usable || len(status.Links) == 0 {
 		return first
 	}

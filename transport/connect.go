@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/stream"
@@ -25,19 +24,18 @@ func connect(ctx context.Context, config Config, end session.Config, side sessio
 	if len(config.Listen) > 0 {
 		run = listen
 	}
-	status, err := run(ctx, config, complete(end, config, events), side, events)
-	return statusOf(status), err
+	return run(ctx, config, complete(end, config, events), side, events)
 }
 
 func complete(end session.Config, config Config, events *eventQueue) session.Config {
-	end.Timeout, end.Transfer, end.Emit, end.Log = config.Timeout, 1, events.fromSession, events.logger(config.Logger)
+	end.Timeout, end.Transfer, end.Emit, end.Log = config.Timeout, 1, events.add, events.logger(config.Logger)
 	return end
 }
 
-func dial(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (session.Status, error) {
+func dial(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
 	options, err := pathOptions(ctx, config, end, events)
 	if err != nil {
-		return session.Status{}, err
+		return Status{}, err
 	}
 	if config.Tunnel != nil {
 		options.Tunnel = stream.Over(config.Tunnel)
@@ -48,7 +46,7 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 	}
 	links := paths.Open(ctx, options)
 	defer links.Close()
-	var status session.Status
+	var status Status
 	for {
 		status, err = session.Dial(ctx, end, side, links.Follow, status)
 		renewal := nextRenewal(config.Links, status, err)
@@ -97,8 +95,7 @@ func fetch(ctx context.Context, config Config, destination *receive.Destination,
 		source.Routes = links.Follow
 		sources = append(sources, source)
 	}
-	status, err := mirror.Fetch(ctx, end, destination, sources)
-	return statusOf(status), err
+	return mirror.Fetch(ctx, end, destination, sources)
 }
 
 // pathOptions has no links yet.
@@ -115,6 +112,6 @@ func pathOptions(ctx context.Context, config Config, end session.Config, events 
 }
 
 func (l Link) path() paths.Link {
-	spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: lane.Protocol(l.Protocol)}
+	spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: l.Protocol}
 	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also, CapPeriod: quota.Period(l.CapPeriod)}
 }

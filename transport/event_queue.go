@@ -4,9 +4,6 @@ import (
 	"errors"
 	"sync"
 	"time"
-
-	"github.com/udmtransfer/udm/internal/link"
-	"github.com/udmtransfer/udm/internal/session"
 )
 
 // An eventQueue passes the events of one call of Send or Receive to the caller,
@@ -38,9 +35,9 @@ func (q *eventQueue) close() {
 }
 
 // add drops only progress when the caller lags.
-func (q *eventQueue) add(event Event) {
-	if q.onEvent != nil && (event.Kind != EventProgress || len(q.calls) < cap(q.calls)/2) {
-		q.calls <- func() { q.onEvent(event) }
+func (q *eventQueue) add(e Event) {
+	if q.onEvent != nil && (e.Kind != EventProgress || len(q.calls) < cap(q.calls)/2) {
+		q.calls <- func() { q.onEvent(e) }
 	}
 }
 
@@ -62,34 +59,5 @@ func (q *eventQueue) warnSparingly(err error) {
 	q.mu.Unlock()
 	if due {
 		q.warn(err)
-	}
-}
-
-func (q *eventQueue) fromSession(e session.Event) {
-	q.add(Event{
-		Kind: EventKind(e.Kind), Transfer: e.Transfer,
-		Status: statusOf(e.Status), Link: linkStatusOf(e.Link), Block: Block(e.Block), Err: e.Err, Path: e.Path,
-	})
-}
-
-func statusOf(s session.Status) Status {
-	status := Status{
-		Name: s.Name, Names: s.Names, Files: s.Files, LeftOut: s.LeftOut, Total: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
-		Elapsed: s.Elapsed, SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols,
-	}
-	for _, l := range s.Links {
-		status.Links = append(status.Links, linkStatusOf(l))
-	}
-	for _, b := range s.Open {
-		status.Open = append(status.Open, Block(b))
-	}
-	return status
-}
-
-func linkStatusOf(l link.Status) LinkStatus {
-	return LinkStatus{
-		Index: l.Index, Name: l.Name, State: LinkState(l.State), Reason: l.Reason, Remedy: l.Remedy, Symbols: l.Symbols,
-		Bytes: l.Bytes, WireBytes: l.WireBytes, Rate: l.Rate, RTT: l.RTT, Loss: l.Loss, Lanes: l.Lanes,
-		Protocol: Protocol(l.Protocol),
 	}
 }

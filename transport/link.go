@@ -41,13 +41,3 @@ const (
 	PeriodDay   Period = "day"
 	PeriodMonth Period = "month"
 )
-
-// Protocol is what a link runs on. Later releases may add some.
-type Protocol string
-
-// The protocols.
-const (
-	ProtocolQUIC Protocol = "quic"
-	ProtocolTCP  Protocol = "tcp"
-	ProtocolSSH  Protocol = "ssh" // Config.Tunnel
-)

@@ -33,10 +33,10 @@ func (p port) close() {
 	p.udp.Close()
 }
 
-func listen(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (session.Status, error) {
+func listen(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
 	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN, config.Key.secret.Mark(paths.MachineOf(ctx).ID()))
 	if err != nil {
-		return session.Status{}, err
+		return Status{}, err
 	}
 	var ports []port
 	var addresses []string
@@ -46,7 +46,7 @@ func listen(ctx context.Context, config Config, end session.Config, side session
 			events.warn(err)
 			continue
 		} else if err != nil {
-			return session.Status{}, err
+			return Status{}, err
 		}
 		defer p.close()
 		if p.noTCP != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send"
@@ -63,7 +64,7 @@ func (a *audit) Tick(now time.Time, links []*session.Link) error {
 }
 
 func (a *audit) sawLink(now time.Time, v link.View) {
-	if v.State == link.Up {
+	if v.State == event.LinkUp {
 		a.w.locked(func() { a.upUntil[v.Index] = now.Add(tick) })
 	}
 }

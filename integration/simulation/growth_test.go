@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/session"
 )
@@ -61,7 +62,7 @@ func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
 				update([]session.Route{paths[0].route(), paths[1].route()})
 				w.locked(paths[0].die)
 				w.after(time.Second, paths[0].revive)
-			}, session.Status{})
+			}, event.Status{})
 			if err != nil || status.Links[1].Reason != link.ErrTooLate.Error() || status.Links[1].Symbols > 0 {
 				w.failf("got %+v and %v", status, err)
 			}

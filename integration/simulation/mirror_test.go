@@ -13,9 +13,9 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/mirror"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/send"
@@ -87,16 +87,16 @@ func (w *world) fetch(sites []*site) (content []byte, dropped map[*site]string) 
 		to.Writer = stream
 	}
 	config, dropped := w.config(false), make(map[*site]string)
-	config.Emit = func(e session.Event) {
+	config.Emit = func(e event.Event) {
 		for i, s := range sites {
-			if e.Kind == session.EventWarning && strings.HasPrefix(e.Err.Error(), fmt.Sprintf("mirror %d is dropped", i)) {
+			if e.Kind == event.Warning && strings.HasPrefix(e.Err.Error(), fmt.Sprintf("mirror %d is dropped", i)) {
 				dropped[s] = e.Err.Error()
 			}
 		}
 	}
 	status, err := mirror.Fetch(w.ctx, config, to, sources)
 	w.must(err)
-	if len(dropped) > 0 != slices.ContainsFunc(status.Links, func(l link.Status) bool { return l.State == link.Dropped }) {
+	if len(dropped) > 0 != slices.ContainsFunc(status.Links, func(l event.LinkStatus) bool { return l.State == event.LinkDropped }) {
 		w.failf("the warnings are %v, and the links %+v", dropped, status.Links)
 	}
 	if to.Writer != nil {

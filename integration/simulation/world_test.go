@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
@@ -125,7 +126,7 @@ func (w *world) newPaths(sender observer, count int) (paths []*path) {
 }
 
 func (w *world) config(sending bool) session.Config {
-	return session.Config{Sending: sending, Payload: -1, Timeout: giveUpAfter, Emit: func(session.Event) {}, Log: slog.New(slog.DiscardHandler)}
+	return session.Config{Sending: sending, Payload: -1, Timeout: giveUpAfter, Emit: func(event.Event) {}, Log: slog.New(slog.DiscardHandler)}
 }
 
 func (w *world) newReceiver() *receive.Receiver {
@@ -149,12 +150,12 @@ func (w *world) dial(sender *audit, paths ...*path) error {
 	for _, p := range paths {
 		routes = append(routes, p.route())
 	}
-	_, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) { update(routes) }, session.Status{})
+	_, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) { update(routes) }, event.Status{})
 	return err
 }
 
 // transfer runs both ends, and returns the receiver's last status.
-func (w *world) transfer(sender *audit, paths []*path) session.Status {
+func (w *world) transfer(sender *audit, paths []*path) event.Status {
 	receiver := w.newReceiver()
 	server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
 	leadTo(server, paths...)

@@ -8,22 +8,13 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
-)
-
-// A Protocol is what a lane runs on. The values are those of transport.Protocol.
-type Protocol string
-
-// The protocols.
-const (
-	QUIC Protocol = "quic"
-	TCP  Protocol = "tcp"
-	SSH  Protocol = "ssh" // TLS in a tunnel
 )
 
 // IsStream reports whether what lies below the lane controls its rate, so that a link
 // needs only one.
-func (p Protocol) IsStream() bool { return p == TCP || p == SSH }
+func IsStream(p event.Protocol) bool { return p == event.TCP || p == event.SSH }
 
 // A Lane is one connection. One goroutine may read it while another writes, and
 // any may call Stats, Handshake and Close. Once the other end has closed it,
@@ -72,7 +63,7 @@ const DialBytes = 7500
 var (
 	// ErrNoAnswer is matched by the error of a Dial whose packets left, and that
 	// got no lane for them.
-	ErrNoAnswer = fault.WithRemedy(errors.New("no answer"), "check the address, that the other end is running, and that TCP or UDP gets through to its port")
+	ErrNoAnswer = fault.WithRemedy(errors.New("no answer"), "check the address, that the other end is running, and that event.TCP or UDP gets through to its port")
 	// ErrLocal is the error of a Dial that is held back, so that a listener on this
 	// machine cannot take a transfer that is meant for another.
 	ErrLocal = fault.WithRemedy(errors.New("it leads to this machine, while other links lead elsewhere"), "leave it out, or give it alone to reach this machine")

@@ -1,10 +1,14 @@
 package lane
 
-import "time"
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/internal/event"
+)
 
 // A Handshake is what opening a lane has shown, and so the first measurement of a link.
 type Handshake struct {
-	Protocol Protocol
+	Protocol event.Protocol
 	// Peer is the other end's address.
 	Peer string
 	// Machine is a listener's mark of the machine that it runs on, or 0.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -81,7 +82,7 @@ func (l *Link) Unanswered(bytes int64, why error) {
 
 // Conclude gives a reason to a link that was still connecting when its session ended.
 func (l *Link) Conclude() {
-	if why := l.admission.unanswered; why != nil && l.view.State == Connecting && l.view.Reason == "" {
+	if why := l.admission.unanswered; why != nil && l.view.State == event.LinkConnecting && l.view.Reason == "" {
 		l.Explain(why)
 	}
 }

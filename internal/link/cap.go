@@ -1,6 +1,6 @@
 package link
 
-import "github.com/udmtransfer/udm/internal/lane"
+import "github.com/udmtransfer/udm/internal/event"
 
 // CapUsed is the wire bytes that count against the cap in this session.
 func (v *View) CapUsed() int64 { return v.wireBytes() + v.sharedBytes }
@@ -16,7 +16,7 @@ func (l *Link) shareCap() {
 	}
 	v.sharedBytes = 0
 	for _, other := range l.table.links {
-		if o := &other.view; o.Spec.Cap > 0 && (o.Protocol == lane.SSH) != (v.Protocol == lane.SSH) {
+		if o := &other.view; o.Spec.Cap > 0 && (o.Protocol == event.SSH) != (v.Protocol == event.SSH) {
 			v.sharedBytes += o.wireBytes()
 		}
 	}
@@ -70,7 +70,7 @@ func (l *Link) capOffered(offer, generation int64) {
 }
 
 // Inherit carries a link's totals over from the last session of the transfer.
-func (l *Link) Inherit(old Status) {
+func (l *Link) Inherit(old event.LinkStatus) {
 	v := &l.view
 	v.Symbols, v.Bytes, l.bytesAtLastRate, l.inheritedWireBytes = old.Symbols, old.Bytes, old.Bytes, old.WireBytes
 	if v.Spec.Cap > 0 {

@@ -3,7 +3,7 @@ package link
 import (
 	"time"
 
-	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/event"
 )
 
 // A link that has fallen back on TCP tries QUIC at once, and then after an eighth of the
@@ -17,7 +17,7 @@ const (
 // watchFallback orders an attempt with QUIC if one is due.
 func (l *Link) watchFallback(now time.Time) {
 	r, v := &l.redial, &l.view
-	if v.Protocol != lane.TCP || v.Spec.Only != "" || v.State != Up || !v.generation.greeted || r.ordered != Wait {
+	if v.Protocol != event.TCP || v.Spec.Only != "" || v.State != event.LinkUp || !v.generation.greeted || r.ordered != Wait {
 		return
 	}
 	pause := min(max(now.Sub(v.generation.began)/8, leastQUICPause), mostQUICPause)
@@ -36,7 +36,7 @@ func (l *Link) watchFallback(now time.Time) {
 // direct links, and before those that are backups unless it is one itself.
 func (l *Link) standsBy(now time.Time) bool {
 	v, t := &l.view, l.table
-	if v.Protocol == lane.SSH && (now.Sub(t.directUpAt) <= backupDelay || v.Spec.Backup && now.Sub(t.backupUpAt) <= backupDelay) {
+	if v.Protocol == event.SSH && (now.Sub(t.directUpAt) <= backupDelay || v.Spec.Backup && now.Sub(t.backupUpAt) <= backupDelay) {
 		return true
 	}
 	return v.Spec.Backup && !t.backups.Needed(now)
@@ -49,7 +49,7 @@ func (l *Link) noteUp(now time.Time) {
 		t.backups.PrimaryUp(now)
 	}
 	switch {
-	case v.Protocol == lane.SSH:
+	case v.Protocol == event.SSH:
 	case v.Spec.Backup:
 		t.backupUpAt = now
 	default:

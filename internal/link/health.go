@@ -3,56 +3,43 @@ package link
 import (
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // PulseInterval is how often a sender gives a sign of life on each link in use.
 const PulseInterval = 250 * time.Millisecond
 
-// A State is the health of a link. The values are those of transport.LinkState.
-type State string
-
-// The states of a link.
-const (
-	Connecting State = "connecting" // has not answered yet
-	Up         State = "up"
-	Stalled    State = "stalled" // went quiet; the others cover for it
-	Down       State = "down"    // failed, and is being dialled again
-	Standby    State = "standby" // a backup link that is not needed
-	Capped     State = "capped"  // has used up its cap
-	Dropped    State = "dropped" // leads to a mirror that is no longer used; never a session's verdict
-)
-
 // Judge returns the state that the link should now be in.
-func (l *Link) Judge(now time.Time) State {
+func (l *Link) Judge(now time.Time) event.LinkState {
 	v := &l.view
 	l.judgeCap()
-	if !l.use.InFlight && v.State != Stalled {
+	if !l.use.InFlight && v.State != event.LinkStalled {
 		l.idleAt = now
 	}
 	switch {
 	case v.Capped:
-		return Capped
+		return event.LinkCapped
 	case l.admission.standing == queued, v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
-		return Connecting
+		return event.LinkConnecting
 	case l.admission.standing == astray, v.Lanes == 0:
-		return Down
+		return event.LinkDown
 	case l.standsBy(now):
 		v.aliveAt = now // nothing is sent on it, so silence means nothing
-		return Standby
+		return event.LinkStandby
 	case l.silent(now):
-		return Down
+		return event.LinkDown
 	case l.stalled(now):
-		return Stalled
+		return event.LinkStalled
 	}
 	l.noteUp(now)
-	return Up
+	return event.LinkUp
 }
 
 // Enter puts the link in a state, and reports whether that is a change.
-func (l *Link) Enter(state State) (changed bool) {
+func (l *Link) Enter(state event.LinkState) (changed bool) {
 	changed = state != l.view.State
-	if changed && state != Down && state != Connecting {
+	if changed && state != event.LinkDown && state != event.LinkConnecting {
 		l.view.Reason, l.view.Remedy = "", ""
 	}
 	l.view.State = state
@@ -98,13 +85,13 @@ func (l *Link) slack() time.Duration { return 4*l.deviation + l.view.TimeFor(3*1
 // since this time, although its link works. QUIC would take its idle timeout to notice.
 func (l *Link) LaneLost(unansweredSince time.Time) bool {
 	v := &l.view
-	return v.State == Up && !unansweredSince.IsZero() && v.aliveAt.Sub(unansweredSince) > max(2*l.silenceLimit(), v.leastSilence())
+	return v.State == event.LinkUp && !unansweredSince.IsZero() && v.aliveAt.Sub(unansweredSince) > max(2*l.silenceLimit(), v.leastSilence())
 }
 
 // AnswerTime is how long the other end may take to answer on this link. After a
 // wait for its next dial, it is given margin.
 func (l *Link) AnswerTime(margin time.Duration) (longest time.Duration) {
-	if l.view.State == Up {
+	if l.view.State == event.LinkUp {
 		longest = l.silenceLimit()
 	}
 	if patience := l.view.generation.patience; patience > 0 {

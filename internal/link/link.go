@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link/governor"
 )
@@ -18,29 +19,15 @@ type Spec struct {
 	Rate, Cap int64
 	Backup    bool
 	MaxLanes  int
-	Only      lane.Protocol // the one to use, if the user has said; known only to the dialler
+	Only      event.Protocol // the one to use, if the user has said; known only to the dialler
 }
 
 // Metered reports whether the user counts the link's bytes.
 func (s Spec) Metered() bool { return s.Backup || s.Cap > 0 || s.Rate > 0 }
 
-// A Status is what is shown of a link. The fields are those of transport.LinkStatus.
-type Status struct {
-	Index                     int
-	Name                      string
-	State                     State
-	Reason, Remedy            string
-	Symbols, Bytes, WireBytes int64
-	Rate                      float64
-	RTT                       time.Duration
-	Loss                      float64
-	Lanes                     int
-	Protocol                  lane.Protocol
-}
-
 // A View is what is known of a link at one moment. Others get copies.
 type View struct {
-	Status
+	event.LinkStatus
 	Spec Spec
 	// Start is what the first handshake of the current generation showed.
 	Start governor.Start
@@ -137,7 +124,7 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	if oldRate, trial := l.throttle.restart(now, l.delivered()); trial {
 		handshake.Rate = min(handshake.Rate, 1+2*oldRate) // the link may really be slow
 	}
-	if handshake.Protocol.IsStream() {
+	if lane.IsStream(handshake.Protocol) {
 		l.throttle.trial = trial{}
 	} else {
 		l.redial.quicTriedAt = time.Time{}

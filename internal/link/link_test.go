@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -22,14 +23,14 @@ func connected(table *Table, spec Spec, rtt time.Duration) *Link {
 
 func TestWhenALinkIsDialledAfresh(t *testing.T) {
 	for _, c := range []struct {
-		state        State
+		state        event.LinkState
 		rtt, silence time.Duration
 		want         Action
 	}{
-		{Stalled, 10 * time.Second, time.Second, Keep},
-		{Stalled, 20 * time.Millisecond, 200 * time.Millisecond, Try},
-		{Stalled, time.Minute, 4 * time.Minute, Try},
-		{Up, time.Microsecond, 100 * time.Microsecond, Keep}, // between two pulses
+		{event.LinkStalled, 10 * time.Second, time.Second, Keep},
+		{event.LinkStalled, 20 * time.Millisecond, 200 * time.Millisecond, Try},
+		{event.LinkStalled, time.Minute, 4 * time.Minute, Try},
+		{event.LinkUp, time.Microsecond, 100 * time.Microsecond, Keep}, // between two pulses
 	} {
 		l := connected(NewTable(start, true, -1), Spec{}, c.rtt)
 		l.Enter(c.state)
@@ -57,7 +58,7 @@ func TestAttemptsThatAreUnderWay(t *testing.T) {
 func TestABackupTakesOverFromASilentLink(t *testing.T) {
 	table := NewTable(start, false, -1)
 	primary, backup := connected(table, Spec{}, 10*time.Millisecond), connected(table, Spec{Backup: true}, 10*time.Millisecond)
-	var seen []State
+	var seen []event.LinkState
 	for now := start; now.Sub(start) < time.Second; now = now.Add(5 * time.Millisecond) {
 		for _, l := range []*Link{primary, backup} {
 			if state := l.Judge(now); l.Enter(state) {
@@ -65,7 +66,7 @@ func TestABackupTakesOverFromASilentLink(t *testing.T) {
 			}
 		}
 	}
-	if want := []State{Up, Standby, Stalled, Up, Down}; !slices.Equal(seen, want) {
+	if want := []event.LinkState{event.LinkUp, event.LinkStandby, event.LinkStalled, event.LinkUp, event.LinkDown}; !slices.Equal(seen, want) {
 		t.Errorf("the links became %v, want %v", seen, want)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 )
 
@@ -72,7 +73,7 @@ func (l *Link) UpdateRate(elapsed time.Duration) {
 	const smoothing = 0.3
 	v := &l.view
 	rate := float64(v.Bytes-l.bytesAtLastRate) / elapsed.Seconds()
-	if v.State == Up && v.Rate > 0 {
+	if v.State == event.LinkUp && v.Rate > 0 {
 		rate = v.Rate + smoothing*(rate-v.Rate)
 	}
 	v.Rate, l.bytesAtLastRate = rate, v.Bytes

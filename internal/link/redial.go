@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -64,7 +65,7 @@ const (
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
 func (l *Link) NeedsDialling(now time.Time) bool {
-	return l.failing(now) || l.view.Lanes < l.wantLanes && !l.view.Protocol.IsStream() || l.redial.ordered != Wait
+	return l.failing(now) || l.view.Lanes < l.wantLanes && !lane.IsStream(l.view.Protocol) || l.redial.ordered != Wait
 }
 
 // Takes reports whether an attempt's lane should replace those that the link has.
@@ -74,9 +75,9 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 	replacing := l.redial.replacing
 	l.redial.replacing = false
 	switch {
-	case l.view.Lanes == 0 || l.failing(now) || l.view.Protocol == lane.TCP:
+	case l.view.Lanes == 0 || l.failing(now) || l.view.Protocol == event.TCP:
 		return true
-	case replacing && (handshake.Protocol.IsStream() && !l.view.Protocol.IsStream() || l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded()):
+	case replacing && (lane.IsStream(handshake.Protocol) && !lane.IsStream(l.view.Protocol) || l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded()):
 		l.throttle.endTrial(now, false)
 	case replacing:
 		return true
@@ -93,7 +94,7 @@ func (l *Link) NetworkChanged() {
 // Woke has the link dialled at once, however well it seemed to work. The machine may
 // be elsewhere now, and its lanes take the sleep for a round trip.
 func (l *Link) Woke() {
-	if l.view.Protocol == lane.SSH {
+	if l.view.Protocol == event.SSH {
 		return
 	}
 	l.NetworkChanged()
@@ -102,7 +103,7 @@ func (l *Link) Woke() {
 
 // MissingLanes is how many lanes to add on the link's current socket.
 func (l *Link) MissingLanes(now time.Time) int {
-	if l.view.Capped || l.view.Protocol.IsStream() || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
+	if l.view.Capped || lane.IsStream(l.view.Protocol) || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
 		return 0
 	}
 	return l.wantLanes - l.view.Lanes
@@ -178,8 +179,8 @@ func (l *Link) LaneFailed(now time.Time) { l.redial.noLanesUntil = now.Add(blind
 func (l *Link) failing(now time.Time) bool {
 	v := &l.view
 	silence := now.Sub(v.aliveAt)
-	backedOff := v.State == Stalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
-	if v.Protocol == lane.SSH { // a tunnel has one lane, once
+	backedOff := v.State == event.LinkStalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
+	if v.Protocol == event.SSH { // a tunnel has one lane, once
 		return false
 	}
 	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))

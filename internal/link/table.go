@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/event"
 )
 
 // A Table is the links of one session, and makes the decisions that concern
@@ -25,7 +27,7 @@ func NewTable(now time.Time, sending bool, payload int64) *Table {
 
 // Add appends a link, which is yet to be described.
 func (t *Table) Add() *Link {
-	l := &Link{table: t, view: View{Status: Status{Index: len(t.links), State: Connecting}}}
+	l := &Link{table: t, view: View{LinkStatus: event.LinkStatus{Index: len(t.links), State: event.LinkConnecting}}}
 	t.links = append(t.links, l)
 	return l
 }
@@ -44,10 +46,10 @@ func (t *Table) Queued() bool {
 }
 
 // Statuses lists the links that are described.
-func (t *Table) Statuses() (statuses []Status) {
+func (t *Table) Statuses() (statuses []event.LinkStatus) {
 	for _, l := range t.links {
 		if l.Described() {
-			statuses = append(statuses, l.view.Status)
+			statuses = append(statuses, l.view.LinkStatus)
 		}
 	}
 	return statuses

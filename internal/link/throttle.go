@@ -1,6 +1,11 @@
 package link
 
-import "time"
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/lane"
+)
 
 // Some providers slow a long UDP flow, while one from a fresh port runs at full
 // speed. So after a lasting fall in rate, a link gets a trial on a new socket. The
@@ -64,12 +69,12 @@ type throttle struct {
 // asked for another socket.
 func (l *Link) WatchRate(now time.Time) (asked bool) {
 	t, v := &l.throttle, &l.view
-	if v.Protocol.IsStream() {
+	if lane.IsStream(v.Protocol) {
 		l.watchFallback(now)
 		return false
 	}
 	t.span.ticks++
-	if l.use.Idle || v.State == Standby || v.Capped {
+	if l.use.Idle || v.State == event.LinkStandby || v.Capped {
 		t.span.idleTicks++
 	}
 	s := t.span
@@ -78,7 +83,7 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 	}
 	t.span = span{began: now, delivered: l.delivered()}
 	f := flow{1, l.delivered() - s.delivered, now.Sub(s.began)}
-	if s.began.IsZero() || f.bytes == 0 && v.State != Up {
+	if s.began.IsZero() || f.bytes == 0 && v.State != event.LinkUp {
 		return false // an outage says nothing of the socket
 	}
 	if rate := float64(t.last.bytes+f.bytes) / (2 * f.elapsed.Seconds()); rate > t.best {

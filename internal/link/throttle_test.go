@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 )
 
@@ -34,7 +35,7 @@ func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
 		"flooded by older lanes": {9, 30 * usual, 30 * usual, true},
 	} {
 		l := connected(NewTable(start, true, -1), Spec{}, usual)
-		l.Enter(Up)
+		l.Enter(event.LinkUp)
 		fellAt, early := deliver(l, start, 1e6, 3*time.Second)
 		l.view.Lanes, l.view.RTT = c.lanes, c.oldRTT
 		now, asked := deliver(l, fellAt, 20e3, time.Minute)
@@ -49,7 +50,7 @@ func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
 
 func TestASocketThatFailsOnTrialGivesWayToTheOldOne(t *testing.T) {
 	l := connected(NewTable(start, true, -1), Spec{}, time.Millisecond)
-	l.Enter(Up)
+	l.Enter(event.LinkUp)
 	now, _ := deliver(l, start, 1e6, 3*time.Second)
 	now, _ = deliver(l, now, 20e3, time.Minute)
 	l.Redial(now, nil)

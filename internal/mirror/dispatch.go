@@ -5,7 +5,7 @@ import (
 
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 )
 
@@ -58,7 +58,7 @@ func (f *fetch) takeStock(now time.Time) {
 	var credit int64
 	for _, p := range f.paths {
 		// Each link may need a channel of its own.
-		p.usable = p.index < codec.MaxChannels && p.view.State == link.Up && p.mirror.useful() && !p.standsBy(now)
+		p.usable = p.index < codec.MaxChannels && p.view.State == event.LinkUp && p.mirror.useful() && !p.standsBy(now)
 		r.scheduler.SetLink(now, p.index, p.usable, p.delay(0))
 		if p.usable {
 			credit += p.credit()

@@ -6,6 +6,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
@@ -90,7 +91,7 @@ func (d *feed) Tick(now time.Time, links []*session.Link) error {
 	for i, l := range links {
 		m.path(i).measure(now, l.View())
 	}
-	if m.gone == nil && len(links) > 0 && !slices.ContainsFunc(m.paths, func(p *path) bool { return p.view.State != link.Capped }) {
+	if m.gone == nil && len(links) > 0 && !slices.ContainsFunc(m.paths, func(p *path) bool { return p.view.State != event.LinkCapped }) {
 		m.gone = errCapped // its votes stand
 		f.mu.Changed()
 	}
@@ -110,7 +111,7 @@ func (d *feed) Tick(now time.Time, links []*session.Link) error {
 }
 
 // Progress has nothing to tell, because the fetch keeps one account for all sessions.
-func (*feed) Progress() (session.Progress, []session.Event) {
+func (*feed) Progress() (session.Progress, []event.Event) {
 	return session.Progress{Stage: session.Moving}, nil
 }
 

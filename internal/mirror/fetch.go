@@ -21,6 +21,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/watch"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/mirror/election"
@@ -63,7 +64,7 @@ type fetch struct {
 }
 
 // Fetch stores the files that the mirrors agree on.
-func Fetch(ctx context.Context, config session.Config, to *receive.Destination, sources []Source) (session.Status, error) {
+func Fetch(ctx context.Context, config session.Config, to *receive.Destination, sources []Source) (event.Status, error) {
 	f := newFetch(config, to, sources)
 	var sessions sync.WaitGroup
 	for _, m := range f.mirrors {
@@ -81,7 +82,7 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 	status := f.status(time.Now())
 	f.flushEvents()
 	if err == nil {
-		config.Emit(session.Event{Kind: session.EventDone, Transfer: config.Transfer, Status: status})
+		config.Emit(event.Event{Kind: event.Done, Transfer: config.Transfer, Status: status})
 	}
 	return status, err
 }
@@ -144,7 +145,7 @@ func (f *fetch) watchMirrors(ctx context.Context) (err error) {
 			f.count()
 			f.noteLinks(now)
 			if ticks%int(session.ProgressInterval/tickInterval) == 0 && f.ledger.Stage != session.Offering {
-				f.ledger.Note(session.Event{Kind: session.EventProgress, Status: f.status(now)})
+				f.ledger.Note(event.Event{Kind: event.Progress, Status: f.status(now)})
 			}
 			err = f.giveUp(now)
 		})

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -32,7 +32,7 @@ type mirror struct {
 	Source
 	fetch *fetch
 	index int
-	last  session.Status // belongs to keepInTouch
+	last  event.Status // belongs to keepInTouch
 
 	paths    []*path            // by their index in its sessions
 	feed     *feed              // of its session, while it has one
@@ -47,8 +47,8 @@ func (m *mirror) keepInTouch(ctx context.Context) {
 	f := m.fetch
 	config := f.config
 	config.Log, config.CloseWithoutAck = config.Log.With("mirror", m.Name), true
-	config.Emit = func(e session.Event) {
-		if e.Kind == session.EventWarning {
+	config.Emit = func(e event.Event) {
+		if e.Kind == event.Warning {
 			f.mu.Do(func() { f.ledger.Warn(fmt.Errorf("mirror %s: %w", m.Name, e.Err)) })
 		}
 	}
@@ -104,7 +104,7 @@ func (m *mirror) setFeed(d *feed) {
 func (m *mirror) sessionEnded(err error, interrupted bool) {
 	m.setFeed(nil)
 	for i, status := range m.last.Links {
-		m.path(i).view.Status = status
+		m.path(i).view.LinkStatus = status
 	}
 	switch kind := fault.KindOf(err); {
 	case m.done() || interrupted:
@@ -112,8 +112,8 @@ func (m *mirror) sessionEnded(err error, interrupted bool) {
 		m.drop(err)
 	default:
 		for _, p := range m.paths {
-			if v := &p.view; v.State != link.Capped && v.State != link.Connecting && v.State != link.Down {
-				v.State, v.Reason, v.Rate = link.Down, "the mirror has stopped", 0
+			if v := &p.view; v.State != event.LinkCapped && v.State != event.LinkConnecting && v.State != event.LinkDown {
+				v.State, v.Reason, v.Rate = event.LinkDown, "the mirror has stopped", 0
 			}
 		}
 	}
@@ -133,7 +133,7 @@ func (m *mirror) drop(why error) {
 // answers reports whether the mirror can be asked for something now.
 func (m *mirror) answers() bool {
 	return m.gone == nil && m.feed != nil && m.feed.assembler != nil &&
-		slices.ContainsFunc(m.paths, func(p *path) bool { return p.view.State == link.Up || p.view.State == link.Stalled })
+		slices.ContainsFunc(m.paths, func(p *path) bool { return p.view.State == event.LinkUp || p.view.State == event.LinkStalled })
 }
 
 func (m *mirror) useful() bool { return m.answers() && !m.fetch.election.Dissents(m.index) }
@@ -154,8 +154,8 @@ func (m *mirror) path(local int) *path {
 
 func (m *mirror) addPath(index int) *path {
 	p := &path{mirror: m, index: index, local: len(m.paths)}
-	if p.view.State = link.Connecting; p.local < len(m.Given) {
-		p.noted.State = link.Connecting // the user knows of it
+	if p.view.State = event.LinkConnecting; p.local < len(m.Given) {
+		p.noted.State = event.LinkConnecting // the user knows of it
 	}
 	m.paths = append(m.paths, p)
 	return p

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 )
 
@@ -12,7 +13,7 @@ type path struct {
 	mirror       *mirror
 	index, local int       // among all links, and in the mirror's sessions
 	view         link.View // as of its session's last tick
-	noted        link.Status
+	noted        event.LinkStatus
 	gauge        gauge
 
 	// As of the last dispatch.
@@ -27,7 +28,7 @@ func (p *path) measure(now time.Time, v link.View) {
 	}
 	p.view = v
 	p.gauge.observe(now, v.Traffic.Received, v.RTT, p.outstanding > 0)
-	if v.State == link.Up && !v.Spec.Backup && p.mirror.useful() {
+	if v.State == event.LinkUp && !v.Spec.Backup && p.mirror.useful() {
 		p.mirror.fetch.backups.PrimaryUp(now)
 	}
 }

@@ -7,9 +7,9 @@ import (
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
-	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -124,7 +124,7 @@ func (w *worker) decode(index int64, b *assembler.Block, digest block.Digest) er
 		}
 		f.ledger.SymbolsNeeded += int64(b.K)
 		f.ledger.CodedSymbols += int64(b.Coded())
-		f.ledger.AddBlock(func() session.Block { return r.renumber(receive.Describe(b)) })
+		f.ledger.AddBlock(func() event.Block { return r.renumber(receive.Describe(b)) })
 		r.finish(b)
 		w.stored(index, false)
 	})
@@ -146,7 +146,7 @@ func (r *round) finish(b *assembler.Block) {
 }
 
 // renumber keeps the blocks of different rounds apart in events.
-func (r *round) renumber(b session.Block) session.Block {
+func (r *round) renumber(b event.Block) event.Block {
 	b.Number += r.base
 	return b
 }

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
@@ -31,7 +32,7 @@ type dialer struct {
 	tunnelOnly  bool // the address is loopback, and its listener must be on another machine
 	several     atomic.Bool
 	quic        atomic.Pointer[quic.Dialer]
-	chosen      atomic.Pointer[lane.Protocol]
+	chosen      atomic.Pointer[event.Protocol]
 	tcpDials    atomic.Int64
 	tcpAnswered atomic.Pointer[time.Time]
 }
@@ -60,9 +61,9 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 		protocol = *chosen
 	}
 	switch {
-	case protocol == lane.TCP:
+	case protocol == event.TCP:
 		conn, err = d.dialTCP(ctx, func() error { return nil })
-	case protocol == lane.QUIC || !socket.HasTCP(ctx):
+	case protocol == event.QUIC || !socket.HasTCP(ctx):
 		conn, err = d.quic.Load().Dial(ctx)
 	default:
 		conn, err = race{d.quic.Load().Dial, d.quic.Load().AnsweredAt, d.dialTCP}.run(ctx)
@@ -99,7 +100,7 @@ func (d *dialer) open(ctx context.Context) error {
 	}
 	d.set.options.Log.Info("dialling", "link", d.link.Name, "address", remote)
 	d.way = socket.Way{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
-	if d.attempt.Only == lane.TCP {
+	if d.attempt.Only == event.TCP {
 		return nil
 	}
 	route := d.set.options.QUIC

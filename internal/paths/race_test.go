@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -30,7 +31,7 @@ type path struct {
 type fakeLane struct {
 	lane.Lane
 	path     *path
-	protocol lane.Protocol
+	protocol event.Protocol
 }
 
 func (l fakeLane) Handshake() lane.Handshake {
@@ -71,7 +72,7 @@ func (p *path) quic(ctx context.Context) (lane.Lane, error) {
 	if p.unfinished {
 		rest = never
 	}
-	return p.finish(ctx, rest, lane.QUIC)
+	return p.finish(ctx, rest, event.QUIC)
 }
 
 func (p *path) tcp(ctx context.Context, connected func() error) (lane.Lane, error) {
@@ -85,10 +86,10 @@ func (p *path) tcp(ctx context.Context, connected func() error) (lane.Lane, erro
 		return nil, err
 	}
 	p.handshakes.Add(1)
-	return p.finish(ctx, p.rtt, lane.TCP)
+	return p.finish(ctx, p.rtt, event.TCP)
 }
 
-func (p *path) finish(ctx context.Context, after time.Duration, protocol lane.Protocol) (lane.Lane, error) {
+func (p *path) finish(ctx context.Context, after time.Duration, protocol event.Protocol) (lane.Lane, error) {
 	if err := p.wait(ctx, after); err != nil {
 		return nil, err
 	}
@@ -108,18 +109,18 @@ func TestQUICWinsWhereverItWorks(t *testing.T) {
 	refused := errors.New("refused")
 	for name, c := range map[string]struct {
 		path       *path
-		want       lane.Protocol
+		want       event.Protocol
 		err        error
 		within     time.Duration
 		handshakes int64
 	}{
-		"both work":           {path: &path{rtt: 20 * ms}, want: lane.QUIC, within: 30 * ms},
-		"a long round trip":   {path: &path{rtt: 2000 * ms}, want: lane.QUIC, within: 2400 * ms},
-		"an outage ends":      {path: &path{rtt: 20 * ms, udpFrom: 280 * ms, tcpFrom: 280 * ms}, want: lane.QUIC, within: 400 * ms, handshakes: 1},
-		"UDP is dropped":      {path: &path{rtt: 20 * ms, udpFrom: never}, want: lane.TCP, within: 400 * ms, handshakes: 1},
-		"UDP is refused":      {path: &path{rtt: 20 * ms, udpErr: refused}, want: lane.TCP, within: 40 * ms, handshakes: 1},
-		"QUIC never finishes": {path: &path{rtt: 20 * ms, unfinished: true}, want: lane.TCP, within: 1200 * ms, handshakes: 1},
-		"TCP is refused":      {path: &path{rtt: 20 * ms, udpFrom: time.Second, tcpErr: refused}, want: lane.QUIC, within: 1500 * ms},
+		"both work":           {path: &path{rtt: 20 * ms}, want: event.QUIC, within: 30 * ms},
+		"a long round trip":   {path: &path{rtt: 2000 * ms}, want: event.QUIC, within: 2400 * ms},
+		"an outage ends":      {path: &path{rtt: 20 * ms, udpFrom: 280 * ms, tcpFrom: 280 * ms}, want: event.QUIC, within: 400 * ms, handshakes: 1},
+		"UDP is dropped":      {path: &path{rtt: 20 * ms, udpFrom: never}, want: event.TCP, within: 400 * ms, handshakes: 1},
+		"UDP is refused":      {path: &path{rtt: 20 * ms, udpErr: refused}, want: event.TCP, within: 40 * ms, handshakes: 1},
+		"QUIC never finishes": {path: &path{rtt: 20 * ms, unfinished: true}, want: event.TCP, within: 1200 * ms, handshakes: 1},
+		"TCP is refused":      {path: &path{rtt: 20 * ms, udpFrom: time.Second, tcpErr: refused}, want: event.QUIC, within: 1500 * ms},
 		"nothing answers":     {path: &path{udpFrom: never, tcpFrom: never}, err: lane.ErrNoAnswer, within: 6000 * ms},
 		"nothing listens":     {path: &path{udpErr: refused, tcpErr: lane.ErrNoAnswer}, err: refused},
 		"another key":         {path: &path{udpFrom: never, tcpErr: fault.Key}, err: fault.Key, within: headStart},
@@ -129,7 +130,7 @@ func TestQUICWinsWhereverItWorks(t *testing.T) {
 				p := c.path
 				p.began = time.Now()
 				conn, err := race{p.quic, p.answeredAt, p.tcp}.run(t.Context())
-				var got lane.Protocol
+				var got event.Protocol
 				if conn != nil {
 					got = conn.Handshake().Protocol
 					conn.Close(lane.Retired)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/stream"
 	"github.com/udmtransfer/udm/internal/link"
@@ -27,7 +28,7 @@ func (s *Set) withTunnel(update func([]session.Route)) func([]session.Route) {
 		routes = routes[:min(len(routes), framing.MaxLinks-1)]
 		if at < 0 {
 			twin := s.tunnelTwin()
-			spec := link.Spec{Name: string(lane.SSH), MaxLanes: 1, Rate: twin.Rate, Cap: twin.Cap, Backup: twin.Backup}
+			spec := link.Spec{Name: string(event.SSH), MaxLanes: 1, Rate: twin.Rate, Cap: twin.Cap, Backup: twin.Backup}
 			at, route = len(routes), session.Route{Spec: spec, NewLease: s.leases(twin), NewDialer: func(session.Attempt) lane.Dialer { return &s.tunnel }}
 		}
 		update(slices.Insert(routes, at, route))

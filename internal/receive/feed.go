@@ -6,6 +6,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -111,7 +112,7 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 	return nil
 }
 
-func (f *Feed) Progress() (session.Progress, []session.Event) {
+func (f *Feed) Progress() (session.Progress, []event.Event) {
 	r := f.receiver
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -16,6 +16,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/omission"
@@ -219,7 +220,7 @@ func (r *Receiver) finishBlock(b *assembler.Block, kind block.Kind) error {
 	r.ledger.SymbolsNeeded += int64(b.K)
 	r.ledger.CodedSymbols += int64(b.Coded())
 	if kind == block.Data {
-		r.ledger.AddBlock(func() session.Block { return Describe(b) })
+		r.ledger.AddBlock(func() event.Block { return Describe(b) })
 	}
 	r.assembler.Finish(b.Number)
 	r.working--
@@ -233,12 +234,12 @@ func (r *Receiver) finishBlock(b *assembler.Block, kind block.Kind) error {
 }
 
 // Describe gives a block's make-up for an event.
-func Describe(b *assembler.Block) session.Block {
-	return session.Block{Number: b.Number, K: b.K, Prefixes: b.Prefixes()}
+func Describe(b *assembler.Block) event.Block {
+	return event.Block{Number: b.Number, K: b.K, Prefixes: b.Prefixes()}
 }
 
 // DescribeOpen does so for the oldest unfinished blocks.
-func DescribeOpen(a *assembler.Assembler) (described []session.Block) {
+func DescribeOpen(a *assembler.Assembler) (described []event.Block) {
 	const most = 16
 	open := a.Open()
 	for _, b := range open[:min(len(open), most)] {

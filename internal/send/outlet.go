@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/link/governor"
@@ -49,7 +50,7 @@ type controller interface {
 }
 
 func newController(now time.Time, v link.View) controller {
-	if v.Protocol.IsStream() {
+	if lane.IsStream(v.Protocol) {
 		return governor.NewFollower(v.Start)
 	}
 	return governor.New(now, v.Start)
@@ -98,7 +99,7 @@ func (o *outlet) govern(now time.Time) {
 	})
 	o.use.Lanes, o.use.Loss, o.use.Idle = o.governor.Lanes(), o.governor.Loss(), o.starved
 	o.starved, o.blocked, o.mayRepair = false, false, o.lossy()
-	if o.link.State == link.Standby || o.use.Capped {
+	if o.link.State == event.LinkStandby || o.use.Capped {
 		o.use.Lanes = 1
 	}
 	o.retireSurplus()
@@ -106,7 +107,7 @@ func (o *outlet) govern(now time.Time) {
 
 // lossy reports enough loss for a repeated packet to be lost again now and then. In a
 // stream, a repeated symbol would only queue behind the lost one.
-func (o *outlet) lossy() bool { return o.use.Loss >= 0.005 && !o.link.Protocol.IsStream() }
+func (o *outlet) lossy() bool { return o.use.Loss >= 0.005 && !lane.IsStream(o.link.Protocol) }
 
 // retireSurplus ends idle lanes beyond the wanted number, and worn ones for the
 // dialler to replace, once they have delivered what they hold.
@@ -135,7 +136,7 @@ func (o *outlet) sendPulse(now time.Time, freshest *session.Lane) {
 		interval = max(interval, o.governor.TimeFor(bytesBetween))
 	}
 	news := o.pulse.Lanes != o.use.Lanes || o.pulse.Capped != o.use.Capped
-	due := now.Sub(o.pulsedAt) >= interval && o.link.State != link.Standby && !o.use.Capped
+	due := now.Sub(o.pulsedAt) >= interval && o.link.State != event.LinkStandby && !o.use.Capped
 	if len(o.lanes) > 0 && (news || due) {
 		at := max(0, slices.IndexFunc(o.lanes, func(b *batch) bool { return b.lane == freshest }))
 		o.pulsedAt = now

@@ -17,6 +17,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
@@ -182,7 +183,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	return nil
 }
 
-func (s *Sender) Progress() (session.Progress, []session.Event) {
+func (s *Sender) Progress() (session.Progress, []event.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.ledger.Take()
@@ -196,7 +197,7 @@ func (s *Sender) growTo(links int) {
 }
 
 func (s *Sender) updateHealth(now time.Time, o *outlet) {
-	o.healthy = o.link.State == link.Up && len(o.lanes) > 0 && !o.use.Capped && !o.link.AwaitsGreeting()
+	o.healthy = o.link.State == event.LinkUp && len(o.lanes) > 0 && !o.use.Capped && !o.link.AwaitsGreeting()
 	s.scheduler.SetLink(now, o.index, o.healthy, o.link.RTT+o.governor.TimeFor(s.symbolSize()))
 }
 
@@ -229,14 +230,14 @@ func (s *Sender) finished(done scheduler.Finished) {
 		s.ledger.Cover(p.extent, p.resumed)
 	}
 	if p.kind == block.Data {
-		s.ledger.AddBlock(func() session.Block { return session.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
+		s.ledger.AddBlock(func() event.Block { return event.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
 	}
 	p.release()
 }
 
 // countsBytes reports whether wire bytes matter more to the user than time.
 func (s *Sender) countsBytes() bool {
-	return slices.ContainsFunc(s.outlets, func(o *outlet) bool { return o.link.Spec.Cap > 0 && o.link.State == link.Up })
+	return slices.ContainsFunc(s.outlets, func(o *outlet) bool { return o.link.Spec.Cap > 0 && o.link.State == event.LinkUp })
 }
 
 // symbolSize is that of the longest symbol, and blockCost what a full block takes

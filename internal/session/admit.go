@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -140,7 +141,7 @@ func (v *Server) evictHolders(roots []string) {
 // sender that runs would leave them.
 func Abandoned(now time.Time, links []*Link) bool {
 	return !slices.ContainsFunc(links, func(l *Link) bool {
-		return l.View().State == link.Up || now.Sub(l.View().HeardAt) <= abandonedAfter
+		return l.View().State == event.LinkUp || now.Sub(l.View().HeardAt) <= abandonedAfter
 	})
 }
 
@@ -153,7 +154,7 @@ func (s *Session) heardAt() time.Time {
 func (s *Session) endIfAbandoned(inTheWay func(Progress) bool) {
 	s.locked(func(now time.Time) {
 		// On a very slow link, frames are further apart than abandonedAfter.
-		working := slices.ContainsFunc(s.table.Statuses(), func(l link.Status) bool { return l.State == link.Up })
+		working := slices.ContainsFunc(s.table.Statuses(), func(l event.LinkStatus) bool { return l.State == event.LinkUp })
 		if p := s.collect(now); !working && p.Stage != Committing && s.life.silence(now) > abandonedAfter && inTheWay(p) {
 			s.finish(errStartOver)
 		}

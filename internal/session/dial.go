@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
@@ -29,7 +30,7 @@ type Attempt struct {
 	// Until the transfer's listener is known, a Dial may fail with lane.ErrLocal.
 	ListenerKnown bool
 	// Only is the one protocol to use, if any.
-	Only lane.Protocol
+	Only event.Protocol
 }
 
 // Routes is where a dialler's links come from. It calls update with all of them, and
@@ -39,7 +40,7 @@ type Routes func(ctx context.Context, update func([]Route))
 // Dial runs a transfer as the dialler, with a new session each time the listener
 // turns out to have been restarted. If the links have been dialled before, their
 // totals go on from the last Status, and count against their caps.
-func Dial(ctx context.Context, config Config, side Side, routes Routes, last Status) (status Status, err error) {
+func Dial(ctx context.Context, config Config, side Side, routes Routes, last event.Status) (status event.Status, err error) {
 	status = last
 	for began := time.Now(); ; {
 		role, work := side.NewRole(Call{})
@@ -79,7 +80,7 @@ func (s *Session) addRoute(now time.Time, route Route) {
 		l.health.Inherit(s.inherited.Links[l.index])
 	}
 	if route.Found {
-		s.note(now, Event{Kind: EventLink, Link: l.View().Status})
+		s.note(now, event.Event{Kind: event.LinkChanged, Link: l.View().LinkStatus})
 	}
 	d := &dialler{session: s, link: l, results: make(chan dialResult)}
 	if route.NewLease != nil {

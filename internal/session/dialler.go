@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
@@ -78,7 +79,7 @@ func (d *dialler) step(ctx context.Context) {
 		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, d.link.route.Spec.Only}))
 		d.turn++
 	case link.TryQUIC:
-		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, lane.QUIC}))
+		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, event.QUIC}))
 	case link.TryPrevious:
 		if d.previous != nil {
 			d.attempt(ctx, d.previous)

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
 )
@@ -20,25 +21,25 @@ const (
 // for all in this file but flushEvents.
 func (s *Session) collect(now time.Time) Progress {
 	progress, events := s.role.Progress()
-	for _, event := range events {
-		if event.Kind == EventStart {
-			event.Status = s.status(now, event.Status.Progress)
+	for _, e := range events {
+		if e.Kind == event.Start {
+			e.Status = s.status(now, e.Status)
 		}
-		s.events = append(s.events, event)
+		s.events = append(s.events, e)
 	}
 	return progress
 }
 
 // note queues an event with the current status.
-func (s *Session) note(now time.Time, event Event) {
-	event.Status = s.status(now, s.collect(now))
-	s.events = append(s.events, event)
+func (s *Session) note(now time.Time, e event.Event) {
+	e.Status = s.status(now, s.collect(now).Status)
+	s.events = append(s.events, e)
 }
 
 // noteLink tells of a link's new state.
 func (s *Session) noteLink(now time.Time, l *Link) {
-	status := l.View().Status
-	s.note(now, Event{Kind: EventLink, Link: status})
+	status := l.View().LinkStatus
+	s.note(now, event.Event{Kind: event.LinkChanged, Link: status})
 	attrs := []slog.Attr{slog.String("link", status.Name)}
 	if status.Reason != "" {
 		attrs = append(attrs, slog.String("reason", status.Reason))
@@ -46,7 +47,9 @@ func (s *Session) noteLink(now time.Time, l *Link) {
 	s.config.Log.LogAttrs(s.dialling, slog.LevelInfo, "link is "+string(status.State), attrs...)
 }
 
-func (s *Session) warn(err error) { s.events = append(s.events, Event{Kind: EventWarning, Err: err}) }
+func (s *Session) warn(err error) {
+	s.events = append(s.events, event.Event{Kind: event.Warning, Err: err})
+}
 
 // warnOfLink tells, once for each link, why it is not used.
 func (s *Session) warnOfLink(l *Link, why error) {
@@ -56,13 +59,14 @@ func (s *Session) warnOfLink(l *Link, why error) {
 	}
 }
 
-func (s *Session) status(now time.Time, p Progress) Status {
+func (s *Session) status(now time.Time, p event.Status) event.Status {
 	p.SymbolsNeeded += s.inherited.SymbolsNeeded
 	p.CodedSymbols += s.inherited.CodedSymbols
 	if s.life.over() {
 		p.Open = nil
 	}
-	return Status{Progress: p, Elapsed: now.Sub(s.began), Links: s.table.Statuses()}
+	p.Elapsed, p.Links = now.Sub(s.began), s.table.Statuses()
+	return p
 }
 
 func (s *Session) noteProgress(now time.Time, stage Stage) {
@@ -75,7 +79,7 @@ func (s *Session) noteProgress(now time.Time, stage Stage) {
 		l.health.UpdateRate(elapsed)
 	}
 	if stage != Offering {
-		s.note(now, Event{Kind: EventProgress})
+		s.note(now, event.Event{Kind: event.Progress})
 	}
 	if now.Sub(s.loggedAt) >= logInterval && s.config.Log.Enabled(context.Background(), slog.LevelDebug) {
 		s.loggedAt = now
@@ -88,10 +92,10 @@ func (s *Session) noteProgress(now time.Time, stage Stage) {
 
 // flushEvents is called by one goroutine at a time, which keeps events in order.
 func (s *Session) flushEvents() {
-	var events []Event
+	var events []event.Event
 	s.locked(func(time.Time) { events, s.events = s.events, nil })
-	for _, event := range events {
-		event.Transfer = s.config.Transfer
-		s.config.Emit(event)
+	for _, e := range events {
+		e.Transfer = s.config.Transfer
+		s.config.Emit(e)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
@@ -47,7 +48,7 @@ func (d *dialler) renew(lease Lease) {
 	allowance := lease.Renew(time.Now(), used, reserve)
 	d.session.locked(func(time.Time) {
 		// A tunnel cannot be dialled again.
-		if d.link.health.Allow(allowance) && d.link.View().Protocol != lane.SSH {
+		if d.link.health.Allow(allowance) && d.link.View().Protocol != event.SSH {
 			d.session.dropLanes(d.link, lane.Retired)
 		}
 	})

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -25,7 +25,7 @@ type Ledger struct {
 	// Omissions is this end's side of the shared list of what is left out.
 	Omissions omission.Exchange
 
-	events           []Event
+	events           []event.Event
 	covered, resumed extent.Set
 	omitted          map[int]bool // by entry
 	turn             int          // of the link that carries the next Omissions frame
@@ -37,7 +37,7 @@ func (l *Ledger) Start(spared extent.Set) {
 	l.Stage, l.Name, l.Names = Moving, m.Name(), m.Roots()
 	l.Files += m.Files()
 	l.Total += m.Size()
-	l.events = append(l.events, Event{Kind: EventStart, Status: Status{Progress: l.Progress}})
+	l.events = append(l.events, event.Event{Kind: event.Start, Status: l.Status})
 	for _, e := range spared {
 		l.Cover(e, false)
 	}
@@ -101,7 +101,7 @@ func (l *Ledger) note(o omission.Omission) {
 			l.discount(i)
 		}
 	}
-	l.events = append(l.events, Event{Kind: EventLeftOut, Path: o.Path, Err: o.Err})
+	l.events = append(l.events, event.Event{Kind: event.LeftOut, Path: o.Path, Err: o.Err})
 }
 
 // discount takes an entry out of all figures.
@@ -129,7 +129,7 @@ func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
 		return
 	}
 	open := slices.DeleteFunc(slices.Clone(links), func(k *Link) bool { return k.Freshest() == nil })
-	if up := slices.DeleteFunc(slices.Clone(open), func(k *Link) bool { return k.View().State != link.Up }); len(up) > 0 {
+	if up := slices.DeleteFunc(slices.Clone(open), func(k *Link) bool { return k.View().State != event.LinkUp }); len(up) > 0 {
 		open = up
 	}
 	if len(open) > 0 {
@@ -141,10 +141,12 @@ func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
 }
 
 // Note records an event that the role has made itself.
-func (l *Ledger) Note(e Event) { l.events = append(l.events, e) }
+func (l *Ledger) Note(e event.Event) { l.events = append(l.events, e) }
 
 // Warn records something that does not stop the work.
-func (l *Ledger) Warn(err error) { l.events = append(l.events, Event{Kind: EventWarning, Err: err}) }
+func (l *Ledger) Warn(err error) {
+	l.events = append(l.events, event.Event{Kind: event.Warning, Err: err})
+}
 
 // WarnOf is Warn for texts, of which it skips the empty ones.
 func (l *Ledger) WarnOf(texts ...string) {
@@ -163,14 +165,14 @@ func (l *Ledger) WarnOfRoom(doubt string) {
 }
 
 // AddBlock records a finished block of file data.
-func (l *Ledger) AddBlock(describe func() Block) {
+func (l *Ledger) AddBlock(describe func() event.Block) {
 	if l.BlockEvents {
-		l.events = append(l.events, Event{Kind: EventBlock, Block: describe()})
+		l.events = append(l.events, event.Event{Kind: event.BlockDone, Block: describe()})
 	}
 }
 
 // Take implements Role.Progress.
-func (l *Ledger) Take() (Progress, []Event) {
+func (l *Ledger) Take() (Progress, []event.Event) {
 	events := l.events
 	l.events = nil
 	return l.Progress, events

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
@@ -24,7 +25,7 @@ type Link struct {
 	nudge     chan struct{} // wakes the link's dialler, if it has one
 	runsShort chan struct{} // has its lease renewed, if it has one
 	warned    bool
-	noted     lane.Protocol // in the last event
+	noted     event.Protocol // in the last event
 }
 
 // View returns what is known of the link.

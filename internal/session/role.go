@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 )
 
@@ -28,7 +29,7 @@ type Role interface {
 	// be more links than the last time. They are valid only during the call.
 	Tick(now time.Time, links []*Link) error
 	// Progress returns how far the transfer is, and the events since the last call.
-	Progress() (Progress, []Event)
+	Progress() (Progress, []event.Event)
 }
 
 // Work is a role's work on files. It goes on until it is done or fails, or its

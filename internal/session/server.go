@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -46,7 +47,7 @@ type pastSession struct {
 }
 
 type outcome struct {
-	status Status
+	status event.Status
 	err    error
 }
 
@@ -58,13 +59,13 @@ func NewServer(ctx context.Context, config Config, side Side, serve bool) *Serve
 }
 
 // Wait returns the outcome once all sessions have ended, and no more will begin.
-func (v *Server) Wait() (Status, error) {
+func (v *Server) Wait() (event.Status, error) {
 	<-v.ctx.Done()
 	v.mu.Lock()
 	v.mu.Unlock() //nolint:staticcheck // a barrier: no session is just being started
 	v.work.Wait()
 	if v.last == nil {
-		return Status{}, fault.Interrupted.Wrap(v.ctx.Err())
+		return event.Status{}, fault.Interrupted.Wrap(v.ctx.Err())
 	}
 	return v.last.status, v.last.err
 }
@@ -85,14 +86,14 @@ func (v *Server) begin(hello *framing.Hello) *Session {
 	v.work.Go(func() {
 		status, err := s.Run(v.ctx, work)
 		if err != nil && v.serve {
-			config.Emit(Event{Kind: EventError, Transfer: config.Transfer, Status: status, Err: err})
+			config.Emit(event.Event{Kind: event.Error, Transfer: config.Transfer, Status: status, Err: err})
 		}
 		v.ended(s.id, status, err)
 	})
 	return s
 }
 
-func (v *Server) ended(id [16]byte, status Status, err error) {
+func (v *Server) ended(id [16]byte, status event.Status, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	delete(v.sessions, id)

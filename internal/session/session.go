@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -35,7 +36,7 @@ type Config struct {
 	CloseWithoutAck bool
 	// Transfer is the number that events carry. Emit is called with no lock held.
 	Transfer int
-	Emit     func(Event)
+	Emit     func(event.Event)
 	// Log is written with locks held, so it must never wait.
 	Log *slog.Logger
 }
@@ -46,7 +47,7 @@ type Session struct {
 	id        [16]byte
 	role      Role
 	began     time.Time
-	inherited Status // the last of the session that this one resumes
+	inherited event.Status // the last of the session that this one resumes
 
 	// The role works until there is an outcome. Links are dialled until the other
 	// end has it too.
@@ -63,7 +64,7 @@ type Session struct {
 	listenerID [16]byte
 	table      *link.Table
 	links      []*Link
-	events     []Event // emptied at every tick
+	events     []event.Event // emptied at every tick
 	progressAt time.Time
 	loggedAt   time.Time
 	tickedAt   time.Time
@@ -84,7 +85,7 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 }
 
 // Run carries the session to its end, tells the other end, and closes all lanes.
-func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome error) {
+func (s *Session) Run(ctx context.Context, work Work) (status event.Status, outcome error) {
 	stopTicking := s.startTicking()
 	interrupt := func() { s.locked(func(time.Time) { s.finish(fault.Interrupted.Wrap(ctx.Err())) }) }
 	defer context.AfterFunc(ctx, interrupt)()
@@ -106,11 +107,11 @@ func (s *Session) Run(ctx context.Context, work Work) (status Status, outcome er
 		for _, l := range s.links {
 			l.health.Conclude()
 		}
-		status, outcome = s.status(now, s.collect(now)), s.life.outcome
+		status, outcome = s.status(now, s.collect(now).Status), s.life.outcome
 		if outcome == nil {
-			s.note(now, Event{Kind: EventDone})
+			s.note(now, event.Event{Kind: event.Done})
 		} else if Delivered(outcome) {
-			s.note(now, Event{Kind: EventPartial})
+			s.note(now, event.Event{Kind: event.Partial})
 		}
 	})
 	s.flushEvents()

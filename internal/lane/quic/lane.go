@@ -14,6 +14,7 @@ import (
 	quicgo "github.com/quic-go/quic-go"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/socket"
@@ -63,7 +64,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, gatherer *socket.Ga
 	)
 	c := &connection{conn: conn, stream: stream, overhead: 48}
 	c.Reader = framing.NewReader(c)
-	c.handshake.Protocol = lane.QUIC
+	c.handshake.Protocol = event.QUIC
 	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
 	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
 		c.overhead = 28

@@ -8,6 +8,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/socket"
@@ -37,7 +38,7 @@ func Dial(ctx context.Context, way socket.Way, config *tls.Config, connected fun
 		_ = conn.Close() // nothing was written
 		return nil, err
 	}
-	l, err := client(ctx, conn, config, lane.Handshake{Protocol: lane.TCP, Peer: way.Remote.String(), RTT: time.Since(began)})
+	l, err := client(ctx, conn, config, lane.Handshake{Protocol: event.TCP, Peer: way.Remote.String(), RTT: time.Since(began)})
 	switch {
 	case err == nil:
 		return l, nil
@@ -50,7 +51,7 @@ func Dial(ctx context.Context, way socket.Way, config *tls.Config, connected fun
 
 // DialTunnel opens the one lane of a tunnel, which it takes over.
 func DialTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, error) {
-	return client(ctx, conn, config, lane.Handshake{Protocol: lane.SSH, Peer: string(lane.SSH)})
+	return client(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
 }
 
 func client(ctx context.Context, conn net.Conn, config *tls.Config, handshake lane.Handshake) (lane.Lane, error) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/socket"
@@ -91,7 +92,7 @@ func (l *Listener) greet(ctx context.Context, conn net.Conn, admit func(lane.Lan
 	l.mu.Lock()
 	l.strangers = append(l.strangers, caller)
 	l.mu.Unlock()
-	accepted, err := server(proving, conn, l.config, lane.Handshake{Protocol: lane.TCP, Peer: conn.RemoteAddr().String()})
+	accepted, err := server(proving, conn, l.config, lane.Handshake{Protocol: event.TCP, Peer: conn.RemoteAddr().String()})
 	l.mu.Lock()
 	l.strangers = slices.DeleteFunc(l.strangers, func(other *stranger) bool { return other == caller })
 	l.mu.Unlock()
@@ -109,7 +110,7 @@ func (l *Listener) greet(ctx context.Context, conn net.Conn, admit func(lane.Lan
 
 // AcceptTunnel waits for the one lane of a tunnel, which it takes over.
 func AcceptTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, *framing.Hello, error) {
-	accepted, err := server(ctx, conn, config, lane.Handshake{Protocol: lane.SSH, Peer: string(lane.SSH)})
+	accepted, err := server(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
 	if err != nil {
 		return nil, nil, err
 	}

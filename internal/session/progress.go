@@ -1,0 +1,31 @@
+package session
+
+import (
+	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/omission"
+)
+
+// Progress is how far a role has come.
+type Progress struct {
+	// Status lacks Elapsed and Links, which the session adds. At a receiver, its Names
+	// are claimed against other transfers.
+	event.Status
+	Stage Stage
+	// Partial says that both ends can leave things out, and that the sender wants that.
+	Partial bool
+	// Mirror says that other senders feed the receiver too, so it may succeed at any stage.
+	Mirror bool
+
+	firstOmission omission.Omission
+}
+
+// A Stage is how far a role has come.
+type Stage uint8
+
+// The stages, in order.
+const (
+	Offering   Stage = iota // the ends have yet to agree on what is sent
+	Moving                  // blocks of data cross
+	Sent                    // a sender has sent the last block, so success may be claimed
+	Committing              // a receiver needs no link for the rest, so nothing times out
+)
