@@ -22,7 +22,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/event"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/mirror/election"
 	"github.com/udmtransfer/udm/internal/receive"
@@ -112,7 +112,7 @@ func (f *fetch) run(ctx context.Context) error {
 	defer giveUp(nil)
 	ticking.Go(func() { giveUp(f.watchMirrors(working)) })
 
-	w := watch.New(f.config.Timeout)
+	w := watchdog.New(f.config.Timeout)
 	err := w.Run(working, func(ctx context.Context) error {
 		for {
 			if err := f.play(ctx, f.destination.Opener(w, nil)); !errors.Is(err, errOverturned) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/transport"
@@ -133,7 +133,7 @@ func (a *attempt) run(transfer SendFunc) {
 
 // withRemover returns the result of work on the files, unless that hangs.
 func withRemover[T any](a *attempt, work func(*removal.Remover) T) (T, error) {
-	return watch.Get(a.ctx, cmp.Or(a.config.Timeout, hangTimeout), func(_ context.Context, w *watch.Watch) (T, error) {
+	return watchdog.Get(a.ctx, cmp.Or(a.config.Timeout, hangTimeout), func(_ context.Context, w *watchdog.Watchdog) (T, error) {
 		r := removal.New(w, a.removal)
 		defer r.Close()
 		return work(r), nil

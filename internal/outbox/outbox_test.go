@@ -14,7 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
@@ -89,7 +89,7 @@ func (r *rig) start() int {
 }
 
 func (r *rig) send(_ context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
-	reader := removal.New(watch.New(time.Hour), removal.Options{})
+	reader := removal.New(watchdog.New(time.Hour), removal.Options{})
 	defer reader.Close()
 	for _, path := range from.Only {
 		file, err := reader.Look(removal.Place{Top: from.Paths[0], Path: path})

@@ -10,7 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/store"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -30,13 +30,13 @@ type Destination struct {
 
 // NewRole implements session.Side.
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
-	w := watch.New(d.Timeout)
+	w := watchdog.New(d.Timeout)
 	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
 	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
 // Opener returns an Opener whose reads w follows. evict is that of a session.Call.
-func (d *Destination) Opener(w *watch.Watch, evict func([]string)) Opener {
+func (d *Destination) Opener(w *watchdog.Watchdog, evict func([]string)) Opener {
 	return func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
 		if err := checkExpected(m.Roots(), d.Expect); err != nil {
 			return nil, err

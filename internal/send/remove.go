@@ -12,7 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -126,7 +126,7 @@ func (s *Source) Conclude(ctx context.Context, warn func(error)) error {
 		outbox.Receipts = slices.Collect(d.receipts)
 		return nil
 	}
-	result, err := watch.Get(ctx, s.options.Timeout, func(_ context.Context, w *watch.Watch) (removal.Result, error) {
+	result, err := watchdog.Get(ctx, s.options.Timeout, func(_ context.Context, w *watchdog.Watchdog) (removal.Result, error) {
 		r := removal.New(w, *s.files.Removal)
 		defer r.Close()
 		Remove(r, d.receipts)

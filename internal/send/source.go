@@ -13,7 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -55,7 +55,7 @@ func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, err
 			files.Removal.Hold = removal.Hold
 		}
 	}
-	scanned, err := watch.Get(ctx, o.Timeout, func(ctx context.Context, w *watch.Watch) (*tree.Source, error) {
+	scanned, err := watchdog.Get(ctx, o.Timeout, func(ctx context.Context, w *watchdog.Watchdog) (*tree.Source, error) {
 		return tree.Scan(ctx, w, files)
 	})
 	if err != nil {
@@ -98,12 +98,12 @@ func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 	sender := newSender(s.options)
 	return sender, func(ctx context.Context) error {
 		defer sender.mu.Do(sender.stopFeeding) // even if the work is left behind
-		w := watch.New(s.options.Timeout)
+		w := watchdog.New(s.options.Timeout)
 		return w.Run(ctx, func(ctx context.Context) error { return work(ctx, w, sender) })
 	}
 }
 
-func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) (err error) {
+func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Sender) (err error) {
 	scanned := s.scanned
 	if scanned == nil {
 		if scanned, err = tree.Scan(ctx, w, s.files); err != nil {
@@ -138,7 +138,7 @@ func (s *Source) sendFiles(ctx context.Context, w *watch.Watch, sender *Sender) 
 }
 
 // mirrorFiles leaves nothing out, and scans in an order that all mirrors share.
-func (s *Source) mirrorFiles(ctx context.Context, w *watch.Watch, sender *Sender) error {
+func (s *Source) mirrorFiles(ctx context.Context, w *watchdog.Watchdog, sender *Sender) error {
 	options := s.files
 	options.Sorted, options.KeepGoing = true, false
 	scanned, err := tree.Scan(ctx, w, options)

@@ -22,7 +22,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
 
 const (
@@ -56,14 +56,14 @@ type Remover struct {
 	// Result has all the files that are not deleted.
 	Result Result
 
-	watch     *watch.Watch
+	watch     *watchdog.Watchdog
 	writersOf func(*os.File) stamp.Writers
 	walker    nofollow.Walker
 	emptied   map[Place]bool // the folders from which something was deleted
 }
 
 // New returns a Remover whose calls w follows. Once w is stopped, long files stay hidden.
-func New(w *watch.Watch, o Options) *Remover {
+func New(w *watchdog.Watchdog, o Options) *Remover {
 	return &Remover{Options: o, watch: w, writersOf: stamp.WritersOf, emptied: make(map[Place]bool)}
 }
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -32,7 +32,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T, o Options) *rig {
-	r := &rig{New(watch.New(time.Hour), o), t, t.TempDir()}
+	r := &rig{New(watchdog.New(time.Hour), o), t, t.TempDir()}
 	t.Cleanup(r.Close)
 	return r
 }

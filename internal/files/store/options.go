@@ -13,7 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/trouble"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -42,10 +42,10 @@ type Options struct {
 	// Yields makes Open ask for names that are busy, and the Store listen for that; see Wanted.
 	Yields bool
 	// Watch, which may be nil, follows the reads.
-	Watch *watch.Watch
+	Watch *watchdog.Watchdog
 }
 
-func (o Options) watch() *watch.Watch { return cmp.Or(o.Watch, watch.New(math.MaxInt64)) }
+func (o Options) watch() *watchdog.Watchdog { return cmp.Or(o.Watch, watchdog.New(math.MaxInt64)) }
 
 // Check reports whether o.Path makes sense.
 func Check(o Options) error {
@@ -126,7 +126,7 @@ func resolve(o Options, m *manifest.Manifest) (layout, error) {
 }
 
 // makeFolder makes the folder to receive into, durably.
-func makeFolder(w *watch.Watch, dir, name string) error {
+func makeFolder(w *watchdog.Watchdog, dir, name string) error {
 	l := layout{dir: dir}
 	d, err := disk.Open(dir, w, nil)
 	if err != nil {
@@ -142,7 +142,7 @@ func makeFolder(w *watch.Watch, dir, name string) error {
 // halfCommitted reports whether the folder dir/name exists only because Commit
 // was interrupted while it put the folder sentAs there. The same --out must
 // then go on meaning that name, not a folder to receive into.
-func halfCommitted(w *watch.Watch, dir, name, sentAs string) bool {
+func halfCommitted(w *watchdog.Watchdog, dir, name, sentAs string) bool {
 	if !manifest.IsName(name) {
 		return false
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -28,7 +28,7 @@ type Store struct {
 	keepBoth, custody, more      bool
 	knockedAt                    atomic.Pointer[time.Time]
 	policy                       omission.Policy
-	watch                        *watch.Watch
+	watch                        *watchdog.Watchdog
 	disk                         *disk.Folder
 	log                          *log
 	files                        handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry

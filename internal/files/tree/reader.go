@@ -12,7 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -21,7 +21,7 @@ import (
 // A Reader reads a Source for one transfer. Goroutines may share it.
 type Reader struct {
 	source *Source
-	watch  *watch.Watch
+	watch  *watchdog.Watchdog
 	files  handles.Cache[*os.File]
 	names  func() map[int][]int // all names of each file that has several, by the first
 	tally  *stamp.Tally         // nil if Unchanged is not to be called
@@ -36,7 +36,7 @@ type Reader struct {
 }
 
 // Open returns a Reader, which must be closed.
-func (s *Source) Open(w *watch.Watch) *Reader {
+func (s *Source) Open(w *watchdog.Watchdog) *Reader {
 	r := s.OpenUntallied(w)
 	r.tally = new(stamp.Tally)
 	for _, hole := range s.holes {
@@ -49,7 +49,7 @@ func (s *Source) Open(w *watch.Watch) *Reader {
 
 // OpenUntallied returns a Reader that keeps no account of its reads, so that its memory
 // stays the same however they repeat or scatter. It cannot tell what is Unchanged.
-func (s *Source) OpenUntallied(w *watch.Watch) *Reader {
+func (s *Source) OpenUntallied(w *watchdog.Watchdog) *Reader {
 	return &Reader{
 		source: s, watch: w, names: sync.OnceValue(s.manifest.HardLinks),
 		doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error),

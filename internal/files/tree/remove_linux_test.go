@@ -12,7 +12,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -22,7 +22,7 @@ func moving(paths ...string) Options {
 
 // remove reads what a receiver would ask for, and removes all but one entry.
 func remove(t *testing.T, r *Reader, but string) removal.Result {
-	m, remover := r.Manifest(), removal.New(watch.New(time.Hour), removal.Options{})
+	m, remover := r.Manifest(), removal.New(watchdog.New(time.Hour), removal.Options{})
 	defer remover.Close()
 	for i := range m.Len() {
 		if m.FirstName(i) == i {
@@ -99,7 +99,7 @@ func TestNoLinkIsFollowedThatTakesThePlaceOfAFolderOrFile(t *testing.T) {
 				if when == "read" {
 					must(t, err)
 					swap()
-					r := s.Open(watch.New(time.Hour))
+					r := s.Open(watchdog.New(time.Hour))
 					err = readAt(r, make([]byte, 3), 0)
 					r.Close()
 				}

@@ -20,7 +20,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/trouble"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -55,7 +55,7 @@ type Options struct {
 }
 
 // Scan lists the files and folders, and checks that they can be read.
-func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
+func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error) {
 	if o.Name != "" && len(o.Paths) > 1 {
 		return nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
 	}
@@ -99,7 +99,7 @@ func Scan(ctx context.Context, w *watch.Watch, o Options) (*Source, error) {
 
 type scanner struct {
 	Options
-	watch    *watch.Watch
+	watch    *watchdog.Watchdog
 	patterns pattern.List
 	filter   pattern.Filter // for the operand that is being scanned
 	only     selection

@@ -11,7 +11,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -55,7 +55,7 @@ func local(at removal.Place) string {
 }
 
 // openFile follows the symlinks in an operand's own path, and none below it.
-func openFile(w *watch.Watch, walker *nofollow.Walker, at removal.Place) (*os.File, error) {
+func openFile(w *watchdog.Watchdog, walker *nofollow.Walker, at removal.Place) (*os.File, error) {
 	if at.Path == "" {
 		return open(w, at.Top)
 	}
@@ -67,6 +67,6 @@ func openFile(w *watch.Watch, walker *nofollow.Walker, at removal.Place) (*os.Fi
 }
 
 // open does not hang if a FIFO has taken the file's place.
-func open(w *watch.Watch, path string) (*os.File, error) {
+func open(w *watchdog.Watchdog, path string) (*os.File, error) {
 	return w.Open(func() (*os.File, error) { return os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) })
 }

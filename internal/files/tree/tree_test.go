@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -41,14 +41,14 @@ func enter(t *testing.T, files ...string) {
 }
 
 func tryScan(t *testing.T, o Options) (*Source, error) {
-	return Scan(t.Context(), watch.New(time.Hour), o)
+	return Scan(t.Context(), watchdog.New(time.Hour), o)
 }
 
 func scan(t *testing.T, o Options) *Reader {
 	t.Helper()
 	s, err := tryScan(t, o)
 	must(t, err)
-	r := s.Open(watch.New(time.Hour))
+	r := s.Open(watchdog.New(time.Hour))
 	t.Cleanup(r.Close)
 	return r
 }
@@ -108,7 +108,7 @@ func TestScanRefuses(t *testing.T) {
 	fails(t, err, fault.Usage, "--name")
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err = Scan(ctx, watch.New(time.Hour), Options{Paths: []string{"a"}})
+	_, err = Scan(ctx, watchdog.New(time.Hour), Options{Paths: []string{"a"}})
 	fails(t, err, fault.Interrupted, "")
 }
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
 
 func must(t *testing.T, err error) {
@@ -21,7 +21,7 @@ func must(t *testing.T, err error) {
 }
 
 func openFolder(t *testing.T, dir string) *Folder {
-	d, err := Open(dir, watch.New(time.Hour), nil)
+	d, err := Open(dir, watchdog.New(time.Hour), nil)
 	must(t, err)
 	t.Cleanup(func() { must(t, d.Close()) })
 	return d

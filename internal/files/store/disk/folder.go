@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/watch"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
@@ -42,7 +42,7 @@ type Folder struct {
 	root  *os.Root
 	self  *os.File
 	hook  Hook
-	watch *watch.Watch
+	watch *watchdog.Watchdog
 	maker func() int
 
 	// volumes has self and the mounts in it. They stay open, because syncfs reports
@@ -54,7 +54,7 @@ type Folder struct {
 }
 
 // Open opens the folder at dir, whose reads w follows. The hook may be nil.
-func Open(dir string, w *watch.Watch, hook Hook) (*Folder, error) {
+func Open(dir string, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return nil, unlistable(dir, err)

@@ -1,7 +1,7 @@
-// Package watch gives up on work whose calls to a file system do not return, as on
+// Package watchdog gives up on work whose calls to a file system do not return, as on
 // a server that has gone. No such call can be cancelled, so the work is left behind,
 // and ends by itself if the call ever does return.
-package watch
+package watchdog
 
 import (
 	"context"
@@ -18,8 +18,8 @@ import (
 // grace is how long a call is waited for once the work has been told to stop.
 const grace = 500 * time.Millisecond
 
-// A Watch follows the calls of one run of work. Goroutines may share it.
-type Watch struct {
+// A Watchdog follows the calls of one run of work. Goroutines may share it.
+type Watchdog struct {
 	timeout time.Duration
 	stopped chan struct{} // closed once the work should end
 
@@ -28,14 +28,14 @@ type Watch struct {
 	silence time.Duration // for which calls were under way and none returned
 }
 
-// New returns a Watch that gives up once no call has returned for the timeout. So
+// New returns a Watchdog that gives up once no call has returned for the timeout. So
 // calls that queue at a slow disk are not held against it.
-func New(timeout time.Duration) *Watch {
-	return &Watch{timeout: timeout, stopped: make(chan struct{})}
+func New(timeout time.Duration) *Watchdog {
+	return &Watchdog{timeout: timeout, stopped: make(chan struct{})}
 }
 
 // Run returns the error of work, unless that hangs. It may be called once.
-func (w *Watch) Run(ctx context.Context, work func(context.Context) error) error {
+func (w *Watchdog) Run(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	context.AfterFunc(ctx, func() { close(w.stopped) })
@@ -60,7 +60,7 @@ func (w *Watch) Run(ctx context.Context, work func(context.Context) error) error
 	}
 }
 
-func (w *Watch) tick(interval time.Duration) (oldest string, silence time.Duration) {
+func (w *Watchdog) tick(interval time.Duration) (oldest string, silence time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if len(w.pending) == 0 {
@@ -71,7 +71,7 @@ func (w *Watch) tick(interval time.Duration) (oldest string, silence time.Durati
 }
 
 // Call runs call, which reads what is at path.
-func (w *Watch) Call(path string, call func() error) error {
+func (w *Watchdog) Call(path string, call func() error) error {
 	w.mu.Lock()
 	w.pending = append(w.pending, &path)
 	w.mu.Unlock()
@@ -85,7 +85,7 @@ func (w *Watch) Call(path string, call func() error) error {
 
 // Progress says that a call of several reads has got further. It fails once the work
 // should end.
-func (w *Watch) Progress() error {
+func (w *Watchdog) Progress() error {
 	w.mu.Lock()
 	w.silence = 0
 	w.mu.Unlock()
@@ -100,7 +100,7 @@ func (w *Watch) Progress() error {
 // Open repeats an open with O_NONBLOCK while another program holds a lease on the
 // file. The first try tells the holder, whom the kernel gives 45 s by default. An open
 // without that flag would wait by itself, but also for ever at a FIFO.
-func (w *Watch) Open(open func() (*os.File, error)) (*os.File, error) {
+func (w *Watchdog) Open(open func() (*os.File, error)) (*os.File, error) {
 	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
 		f, err := open()
 		if !errors.Is(err, syscall.EWOULDBLOCK) {
@@ -114,8 +114,8 @@ func (w *Watch) Open(open func() (*os.File, error)) (*os.File, error) {
 	}
 }
 
-// Get runs work under a new Watch, and returns its result unless it hangs.
-func Get[T any](ctx context.Context, timeout time.Duration, work func(context.Context, *Watch) (T, error)) (T, error) {
+// Get runs work under a new Watchdog, and returns its result unless it hangs.
+func Get[T any](ctx context.Context, timeout time.Duration, work func(context.Context, *Watchdog) (T, error)) (T, error) {
 	w, results := New(timeout), make(chan T, 1)
 	err := w.Run(ctx, func(ctx context.Context) error {
 		result, err := work(ctx, w)
