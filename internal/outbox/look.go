@@ -11,10 +11,10 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
@@ -116,7 +116,7 @@ func (b *outbox) list(ctx context.Context, folder backlog.Key) {
 	callEach(ctx, b, []backlog.Key{folder}, b.readFolder, func(_ backlog.Key, l listing) {
 		b.lookout.cannotWatch(fmt.Sprintf("%q", local), l.watchErr)
 		if l.err != nil && (folder.Path == "" || !errors.Is(l.err, fs.ErrNotExist)) {
-			b.trouble(fmt.Errorf("cannot read %q: %w; it is looked at again later", local, trouble.Cause(l.err)))
+			b.trouble(fmt.Errorf("cannot read %q: %w; it is looked at again later", local, fserror.Cause(l.err)))
 		}
 		if l.err != nil && folder.Path == "" {
 			b.lookout.loseTrack() // nothing will tell of its return
@@ -155,7 +155,7 @@ func (b *outbox) look(ctx context.Context, keys []backlog.Key) {
 			}
 		case d.err != nil:
 			b.backlog.Gone(key)
-			b.trouble(fmt.Errorf("cannot look at %q: %w; it is looked at again later", b.local(key), trouble.Cause(d.err)))
+			b.trouble(fmt.Errorf("cannot look at %q: %w; it is looked at again later", b.local(key), fserror.Cause(d.err)))
 		case b.isHidden(key):
 			b.sight(key, stamp.Of(d.FileInfo), true)
 		case b.passesOver(key, d.FileInfo):

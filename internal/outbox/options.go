@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -77,10 +77,10 @@ func checkFolders(paths []string) (folders []string, err error) {
 			info, err = os.Stat(folder)
 		}
 		if err != nil {
-			return nil, fault.Storage.Errorf("cannot watch %q: %w; %s", path, trouble.Cause(err), trouble.Advice(err, "check the path and its permissions"))
+			return nil, fault.Storage.Errorf("cannot watch %q: %w; %s", path, fserror.Cause(err), fserror.Advice(err, "check the path and its permissions"))
 		}
 		if !info.IsDir() {
-			return nil, fault.Usage.Errorf("--watch takes folders, and %q is %s; name the folder that holds it", path, trouble.Describe(info.Mode()))
+			return nil, fault.Usage.Errorf("--watch takes folders, and %q is %s; name the folder that holds it", path, fserror.Describe(info.Mode()))
 		}
 		target, _ := filepath.EvalSymlinks(folder)
 		target = cmp.Or(target, folder)

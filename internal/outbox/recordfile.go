@@ -13,9 +13,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
@@ -152,7 +152,7 @@ func (f *recordFile) replace(most int) {
 		err = os.Rename(fresh, f.path)
 	}
 	if err != nil && !f.warned {
-		f.warn(fmt.Errorf("cannot write the record of sent files in %q: %w; a restart will compare them with the receiver's, unless --state names another folder", f.path, trouble.Cause(err)))
+		f.warn(fmt.Errorf("cannot write the record of sent files in %q: %w; a restart will compare them with the receiver's, unless --state names another folder", f.path, fserror.Cause(err)))
 	}
 	f.sound, f.warned = err == nil, err != nil
 }

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 )
 
 const syncInterval = time.Second
@@ -42,7 +42,7 @@ func (d *Desk) update(a *account, period Period, mustSync bool, change func(*tal
 		err = cmp.Or(err, file.Close())
 	}
 	if err != nil && !a.unsaved {
-		d.warn(fmt.Errorf("cannot save the use of link %s in %q: %w; only this process counts it meanwhile", a.name, path, trouble.Cause(err)))
+		d.warn(fmt.Errorf("cannot save the use of link %s in %q: %w; only this process counts it meanwhile", a.name, path, fserror.Cause(err)))
 	}
 	a.unsaved = err != nil
 }

@@ -15,8 +15,8 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/state"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -59,7 +59,7 @@ func Open(ctx context.Context, stateFolder string, periodic bool, warn func(erro
 	if unlock, err := d.lock(); err == nil {
 		unlock()
 	} else if !errors.Is(err, errLocked) {
-		return nil, fault.Storage.Errorf("cannot keep the record of caps in %q: %w; name another folder with --state", folder, trouble.Cause(err))
+		return nil, fault.Storage.Errorf("cannot keep the record of caps in %q: %w; name another folder with --state", folder, fserror.Cause(err))
 	}
 	return d, nil
 }

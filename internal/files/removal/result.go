@@ -6,8 +6,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -55,11 +55,11 @@ func explain(was, now Place, cause error) error {
 	case errors.Is(cause, fault.Interrupted):
 		return fault.Interrupted.Errorf("%s, because its last check was interrupted; the next run with --remove-sent finishes that", subject)
 	}
-	advice := trouble.Advice(cause, "check that its folder can be written, and that it is not protected")
+	advice := fserror.Advice(cause, "check that its folder can be written, and that it is not protected")
 	if errors.Is(cause, syscall.EROFS) {
 		advice = "mount its file system for writing"
 	}
-	return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), trouble.Cause(cause), advice)
+	return fault.Storage.Errorf("cannot delete %q: %w; %s", now.Local(), fserror.Cause(cause), advice)
 }
 
 // Err sums up why files are kept, and is nil if none is.

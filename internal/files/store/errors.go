@@ -6,9 +6,9 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -36,7 +36,7 @@ func (s *Store) exists(i int, how string) error {
 
 // inTheWay refuses what not even Overwrite replaces.
 func (l layout) inTheWay(name string, mode fs.FileMode) error {
-	return fault.Refused.Errorf("%q is %s, which is in the way and is never replaced; move it away, or choose another --out", l.show(name), trouble.Describe(mode))
+	return fault.Refused.Errorf("%q is %s, which is in the way and is never replaced; move it away, or choose another --out", l.show(name), fserror.Describe(mode))
 }
 
 // cannot explains a failure of the file system. It returns nil for nil.
@@ -44,7 +44,7 @@ func (l layout) cannot(verb, name string, err error) error {
 	if err == nil || errors.Is(err, fault.Interrupted) {
 		return err
 	}
-	advice := trouble.Advice(err, "mend that")
+	advice := fserror.Advice(err, "mend that")
 	switch {
 	case disk.IsFull(err) && !errors.Is(err, syscall.EDQUOT):
 		advice = "make room"
@@ -57,7 +57,7 @@ func (l layout) cannot(verb, name string, err error) error {
 	case errors.Is(err, errDamaged) || errors.Is(err, disk.ErrNotRegular) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) || errors.Is(err, syscall.ENOTDIR):
 		advice = "keep other programs from changing the folder"
 	}
-	return fault.Storage.Errorf("cannot %s %q: %w; %s, then run the transfer again", verb, l.show(name), trouble.Cause(err), advice)
+	return fault.Storage.Errorf("cannot %s %q: %w; %s, then run the transfer again", verb, l.show(name), fserror.Cause(err), advice)
 }
 
 // failedAt takes the result of a step at the final name of entry i. An error that other

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -79,13 +79,13 @@ func (o Options) split(special fault.Kind) (dir, name string, err error) {
 	case err == nil && info.IsDir():
 		return out, "", nil
 	case err == nil && o.IsFolder:
-		return "", "", special.Errorf("--out %q is %s, and --serve needs a folder so that one transfer does not replace another; move it away, or name a folder", out, trouble.Describe(info.Mode()))
+		return "", "", special.Errorf("--out %q is %s, and --serve needs a folder so that one transfer does not replace another; move it away, or name a folder", out, fserror.Describe(info.Mode()))
 	case err == nil && !info.Mode().IsRegular():
-		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, trouble.Describe(info.Mode()))
+		return "", "", special.Errorf("--out %q is %s, which is never replaced; use --out - and redirect standard output to it", out, fserror.Describe(info.Mode()))
 	case errors.Is(err, syscall.ENAMETOOLONG):
 		return "", "", fault.Usage.Errorf("--out %q is too long a name; shorten it", out)
 	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
-		return "", "", fault.Storage.Errorf("cannot use --out %q: %w; %s", out, trouble.Cause(err), trouble.Advice(err, "check the path and its permissions"))
+		return "", "", fault.Storage.Errorf("cannot use --out %q: %w; %s", out, fserror.Cause(err), fserror.Advice(err, "check the path and its permissions"))
 	}
 	// Such a link may be /dev/stdout, which must be neither replaced nor followed.
 	if link, err := os.Lstat(out); err == nil && link.Mode()&fs.ModeSymlink != 0 {

@@ -11,9 +11,9 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -101,9 +101,9 @@ func (p prober) probe(group []int) error {
 		case !disk.RejectsName(err):
 			return p.cannot("write in", path.Dir(scratch), err)
 		case p.m.Kind(i) == manifest.Symlink:
-			err = fault.Refused.Errorf("the receiver cannot hold the symlink %q: %w; --exclude it, or pipe it through tar", p.final(i), trouble.Cause(err))
+			err = fault.Refused.Errorf("the receiver cannot hold the symlink %q: %w; --exclude it, or pipe it through tar", p.final(i), fserror.Cause(err))
 		default:
-			err = p.unholdable(i, trouble.Cause(err).Error())
+			err = p.unholdable(i, fserror.Cause(err).Error())
 		}
 		if err := p.refuse(i, err); err != nil {
 			return err

@@ -9,10 +9,10 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -59,7 +59,7 @@ func (v surveyor) look(i int) error {
 	}
 	switch info, err := v.disk.Lstat(v.final(i)); {
 	case err != nil && !errors.Is(err, fs.ErrPermission) && disk.RejectsName(err):
-		return v.unholdable(i, trouble.Cause(err).Error())
+		return v.unholdable(i, fserror.Cause(err).Error())
 	case err != nil:
 		return v.cannot("look at", v.final(i), err)
 	case info == nil:
@@ -168,7 +168,7 @@ func (s *Store) mayReplace(i int, info fs.FileInfo) error {
 	case isLink && kind == manifest.Symlink:
 		return s.exists(i, "points elsewhere")
 	default:
-		return s.exists(i, "is "+trouble.Describe(info.Mode()))
+		return s.exists(i, "is "+fserror.Describe(info.Mode()))
 	}
 }
 

@@ -5,9 +5,9 @@ import (
 	"io/fs"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -37,5 +37,5 @@ func explain(path string, err error) error {
 }
 
 func unreadable(path string, err error) error {
-	return fault.Storage.Errorf("cannot read %q: %w; %s", path, trouble.Cause(err), trouble.Advice(err, "check the path and its permissions"))
+	return fault.Storage.Errorf("cannot read %q: %w; %s", path, fserror.Cause(err), fserror.Advice(err, "check the path and its permissions"))
 }

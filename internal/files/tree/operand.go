@@ -8,9 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -52,7 +52,7 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 	case isPipe:
 		return fault.Usage.Errorf("%q is a pipe, which cannot be sent together with other paths; send it alone", path)
 	case !info.IsDir() && !info.Mode().IsRegular():
-		return fault.Usage.Errorf("%q is %s; to send what it yields, redirect it to standard input and give - as the path", path, trouble.Describe(info.Mode()))
+		return fault.Usage.Errorf("%q is %s; to send what it yields, redirect it to standard input and give - as the path", path, fserror.Describe(info.Mode()))
 	case taken:
 		return fault.Usage.Errorf("%q and %q would both arrive as %q; send them one at a time, or send a folder that holds both", other, path, name)
 	}

@@ -14,12 +14,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/stamp"
-	"github.com/udmtransfer/udm/internal/files/trouble"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/omission"
@@ -189,7 +189,7 @@ func (sc *scanner) look(name string, kind fs.FileMode) (children []child, err er
 		case kind&fs.ModeSymlink != 0:
 			err = sc.symlink(at, name)
 		default:
-			sc.warn(fmt.Errorf("skipping %q, which is %s", local(at), trouble.Describe(kind)))
+			sc.warn(fmt.Errorf("skipping %q, which is %s", local(at), fserror.Describe(kind)))
 		}
 		return err
 	})

@@ -1,5 +1,5 @@
-// Package trouble words the errors of a file system for people.
-package trouble
+// Package fserror words the errors of a file system for people.
+package fserror
 
 import (
 	"errors"
