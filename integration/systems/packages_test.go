@@ -21,7 +21,7 @@ func TestPackages(t *testing.T) {
 			test("./gf", "./codec", "./internal/files/wide", "./internal/files/rename", "./internal/files/store/disk")
 		}
 		if other == windows {
-			test("./internal/files/store", "./internal/files/stamp", "./internal/lane/socket", "./internal/quota")
+			test("./internal/files/store", "./internal/files/filechange", "./internal/lane/socket", "./internal/quota")
 		}
 	})
 }

@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
@@ -32,7 +32,7 @@ type view struct {
 // A sighting is a file that is for the backlog.
 type sighting struct {
 	backlog.File
-	stamp stamp.Stamp
+	stamp filechange.Stamp
 }
 
 // lookAround looks at what is due.
@@ -157,14 +157,14 @@ func (b *outbox) look(ctx context.Context, keys []backlog.Key) {
 			b.backlog.Gone(key)
 			b.trouble(fmt.Errorf("cannot look at %q: %w; it is looked at again later", b.local(key), fserror.Cause(d.err)))
 		case b.isHidden(key):
-			b.sight(key, stamp.Of(d.FileInfo), true)
+			b.sight(key, filechange.StampOf(d.FileInfo), true)
 		case b.passesOver(key, d.FileInfo):
 			b.backlog.Gone(key)
 		case d.IsDir():
 			b.backlog.Gone(key)
 			b.list(ctx, key)
 		default:
-			st := stamp.Of(d.FileInfo)
+			st := filechange.StampOf(d.FileInfo)
 			if e, stored := b.record.find(b.local(key), st); stored && e.final && e.stamp.SameVersion(st) {
 				b.backlog.Gone(key)
 			} else {
@@ -190,11 +190,11 @@ func (b *outbox) passesOver(key backlog.Key, info fs.FileInfo) bool {
 		info.IsDir() && b.view.state != nil && wide.SameFile(info, b.view.state)
 }
 
-func (b *outbox) sight(key backlog.Key, st stamp.Stamp, stored bool) {
+func (b *outbox) sight(key backlog.Key, st filechange.Stamp, stored bool) {
 	b.sightings = append(b.sightings, sighting{b.file(key, st, stored), st})
 }
 
-func (b *outbox) file(key backlog.Key, st stamp.Stamp, stored bool) backlog.File {
+func (b *outbox) file(key backlog.Key, st filechange.Stamp, stored bool) backlog.File {
 	f := backlog.File{Key: key, Version: versionOf(b.local(key), st), Size: st.Size, Modified: st.Modified(), Rank: len(b.First), Stored: stored}
 	if !stored {
 		f.Rank = b.rank(key)

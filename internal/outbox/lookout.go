@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
 const (
@@ -53,9 +53,9 @@ func (l *lookout) watch(folder string) error {
 }
 
 // writers is a removal.Options.Witness.
-func (l *lookout) writers(path string) stamp.Writers {
+func (l *lookout) writers(path string) filechange.Writers {
 	if l.watcher == nil {
-		return stamp.NotPermitted
+		return filechange.NotPermitted
 	}
 	return l.watcher.writers(path)
 }

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
@@ -32,8 +32,8 @@ type record struct {
 type recordKey [16]byte
 
 type entry struct {
-	stamp stamp.Stamp
-	sum   stamp.Sum
+	stamp filechange.Stamp
+	sum   filechange.Sum
 	// final says that nothing is left to do. Otherwise the file is yet to be removed.
 	final  bool
 	listed bool // in the record's file
@@ -46,14 +46,14 @@ func keyOf(local string) recordKey {
 }
 
 // versionOf is also the key under which udm 0.2 has recorded a file, with no stamp or sum.
-func versionOf(local string, st stamp.Stamp) backlog.Version {
+func versionOf(local string, st filechange.Stamp) backlog.Version {
 	sum := sha256.Sum256(st.AppendVersion([]byte(local)))
 	return backlog.Version(sum[:])
 }
 
 // find notes that a file is in sight. It returns its entry if that has its size and time, so
 // that it is at least likely to be the version that is stored.
-func (r *record) find(local string, st stamp.Stamp) (e entry, found bool) {
+func (r *record) find(local string, st filechange.Stamp) (e entry, found bool) {
 	key := keyOf(local)
 	if e, found = r.entries[key]; !found {
 		old := recordKey(versionOf(local, st))
@@ -80,7 +80,7 @@ func (r *record) see(key recordKey, e entry) {
 func (r *record) entryOf(local string) entry { return r.entries[keyOf(local)] }
 
 // put notes a version that is stored.
-func (r *record) put(local string, st stamp.Stamp, sum stamp.Sum, final bool) {
+func (r *record) put(local string, st filechange.Stamp, sum filechange.Sum, final bool) {
 	key := keyOf(local)
 	e := r.entries[key]
 	e.stamp, e.sum, e.final = st, sum, final

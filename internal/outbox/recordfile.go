@@ -13,8 +13,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/state"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
@@ -25,7 +25,7 @@ const (
 	recordMagic, oldRecordMagic = "udms\x02", "udms\x01" // the last byte is the format's version
 
 	headerSize = len(recordMagic) + 4
-	entrySize  = len(recordKey{}) + stamp.VersionSize + 8
+	entrySize  = len(recordKey{}) + filechange.VersionSize + 8
 	maxListed  = 3*backlog.MaxFiles + recordSlack
 )
 
@@ -68,7 +68,7 @@ func (r *record) load() error {
 	content, err := readAtMost(r.file.path, headerSize+maxListed*entrySize)
 	if list, isOld := bytes.CutPrefix(content, []byte(oldRecordMagic)); isOld {
 		for ; len(list) >= len(recordKey{}); list = list[len(recordKey{}):] {
-			r.see(recordKey(list), entry{stamp: stamp.Stamp{Size: oldSize}, final: true})
+			r.see(recordKey(list), entry{stamp: filechange.Stamp{Size: oldSize}, final: true})
 		}
 		r.most = len(r.entries)
 		return nil
@@ -80,7 +80,7 @@ func (r *record) load() error {
 	list := content[headerSize:]
 	for ; len(list) >= entrySize; list = list[entrySize:] {
 		key, version := recordKey(list), list[len(recordKey{}):]
-		e := entry{stamp: stamp.ParseVersion(version), sum: stamp.Sum(binary.BigEndian.Uint64(version[stamp.VersionSize:])), final: !r.file.removes, listed: true}
+		e := entry{stamp: filechange.ParseVersion(version), sum: filechange.Sum(binary.BigEndian.Uint64(version[filechange.VersionSize:])), final: !r.file.removes, listed: true}
 		if r.file.listed++; e.stamp.Size == struckSize {
 			delete(r.entries, key)
 		} else {
@@ -114,7 +114,9 @@ func (f *recordFile) add(key recordKey, e entry) bool {
 	return true
 }
 
-func (f *recordFile) strike(key recordKey) { f.add(key, entry{stamp: stamp.Stamp{Size: struckSize}}) }
+func (f *recordFile) strike(key recordKey) {
+	f.add(key, entry{stamp: filechange.Stamp{Size: struckSize}})
+}
 
 func (f *recordFile) clear() { f.listed, f.pending = 0, nil }
 

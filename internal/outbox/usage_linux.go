@@ -3,7 +3,7 @@ package outbox
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
 // maxUsages bounds the files that are followed. Of further ones nothing is known.
@@ -74,12 +74,12 @@ func (t *usageTable) forgetFolder(watch int32) {
 }
 
 // writers is sure only of a file whose whole life it has seen, or that is being written.
-func (t *usageTable) writers(watch int32, name string) stamp.Writers {
+func (t *usageTable) writers(watch int32, name string) filechange.Writers {
 	switch u := t.byFolder[watch][name]; {
 	case u.opens > 0 && u.writing:
-		return stamp.SomeWriters
+		return filechange.SomeWriters
 	case u.opens == 0 && u.created && u.finished:
-		return stamp.NoWriters
+		return filechange.NoWriters
 	}
-	return stamp.NotPermitted
+	return filechange.NotPermitted
 }

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
 // A watcher turns inotify's events into notices. Package fsnotify will not do on Linux: it
@@ -129,16 +129,16 @@ func (w *watcher) removeLocked(watch int32) {
 }
 
 // writers returns what the events up to this moment say of a file.
-func (w *watcher) writers(path string) stamp.Writers {
+func (w *watcher) writers(path string) filechange.Writers {
 	current := false
 	if w.raw.Control(func(descriptor uintptr) { current = w.drain(descriptor) }) != nil || !current {
-		return stamp.NotPermitted
+		return filechange.NotPermitted
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	watch, ok := w.watches[filepath.Dir(path)]
 	if !ok || w.folders[watch].moved {
-		return stamp.NotPermitted
+		return filechange.NotPermitted
 	}
 	return w.usage.writers(watch, filepath.Base(path))
 }

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -55,27 +55,27 @@ func TestTheWatcherVouchesOnlyForFilesWhoseLifeItHasSeen(t *testing.T) {
 	w, _ := newTestWatcher(t)
 	t.Chdir(t.TempDir())
 	must(t, errors.Join(os.Mkdir("d", 0o700), os.WriteFile("d/early", nil, 0o600), os.WriteFile("outside", nil, 0o600), w.add("d")))
-	expect := func(err error, name string, want stamp.Writers) {
+	expect := func(err error, name string, want filechange.Writers) {
 		t.Helper()
 		if must(t, err); w.writers(name) != want {
 			t.Fatalf("%s has %d, want %d", name, w.writers(name), want)
 		}
 	}
-	expect(os.WriteFile("d/early", []byte("x"), 0o600), "d/early", stamp.NotPermitted)
-	expect(os.Link("outside", "d/linked"), "d/linked", stamp.NotPermitted)
+	expect(os.WriteFile("d/early", []byte("x"), 0o600), "d/early", filechange.NotPermitted)
+	expect(os.Link("outside", "d/linked"), "d/linked", filechange.NotPermitted)
 	first, err := os.Create("d/a")
-	expect(err, "d/a", stamp.SomeWriters)
+	expect(err, "d/a", filechange.SomeWriters)
 	_, err = os.ReadFile("d/a")
-	expect(err, "d/a", stamp.SomeWriters)
-	expect(os.Rename("d/a", "d/b"), "d/b", stamp.SomeWriters)
-	expect(os.WriteFile("d/b", []byte("x"), 0o600), "d/b", stamp.NotPermitted) // the first may be a reader
-	expect(first.Close(), "d/b", stamp.NoWriters)
-	expect(os.Chtimes("d/b", time.Time{}, time.Unix(1, 0)), "d/b", stamp.NoWriters)
-	expect(os.Rename("outside", "d/b"), "d/b", stamp.NotPermitted)
+	expect(err, "d/a", filechange.SomeWriters)
+	expect(os.Rename("d/a", "d/b"), "d/b", filechange.SomeWriters)
+	expect(os.WriteFile("d/b", []byte("x"), 0o600), "d/b", filechange.NotPermitted) // the first may be a reader
+	expect(first.Close(), "d/b", filechange.NoWriters)
+	expect(os.Chtimes("d/b", time.Time{}, time.Unix(1, 0)), "d/b", filechange.NoWriters)
+	expect(os.Rename("outside", "d/b"), "d/b", filechange.NotPermitted)
 
-	expect(os.WriteFile("d/c", nil, 0o600), "d/c", stamp.NoWriters)
-	expect(errors.Join(os.Rename("d", "e"), os.Mkdir("d", 0o700), os.WriteFile("d/c", nil, 0o600)), "d/c", stamp.NotPermitted)
-	expect(w.add("e"), "e/c", stamp.NoWriters)
+	expect(os.WriteFile("d/c", nil, 0o600), "d/c", filechange.NoWriters)
+	expect(errors.Join(os.Rename("d", "e"), os.Mkdir("d", 0o700), os.WriteFile("d/c", nil, 0o600)), "d/c", filechange.NotPermitted)
+	expect(w.add("e"), "e/c", filechange.NoWriters)
 }
 
 func TestAFileThatIsOpenForWritingWaitsUntilItIsClosed(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/fsnotify/fsnotify"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
 // A watcher turns the system's notifications into notices.
@@ -54,4 +54,4 @@ func (w *watcher) add(folder string) error { return w.inner.Add(folder) }
 func (w *watcher) remove(folder string) { _ = w.inner.Remove(folder) } // it may have gone with the folder
 
 // writers has nothing to add here, since no open or close is notified.
-func (*watcher) writers(string) stamp.Writers { return stamp.NotPermitted }
+func (*watcher) writers(string) filechange.Writers { return filechange.NotPermitted }

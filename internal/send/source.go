@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"sync/atomic"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
@@ -51,7 +51,7 @@ func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, err
 		files.PassOver = store.IsReserved // the folder may be a receiver's too
 		files.Removal = &removal.Options{Empty: o.RemoveEmpty, Operands: files.Paths}
 		// Where no file's writers can be known, a single run would leave every new file hidden.
-		if stamp.TellsOfWriters {
+		if filechange.TellsOfWriters {
 			files.Removal.Hold = removal.Hold
 		}
 	}

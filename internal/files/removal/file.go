@@ -6,9 +6,9 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -22,8 +22,8 @@ func (p Place) Local() string { return nofollow.Join(p.Top, p.Path) }
 // A File is one version of a file or symlink.
 type File struct {
 	Place
-	Stamp stamp.Stamp
-	Sum   stamp.Sum // of all its contents
+	Stamp filechange.Stamp
+	Sum   filechange.Sum // of all its contents
 }
 
 // Look describes what is at a place now, and reads it whole for that. It fails with
@@ -41,15 +41,15 @@ func (r *Remover) Look(p Place) (f File, err error) {
 func (r *Remover) HasWriters(p Place) (has bool) {
 	_ = r.in(p, func(dir *nofollow.Dir, name string) error { // whoever reads the file next reports it
 		_, writers, err := r.inspect(dir, name, nil)
-		has = r.witness(p, writers) == stamp.SomeWriters
+		has = r.witness(p, writers) == filechange.SomeWriters
 		return err
 	})
 	return has
 }
 
 // witness improves on what the system has said of a file's writers.
-func (r *Remover) witness(p Place, said stamp.Writers) stamp.Writers {
-	if said == stamp.NotPermitted && r.Witness != nil {
+func (r *Remover) witness(p Place, said filechange.Writers) filechange.Writers {
+	if said == filechange.NotPermitted && r.Witness != nil {
 		return r.Witness(p.Local())
 	}
 	return said
@@ -57,31 +57,31 @@ func (r *Remover) witness(p Place, said stamp.Writers) stamp.Writers {
 
 // read takes the stamp and asks for writers both before and after it reads. The second time
 // it opens the file afresh, which is what makes a network file system ask its server.
-func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers stamp.Writers, err error) {
+func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers filechange.Writers, err error) {
 	before, writers, err := r.inspect(dir, name, func(file *os.File, size int64) error {
 		return sparse.Read(file, extent.Extent{End: size + 1}, func(offset int64, p []byte) error {
 			if offset+int64(len(p)) > size { // the size came from a cache
 				return ErrChanged
 			}
-			if f.Sum ^= stamp.SumOf(p, offset, size); offset == 0 {
+			if f.Sum ^= filechange.SumOf(p, offset, size); offset == 0 {
 				return nil // a small file is finished even after an interruption
 			}
 			return r.watch.Progress()
 		})
 	})
-	if err != nil || writers == stamp.SomeWriters {
+	if err != nil || writers == filechange.SomeWriters {
 		return f, writers, cmp.Or(err, ErrInUse)
 	}
 	if before.Mode()&fs.ModeSymlink != 0 {
 		target, err := dir.Readlink(name)
-		return File{Stamp: stamp.Of(before), Sum: stamp.SumOfLink(target)}, writers, err
+		return File{Stamp: filechange.StampOf(before), Sum: filechange.SumOfLink(target)}, writers, err
 	}
 	after, writers, err := r.inspect(dir, name, nil)
-	switch f.Stamp = stamp.Of(before); {
+	switch f.Stamp = filechange.StampOf(before); {
 	case err != nil:
-	case writers == stamp.SomeWriters:
+	case writers == filechange.SomeWriters:
 		err = ErrInUse
-	case f.Stamp != stamp.Of(after):
+	case f.Stamp != filechange.StampOf(after):
 		err = ErrChanged
 	}
 	return f, writers, err
@@ -89,24 +89,24 @@ func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers stamp.Wr
 
 // inspect describes a file from its open descriptor, or a symlink, which has no writers. It
 // passes a file that is not known to have any to use, which may be nil.
-func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, size int64) error) (fs.FileInfo, stamp.Writers, error) {
+func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, size int64) error) (fs.FileInfo, filechange.Writers, error) {
 	info, err := dir.Lstat(name)
 	switch {
 	case err != nil || info.Mode()&fs.ModeSymlink != 0:
-		return info, stamp.NoWriters, err
+		return info, filechange.NoWriters, err
 	case !info.Mode().IsRegular():
-		return info, stamp.NoWriters, ErrChanged
+		return info, filechange.NoWriters, ErrChanged
 	}
 	f, err := r.watch.Open(func() (*os.File, error) { return dir.Open(name) })
 	if errors.Is(err, nofollow.ErrReplaced) {
 		err = ErrChanged
 	}
 	if err != nil {
-		return info, stamp.CannotTell, err
+		return info, filechange.CannotTell, err
 	}
 	defer func() { _ = f.Close() }()
 	writers := r.writersOf(f)
-	if info, err = wide.StatFile(f); err == nil && use != nil && writers != stamp.SomeWriters {
+	if info, err = wide.StatFile(f); err == nil && use != nil && writers != filechange.SomeWriters {
 		err = use(f, info.Size())
 	}
 	return info, writers, err

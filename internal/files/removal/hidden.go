@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/rename"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 )
 
 const hiddenSuffix = ".udm-sent"
@@ -20,9 +20,9 @@ const hiddenSuffix = ".udm-sent"
 // .NAME.SINCE-SIZE-SUM.udm-sent, with the numbers in base 36.
 type hiddenName struct {
 	original string
-	since    time.Time // from which the file is known not to have changed
-	size     int64     // of the version that was delivered
-	sum      stamp.Sum // likewise
+	since    time.Time      // from which the file is known not to have changed
+	size     int64          // of the version that was delivered
+	sum      filechange.Sum // likewise
 }
 
 func (h hiddenName) String() string {
@@ -43,7 +43,7 @@ func parseHidden(name string) (h hiddenName, ok bool) {
 	for i, text := range strings.SplitN(rest[dot+1:], "-", len(numbers)) {
 		numbers[i], _ = strconv.ParseUint(text, 36, 64) // a flaw shows in the comparison below
 	}
-	h = hiddenName{rest[1:dot], time.Unix(0, int64(numbers[0])), int64(numbers[1]), stamp.Sum(numbers[2])}
+	h = hiddenName{rest[1:dot], time.Unix(0, int64(numbers[0])), int64(numbers[1]), filechange.Sum(numbers[2])}
 	return h, manifest.IsName(h.original) && h.String() == name
 }
 

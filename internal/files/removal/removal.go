@@ -20,8 +20,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
 
@@ -43,8 +43,8 @@ type Options struct {
 	// change, which may be by another machine's clock.
 	FromNow bool
 	// Witness, which may be nil, is asked about the local path of a file for which the
-	// system answers stamp.NotPermitted.
-	Witness func(path string) stamp.Writers
+	// system answers filechange.NotPermitted.
+	Witness func(path string) filechange.Writers
 	// Empty also removes the folders that become empty, but for Top and the Operands.
 	Empty    bool
 	Operands []string
@@ -57,14 +57,14 @@ type Remover struct {
 	Result Result
 
 	watch     *watchdog.Watchdog
-	writersOf func(*os.File) stamp.Writers
+	writersOf func(*os.File) filechange.Writers
 	walker    nofollow.Walker
 	emptied   map[Place]bool // the folders from which something was deleted
 }
 
 // New returns a Remover whose calls w follows. Once w is stopped, long files stay hidden.
 func New(w *watchdog.Watchdog, o Options) *Remover {
-	return &Remover{Options: o, watch: w, writersOf: stamp.WritersOf, emptied: make(map[Place]bool)}
+	return &Remover{Options: o, watch: w, writersOf: filechange.WritersOf, emptied: make(map[Place]bool)}
 }
 
 // Close releases the open folders.
@@ -132,13 +132,13 @@ func (r *Remover) hide(f File) (p pending, err error) {
 		switch {
 		case err != nil:
 			return err
-		case !f.Stamp.Resembles(stamp.Of(info)):
+		case !f.Stamp.Resembles(filechange.StampOf(info)):
 			return ErrChanged
-		case r.witness(f.Place, writers) == stamp.SomeWriters:
+		case r.witness(f.Place, writers) == filechange.SomeWriters:
 			return ErrInUse
 		}
 		p.hiddenName = hiddenName{original: name, since: time.Now(), size: f.Stamp.Size, sum: f.Sum}
-		if changed := stamp.Of(info).LastChange(); !r.FromNow && changed.Before(p.since) {
+		if changed := filechange.StampOf(info).LastChange(); !r.FromNow && changed.Before(p.since) {
 			p.since = changed
 		}
 		hidden, err := p.hide(dir)
@@ -186,10 +186,10 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 		switch writers := r.witness(at, said); {
 		case now.Stamp.Size != h.size || now.Sum != h.sum:
 			return ErrChanged
-		case writers == stamp.SomeWriters:
+		case writers == filechange.SomeWriters:
 			return ErrInUse
 		// A clock that was set far back must not hold the file for as long.
-		case writers != stamp.NoWriters && time.Since(h.since).Abs() < r.Hold:
+		case writers != filechange.NoWriters && time.Since(h.since).Abs() < r.Hold:
 			r.Result.Held = append(r.Result.Held, Held{Place: at, Stamp: now.Stamp, Until: h.since.Add(r.Hold), writers: writers})
 			return nil
 		}

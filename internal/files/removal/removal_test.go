@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -99,17 +99,17 @@ func TestTheLongestNamesAreRemovedAndGivenBack(t *testing.T) {
 
 func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 	for name, c := range map[string]struct {
-		system, witness stamp.Writers
+		system, witness filechange.Writers
 		want            string
 	}{
-		"on a server":           {stamp.CannotTell, stamp.NoWriters, "hidden"},
-		"another user's":        {stamp.NotPermitted, stamp.NotPermitted, "hidden"},
-		"seen to be closed":     {stamp.NotPermitted, stamp.NoWriters, ""},
-		"seen to be written to": {stamp.NotPermitted, stamp.SomeWriters, "f"},
+		"on a server":           {filechange.CannotTell, filechange.NoWriters, "hidden"},
+		"another user's":        {filechange.NotPermitted, filechange.NotPermitted, "hidden"},
+		"seen to be closed":     {filechange.NotPermitted, filechange.NoWriters, ""},
+		"seen to be written to": {filechange.NotPermitted, filechange.SomeWriters, "f"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, Options{Hold: Hold, Witness: func(string) stamp.Writers { return c.witness }})
-			r.writersOf = func(*os.File) stamp.Writers { return c.system }
+			r := newRig(t, Options{Hold: Hold, Witness: func(string) filechange.Writers { return c.witness }})
+			r.writersOf = func(*os.File) filechange.Writers { return c.system }
 			r.remove(r.delivered("f", "one"))
 			if got := strings.Join(slices.Collect(maps.Keys(r.left())), " "); got != c.want {
 				t.Fatalf("left %q", got)

@@ -6,8 +6,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -32,9 +32,9 @@ type Kept struct {
 // Held is a file that stays hidden until a time, because its writers cannot be known.
 type Held struct {
 	Place
-	Stamp   stamp.Stamp
+	Stamp   filechange.Stamp
 	Until   time.Time
-	writers stamp.Writers
+	writers filechange.Writers
 }
 
 func (r *Result) keep(was, now Place, cause error) {
@@ -75,7 +75,7 @@ func (r Result) Err() error {
 
 // Why says for people why a file is held.
 func (h Held) Why() string {
-	if h.writers == stamp.NotPermitted {
+	if h.writers == filechange.NotPermitted {
 		return "only their owner, root or a process with CAP_LEASE is told whether a program still writes to them"
 	}
 	return "their file system cannot tell whether a program still writes to them"

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -23,17 +23,17 @@ import (
 // isSendersOwn reports whether name, which info describes, is the very name that the sender
 // has for entry i. A hard link of it in another folder is not, and outlasts its deletion.
 func (s *Store) isSendersOwn(i int, name string, info fs.FileInfo) bool {
-	if origin := s.m.Origin(i); origin == 0 || origin != stamp.Of(info).Origin() {
+	if origin := s.m.Origin(i); origin == 0 || origin != filechange.StampOf(info).Origin() {
 		return false
 	}
 	folder, _ := s.disk.Lstat(path.Dir(name))
-	return folder == nil || !disk.HasOtherNames(info) || s.m.Home(i) == 0 || s.m.Home(i) == stamp.Inode(folder)
+	return folder == nil || !disk.HasOtherNames(info) || s.m.Home(i) == 0 || s.m.Home(i) == filechange.Inode(folder)
 }
 
 // checkLoop refuses entry i if it is the receiving folder itself, which top describes.
 // What arrives there would be sent again and again, one level deeper each time.
 func (s *Store) checkLoop(i int, top fs.FileInfo) error {
-	if origin := s.m.Origin(i); origin == 0 || s.m.Kind(i) != manifest.Dir || origin != stamp.FolderOrigin(top) {
+	if origin := s.m.Origin(i); origin == 0 || s.m.Kind(i) != manifest.Dir || origin != filechange.FolderOrigin(top) {
 		return nil
 	}
 	return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", s.m.Path(i))

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/udmtransfer/udm/internal/files/stamp"
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -47,7 +47,7 @@ func TestTheSendersOwnFileIsNoCopy(t *testing.T) {
 		own, other := folderWith(t, it), folderWith(t, it)
 		info, err := os.Lstat(filepath.Join(own, it.Path))
 		must(t, err)
-		if it.Origin = stamp.Of(info).Origin(); it.Origin == 0 {
+		if it.Origin = filechange.StampOf(info).Origin(); it.Origin == 0 {
 			t.Skip("files have no numbers here")
 		}
 		for _, overwrite := range []bool{false, true} {
@@ -63,7 +63,7 @@ func offerOf(t *testing.T, dir string, it item) offer {
 	info, err := os.Lstat(filepath.Join(dir, it.Path))
 	home, homeErr := os.Lstat(dir)
 	must(t, errors.Join(err, homeErr))
-	if it.Origin, it.Home = stamp.Of(info).Origin(), stamp.Inode(home); it.Origin == 0 {
+	if it.Origin, it.Home = filechange.StampOf(info).Origin(), filechange.Inode(home); it.Origin == 0 {
 		t.Skip("files have no numbers here")
 	}
 	return newOffer(it)
@@ -97,7 +97,7 @@ func TestTheReceivingFolderIsNotTakenFromTheSender(t *testing.T) {
 	dir, itself := folderWith(t), folder("box/in")
 	info, err := os.Stat(dir)
 	must(t, err)
-	itself.Origin = stamp.FolderOrigin(info)
+	itself.Origin = filechange.FolderOrigin(info)
 	o := newOffer(folder("box"), file("box/f", nil), itself, file("box/in/g", nil))
 	_, err = o.try(t, Options{Path: dir})
 	fails(t, err, fault.Refused, "own folder")

@@ -9,9 +9,9 @@ import (
 	"os"
 	"slices"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -22,9 +22,9 @@ import (
 
 // useExisting calls read with an existing file, unless that has gone missing, and takes
 // the Sum of the piece from it. It passes on an error that read itself has explained.
-func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (stamp.Sum, error)) error {
+func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (filechange.Sum, error)) error {
 	i := piece.Entry
-	var sum stamp.Sum
+	var sum filechange.Sum
 	err := s.files.Use(^i,
 		func() (*disk.File, error) { return s.disk.OpenFile(s.location(i), os.O_RDONLY) },
 		func(f *disk.File) (err error) {
@@ -44,18 +44,18 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (stamp.S
 func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
 	n := 0
 	defer func() { clear(p[n:]) }()
-	return s.useExisting(piece, func(f *disk.File) (_ stamp.Sum, err error) {
+	return s.useExisting(piece, func(f *disk.File) (_ filechange.Sum, err error) {
 		n, err = readPadded(f, p, piece.Offset)
-		return stamp.SumOf(p, piece.Offset, s.m.Extent(piece.Entry).Len()), err
+		return filechange.SumOf(p, piece.Offset, s.m.Extent(piece.Entry).Len()), err
 	})
 }
 
 // scanExisting passes a piece of any length to use, in parts and less its holes.
 func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
 	file := s.m.Extent(piece.Entry)
-	return s.useExisting(piece, func(f *disk.File) (sum stamp.Sum, err error) {
+	return s.useExisting(piece, func(f *disk.File) (sum filechange.Sum, err error) {
 		err = sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
-			sum ^= stamp.SumOf(p, offset, file.Len())
+			sum ^= filechange.SumOf(p, offset, file.Len())
 			part := extent.Extent{End: int64(len(p))}.Shift(file.Start + offset)
 			return cmp.Or(s.watch.Progress(), use(narrow(piece, part), p))
 		})
@@ -140,7 +140,7 @@ func (s *Store) isUnchanged(i int) (bool, error) {
 	switch {
 	case info == nil || !info.Mode().IsRegular():
 		return false, err
-	case stamp.Of(info) == s.stamps[i]:
+	case filechange.StampOf(info) == s.stamps[i]:
 		return true, nil
 	case s.isKept(i) && info.Size() != s.stamps[i].Size:
 		return false, nil

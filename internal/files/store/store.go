@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
@@ -32,21 +32,21 @@ type Store struct {
 	disk                         *disk.Folder
 	log                          *log
 	files                        handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
-	tally                        stamp.Tally               // of the existing files
+	tally                        filechange.ReadSums       // of the existing files
 	stop                         func()                    // ends the background work and waits for it
 
 	// What Open found.
-	journals  string              // this user's folder for journals of several names
-	stages    map[string]string   // this user's partial file or folder, by top-level name
-	volumes   []volume            // the receiving folder first
-	slots     []slot              // by entry
-	stamps    map[int]stamp.Stamp // of the existing files that are compared
-	existing  extent.Set          // the parts of the stream that they may hold
-	barriers  map[int]error       // why one of them must stay as it is in spite of Overwrite or KeepBoth
-	links     map[int]int         // the file that each hard link is made from
-	leftovers map[int]int64       // the sizes of the partial files of earlier runs, which may hold any bytes
-	inherited extent.Set          // what those runs recorded of them
-	resumed   bool                // earlier runs left data, if maybe of other files
+	journals  string                   // this user's folder for journals of several names
+	stages    map[string]string        // this user's partial file or folder, by top-level name
+	volumes   []volume                 // the receiving folder first
+	slots     []slot                   // by entry
+	stamps    map[int]filechange.Stamp // of the existing files that are compared
+	existing  extent.Set               // the parts of the stream that they may hold
+	barriers  map[int]error            // why one of them must stay as it is in spite of Overwrite or KeepBoth
+	links     map[int]int              // the file that each hard link is made from
+	leftovers map[int]int64            // the sizes of the partial files of earlier runs, which may hold any bytes
+	inherited extent.Set               // what those runs recorded of them
+	resumed   bool                     // earlier runs left data, if maybe of other files
 
 	// Reads and writes share life; Commit and Close hold it alone.
 	life      sync.RWMutex
@@ -107,7 +107,7 @@ func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duratio
 	s := &Store{
 		layout: l, overwrite: o.Overwrite, yields: o.Yields, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
 		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
-		stamps: make(map[int]stamp.Stamp), barriers: make(map[int]error), links: make(map[int]int),
+		stamps: make(map[int]filechange.Stamp), barriers: make(map[int]error), links: make(map[int]int),
 		unsettled: make(map[int]journal.Folder), custody: o.Custody, more: o.More && oneFolder,
 		keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody && oneFolder), numbered: make(map[int]string), listings: make(map[string][]string),
 	}

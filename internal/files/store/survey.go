@@ -9,9 +9,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -107,7 +107,7 @@ func (v surveyor) meet(i int, info fs.FileInfo) error {
 		return obstacle
 	}
 	slot.inPlace, slot.likelySame = info.Size() == e.Size, info.Size() == e.Size && info.ModTime().Equal(e.ModTime)
-	v.stamps[i] = stamp.Of(info)
+	v.stamps[i] = filechange.StampOf(info)
 	return nil
 }
 

@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
@@ -35,7 +35,7 @@ func (r *Reader) Version(i int) removal.File {
 	s := r.source
 	f := removal.File{Place: s.place(i), Stamp: s.stamps[i]}
 	if s.manifest.Kind(i) == manifest.Symlink {
-		f.Sum = stamp.SumOfLink(s.manifest.Entry(i).Target)
+		f.Sum = filechange.SumOfLink(s.manifest.Entry(i).Target)
 		return f
 	}
 	if f.Path == "" {
@@ -62,13 +62,13 @@ func (sc *scanner) noteNamedLink(path string) {
 		return
 	}
 	if target, err := os.Readlink(path); err == nil {
-		sc.source.namedLinks[len(sc.entries)] = removal.File{Place: placeOfOperand(path), Stamp: stamp.Of(info), Sum: stamp.SumOfLink(target)}
+		sc.source.namedLinks[len(sc.entries)] = removal.File{Place: placeOfOperand(path), Stamp: filechange.StampOf(info), Sum: filechange.SumOfLink(target)}
 	}
 }
 
 // homeOf returns the manifest.Entry.Home of a file or symlink.
 func homeOf(at removal.Place, info fs.FileInfo) uint64 {
-	if _, hasOthers := stamp.LinkOf(info); !hasOthers {
+	if _, hasOthers := filechange.LinkOf(info); !hasOthers {
 		return 0
 	}
 	folder, _ := realPlace(at.Top)
@@ -76,7 +76,7 @@ func homeOf(at removal.Place, info fs.FileInfo) uint64 {
 		folder, _ = filepath.Split(at.Local())
 	}
 	if home, err := os.Stat(cmp.Or(folder, ".")); err == nil {
-		return stamp.Inode(home)
+		return filechange.Inode(home)
 	}
 	return 0
 }

@@ -6,10 +6,10 @@ import (
 	"os"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -36,7 +36,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 	if !info.Mode().IsRegular() {
 		return errChanged
 	}
-	if sc.Guarded && stamp.WritersOf(f) == stamp.SomeWriters {
+	if sc.Guarded && filechange.WritersOf(f) == filechange.SomeWriters {
 		return removal.ErrInUse
 	}
 	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
@@ -58,7 +58,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 	}
 	sc.add(at, e, info)
 	now := time.Now()
-	if settled := now.Add(stamp.Of(info).Unsettled(now)); settled.After(sc.settled) {
+	if settled := now.Add(filechange.StampOf(info).Unsettled(now)); settled.After(sc.settled) {
 		sc.settled = settled
 	}
 	return nil
@@ -67,7 +67,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 // capture returns the contents of a file that makes them up as it is read, and nil
 // for any other. Such a file reports no size, as in /proc, or one page, as in /sys.
 func (sc *scanner) capture(f *os.File, info fs.FileInfo) ([]byte, error) {
-	if info.Size() != 0 && (info.Size() != int64(os.Getpagesize()) || !stamp.TakesNoRoom(info)) {
+	if info.Size() != 0 && (info.Size() != int64(os.Getpagesize()) || !filechange.TakesNoRoom(info)) {
 		return nil, nil
 	}
 	room := maxCaptured - sc.capturedBytes
@@ -111,7 +111,7 @@ func (sc *scanner) findHoles(f *os.File, size int64) error {
 
 // linkBack returns the manifest.Entry.LinkBack of the file that comes next.
 func (sc *scanner) linkBack(info fs.FileInfo) int {
-	link, ok := stamp.LinkOf(info)
+	link, ok := filechange.LinkOf(info)
 	if !ok {
 		return 0
 	}

@@ -8,10 +8,10 @@ import (
 	"os"
 	"sync"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -24,7 +24,7 @@ type Reader struct {
 	watch  *watchdog.Watchdog
 	files  handles.Cache[*os.File]
 	names  func() map[int][]int // all names of each file that has several, by the first
-	tally  *stamp.Tally         // nil if Unchanged is not to be called
+	tally  *filechange.ReadSums // nil if Unchanged is not to be called
 
 	walking sync.Mutex
 	walker  nofollow.Walker
@@ -38,7 +38,7 @@ type Reader struct {
 // Open returns a Reader, which must be closed.
 func (s *Source) Open(w *watchdog.Watchdog) *Reader {
 	r := s.OpenUntallied(w)
-	r.tally = new(stamp.Tally)
+	r.tally = new(filechange.ReadSums)
 	for _, hole := range s.holes {
 		for piece := range s.manifest.Pieces(hole) {
 			r.tally.Add(piece.Entry, piece.Extent, 0) // the scan has read them, in effect
@@ -86,7 +86,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
-			if info, statErr := wide.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(stamp.Of(info)) {
+			if info, statErr := wide.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(filechange.StampOf(info)) {
 				return r.compare(name, info)
 			}
 		}
@@ -136,7 +136,7 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 	if err := r.compare(i, info); err != nil {
 		return err
 	}
-	if piece.End == file.End && stamp.TakesNoRoom(info) {
+	if piece.End == file.End && filechange.TakesNoRoom(info) {
 		if n, _ := f.ReadAt(make([]byte, 1), file.Len()); n > 0 {
 			return errWrongSize
 		}
@@ -145,12 +145,12 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 		return nil
 	}
 	for _, e := range data {
-		r.tally.Add(i, e, stamp.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))
+		r.tally.Add(i, e, filechange.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	first := r.source.manifest.FirstName(i)
-	if stamp.Of(info) != r.source.stamps[i] {
+	if filechange.StampOf(info) != r.source.stamps[i] {
 		r.doubted[first] = true
 	}
 	if first != i {
@@ -168,7 +168,7 @@ func (r *Reader) compare(i int, info fs.FileInfo) error {
 		return errTruncated
 	case info.Size() > was.Size:
 		return errGrew
-	case !was.Resembles(stamp.Of(info)):
+	case !was.Resembles(filechange.StampOf(info)):
 		return errChanged
 	}
 	return nil
@@ -193,8 +193,8 @@ func (r *Reader) Unchanged(i int) error {
 		if err != nil {
 			return err
 		}
-		doubted := r.doubted[first] || r.source.guarded && stamp.WritersOf(f) == stamp.SomeWriters
-		if err := r.compare(i, info); err != nil || stamp.Of(info) == r.source.stamps[i] && !doubted {
+		doubted := r.doubted[first] || r.source.guarded && filechange.WritersOf(f) == filechange.SomeWriters
+		if err := r.compare(i, info); err != nil || filechange.StampOf(info) == r.source.stamps[i] && !doubted {
 			return err
 		}
 		return r.confirm(i, f)

@@ -14,12 +14,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/omission"
@@ -71,7 +71,7 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 		return nil, err
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
-	sc := scanner{Options: o, watch: w, patterns: patterns, only: only, source: s, firstNames: make(map[stamp.Link]int)}
+	sc := scanner{Options: o, watch: w, patterns: patterns, only: only, source: s, firstNames: make(map[filechange.Link]int)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
 		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
@@ -112,7 +112,7 @@ type scanner struct {
 	entries       []manifest.Entry
 	size          int64 // of the stream so far
 	capturedBytes int64
-	firstNames    map[stamp.Link]int // the entry of each file that has several names
+	firstNames    map[filechange.Link]int // the entry of each file that has several names
 	settled       time.Time
 }
 
@@ -260,12 +260,12 @@ func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
 	switch {
 	case e.Kind == manifest.Dir && sc.Guarded:
-		e.Origin = stamp.FolderOrigin(info)
+		e.Origin = filechange.FolderOrigin(info)
 	case e.Kind != manifest.Dir && sc.Removal != nil:
-		e.Origin, e.Home = stamp.Of(info).Origin(), homeOf(at, info)
+		e.Origin, e.Home = filechange.StampOf(info).Origin(), homeOf(at, info)
 	}
 	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
-	sc.source.stamps = append(sc.source.stamps, stamp.Of(info))
+	sc.source.stamps = append(sc.source.stamps, filechange.StampOf(info))
 }
 
 // portableMode keeps what Windows reports as 0666 or 0777 from becoming

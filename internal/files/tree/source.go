@@ -7,10 +7,10 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/stamp"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -19,9 +19,9 @@ import (
 // A Source is a scanned set of files. It never changes, and holds none of them open.
 type Source struct {
 	manifest  *manifest.Manifest
-	operands  map[string]string // the local path of each top-level name
-	stamps    []stamp.Stamp     // by entry, as scanned
-	captured  map[int][]byte    // the contents of files that do not know their size
+	operands  map[string]string  // the local path of each top-level name
+	stamps    []filechange.Stamp // by entry, as scanned
+	captured  map[int][]byte     // the contents of files that do not know their size
 	holes     extent.Set
 	omissions []omission.Omission
 	// For files that will be removed: the symlinks by which operands were named, and see Tidied.

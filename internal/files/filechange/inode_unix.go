@@ -1,6 +1,6 @@
 //go:build unix
 
-package stamp
+package filechange
 
 import (
 	"io/fs"
@@ -13,7 +13,7 @@ func LinkOf(info fs.FileInfo) (Link, bool) {
 	if !ok || st.Nlink < 2 || st.Ino == 0 {
 		return Link{}, false
 	}
-	return Link{device: uint64(st.Dev), inode: uint64(st.Ino), stamp: Of(info)}, true
+	return Link{device: uint64(st.Dev), inode: uint64(st.Ino), stamp: StampOf(info)}, true
 }
 
 // TakesNoRoom reports whether a file has no blocks on a disk.

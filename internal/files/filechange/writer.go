@@ -1,4 +1,4 @@
-package stamp
+package filechange
 
 // Writers is what the system says of the programs that have a file open for writing, or
 // mapped. A write through a mapping may leave the stamp as it is.

@@ -1,6 +1,6 @@
-// Package stamp tells whether a file has changed: cheaply if it can, and else by
+// Package filechange tells whether a file has changed: cheaply if it can, and else by
 // reading it again.
-package stamp
+package filechange
 
 import (
 	"crypto/sha256"
@@ -20,8 +20,8 @@ type Stamp struct {
 	inode    uint64
 }
 
-// Of returns the stamp of the file that info describes.
-func Of(info fs.FileInfo) Stamp {
+// StampOf returns the stamp of the file that info describes.
+func StampOf(info fs.FileInfo) Stamp {
 	s := Stamp{Size: info.Size(), modified: info.ModTime().UnixNano()}
 	s.changed, s.inode = identity(info)
 	return s

@@ -1,6 +1,6 @@
 //go:build linux || windows
 
-package stamp
+package filechange
 
 import (
 	"errors"

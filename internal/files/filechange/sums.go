@@ -1,4 +1,4 @@
-package stamp
+package filechange
 
 import (
 	"hash/crc32"
@@ -9,10 +9,10 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// A Tally sums up what was read from the files of a stream, in a few bytes for each.
+// A ReadSums sums up what was read from the files of a stream, in a few bytes for each.
 // When a stamp leaves doubt, reading again shows whether those bytes have changed.
-// Goroutines may share it, and the zero Tally is ready.
-type Tally struct {
+// Goroutines may share it, and the zero ReadSums is ready.
+type ReadSums struct {
 	mu sync.Mutex
 	// Bytes that are read again go into a further pass, as their sums would cancel.
 	passes []*pass
@@ -24,7 +24,7 @@ type pass struct {
 }
 
 // Add records that a part of the stream, within the file of an entry, had this Sum.
-func (t *Tally) Add(entry int, part extent.Extent, sum Sum) {
+func (t *ReadSums) Add(entry int, part extent.Extent, sum Sum) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	at := 0
@@ -42,7 +42,7 @@ func (t *Tally) Add(entry int, part extent.Extent, sum Sum) {
 
 // Confirm reports whether f holds all that was read of an entry, which takes this part
 // of the stream. It calls progress after each read, and stops if that fails.
-func (t *Tally) Confirm(entry int, file extent.Extent, f sparse.File, progress func() error) (bool, error) {
+func (t *ReadSums) Confirm(entry int, file extent.Extent, f sparse.File, progress func() error) (bool, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, p := range t.passes {
@@ -67,7 +67,7 @@ func (t *Tally) Confirm(entry int, file extent.Extent, f sparse.File, progress f
 }
 
 // Sum returns that of an entry as it was first read, and whether all of it was.
-func (t *Tally) Sum(entry int, file extent.Extent) (sum Sum, whole bool) {
+func (t *ReadSums) Sum(entry int, file extent.Extent) (sum Sum, whole bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.passes) == 0 || entry >= len(t.passes[0].sums) {

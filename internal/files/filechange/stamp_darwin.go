@@ -1,15 +1,13 @@
-package stamp
+package filechange
 
 import (
 	"io/fs"
 	"syscall"
-
-	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
 func identity(info fs.FileInfo) (changed int64, inode uint64) {
 	if st, ok := info.Sys().(*syscall.Stat_t); ok {
-		return wide.ChangeTime(info).UnixNano(), st.Ino
+		return st.Ctimespec.Nano(), st.Ino
 	}
 	return 0, 0
 }

@@ -1,6 +1,6 @@
 //go:build !unix
 
-package stamp
+package filechange
 
 import "io/fs"
 
