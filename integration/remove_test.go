@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 // keeps waits for a sender that has delivered, but must leave these files where they are.
@@ -140,7 +140,7 @@ func TestMarksAreNeverSentNorUnfinishedFilesMoved(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, false)
 	s.addFile("out/a", 9)
-	s.addFile("out/"+removal.MarkOf("a"), 0)
+	s.addFile("out/"+naming.Mark("a"), 0)
 	s.sendArgs = []string{filepath.Join(s.from, "out")}
 	s.connect(1)
 	s.sender.succeeds()

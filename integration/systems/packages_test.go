@@ -18,7 +18,7 @@ func TestPackages(t *testing.T) {
 		if other == x86 {
 			test("./gf", "./codec", "./framing", "./internal/files/...", "./internal/lane/socket", "./internal/quota")
 		} else {
-			test("./gf", "./codec", "./internal/files/wide", "./internal/files/rename", "./internal/files/store/disk")
+			test("./gf", "./codec", "./internal/files/osfile", "./internal/files/naming", "./internal/files/store/disk")
 		}
 		if other == windows {
 			test("./internal/files/store", "./internal/files/filechange", "./internal/lane/socket", "./internal/quota")

@@ -13,9 +13,9 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/store"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
@@ -140,7 +140,7 @@ type description struct {
 }
 
 func describe(local string) description {
-	info, err := wide.Lstat(local)
+	info, err := osfile.Lstat(local)
 	return description{info, err}
 }
 
@@ -186,8 +186,8 @@ func (b *outbox) excludes(key backlog.Key, isFolder bool) bool {
 // passesOver also keeps from what a udmrecv has yet to finish, since its folder may be an outbox.
 func (b *outbox) passesOver(key backlog.Key, info fs.FileInfo) bool {
 	special := !info.IsDir() && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0
-	return special || store.IsReserved(info.Name()) || b.excludes(key, info.IsDir()) ||
-		info.IsDir() && b.view.state != nil && wide.SameFile(info, b.view.state)
+	return special || naming.IsReserved(info.Name()) || b.excludes(key, info.IsDir()) ||
+		info.IsDir() && b.view.state != nil && osfile.SameFile(info, b.view.state)
 }
 
 func (b *outbox) sight(key backlog.Key, st filechange.Stamp, stored bool) {

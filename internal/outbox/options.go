@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/pattern"
-	"github.com/udmtransfer/udm/internal/files/state"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -62,7 +62,7 @@ func (o Options) check(config transport.Config) (s settings, err error) {
 		}
 		s.exclude, s.first = append(s.exclude, exclude.For(typed)), append(s.first, ranks)
 	}
-	if s.state, err = state.Folder(config.State); err != nil && !o.Source.RemoveSent {
+	if s.state, err = naming.StateFolder(config.State); err != nil && !o.Source.RemoveSent {
 		return s, err
 	}
 	return s, checkTransfer(config, o.Source)

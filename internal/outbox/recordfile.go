@@ -15,7 +15,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
@@ -56,7 +56,7 @@ func (s *settings) openRecord(warn func(error)) *record {
 	if s.Source.RemoveSent {
 		folder = "undeleted"
 	}
-	r.file.path = filepath.Join(s.state, folder, state.FileName(strings.Join(subject, "\x00")))
+	r.file.path = filepath.Join(s.state, folder, naming.Hash(strings.Join(subject, "\x00")))
 	if err := r.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		warn(fmt.Errorf("the record of sent files in %q cannot be read; they are compared with the receiver's", r.file.path))
 	}

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 const syncInterval = time.Second
@@ -33,7 +33,7 @@ func (d *Desk) update(a *account, period Period, mustSync bool, change func(*tal
 		change(&a.tally)
 		return
 	}
-	path := filepath.Join(d.folder, state.FileName(a.name))
+	path := filepath.Join(d.folder, naming.Hash(a.name))
 	file, err := d.rewrite(a, path, change)
 	if err == nil && (mustSync || time.Since(a.syncedAt) >= syncInterval) {
 		a.syncedAt, err = time.Now(), file.Sync()

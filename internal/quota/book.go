@@ -16,7 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -51,7 +51,7 @@ func Open(ctx context.Context, stateFolder string, periodic bool, warn func(erro
 	if !periodic {
 		return d, nil
 	}
-	folder, err := state.Folder(stateFolder)
+	folder, err := naming.StateFolder(stateFolder)
 	if err != nil {
 		return nil, err
 	}

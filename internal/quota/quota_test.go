@@ -11,7 +11,7 @@ import (
 	"time"
 	_ "time/tzdata"
 
-	"github.com/udmtransfer/udm/internal/files/state"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -43,7 +43,7 @@ func (d *Desk) use(now time.Time, name string, period Period, bytes int64) (left
 	return a.Granted + a.Left
 }
 
-func recordOf(folder, name string) string { return filepath.Join(folder, "caps", state.FileName(name)) }
+func recordOf(folder, name string) string { return filepath.Join(folder, "caps", naming.Hash(name)) }
 
 func TestProcessesThatComeGoAndDieStayUnderOneCap(t *testing.T) {
 	for seed := range uint64(10) {

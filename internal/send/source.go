@@ -11,7 +11,6 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/session"
@@ -48,7 +47,6 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
 	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
 	if o.RemoveSent {
-		files.PassOver = store.IsReserved // the folder may be a receiver's too
 		files.Removal = &removal.Options{Empty: o.RemoveEmpty, Operands: files.Paths}
 		// Where no file's writers can be known, a single run would leave every new file hidden.
 		if filechange.TellsOfWriters {

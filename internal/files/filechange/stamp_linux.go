@@ -4,12 +4,12 @@ import (
 	"io/fs"
 	"syscall"
 
-	"github.com/udmtransfer/udm/internal/files/wide"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 func identity(info fs.FileInfo) (changed int64, inode uint64) {
 	if st, ok := info.Sys().(*syscall.Stat_t); ok {
-		return wide.ChangeTime(info).UnixNano(), st.Ino
+		return osfile.ChangeTime(info).UnixNano(), st.Ino
 	}
 	return 0, 0
 }

@@ -11,8 +11,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"github.com/udmtransfer/udm/internal/files/rename"
-	"github.com/udmtransfer/udm/internal/files/wide"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // ErrReplaced says that a name is a symlink, or came to mean another file while it was opened.
@@ -52,7 +51,7 @@ func (d *Dir) close() { _ = d.root.Close() } // nothing is written through it
 
 // Open opens a file for reading, and does not wait if that is a FIFO.
 func (d *Dir) Open(name string) (*os.File, error) {
-	f, err := wide.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	f, err := osfile.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, d.explain(name, err)
 	}
@@ -84,7 +83,7 @@ func confirmed(f *os.File, d *Dir, name string) (*os.File, error) {
 
 func (d *Dir) confirm(name string, opened fs.FileInfo) error {
 	named, err := d.root.Lstat(name)
-	if err == nil && !wide.SameFile(named, opened) {
+	if err == nil && !osfile.SameFile(named, opened) {
 		return ErrReplaced
 	}
 	return err
@@ -99,7 +98,7 @@ func (d *Dir) explain(name string, err error) error {
 }
 
 // Lstat describes what has a name, or the folder itself for ".".
-func (d *Dir) Lstat(name string) (fs.FileInfo, error) { return wide.LstatIn(d.root, name) }
+func (d *Dir) Lstat(name string) (fs.FileInfo, error) { return osfile.LstatIn(d.root, name) }
 
 // Readlink returns the target of a symlink.
 func (d *Dir) Readlink(name string) (string, error) { return d.root.Readlink(name) }
@@ -123,7 +122,7 @@ func (d *Dir) RenameExclusive(from, to string) error {
 		return err
 	}
 	defer func() { _ = self.Close() }()
-	return rename.Exclusive(d.root, self, from, self, to)
+	return osfile.RenameExclusive(d.root, self, from, self, to)
 }
 
 // Remove deletes a file or a symlink.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
@@ -106,7 +106,7 @@ func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, s
 	}
 	defer func() { _ = f.Close() }()
 	writers := r.writersOf(f)
-	if info, err = wide.StatFile(f); err == nil && use != nil && writers != filechange.SomeWriters {
+	if info, err = osfile.StatFile(f); err == nil && use != nil && writers != filechange.SomeWriters {
 		err = use(f, info.Size())
 	}
 	return info, writers, err

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/nofollow"
-	"github.com/udmtransfer/udm/internal/files/wide"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // Touched returns the folders from which files were deleted.
@@ -32,7 +32,7 @@ func (r *Remover) RemoveEmpty(further ...Place) {
 	}
 	remove := func(dir *nofollow.Dir, name string) error {
 		info, err := dir.Lstat(name)
-		if err != nil || slices.ContainsFunc(operands, func(operand fs.FileInfo) bool { return wide.SameFile(operand, info) }) {
+		if err != nil || slices.ContainsFunc(operands, func(operand fs.FileInfo) bool { return osfile.SameFile(operand, info) }) {
 			return fs.ErrInvalid
 		}
 		return dir.RemoveFolder(name)

@@ -10,8 +10,8 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
-	"github.com/udmtransfer/udm/internal/files/rename"
 )
 
 const hiddenSuffix = ".udm-sent"
@@ -49,8 +49,9 @@ func parseHidden(name string) (h hiddenName, ok bool) {
 
 // IsHidden reports whether a name is that of a file whose removal has begun, or of a mark.
 func IsHidden(name string) bool {
-	_, ok := parseHidden(name)
-	return ok || IsMark(name)
+	_, isFile := parseHidden(name)
+	_, isMark := naming.ParseMark(name)
+	return isFile || isMark
 }
 
 // hide renames a file to this name, and returns it. If that fails, it may be too long, which
@@ -78,7 +79,7 @@ func (r *Remover) unhide(hidden Place, original string) (at Place, err error) {
 			if !errors.Is(err, fs.ErrExist) {
 				return err
 			}
-			to = rename.SeriesOf(original).Name(number)
+			to = naming.SeriesOf(original).Name(number)
 		}
 	})
 	return at, err

@@ -1,14 +1,11 @@
 package removal
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"io/fs"
 	"path"
-	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 )
 
@@ -17,31 +14,10 @@ import (
 // sender puts a mark beside each file before the receiver can say that it is stored, and a
 // receiver counts no copy that has a mark.
 
-// MarkSuffix ends the name of a mark, which is an empty file.
-const MarkSuffix = ".udm-moving"
-
-// maxPlainMark is the longest name that its mark spells out. That still fits the 143 bytes of eCryptfs.
-const maxPlainMark = 128
-
-// MarkOf returns the name of the mark for a file.
-func MarkOf(name string) string {
-	if len(name) > maxPlainMark {
-		sum := sha256.Sum256([]byte(name))
-		name = hex.EncodeToString(sum[:16])
-	}
-	return "." + name + MarkSuffix
-}
-
-// IsMark reports whether a name is that of a mark.
-func IsMark(name string) bool {
-	marked, ok := strings.CutSuffix(name, MarkSuffix)
-	return ok && strings.HasPrefix(marked, ".") && manifest.IsName(marked[1:])
-}
-
 // Mark puts the mark beside a file that is yet to be delivered. If that fails, the file must
 // not be removed. A full disk is no failure, since removing files is what mends it.
 func (r *Remover) Mark(p Place) error {
-	err := r.in(p, func(dir *nofollow.Dir, name string) error { return dir.CreateEmpty(MarkOf(name)) })
+	err := r.in(p, func(dir *nofollow.Dir, name string) error { return dir.CreateEmpty(naming.Mark(name)) })
 	if err == nil || errors.Is(err, fs.ErrExist) || isFull(err) {
 		return nil
 	}
@@ -49,12 +25,13 @@ func (r *Remover) Mark(p Place) error {
 }
 
 // Unmark undoes Mark, as Remove does too. If that fails, the mark waits for Resume.
-func (r *Remover) Unmark(p Place) { _ = r.removeMark(p.beside(MarkOf(path.Base(p.Path)))) }
+func (r *Remover) Unmark(p Place) { _ = r.removeMark(p.beside(naming.Mark(path.Base(p.Path)))) }
 
 // clearMark removes a mark that has outlasted its file. Any other may be that of a sender
 // which is still at work, and goes when its file is moved.
 func (r *Remover) clearMark(mark Place) {
-	file := mark.beside(strings.TrimSuffix(path.Base(mark.Path)[1:], MarkSuffix))
+	name, _ := naming.ParseMark(path.Base(mark.Path))
+	file := mark.beside(name)
 	err := r.in(file, func(dir *nofollow.Dir, name string) error {
 		if info, err := dir.Lstat(name); err != nil || !info.IsDir() {
 			return err

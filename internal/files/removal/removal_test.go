@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -160,10 +161,10 @@ func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 		"delivered":   {func(r *rig, f File) { r.remove(f) }, nil},
 		"refused":     {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
 		"tried":       {func(r *rig, f File) { must(r.t, r.Obstacle(f)) }, map[string]string{"f": "one"}},
-		"another run": {func(r *rig, f File) { r.Resume(f.beside(MarkOf("f"))) }, map[string]string{"f": "one", "hidden": ""}},
+		"another run": {func(r *rig, f File) { r.Resume(f.beside(naming.Mark("f"))) }, map[string]string{"f": "one", "hidden": ""}},
 		"its file has gone": {func(r *rig, f File) {
 			must(r.t, os.Remove(f.Local()))
-			r.Resume(f.beside(MarkOf("f")))
+			r.Resume(f.beside(naming.Mark("f")))
 		}, nil},
 		"another is moved": {func(r *rig, _ File) { r.remove(r.delivered("g", "")) }, map[string]string{"f": "one", "hidden": ""}},
 		"grown": {func(r *rig, f File) {
@@ -172,7 +173,7 @@ func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 		}, map[string]string{"f": "more"}},
 		"written to": {func(r *rig, f File) {
 			must(r.t, os.Remove(f.Local()))
-			r.Resume(r.delivered(MarkOf("f"), "data").Place)
+			r.Resume(r.delivered(naming.Mark("f"), "data").Place)
 		}, map[string]string{"hidden": "data"}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -183,16 +184,5 @@ func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 			c.next(r, f)
 			r.leaves(c.want)
 		})
-	}
-}
-
-func TestNoTwoNamesShareAMark(t *testing.T) {
-	long, marks := strings.Repeat("n", 254), make(map[string]bool)
-	for _, name := range []string{"a", "A", ".a", long + "a", long + "A"} {
-		mark := MarkOf(name)
-		if marks[mark] || !IsMark(mark) || len(mark) > 143 {
-			t.Errorf("%q has the mark %q", name, mark)
-		}
-		marks[mark] = true
 	}
 }

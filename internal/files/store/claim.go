@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
@@ -63,7 +64,7 @@ func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) 
 		return nil, key
 	}
 	if upper, _ := s.disk.Lstat(strings.ToUpper(s.journals)); upper != nil {
-		key = fold
+		key = naming.Fold
 	}
 	ours := s.journalName()
 	names, _ := s.disk.Names(s.journals) // a journal is only a hint
@@ -80,7 +81,7 @@ func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) 
 // claim takes the top-level names. It returns the journals of other, ended
 // transfers that had some of them.
 func (s *Store) claim() (related []string, err error) {
-	s.journals = own(s.disk, sharedJournals)
+	s.journals = own(s.disk, naming.SharedJournals)
 	neighbours, key := s.sharedNeighbours()
 	ours := make(map[string]bool, len(s.roots))
 	for _, root := range s.roots {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -40,13 +40,13 @@ func (s *Store) checkLoop(i int, top fs.FileInfo) error {
 }
 
 // isMarked reports whether some sender may be about to delete the file with this name; see
-// removal.MarkOf.
+// naming.Mark.
 func (s *Store) isMarked(name string) bool {
 	mark, err := s.disk.Lstat(markOf(name))
 	return mark != nil || err != nil
 }
 
-func markOf(name string) string { return path.Join(path.Dir(name), removal.MarkOf(path.Base(name))) }
+func markOf(name string) string { return path.Join(path.Dir(name), naming.Mark(path.Base(name))) }
 
 // checkMarks refuses to leave an entry under a name that is about to be deleted. It runs
 // before the files are looked at for the last time, since a mark goes after its file.
@@ -99,7 +99,7 @@ type Journals []string
 func JournalsIn(dir string) (found Journals) {
 	entries, _ := os.ReadDir(dir)
 	for _, e := range entries {
-		if name := withoutUser(e.Name()); name == sharedJournals || filepath.Ext(name) == journalSuffix {
+		if name := naming.WithoutUser(e.Name()); name == naming.SharedJournals || filepath.Ext(name) == naming.JournalSuffix {
 			found = append(found, name)
 		}
 	}
@@ -109,6 +109,6 @@ func JournalsIn(dir string) (found Journals) {
 // MayList reports whether a transfer of this top-level name may be under way.
 func (j Journals) MayList(name string) bool {
 	return slices.ContainsFunc(j, func(found string) bool {
-		return found == sharedJournals || strings.EqualFold(found, hidden(name, journalSuffix))
+		return found == naming.SharedJournals || strings.EqualFold(found, naming.Hidden(name, naming.JournalSuffix))
 	})
 }

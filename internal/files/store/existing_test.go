@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -36,8 +37,8 @@ func TestWhatIsInTheWay(t *testing.T) {
 		"link at partial":     {[]item{file("a", nil), link(".x.udm-part", "a")}, aFile, false},
 		"link at journal":     {[]item{file("a", nil), link(".x.udm-journal", "a")}, aFile, false},
 		"link at staging":     {[]item{folder("a"), link(".x.udm-part", "a")}, aTree, false},
-		"link in staging":     {[]item{folder(".x.udm-part"), link(".x.udm-part/"+digest("f"), "../../a")}, aTree, false},
-		"link at journals":    {[]item{folder("a"), link(sharedJournals, "a")}, []item{file("x", data), file("y", data)}, false},
+		"link in staging":     {[]item{folder(".x.udm-part"), link(".x.udm-part/"+naming.Hash("f"), "../../a")}, aTree, false},
+		"link at journals":    {[]item{folder("a"), link(naming.SharedJournals, "a")}, []item{file("x", data), file("y", data)}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			o, dir := newOffer(c.sent...), folderWith(t, c.there...)

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -127,7 +128,7 @@ func failStep(t *testing.T, c scenario, target int, lasting bool) bool {
 			return nil // a claim or a copy would stand in for it
 		}
 		if step++; step == target || lasting && step > target {
-			matters = matters || op != disk.OpRemove || name != sharedJournals
+			matters = matters || op != disk.OpRemove || name != naming.SharedJournals
 			return errInjected
 		}
 		return nil
@@ -148,8 +149,8 @@ func TestBackgroundWork(t *testing.T) {
 		file   string
 		resend int64
 	}{
-		"failed sync takes back its part": {disk.OpSync, partialSuffix, 2 * block},
-		"failed journal is tried again":   {disk.OpWrite, journalSuffix, block},
+		"failed sync takes back its part": {disk.OpSync, naming.PartialSuffix, 2 * block},
+		"failed journal is tried again":   {disk.OpWrite, naming.JournalSuffix, block},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -2,23 +2,12 @@ package store
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
 	"path/filepath"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/store/disk"
-)
-
-const (
-	partialSuffix  = ".udm-part"
-	journalSuffix  = ".udm-journal"
-	sharedJournals = ".udm-journals" // the folder for journals of several names
-	lockFile       = ".udm-lock"     // package disk uses it on Windows
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 // A layout names the files of one transfer, relative to the receiving folder.
@@ -80,40 +69,12 @@ func (s *Store) partialOn(v volume, i int) string {
 	if !nested {
 		return s.stages[root]
 	}
-	return cmp.Or(v.stage, s.stages[root]) + "/" + digest(rest)
+	return cmp.Or(v.stage, s.stages[root]) + "/" + naming.Hash(rest)
 }
 
 func (s *Store) journalName() string {
 	if len(s.roots) == 1 {
 		return ownJournal(s.disk, s.roots[0])
 	}
-	return s.journals + "/" + digest(strings.Join(slices.Sorted(slices.Values(s.roots)), "/"))
-}
-
-// hidden returns the name of a working file that belongs to name. A shortened
-// name is still longer than any that is kept whole, so the two cannot clash.
-func hidden(name, suffix string) string {
-	if len(name) > 100 {
-		cut := 80
-		for cut > 77 && !utf8.RuneStart(name[cut]) {
-			cut--
-		}
-		name = name[:cut] + "~" + digest(name)
-	}
-	return "." + name + suffix
-}
-
-func digest(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return hex.EncodeToString(sum[:16])
-}
-
-// IsReserved reports whether a name could be one of a working file.
-func IsReserved(name string) bool {
-	if name[0] != '.' {
-		return false
-	}
-	name = withoutUser(fold(name))
-	suffixes := []string{partialSuffix, journalSuffix, disk.ProbeSuffix, disk.ClaimSuffix, removal.MarkSuffix}
-	return name == sharedJournals || name == lockFile || slices.Contains(suffixes, filepath.Ext(name))
+	return s.journals + "/" + naming.Hash(strings.Join(slices.Sorted(slices.Values(s.roots)), "/"))
 }

@@ -8,9 +8,10 @@ import (
 	"path"
 	"slices"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -61,7 +62,7 @@ func (s *Store) placeLink(i int, source string) error {
 	err := s.disk.Link(source, s.final(i))
 	if errors.Is(err, fs.ErrExist) {
 		a, _ := s.disk.Lstat(source)
-		if b, _ := s.disk.Lstat(s.final(i)); a != nil && b != nil && wide.SameFile(a, b) {
+		if b, _ := s.disk.Lstat(s.final(i)); a != nil && b != nil && osfile.SameFile(a, b) {
 			return nil
 		}
 		if err := s.disk.Remove(s.beside(i)); err != nil {
@@ -82,7 +83,7 @@ func (s *Store) beside(i int) string {
 	if s.m.Parent(i) < 0 {
 		return s.partial(i)
 	}
-	return path.Join(path.Dir(s.final(i)), hidden(digest(s.base(i)), partialSuffix))
+	return path.Join(path.Dir(s.final(i)), naming.Hidden(naming.Hash(s.base(i)), naming.PartialSuffix))
 }
 
 // moveBeside gives what lies beside entry i its final name, or else removes it.

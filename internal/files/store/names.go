@@ -1,15 +1,12 @@
 package store
 
 import (
-	"cmp"
 	"runtime"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
-
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -23,7 +20,7 @@ func (s *Store) checkNames() error {
 	err := s.eachWanted(func(i int) error {
 		top, flaw := s.m.Parent(i) < 0, nameFlaw(runtime.GOOS, s.base(i))
 		switch {
-		case top && IsReserved(s.base(i)):
+		case top && naming.IsReserved(s.base(i)):
 			return s.refuse(i, s.unholdable(i, "such names are kept for unfinished transfers"))
 		case flaw != "":
 			return s.refuse(i, s.unholdable(i, flaw))
@@ -68,13 +65,4 @@ func isDeviceName(name string) bool {
 		return utf8.RuneCountInString(stem) == 4 && strings.ContainsAny(stem[3:], "123456789¹²³")
 	}
 	return slices.Contains([]string{"CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"}, stem)
-}
-
-// fold maps names that some file system takes for the same to one string.
-func fold(name string) string {
-	name = cmp.Or(strings.TrimRight(name, ". "), name)
-	if !strings.ContainsFunc(name, func(r rune) bool { return r >= utf8.RuneSelf }) {
-		return strings.ToLower(name)
-	}
-	return norm.NFD.String(cases.Fold().String(strings.ToUpper(norm.NFD.String(name))))
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -22,7 +23,7 @@ func TestHardNamesArriveAndResume(t *testing.T) {
 		if nameFlaw(runtime.GOOS, name) != "" {
 			continue
 		}
-		if partial := hidden(name, partialSuffix); utf8.ValidString(partial) != utf8.ValidString(name) {
+		if partial := naming.Hidden(name, naming.PartialSuffix); utf8.ValidString(partial) != utf8.ValidString(name) {
 			t.Errorf("%q is cut inside a character", partial)
 		}
 		data := random(1, 10)
@@ -48,7 +49,7 @@ func TestUnholdableNamesAreRefusedAtOnce(t *testing.T) {
 	long := strings.Repeat("x", 256)
 	for _, o := range []offer{
 		names(long), newOffer(folder("t"), file("t/"+long, nil)),
-		names("a", ".a.udm-part"), names(".a.UDM-Journal"), newOffer(folder(sharedJournals)),
+		names("a", ".a.udm-part"), names(".a.UDM-Journal"), newOffer(folder(naming.SharedJournals)),
 	} {
 		dir := folderWith(t)
 		_, err := Open(Options{Path: dir}, o.m)
@@ -76,7 +77,7 @@ func TestCollisionsAreRefusedOnlyWhereNamesFold(t *testing.T) {
 		dir := folderWith(t)
 		folding := func(op disk.Op, name string) error {
 			siblings, _ := os.ReadDir(filepath.Join(dir, path.Dir(name)))
-			if op == disk.OpCreate && slices.ContainsFunc(siblings, func(e fs.DirEntry) bool { return fold(e.Name()) == fold(path.Base(name)) }) {
+			if op == disk.OpCreate && slices.ContainsFunc(siblings, func(e fs.DirEntry) bool { return naming.Fold(e.Name()) == naming.Fold(path.Base(name)) }) {
 				return fs.ErrExist
 			}
 			return nil

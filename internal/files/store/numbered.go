@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/rename"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -31,7 +31,7 @@ func (s *Store) location(i int) string {
 
 // numberedNames returns the numbered forms of the final name of entry i that exist.
 func (s *Store) numberedNames(i int) (names []string, err error) {
-	folder, series := path.Dir(s.final(i)), rename.SeriesOf(s.base(i))
+	folder, series := path.Dir(s.final(i)), naming.SeriesOf(s.base(i))
 	listing, listed := s.listings[folder]
 	if !listed {
 		if listing, err = s.disk.Names(folder); err != nil {
@@ -83,7 +83,7 @@ func (s *Store) moveToNumbered(i int, from string) error {
 		}
 	}
 	slices.Sort(names)
-	folder, series := path.Dir(s.final(i)), rename.SeriesOf(s.base(i))
+	folder, series := path.Dir(s.final(i)), naming.SeriesOf(s.base(i))
 	for number := 2; ; number++ {
 		name := path.Join(folder, series.Name(number))
 		_, taken := slices.BinarySearch(names, name)

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -45,7 +46,7 @@ func TestEachRefusalStopsAllOrOnlyItsEntry(t *testing.T) {
 		"reserved name":       {bad: []item{file(".x.udm-part-7", data)}},
 		"long names":          {bad: []item{file(long, data), file(long[:290], nil)}, refused: []string{long, long[:290]}},
 		"no symlinks":         {bad: []item{link("t/1.l", "a"), link("t/2.l", "a")}, hook: failing(disk.OpCreate, ".l", syscall.ENOSYS), refused: []string{"t/1.l", "t/2.l"}},
-		"too large":           {bad: []item{file("t/x", data)}, hook: failing(disk.OpWrite, digest("x"), syscall.EFBIG)},
+		"too large":           {bad: []item{file("t/x", data)}, hook: failing(disk.OpWrite, naming.Hash("x"), syscall.EFBIG)},
 		"rename forbidden":    {bad: []item{file("t/x", data)}, hook: failing(disk.OpRename, "t/x", fs.ErrPermission)},
 		"file appears":        {bad: []item{file("t/x", data), file("t/y", data).linked(1)}, meanwhile: []item{file("t/x", nil)}, refused: []string{"t/x", "t/y"}},
 		"appears for folder":  {bad: []item{folder("t/x"), file("t/x/f", data)}, meanwhile: []item{file("t/x", nil)}},
@@ -94,7 +95,7 @@ func TestWhatTheSenderLeavesOutReplacesNothing(t *testing.T) {
 
 func TestAFullDiskIsNoOmission(t *testing.T) {
 	o := names("a", "b")
-	s, err := open(Options{Path: folderWith(t), KeepGoing: true}, o.m, failing(disk.OpWrite, partialSuffix, syscall.ENOSPC), never)
+	s, err := open(Options{Path: folderWith(t), KeepGoing: true}, o.m, failing(disk.OpWrite, naming.PartialSuffix, syscall.ENOSPC), never)
 	must(t, err)
 	_, err = o.finish(t, s, nil)
 	fails(t, err, fault.Storage, "no space")

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -15,7 +16,7 @@ func TestAPartOfAFolderKeepsWhatHasArrivedOfTheRest(t *testing.T) {
 	dir := folderWith(t)
 	more := Options{Path: dir, More: true}
 	large.interrupt(t, more, 3*block)
-	journal := filepath.Join(dir, hidden("d", journalSuffix))
+	journal := filepath.Join(dir, naming.Hidden("d", naming.JournalSuffix))
 	before, err := os.Stat(journal)
 	must(t, err)
 	all := large.items

@@ -1,11 +1,10 @@
 package store
 
 import (
-	"fmt"
 	"os"
 	"slices"
-	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -13,7 +12,7 @@ import (
 // another user has it or one of the related names; then the user's number is added.
 // Whichever form this user has used before stays, so that a transfer resumes.
 func own(d *disk.Folder, name string, related ...string) string {
-	numbered := fmt.Sprintf("%s-%d", name, os.Geteuid())
+	numbered := naming.WithUser(name, os.Geteuid())
 	for _, form := range []string{numbered, name} {
 		if info, _ := d.Lstat(form); info != nil && !d.IsForeign(info) {
 			return form
@@ -30,18 +29,12 @@ func own(d *disk.Folder, name string, related ...string) string {
 }
 
 // ownJournal returns the journal of a transfer with this one top-level name.
-func ownJournal(d *disk.Folder, root string) string { return own(d, hidden(root, journalSuffix)) }
+func ownJournal(d *disk.Folder, root string) string {
+	return own(d, naming.Hidden(root, naming.JournalSuffix))
+}
 
 // ownStage returns the partial file, or the folder of partial files, of a top-level
 // name. Another user's journal means that they may be about to make theirs.
 func ownStage(d *disk.Folder, root string) string {
-	return own(d, hidden(root, partialSuffix), hidden(root, journalSuffix), sharedJournals)
-}
-
-// withoutUser is the inverse of own.
-func withoutUser(name string) string {
-	if plain, numbered := strings.CutSuffix(strings.TrimRight(name, "0123456789"), "-"); numbered {
-		return plain
-	}
-	return name
+	return own(d, naming.Hidden(root, naming.PartialSuffix), naming.Hidden(root, naming.JournalSuffix), naming.SharedJournals)
 }

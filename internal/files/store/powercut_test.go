@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -102,7 +103,7 @@ func (d *drive) after(l loss, name string, e dirent) (items []item) {
 			items = append(append(items, folder(child)), d.after(l, child, e)...)
 		case e.target != "":
 			items = append(items, link(child, e.target))
-		case !l.data || l.sparesJournal && (path.Ext(child) == journalSuffix || name == sharedJournals):
+		case !l.data || l.sparesJournal && (path.Ext(child) == naming.JournalSuffix || name == naming.SharedJournals):
 			items = append(items, file(child, d.read(child)).with(e.mode))
 		default:
 			items = append(items, file(child, d.data[e.inode]).with(e.mode))

@@ -13,6 +13,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -75,7 +76,7 @@ func (p prober) scratchFor(i int) (string, error) {
 		return scratch, nil
 	}
 	folder := p.volumes[k].folder
-	scratch = own(p.disk, path.Join(folder, hidden(p.roots[0], disk.ProbeSuffix)))
+	scratch = own(p.disk, path.Join(folder, naming.Hidden(p.roots[0], naming.ProbeSuffix)))
 	if err := cmp.Or(p.disk.RemoveAll(scratch), p.disk.Mkdir(scratch)); err != nil {
 		return "", p.cannot("write in", folder, err)
 	}
@@ -171,7 +172,7 @@ func (l layout) lookalikes() (groups [][]int) {
 	}
 	seed, keys := maphash.MakeSeed(), make([]key, l.m.Len())
 	for i := range keys {
-		keys[i] = key{maphash.String(seed, fold(l.base(i))), int32(l.m.Parent(i)), int32(i)}
+		keys[i] = key{maphash.String(seed, naming.Fold(l.base(i))), int32(l.m.Parent(i)), int32(i)}
 	}
 	order := func(a, b key) int { return cmp.Or(cmp.Compare(a.parent, b.parent), cmp.Compare(a.hash, b.hash)) }
 	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(order(a, b), cmp.Compare(a.entry, b.entry)) })

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -76,7 +77,7 @@ func TestWithoutLocksALapsedClaimIsTakenOver(t *testing.T) {
 			first, err := open(out, o.m, noLocks, never)
 			must(t, err)
 			must(t, errors.Join(first.WriteAt(o.stream[:block], 0), first.record()))
-			claims, _ := filepath.Glob(out.Path + "/.*" + disk.ClaimSuffix)
+			claims, _ := filepath.Glob(out.Path + "/.*" + naming.ClaimSuffix)
 			must(t, lapse(claims[0]))
 
 			second, err := open(out, o.m, noLocks, never)

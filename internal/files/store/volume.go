@@ -3,6 +3,7 @@ package store
 import (
 	"fmt"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/units"
 )
@@ -20,7 +21,7 @@ type volume struct {
 func (s *Store) addVolume(i int) {
 	v := volume{folder: s.final(i)}
 	if s.disk.CheckWrite(v.folder) == nil {
-		v.stage = own(s.disk, v.folder+"/"+hidden(digest(v.folder), partialSuffix))
+		v.stage = own(s.disk, v.folder+"/"+naming.Hidden(naming.Hash(v.folder), naming.PartialSuffix))
 	}
 	s.slots[i].volume, s.volumes = int32(len(s.volumes)), append(s.volumes, v)
 	s.disk.AddVolume(v.folder)

@@ -8,8 +8,8 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
 // RealPlace returns the folder that holds top-level entry i, and its name there, once all
@@ -57,7 +57,7 @@ func (r *Reader) Version(i int) removal.File {
 // noteNamedLink is for a file that is the operand and comes next. If it was named by a symlink,
 // that is what a removal deletes.
 func (sc *scanner) noteNamedLink(path string) {
-	info, err := wide.Lstat(path)
+	info, err := osfile.Lstat(path)
 	if err != nil || info.Mode()&fs.ModeSymlink == 0 {
 		return
 	}

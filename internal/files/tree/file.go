@@ -8,9 +8,9 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
@@ -29,7 +29,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 		return err
 	}
 	defer func() { _ = f.Close() }()
-	info, err := wide.StatFile(f)
+	info, err := osfile.StatFile(f)
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func (sc *scanner) capture(f *os.File, info fs.FileInfo) ([]byte, error) {
 	if err != nil || int64(len(content)) == info.Size() {
 		return nil, err
 	}
-	switch after, err := wide.StatFile(f); {
+	switch after, err := osfile.StatFile(f); {
 	case err != nil:
 		return nil, err
 	case after.Size() != info.Size():

@@ -12,8 +12,8 @@ import (
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -86,7 +86,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
-			if info, statErr := wide.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(filechange.StampOf(info)) {
+			if info, statErr := osfile.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(filechange.StampOf(info)) {
 				return r.compare(name, info)
 			}
 		}
@@ -129,7 +129,7 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 			return err
 		}
 	}
-	info, err := wide.StatFile(f)
+	info, err := osfile.StatFile(f)
 	if err != nil {
 		return err
 	}
@@ -189,7 +189,7 @@ func (r *Reader) Unchanged(i int) error {
 			return err
 		}
 		defer func() { _ = f.Close() }()
-		info, err := wide.StatFile(f)
+		info, err := osfile.StatFile(f)
 		if err != nil {
 			return err
 		}
@@ -223,7 +223,7 @@ func (r *Reader) confirm(i int, f *os.File) error {
 			return errChanged
 		}
 	}
-	info, err := wide.StatFile(f)
+	info, err := osfile.StatFile(f)
 	if err != nil {
 		return err
 	}

@@ -17,11 +17,12 @@ import (
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -43,8 +44,6 @@ type Options struct {
 	// Removal is set for files that will be removed, and gives them their origins too. The
 	// scan then finishes the removals that an earlier run has begun.
 	Removal *removal.Options
-	// PassOver, which may be nil, says the same of a name in a folder as a pattern would.
-	PassOver func(name string) bool
 	// KeepGoing leaves out what cannot be read.
 	KeepGoing bool
 	// Sorted takes the paths in the order of their names, and not as given.
@@ -161,7 +160,7 @@ func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) err
 		return sc.failed(name, err)
 	}
 	for _, c := range children {
-		if removal.IsMark(c.name) || sc.PassOver != nil && sc.PassOver(c.name) {
+		if sc.isWorkingFile(c.name) {
 			continue
 		}
 		childName := name + "/" + c.name
@@ -172,6 +171,13 @@ func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) err
 		}
 	}
 	return nil
+}
+
+// isWorkingFile reports whether a name is one of udm's own, which is not sent. A mark is
+// never sent. A scan for removal also skips the files of a receiver that shares the folder.
+func (sc *scanner) isWorkingFile(name string) bool {
+	_, isMark := naming.ParseMark(name)
+	return isMark || sc.Removal != nil && naming.IsReserved(name)
 }
 
 // look adds one entry, and returns what it holds.
@@ -206,7 +212,7 @@ func (sc *scanner) folder(at removal.Place, name string) (children []child, err 
 		return nil, err
 	}
 	defer func() { _ = f.Close() }()
-	info, err := wide.StatFile(f)
+	info, err := osfile.StatFile(f)
 	switch {
 	case err != nil:
 	case sc.only != nil:

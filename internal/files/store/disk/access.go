@@ -7,10 +7,9 @@ import (
 	"io/fs"
 	"os"
 	"path"
-)
 
-// ProbeSuffix ends the name of what is made for a moment, to learn something.
-const ProbeSuffix = ".udm-probe"
+	"github.com/udmtransfer/udm/internal/files/naming"
+)
 
 // ErrUnlistable says that a folder may be entered but not read. Confining a transfer
 // to a folder, locking it and syncing it all need it open for reading.
@@ -30,7 +29,7 @@ func (d *Folder) CheckOpen(name string) error {
 	if err != nil {
 		return unlistable(d.local(name), err)
 	}
-	_, err = d.Lstat(path.Join(name, ProbeSuffix))
+	_, err = d.Lstat(path.Join(name, naming.ProbeSuffix))
 	return cmp.Or(err, f.Close())
 }
 
@@ -46,7 +45,7 @@ func (d *Folder) CheckWrite(name string) error {
 
 // tryCreate makes a file in a folder, describes it and removes it.
 func (d *Folder) tryCreate(folder string) (fs.FileInfo, error) {
-	name := path.Join(folder, "."+rand.Text()+ProbeSuffix)
+	name := path.Join(folder, "."+rand.Text()+naming.ProbeSuffix)
 	f, err := d.Create(name, 0o600)
 	if err != nil {
 		return nil, err

@@ -3,7 +3,6 @@ package disk
 import (
 	"cmp"
 	"crypto/rand"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -12,23 +11,20 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 // Where a file system has no locks, a small file stands in for one. It names the
 // process that holds it, which renews it often. It lapses at once if that process is
 // known to be dead, and otherwise when it has not been renewed for claimLife.
-const (
-	// ClaimSuffix ends the name of such a file.
-	ClaimSuffix = ".udm-claim"
-	claimLife   = time.Minute
-)
+const claimLife = time.Minute
 
 // ErrClaimLost says that a lock has lapsed, and may be someone else's.
 var ErrClaimLost = errors.New("another receiver has taken the transfer over")
 
 func claimName(name string) string {
-	sum := sha256.Sum256([]byte(strings.ToLower(name)))
-	return fmt.Sprintf(".%x%s", sum[:16], ClaimSuffix)
+	return "." + naming.Hash(strings.ToLower(name)) + naming.ClaimSuffix
 }
 
 // machine names the processes whose numbers mean the same as ours.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/wide"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
@@ -38,7 +38,7 @@ type File struct {
 func (d *Folder) Create(name string, mode fs.FileMode) (*File, error) {
 	f := &File{folder: d, name: name}
 	err := d.do(OpCreate, name, func() (err error) {
-		f.file, err = wide.OpenIn(d.root, name, os.O_RDWR|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
+		f.file, err = osfile.OpenIn(d.root, name, os.O_RDWR|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
 		return err
 	})
 	return f, err
@@ -56,14 +56,14 @@ func (d *Folder) OpenFile(name string, flag int) (*File, error) {
 		if !info.Mode().IsRegular() {
 			return ErrNotRegular
 		}
-		f.file, err = d.watch.Open(func() (*os.File, error) { return wide.OpenIn(d.root, name, flag|syscall.O_NONBLOCK, 0) })
+		f.file, err = d.watch.Open(func() (*os.File, error) { return osfile.OpenIn(d.root, name, flag|syscall.O_NONBLOCK, 0) })
 		return err
 	})
 }
 
 // OpenFolder opens a folder, to sync it.
 func (d *Folder) OpenFolder(name string) (*File, error) {
-	file, err := wide.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	file, err := osfile.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	return &File{file: file, folder: d, name: name, isFolder: true}, err
 }
 
@@ -71,7 +71,7 @@ func (d *Folder) OpenFolder(name string) (*File, error) {
 func (f *File) Close() error { return cmp.Or(f.unclaim(), f.file.Close()) }
 
 // Stat describes the file.
-func (f *File) Stat() (fs.FileInfo, error) { return wide.StatFile(f.file) }
+func (f *File) Stat() (fs.FileInfo, error) { return osfile.StatFile(f.file) }
 
 // ReadAt implements io.ReaderAt.
 func (f *File) ReadAt(p []byte, offset int64) (n int, err error) {

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/files/wide"
 )
 
 // An Op is a kind of change.
@@ -98,7 +98,7 @@ func (d *Folder) do(op Op, name string, change func() error) error {
 // no error if there is no such name.
 func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
 	err = d.watch.Call(d.local(name), func() (err error) {
-		info, err = wide.LstatIn(d.root, name)
+		info, err = osfile.LstatIn(d.root, name)
 		return err
 	})
 	if errors.Is(err, fs.ErrNotExist) {
@@ -136,7 +136,7 @@ func (d *Folder) Symlink(target, name string, modified time.Time) error {
 	err := d.do(OpCreate, name, func() error { return d.root.Symlink(filepath.FromSlash(target), name) })
 	if err == nil && settable(modified) {
 		if dir, err := d.to.open(d.root, path.Dir(name)); err == nil {
-			_ = wide.SetLinkTime(dir, path.Base(name), modified) // the link works without it
+			_ = osfile.SetLinkTime(dir, path.Base(name), modified) // the link works without it
 		}
 	}
 	return err
@@ -157,7 +157,7 @@ func (d *Folder) SetTime(name string, modified time.Time) error {
 	if !settable(modified) {
 		return nil
 	}
-	return d.do(OpSetMeta, name, func() error { return optional(wide.SetTimeIn(d.root, name, modified)) })
+	return d.do(OpSetMeta, name, func() error { return optional(osfile.SetTimeIn(d.root, name, modified)) })
 }
 
 // settable reports whether t survives package os, which counts nanoseconds.

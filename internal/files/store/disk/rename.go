@@ -7,7 +7,7 @@ import (
 	"path"
 	"runtime"
 
-	"github.com/udmtransfer/udm/internal/files/rename"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // Replace renames from, and replaces whatever is at to.
@@ -50,7 +50,7 @@ func (d *Folder) Rename(from, to string) error {
 		if err != nil {
 			return err
 		}
-		return rename.Exclusive(d.root, fromDir, from, toDir, to)
+		return osfile.RenameExclusive(d.root, fromDir, from, toDir, to)
 	})
 }
 

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/windows"
+
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 // lockFile locks a byte far past the end, because a lock on Windows also
@@ -27,7 +29,7 @@ func lockFile(f *os.File, exclusive bool) error {
 // lock stands in for a lock on the folder, which Windows lacks, with a file
 // that nobody else may open and that vanishes with its handle.
 func (d *Folder) lock() (unlock func(), err error) {
-	name, err := windows.UTF16PtrFromString(filepath.Join(d.root.Name(), ".udm-lock"))
+	name, err := windows.UTF16PtrFromString(filepath.Join(d.root.Name(), naming.FolderLock))
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,6 @@
 //go:build !unix
 
-package wide
+package osfile
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package rename
+package osfile
 
 import (
 	"errors"
@@ -19,9 +19,9 @@ func TestRenameNeverReplaces(t *testing.T) {
 		dir, err := root.Open(".")
 		must(err)
 		defer func() { must(dir.Close()) }()
-		return Exclusive(root, dir, from, dir, to)
+		return RenameExclusive(root, dir, from, dir, to)
 	}
-	for _, rename := range []func(*os.Root, string, string) error{inOneFolder, byLink} {
+	for _, rename := range []func(*os.Root, string, string) error{inOneFolder, renameByLink} {
 		root, err := os.OpenRoot(t.TempDir())
 		must(err)
 		must(errors.Join(root.WriteFile("new", []byte("new"), 0o600), root.WriteFile("old", []byte("old"), 0o600)))

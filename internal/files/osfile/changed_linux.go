@@ -1,4 +1,4 @@
-package wide
+package osfile
 
 import (
 	"io/fs"

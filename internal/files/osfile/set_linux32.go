@@ -1,6 +1,6 @@
 //go:build linux && (386 || arm || mips || mipsle)
 
-package wide
+package osfile
 
 import (
 	"io/fs"

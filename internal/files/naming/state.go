@@ -1,9 +1,6 @@
-// Package state finds the folder for what udm remembers between runs.
-package state
+package naming
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -12,9 +9,9 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// Folder returns the given folder, or else udm's in the user's state folder. It
+// StateFolder returns the given folder, or else udm's in the user's state folder. It
 // need not exist.
-func Folder(given string) (string, error) {
+func StateFolder(given string) (string, error) {
 	if given != "" {
 		return given, nil
 	}
@@ -43,10 +40,4 @@ func userFolder() (string, error) {
 		home = account.HomeDir
 	}
 	return filepath.Join(home, ".local", "state"), nil
-}
-
-// FileName returns a name that any file system holds, for the record of a subject.
-func FileName(subject string) string {
-	sum := sha256.Sum256([]byte(subject))
-	return hex.EncodeToString(sum[:16])
 }

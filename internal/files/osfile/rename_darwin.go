@@ -1,4 +1,4 @@
-package rename
+package osfile
 
 import (
 	"os"
@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func exclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
+func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
 	for {
 		if err := unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL); err != unix.EINTR {
 			return err

@@ -1,4 +1,4 @@
-package rename
+package osfile
 
 import (
 	"errors"
@@ -17,10 +17,10 @@ type renameInformation struct {
 	name     [windows.MAX_PATH]uint16
 }
 
-// exclusive spares Windows the way by a hard link. There, removing the old name of a
+// renameNoReplace spares Windows the way by a hard link. There, removing the old name of a
 // read-only file may take the attribute from the new one too. After any failure but a
 // name that is taken, that way is still tried, and gives the error.
-func exclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
+func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
 	info := renameInformation{folder: windows.Handle(toDir.Fd())}
 	name, err := windows.UTF16FromString(to)
 	if err != nil || len(name) > len(info.name) {

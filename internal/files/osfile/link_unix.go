@@ -1,6 +1,6 @@
 //go:build unix && !(linux && (386 || arm || mips || mipsle))
 
-package wide
+package osfile
 
 import (
 	"os"

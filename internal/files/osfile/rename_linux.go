@@ -1,4 +1,4 @@
-package rename
+package osfile
 
 import (
 	"errors"
@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func exclusive(fromDir *os.File, from string, toDir *os.File, to string) error {
+func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
 	for {
 		switch err := unix.Renameat2(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_NOREPLACE); err {
 		case unix.EINTR:

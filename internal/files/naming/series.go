@@ -1,4 +1,4 @@
-package rename
+package naming
 
 import (
 	"path"

@@ -1,7 +1,8 @@
-// Package wide has those calls of package os that fall short on 32-bit Linux, where
-// os.Root opens files only up to 2 GiB and file times wrap around in 2038. Whatever
-// compares or sends a file's time must get it from here. Elsewhere the calls are those of os.
-package wide
+// Package osfile has the calls on files that package os lacks, or that fall short there.
+//
+// On 32-bit Linux, os.Root opens files only up to 2 GiB and file times wrap around in
+// 2038. So code that compares or sends the time of a file must get it from this package.
+package osfile
 
 import (
 	"io/fs"
