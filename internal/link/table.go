@@ -45,6 +45,13 @@ func (t *Table) Queued() bool {
 	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.standing == queued })
 }
 
+// AllCapped reports whether the caps leave this end no link to use. A receiver does not
+// count a capped link that still has a lane, because the sender gives the outcome on it.
+func (t *Table) AllCapped() bool {
+	usable := func(l *Link) bool { return !l.view.Capped || !t.sending && l.view.Lanes > 0 }
+	return len(t.links) > 0 && !slices.ContainsFunc(t.links, usable)
+}
+
 // Statuses lists the links that are described.
 func (t *Table) Statuses() (statuses []event.LinkStatus) {
 	for _, l := range t.links {

@@ -57,7 +57,7 @@ type fetch struct {
 	backups  link.Backups
 	election *election.Election
 	round    *round // the last one; never nil
-	ledger   session.Ledger
+	ledger   session.Tracker
 	idle     time.Duration // for which no mirror was of use
 	over     bool
 	outcome  error // once it is over
@@ -91,7 +91,7 @@ func newFetch(config session.Config, to *receive.Destination, sources []Source) 
 	now := time.Now()
 	f := &fetch{
 		config: config, destination: to, began: now, backups: link.NewBackups(now),
-		election: election.New(len(sources)), round: &round{}, ledger: session.Ledger{BlockEvents: to.BlockEvents},
+		election: election.New(len(sources)), round: &round{}, ledger: session.Tracker{BlockEvents: to.BlockEvents},
 	}
 	for i, source := range sources {
 		m := &mirror{Source: source, fetch: f, index: i}

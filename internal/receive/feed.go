@@ -16,11 +16,10 @@ import (
 // feed one at a time or in turn, if their senders make the same blocks. The
 // Receiver's lock guards it, and its events go to the session that asks first.
 type Feed struct {
-	receiver   *Receiver
-	greeted    bool
-	newest     int64 // the highest block number that the sender has used
-	reporter   Reporter
-	uncappedAt time.Time // when the caps last left a way to finish
+	receiver *Receiver
+	greeted  bool
+	newest   int64 // the highest block number that the sender has used
+	reporter Reporter
 }
 
 // NewFeed returns the role for one more session.
@@ -102,13 +101,7 @@ func (f *Feed) Tick(now time.Time, links []*session.Link) error {
 	if r.intake != nil && r.intake.sink.Wanted() && r.ledger.Stage != session.Committing && session.Abandoned(now, links) {
 		return fault.Other.Errorf("the sender fell silent, and another run has taken over the same names")
 	}
-	// While a capped link has a lane, the sender gives the outcome on it.
-	usable := slices.ContainsFunc(links, func(l *session.Link) bool { return !l.View().Capped || l.Freshest() != nil })
-	if usable || len(links) == 0 || r.working > 0 || r.ledger.Stage == session.Committing {
-		f.uncappedAt = now
-	} else if now.Sub(f.uncappedAt) > session.CappedGrace {
-		return session.AllCapped(r.ledger.Progress)
-	}
+	r.ledger.Draining = r.working > 0
 	return nil
 }
 

@@ -73,7 +73,7 @@ type Receiver struct {
 	options Options
 
 	mu        workers.Monitor // guards what follows
-	ledger    session.Ledger
+	ledger    session.Tracker
 	geometry  block.Geometry
 	terms     Terms
 	assembler *assembler.Assembler // nil until a sender has greeted
@@ -89,7 +89,7 @@ type Receiver struct {
 
 // New returns a Receiver.
 func New(o Options) *Receiver {
-	return &Receiver{options: o, ledger: session.Ledger{BlockEvents: o.BlockEvents}}
+	return &Receiver{options: o, ledger: session.Tracker{BlockEvents: o.BlockEvents}}
 }
 
 // Run stores blocks until all bytes are accounted for, and then commits. With a

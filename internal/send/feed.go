@@ -89,7 +89,7 @@ func (s *Sender) fill(now time.Time, b *batch, size int64) (bytes int64) {
 		b.pieces = append(b.pieces, piece{run, p})
 		bytes += int64(run.Count*p.symbolSize()) + frameOverhead
 		if run.Channel >= 2 {
-			s.ledger.CodedSymbols += int64(run.Count)
+			s.tracker.CodedSymbols += int64(run.Count)
 		}
 	}
 	return bytes
@@ -115,7 +115,7 @@ func (s *Sender) pull(now time.Time, o *outlet, limit int) (run scheduler.Run, o
 
 // starved reports that no new block is about to come.
 func (s *Sender) starved(now time.Time) bool {
-	return s.ledger.Stage == session.Sent || now.Sub(s.addedAt) > starvedAfter || !s.scheduler.HasRoom(s.blockCost())
+	return s.tracker.Stage == session.Sent || now.Sub(s.addedAt) > starvedAfter || !s.scheduler.HasRoom(s.blockCost())
 }
 
 func (s *Sender) feedLater(o *outlet, wait time.Duration) {

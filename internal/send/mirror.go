@@ -33,7 +33,7 @@ func newMirror(o Options) *Sender {
 	// Links are fed by symbols of the layout's size.
 	o.Geometry, o.KeepGoing = empty.Geometry, false
 	s := New(o)
-	s.mirror, s.ledger.Mirror = &mirror{layout: empty}, true
+	s.mirror, s.tracker.Mirror = &mirror{layout: empty}, true
 	return s
 }
 
@@ -45,8 +45,8 @@ func (s *Sender) runMirror(ctx context.Context, hashed, served Files) error {
 		return err
 	}
 	s.mu.Do(func() {
-		s.mirror.layout, s.mirror.buffers, s.ledger.Manifest = layout, newPool(layout.Geometry), m
-		s.ledger.Start(nil)
+		s.mirror.layout, s.mirror.buffers, s.tracker.Manifest = layout, newPool(layout.Geometry), m
+		s.tracker.Start(nil)
 	})
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.vouch(working, hashed) })
@@ -57,7 +57,7 @@ func (s *Sender) runMirror(ctx context.Context, hashed, served Files) error {
 	if errors.Is(context.Cause(ctx), session.ErrDelivered) {
 		s.mu.Do(func() {
 			s.obey(nil)
-			s.ledger.Cover(extent.Extent{End: m.Size()}, false)
+			s.tracker.Cover(extent.Extent{End: m.Size()}, false)
 		})
 	}
 	return err
@@ -155,7 +155,7 @@ func (s *Sender) takeOrders(o *framing.Orders) error {
 		return fault.Protocol.Errorf("the receiver ordered data beyond the end")
 	}
 	m.orders = *o
-	s.ledger.Cover(extent.Extent{End: min(o.Verified, s.ledger.Total)}, false)
+	s.tracker.Cover(extent.Extent{End: min(o.Verified, s.tracker.Total)}, false)
 	s.obey(o.Items)
 	s.feedAll(time.Now())
 	return nil

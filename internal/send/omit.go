@@ -16,21 +16,21 @@ var errOutdated = errors.New("the receiver's udm is too old for --keep-going: it
 func (s *Sender) failed(entry int, cause error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if cause == nil || s.ledger.IsOmitted(entry) && !errors.Is(cause, fault.Interrupted) {
+	if cause == nil || s.tracker.IsOmitted(entry) && !errors.Is(cause, fault.Interrupted) {
 		return nil
 	}
-	m := s.ledger.Manifest
+	m := s.tracker.Manifest
 	policy := omission.Choose(s.keepGoing, true)
 	switch {
 	case m.IsSingleFile(): // there is no rest, and the receiver may be passing its bytes on
-		return fault.KindOf(cmp.Or(s.ledger.Outcome(), cause)).Wrap(cause)
-	case s.keepGoing && !s.ledger.Partial:
+		return fault.KindOf(cmp.Or(s.tracker.Outcome(), cause)).Wrap(cause)
+	case s.keepGoing && !s.tracker.Partial:
 		policy = omission.Outdated
 	}
-	if err := policy.Judge(cause, s.ledger.Omissions.Own()); err != nil {
+	if err := policy.Judge(cause, s.tracker.Omissions.Own()); err != nil {
 		return err
 	}
-	s.ledger.LeaveOut(omission.Omission{Entry: entry, Path: m.Path(entry), Err: cause})
+	s.tracker.LeaveOut(omission.Omission{Entry: entry, Path: m.Path(entry), Err: cause})
 	s.work.omitted.Add(m.Extent(entry))
 	s.mu.Changed()
 	return nil
@@ -38,10 +38,10 @@ func (s *Sender) failed(entry int, cause error) error {
 
 // takeOmissions learns what the receiver leaves out. The lock is held.
 func (s *Sender) takeOmissions(f *framing.Omissions) error {
-	news, err := s.ledger.TakeOmissions(f)
+	news, err := s.tracker.TakeOmissions(f)
 	for _, o := range news {
 		if o.Entry != omission.Unlisted {
-			s.work.omitted.Add(s.ledger.Manifest.Extent(o.Entry))
+			s.work.omitted.Add(s.tracker.Manifest.Extent(o.Entry))
 		}
 	}
 	return err

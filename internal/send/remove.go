@@ -76,7 +76,7 @@ func (d *delivery) receipt(i int) (r Receipt, stored bool) {
 	var custody bool
 	m := d.scanned.Manifest()
 	d.sender.mu.Do(func() {
-		stored, custody, r.Keep = m.Kind(i) != manifest.Dir && !d.sender.ledger.IsOmitted(i), d.sender.custody, d.unmarked[i]
+		stored, custody, r.Keep = m.Kind(i) != manifest.Dir && !d.sender.tracker.IsOmitted(i), d.sender.custody, d.unmarked[i]
 	})
 	if !stored {
 		return r, false

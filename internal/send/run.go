@@ -58,7 +58,7 @@ func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size
 
 // offer sends the manifest and waits for the receiver's plan. A stream has no files.
 func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) error {
-	s.mu.Do(func() { s.ledger.Manifest = m })
+	s.mu.Do(func() { s.tracker.Manifest = m })
 	if err := s.sendManifest(ctx, m); err != nil {
 		return err
 	}
@@ -105,14 +105,14 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	}
 	work.omitted = s.work.omitted // these may overtake the plan
 	s.work = work
-	s.ledger.Start(spared)
-	s.ledger.WarnOfRoom(room.Warning)
-	s.ledger.WarnOf(s.plan.parts[0].Notice)
-	if s.keepGoing && !s.ledger.Partial {
-		s.ledger.Warn(errOutdated)
+	s.tracker.Start(spared)
+	s.tracker.WarnOfRoom(room.Warning)
+	s.tracker.WarnOf(s.plan.parts[0].Notice)
+	if s.keepGoing && !s.tracker.Partial {
+		s.tracker.Warn(errOutdated)
 	}
 	if s.removes && s.custody && !s.moving {
-		s.ledger.Warn(errNoKeepBoth)
+		s.tracker.Warn(errNoKeepBoth)
 	}
 	return nil
 }
@@ -120,7 +120,7 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 func (s *Sender) checkUnchanged(ctx context.Context, files Files) error {
 	for i, m := 0, files.Manifest(); i < m.Len(); i++ {
 		skip := m.Kind(i) != manifest.File
-		s.mu.Do(func() { skip = skip || s.ledger.IsOmitted(i) })
+		s.mu.Do(func() { skip = skip || s.tracker.IsOmitted(i) })
 		if skip {
 			continue
 		}
@@ -151,11 +151,11 @@ func (s *Sender) sendEnd(ctx context.Context, finish func() (int64, error)) erro
 		return err
 	}
 	// The receiver must not commit a file that it has yet to hear is left out.
-	if err := s.mu.Await(ctx, func() bool { return !s.ledger.Partial || s.ledger.Omissions.Unconfirmed() == 0 }); err != nil {
+	if err := s.mu.Await(ctx, func() bool { return !s.tracker.Partial || s.tracker.Omissions.Unconfirmed() == 0 }); err != nil {
 		return err
 	}
 	s.mu.Do(func() {
-		s.ledger.Stage = session.Sent
+		s.tracker.Stage = session.Sent
 		s.scheduler.End()
 	})
 	return newLoader(s).send(ctx, block.Block{Kind: block.End, Extent: extent.Extent{Start: size, End: size}})

@@ -56,21 +56,20 @@ type Sender struct {
 	beforeEnd func()
 	buffers   chan []byte // spare memory for payloads
 
-	mu         workers.Monitor // guards what follows
-	ledger     session.Ledger
-	scheduler  *scheduler.Scheduler
-	outlets    []*outlet          // by link
-	payloads   map[int64]*payload // the unfinished blocks
-	plan       plan
-	work       workList
-	mirror     *mirror   // nil unless this is one; never replaced
-	maxWindow  int64     // that the receiver allows
-	addedAt    time.Time // when the last block became ready
-	uncappedAt time.Time // when a link that is not capped was last seen
-	savings    bool      // the receiver has FeatureSavings
-	custody    bool      // and FeatureCustody
-	moving     bool      // and FeatureMoving
-	stopped    bool      // the work has ended, and lanes are given nothing more
+	mu        workers.Monitor // guards what follows
+	tracker   session.Tracker
+	scheduler *scheduler.Scheduler
+	outlets   []*outlet          // by link
+	payloads  map[int64]*payload // the unfinished blocks
+	plan      plan
+	work      workList
+	mirror    *mirror   // nil unless this is one; never replaced
+	maxWindow int64     // that the receiver allows
+	addedAt   time.Time // when the last block became ready
+	savings   bool      // the receiver has FeatureSavings
+	custody   bool      // and FeatureCustody
+	moving    bool      // and FeatureMoving
+	stopped   bool      // the work has ended, and lanes are given nothing more
 }
 
 // New returns a Sender, which does nothing until its work is run.
@@ -80,7 +79,7 @@ func New(o Options) *Sender {
 		fromOutbox: o.Outbox != nil,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
-		ledger:     session.Ledger{BlockEvents: o.BlockEvents},
+		tracker:    session.Tracker{BlockEvents: o.BlockEvents},
 		scheduler:  scheduler.New(o.Geometry.Window),
 		payloads:   make(map[int64]*payload),
 	}
@@ -106,7 +105,7 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 	}
 	s.savings, s.custody = h.Features&framing.FeatureSavings != 0, h.Features&framing.FeatureCustody != 0
 	s.moving = h.Features&framing.FeatureMoving != 0
-	s.ledger.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
+	s.tracker.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
 	return nil
 }
 
@@ -144,7 +143,7 @@ func (s *Sender) Handle(frame framing.Frame) error {
 	case *framing.Plan:
 		return s.plan.add(f)
 	case *framing.Omissions:
-		if s.ledger.Partial {
+		if s.tracker.Partial {
 			return s.takeOmissions(f)
 		}
 	case *framing.Orders:
@@ -157,10 +156,8 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.growTo(len(links))
-	allCapped := len(links) > 0
 	for i, o := range s.outlets {
 		o.link = links[i].View()
-		allCapped = allCapped && o.link.Capped
 		if o.governor != nil {
 			o.checkCap(now, s.scheduler.InFlight(i), s.symbolSize())
 			s.updateHealth(now, o)
@@ -169,24 +166,21 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 			links[i].Used(o.use)
 		}
 	}
-	if s.ledger.Partial {
-		s.ledger.TellOmissions(now, links)
+	if s.tracker.Partial {
+		s.tracker.TellOmissions(now, links)
 	}
 	s.sizeWindow()
 	s.scheduler.Expire(now)
 	s.feedAll(now)
-	if !allCapped {
-		s.uncappedAt = now
-	} else if _, unsent := s.scheduler.Backlog(); unsent > 0 && now.Sub(s.uncappedAt) > session.CappedGrace {
-		return session.AllCapped(s.ledger.Progress)
-	}
+	_, unsent := s.scheduler.Backlog()
+	s.tracker.Draining = unsent == 0
 	return nil
 }
 
 func (s *Sender) Progress() (session.Progress, []event.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.ledger.Take()
+	return s.tracker.Take()
 }
 
 // growTo makes sure of so many outlets. The lock is held, as for what follows.
@@ -214,11 +208,11 @@ func (s *Sender) takeReport(r *framing.Report) {
 }
 
 func (s *Sender) finished(done scheduler.Finished) {
-	s.ledger.SymbolsNeeded += int64(done.K)
+	s.tracker.SymbolsNeeded += int64(done.K)
 	if checked, ok := s.work.checks[done.Number]; ok {
 		delete(s.work.checks, done.Number)
 		if done.K == 0 {
-			s.ledger.Cover(checked, true)
+			s.tracker.Cover(checked, true)
 		}
 	}
 	p := s.payloads[done.Number]
@@ -227,10 +221,10 @@ func (s *Sender) finished(done scheduler.Finished) {
 	}
 	delete(s.payloads, done.Number)
 	if p.kind == block.Data || p.kind == block.Hole {
-		s.ledger.Cover(p.extent, p.resumed)
+		s.tracker.Cover(p.extent, p.resumed)
 	}
 	if p.kind == block.Data {
-		s.ledger.AddBlock(func() event.Block { return event.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
+		s.tracker.AddBlock(func() event.Block { return event.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })
 	}
 	p.release()
 }

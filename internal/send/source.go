@@ -110,7 +110,7 @@ func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Se
 	}
 	sender.mu.Do(func() {
 		for _, o := range scanned.Omissions() {
-			sender.ledger.LeaveOut(o)
+			sender.tracker.LeaveOut(o)
 		}
 	})
 	files := scanned.Open(w)

@@ -47,7 +47,7 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 		return err
 	}
 	return s.run(ctx, load, func() (int64, error) {
-		s.mu.Do(func() { s.ledger.Total = st.offset })
+		s.mu.Do(func() { s.tracker.Total = st.offset })
 		return st.offset, pipe.ConfirmEnd(ctx, st.reader)
 	})
 }

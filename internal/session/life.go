@@ -29,8 +29,8 @@ const (
 	interruptLinger = time.Second
 )
 
-// CappedGrace is how long a transfer goes on once every link is capped.
-const CappedGrace = 2 * time.Second
+// cappedGrace is how long a transfer goes on once every link is capped.
+const cappedGrace = 2 * time.Second
 
 // errStartOver ends a session whose other end has lost it, or is presumed to have.
 // A new session resumes the transfer.
@@ -44,6 +44,8 @@ type life struct {
 	serving bool      // the listener outlasts the session
 	greeted bool      // the other end has, on any lane
 	heardAt time.Time // of the last frame, or of the start
+	// cappedSince is when the caps began to keep the role from going on, or the zero Time.
+	cappedSince time.Time
 }
 
 func (f *life) over() bool { return f.state >= stopping }
@@ -68,6 +70,14 @@ func (f *life) giveUp(now time.Time, links *link.Table, p Progress) error {
 	const otherLinksGrace = 2 * time.Second
 	if p.Stage == Committing {
 		return nil
+	}
+	switch {
+	case !links.AllCapped() || p.Draining:
+		f.cappedSince = time.Time{}
+	case f.cappedSince.IsZero():
+		f.cappedSince = now
+	case now.Sub(f.cappedSince) > cappedGrace:
+		return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.advice())
 	}
 	rejection := links.Rejection(f.greeted, f.silence(now) > min(otherLinksGrace, f.timeout))
 	if rejection != nil || f.silence(now) <= f.timeout {
@@ -122,11 +132,6 @@ func (p Progress) advice() string {
 		return "a stream cannot be resumed, so send it again"
 	}
 	return "run the transfer again to resume"
-}
-
-// AllCapped is the outcome of a transfer that has no link left to use.
-func AllCapped(p Progress) error {
-	return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.advice())
 }
 
 // Withdraw is the outcome of a dialler that leaves the listener free for another session.

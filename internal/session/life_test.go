@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -62,6 +63,35 @@ func TestASleepShowsOnEitherClock(t *testing.T) {
 	} {
 		if missed, slept := sleepBetween(c.monotonic, c.wall); missed != c.missed || slept != c.slept {
 			t.Errorf("%s: missed %v and slept %v", name, missed, slept)
+		}
+	}
+}
+
+func TestATransferEndsOnceTheCapsHaveBlockedItForAWhile(t *testing.T) {
+	for name, c := range map[string]struct {
+		sending, hasLane, otherLink bool
+		progress                    Progress
+		ends                        bool
+	}{
+		"a sender":                        {sending: true, hasLane: true, ends: true},
+		"a sender with another link":      {sending: true, otherLink: true},
+		"a sender with nothing to send":   {sending: true, progress: Progress{Draining: true}},
+		"a receiver":                      {ends: true},
+		"a receiver that can yet be told": {hasLane: true},
+		"a receiver that commits":         {progress: Progress{Stage: Committing}},
+	} {
+		f, links := newLife(), link.NewTable(start, c.sending, -1)
+		capped := links.Add()
+		capped.ReachedCap()
+		if c.hasLane {
+			capped.AddLane(start, lane.Stats{})
+		}
+		if c.otherLink {
+			links.Add()
+		}
+		early, late := f.giveUp(start, links, c.progress), f.giveUp(start.Add(2*cappedGrace), links, c.progress)
+		if early != nil || errors.Is(late, fault.Timeout) != c.ends {
+			t.Errorf("%s: got %v, and later %v", name, early, late)
 		}
 	}
 }

@@ -15,6 +15,10 @@ type Progress struct {
 	Partial bool
 	// Mirror says that other senders feed the receiver too, so it may succeed at any stage.
 	Mirror bool
+	// Draining says that the role can go on for now without any further symbol: a sender
+	// has none waiting for a link, or a receiver is still storing blocks. The transfer
+	// does not end meanwhile just because every link is capped.
+	Draining bool
 
 	firstOmission omission.Omission
 }

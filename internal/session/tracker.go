@@ -14,9 +14,9 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A Ledger is where a role keeps its progress, and its events until they are taken.
+// A Tracker is where a role keeps its progress, and its events until they are taken.
 // The role's lock guards it.
-type Ledger struct {
+type Tracker struct {
 	Progress
 	// BlockEvents asks for an event for every block.
 	BlockEvents bool
@@ -32,100 +32,100 @@ type Ledger struct {
 }
 
 // Start records that both ends have agreed on the manifest, and on what need not be sent.
-func (l *Ledger) Start(spared extent.Set) {
-	m := l.Manifest
-	l.Stage, l.Name, l.Names = Moving, m.Name(), m.Roots()
-	l.Files += m.Files()
-	l.Total += m.Size()
-	l.events = append(l.events, event.Event{Kind: event.Start, Status: l.Status})
+func (t *Tracker) Start(spared extent.Set) {
+	m := t.Manifest
+	t.Stage, t.Name, t.Names = Moving, m.Name(), m.Roots()
+	t.Files += m.Files()
+	t.Total += m.Size()
+	t.events = append(t.events, event.Event{Kind: event.Start, Status: t.Status})
 	for _, e := range spared {
-		l.Cover(e, false)
+		t.Cover(e, false)
 	}
 }
 
 // Restart is Start for a manifest that takes the place of any earlier one. The counts
 // of symbols go on.
-func (l *Ledger) Restart(m *manifest.Manifest) {
-	l.Manifest, l.covered, l.resumed = m, nil, nil
-	l.Files, l.Total, l.Bytes, l.ResumedBytes = 0, 0, 0, 0
-	l.Start(nil)
+func (t *Tracker) Restart(m *manifest.Manifest) {
+	t.Manifest, t.covered, t.resumed = m, nil, nil
+	t.Files, t.Total, t.Bytes, t.ResumedBytes = 0, 0, 0, 0
+	t.Start(nil)
 }
 
 // Cover records that the receiver needs no more of e. If resumed, it had that already.
-func (l *Ledger) Cover(e extent.Extent, resumed bool) {
+func (t *Tracker) Cover(e extent.Extent, resumed bool) {
 	if resumed {
-		for _, fresh := range l.covered.Gaps(e) {
-			l.ResumedBytes += l.resumed.Add(fresh)
+		for _, fresh := range t.covered.Gaps(e) {
+			t.ResumedBytes += t.resumed.Add(fresh)
 		}
 	}
-	l.Bytes += l.covered.Add(e)
+	t.Bytes += t.covered.Add(e)
 }
 
 // Covered is what Cover was given, and what is left out. It is valid until either grows.
-func (l *Ledger) Covered() extent.Set { return l.covered }
+func (t *Tracker) Covered() extent.Set { return t.covered }
 
 // LeaveOut records an omission that this end has decided on, for the other to learn.
-func (l *Ledger) LeaveOut(o omission.Omission) {
-	l.Omissions.Add(o)
-	l.note(o)
+func (t *Tracker) LeaveOut(o omission.Omission) {
+	t.Omissions.Add(o)
+	t.note(o)
 }
 
 // IsOmitted reports whether either end is known to leave an entry out.
-func (l *Ledger) IsOmitted(entry int) bool { return l.omitted[entry] }
+func (t *Tracker) IsOmitted(entry int) bool { return t.omitted[entry] }
 
 // TakeOmissions records what the other end leaves out, and returns what of that is news.
-func (l *Ledger) TakeOmissions(f *framing.Omissions) ([]omission.Omission, error) {
-	news, err := l.Omissions.Take(f)
+func (t *Tracker) TakeOmissions(f *framing.Omissions) ([]omission.Omission, error) {
+	news, err := t.Omissions.Take(f)
 	for _, o := range news {
-		if o.Entry != omission.Unlisted && (l.Manifest == nil || l.Manifest.Size() < 0 || o.Entry >= l.Manifest.Len()) {
+		if o.Entry != omission.Unlisted && (t.Manifest == nil || t.Manifest.Size() < 0 || o.Entry >= t.Manifest.Len()) {
 			return nil, fault.Protocol.Errorf("what is left out is not in the list of files")
 		}
-		l.note(o)
+		t.note(o)
 	}
 	return news, err
 }
 
 // note lists an omission, unless the other end has listed the same entry.
-func (l *Ledger) note(o omission.Omission) {
-	if l.omitted[o.Entry] {
+func (t *Tracker) note(o omission.Omission) {
+	if t.omitted[o.Entry] {
 		return
 	}
 	// What a scan leaves out comes before all else, whenever it is told.
-	if l.LeftOut == 0 || o.Entry == omission.Unlisted && l.firstOmission.Entry != omission.Unlisted {
-		l.firstOmission = o
+	if t.LeftOut == 0 || o.Entry == omission.Unlisted && t.firstOmission.Entry != omission.Unlisted {
+		t.firstOmission = o
 	}
-	l.LeftOut++
-	if m := l.Manifest; o.Entry != omission.Unlisted {
+	t.LeftOut++
+	if m := t.Manifest; o.Entry != omission.Unlisted {
 		o.Path = m.Path(o.Entry)
 		for i := o.Entry; i == o.Entry || i < m.Len() && m.Parent(i) >= o.Entry; i++ {
-			l.discount(i)
+			t.discount(i)
 		}
 	}
-	l.events = append(l.events, event.Event{Kind: event.LeftOut, Path: o.Path, Err: o.Err})
+	t.events = append(t.events, event.Event{Kind: event.LeftOut, Path: o.Path, Err: o.Err})
 }
 
 // discount takes an entry out of all figures.
-func (l *Ledger) discount(entry int) {
-	if l.omitted[entry] {
+func (t *Tracker) discount(entry int) {
+	if t.omitted[entry] {
 		return
 	}
-	if l.omitted == nil {
-		l.omitted = make(map[int]bool)
+	if t.omitted == nil {
+		t.omitted = make(map[int]bool)
 	}
-	l.omitted[entry] = true
-	if l.Manifest.Kind(entry) == manifest.File {
-		e := l.Manifest.Extent(entry)
-		l.Files--
-		l.Total -= e.Len()
-		l.Bytes -= e.Len() - l.covered.Add(e)
-		l.ResumedBytes -= l.resumed.Within(e).Len()
+	t.omitted[entry] = true
+	if t.Manifest.Kind(entry) == manifest.File {
+		e := t.Manifest.Extent(entry)
+		t.Files--
+		t.Total -= e.Len()
+		t.Bytes -= e.Len() - t.covered.Add(e)
+		t.ResumedBytes -= t.resumed.Within(e).Len()
 	}
 }
 
 // TellOmissions sends the frame that is due, if any. Links take turns, so that a
 // repeat goes another way.
-func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
-	if !l.Omissions.Due(now) {
+func (t *Tracker) TellOmissions(now time.Time, links []*Link) {
+	if !t.Omissions.Due(now) {
 		return
 	}
 	open := slices.DeleteFunc(slices.Clone(links), func(k *Link) bool { return k.Freshest() == nil })
@@ -133,47 +133,47 @@ func (l *Ledger) TellOmissions(now time.Time, links []*Link) {
 		open = up
 	}
 	if len(open) > 0 {
-		l.turn++
-		chosen := open[l.turn%len(open)]
+		t.turn++
+		chosen := open[t.turn%len(open)]
 		v := chosen.View()
-		chosen.Freshest().Post(l.Omissions.Next(now, func(bytes int64) time.Duration { return v.RTT + v.TimeFor(bytes) }))
+		chosen.Freshest().Post(t.Omissions.Next(now, func(bytes int64) time.Duration { return v.RTT + v.TimeFor(bytes) }))
 	}
 }
 
 // Note records an event that the role has made itself.
-func (l *Ledger) Note(e event.Event) { l.events = append(l.events, e) }
+func (t *Tracker) Note(e event.Event) { t.events = append(t.events, e) }
 
 // Warn records something that does not stop the work.
-func (l *Ledger) Warn(err error) {
-	l.events = append(l.events, event.Event{Kind: event.Warning, Err: err})
+func (t *Tracker) Warn(err error) {
+	t.events = append(t.events, event.Event{Kind: event.Warning, Err: err})
 }
 
 // WarnOf is Warn for texts, of which it skips the empty ones.
-func (l *Ledger) WarnOf(texts ...string) {
+func (t *Tracker) WarnOf(texts ...string) {
 	for _, text := range texts {
 		if text != "" {
-			l.Warn(errors.New(text))
+			t.Warn(errors.New(text))
 		}
 	}
 }
 
 // WarnOfRoom records the receiver's doubt that the transfer fits, if it has one.
-func (l *Ledger) WarnOfRoom(doubt string) {
+func (t *Tracker) WarnOfRoom(doubt string) {
 	if doubt != "" {
-		l.Warn(fmt.Errorf("there may be too little room: %s", doubt))
+		t.Warn(fmt.Errorf("there may be too little room: %s", doubt))
 	}
 }
 
 // AddBlock records a finished block of file data.
-func (l *Ledger) AddBlock(describe func() event.Block) {
-	if l.BlockEvents {
-		l.events = append(l.events, event.Event{Kind: event.BlockDone, Block: describe()})
+func (t *Tracker) AddBlock(describe func() event.Block) {
+	if t.BlockEvents {
+		t.events = append(t.events, event.Event{Kind: event.BlockDone, Block: describe()})
 	}
 }
 
 // Take implements Role.Progress.
-func (l *Ledger) Take() (Progress, []event.Event) {
-	events := l.events
-	l.events = nil
-	return l.Progress, events
+func (t *Tracker) Take() (Progress, []event.Event) {
+	events := t.events
+	t.events = nil
+	return t.Progress, events
 }
