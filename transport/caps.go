@@ -8,11 +8,12 @@ import (
 
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
-func openCaps(ctx context.Context, config Config, events *eventQueue) (*quota.Desk, error) {
+func openCaps(config Config, events *eventQueue) (*quota.Caps, error) {
 	periodic := slices.ContainsFunc(slices.Concat(config.Links, config.Mirrors), func(l Link) bool { return l.CapPeriod != "" })
-	return quota.Open(ctx, config.State, periodic, events.warn)
+	return quota.Open(wiring.Of(&config).Accounts, config.State, periodic, events.warn)
 }
 
 // nextRenewal returns when a link will be back, if a transfer has failed because all are

@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 const (
@@ -15,6 +17,16 @@ const (
 	defaultK          = 64
 	defaultSymbolSize = 4096
 )
+
+// Check returns the error, matching [ErrInvalid], with which Send would refuse these
+// settings. It reads no file and dials nothing, so a program that sends later can learn
+// of a mistake when it starts.
+func (s Source) Check(config Config) error {
+	if err := config.check(); err != nil {
+		return err
+	}
+	return s.check(config)
+}
 
 // check refuses a Config that cannot work, and fills in its defaults.
 func (c *Config) check() error {
@@ -38,6 +50,9 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}
 	c.Timeout = cmp.Or(c.Timeout, defaultTimeout)
+	if private := wiring.Of(c); private.Machine == nil {
+		private.Machine = paths.System()
+	}
 	for _, l := range dialled {
 		if err := l.check(); err != nil {
 			return err
@@ -91,7 +106,7 @@ func (s *Source) check(config Config) error {
 		return fault.Usage.Errorf("a block of %d symbols of %d bytes is over the limit of %d MiB; lower one of them",
 			s.BlockSymbols, s.SymbolSize, framing.MaxBlockBytes>>20)
 	}
-	return nil
+	return s.files(nil).Check()
 }
 
 func (s *Source) checkStream(config Config) error {

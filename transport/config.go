@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/send"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // Config says how to reach the other end. One of Links, Mirrors and Listen is set;
@@ -57,7 +57,12 @@ type Config struct {
 	// State is the folder in which a dialler counts the bytes of links with a CapPeriod.
 	// Empty means udm in the user's state folder.
 	State string
+
+	private
 }
+
+// private holds the fields that only udm itself sets.
+type private = wiring.Private
 
 // Source is what to send. Exactly one of Paths and Reader is set.
 type Source struct {
@@ -96,8 +101,6 @@ type Source struct {
 	// More says that other files of that folder are still to come, so the receiver keeps
 	// what it has of them. Otherwise success clears that away.
 	More bool
-	// Outbox belongs to udmsend --watch. Other programs leave it nil.
-	Outbox *send.Outbox
 }
 
 // Compression says when blocks are compressed.

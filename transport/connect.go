@@ -16,6 +16,7 @@ import (
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // connect runs the sessions of one end over its lanes.
@@ -33,7 +34,7 @@ func complete(end session.Config, config Config, events *eventQueue) session.Con
 }
 
 func dial(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
-	options, err := pathOptions(ctx, config, end, events)
+	options, err := pathOptions(config, end, events)
 	if err != nil {
 		return Status{}, err
 	}
@@ -44,7 +45,7 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 	for _, l := range config.Links {
 		options.Links = append(options.Links, l.path())
 	}
-	links := paths.Open(ctx, options)
+	links := paths.Open(wiring.Of(&config).Machine, options)
 	defer links.Close()
 	var status Status
 	for {
@@ -67,7 +68,7 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 // fetch runs a session with each mirror, all for one destination.
 func fetch(ctx context.Context, config Config, destination *receive.Destination, events *eventQueue) (Status, error) {
 	end := complete(session.Config{Payload: -1}, config, events)
-	options, err := pathOptions(ctx, config, end, events)
+	options, err := pathOptions(config, end, events)
 	if err != nil {
 		return Status{}, err
 	}
@@ -90,7 +91,7 @@ func fetch(ctx context.Context, config Config, destination *receive.Destination,
 		if config.AllInterfaces {
 			source.Given, options.Several = nil, true
 		}
-		links := paths.Open(ctx, options)
+		links := paths.Open(wiring.Of(&config).Machine, options)
 		defer links.Close()
 		source.Routes = links.Follow
 		sources = append(sources, source)
@@ -99,8 +100,8 @@ func fetch(ctx context.Context, config Config, destination *receive.Destination,
 }
 
 // pathOptions has no links yet.
-func pathOptions(ctx context.Context, config Config, end session.Config, events *eventQueue) (paths.Options, error) {
-	caps, err := openCaps(ctx, config, events)
+func pathOptions(config Config, end session.Config, events *eventQueue) (paths.Options, error) {
+	caps, err := openCaps(config, events)
 	if err != nil {
 		return paths.Options{}, err
 	}

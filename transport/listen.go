@@ -15,8 +15,8 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
-	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // A port is the sockets of one address to listen on.
@@ -34,14 +34,15 @@ func (p port) close() {
 }
 
 func listen(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
-	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN, config.Key.secret.Mark(paths.MachineOf(ctx).ID()))
+	machine := wiring.Of(&config).Machine
+	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN, config.Key.secret.Mark(machine.ID()))
 	if err != nil {
 		return Status{}, err
 	}
 	var ports []port
 	var addresses []string
 	for _, address := range config.Listen {
-		p, err := openPort(context.WithoutCancel(ctx), address, tlsConfig, !end.Sending)
+		p, err := openPort(context.WithoutCancel(ctx), machine, address, tlsConfig, !end.Sending)
 		if err != nil && config.Tunnel != nil {
 			events.warn(err)
 			continue
@@ -93,18 +94,15 @@ func admitTunnel(conn net.Conn, tlsConfig *tls.Config, server *session.Server) (
 
 // openPort takes the first port of those allowed that is free for UDP and TCP, or else
 // the first that is free for UDP.
-func openPort(ctx context.Context, address string, tlsConfig *tls.Config, receiving bool) (best port, err error) {
+func openPort(ctx context.Context, host socket.Host, address string, tlsConfig *tls.Config, receiving bool) (best port, err error) {
 	for _, candidate := range candidates(address) {
 		var p port
-		if p.udp, err = quic.Listen(ctx, candidate, tlsConfig, receiving); errors.Is(err, quic.ErrInUse) {
+		if p.udp, err = quic.Listen(ctx, host, candidate, tlsConfig, receiving); errors.Is(err, quic.ErrInUse) {
 			continue
 		} else if err != nil {
 			break
 		}
-		if socket.HasTCP(ctx) {
-			p.tcp, err = stream.Listen(ctx, p.udp.Address(), tlsConfig)
-		}
-		if err == nil {
+		if p.tcp, err = stream.Listen(ctx, host, p.udp.Address(), tlsConfig); err == nil {
 			p, best = best, p
 		} else if best.udp == nil {
 			p.noTCP = explainNoTCP(p.udp.Address(), err)

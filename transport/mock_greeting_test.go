@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -116,7 +117,7 @@ func mockListen(t *testing.T, timeout time.Duration, call mockCall, host mockHos
 		if err != nil {
 			return transport.Status{}, err
 		}
-		listener, err := quic.Listen(ctx, "127.0.0.1:0", tlsConfig, false)
+		listener, err := quic.Listen(ctx, socket.System{}, "127.0.0.1:0", tlsConfig, false)
 		if err != nil {
 			return transport.Status{}, err
 		}

@@ -19,6 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // Send sends the source. It returns nil only once the receiver has said that
@@ -54,12 +55,12 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
 		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
-		More: s.More, Outbox: s.Outbox, Timeout: config.Timeout,
+		More: s.More, Outbox: wiring.Of(&config).Outbox, Timeout: config.Timeout,
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
-	source, err := send.OpenFiles(ctx, options, tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Only: s.Only, Warn: warn})
+	source, err := send.OpenFiles(ctx, options, s.files(warn))
 	if !errors.Is(err, tree.ErrPipe) {
 		return source, err
 	}
@@ -67,6 +68,10 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		return nil, err
 	}
 	return send.OpenPipe(options, s.Paths[0], s.Name)
+}
+
+func (s Source) files(warn func(error)) tree.Options {
+	return tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Only: s.Only, Warn: warn}
 }
 
 // Receive takes one transfer, and returns nil once all of it is verified and

@@ -48,7 +48,7 @@ func (w *world) receive(m *machine, config transport.Config) *end {
 }
 
 func (w *world) run(m *machine, config transport.Config, call func(context.Context, transport.Config) (transport.Status, error)) *end {
-	ctx, cancel := context.WithTimeout(m.in(context.Background()), time.Hour)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Hour)
 	e := &end{t: w.t, cancel: cancel, returned: make(chan struct{})}
 	if config.Key == (transport.Key{}) {
 		config.Key = w.key
@@ -61,7 +61,7 @@ func (w *world) run(m *machine, config transport.Config, call func(context.Conte
 	}
 	go func() {
 		defer close(e.returned)
-		e.status, e.err = call(ctx, config)
+		e.status, e.err = call(ctx, m.with(config))
 	}()
 	w.ends = append(w.ends, e)
 	return e

@@ -107,10 +107,10 @@ func (w *world) begin(x *transfer) {
 	var ctx context.Context
 	ctx, x.cancel = context.WithTimeout(context.Background(), time.Minute+20*emulator.Ideal(x.size, w.specs))
 	x.ends.Go(func() {
-		_, x.errs[0] = transport.Send(w.near.in(ctx), sending, transport.Source{Paths: []string{source}})
+		_, x.errs[0] = transport.Send(ctx, w.near.with(sending), transport.Source{Paths: []string{source}})
 	})
 	x.ends.Go(func() {
-		_, x.errs[1] = transport.Receive(w.far.in(ctx), receiving, transport.Destination{Path: folder})
+		_, x.errs[1] = transport.Receive(ctx, w.far.with(receiving), transport.Destination{Path: folder})
 	})
 }
 

@@ -13,6 +13,8 @@ import (
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/wiring"
+	"github.com/udmtransfer/udm/transport"
 )
 
 // errLost makes a packet vanish without an error.
@@ -33,8 +35,10 @@ type machine struct {
 	sockets    int // opened so far
 }
 
-func (m *machine) in(ctx context.Context) context.Context {
-	return paths.WithMachine(socket.WithHost(ctx, m), m)
+// with returns a Config whose transfer runs on this machine.
+func (m *machine) with(config transport.Config) transport.Config {
+	wiring.Of(&config).Machine = m
+	return config
 }
 
 // plug adds the interface of a link.
@@ -70,7 +74,32 @@ func (m *machine) LookUp(ctx context.Context, _ string) ([]netip.Addr, error) { 
 func (m *machine) SourceToward(netip.Addr) netip.Addr                         { return netip.Addr{} }
 func (m *machine) ID() string                                                 { return m.id }
 
-func (m *machine) Open(o socket.Options) (net.PacketConn, error) {
+// DialTCP gets no answer, as behind a firewall that drops TCP.
+func (m *machine) DialTCP(ctx context.Context, _ socket.Way) (net.Conn, error) {
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func (m *machine) ListenTCP(context.Context, string) (net.Listener, error) {
+	return make(deafListener), nil
+}
+
+// A deafListener accepts nothing.
+type deafListener chan struct{}
+
+func (l deafListener) Addr() net.Addr { return &net.TCPAddr{} }
+
+func (l deafListener) Accept() (net.Conn, error) {
+	<-l
+	return nil, net.ErrClosed
+}
+
+func (l deafListener) Close() error {
+	close(l)
+	return nil
+}
+
+func (m *machine) ListenUDP(_ context.Context, o socket.Options) (socket.Socket, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.sockets++
@@ -79,7 +108,7 @@ func (m *machine) Open(o socket.Options) (net.PacketConn, error) {
 	if m.newFilter != nil {
 		s.filter = m.newFilter()
 	}
-	return s, err
+	return socket.Wrap(s, o), err
 }
 
 type machineSocket struct {

@@ -121,8 +121,8 @@ func (w *world) stream(from io.Reader, to io.Writer) {
 	defer cancel()
 	var ends sync.WaitGroup
 	var errs [2]error
-	ends.Go(func() { _, errs[0] = transport.Send(w.near.in(ctx), sending, transport.Source{Reader: from}) })
-	ends.Go(func() { _, errs[1] = transport.Receive(w.far.in(ctx), receiving, transport.Destination{Writer: to}) })
+	ends.Go(func() { _, errs[0] = transport.Send(ctx, w.near.with(sending), transport.Source{Reader: from}) })
+	ends.Go(func() { _, errs[1] = transport.Receive(ctx, w.far.with(receiving), transport.Destination{Writer: to}) })
 	ends.Wait()
 	if errs[0] != nil || errs[1] != nil {
 		w.t.Errorf("the sender says %v and the receiver %v", errs[0], errs[1])

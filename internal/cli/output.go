@@ -98,7 +98,7 @@ func (out *output) explain(err error, links []transport.LinkStatus) {
 
 func (out *output) listening(addresses []string) {
 	invite := invitation{side: out.options.side, bound: addresses, madeKey: out.madeKey}
-	command := invite.command(paths.Dialable(paths.MachineOf(context.Background()), addresses), localShell())
+	command := invite.command(paths.Dialable(paths.System(), addresses), localShell())
 	// Without a key that was made here nobody could connect, so it is no
 	// message that --quiet may drop.
 	if !out.options.quiet {

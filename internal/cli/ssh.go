@@ -18,6 +18,7 @@ import (
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -114,9 +115,9 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 }
 
 // checkCaps spares the login, which no cap counts, while every link is capped.
-func checkCaps(ctx context.Context, config transport.Config, links []transport.Link) error {
+func checkCaps(config transport.Config, links []transport.Link) error {
 	periodic := slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" })
-	caps, err := quota.Open(ctx, config.State, periodic, func(error) {}) // the transfer warns of the same
+	caps, err := quota.Open(wiring.Of(&config).Accounts, config.State, periodic, func(error) {}) // the transfer warns of the same
 	if err != nil {
 		return err
 	}
@@ -132,7 +133,7 @@ func checkCaps(ctx context.Context, config transport.Config, links []transport.L
 func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
 		links := slices.Clone(o.ssh.links)
-		if err := checkCaps(ctx, config, links); err != nil {
+		if err := checkCaps(config, links); err != nil {
 			return transport.Status{}, err
 		}
 		config.Key = transport.NewKey()

@@ -12,6 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 	"github.com/udmtransfer/udm/internal/send"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -116,10 +117,11 @@ func (a *attempt) run(transfer SendFunc) {
 		a.unsent = nil
 		return
 	}
-	source := a.source
-	source.Only, source.More, source.Outbox = a.unsent, source.More || len(a.inUse) > 0, new(send.Outbox)
-	a.status, a.err = transfer(a.ctx, a.config, source)
-	receipts := source.Outbox.Receipts
+	source, config, delivered := a.source, a.config, new(send.Outbox)
+	source.Only, source.More = a.unsent, source.More || len(a.inUse) > 0
+	wiring.Of(&config).Outbox = delivered
+	a.status, a.err = transfer(a.ctx, config, source)
+	receipts := delivered.Receipts
 	if a.receipts = append(a.receipts, receipts...); source.RemoveSent && len(receipts) > 0 {
 		var err error
 		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result {

@@ -2,8 +2,6 @@ package outbox
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -102,17 +100,10 @@ func holds(folder, path string) bool {
 	return err == nil && filepath.IsLocal(relative)
 }
 
-// checkTransfer finds now what the first file, perhaps days later, would fail on. A
-// transfer that has been cancelled checks its arguments and nothing else.
+// checkTransfer finds at the start what the first file, perhaps days later, would fail on.
 func checkTransfer(config transport.Config, source transport.Source) error {
-	ctx, cancel := context.WithCancel(context.Background())
-	cancel()
-	config.OnEvent, config.Logger = nil, nil
-	if len(config.Links) == 0 { // they are learnt through ssh, and the key is made for that
+	if len(config.Links) == 0 { // Each transfer gets its key and its links through ssh.
 		config.Key, config.Links = transport.NewKey(), []transport.Link{{Address: "far-end:1"}}
 	}
-	if _, err := transport.Send(ctx, config, source); errors.Is(err, transport.ErrInvalid) {
-		return err
-	}
-	return nil
+	return source.Check(config)
 }

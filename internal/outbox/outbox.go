@@ -18,6 +18,7 @@ import (
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -59,6 +60,7 @@ func open(ctx context.Context, config transport.Config, o Options, send SendFunc
 	if err != nil {
 		return nil, err
 	}
+	wiring.Of(&config).Accounts = new(quota.Accounts)
 	b := &outbox{settings: checked, config: config, send: send, backlog: backlog.New(len(checked.folders))}
 	b.lookout = newLookout(b.warn)
 	b.hangs = hangs{returned: make(map[backlog.Key]chan struct{}), patience: firstPatience}
@@ -75,7 +77,7 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 	}
 	defer b.lookout.close()
 	b.emit(transport.Event{Kind: EventWatching, Status: transport.Status{Files: b.backlog.Unsent()}})
-	for ctx = quota.Share(ctx); ctx.Err() == nil && err == nil; {
+	for ctx.Err() == nil && err == nil {
 		err = b.step(ctx)
 	}
 	if b.attempt != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -91,10 +92,11 @@ func (r *rig) start() int {
 func (r *rig) send(_ context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
 	reader := removal.New(watchdog.New(time.Hour), removal.Options{})
 	defer reader.Close()
+	delivered := wiring.Of(&config).Outbox
 	for _, path := range from.Only {
 		file, err := reader.Look(removal.Place{Top: from.Paths[0], Path: path})
 		if err == nil && (r.leaveOut == "" || !strings.HasPrefix(path, r.leaveOut)) {
-			from.Outbox.Receipts = append(from.Outbox.Receipts, send.Receipt{File: file, Keep: r.keep, Final: !from.RemoveSent || r.keep != nil})
+			delivered.Receipts = append(delivered.Receipts, send.Receipt{File: file, Keep: r.keep, Final: !from.RemoveSent || r.keep != nil})
 		}
 	}
 	config.OnEvent(transport.Event{Kind: transport.EventDone, Transfer: 1})

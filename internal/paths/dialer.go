@@ -63,7 +63,7 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 	switch {
 	case protocol == event.TCP:
 		conn, err = d.dialTCP(ctx, func() error { return nil })
-	case protocol == event.QUIC || !socket.HasTCP(ctx):
+	case protocol == event.QUIC:
 		conn, err = d.quic.Load().Dial(ctx)
 	default:
 		conn, err = race{d.quic.Load().Dial, d.quic.Load().AnsweredAt, d.dialTCP}.run(ctx)
@@ -76,7 +76,7 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 
 func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane, error) {
 	d.tcpDials.Add(1)
-	conn, err := stream.Dial(ctx, d.way, d.set.options.QUIC.TLS, func() error {
+	conn, err := stream.Dial(ctx, d.set.machine, d.way, d.set.options.QUIC.TLS, func() error {
 		d.tcpAnswered.Store(new(time.Now()))
 		return connected()
 	})
@@ -105,7 +105,7 @@ func (d *dialer) open(ctx context.Context) error {
 	}
 	route := d.set.options.QUIC
 	route.Way = d.way
-	opened, err := quic.NewDialer(ctx, route)
+	opened, err := quic.NewDialer(ctx, d.set.machine, route)
 	d.quic.Store(opened)
 	return err
 }

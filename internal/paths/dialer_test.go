@@ -10,7 +10,7 @@ import (
 
 func TestWhichAddressIsDialled(t *testing.T) {
 	choose := func(l Link) (netip.AddrPort, error) {
-		s := Open(t.Context(), Options{Links: []Link{l}, Log: slog.New(slog.DiscardHandler)})
+		s := Open(System(), Options{Links: []Link{l}, Log: slog.New(slog.DiscardHandler)})
 		defer s.Close()
 		return (&dialer{set: s, link: l, attempt: session.Attempt{Turn: 3}}).choose(t.Context())
 	}

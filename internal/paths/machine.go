@@ -13,6 +13,7 @@ import (
 
 // A Machine is what is asked of the system. Its methods are safe for concurrent use.
 type Machine interface {
+	socket.Host
 	// Interfaces lists all interfaces. The caller must not change the list.
 	Interfaces() ([]Interface, error)
 	LookUp(ctx context.Context, host string) ([]netip.Addr, error)
@@ -22,23 +23,12 @@ type Machine interface {
 	ID() string
 }
 
-type machineKey struct{}
-
-// WithMachine returns a context under which m stands for the system. So tests reach
-// it under a public API.
-func WithMachine(ctx context.Context, m Machine) context.Context {
-	return context.WithValue(ctx, machineKey{}, m)
-}
-
-// MachineOf returns the Machine of a context, which is usually the system.
-func MachineOf(ctx context.Context) Machine {
-	if m, ok := ctx.Value(machineKey{}).(Machine); ok {
-		return m
-	}
-	return new(system)
-}
+// System returns the Machine that this process runs on.
+func System() Machine { return new(system) }
 
 type system struct {
+	socket.System
+
 	mu      sync.Mutex
 	summary string // of the interfaces when they were last listed
 	listed  []Interface

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
 func ips(list string) (addrs []netip.Addr) {
@@ -38,6 +40,7 @@ func many(count int, name, addrs string) (all []Interface) {
 
 // A fake has default routes from the given sources, and no resolver.
 type fake struct {
+	socket.System
 	interfaces []Interface
 	sources    string
 }
@@ -67,7 +70,7 @@ func TestOwnAddresses(t *testing.T) {
 }
 
 func TestTheSystemKnowsItsLoopback(t *testing.T) {
-	m, loopback := MachineOf(t.Context()), ips("127.0.0.1")[0]
+	m, loopback := System(), ips("127.0.0.1")[0]
 	interfaces, err := m.Interfaces()
 	reached := false
 	for _, i := range interfaces {

@@ -50,7 +50,7 @@ type Options struct {
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
 	// Caps, if set, keeps the caps that outlive the transfer.
-	Caps *quota.Desk
+	Caps *quota.Caps
 	// Mark is that of the transfer's key.
 	Mark func(machine string) uint64
 	Warn func(error)
@@ -69,10 +69,10 @@ type Set struct {
 	tunnel  tunnel
 }
 
-// Open returns a Set, which the caller must Close. Of ctx it keeps only the values.
-func Open(ctx context.Context, o Options) *Set {
-	s := &Set{options: o, machine: MachineOf(ctx), hosts: make(map[string]*host), finder: finder{given: o.Links, several: o.Several}}
-	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+// Open returns a Set, which the caller must Close.
+func Open(machine Machine, o Options) *Set {
+	s := &Set{options: o, machine: machine, hosts: make(map[string]*host), finder: finder{given: o.Links, several: o.Several}}
+	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.tunnel.set, s.tunnel.dialled = s, make(chan struct{})
 	byName := make(map[string]*host)
 	for _, l := range o.Links {

@@ -26,7 +26,7 @@ type account struct {
 }
 
 // update changes an account's tally. While its file fails, the count goes on in memory.
-func (d *Desk) update(a *account, period Period, mustSync bool, change func(*tally)) {
+func (d *Caps) update(a *account, period Period, mustSync bool, change func(*tally)) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if period == Run {
@@ -49,7 +49,7 @@ func (d *Desk) update(a *account, period Period, mustSync bool, change func(*tal
 
 // rewrite makes the change whatever fails. It returns the file, if that could be opened,
 // to be synced without the lock.
-func (d *Desk) rewrite(a *account, path string, change func(*tally)) (file *os.File, err error) {
+func (d *Caps) rewrite(a *account, path string, change func(*tally)) (file *os.File, err error) {
 	unlock, err := d.lock()
 	if err == nil {
 		defer unlock()

@@ -19,7 +19,7 @@ const (
 
 // A Lease is one session's share of an account. It belongs to one goroutine.
 type Lease struct {
-	desk    *Desk
+	caps    *Caps
 	account *account
 	cap     int64
 	period  Period
@@ -31,16 +31,16 @@ type Lease struct {
 }
 
 // Keeps reports whether a cap outlives the transfer.
-func (d *Desk) Keeps(period Period) bool { return period != Run || d.shared }
+func (d *Caps) Keeps(period Period) bool { return period != Run || d.shared }
 
 // Lease returns an empty lease on the account of a link's name. It must be closed.
-func (d *Desk) Lease(name string, limit int64, period Period) *Lease {
-	return &Lease{desk: d, account: d.book.account(name), cap: limit, period: period, step: firstStep}
+func (d *Caps) Lease(name string, limit int64, period Period) *Lease {
+	return &Lease{caps: d, account: d.accounts.account(name), cap: limit, period: period, step: firstStep}
 }
 
 // Spent reports whether a link's cap leaves it too little to dial.
-func (d *Desk) Spent(now time.Time, name string, limit int64, period Period) (spent bool) {
-	d.update(d.book.account(name), period, false, func(t *tally) {
+func (d *Caps) Spent(now time.Time, name string, limit int64, period Period) (spent bool) {
+	d.update(d.accounts.account(name), period, false, func(t *tally) {
 		t.advance(now)
 		spent = t.of(period).bytes+lane.DialBytes > limit
 	})
@@ -61,7 +61,7 @@ func (l *Lease) Renew(now time.Time, used, reserve int64) link.Allowance {
 		return l.last
 	}
 	l.renewedAt = now
-	l.desk.update(l.account, l.period, false, func(t *tally) {
+	l.caps.update(l.account, l.period, false, func(t *tally) {
 		t.advance(now)
 		t.settle(l.then, l.last.Granted-used)
 		spent := t.of(l.period)
@@ -77,7 +77,7 @@ func (l *Lease) Renew(now time.Time, used, reserve int64) link.Allowance {
 
 // Close takes the link's final bytes, and gives back the rest.
 func (l *Lease) Close(now time.Time, used int64) {
-	l.desk.update(l.account, l.period, true, func(t *tally) {
+	l.caps.update(l.account, l.period, true, func(t *tally) {
 		t.advance(now)
 		t.settle(l.then, l.last.Granted-used)
 	})

@@ -7,7 +7,7 @@ type Period string
 
 // The periods. Days and months are those of the local calendar.
 const (
-	Run   Period = "" // as long as the Book lives
+	Run   Period = "" // as long as the Accounts lives
 	Day   Period = "day"
 	Month Period = "month"
 )

@@ -1,7 +1,6 @@
 package quota
 
 import (
-	"context"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -19,9 +18,9 @@ const limit = 10_000_000
 
 var noon = time.Date(2026, 3, 30, 12, 0, 0, 0, time.UTC)
 
-// A process has its own Book.
+// A process has its own Accounts.
 type process struct {
-	*Desk
+	*Caps
 	warnings []error
 }
 
@@ -29,14 +28,14 @@ func start(t *testing.T, folder string) *process {
 	t.Helper()
 	p := &process{}
 	var err error
-	if p.Desk, err = Open(t.Context(), folder, true, func(err error) { p.warnings = append(p.warnings, err) }); err != nil {
+	if p.Caps, err = Open(nil, folder, true, func(err error) { p.warnings = append(p.warnings, err) }); err != nil {
 		t.Fatal(err)
 	}
 	return p
 }
 
 // use spends bytes in one session, and returns what the cap had left before.
-func (d *Desk) use(now time.Time, name string, period Period, bytes int64) (left int64) {
+func (d *Caps) use(now time.Time, name string, period Period, bytes int64) (left int64) {
 	lease := d.Lease(name, limit, period)
 	a := lease.Renew(now, 0, 0)
 	lease.Close(now, bytes)
@@ -120,13 +119,13 @@ func TestALeaseThatSpansMidnight(t *testing.T) {
 	}
 }
 
-func TestACapWithNoPeriodLastsAsLongAsItsBook(t *testing.T) {
-	shared := Share(t.Context())
+func TestACapWithNoPeriodLastsAsLongAsItsAccounts(t *testing.T) {
+	shared := new(Accounts)
 	for i, c := range []struct {
-		ctx  context.Context
-		want int64
-	}{{shared, limit}, {shared, limit - 1000}, {Share(t.Context()), limit}} {
-		d, err := Open(c.ctx, "", false, nil)
+		accounts *Accounts
+		want     int64
+	}{{shared, limit}, {shared, limit - 1000}, {new(Accounts), limit}} {
+		d, err := Open(c.accounts, "", false, nil)
 		if err != nil || !d.Keeps(Run) || d.use(noon.AddDate(i, 0, 0), "lte", Run, 1000) != c.want {
 			t.Errorf("transfer %d: %v, or not %d left", i, err, c.want)
 		}
@@ -173,7 +172,7 @@ func TestAFolderThatCannotHoldTheRecordIsRefused(t *testing.T) {
 	if err := os.WriteFile(file, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Open(t.Context(), file, true, nil); !errors.Is(err, fault.Storage) || !strings.Contains(err.Error(), "--state") {
+	if _, err := Open(nil, file, true, nil); !errors.Is(err, fault.Storage) || !strings.Contains(err.Error(), "--state") {
 		t.Error(err)
 	}
 }

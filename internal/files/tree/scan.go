@@ -53,19 +53,28 @@ type Options struct {
 	Warn func(error)
 }
 
-// Scan lists the files and folders, and checks that they can be read.
-func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error) {
+// Check returns the error with which Scan would refuse the options. It reads no file.
+func (o Options) Check() error {
+	_, _, err := o.parse()
+	return err
+}
+
+func (o Options) parse() (exclude pattern.List, only selection, err error) {
 	if o.Name != "" && len(o.Paths) > 1 {
-		return nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
+		return nil, nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
 	}
 	if o.Name != "" && !manifest.IsName(o.Name) {
-		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
+		return nil, nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
 	}
-	patterns, err := pattern.Parse("--exclude", o.Exclude)
-	if err != nil {
-		return nil, err
+	if exclude, err = pattern.Parse("--exclude", o.Exclude); err == nil {
+		only, err = parseSelection(o)
 	}
-	only, err := parseSelection(o)
+	return exclude, only, err
+}
+
+// Scan lists the files and folders, and checks that they can be read.
+func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error) {
+	patterns, only, err := o.parse()
 	if err != nil {
 		return nil, err
 	}

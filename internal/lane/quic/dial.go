@@ -41,10 +41,10 @@ type Dialer struct {
 }
 
 // NewDialer opens the socket.
-func NewDialer(ctx context.Context, route Route) (*Dialer, error) {
+func NewDialer(ctx context.Context, host socket.Host, route Route) (*Dialer, error) {
 	d, options := &Dialer{route: route}, route.Options()
 	options.Heard = &d.heard
-	s, err := socket.Open(ctx, options)
+	s, err := host.ListenUDP(ctx, options)
 	if err != nil {
 		return nil, route.Explain(err)
 	}

@@ -37,7 +37,7 @@ func newSite(t *testing.T) *site {
 	s := &site{t: t, key: identity.NewKey(), admitted: make(chan lane.Lane, 16), strangers: make(chan error, 16)}
 	config, err := identity.ServerTLS(s.key, framing.ALPN, 0)
 	s.must(err)
-	s.Listener, err = Listen(t.Context(), "127.0.0.1:0", config, false)
+	s.Listener, err = Listen(t.Context(), socket.System{}, "127.0.0.1:0", config, false)
 	s.must(err)
 	s.Start(func(l lane.Lane, _ *framing.Hello) { s.admitted <- l }, func(err error) { s.strangers <- err })
 	t.Cleanup(s.Close)
@@ -218,14 +218,14 @@ func TestASilentAddressGivesNoAnswer(t *testing.T) {
 }
 
 func (s *site) newDialer(address string, config *tls.Config) *Dialer {
-	d, err := NewDialer(s.t.Context(), Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: config, Cramped: func() {}})
+	d, err := NewDialer(s.t.Context(), socket.System{}, Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: config, Cramped: func() {}})
 	s.must(err)
 	return d
 }
 
 func TestAnAddressInUse(t *testing.T) {
 	s := newSite(t)
-	if _, err := Listen(t.Context(), s.Address(), nil, false); err == nil || !strings.Contains(err.Error(), "already in use") {
+	if _, err := Listen(t.Context(), socket.System{}, s.Address(), nil, false); err == nil || !strings.Contains(err.Error(), "already in use") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -47,8 +47,8 @@ type releaseKey struct{}
 
 // Listen binds address, for data that flows toward this end if receiving is set.
 // Lanes wait until Start.
-func Listen(ctx context.Context, address string, config *tls.Config, receiving bool) (*Listener, error) {
-	s, err := socket.Open(ctx, socket.Options{Network: socket.ListenNetwork("udp", address), Address: address})
+func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config, receiving bool) (*Listener, error) {
+	s, err := host.ListenUDP(ctx, socket.Options{Network: socket.ListenNetwork("udp", address), Address: address})
 	if err != nil {
 		return nil, explainListen(address, err)
 	}

@@ -34,26 +34,26 @@ type Socket struct {
 	Gatherer *Gatherer
 }
 
-// A Host has sockets of its own, such as emulated ones.
+// A Host opens sockets. It is the System, or an emulated machine in a test.
 type Host interface {
-	Open(Options) (net.PacketConn, error)
+	// ListenUDP binds a UDP socket.
+	ListenUDP(context.Context, Options) (Socket, error)
+	// DialTCP connects along a way.
+	DialTCP(context.Context, Way) (net.Conn, error)
+	// ListenTCP binds a TCP socket to HOST:PORT.
+	ListenTCP(ctx context.Context, address string) (net.Listener, error)
 }
 
-type hostKey struct{}
+// System is the Host whose sockets are those of the operating system.
+type System struct{}
 
-// WithHost returns a context under which Open takes its sockets from host, and
-// not from the system. So tests reach the sockets under a public API.
-func WithHost(ctx context.Context, host Host) context.Context {
-	return context.WithValue(ctx, hostKey{}, host)
+// Wrap returns the Socket for a connection that another Host has opened with these options.
+func Wrap(conn net.PacketConn, o Options) Socket {
+	return Socket{Conn: &hostConn{conn, cmp.Or(o.Heard, new(Heard))}}
 }
 
-// Open binds a socket.
-func Open(ctx context.Context, o Options) (Socket, error) {
-	heard := cmp.Or(o.Heard, new(Heard))
-	if host, ok := ctx.Value(hostKey{}).(Host); ok {
-		conn, err := host.Open(o)
-		return Socket{Conn: &hostConn{conn, heard}}, err
-	}
+// ListenUDP implements Host.
+func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
 	config := net.ListenConfig{Control: func(network, _ string, raw syscall.RawConn) error { return tie(raw, network, o.Device) }}
 	conn, err := config.ListenPacket(ctx, o.Network, o.Address)
 	if err != nil {
@@ -67,7 +67,7 @@ func Open(ctx context.Context, o Options) (Socket, error) {
 	// Smaller buffers only cost speed.
 	_ = udp.SetReadBuffer(bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
-	return tune(newUDPConn(udp, heard), o), nil
+	return tune(newUDPConn(udp, cmp.Or(o.Heard, new(Heard))), o), nil
 }
 
 // A Way is where a dialler's socket sends to, and how its packets leave.

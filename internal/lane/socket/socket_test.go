@@ -12,7 +12,7 @@ import (
 
 func open(t *testing.T) net.PacketConn {
 	t.Helper()
-	s, err := Open(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0"})
+	s, err := System{}.ListenUDP(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,7 +30,7 @@ func TestQUICCanUseItsFastPath(t *testing.T) {
 }
 
 func TestAnUnknownDeviceIsAnError(t *testing.T) {
-	_, err := Open(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0", Device: "no-such-device"})
+	_, err := System{}.ListenUDP(t.Context(), Options{Network: "udp4", Address: "127.0.0.1:0", Device: "no-such-device"})
 	if err == nil || !strings.Contains(err.Error(), "interface") {
 		t.Errorf("got %v", err)
 	}

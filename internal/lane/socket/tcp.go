@@ -13,21 +13,22 @@ import (
 // keepAlive ends an idle connection to a dead peer about when QUIC would.
 var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 10 * time.Second, Count: 3}
 
-// HasTCP reports whether sockets come from the system. A Host has only UDP.
-func HasTCP(ctx context.Context) bool { return ctx.Value(hostKey{}) == nil }
-
-// DialTCP connects along this way.
-func (w Way) DialTCP(ctx context.Context) (*net.TCPConn, error) {
+// DialTCP implements Host.
+func (System) DialTCP(ctx context.Context, w Way) (net.Conn, error) {
 	o := w.Options()
 	dialer := net.Dialer{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error {
 		return errors.Join(prepareTCP(raw), tie(raw, o.Network, o.Device))
 	}}
 	dialer.SetMultipathTCP(false)
-	return dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(w.Bind, 0), w.Remote)
+	conn, err := dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(w.Bind, 0), w.Remote)
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
 }
 
-// ListenTCP binds an address. The connections that it accepts are tuned like those of DialTCP.
-func ListenTCP(ctx context.Context, address string) (net.Listener, error) {
+// ListenTCP implements Host. The connections that it accepts are tuned like those of DialTCP.
+func (System) ListenTCP(ctx context.Context, address string) (net.Listener, error) {
 	config := net.ListenConfig{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error { return prepareTCP(raw) }}
 	config.SetMultipathTCP(false) // each link is one path
 	return config.Listen(ctx, ListenNetwork("tcp", address), address)

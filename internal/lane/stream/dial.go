@@ -23,11 +23,11 @@ const (
 
 // Dial opens a lane over TCP. It calls connected once the other machine has answered, and
 // gives up with its error, if any. Other errors are those of a lane.Dialer.
-func Dial(ctx context.Context, way socket.Way, config *tls.Config, connected func() error) (lane.Lane, error) {
+func Dial(ctx context.Context, host socket.Host, way socket.Way, config *tls.Config, connected func() error) (lane.Lane, error) {
 	began := time.Now()
 	answer, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	conn, err := way.DialTCP(answer)
+	conn, err := host.DialTCP(answer, way)
 	if timeout, ok := errors.AsType[net.Error](err); err != nil && (answer.Err() != nil || ok && timeout.Timeout()) {
 		err = lane.ErrNoAnswer
 	}

@@ -45,7 +45,7 @@ func newRig(t *testing.T) *rig {
 	r := &rig{t: t, key: identity.NewKey(), admitted: make(chan lane.Lane, 1), warnings: make(chan error, 1)}
 	config, err := identity.ServerTLS(r.key, framing.ALPN, 0)
 	must(t, err)
-	l, err := Listen(t.Context(), "127.0.0.1:0", config)
+	l, err := Listen(t.Context(), socket.System{}, "127.0.0.1:0", config)
 	must(t, err)
 	l.Start(func(conn lane.Lane, _ *framing.Hello) { r.admitted <- conn }, func(err error) { r.warnings <- err })
 	t.Cleanup(l.Close)
@@ -57,7 +57,7 @@ func (r *rig) dial(key identity.Key) (lane.Lane, error) {
 	config, err := identity.ClientTLS(key, framing.ALPN)
 	must(r.t, err)
 	r.way.Remote = netip.MustParseAddrPort(r.address)
-	return Dial(r.t.Context(), r.way, config, func() error { return nil })
+	return Dial(r.t.Context(), socket.System{}, r.way, config, func() error { return nil })
 }
 
 func (r *rig) pair() (dialled, accepted lane.Lane) {

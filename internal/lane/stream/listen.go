@@ -32,8 +32,8 @@ type Listener struct {
 type stranger struct{ evict context.CancelFunc }
 
 // Listen binds address. Lanes wait until Start.
-func Listen(ctx context.Context, address string, config *tls.Config) (*Listener, error) {
-	listener, err := socket.ListenTCP(ctx, address)
+func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config) (*Listener, error) {
+	listener, err := host.ListenTCP(ctx, address)
 	if err != nil {
 		return nil, err
 	}

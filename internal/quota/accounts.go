@@ -6,7 +6,6 @@ package quota
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"os"
 	"path/filepath"
@@ -23,31 +22,25 @@ import (
 // lockPatience is for another process, which may have been stopped with the lock.
 const lockPatience = 2 * time.Second
 
-// A Book is the accounts of one process. Goroutines may share it, and the zero Book is ready.
-type Book struct {
-	mu       sync.Mutex
-	accounts map[string]*account // by name
+// Accounts holds the accounts of one process. Goroutines may share it, and its zero value is ready.
+type Accounts struct {
+	mu     sync.Mutex
+	byName map[string]*account
 }
 
-type bookKey struct{}
-
-// Share returns a context whose transfers use one Book, so that a cap with no period
-// holds for all of them together.
-func Share(ctx context.Context) context.Context { return context.WithValue(ctx, bookKey{}, &Book{}) }
-
-// A Desk is one transfer's way to the accounts.
-type Desk struct {
-	book   *Book
-	shared bool
-	folder string
-	warn   func(error)
+// Caps is one transfer's way to the accounts.
+type Caps struct {
+	accounts *Accounts
+	shared   bool
+	folder   string
+	warn     func(error)
 }
 
-// Open returns a Desk. If periodic, it makes sure of the place for the accounts in a
+// Open returns the Caps of a transfer. Transfers that pass the same shared Accounts, which may be nil, stay
+// under a cap with no period together. If periodic, it makes sure of the place for the accounts in a
 // state folder, which may be empty for the default.
-func Open(ctx context.Context, stateFolder string, periodic bool, warn func(error)) (*Desk, error) {
-	book, shared := ctx.Value(bookKey{}).(*Book)
-	d := &Desk{book: cmp.Or(book, &Book{}), shared: shared, warn: warn}
+func Open(shared *Accounts, stateFolder string, periodic bool, warn func(error)) (*Caps, error) {
+	d := &Caps{accounts: cmp.Or(shared, &Accounts{}), shared: shared != nil, warn: warn}
 	if !periodic {
 		return d, nil
 	}
@@ -66,7 +59,7 @@ func Open(ctx context.Context, stateFolder string, periodic bool, warn func(erro
 
 var errLocked = errors.New("another process keeps it locked")
 
-func (d *Desk) lock() (unlock func(), err error) {
+func (d *Caps) lock() (unlock func(), err error) {
 	if err := os.MkdirAll(d.folder, 0o777); err != nil {
 		return nil, err
 	}
@@ -79,14 +72,14 @@ func (d *Desk) lock() (unlock func(), err error) {
 	return nil, errLocked
 }
 
-func (b *Book) account(name string) *account {
+func (b *Accounts) account(name string) *account {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.accounts == nil {
-		b.accounts = make(map[string]*account)
+	if b.byName == nil {
+		b.byName = make(map[string]*account)
 	}
-	if b.accounts[name] == nil {
-		b.accounts[name] = &account{name: name}
+	if b.byName[name] == nil {
+		b.byName[name] = &account{name: name}
 	}
-	return b.accounts[name]
+	return b.byName[name]
 }

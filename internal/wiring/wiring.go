@@ -1,0 +1,27 @@
+// Package wiring holds the fields of a transport.Config that are not public: those that
+// only udm's own commands and tests set. They are reached as wiring.Of(&config).
+package wiring
+
+import (
+	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/quota"
+	"github.com/udmtransfer/udm/internal/send"
+)
+
+// Fields are the further arguments of a transfer. All may be nil.
+type Fields struct {
+	// Machine supplies the sockets, interfaces and name look-ups. Nil means the system.
+	Machine paths.Machine
+	// Accounts makes a cap with no period hold for all the transfers that are given it.
+	Accounts *quota.Accounts
+	// Outbox says that an outbox makes the transfer, and takes the receipts of its files.
+	Outbox *send.Outbox
+}
+
+// Private is embedded in transport.Config. It adds no exported name to that type.
+type Private struct{ fields Fields }
+
+func (p *Private) wiring() *Fields { return &p.fields }
+
+// Of returns the Fields of a *transport.Config.
+func Of(config interface{ wiring() *Fields }) *Fields { return config.wiring() }
