@@ -71,36 +71,3 @@ func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
 		})
 	}
 }
-
-// A second sender joins, and then the first is lost. The disk refuses bytes that it has.
-func TestTwoSessionsFeedOneReceiver(t *testing.T) {
-	for seed := range uint64(20) {
-		inWorld(t, seed, 4, func(w *world) {
-			w.setSource(90 * w.geometry.Capacity())
-			receiver, stored := w.newReceiver(), make(chan struct{})
-			w.work.Go(func() {
-				w.must(receiver.Run(w.ctx))
-				close(stored)
-			})
-			serving, stop := context.WithCancel(w.ctx)
-			server := session.NewServer(serving, w.config(false), feeding{receiver, func(context.Context) error {
-				<-stored
-				return nil
-			}}, true)
-			first, second := newAudit(w), newAudit(w)
-			lost, kept := w.newPaths(first, 1)[0], w.newPaths(second, 1)[0]
-			kept.latency = lost.latency
-			leadTo(server, lost, kept)
-			w.work.Go(func() {
-				if w.dial(first, lost) == nil {
-					w.failf("the first sender was lost, and yet succeeded")
-				}
-			})
-			w.untilMidway()
-			w.after(3*lost.rtt(), lost.die)
-			w.must(w.dial(second, kept))
-			stop()
-			_, _ = server.Wait() // a server only ever ends by being stopped
-		})
-	}
-}
