@@ -3,14 +3,16 @@ package integration
 import (
 	"fmt"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 // connectThree returns once each of three links has carried data.
-func (s *scene) connectThree() {
-	s.t.Helper()
-	s.connect(3)
-	for _, relay := range s.relays {
-		s.dialler.until("every link carries data", func() bool { return s.carried(relay) > blockSize })
+func connectThree(s *harness.CommandSetup) {
+	s.T.Helper()
+	s.Connect(3)
+	for _, relay := range s.Relays {
+		s.Dialler.Until("every link carries data", func() bool { return s.Carried(relay) > blockSize })
 	}
 }
 
@@ -21,14 +23,14 @@ func TestLinksDieInMidTransfer(t *testing.T) {
 		true:  {{0}, {0, 1}},
 	} {
 		for _, dead := range deaths {
-			inParallel(t, fmt.Sprint(dead, " download ", download), func(t *testing.T) {
-				s := newFileScene(t, download, 3*mib)
-				s.connectThree()
+			harness.InParallel(t, fmt.Sprint(dead, " download ", download), func(t *testing.T) {
+				s := newFileSetup(t, download, 3*mib)
+				connectThree(s)
 				for _, link := range dead {
-					s.relays[link].Kill()
+					s.Relays[link].Kill()
 				}
-				s.checkAbsent(fileName)
-				_, received := s.succeeds()
+				s.CheckAbsent(fileName)
+				_, received := s.Succeeds()
 				checkAllTookPart(t, received, 3)
 			})
 		}
@@ -39,20 +41,20 @@ func TestLinkStallsAndReturns(t *testing.T) {
 	t.Parallel()
 	// A short stall ends on the same lanes, and a long one with the link dialled afresh.
 	for name, states := range map[string][]string{"short": {"stalled", "down"}, "long": {"down"}} {
-		inParallel(t, name, func(t *testing.T) {
-			bothWays(t, func(t *testing.T, download bool) {
-				s := newFileScene(t, download, 5*mib)
-				s.connectThree()
-				s.relays[0].Stall()
-				s.untilCarried(blockSize, s.relays[1:]...)
-				s.relays[1].Stall() // so that the end does not come first
-				s.sender.untilLinkIs(0, states...)
-				s.relays[0].Revive()
-				s.relays[2].Kill()
-				s.untilCarried(2*blockSize, s.relays[0])
-				s.relays[1].Revive()
-				s.relays[2].Revive()
-				_, received := s.succeeds()
+		harness.InParallel(t, name, func(t *testing.T) {
+			harness.BothWays(t, func(t *testing.T, download bool) {
+				s := newFileSetup(t, download, 5*mib)
+				connectThree(s)
+				s.Relays[0].Stall()
+				s.UntilCarried(blockSize, s.Relays[1:]...)
+				s.Relays[1].Stall() // so that the end does not come first
+				s.Sender.UntilLinkIs(0, states...)
+				s.Relays[0].Revive()
+				s.Relays[2].Kill()
+				s.UntilCarried(2*blockSize, s.Relays[0])
+				s.Relays[1].Revive()
+				s.Relays[2].Revive()
+				_, received := s.Succeeds()
 				checkAllTookPart(t, received, 3)
 			})
 		})
@@ -61,11 +63,11 @@ func TestLinkStallsAndReturns(t *testing.T) {
 
 func TestLossyLinks(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newFileScene(t, download, 3*mib)
-		s.link.Loss, s.link.Burst = 0.05, 3
-		s.connect(3)
-		_, received := s.succeeds()
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newFileSetup(t, download, 3*mib)
+		s.Link.Loss, s.Link.Burst = 0.05, 3
+		s.Connect(3)
+		_, received := s.Succeeds()
 		checkAllTookPart(t, received, 3)
 	})
 }

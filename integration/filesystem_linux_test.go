@@ -12,12 +12,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"golang.org/x/sys/unix"
 )
 
 // inMountNamespace has the receiver run after a script, in its folder, in a mount
 // namespace of its own.
-func (s *scene) inMountNamespace(script string) {
+func inMountNamespace(s *harness.CommandSetup, script string) {
 	isolated := func(cmd *exec.Cmd) {
 		cmd.SysProcAttr = &syscall.SysProcAttr{
 			Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNS,
@@ -25,55 +27,55 @@ func (s *scene) inMountNamespace(script string) {
 			GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
 		}
 	}
-	trial := exec.Command("mount", "-t", "tmpfs", "none", s.to)
+	trial := exec.Command("mount", "-t", "tmpfs", "none", s.To)
 	isolated(trial)
 	if output, err := trial.CombinedOutput(); err != nil {
-		s.t.Skipf("there can be no mount namespace here: %v, %s", err, output)
+		s.T.Skipf("there can be no mount namespace here: %v, %s", err, output)
 	}
-	s.adjustReceiver = func(cmd *exec.Cmd) {
+	s.AdjustReceiver = func(cmd *exec.Cmd) {
 		isolated(cmd)
-		cmd.Path, cmd.Dir, cmd.Args = "/bin/sh", s.to, slices.Concat([]string{"sh", "-ec", script + `; exec "$@"`, "sh"}, cmd.Args)
+		cmd.Path, cmd.Dir, cmd.Args = "/bin/sh", s.To, slices.Concat([]string{"sh", "-ec", script + `; exec "$@"`, "sh"}, cmd.Args)
 	}
 }
 
 // asOrdinaryUser keeps the receiver from overriding modes.
-func (s *scene) asOrdinaryUser() {
+func asOrdinaryUser(s *harness.CommandSetup) {
 	if os.Geteuid() != 0 {
 		return
 	}
 	const user = 4242
-	for _, folder := range []string{commands, filepath.Dir(s.to)} {
-		noError(s.t, os.Chmod(folder, 0o755))
+	for _, folder := range []string{harness.Commands(s.T), filepath.Dir(s.To)} {
+		noError(s.T, os.Chmod(folder, 0o755))
 	}
-	noError(s.t, os.Chown(s.to, user, user))
-	s.adjustReceiver = func(cmd *exec.Cmd) {
+	noError(s.T, os.Chown(s.To, user, user))
+	s.AdjustReceiver = func(cmd *exec.Cmd) {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: user, Gid: user}}
 	}
 }
 
 func TestAMountInTheDestinationGetsItsFilesAndResumes(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false)
-	s.link.Rate = 20
-	first := s.addFile("t/a", 9)
-	s.addFile("t/media/large", 4*mib)
-	noError(t, os.Link(first, filepath.Join(s.from, "t/media/link")))
-	s.sendArgs = []string{filepath.Join(s.from, "t")}
-	noError(t, os.MkdirAll(filepath.Join(s.to, "t/media"), 0o750))
-	s.inMountNamespace("mount --bind t/media t/media")
-	s.connect(1)
+	s := harness.NewCommandSetup(t, false)
+	s.Link.Rate = 20
+	first := s.AddFile("t/a", 9)
+	s.AddFile("t/media/large", 4*mib)
+	noError(t, os.Link(first, filepath.Join(s.From, "t/media/link")))
+	s.SendArgs = []string{filepath.Join(s.From, "t")}
+	noError(t, os.MkdirAll(filepath.Join(s.To, "t/media"), 0o750))
+	inMountNamespace(s, "mount --bind t/media t/media")
+	s.Connect(1)
 	var recorded int64
-	s.receiver.until("it has recorded data", func() bool {
-		_, recorded = s.journaled("t")
+	s.Receiver.Until("it has recorded data", func() bool {
+		_, recorded = s.Journaled("t")
 		return recorded >= blockSize
 	})
-	s.receiver.kill()
-	s.sender.kill()
-	if staged, _ := filepath.Glob(s.to + "/t/media/.*.udm-part/*"); len(staged) == 0 {
+	s.Receiver.Kill()
+	s.Sender.Kill()
+	if staged, _ := filepath.Glob(s.To + "/t/media/.*.udm-part/*"); len(staged) == 0 {
 		t.Error("the partial file does not lie in the mount")
 	}
-	s.connect(1)
-	if sent, _ := s.succeeds(); sent.ResumedBytes < recorded {
+	s.Connect(1)
+	if sent, _ := s.Succeeds(); sent.ResumedBytes < recorded {
 		t.Errorf("%d bytes were recorded, and %d resumed", recorded, sent.ResumedBytes)
 	}
 }
@@ -89,13 +91,13 @@ func TestWhatCannotBeStoredIsRefusedBeforeTheData(t *testing.T) {
 		"read-only mount": {"mkdir t; mount -t tmpfs -o ro none t", "read-only", 5},
 		"mounted file":    {"mkdir t; : >t/large; mount --bind t/large t/large", "mount point", 1},
 	} {
-		inParallel(t, name, func(t *testing.T) {
-			s := newScene(t, false)
-			s.sendArgs, s.receiveArgs = []string{filepath.Dir(s.addFile("t/large", 2*mib))}, append(s.receiveArgs, "--overwrite")
-			s.inMountNamespace(c.script)
-			s.connect(1)
-			s.bothFail(c.code, c.words)
-			if carried := s.carried(s.relays...); carried > blockSize {
+		harness.InParallel(t, name, func(t *testing.T) {
+			s := harness.NewCommandSetup(t, false)
+			s.SendArgs, s.ReceiveArgs = []string{filepath.Dir(s.AddFile("t/large", 2*mib))}, append(s.ReceiveArgs, "--overwrite")
+			inMountNamespace(s, c.script)
+			s.Connect(1)
+			bothFail(s, c.code, c.words)
+			if carried := s.Carried(s.Relays...); carried > blockSize {
 				t.Errorf("%d bytes were sent first", carried)
 			}
 		})
@@ -105,14 +107,14 @@ func TestWhatCannotBeStoredIsRefusedBeforeTheData(t *testing.T) {
 func TestWhatMayYetFitGetsAWarning(t *testing.T) {
 	t.Parallel()
 	for name, script := range map[string]string{"zeros": "mount -t tmpfs -o size=1m none .", "no size": "mount -t ramfs none ."} {
-		inParallel(t, name, func(t *testing.T) {
-			s := newFileScene(t, false, 0)
-			noError(t, os.WriteFile(s.sendArgs[0], append(make([]byte, 4*mib), noise(name, blockSize)...), 0o600))
-			s.inMountNamespace(script)
-			s.connect(1)
-			for _, p := range []*process{s.sender, s.receiver} {
-				if done := p.succeeds(); !strings.Contains(strings.Join(done.Warnings, "\n"), "too little room") {
-					t.Errorf("%s warned of %q", p.name, done.Warnings)
+		harness.InParallel(t, name, func(t *testing.T) {
+			s := newFileSetup(t, false, 0)
+			noError(t, os.WriteFile(s.SendArgs[0], append(make([]byte, 4*mib), harness.Noise(name, blockSize)...), 0o600))
+			inMountNamespace(s, script)
+			s.Connect(1)
+			for _, p := range []*harness.Command{s.Sender, s.Receiver} {
+				if done := p.Succeeds(); !strings.Contains(strings.Join(done.Warnings, "\n"), "too little room") {
+					t.Errorf("%s warned of %q", p.Name, done.Warnings)
 				}
 			}
 		})
@@ -126,16 +128,16 @@ func TestADestinationWithTheWrongModeIsExplained(t *testing.T) {
 			if mode == 0o555 && folder == "t" && os.Geteuid() != 0 {
 				continue // the receiver may unlock a folder of its own
 			}
-			s := newScene(t, false)
-			s.sendArgs = []string{filepath.Dir(s.addFile("t/f", 2*mib))}
-			s.asOrdinaryUser()
-			folder = filepath.Join(s.to, folder)
+			s := harness.NewCommandSetup(t, false)
+			s.SendArgs = []string{filepath.Dir(s.AddFile("t/f", 2*mib))}
+			asOrdinaryUser(s)
+			folder = filepath.Join(s.To, folder)
 			noError(t, os.MkdirAll(folder, 0o700))
 			noError(t, os.Chmod(folder, mode))
-			s.connect(1)
-			s.bothFail(5, words)
+			s.Connect(1)
+			bothFail(s, 5, words)
 			noError(t, os.Chmod(folder, 0o700))
-			if carried := s.carried(s.relays...); carried > blockSize {
+			if carried := s.Carried(s.Relays...); carried > blockSize {
 				t.Errorf("%d bytes were sent first", carried)
 			}
 		}
@@ -163,29 +165,29 @@ func TestALeaseIsWaitedForUntilTheTimeout(t *testing.T) {
 	t.Parallel()
 	for _, atSender := range []bool{false, true} {
 		for _, released := range []bool{false, true} {
-			inParallel(t, fmt.Sprint(atSender, released), func(t *testing.T) {
-				s := newFileScene(t, true, 9)
-				path := filepath.Join(s.to, fileName)
-				noError(t, os.WriteFile(path, noise(fileName, 9), 0o600))
-				s.listen("--timeout", "4s")
+			harness.InParallel(t, fmt.Sprint(atSender, released), func(t *testing.T) {
+				s := newFileSetup(t, true, 9)
+				path := filepath.Join(s.To, fileName)
+				noError(t, os.WriteFile(path, harness.Noise(fileName, 9), 0o600))
+				s.Listen("--timeout", "4s")
 				if atSender {
-					path = s.sendArgs[0]
+					path = s.SendArgs[0]
 				}
 				holder := lease(t, path)
-				s.newLinks(1)
-				s.dial("--timeout", "4s")
+				s.NewLinks(1)
+				s.Dial("--timeout", "4s")
 				if !released {
-					s.sender.fails(5, fileName+`" has hung`)
-					s.receiver.fails(5, fileName+`" has hung`)
+					s.Sender.Fails(5, fileName+`" has hung`)
+					s.Receiver.Fails(5, fileName+`" has hung`)
 					return
 				}
-				s.sender.until("the holder is asked", func() bool {
+				s.Sender.Until("the holder is asked", func() bool {
 					kind, _ := unix.FcntlInt(holder.Fd(), unix.F_GETLEASE, 0)
 					return kind != unix.F_WRLCK
 				})
 				_, err := unix.FcntlInt(holder.Fd(), unix.F_SETLEASE, unix.F_UNLCK)
 				noError(t, err)
-				s.succeeds()
+				s.Succeeds()
 			})
 		}
 	}
@@ -193,17 +195,17 @@ func TestALeaseIsWaitedForUntilTheTimeout(t *testing.T) {
 
 func TestAPipeAsAPathIsAStream(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, true)
+	s := harness.NewCommandSetup(t, true)
 	fifo := filepath.Join(t.TempDir(), fileName)
 	noError(t, syscall.Mkfifo(fifo, 0o600))
-	s.addFile(fileName, 100*kib)
-	s.sendArgs = []string{fifo}
-	s.connect(1)
-	if start := s.sender.first("start"); start.TotalBytes != -1 {
+	s.AddFile(fileName, 100*kib)
+	s.SendArgs = []string{fifo}
+	s.Connect(1)
+	if start := s.Sender.First("start"); start.TotalBytes != -1 {
 		t.Fatalf("it started with %+v", start)
 	}
-	noError(t, os.WriteFile(fifo, noise(fileName, 100*kib), 0))
-	s.succeeds()
+	noError(t, os.WriteFile(fifo, harness.Noise(fileName, 100*kib), 0))
+	s.Succeeds()
 }
 
 func TestAHangUpEndsACommandUnlessItIsIgnored(t *testing.T) {
@@ -212,18 +214,18 @@ func TestAHangUpEndsACommandUnlessItIsIgnored(t *testing.T) {
 		t.Skip("the commands would inherit that SIGHUP is ignored")
 	}
 	for _, ignored := range []bool{false, true} {
-		s := newFileScene(t, false, mib)
+		s := newFileSetup(t, false, mib)
 		if ignored {
-			s.adjustReceiver = func(cmd *exec.Cmd) {
+			s.AdjustReceiver = func(cmd *exec.Cmd) {
 				cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `trap "" HUP; exec "$@"`, "sh"}, cmd.Args...)
 			}
 		}
-		s.meanwhile(func() { s.receiver.signal(syscall.SIGHUP) })
+		meanwhile(s, func() { s.Receiver.Signal(syscall.SIGHUP) })
 		if ignored {
-			s.succeeds()
+			s.Succeeds()
 			continue
 		}
-		s.receiver.fails(130, "SIGHUP")
-		s.sender.fails(1, "interrupted")
+		s.Receiver.Fails(130, "SIGHUP")
+		s.Sender.Fails(1, "interrupted")
 	}
 }

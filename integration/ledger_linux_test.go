@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -146,7 +148,7 @@ func (l *ledger) renameOver(r *rand.Rand) {
 func (l *ledger) takePicture(r *rand.Rand) {
 	for n := range 1000 {
 		if f, err := os.OpenFile(l.path(r, fmt.Sprintf("PIC_%d.JPG", n)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-			l.write("camera", func(word []byte) error { return appendTo(f)(append(noise(string(word), 20*kib), word...)) })
+			l.write("camera", func(word []byte) error { return appendTo(f)(append(harness.Noise(string(word), 20*kib), word...)) })
 			_ = f.Close() // a local file has nothing to report
 			return
 		}
@@ -193,31 +195,31 @@ func (l *ledger) run(seed uint64) (stop func()) {
 func TestOutboxLosesNothingWhateverOtherProgramsDo(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(*outboxSeeds) {
-		inParallel(t, fmt.Sprint(seed, " watching"), func(t *testing.T) { moveAmongPrograms(t, seed, true) })
-		inParallel(t, fmt.Sprint(seed, " run by run"), func(t *testing.T) { moveAmongPrograms(t, seed, false) })
+		harness.InParallel(t, fmt.Sprint(seed, " watching"), func(t *testing.T) { moveAmongPrograms(t, seed, true) })
+		harness.InParallel(t, fmt.Sprint(seed, " run by run"), func(t *testing.T) { moveAmongPrograms(t, seed, false) })
 	}
 }
 
 func moveAmongPrograms(t *testing.T, seed uint64, watching bool) {
-	s, r := newScene(t, false), rand.New(rand.NewPCG(seed, 0))
+	s, r := harness.NewCommandSetup(t, false), rand.New(rand.NewPCG(seed, 0))
 	if inMemory, err := os.MkdirTemp("/dev/shm", "udm"); err == nil {
 		t.Cleanup(func() { noError(t, os.RemoveAll(inMemory)) })
-		s.from = []string{inMemory, s.from}[seed%2]
+		s.From = []string{inMemory, s.From}[seed%2]
 	}
-	l := &ledger{t: t, box: filepath.Join(s.from, "out"), aside: filepath.Join(s.from, "aside")}
+	l := &ledger{t: t, box: filepath.Join(s.From, "out"), aside: filepath.Join(s.From, "aside")}
 	const private = "never to be sent"
 	noError(t, errors.Join(os.Mkdir(l.box, 0o700), os.Mkdir(l.aside, 0o700), os.WriteFile(filepath.Join(l.aside, "private"), []byte(private), 0o600)))
-	s.sendArgs, s.receiveArgs = []string{"--remove-sent", "--remove-empty", "--timeout", "3s", l.box}, append(s.receiveArgs, "--serve")
+	s.SendArgs, s.ReceiveArgs = []string{"--remove-sent", "--remove-empty", "--timeout", "3s", l.box}, append(s.ReceiveArgs, "--serve")
 	if watching {
-		s.sendArgs = append(s.sendArgs, "--watch", "--settle", "50ms", "--state", t.TempDir())
+		s.SendArgs = append(s.SendArgs, "--watch", "--settle", "50ms", "--state", t.TempDir())
 	} else {
-		s.sendArgs, s.receiveArgs = append(s.sendArgs, "--keep-going"), append(s.receiveArgs, "--keep-both")
+		s.SendArgs, s.ReceiveArgs = append(s.SendArgs, "--keep-going"), append(s.ReceiveArgs, "--keep-both")
 	}
-	s.listen()
-	s.newLinks(1)
+	s.Listen()
+	s.NewLinks(1)
 	keepSending := func() {
-		if s.sender == nil || s.sender.hasExited() && !watching {
-			s.dial()
+		if s.Sender == nil || s.Sender.HasExited() && !watching {
+			s.Dial()
 		}
 	}
 	stop := l.run(seed)
@@ -229,24 +231,24 @@ func moveAmongPrograms(t *testing.T, seed uint64, watching bool) {
 		hidden := slices.ContainsFunc(filesIn(l.box), isHidden)
 		switch n := r.IntN(150); {
 		case n == 0:
-			s.receiver.kill()
-			s.listen()
+			s.Receiver.Kill()
+			s.Listen()
 		case n == 1, hidden && n < 8:
-			s.sender.kill()
-			s.dial()
+			s.Sender.Kill()
+			s.Dial()
 		}
 	}
 	stop()
-	for deadline := time.Now().Add(hangLimit); len(filesIn(l.box)) > 0; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(harness.HangLimit); len(filesIn(l.box)) > 0; time.Sleep(20 * time.Millisecond) {
 		if keepSending(); time.Now().After(deadline) {
 			t.Fatalf("%q are stuck", filesIn(l.box))
 		}
 	}
-	if missing := l.missingFrom(s.to, l.aside); len(missing) > 0 || len(l.words) < 50 {
+	if missing := l.missingFrom(s.To, l.aside); len(missing) > 0 || len(l.words) < 50 {
 		t.Errorf("of %d words, these are at neither end: %q", len(l.words), missing)
 	}
-	for _, name := range filesIn(s.to) {
-		if content, _ := os.ReadFile(filepath.Join(s.to, name)); string(content) == private {
+	for _, name := range filesIn(s.To) {
+		if content, _ := os.ReadFile(filepath.Join(s.To, name)); string(content) == private {
 			t.Errorf("%s was sent from outside the folder", name)
 		}
 	}

@@ -2,84 +2,69 @@
 package integration
 
 import (
-	"flag"
-	"fmt"
-	"io/fs"
-	"log"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime/debug"
-	"slices"
-	"sync"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
-// commands is the folder that udmsend and udmrecv are built into.
-var commands string
+const (
+	kib        = 1 << 10
+	mib        = 1 << 20
+	symbolSize = 4 * kib
+	blockSize  = 64 * symbolSize
+	fileName   = "data.bin"
+)
 
 func TestMain(m *testing.M) {
-	// These tests mostly wait for slow links, so more can run than there are cores.
-	parallel := "8"
-	if underRaceDetector() {
-		parallel = "3"
-	}
-	err := flag.Set("test.parallel", parallel)
-	if err == nil {
-		commands, err = os.MkdirTemp("", "udm-commands")
-	}
-	if err != nil {
-		log.Fatal(err)
-	}
-	defer func() { _ = os.RemoveAll(commands) }()
-	m.Run()
+	harness.SetParallel(8, 3)
+	harness.Main(m)
 }
 
-// build gives the commands the race detector if the tests have it.
-var build = sync.OnceValue(func() error {
-	// The test cache knows only of files that this process has looked at.
-	for _, folder := range []string{"cmd", "codec", "framing", "gf", "internal", "transport", "go.mod"} {
-		_ = filepath.WalkDir(filepath.Join("..", folder), func(string, fs.DirEntry, error) error { return nil })
-	}
-	args := []string{"build", "-buildvcs=false", "-o", commands}
-	if underRaceDetector() {
-		args = append(args, "-race")
-	}
-	if output, err := exec.Command("go", append(args, "../cmd/udmsend", "../cmd/udmrecv")...).CombinedOutput(); err != nil {
-		return fmt.Errorf("go build: %w\n%s", err, output)
-	}
-	return nil
-})
-
-func underRaceDetector() bool {
-	info, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+// newFileSetup has one incompressible file to send.
+func newFileSetup(t *testing.T, download bool, size int) *harness.CommandSetup {
+	s := harness.NewCommandSetup(t, download)
+	s.SendArgs = []string{s.AddFile(fileName, size)}
+	return s
 }
 
-// skipBulk leaves out a test whose point is its size, where bytes are dear.
-func skipBulk(t *testing.T) {
-	if underRaceDetector() || testing.Short() {
-		t.Skip("too much data for -race or -short")
-	}
+// bothFail waits until both ends have failed in the same way, and left no file.
+func bothFail(s *harness.CommandSetup, code int, words string) {
+	s.T.Helper()
+	s.Sender.Fails(code, words)
+	s.Receiver.Fails(code, words)
+	s.CheckAbsent(fileName)
+}
+
+// flipByte changes one byte of a file, and neither its size nor its time.
+func flipByte(t *testing.T, path string, offset int64) {
+	info, err := os.Stat(path)
+	noError(t, err)
+	writeAt(t, path, offset, string([]byte{^readAt(t, path, offset, 1)[0]}))
+	noError(t, os.Chtimes(path, info.ModTime(), info.ModTime()))
+}
+
+func writeAt(t *testing.T, path string, offset int64, text string) {
+	f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	noError(t, err)
+	_, err = f.WriteAt([]byte(text), offset)
+	noError(t, err)
+	noError(t, f.Close())
+}
+
+func readAt(t *testing.T, path string, offset int64, n int) string {
+	f, err := os.Open(path)
+	noError(t, err)
+	p := make([]byte, n)
+	_, err = f.ReadAt(p, offset)
+	noError(t, err)
+	noError(t, f.Close())
+	return string(p)
 }
 
 func noError(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
-	}
-}
-
-func inParallel(t *testing.T, name string, test func(t *testing.T)) {
-	t.Run(name, func(t *testing.T) {
-		t.Parallel()
-		test(t)
-	})
-}
-
-// bothWays runs a test with the sender dialling, and with the receiver dialling.
-func bothWays(t *testing.T, test func(t *testing.T, download bool)) {
-	for name, download := range map[string]bool{"upload": false, "download": true} {
-		inParallel(t, name, func(t *testing.T) { test(t, download) })
 	}
 }

@@ -7,15 +7,17 @@ import (
 	"os/exec"
 	"testing"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
-func (s *scene) newPipe() (read, write *os.File) {
+func newPipe(s *harness.CommandSetup) (read, write *os.File) {
 	read, write, err := os.Pipe()
-	noError(s.t, err)
+	noError(s.T, err)
 	// Closing both ends also frees a test that hangs on one of them.
 	closeBoth := func() { _, _ = read.Close(), write.Close() }
-	watchdog := time.AfterFunc(hangLimit, closeBoth)
-	s.t.Cleanup(func() {
+	watchdog := time.AfterFunc(harness.HangLimit, closeBoth)
+	s.T.Cleanup(func() {
 		watchdog.Stop()
 		closeBoth()
 	})
@@ -23,20 +25,20 @@ func (s *scene) newPipe() (read, write *os.File) {
 }
 
 // pipeIn gives the next sender a pipe for its input, and returns the other end.
-func (s *scene) pipeIn(name string) *os.File {
-	read, write := s.newPipe()
-	s.sendArgs, s.adjustSender = []string{"--name", name, "-"}, func(cmd *exec.Cmd) { cmd.Stdin = read }
+func pipeIn(s *harness.CommandSetup, name string) *os.File {
+	read, write := newPipe(s)
+	s.SendArgs, s.AdjustSender = []string{"--name", name, "-"}, func(cmd *exec.Cmd) { cmd.Stdin = read }
 	return write
 }
 
 // connectPipes starts both ends, with pipes for the input and the output.
-func (s *scene) connectPipes(links int, args ...string) (feed, drain *os.File) {
-	s.t.Helper()
-	feed = s.pipeIn("stream")
-	drain, write := s.newPipe()
-	s.receiveArgs, s.adjustReceiver = []string{"--out", "-"}, func(cmd *exec.Cmd) { cmd.Stdout = write }
-	s.connect(links, args...)
-	noError(s.t, write.Close())
+func connectPipes(s *harness.CommandSetup, links int, args ...string) (feed, drain *os.File) {
+	s.T.Helper()
+	feed = pipeIn(s, "stream")
+	drain, write := newPipe(s)
+	s.ReceiveArgs, s.AdjustReceiver = []string{"--out", "-"}, func(cmd *exec.Cmd) { cmd.Stdout = write }
+	s.Connect(links, args...)
+	noError(s.T, write.Close())
 	return feed, drain
 }
 
@@ -58,71 +60,71 @@ func expect(t *testing.T, drain *os.File, want []byte) {
 }
 
 // streamEnds wants success, with nothing more in the output.
-func (s *scene) streamEnds(drain *os.File, size int) (received event) {
-	s.t.Helper()
+func streamEnds(s *harness.CommandSetup, drain *os.File, size int) (received harness.Event) {
+	s.T.Helper()
 	rest, err := io.ReadAll(drain)
-	if _, received = s.succeeds(); err != nil || len(rest) > 0 || received.Bytes != int64(size) {
-		s.t.Errorf("%d bytes too many, %v; the receiver says %+v", len(rest), err, received)
+	if _, received = s.Succeeds(); err != nil || len(rest) > 0 || received.Bytes != int64(size) {
+		s.T.Errorf("%d bytes too many, %v; the receiver says %+v", len(rest), err, received)
 	}
 	return received
 }
 
 func TestPipesSurviveALinkFailure(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s, content := newScene(t, download), noise("stream", 4*mib+1)
-		feed, drain := s.connectPipes(3)
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s, content := harness.NewCommandSetup(t, download), harness.Noise("stream", 4*mib+1)
+		feed, drain := connectPipes(s, 3)
 		pour(feed, content, true)
 		expect(t, drain, content[:2*mib])
-		s.relays[0].Kill()
+		s.Relays[0].Kill()
 		expect(t, drain, content[2*mib:])
-		checkAllTookPart(t, s.streamEnds(drain, len(content)), 3)
+		checkAllTookPart(t, streamEnds(s, drain, len(content)), 3)
 	})
 }
 
 func TestEmptyPipe(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false)
-	feed, drain := s.connectPipes(2)
+	s := harness.NewCommandSetup(t, false)
+	feed, drain := connectPipes(s, 2)
 	noError(t, feed.Close())
-	s.streamEnds(drain, 0)
+	streamEnds(s, drain, 0)
 }
 
 // untilIdleFor waits by the receiver's own clock.
-func (s *scene) untilIdleFor(seconds float64) {
-	s.t.Helper()
-	s.receiver.first("progress")
-	since := len(s.receiver.seen("progress")) - 1
-	s.receiver.until("the time has passed", func() bool {
-		ticks := s.receiver.seen("progress")
+func untilIdleFor(s *harness.CommandSetup, seconds float64) {
+	s.T.Helper()
+	s.Receiver.First("progress")
+	since := len(s.Receiver.Seen("progress")) - 1
+	s.Receiver.Until("the time has passed", func() bool {
+		ticks := s.Receiver.Seen("progress")
 		return ticks[len(ticks)-1].Seconds-ticks[since].Seconds > seconds
 	})
 }
 
 func TestPipesPauseBeyondTheTimeout(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s, content := newScene(t, download), noise("stream", mib)
-		feed, drain := s.connectPipes(2, "--timeout", "3s")
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s, content := harness.NewCommandSetup(t, download), harness.Noise("stream", mib)
+		feed, drain := connectPipes(s, 2, "--timeout", "3s")
 		pour(feed, content[:5], false)
 		expect(t, drain, content[:5]) // without waiting for a block to fill
-		s.untilIdleFor(4)             // the writer pauses
+		untilIdleFor(s, 4)            // the writer pauses
 		pour(feed, content[5:], true)
-		s.untilIdleFor(5) // the reader pauses
+		untilIdleFor(s, 5) // the reader pauses
 		expect(t, drain, content[5:])
-		s.streamEnds(drain, len(content))
+		streamEnds(s, drain, len(content))
 	})
 }
 
 func TestReaderOfTheOutputExitsEarly(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s, content := newScene(t, download), noise("stream", 2*mib)
-		feed, drain := s.connectPipes(2)
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s, content := harness.NewCommandSetup(t, download), harness.Noise("stream", 2*mib)
+		feed, drain := connectPipes(s, 2)
 		pour(feed, content, false)
 		expect(t, drain, content[:100])
 		noError(t, drain.Close())
-		s.bothFail(5, "cannot write the output")
+		bothFail(s, 5, "cannot write the output")
 	})
 }
 
@@ -130,15 +132,15 @@ func TestReaderOfTheOutputExitsEarly(t *testing.T) {
 func TestPipeDoesNotResume(t *testing.T) {
 	t.Parallel()
 	eitherEnd(t, func(t *testing.T, download, sender bool) {
-		s, content := newScene(t, download), noise("stream", 100)
-		feed, drain := s.connectPipes(2)
+		s, content := harness.NewCommandSetup(t, download), harness.Noise("stream", 100)
+		feed, drain := connectPipes(s, 2)
 		pour(feed, content, false)
 		expect(t, drain, content)
-		killed, survivor := s.ends(sender)
-		killed.kill()
-		s.adjustSender, s.adjustReceiver, s.receiveArgs = nil, nil, []string{"--out", s.to}
-		s.restart(killed)
-		survivor.fails(1, "cannot be resumed")
-		s.checkAbsent("stream")
+		killed, survivor := s.Ends(sender)
+		killed.Kill()
+		s.AdjustSender, s.AdjustReceiver, s.ReceiveArgs = nil, nil, []string{"--out", s.To}
+		s.Restart(killed)
+		survivor.Fails(1, "cannot be resumed")
+		s.CheckAbsent("stream")
 	})
 }

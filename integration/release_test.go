@@ -5,34 +5,50 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
 // releases are the commits whose wire and files today's commands must understand.
-var releases = []string{firstRelease, "bf58c08"}
+var releases = []string{release01, release02}
 
-const firstRelease = "d654eba"
+const release01, release02 = "d654eba", "bf58c08"
 
-// buildRelease returns a folder with the commands of a commit.
+// buildRelease returns a folder with the commands of a commit. A commit never changes, so
+// its commands are kept in the user's cache folder for later runs.
 func buildRelease(t *testing.T, commit string) string {
+	cache, err := os.UserCacheDir()
+	if cache = filepath.Join(cache, "udm-tests"); err != nil || os.MkdirAll(cache, 0o700) != nil {
+		cache = t.TempDir()
+	}
+	folder := filepath.Join(cache, strings.Join([]string{commit, runtime.Version(), runtime.GOOS, runtime.GOARCH}, "-"))
+	if _, err := os.Stat(folder); err == nil {
+		return folder
+	}
 	archive, err := exec.Command("git", "-C", "..", "archive", "--format=zip", commit).Output()
 	if err != nil {
 		t.Skipf("there is no git history with commit %s here: %v", commit, err)
 	}
 	files, err := zip.NewReader(bytes.NewReader(archive), int64(len(archive)))
 	noError(t, err)
-	source, folder := t.TempDir(), t.TempDir()
+	source := t.TempDir()
 	noError(t, os.CopyFS(source, files))
-	build := exec.Command("go", "build", "-C", source, "-buildvcs=false", "-o", folder, "./cmd/udmsend", "./cmd/udmrecv")
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("building %s: %v\n%s", commit, err, output)
+	unfinished, err := os.MkdirTemp(cache, "unfinished")
+	noError(t, err)
+	defer func() { _ = os.RemoveAll(unfinished) }()
+	noError(t, harness.Build(t.Context(), harness.Target{Source: source}, unfinished))
+	if err := os.Rename(unfinished, folder); !errors.Is(err, fs.ErrExist) { // another run may have been quicker
+		noError(t, err)
 	}
 	return folder
 }
@@ -42,35 +58,35 @@ func from(folder string) func(*exec.Cmd) {
 	return func(cmd *exec.Cmd) { cmd.Path = filepath.Join(folder, filepath.Base(cmd.Path)) }
 }
 
-// newTreeScene has a folder of large, small, empty and compressible files to send.
-func newTreeScene(t *testing.T, download bool) *scene {
-	s := newScene(t, download)
+// newTreeSetup has a folder of large, small, empty and compressible files to send.
+func newTreeSetup(t *testing.T, download bool) *harness.CommandSetup {
+	s := harness.NewCommandSetup(t, download)
 	for i, size := range []int{2 * mib, 0, 1, 30_000, 2 * mib} {
-		s.addFile(fmt.Sprintf("tree/%d/file", i), size)
+		s.AddFile(fmt.Sprintf("tree/%d/file", i), size)
 	}
-	s.sendArgs = []string{filepath.Join(s.from, "tree")}
-	noError(t, os.WriteFile(filepath.Join(s.from, "tree/text"), bytes.Repeat([]byte("text "), blockSize), 0o600))
+	s.SendArgs = []string{filepath.Join(s.From, "tree")}
+	noError(t, os.WriteFile(filepath.Join(s.From, "tree/text"), bytes.Repeat([]byte("text "), blockSize), 0o600))
 	return s
 }
 
 func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 	t.Parallel()
 	for _, commit := range releases {
-		inParallel(t, commit, func(t *testing.T) {
+		harness.InParallel(t, commit, func(t *testing.T) {
 			released := from(buildRelease(t, commit))
-			inParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
-			inParallel(t, "queue", func(t *testing.T) { testReleasedCallerWaitsItsTurn(t, released) })
-			inParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
-			inParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
-			inParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
-			if commit != firstRelease {
-				inParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
-				inParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })
+			harness.InParallel(t, "transfer", func(t *testing.T) { testReleasedEnd(t, released) })
+			harness.InParallel(t, "queue", func(t *testing.T) { testReleasedCallerWaitsItsTurn(t, released) })
+			harness.InParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
+			harness.InParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
+			harness.InParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
+			if commit != release01 {
+				harness.InParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
+				harness.InParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })
 				return
 			}
-			inParallel(t, "keep going", func(t *testing.T) { testReleasedReceiverCannotLeaveOut(t, released) })
-			inParallel(t, "mirror", func(t *testing.T) { testReleasedMirror(t, released) })
-			inParallel(t, "outbox", func(t *testing.T) { testReleasedReceiverGetsAnOutboxButNoCustody(t, released) })
+			harness.InParallel(t, "keep going", func(t *testing.T) { testReleasedReceiverCannotLeaveOut(t, released) })
+			harness.InParallel(t, "mirror", func(t *testing.T) { testReleasedMirror(t, released) })
+			harness.InParallel(t, "outbox", func(t *testing.T) { testReleasedReceiverGetsAnOutboxButNoCustody(t, released) })
 		})
 	}
 }
@@ -78,143 +94,143 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 // One end is the released one, and a link dies on the way.
 func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 	eitherEnd(t, func(t *testing.T, download, sender bool) {
-		s := newTreeScene(t, download)
+		s := newTreeSetup(t, download)
 		if sender {
-			s.adjustSender = released
+			s.AdjustSender = released
 		} else {
-			s.adjustReceiver = released
+			s.AdjustReceiver = released
 		}
-		s.connect(4)
-		for _, relay := range s.relays {
-			s.untilCarried(128*kib, relay)
+		s.Connect(4)
+		for _, relay := range s.Relays {
+			s.UntilCarried(128*kib, relay)
 		}
-		s.relays[0].SetState(emulator.Down)
-		_, received := s.succeeds()
+		s.Relays[0].SetState(emulator.Down)
+		_, received := s.Succeeds()
 		checkAllTookPart(t, received, 4)
 	})
 }
 
 func testReleasedEndGetsHolesAndLinksTheOldWay(t *testing.T, released func(*exec.Cmd)) {
 	for _, sender := range []bool{false, true} {
-		s := newSavingScene(t, false, 8*mib)
+		s := newSavingSetup(t, false, 8*mib)
 		if sender {
-			s.adjustSender = released
+			s.AdjustSender = released
 		} else {
-			s.adjustReceiver = released
+			s.AdjustReceiver = released
 		}
-		s.connect(1)
-		s.succeeds()
+		s.Connect(1)
+		s.Succeeds()
 	}
 }
 
 func testReleasedReceiverCannotLeaveOut(t *testing.T, released func(*exec.Cmd)) {
-	s := newLiveScene(t, false)
-	s.adjustReceiver, s.sendArgs = released, append(s.sendArgs, "--keep-going", filepath.Join(s.from, "missing"))
-	s.meanwhile(func() { noError(t, os.Remove(filepath.Join(s.from, "t/c-vanishes"))) })
-	s.bothFail(6, "too old for --keep-going")
-	s.checkAbsent("t")
+	s := newLiveSetup(t, false)
+	s.AdjustReceiver, s.SendArgs = released, append(s.SendArgs, "--keep-going", filepath.Join(s.From, "missing"))
+	meanwhile(s, func() { noError(t, os.Remove(filepath.Join(s.From, "t/c-vanishes"))) })
+	bothFail(s, 6, "too old for --keep-going")
+	s.CheckAbsent("t")
 
-	s.connect(2) // what the scan leaves out needs no help from the receiver
-	s.receiver.succeeds()
-	s.sender.fails(5, "all arrived but one")
-	s.checkSame()
+	s.Connect(2) // what the scan leaves out needs no help from the receiver
+	s.Receiver.Succeeds()
+	s.Sender.Fails(5, "all arrived but one")
+	s.CheckSame()
 }
 
 func testReleasedCallerWaitsItsTurn(t *testing.T, released func(*exec.Cmd)) {
-	s := newScene(t, false)
-	s.listen("--serve", "--verbose")
-	var holders []*process
+	s := harness.NewCommandSetup(t, false)
+	s.Listen("--serve", "--verbose")
+	var holders []*harness.Command
 	var finishes []func()
 	for i := range 8 {
-		holder, finish := s.trickle(fmt.Sprint("holder", i))
+		holder, finish := startTrickle(s, fmt.Sprint("holder", i))
 		holders, finishes = append(holders, holder), append(finishes, finish)
 	}
-	s.adjustSender = released
-	ninth := s.send(s.addFile(fileName, 100*kib))
-	ninth.until("it has been turned away", func() bool { return s.listener.holds("waits for its turn") })
+	s.AdjustSender = released
+	ninth := sendFile(s, s.AddFile(fileName, 100*kib))
+	ninth.Until("it has been turned away", func() bool { return strings.Contains(s.Listener.Output(), "waits for its turn") })
 	for _, finish := range finishes {
 		finish()
 	}
 	for _, sender := range append(holders, ninth) {
-		sender.succeeds()
+		sender.Succeeds()
 	}
-	s.checkSame()
+	s.CheckSame()
 }
 
 // The released commands are killed, and today's go on from all that they recorded.
 func testReleasedPartialFiles(t *testing.T, released func(*exec.Cmd)) {
-	for name, prepare := range map[string]func(*testing.T) *scene{
-		fileName: func(t *testing.T) *scene { return newFileScene(t, false, 4*mib) },
-		"tree":   func(t *testing.T) *scene { return newTreeScene(t, true) },
+	for name, prepare := range map[string]func(*testing.T) *harness.CommandSetup{
+		fileName: func(t *testing.T) *harness.CommandSetup { return newFileSetup(t, false, 4*mib) },
+		"tree":   func(t *testing.T) *harness.CommandSetup { return newTreeSetup(t, true) },
 	} {
-		inParallel(t, name, func(t *testing.T) {
+		harness.InParallel(t, name, func(t *testing.T) {
 			s := prepare(t)
-			s.adjustSender, s.adjustReceiver = released, released
-			s.connect(2)
-			recorded := s.killBothAt(1536*kib, name)
-			s.adjustSender, s.adjustReceiver = nil, nil
-			s.connect(2)
-			s.resumes(recorded, recorded)
+			s.AdjustSender, s.AdjustReceiver = released, released
+			s.Connect(2)
+			recorded := killBothAt(s, 1536*kib, name)
+			s.AdjustSender, s.AdjustReceiver = nil, nil
+			s.Connect(2)
+			resumes(s, recorded, recorded)
 		})
 	}
 }
 
 // The receiver has an older form of a tree with holes, in which the files lie at odd offsets.
 func testReleasedSendersChecksAreAligned(t *testing.T, released func(*exec.Cmd)) {
-	s := newScene(t, false)
-	s.link.Rate = 100
+	s := harness.NewCommandSetup(t, false)
+	s.Link.Rate = 100
 	for i := range 30 {
-		s.addFile(fmt.Sprint("t/", i), 1+i*i*41)
+		s.AddFile(fmt.Sprint("t/", i), 1+i*i*41)
 	}
-	sparse, err := os.OpenFile(s.addFile("t/5", 70_001), os.O_WRONLY, 0)
+	sparse, err := os.OpenFile(s.AddFile("t/5", 70_001), os.O_WRONLY, 0)
 	noError(t, err)
-	_, err = sparse.WriteAt(noise("tail", 30_003), 500_000)
+	_, err = sparse.WriteAt(harness.Noise("tail", 30_003), 500_000)
 	noError(t, errors.Join(err, sparse.Truncate(900_001), sparse.Close()))
-	s.sendArgs, s.receiveArgs = []string{"-k", "3", "--symbol-size", "100", filepath.Join(s.from, "t")}, append(s.receiveArgs, "--overwrite")
-	s.connect(1)
-	s.succeeds()
-	flipByte(t, filepath.Join(s.to, "t/5"), 300_000)
-	noError(t, errors.Join(os.Truncate(filepath.Join(s.to, "t/20"), 777), os.Remove(filepath.Join(s.to, "t/11"))))
-	s.adjustSender = released
-	s.connect(1)
-	s.succeeds()
+	s.SendArgs, s.ReceiveArgs = []string{"-k", "3", "--symbol-size", "100", filepath.Join(s.From, "t")}, append(s.ReceiveArgs, "--overwrite")
+	s.Connect(1)
+	s.Succeeds()
+	flipByte(t, filepath.Join(s.To, "t/5"), 300_000)
+	noError(t, errors.Join(os.Truncate(filepath.Join(s.To, "t/20"), 777), os.Remove(filepath.Join(s.To, "t/11"))))
+	s.AdjustSender = released
+	s.Connect(1)
+	s.Succeeds()
 }
 
 func testReleasedEndMovesFiles(t *testing.T, released func(*exec.Cmd)) {
 	for _, sender := range []bool{false, true} {
-		s := newOutboxScene(t, 1, "--remove-sent")
-		if s.listener.kill(); sender {
-			s.adjustSender = released
+		s := newOutboxSetup(t, 1, "--remove-sent")
+		if s.Listener.Kill(); sender {
+			s.AdjustSender = released
 		} else {
-			s.adjustReceiver = released
+			s.AdjustReceiver = released
 		}
-		s.connect(1)
-		s.drop("sub/a", 9)
-		s.untilEmpty()
-		s.untilArrived("sub/a", 9)
-		if warned := strings.Contains(fmt.Sprint(s.sender.first("done").Warnings), "do not give it --overwrite"); warned == sender {
-			t.Errorf("the sender says %q", s.sender.first("done").Warnings)
+		s.Connect(1)
+		dropFile(s, "sub/a", 9)
+		untilEmpty(s)
+		untilArrived(s, "sub/a", 9)
+		if warned := strings.Contains(fmt.Sprint(s.Sender.First("done").Warnings), "do not give it --overwrite"); warned == sender {
+			t.Errorf("the sender says %q", s.Sender.First("done").Warnings)
 		}
 	}
 }
 
 // One of the two files is out of sight at the first start, as behind a mount that is late.
 func testReleasedRecordIsTakenOver(t *testing.T, released func(*exec.Cmd)) {
-	s := newOutboxScene(t, 1)
-	s.drop("a", 9)
-	s.drop("late/b", 9)
-	s.adjustSender = released
-	s.dial()
-	s.untilArrived("a", 9)
-	s.untilArrived("late/b", 9)
-	s.sender.until("both are done", func() bool { return s.sender.filesDone() == 2 })
-	late, away := filepath.Join(s.from, "out", "late"), filepath.Join(s.from, "away")
-	s.adjustSender = nil
+	s := newOutboxSetup(t, 1)
+	dropFile(s, "a", 9)
+	dropFile(s, "late/b", 9)
+	s.AdjustSender = released
+	s.Dial()
+	untilArrived(s, "a", 9)
+	untilArrived(s, "late/b", 9)
+	s.Sender.Until("both are done", func() bool { return filesDone(s.Sender) == 2 })
+	late, away := filepath.Join(s.From, "out", "late"), filepath.Join(s.From, "away")
+	s.AdjustSender = nil
 	for _, move := range [][2]string{{late, away}, {away, late}} {
-		s.sender.signal(syscall.SIGTERM)
-		s.sender.exitCode()
+		s.Sender.Signal(syscall.SIGTERM)
+		s.Sender.ExitCode()
 		noError(t, os.Rename(move[0], move[1]))
-		if e := s.dial().first("watching"); e.Files != 0 {
+		if e := s.Dial().First("watching"); e.Files != 0 {
 			t.Fatalf("%d files are sent again", e.Files)
 		}
 	}

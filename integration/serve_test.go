@@ -6,147 +6,149 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
-// trickle starts a sender whose input stays open, so its transfer lasts until
+// startTrickle starts a sender whose input stays open, so its transfer lasts until
 // the test calls finish.
-func (s *scene) trickle(name string) (sender *process, finish func()) {
-	s.t.Helper()
-	content := noise(name, 100*kib)
-	s.addFile(name, len(content))
-	feed := s.pipeIn(name)
-	s.newLinks(2)
-	sender = s.dial()
-	s.adjustSender = nil
-	sender.first("start")
+func startTrickle(s *harness.CommandSetup, name string) (sender *harness.Command, finish func()) {
+	s.T.Helper()
+	content := harness.Noise(name, 100*kib)
+	s.AddFile(name, len(content))
+	feed := pipeIn(s, name)
+	s.NewLinks(2)
+	sender = s.Dial()
+	s.AdjustSender = nil
+	sender.First("start")
 	return sender, func() {
 		_, err := feed.Write(content)
-		noError(s.t, err)
-		noError(s.t, feed.Close())
+		noError(s.T, err)
+		noError(s.T, feed.Close())
 	}
 }
 
-func (s *scene) send(path string) *process {
-	s.t.Helper()
-	s.sendArgs = []string{path}
-	s.newLinks(2)
-	return s.dial()
+func sendFile(s *harness.CommandSetup, path string) *harness.Command {
+	s.T.Helper()
+	s.SendArgs = []string{path}
+	s.NewLinks(2)
+	return s.Dial()
 }
 
-func (s *scene) stopServing(done, failed int) {
-	s.t.Helper()
-	s.listener.signal(syscall.SIGTERM)
-	if code := s.listener.exitCode(); code != 0 || len(s.listener.seen("done")) != done || len(s.listener.seen("error")) != failed {
-		s.t.Errorf("the server exited %d; want 0 after %d transfers and %d failures", code, done, failed)
+func stopServing(s *harness.CommandSetup, done, failed int) {
+	s.T.Helper()
+	s.Listener.Signal(syscall.SIGTERM)
+	if code := s.Listener.ExitCode(); code != 0 || len(s.Listener.Seen("done")) != done || len(s.Listener.Seen("error")) != failed {
+		s.T.Errorf("the server exited %d; want 0 after %d transfers and %d failures", code, done, failed)
 	}
 }
 
 func TestSecondSenderIsRefused(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false)
-	s.listen()
-	first, finish := s.trickle("first")
-	s.send(newScene(t, false).addFile("second", kib)).fails(1, "busy")
+	s := harness.NewCommandSetup(t, false)
+	s.Listen()
+	first, finish := startTrickle(s, "first")
+	sendFile(s, harness.NewCommandSetup(t, false).AddFile("second", kib)).Fails(1, "busy")
 	finish()
-	first.succeeds()
-	s.receiver.succeeds()
-	s.checkSame()
+	first.Succeeds()
+	s.Receiver.Succeeds()
+	s.CheckSame()
 }
 
 func TestServeTakesSeveralAtOnce(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false)
-	s.listen("--serve")
-	first, finish := s.trickle("first")
-	second, third := s.send(s.addFile("second", mib)), s.send(s.addFile("third", mib))
-	s.send(newScene(t, false).addFile("first", kib)).fails(1, "another transfer is writing it")
-	second.succeeds()
-	third.succeeds()
+	s := harness.NewCommandSetup(t, false)
+	s.Listen("--serve")
+	first, finish := startTrickle(s, "first")
+	second, third := sendFile(s, s.AddFile("second", mib)), sendFile(s, s.AddFile("third", mib))
+	sendFile(s, harness.NewCommandSetup(t, false).AddFile("first", kib)).Fails(1, "another transfer is writing it")
+	second.Succeeds()
+	third.Succeeds()
 	finish()
-	first.succeeds()
-	s.stopServing(3, 1)
-	s.checkSame()
+	first.Succeeds()
+	stopServing(s, 3, 1)
+	s.CheckSame()
 }
 
 func TestTwoSendersRaceForOneName(t *testing.T) {
 	t.Parallel()
 	for name, args := range map[string][]string{"once": nil, "serve": {"--serve"}} {
-		inParallel(t, name, func(t *testing.T) {
-			s, rival := newScene(t, false), newScene(t, false)
-			s.listen(args...)
+		harness.InParallel(t, name, func(t *testing.T) {
+			s, rival := harness.NewCommandSetup(t, false), harness.NewCommandSetup(t, false)
+			s.Listen(args...)
 			// Both last longer than a newcomer waits for its turn.
-			ours, theirs := s.addFile(fileName, 7*mib), rival.addFile(fileName, 7*mib+1)
-			winner, loser := s.send(ours), s.send(theirs)
-			if winner.exitCode() != 0 {
-				winner, loser, s.from = loser, winner, rival.from
+			ours, theirs := s.AddFile(fileName, 7*mib), rival.AddFile(fileName, 7*mib+1)
+			winner, loser := sendFile(s, ours), sendFile(s, theirs)
+			if winner.ExitCode() != 0 {
+				winner, loser, s.From = loser, winner, rival.From
 			}
-			winner.succeeds()
-			loser.fails(1, "the receiver reports")
-			s.checkSame()
+			winner.Succeeds()
+			loser.Fails(1, "the receiver reports")
+			s.CheckSame()
 		})
 	}
 }
 
 func TestServeOutlivesAFailureAndStopsCleanly(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false)
-	s.listen("--serve")
-	bystander, finish := s.trickle("bystander")
+	s := harness.NewCommandSetup(t, false)
+	s.Listen("--serve")
+	bystander, finish := startTrickle(s, "bystander")
 
-	doomed := s.send(s.addFile("doomed", 4*mib))
-	s.untilCarried(blockSize, s.relays...)
-	s.setLinks(emulator.Stalled)
-	noError(t, os.Truncate(filepath.Join(s.from, "doomed"), 1))
-	s.setLinks(emulator.Up)
-	doomed.fails(6, "doomed")
-	if failure := s.listener.first("error"); failure.ExitCode != 6 || failure.Transfer != 2 {
+	doomed := sendFile(s, s.AddFile("doomed", 4*mib))
+	s.UntilCarried(blockSize, s.Relays...)
+	s.SetLinks(emulator.Stalled)
+	noError(t, os.Truncate(filepath.Join(s.From, "doomed"), 1))
+	s.SetLinks(emulator.Up)
+	doomed.Fails(6, "doomed")
+	if failure := s.Listener.First("error"); failure.ExitCode != 6 || failure.Transfer != 2 {
 		t.Errorf("the server reports %+v", failure)
 	}
 	finish()
-	bystander.succeeds()
-	s.send(filepath.Join(s.from, "doomed")).succeeds()
+	bystander.Succeeds()
+	sendFile(s, filepath.Join(s.From, "doomed")).Succeeds()
 
-	cut := s.send(s.addFile(fileName, 4*mib))
-	s.untilMidway(1536 * kib)
-	s.stopServing(2, 2)
-	cut.fails(1, "was interrupted")
-	s.checkAbsent(fileName)
-	_, recorded := s.journaled(fileName)
-	s.connect(3)
-	s.resumes(recorded, recorded)
+	cut := sendFile(s, s.AddFile(fileName, 4*mib))
+	untilMidway(s, 1536*kib)
+	stopServing(s, 2, 2)
+	cut.Fails(1, "was interrupted")
+	s.CheckAbsent(fileName)
+	_, recorded := s.Journaled(fileName)
+	s.Connect(3)
+	resumes(s, recorded, recorded)
 }
 
 func TestServeTakesARestartedSender(t *testing.T) {
 	t.Parallel()
-	s := newFileScene(t, false, 4*mib)
-	s.listen("--serve")
-	s.newLinks(3)
-	s.dial()
-	s.pauseAt(1536*kib, fileName)
-	s.sender.kill()
-	s.newLinks(2)
-	if done := s.dial().succeeds(); done.ResumedBytes == 0 {
+	s := newFileSetup(t, false, 4*mib)
+	s.Listen("--serve")
+	s.NewLinks(3)
+	s.Dial()
+	pauseAt(s, 1536*kib, fileName)
+	s.Sender.Kill()
+	s.NewLinks(2)
+	if done := s.Dial().Succeeds(); done.ResumedBytes == 0 {
 		t.Error("nothing was resumed")
 	}
-	s.checkSame()
+	s.CheckSame()
 }
 
 func TestServeDownloads(t *testing.T) {
 	t.Parallel()
-	s := newFileScene(t, true, 2*mib)
-	s.listen("--serve")
-	receivers := map[string]*process{}
+	s := newFileSetup(t, true, 2*mib)
+	s.Listen("--serve")
+	receivers := map[string]*harness.Command{}
 	for range 3 {
 		folder := t.TempDir()
-		s.receiveArgs = []string{"--out", folder}
-		s.newLinks(2)
-		receivers[folder] = s.dial()
+		s.ReceiveArgs = []string{"--out", folder}
+		s.NewLinks(2)
+		receivers[folder] = s.Dial()
 	}
 	for folder, receiver := range receivers {
-		receiver.succeeds()
-		s.to = folder
-		s.checkSame()
+		receiver.Succeeds()
+		s.To = folder
+		s.CheckSame()
 	}
-	s.stopServing(3, 0)
+	stopServing(s, 3, 0)
 }

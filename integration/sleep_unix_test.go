@@ -9,48 +9,50 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
 const shortTimeout = 4 * time.Second
 
-// sleep stops a process for longer than shortTimeout. Nothing is waiting in its
+// suspend stops a process for longer than shortTimeout. Nothing is waiting in its
 // sockets when it goes on, unless the links are left up.
-func (s *scene) sleep(p *process, links emulator.State) {
-	s.untilCarried(300*kib, s.relays...)
-	s.setLinks(links)
+func suspend(s *harness.CommandSetup, p *harness.Command, links emulator.State) {
+	s.UntilCarried(300*kib, s.Relays...)
+	s.SetLinks(links)
 	time.Sleep(100 * time.Millisecond)
-	p.signal(syscall.SIGSTOP)
+	p.Signal(syscall.SIGSTOP)
 	time.Sleep(shortTimeout + time.Second)
-	p.signal(syscall.SIGCONT)
+	p.Signal(syscall.SIGCONT)
 	time.Sleep(100 * time.Millisecond)
-	s.setLinks(emulator.Up)
+	s.SetLinks(emulator.Up)
 }
 
 func TestASleepIsNoSilence(t *testing.T) {
 	t.Parallel()
 	eitherEnd(t, func(t *testing.T, download, sender bool) {
-		s := newFileScene(t, download, 2*mib)
-		sleeper, args, othersArgs := &s.receiver, &s.receiveArgs, &s.sendArgs
+		s := newFileSetup(t, download, 2*mib)
+		sleeper, args, othersArgs := &s.Receiver, &s.ReceiveArgs, &s.SendArgs
 		if sender {
-			sleeper, args, othersArgs = &s.sender, othersArgs, args
+			sleeper, args, othersArgs = &s.Sender, othersArgs, args
 		}
 		*args, *othersArgs = append(*args, "--timeout", shortTimeout.String()), append(*othersArgs, "--timeout", "never")
-		s.connect(1)
-		s.sleep(*sleeper, emulator.Down)
-		s.succeeds()
+		s.Connect(1)
+		suspend(s, *sleeper, emulator.Down)
+		s.Succeeds()
 	})
 }
 
 func TestASleeperResumesAtAServerThatGaveUpOnIt(t *testing.T) {
 	t.Parallel()
-	s := newFileScene(t, false, 2*mib)
-	s.listen("--serve", "--timeout", (shortTimeout - time.Second).String())
-	s.newLinks(1)
-	s.sleep(s.dial(), emulator.Up)
-	s.sender.succeeds()
-	s.checkSame()
-	if !slices.ContainsFunc(s.listener.seen("error"), func(e event) bool { return strings.Contains(e.Message, "no link made progress") }) {
+	s := newFileSetup(t, false, 2*mib)
+	s.Listen("--serve", "--timeout", (shortTimeout - time.Second).String())
+	s.NewLinks(1)
+	suspend(s, s.Dial(), emulator.Up)
+	s.Sender.Succeeds()
+	s.CheckSame()
+	if !slices.ContainsFunc(s.Listener.Seen("error"), func(e harness.Event) bool { return strings.Contains(e.Message, "no link made progress") }) {
 		t.Error("the server never gave up")
 	}
 }

@@ -13,22 +13,23 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 
 	"github.com/udmtransfer/udm/integration/lab"
 )
 
 // A box is a real sshd on loopback, known to ssh as "box". Its login is noisy, starts in
-// the scene's folder to receive into, and lacks the commands in its PATH.
+// the setup's folder to receive into, and lacks the commands in its PATH.
 type box struct {
-	*scene
+	*harness.CommandSetup
 	folder string
 	sshd   *lab.SSHD
 }
 
 func newBox(t *testing.T) *box {
-	b := &box{scene: newScene(t, false), folder: t.TempDir()}
-	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.to))
+	b := &box{CommandSetup: harness.NewCommandSetup(t, false), folder: t.TempDir()}
+	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.To))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)
 	b.sshd, err = lab.StartSSHD(listener, t.TempDir(), "KexAlgorithms curve25519-sha256\nForceCommand "+b.at("login"))
@@ -48,13 +49,13 @@ func newBox(t *testing.T) *box {
 
 func (b *box) at(name string) string { return filepath.Join(b.folder, name) }
 
-func (b *box) write(name, text string) { noError(b.t, os.WriteFile(b.at(name), []byte(text), 0o700)) }
+func (b *box) write(name, text string) { noError(b.T, os.WriteFile(b.at(name), []byte(text), 0o700)) }
 
 // editClient replaces text in ssh's settings, by pairs of old and new.
 func (b *box) editClient(pairs ...string) {
 	settings, err := os.ReadFile(b.sshd.Config)
-	noError(b.t, err)
-	noError(b.t, os.WriteFile(b.sshd.Config, []byte(strings.NewReplacer(pairs...).Replace(string(settings))), 0o600))
+	noError(b.T, err)
+	noError(b.T, os.WriteFile(b.sshd.Config, []byte(strings.NewReplacer(pairs...).Replace(string(settings))), 0o600))
 }
 
 // running returns the far ends that still run. It looks only at those that the box started.
@@ -62,7 +63,7 @@ func (b *box) running() (pids []int) {
 	list, _ := os.ReadFile(b.at("pids"))
 	for field := range strings.FieldsSeq(string(list)) {
 		arguments, _ := os.ReadFile("/proc/" + field + "/cmdline")
-		if pid, _ := strconv.Atoi(field); bytes.Contains(arguments, []byte(commands)) {
+		if pid, _ := strconv.Atoi(field); bytes.Contains(arguments, []byte(harness.Commands(b.T))) {
 			pids = append(pids, pid)
 		}
 	}
@@ -70,74 +71,65 @@ func (b *box) running() (pids []int) {
 }
 
 func (b *box) leavesNothingRunning() {
-	b.t.Helper()
-	for deadline := time.Now().Add(hangLimit); len(b.running()) > 0; time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			b.t.Fatal("a far end still runs")
-		}
+	b.T.Helper()
+	if !harness.Poll(nil, func() bool { return len(b.running()) == 0 }) {
+		b.T.Fatal("a far end still runs")
 	}
 }
 
 // run starts a command with no key. Any port will do for the far end.
-func (b *box) run(name string, adjust func(*exec.Cmd), args ...string) *process {
-	cmd := exec.Command(filepath.Join(commands, name), slices.Concat([]string{"--json", "--quiet", "--remote-path", commands, "--ports", "20000-29999"}, args)...)
-	cmd.Dir, cmd.Env = b.from, append(os.Environ(), "UDM_SSH="+b.sshd.Command(), "UDM_KEY=", "GORACE=atexit_sleep_ms=0")
+func (b *box) run(name string, adjust func(*exec.Cmd), args ...string) *harness.Command {
+	cmd := exec.Command(filepath.Join(harness.Commands(b.T), name), slices.Concat([]string{"--json", "--quiet", "--remote-path", harness.Commands(b.T), "--ports", "20000-29999"}, args)...)
+	cmd.Dir, cmd.Env = b.From, append(os.Environ(), "UDM_SSH="+b.sshd.Command(), "UDM_KEY=", "GORACE=atexit_sleep_ms=0")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // ssh must not find the terminal of the tests
 	if adjust != nil {
 		adjust(cmd)
 	}
-	return startProcess(b.t, name, cmd)
+	return harness.StartCommand(b.T, name, cmd)
 }
 
-func (b *box) send(args ...string) *process { return b.run("udmsend", nil, args...) }
-
-func (p *process) untilDelivered(bytes int64) {
-	p.t.Helper()
-	p.until("data has arrived", func() bool {
-		return slices.ContainsFunc(p.seen("progress"), func(e event) bool { return e.Bytes >= bytes })
-	})
-}
+func (b *box) send(args ...string) *harness.Command { return b.run("udmsend", nil, args...) }
 
 func TestSSHThereAndBack(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	const odd = "it's \"$HOME\" `x` * \\ é"
-	b.addFile(odd+"/a:b", 300*kib)
-	b.addFile(odd+"/tree/f", 9)
-	noError(t, os.Mkdir(filepath.Join(b.to, odd), 0o700))
-	b.send("./"+odd+"/a:b", odd+"/tree", "box:~/"+odd+"/").succeeds()
-	b.checkSame()
+	b.AddFile(odd+"/a:b", 300*kib)
+	b.AddFile(odd+"/tree/f", 9)
+	noError(t, os.Mkdir(filepath.Join(b.To, odd), 0o700))
+	b.send("./"+odd+"/a:b", odd+"/tree", "box:~/"+odd+"/").Succeeds()
+	b.CheckSame()
 
-	noError(t, os.RemoveAll(filepath.Join(b.from, odd, "tree")))
-	b.run("udmrecv", nil, "box:"+odd+"/tree", "box:"+b.to+"/"+odd+"/a:b", "--out", odd).succeeds()
-	b.checkSame()
+	noError(t, os.RemoveAll(filepath.Join(b.From, odd, "tree")))
+	b.run("udmrecv", nil, "box:"+odd+"/tree", "box:"+b.To+"/"+odd+"/a:b", "--out", odd).Succeeds()
+	b.CheckSame()
 	b.leavesNothingRunning()
 }
 
 func TestSSHTakesPipesAndNamesAsScpDoes(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	content := noise("piped", 100*kib)
-	b.run("udmsend", func(cmd *exec.Cmd) { cmd.Stdin = bytes.NewReader(content) }, "-", "box:piped").succeeds()
+	content := harness.Noise("piped", 100*kib)
+	b.run("udmsend", func(cmd *exec.Cmd) { cmd.Stdin = bytes.NewReader(content) }, "-", "box:piped").Succeeds()
 	var output bytes.Buffer
-	b.run("udmrecv", func(cmd *exec.Cmd) { cmd.Stdout = &output }, "box:piped", "--out", "-").succeeds()
+	b.run("udmrecv", func(cmd *exec.Cmd) { cmd.Stdout = &output }, "box:piped", "--out", "-").Succeeds()
 	if !bytes.Equal(output.Bytes(), content) {
 		t.Errorf("%d other bytes came back", output.Len())
 	}
-	b.send(b.addFile("piped", 9), "box:").fails(1, "--overwrite")
-	b.send("--overwrite", "piped", "box:").succeeds()
-	b.addFile("tree/f", 9)
-	b.send("tree", "box:renamed/").succeeds()
-	noError(t, os.Rename(filepath.Join(b.from, "tree"), filepath.Join(b.from, "renamed")))
-	b.checkSame()
+	b.send(b.AddFile("piped", 9), "box:").Fails(1, "--overwrite")
+	b.send("--overwrite", "piped", "box:").Succeeds()
+	b.AddFile("tree/f", 9)
+	b.send("tree", "box:renamed/").Succeeds()
+	noError(t, os.Rename(filepath.Join(b.From, "tree"), filepath.Join(b.From, "renamed")))
+	b.CheckSame()
 }
 
 func TestSSHPassesKeepBothOn(t *testing.T) {
 	b := newBox(t)
 	for _, text := range []string{"one", "two"} {
-		b.send("--keep-both", "--exec", "printf "+text, "--name", "f", "box:"+b.to).succeeds()
+		b.send("--keep-both", "--exec", "printf "+text, "--name", "f", "box:"+b.To).Succeeds()
 	}
-	if content, err := os.ReadFile(filepath.Join(b.to, "f.2")); string(content) != "two" {
+	if content, err := os.ReadFile(filepath.Join(b.To, "f.2")); string(content) != "two" {
 		t.Errorf("%q, %v", content, err)
 	}
 }
@@ -145,9 +137,9 @@ func TestSSHPassesKeepBothOn(t *testing.T) {
 func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	args := []string{"--via", "rate=8mbit", "--timeout", "never", b.addFile(fileName, 4*mib), "box:"}
+	args := []string{"--via", "rate=8mbit", "--timeout", "never", b.AddFile(fileName, 4*mib), "box:"}
 	first := b.send(args...)
-	first.untilDelivered(1)
+	first.UntilDelivered(1)
 	far := b.running()
 	if len(far) != 1 {
 		t.Fatalf("the far ends are %v", far)
@@ -158,14 +150,14 @@ func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
 		}
 	}
 	b.sshd.Cut()
-	first.untilLinkIs(1, "down")
-	first.untilDelivered(mib)
-	first.kill() // the far end holds the name, and would wait for ever
+	first.UntilLinkIs(1, "down")
+	first.UntilDelivered(mib)
+	first.Kill() // the far end holds the name, and would wait for ever
 
-	if done := b.send(args...).succeeds(); done.ResumedBytes < mib {
+	if done := b.send(args...).Succeeds(); done.ResumedBytes < mib {
 		t.Errorf("%d bytes were resumed", done.ResumedBytes)
 	}
-	b.checkSame()
+	b.CheckSame()
 	b.leavesNothingRunning()
 }
 
@@ -180,15 +172,15 @@ func TestSSHAloneCarriesTheDataAndOutlastsCtrlC(t *testing.T) {
 	typing := b.run("udmsend", func(cmd *exec.Cmd) { cmd.Stdin = input }, "--via", nowhere, "--timeout", "never", "-", "box:")
 	_, err = feed.WriteString("some")
 	noError(t, err)
-	typing.untilDelivered(1)
-	noError(t, syscall.Kill(-typing.cmd.Process.Pid, syscall.SIGINT))
-	typing.fails(130, "interrupted")
+	typing.UntilDelivered(1)
+	noError(t, syscall.Kill(-typing.Cmd.Process.Pid, syscall.SIGINT))
+	typing.Fails(130, "interrupted")
 	b.leavesNothingRunning()
 
-	if done := b.send("--via", nowhere, b.addFile(fileName, 2*mib), "box:").succeeds(); done.Links[0].Bytes > 0 || done.Links[1].Bytes < 2*mib {
+	if done := b.send("--via", nowhere, b.AddFile(fileName, 2*mib), "box:").Succeeds(); done.Links[0].Bytes > 0 || done.Links[1].Bytes < 2*mib {
 		t.Errorf("the links carried %+v", done.Links)
 	}
-	b.checkSame()
+	b.CheckSame()
 }
 
 func TestSSHAsksItsQuestions(t *testing.T) {
@@ -205,56 +197,56 @@ func TestSSHAsksItsQuestions(t *testing.T) {
 			cmd.Env = append(cmd.Env, "SSH_ASKPASS="+b.at("person"), "SSH_ASKPASS_REQUIRE=force", "DISPLAY=none", "SSH_AUTH_SOCK=", "ANSWER="+answer)
 		}
 	}
-	b.run("udmsend", answering("wrong"), b.addFile(fileName, 9), "box:").fails(1, "Permission denied")
-	b.run("udmsend", answering("secret"), fileName, "box:").succeeds()
-	b.checkSame()
+	b.run("udmsend", answering("wrong"), b.AddFile(fileName, 9), "box:").Fails(1, "Permission denied")
+	b.run("udmsend", answering("secret"), fileName, "box:").Succeeds()
+	b.CheckSame()
 }
 
 func TestSSHFailuresLeaveNothingRunning(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	file := b.addFile(fileName, 9)
-	b.send(file, "box:no/such/").fails(5, `on box: there is no folder "no/such/"`)
-	b.run("udmrecv", nil, "box:missing").fails(5, `on box: cannot read "missing"`)
-	b.send("--timeout", "never", "missing", "box:").fails(5, `cannot read "missing"`)
-	b.send("--remote-path", b.folder, file, "box:").fails(1, "install udm there")
+	file := b.AddFile(fileName, 9)
+	b.send(file, "box:no/such/").Fails(5, `on box: there is no folder "no/such/"`)
+	b.run("udmrecv", nil, "box:missing").Fails(5, `on box: cannot read "missing"`)
+	b.send("--timeout", "never", "missing", "box:").Fails(5, `cannot read "missing"`)
+	b.send("--remote-path", b.folder, file, "box:").Fails(1, "install udm there")
 	b.leavesNothingRunning()
 }
 
 func TestSSHFetchesOnlyWhatWasAskedFor(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.addTheirs(".profile", 9)
-	b.addTheirs("a", 9)
+	addTheirs(b.CommandSetup, ".profile", 9)
+	addTheirs(b.CommandSetup, "a", 9)
 	swap := `read request; (echo "$request" | sed 's/"YQ=="/"LnByb2ZpbGU="/'; exec cat) | ` // "a" for ".profile", in base64
-	b.write("udmsend", "#!/bin/sh\n"+swap+commands+`/udmsend "$@"`)
-	b.run("udmrecv", nil, "--remote-path", b.folder, "box:a").fails(1, `".profile", which was not asked for`)
-	if left := describe(t, b.from); len(left) > 1 {
+	b.write("udmsend", "#!/bin/sh\n"+swap+harness.Commands(b.T)+`/udmsend "$@"`)
+	b.run("udmrecv", nil, "--remote-path", b.folder, "box:a").Fails(1, `".profile", which was not asked for`)
+	if left := harness.Describe(t, b.From); len(left) > 1 {
 		t.Errorf("it left %q", left)
 	}
-	b.run("udmrecv", nil, "box:").succeeds()
+	b.run("udmrecv", nil, "box:").Succeeds()
 }
 
 func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	b.drop("first", 9)
-	b.sender = b.send("--watch", "--remove-sent", "--settle", "50ms", "--timeout", "5s", "--state", t.TempDir(), "--via", "rate=8mbit,cap=1GB/day", "out", "box:inbox")
-	if e := b.sender.first("error"); !strings.Contains(e.Message, "no folder") {
+	dropFile(b.CommandSetup, "first", 9)
+	b.Sender = b.send("--watch", "--remove-sent", "--settle", "50ms", "--timeout", "5s", "--state", t.TempDir(), "--via", "rate=8mbit,cap=1GB/day", "out", "box:inbox")
+	if e := b.Sender.First("error"); !strings.Contains(e.Message, "no folder") {
 		t.Errorf("a DEST that is missing gave %+v", e)
 	}
-	b.to = filepath.Join(b.to, "inbox")
-	noError(t, os.Mkdir(b.to, 0o700))
-	b.untilEmpty()
+	b.To = filepath.Join(b.To, "inbox")
+	noError(t, os.Mkdir(b.To, 0o700))
+	untilEmpty(b.CommandSetup)
 	b.leavesNothingRunning()
 
-	b.drop("second", 3*mib)
-	b.sender.untilDelivered(mib)
+	dropFile(b.CommandSetup, "second", 3*mib)
+	b.Sender.UntilDelivered(mib)
 	for _, pid := range b.running() {
 		noError(t, syscall.Kill(pid, syscall.SIGKILL))
 	}
-	b.untilEmpty()
-	if got := filesIn(b.to); len(got) != 2 || !holdsWhole(b.to, "first", 9) || !holdsWhole(b.to, "second", 3*mib) {
+	untilEmpty(b.CommandSetup)
+	if got := filesIn(b.To); len(got) != 2 || !holdsWhole(b.To, "first", 9) || !holdsWhole(b.To, "second", 3*mib) {
 		t.Errorf("the far end has %q", got)
 	}
 }
@@ -262,10 +254,10 @@ func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
 func TestSSHIsNotStartedWhileEveryLinkIsCapped(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	args := []string{"--state", t.TempDir(), "--via", "cap=200kB/month", b.addFile(fileName, mib), "box:"}
+	args := []string{"--state", t.TempDir(), "--via", "cap=200kB/month", b.AddFile(fileName, mib), "box:"}
 	for run := 0; ; run++ {
 		logins, _ := os.ReadFile(b.at("pids"))
-		b.send(args...).fails(4, "used up its cap")
+		b.send(args...).Fails(4, "used up its cap")
 		if after, _ := os.ReadFile(b.at("pids")); run > 0 && bytes.Equal(after, logins) {
 			return
 		} else if run == 5 {

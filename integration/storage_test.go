@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
@@ -15,7 +17,7 @@ func TestSourceChangesWhileSent(t *testing.T) {
 	for name, change := range map[string]func(t *testing.T, path string){
 		"truncated":   func(t *testing.T, path string) { noError(t, os.Truncate(path, size/2)) },
 		"appended to": func(t *testing.T, path string) { noError(t, os.Truncate(path, size+1)) },
-		"overwritten": func(t *testing.T, path string) { noError(t, os.WriteFile(path, noise("other", size), 0o600)) },
+		"overwritten": func(t *testing.T, path string) { noError(t, os.WriteFile(path, harness.Noise("other", size), 0o600)) },
 		"changed where it was sent": func(t *testing.T, path string) {
 			if runtime.GOOS == "windows" {
 				t.Skip("Windows has no time stamp that a program cannot set back")
@@ -23,18 +25,18 @@ func TestSourceChangesWhileSent(t *testing.T) {
 			flipByte(t, path, 0)
 		},
 	} {
-		inParallel(t, name, func(t *testing.T) {
-			bothWays(t, func(t *testing.T, download bool) {
-				s := newFileScene(t, download, size)
-				s.connect(3)
-				s.untilCarried(mib, s.relays...)
-				s.setLinks(emulator.Stalled)
-				change(t, s.sendArgs[0])
-				s.setLinks(emulator.Up)
-				s.bothFail(6, fileName)
+		harness.InParallel(t, name, func(t *testing.T) {
+			harness.BothWays(t, func(t *testing.T, download bool) {
+				s := newFileSetup(t, download, size)
+				s.Connect(3)
+				s.UntilCarried(mib, s.Relays...)
+				s.SetLinks(emulator.Stalled)
+				change(t, s.SendArgs[0])
+				s.SetLinks(emulator.Up)
+				bothFail(s, 6, fileName)
 
-				s.connect(3)
-				s.succeeds()
+				s.Connect(3)
+				s.Succeeds()
 			})
 		})
 	}
@@ -46,17 +48,17 @@ func TestWriteFailsThenResumes(t *testing.T) {
 	if err != nil || runtime.GOOS == "windows" {
 		t.Skip("there is no ulimit here")
 	}
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newFileScene(t, download, 3*mib)
-		s.adjustReceiver = func(cmd *exec.Cmd) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newFileSetup(t, download, 3*mib)
+		s.AdjustReceiver = func(cmd *exec.Cmd) {
 			// Shells count this in units of 512 or 1024 bytes.
 			cmd.Path, cmd.Args = shell, append([]string{"sh", "-c", `ulimit -f 2048 && exec "$@"`, "sh"}, cmd.Args...)
 		}
-		s.connect(3)
-		s.bothFail(5, "file too large")
+		s.Connect(3)
+		bothFail(s, 5, "file too large")
 
-		s.adjustReceiver = nil
-		s.connect(3)
-		s.resumes(blockSize, 2*mib)
+		s.AdjustReceiver = nil
+		s.Connect(3)
+		resumes(s, blockSize, 2*mib)
 	})
 }

@@ -7,12 +7,14 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 // The units are checked as the guide prints them, but for where the commands are.
 func TestTheGuidesUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	t.Parallel()
-	noError(t, build())
+	commands := harness.Commands(t)
 	guide, err := os.ReadFile("../docs/guide.md")
 	noError(t, err)
 	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(guide), -1)
@@ -20,7 +22,7 @@ func TestTheGuidesUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 		t.Fatalf("the guide has %d units", len(units))
 	}
 	for _, unit := range units {
-		inParallel(t, unit[1], func(t *testing.T) {
+		harness.InParallel(t, unit[1], func(t *testing.T) {
 			text := strings.ReplaceAll(unit[2], "/usr/local/bin", commands)
 			_, command, _ := strings.Cut(strings.ReplaceAll(text, "\\\n", " "), "ExecStart=")
 			command, _, _ = strings.Cut(command, "\n")

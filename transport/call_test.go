@@ -12,15 +12,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
-const (
-	// hangLimit is how long anything may take. It says nothing about speed.
-	hangLimit = 60 * time.Second
-	// shortTimeout is for tests that wait it out, yet must not meet it by chance.
-	shortTimeout = 5 * time.Second
-)
+// shortTimeout is for tests that wait it out, yet must not meet it by chance.
+const shortTimeout = 5 * time.Second
 
 // A call is a running Send or Receive.
 type call struct {
@@ -69,20 +67,13 @@ func startCall(t *testing.T, sending bool, config transport.Config, run transfer
 	return c
 }
 
-func (c *call) hasReturned() bool {
-	select {
-	case <-c.returned:
-		return true
-	default:
-		return false
-	}
-}
+func (c *call) hasReturned() bool { return harness.IsClosed(c.returned) }
 
 func (c *call) result() (transport.Status, error) {
 	c.t.Helper()
 	select {
 	case <-c.returned:
-	case <-time.After(hangLimit):
+	case <-time.After(harness.HangLimit):
 		var stacks strings.Builder
 		_ = pprof.Lookup("goroutine").WriteTo(&stacks, 1) // a Builder never fails
 		c.t.Fatalf("%s hangs:\n%s", c.name, &stacks)
@@ -110,23 +101,17 @@ func (c *call) seen(kinds ...transport.EventKind) []transport.Event {
 	})
 }
 
-// until waits for a condition that must come true before the call returns.
-func (c *call) until(what string, holds func() bool) {
+// Until waits for a condition that must come true before the call returns.
+func (c *call) Until(what string, holds func() bool) {
 	c.t.Helper()
-	for deadline := time.Now().Add(hangLimit); ; time.Sleep(2 * time.Millisecond) {
-		returned := c.hasReturned()
-		if holds() {
-			return
-		}
-		if returned || time.Now().After(deadline) {
-			c.t.Fatalf("%s: waited in vain until %s", c.name, what)
-		}
+	if !harness.Poll(c.returned, holds) {
+		c.t.Fatalf("%s: waited in vain until %s", c.name, what)
 	}
 }
 
 func (c *call) first(kind transport.EventKind) transport.Event {
 	c.t.Helper()
-	c.until("a "+string(kind)+" event", func() bool { return len(c.seen(kind)) > 0 })
+	c.Until("a "+string(kind)+" event", func() bool { return len(c.seen(kind)) > 0 })
 	return c.seen(kind)[0]
 }
 
@@ -142,7 +127,7 @@ func (c *call) states(link int) (states []transport.LinkState) {
 
 func (c *call) untilLinkIs(link int, want transport.LinkState) {
 	c.t.Helper()
-	c.until(fmt.Sprintf("link %d is %s", link, want), func() bool {
+	c.Until(fmt.Sprintf("link %d is %s", link, want), func() bool {
 		states := c.states(link)
 		return len(states) > 0 && states[len(states)-1] == want
 	})

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -26,15 +28,16 @@ func TestExtremeGeometries(t *testing.T) {
 		{4096, 4096, 3 * mib},
 		{256, 65536, 3 * mib},
 	} {
-		inParallel(t, fmt.Sprintf("%d of %d", g.k, g.symbolSize), func(t *testing.T) {
-			s := newScene(t, false, noise(g.size))
+		harness.InParallel(t, fmt.Sprintf("%d of %d", g.k, g.symbolSize), func(t *testing.T) {
+			content := noise(g.size)
+			s := newCallSetup(t, false, content)
 			s.source.BlockSymbols, s.source.SymbolSize = g.k, g.symbolSize
 			s.connect(fastLink, fastLink, fastLink)
 			s.succeeds()
 
 			// Checks are blocks too, and must fit the same shape.
-			s.content[g.size/2] ^= 1
-			noError(t, os.WriteFile(s.source.Paths[0], s.content, 0o600))
+			content[g.size/2] ^= 1
+			noError(t, os.WriteFile(s.source.Paths[0], content, 0o600))
 			s.destination.Overwrite = true
 			s.connect(fastLink, fastLink, fastLink)
 			if sent, _ := s.succeeds(); sent.Total-sent.ResumedBytes > int64(g.k*g.symbolSize) {
@@ -63,8 +66,8 @@ func TestCompression(t *testing.T) {
 		"off, noise":  {transport.CompressOff, noise(mib), 1, 1.02},
 		"auto, mixed": {transport.CompressAuto, slices.Concat(noise(mib), text), 0.45, 0.6},
 	} {
-		inParallel(t, name, func(t *testing.T) {
-			s := newScene(t, false, test.content)
+		harness.InParallel(t, name, func(t *testing.T) {
+			s := newCallSetup(t, false, test.content)
 			s.source.Compression = test.compression
 			s.connect(fastLink, fastLink, fastLink)
 			sent, _ := s.succeeds()
@@ -81,9 +84,8 @@ func TestZerosCostAlmostNothing(t *testing.T) {
 	content := make([]byte, size)
 	copy(content[size/2:], "an island")
 	for _, kind := range []string{"written", "sparse", "stream"} {
-		inParallel(t, kind, func(t *testing.T) {
-			s := newScene(t, false, nil)
-			s.content = content
+		harness.InParallel(t, kind, func(t *testing.T) {
+			s := newCallSetup(t, false, nil)
 			file, err := os.Create(s.source.Paths[0])
 			noError(t, err)
 			switch kind {
@@ -93,6 +95,7 @@ func TestZerosCostAlmostNothing(t *testing.T) {
 				noError(t, file.Truncate(size))
 				_, err = file.WriteAt([]byte("an island"), size/2)
 			default:
+				_, err = file.Write(content) // to compare the copy with
 				s.source = transport.Source{Reader: bytes.NewReader(content), Name: fileName}
 			}
 			noError(t, err)

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -63,17 +65,17 @@ func statusFlaw(before, now transport.Status) string {
 
 func TestEventsAndStatusAgree(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
 		const blocks, k = 48, 16
-		s := newScene(t, download, noise(blocks*k*4*kib))
+		s := newCallSetup(t, download, noise(blocks*k*4*kib))
 		s.config.BlockEvents, s.source.BlockSymbols = true, k
 		s.listen()
-		links := s.relayed(slowLink, slowLink, slowLink)
+		links := s.relayed(harness.SlowLink, harness.SlowLink, harness.SlowLink)
 		links[0].Name = "wifi"
 		s.dial(links...)
 		sent, received := s.succeeds()
 
-		for _, c := range []*call{s.sender, s.receiver} {
+		for _, c := range []*call{s.Sender, s.Receiver} {
 			start := c.first(transport.EventStart).Status
 			if start.Name != fileName || start.Files != 1 || start.Total != sent.Total || len(c.seen(transport.EventStart)) != 1 {
 				t.Errorf("%s started with %+v", c.name, start)
@@ -85,7 +87,7 @@ func TestEventsAndStatusAgree(t *testing.T) {
 				if l.Name != name || l.State != states[len(states)-1] || len(slices.Compact(slices.Clone(states))) != len(states) {
 					t.Errorf("%s: link %q ended as %+v after %v", c.name, name, l, states)
 				}
-				if relayed := s.wire(i); l.WireBytes < relayed/2 || l.WireBytes > 2*relayed || l.RTT < slowLink.RTT/2 {
+				if relayed := s.wire(i); l.WireBytes < relayed/2 || l.WireBytes > 2*relayed || l.RTT < harness.SlowLink.RTT/2 {
 					t.Errorf("%s: %+v, but the relay took %d bytes", c.name, l, relayed)
 				}
 			}

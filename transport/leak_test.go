@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"go.uber.org/goleak"
 
 	"github.com/udmtransfer/udm/transport"
@@ -28,10 +30,10 @@ func TestNothingOutlivesACall(t *testing.T) {
 			"success": endInSuccess, "refusal": endInRefusal, "alone": endAlone,
 			"bad settings": endBeforeStart, "blocked pipes": endWithBlockedPipes,
 		} {
-			inParallel(t, name, func(t *testing.T) { bothWays(t, ending) })
+			harness.InParallel(t, name, func(t *testing.T) { harness.BothWays(t, ending) })
 		}
 		for seed := range uint64(16) {
-			inParallel(t, fmt.Sprint("cancelled ", seed), func(t *testing.T) { endCancelled(t, seed) })
+			harness.InParallel(t, fmt.Sprint("cancelled ", seed), func(t *testing.T) { endCancelled(t, seed) })
 		}
 	})
 	goleak.VerifyNone(t, goroutines)
@@ -54,31 +56,31 @@ func loopbackSocket(t *testing.T) *net.UDPConn {
 }
 
 func endInSuccess(t *testing.T, download bool) {
-	s := newScene(t, download, noise(300*kib))
-	s.connect(slowLink, slowLink)
+	s := newCallSetup(t, download, noise(300*kib))
+	s.connect(harness.SlowLink, harness.SlowLink)
 	s.succeeds()
 }
 
 func endInRefusal(t *testing.T, download bool) {
-	s := newScene(t, download, noise(100*kib))
+	s := newCallSetup(t, download, noise(100*kib))
 	noError(t, os.WriteFile(s.finalPath(), make([]byte, 100*kib), 0o600))
-	s.connect(slowLink, slowLink)
-	s.sender.ends(transport.ErrRefused)
-	s.receiver.ends(transport.ErrRefused)
+	s.connect(harness.SlowLink, harness.SlowLink)
+	s.Sender.ends(transport.ErrRefused)
+	s.Receiver.ends(transport.ErrRefused)
 }
 
 func endAlone(t *testing.T, download bool) {
-	s := newScene(t, download, nil)
+	s := newCallSetup(t, download, nil)
 	s.config.Timeout = 200 * time.Millisecond
 	s.listen()
 	s.dial(transport.Link{Address: loopbackSocket(t).LocalAddr().String()})
-	s.dialler.ends(transport.ErrTimeout)
-	s.listener.cancel()
-	s.listener.ends(context.Canceled)
+	s.Dialler.ends(transport.ErrTimeout)
+	s.Listener.cancel()
+	s.Listener.ends(context.Canceled)
 }
 
 func endBeforeStart(t *testing.T, download bool) {
-	s := newScene(t, download, nil)
+	s := newCallSetup(t, download, nil)
 	s.config.Listen = []string{"127.0.0.1:0", loopbackSocket(t).LocalAddr().String()}
 	if _, err := s.start(download, s.config).result(); err == nil {
 		t.Error("listened on a port that is in use")
@@ -91,17 +93,17 @@ func endBeforeStart(t *testing.T, download bool) {
 func endWithBlockedPipes(t *testing.T, download bool) {
 	in, feed := net.Pipe()
 	out, drain := net.Pipe()
-	s := newScene(t, download, nil)
+	s := newCallSetup(t, download, nil)
 	s.source, s.destination = transport.Source{Reader: in}, transport.Destination{Writer: out}
-	s.connect(slowLink)
-	noError(t, errors.Join(feed.SetDeadline(time.Now().Add(hangLimit)), drain.SetDeadline(time.Now().Add(hangLimit))))
+	s.connect(harness.SlowLink)
+	noError(t, errors.Join(feed.SetDeadline(time.Now().Add(harness.HangLimit)), drain.SetDeadline(time.Now().Add(harness.HangLimit))))
 	_, err := feed.Write([]byte("two"))
 	noError(t, err)
 	_, err = drain.Read(make([]byte, 1))
 	noError(t, err)
-	s.dialler.cancel()
-	s.dialler.ends(context.Canceled)
-	if _, err := s.listener.result(); err == nil {
+	s.Dialler.cancel()
+	s.Dialler.ends(context.Canceled)
+	if _, err := s.Listener.result(); err == nil {
 		t.Error("the listener succeeded")
 	}
 }
@@ -109,25 +111,25 @@ func endWithBlockedPipes(t *testing.T, download bool) {
 // endCancelled cancels one end anywhere from its first packet to its last.
 func endCancelled(t *testing.T, seed uint64) {
 	const size = 512 * kib
-	s := newScene(t, seed&1 != 0, noise(size))
-	s.connect(slowLink, slowLink)
-	first, second := s.sender, s.receiver
+	s := newCallSetup(t, seed&1 != 0, noise(size))
+	s.connect(harness.SlowLink, harness.SlowLink)
+	first, second := s.Sender, s.Receiver
 	if seed&2 != 0 {
 		first, second = second, first
 	}
 	moment := rand.New(rand.NewPCG(seed, 0)).Int64N([]int64{2 * kib, 20 * kib, size, size + size/8}[seed>>2])
-	first.until("the moment", func() bool { return s.wire(0)+s.wire(1) >= moment || first.hasReturned() })
+	first.Until("the moment", func() bool { return s.wire(0)+s.wire(1) >= moment || first.hasReturned() })
 	first.cancel()
 	if _, err := first.result(); err != nil {
 		first.ends(context.Canceled)
 	}
 	second.cancel()
-	if _, err := s.receiver.result(); err == nil {
-		s.checkFile()
+	if _, err := s.Receiver.result(); err == nil {
+		s.CheckSame()
 		return
 	}
-	s.checkNoFile()
-	if _, err := s.sender.result(); err == nil {
+	s.CheckAbsent(fileName)
+	if _, err := s.Sender.result(); err == nil {
 		t.Error("the sender claims a success that the receiver did not have")
 	}
 }

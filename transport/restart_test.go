@@ -13,11 +13,11 @@ import (
 func TestLaneThatTheListenerHasLost(t *testing.T) {
 	t.Parallel()
 	const quicIdleTimeout = 45 * time.Second
-	s := newScene(t, false, noise(100*kib))
+	s := newCallSetup(t, false, noise(100*kib))
 	s.listen()
-	old := netip.MustParseAddrPort(s.addresses[0])
+	old := netip.MustParseAddrPort(s.Address)
 	s.listen()
-	current, dialling := netip.MustParseAddrPort(s.addresses[0]), make(chan *call, 1)
+	current, dialling := netip.MustParseAddrPort(s.Address), make(chan *call, 1)
 
 	var dialler netip.AddrPort
 	var sender *call
@@ -42,7 +42,7 @@ func TestLaneThatTheListenerHasLost(t *testing.T) {
 		}
 		return nowhere
 	}))
-	dialling <- s.sender
+	dialling <- s.Sender
 	if sent, _ := s.succeeds(); sent.Elapsed >= quicIdleTimeout {
 		t.Error("nothing moved until QUIC gave the lane up")
 	}

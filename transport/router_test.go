@@ -13,10 +13,10 @@ import (
 var nowhere netip.AddrPort
 
 // routed returns a link through a socket that asks route where each packet goes.
-func (s *scene) routed(route func(packet []byte, from netip.AddrPort) netip.AddrPort) transport.Link {
+func (s *callSetup) routed(route func(packet []byte, from netip.AddrPort) netip.AddrPort) transport.Link {
 	var forwarding sync.WaitGroup
-	s.t.Cleanup(forwarding.Wait)
-	conn := loopbackSocket(s.t)
+	s.T.Cleanup(forwarding.Wait)
+	conn := loopbackSocket(s.T)
 	forwarding.Go(func() {
 		for buffer := make([]byte, 2*kib); ; {
 			n, from, err := conn.ReadFromUDPAddrPort(buffer)

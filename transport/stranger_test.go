@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/quic-go/quic-go"
 
 	"github.com/udmtransfer/udm/framing"
@@ -18,17 +20,17 @@ import (
 
 func TestWrongKeyThenRightKey(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(100*kib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(100*kib))
 		s.listen()
-		links, right := s.relayed(slowLink, slowLink), s.config.Key
+		links, right := s.relayed(harness.SlowLink, harness.SlowLink), s.config.Key
 		s.config.Key = transport.NewKey()
 		s.dial(links...)
-		if status := s.dialler.ends(transport.ErrKey); status.Name != "" || status.Total != 0 {
+		if status := s.Dialler.ends(transport.ErrKey); status.Name != "" || status.Total != 0 {
 			t.Errorf("a stranger learnt %+v", status)
 		}
-		s.listener.until("it warns of the key", func() bool {
-			return slices.ContainsFunc(s.listener.seen(transport.EventWarning), func(e transport.Event) bool {
+		s.Listener.Until("it warns of the key", func() bool {
+			return slices.ContainsFunc(s.Listener.seen(transport.EventWarning), func(e transport.Event) bool {
 				return errors.Is(e.Err, transport.ErrKey)
 			})
 		})
@@ -40,13 +42,13 @@ func TestWrongKeyThenRightKey(t *testing.T) {
 
 func TestListenerIgnoresGarbage(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(512*kib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(512*kib))
 		s.listen()
-		sendGarbage(t, s.addresses[0], 1)
-		s.dial(s.relayed(slowLink)...)
-		s.untilCarried(0, 50*kib)
-		sendGarbage(t, s.addresses[0], 2)
+		sendGarbage(t, s.Address, 1)
+		s.dial(s.relayed(harness.SlowLink)...)
+		s.UntilCarried(50*kib, s.Relays[0])
+		sendGarbage(t, s.Address, 2)
 		s.succeeds()
 	})
 }
@@ -73,18 +75,18 @@ func sendGarbage(t *testing.T, address string, seed byte) {
 
 func TestListenerIgnoresSilentConnections(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(100*kib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(100*kib))
 		s.listen()
 		secret, err := identity.ParseKey(s.config.Key.String())
 		noError(t, err)
 		config, err := identity.ClientTLS(secret, framing.ALPN)
 		noError(t, err)
-		to, err := net.ResolveUDPAddr("udp", s.addresses[0])
+		to, err := net.ResolveUDPAddr("udp", s.Address)
 		noError(t, err)
 		caller := &quic.Transport{Conn: loopbackSocket(t)}
 		defer func() { _ = caller.Close() }()
-		ctx, cancel := context.WithTimeout(t.Context(), hangLimit)
+		ctx, cancel := context.WithTimeout(t.Context(), harness.HangLimit)
 		defer cancel()
 		var dials sync.WaitGroup
 		for range 16 {
@@ -95,7 +97,7 @@ func TestListenerIgnoresSilentConnections(t *testing.T) {
 			})
 		}
 		dials.Wait()
-		s.dial(s.relayed(slowLink)...)
+		s.dial(s.relayed(harness.SlowLink)...)
 		s.succeeds()
 	})
 }

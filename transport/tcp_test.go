@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -43,14 +45,14 @@ func (p *proxy) cut() {
 }
 
 // dualLink returns a link whose UDP goes through a new relay, and its TCP through a proxy.
-func (s *scene) dualLink() (transport.Link, *emulator.Relay, *proxy) {
-	link := s.relayed(slowLink)[0]
+func (s *callSetup) dualLink() (transport.Link, *emulator.Relay, *proxy) {
+	link := s.relayed(harness.SlowLink)[0]
 	front, err := net.Listen("tcp", link.Address)
 	if err != nil { // the port is taken for TCP
-		s.relays = s.relays[:len(s.relays)-1]
+		s.Relays = s.Relays[:len(s.Relays)-1]
 		return s.dualLink()
 	}
-	p, target := new(proxy), s.addresses[0]
+	p, target := new(proxy), s.Address
 	var work sync.WaitGroup
 	pass := func(to, from net.Conn) {
 		_, _ = io.Copy(proxied{p, to}, from)
@@ -71,18 +73,18 @@ func (s *scene) dualLink() (transport.Link, *emulator.Relay, *proxy) {
 			work.Go(func() { pass(far, near) })
 		}
 	})
-	s.t.Cleanup(func() {
+	s.T.Cleanup(func() {
 		_ = front.Close()
 		work.Wait()
 	})
 	link.Rate = 1_000_000
-	return link, s.relays[len(s.relays)-1], p
+	return link, s.Relays[len(s.Relays)-1], p
 }
 
-func (s *scene) untilProxied(p *proxy, more int64) {
-	s.t.Helper()
+func (s *callSetup) untilProxied(p *proxy, more int64) {
+	s.T.Helper()
 	goal := p.carried.Load() + more
-	s.dialler.until("TCP carries data", func() bool { return p.carried.Load() >= goal })
+	s.Dialler.Until("TCP carries data", func() bool { return p.carried.Load() >= goal })
 }
 
 // protocols returns those that a link has used, in turn.
@@ -97,18 +99,18 @@ func (c *call) protocols(link int) (used []transport.Protocol) {
 
 func TestALinkIsOnTCPOnlyWhileUDPIsBlocked(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(6*mib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(6*mib))
 		s.listen()
 		link, relay, proxy := s.dualLink()
 		relay.SetState(emulator.Down)
 		s.dial(link)
 		s.untilProxied(proxy, 100*kib)
 		relay.SetState(emulator.Up)
-		s.untilCarried(0, 400*kib)
+		s.UntilCarried(400*kib, s.Relays[0])
 		relay.SetState(emulator.Down)
 		s.succeeds()
-		for _, c := range []*call{s.sender, s.receiver} {
+		for _, c := range []*call{s.Sender, s.Receiver} {
 			if got := c.protocols(0); len(got) < 3 || got[0] != transport.ProtocolTCP || got[len(got)-1] != transport.ProtocolTCP {
 				t.Errorf("%s saw the link on %q", c.name, got)
 			}
@@ -118,8 +120,8 @@ func TestALinkIsOnTCPOnlyWhileUDPIsBlocked(t *testing.T) {
 
 func TestTCPMixesWithQUICAndMayBeCutOrStall(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(4*mib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(4*mib))
 		s.listen()
 		overTCP, _, proxy := s.dualLink()
 		overUDP, _, unused := s.dualLink()
@@ -139,9 +141,9 @@ func TestTCPMixesWithQUICAndMayBeCutOrStall(t *testing.T) {
 
 func TestLimitsHoldOverTCP(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
 		const limit = 400 * kib
-		s := newScene(t, download, noise(2*mib))
+		s := newCallSetup(t, download, noise(2*mib))
 		s.listen()
 		capped, _, cappedProxy := s.dualLink()
 		rated, _, ratedProxy := s.dualLink()
@@ -150,7 +152,7 @@ func TestLimitsHoldOverTCP(t *testing.T) {
 		capped.Protocol, rated.Protocol, backup.Protocol = transport.ProtocolTCP, transport.ProtocolTCP, transport.ProtocolTCP
 		s.dial(capped, rated, backup)
 		s.succeeds()
-		status := s.dialler.status
+		status := s.Dialler.status
 		if used := cappedProxy.carried.Load(); used < limit/2 || used > limit || status.Links[0].State != transport.LinkCapped {
 			t.Errorf("a cap of %d let %d bytes through: %+v", limit, used, status.Links[0])
 		}
@@ -158,7 +160,7 @@ func TestLimitsHoldOverTCP(t *testing.T) {
 			t.Errorf("a rate of %d let %.0f bytes a second through", rated.Rate, rate)
 		}
 		// A busy machine may stall the other links.
-		if used := backupProxy.carried.Load(); used > 20*kib && !slices.Contains(s.sender.states(2), transport.LinkUp) {
+		if used := backupProxy.carried.Load(); used > 20*kib && !slices.Contains(s.Sender.states(2), transport.LinkUp) {
 			t.Errorf("a backup that stood by carried %d bytes", used)
 		}
 	})
@@ -166,7 +168,7 @@ func TestLimitsHoldOverTCP(t *testing.T) {
 
 func TestAPortThatIsTakenForTCPIsOnlyAWarning(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false, noise(100*kib))
+	s := newCallSetup(t, false, noise(100*kib))
 	var address string
 	for address == "" {
 		taken, err := net.Listen("tcp", "127.0.0.1:0")
@@ -180,7 +182,7 @@ func TestAPortThatIsTakenForTCPIsOnlyAWarning(t *testing.T) {
 	s.listen(address)
 	s.dial(transport.Link{Address: address})
 	s.succeeds()
-	if warning := s.listener.first(transport.EventWarning).Err; !strings.Contains(warning.Error(), "cannot take TCP on "+address) {
+	if warning := s.Listener.first(transport.EventWarning).Err; !strings.Contains(warning.Error(), "cannot take TCP on "+address) {
 		t.Errorf("it warned of %v", warning)
 	}
 }
@@ -196,11 +198,11 @@ func (p pipeEnd) Close() error {
 }
 
 // tunnelled starts both ends with a tunnel of pipes between them.
-func (s *scene) tunnelled(links func() []transport.Link) {
+func (s *callSetup) tunnelled(links func() []transport.Link) {
 	in, farOut, err := os.Pipe()
-	noError(s.t, err)
+	noError(s.T, err)
 	farIn, out, err := os.Pipe()
-	noError(s.t, err)
+	noError(s.T, err)
 	s.config.Tunnel = pipeEnd{farIn, farOut}
 	s.listen()
 	s.config.Tunnel = pipeEnd{in, out}
@@ -209,21 +211,21 @@ func (s *scene) tunnelled(links func() []transport.Link) {
 
 func TestATunnelCarriesDataOnlyWhileNoOtherLinkDoes(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
-		s := newScene(t, download, noise(6*mib))
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := newCallSetup(t, download, noise(6*mib))
 		s.tunnelled(func() []transport.Link {
-			links := s.relayed(slowLink)
+			links := s.relayed(harness.SlowLink)
 			links[0].Rate = 1_500_000
-			s.relays[0].SetState(emulator.Down)
+			s.Relays[0].SetState(emulator.Down)
 			return links
 		})
-		s.sender.until("the tunnel carries data", func() bool {
-			return slices.ContainsFunc(s.sender.seen(transport.EventProgress), func(e transport.Event) bool { return e.Status.Bytes > 0 })
+		s.Sender.Until("the tunnel carries data", func() bool {
+			return slices.ContainsFunc(s.Sender.seen(transport.EventProgress), func(e transport.Event) bool { return e.Status.Bytes > 0 })
 		})
-		s.relays[0].SetState(emulator.Up)
-		s.sender.untilLinkIs(1, transport.LinkStandby)
-		s.untilCarried(0, 200*kib)
-		s.relays[0].SetState(emulator.Down)
+		s.Relays[0].SetState(emulator.Up)
+		s.Sender.untilLinkIs(1, transport.LinkStandby)
+		s.UntilCarried(200*kib, s.Relays[0])
+		s.Relays[0].SetState(emulator.Down)
 		sent, _ := s.succeeds()
 		tunnel := sent.Links[1]
 		if rate := float64(tunnel.Bytes) / sent.Elapsed.Seconds(); tunnel.Protocol != transport.ProtocolSSH || tunnel.State != transport.LinkUp || rate > 1_500_000 {
@@ -234,16 +236,16 @@ func TestATunnelCarriesDataOnlyWhileNoOtherLinkDoes(t *testing.T) {
 
 func TestATunnelIsNoWayAroundACap(t *testing.T) {
 	t.Parallel()
-	bothWays(t, func(t *testing.T, download bool) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
 		const limit = 500 * kib
-		s := newScene(t, download, noise(2*mib))
+		s := newCallSetup(t, download, noise(2*mib))
 		s.tunnelled(func() []transport.Link {
-			links := s.relayed(slowLink)
+			links := s.relayed(harness.SlowLink)
 			links[0].Cap = limit
 			return links
 		})
-		s.receiver.ends(transport.ErrTimeout)
-		links := s.sender.ends(transport.ErrTimeout).Links
+		s.Receiver.ends(transport.ErrTimeout)
+		links := s.Sender.ends(transport.ErrTimeout).Links
 		if used := links[0].WireBytes + links[1].WireBytes; used < limit/2 || used > limit+limit/20 {
 			t.Errorf("a cap of %d let %d bytes through: %+v", limit, used, links)
 		}
@@ -252,7 +254,7 @@ func TestATunnelIsNoWayAroundACap(t *testing.T) {
 
 func TestATunnelMayBeTheOnlyLink(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, false, noise(mib))
+	s := newCallSetup(t, false, noise(mib))
 	s.tunnelled(func() []transport.Link { return nil })
 	s.succeeds()
 }

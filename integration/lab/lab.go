@@ -9,17 +9,16 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"os/signal"
 	"path/filepath"
 	"slices"
 	"syscall"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
-
-const commands = "github.com/udmtransfer/udm/cmd/"
 
 // Main runs a measuring program until it ends or a signal comes, and exits.
 func Main(name string, run func(ctx context.Context, args []string, out io.Writer) error) {
@@ -86,12 +85,7 @@ func (l *Lab) build(ctx context.Context) (err error) {
 		return err
 	}
 	l.programs = l.temp
-	// Under sudo, git refuses to describe another user's repository.
-	build := exec.CommandContext(ctx, "go", "build", "-buildvcs=false", "-o", l.programs, commands+"udmsend", commands+"udmrecv")
-	if output, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("building udm, which needs its repository as the current folder: %w\n%s", err, output)
-	}
-	return nil
+	return harness.Build(ctx, harness.Target{}, l.programs)
 }
 
 // Median returns the middle figure, or the lower of the two in the middle.

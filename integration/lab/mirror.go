@@ -3,6 +3,8 @@ package lab
 import (
 	"context"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 // Serve starts a udmsend that listens. Its result ends it, and returns the symbols that it
@@ -14,12 +16,12 @@ func (l *Lab) Serve(ctx context.Context, sender End) (stop func() (symbols float
 	var failure error
 	go func() {
 		defer close(exited)
-		_, _, failure = l.run(ctx, "udmsend", sender, func(e event) {
-			if len(e.Addresses) > 0 { // which one event has
+		_, _, failure = l.run(ctx, "udmsend", sender, func(e harness.Event) {
+			if e.Event == "listening" {
 				close(listening)
 			}
 			if len(e.Links) > 0 {
-				symbols = e.symbols()
+				symbols = float64(e.Symbols())
 			}
 		})
 	}()
@@ -40,6 +42,6 @@ func (l *Lab) Serve(ctx context.Context, sender End) (stop func() (symbols float
 
 // Fetch runs a udmrecv that dials, and returns the symbols that it needed.
 func (l *Lab) Fetch(ctx context.Context, receiver End) (needed float64, err error) {
-	_, _, err = l.run(ctx, "udmrecv", receiver, func(e event) { needed = e.Needed })
+	_, _, err = l.run(ctx, "udmrecv", receiver, func(e harness.Event) { needed = float64(e.Needed) })
 	return needed, err
 }

@@ -6,6 +6,8 @@ import (
 	"os/exec"
 	"syscall"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 // Drain runs a udmrecv that serves, and a udmsend that watches until it has sent so many
@@ -19,8 +21,8 @@ func (l *Lab) Drain(ctx context.Context, receiver End, args func(address string)
 	go func() {
 		defer cancel()
 		var err error
-		receiverPeak, _, err = l.run(ctx, "udmrecv", receiver, func(e event) {
-			if len(e.Addresses) > 0 { // which one event has
+		receiverPeak, _, err = l.run(ctx, "udmrecv", receiver, func(e harness.Event) {
+			if e.Event == "listening" {
 				listening <- e.Addresses[0]
 			}
 		})
@@ -35,9 +37,9 @@ func (l *Lab) Drain(ctx context.Context, receiver End, args func(address string)
 	}
 	stopSender, start := stoppable(&sender), time.Now()
 	var symbols, needed float64
-	result.SendPeak, _, err = l.run(ctx, "udmsend", sender, func(e event) {
+	result.SendPeak, _, err = l.run(ctx, "udmsend", sender, func(e harness.Event) {
 		if e.Event == "done" {
-			files, symbols, needed = files-e.Files, symbols+e.symbols(), needed+e.Needed
+			files, symbols, needed = files-e.Files, symbols+float64(e.Symbols()), needed+float64(e.Needed)
 		}
 		if files == 0 && result.Seconds == 0 {
 			result.Seconds = time.Since(start).Seconds()

@@ -2,13 +2,14 @@ package lab
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -32,25 +33,6 @@ type Result struct {
 	Overhead float64
 }
 
-// An event is what is needed of a line of --json.
-type event struct {
-	Event     string   `json:"event"`
-	Files     int      `json:"files"`
-	Addresses []string `json:"addresses"`
-	Message   string   `json:"message"`
-	Needed    float64  `json:"symbols_needed"`
-	Links     []struct {
-		Symbols float64 `json:"symbols"`
-	} `json:"links"`
-}
-
-func (e event) symbols() (sum float64) {
-	for _, link := range e.Links {
-		sum += link.Symbols
-	}
-	return sum
-}
-
 // Listen starts udmrecv, and returns its first address and a function that runs
 // udmsend and waits for both. The caller must call that, or end the context.
 func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End) (Result, error), error) {
@@ -58,8 +40,8 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 	var result Result
 	listening := make(chan string, 1)
 	group.Go(func() (err error) {
-		result.RecvPeak, result.RecvCPU, err = l.run(ctx, "udmrecv", receiver, func(e event) {
-			if len(e.Addresses) > 0 { // which one event has
+		result.RecvPeak, result.RecvCPU, err = l.run(ctx, "udmrecv", receiver, func(e harness.Event) {
+			if e.Event == "listening" {
 				listening <- e.Addresses[0]
 			}
 		})
@@ -73,11 +55,11 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 	}
 	return address, func(sender End) (Result, error) {
 		group.Go(func() (err error) {
-			var last event
+			var last harness.Event
 			start := time.Now()
-			result.SendPeak, result.SendCPU, err = l.run(ctx, "udmsend", sender, func(e event) { last = e })
+			result.SendPeak, result.SendCPU, err = l.run(ctx, "udmsend", sender, func(e harness.Event) { last = e })
 			result.Seconds = time.Since(start).Seconds()
-			result.Overhead = last.symbols() / last.Needed
+			result.Overhead = float64(last.Symbols()) / float64(last.Needed)
 			return err
 		})
 		err := group.Wait()
@@ -87,33 +69,18 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 
 // run runs a command to its end, shows its events to see, and returns its peak memory
 // and processor time.
-func (l *Lab) run(ctx context.Context, name string, end End, see func(event)) (peak, cpu float64, _ error) {
+func (l *Lab) run(ctx context.Context, name string, end End, see func(harness.Event)) (peak, cpu float64, _ error) {
 	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), append([]string{"--quiet", "--json"}, end.Args...)...)
 	cmd.Env, cmd.Stdin, cmd.Stdout = append(os.Environ(), "UDM_KEY="+l.Key), end.Stdin, end.Stdout
-	pipe, start := cmd.StdoutPipe, cmd.Start
-	if end.Stdout != nil {
-		pipe = cmd.StderrPipe
-	}
-	if end.Start != nil {
-		start = func() error { return end.Start(cmd) }
-	}
-	events, err := pipe()
-	if err == nil {
-		err = start()
-	}
-	if err != nil {
+	p := &harness.Process{Cmd: cmd, Launch: end.Start, OnEvent: see}
+	if err := p.Start(); err != nil {
 		return 0, 0, err
 	}
-	var message string
-	for decoder := json.NewDecoder(events); ; {
-		var e event
-		if decoder.Decode(&e) != nil {
-			break
+	if err := p.Wait(); err != nil {
+		var message string
+		for _, e := range p.Seen("error") {
+			message = e.Message
 		}
-		message = e.Message
-		see(e)
-	}
-	if err := cmd.Wait(); err != nil {
 		return 0, 0, fmt.Errorf("%s: %w: %q", name, err, message)
 	}
 	return peakMiB(cmd.ProcessState), CPUSeconds(cmd.ProcessState), nil

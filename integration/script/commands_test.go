@@ -11,24 +11,19 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
 // These commands stand in for testscript's exec, which can neither check an
 // exit code nor read the output of a process that is still running.
 
-// patience is spent only by a test that fails.
-const patience = time.Minute
-
+// processes is the key under which a script keeps its processes, by name.
 type processes struct{}
 
-type process struct {
-	cmd    *exec.Cmd
-	exited chan struct{}
-}
-
-func running(ts *testscript.TestScript) map[string]*process {
-	return ts.Value(processes{}).(map[string]*process)
+func running(ts *testscript.TestScript) map[string]*harness.Process {
+	return ts.Value(processes{}).(map[string]*harness.Process)
 }
 
 // start NAME [<FILE] [>closed|>full] COMMAND ARG... runs a command in the
@@ -49,21 +44,14 @@ func start(ts *testscript.TestScript, neg bool, args []string) {
 	if state, ok := strings.CutPrefix(args[0], ">"); ok {
 		stdout, args = own(uselessPipe(ts, state)), args[1:]
 	}
-	p := &process{cmd: exec.Command(args[0], args[1:]...), exited: make(chan struct{})}
-	p.cmd.Dir, p.cmd.Env = ts.MkAbs("."), os.Environ()
+	p := &harness.Process{Cmd: exec.Command(args[0], args[1:]...)}
+	p.Cmd.Dir, p.Cmd.Env = ts.MkAbs("."), os.Environ()
 	for _, variable := range []string{"UDM_KEY", "GORACE"} {
-		p.cmd.Env = append(p.cmd.Env, variable+"="+ts.Getenv(variable))
+		p.Cmd.Env = append(p.Cmd.Env, variable+"="+ts.Getenv(variable))
 	}
-	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = stdin, stdout, own(os.Create(ts.MkAbs(name+".err")))
-	ts.Check(p.cmd.Start())
-	go func() {
-		_ = p.cmd.Wait() // finish reads the exit code.
-		close(p.exited)
-	}()
-	ts.Defer(func() {
-		_ = p.cmd.Process.Kill()
-		<-p.exited
-	})
+	p.Cmd.Stdin, p.Cmd.Stdout, p.Cmd.Stderr = stdin, stdout, own(os.Create(ts.MkAbs(name+".err")))
+	ts.Check(p.Start())
+	ts.Defer(p.Kill)
 	running(ts)[name] = p
 }
 
@@ -89,9 +77,9 @@ func finish(ts *testscript.TestScript, neg bool, args []string) {
 	name, p := args[0], running(ts)[args[0]]
 	got := "no exit"
 	select {
-	case <-p.exited:
-		got = strconv.Itoa(p.cmd.ProcessState.ExitCode())
-	case <-time.After(patience):
+	case <-p.Exited():
+		got = strconv.Itoa(p.Cmd.ProcessState.ExitCode())
+	case <-time.After(harness.HangLimit):
 	}
 	_, _ = fmt.Fprint(ts.Stdout(), ts.ReadFile(name+".out"))
 	_, _ = fmt.Fprint(ts.Stderr(), ts.ReadFile(name+".err"))
@@ -113,20 +101,21 @@ func await(ts *testscript.TestScript, neg bool, args []string) {
 	need(ts, !neg && len(args) >= 2, "await FILE REGEXP [VARIABLE]...")
 	pattern, err := regexp.Compile("(?m)" + args[1])
 	ts.Check(err)
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
-		if match := pattern.FindStringSubmatch(ts.ReadFile(args[0])); match != nil {
-			for i, variable := range args[2:] {
-				ts.Setenv(variable, match[i+1])
-			}
-			return
-		}
+	var match []string
+	if !harness.Poll(nil, func() bool {
+		match = pattern.FindStringSubmatch(ts.ReadFile(args[0]))
+		return match != nil
+	}) {
+		ts.Fatalf("no match in %s:\n%s", args[0], ts.ReadFile(args[0]))
 	}
-	ts.Fatalf("no match in %s:\n%s", args[0], ts.ReadFile(args[0]))
+	for i, variable := range args[2:] {
+		ts.Setenv(variable, match[i+1])
+	}
 }
 
 // signal NAME INT|TERM signals a process.
 func signal(ts *testscript.TestScript, neg bool, args []string) {
 	signals := map[string]os.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM}
 	need(ts, !neg && len(args) == 2 && running(ts)[args[0]] != nil && signals[args[1]] != nil, "signal NAME INT|TERM")
-	ts.Check(running(ts)[args[0]].cmd.Process.Signal(signals[args[1]]))
+	ts.Check(running(ts)[args[0]].Cmd.Process.Signal(signals[args[1]]))
 }

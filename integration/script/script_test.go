@@ -1,11 +1,12 @@
 package script
 
 import (
-	"math/rand/v2"
 	"net"
 	"os"
 	"strconv"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -41,7 +42,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("UDM_KEY", transport.NewKey().String())
 			env.Setenv("OTHER_KEY", transport.NewKey().String())
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
-			env.Values[processes{}] = make(map[string]*process)
+			env.Values[processes{}] = make(map[string]*harness.Process)
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
@@ -56,10 +57,7 @@ func random(ts *testscript.TestScript, neg bool, args []string) {
 	need(ts, !neg && len(args) == 2, "random FILE SIZE")
 	size, err := units.ParseBytes(args[1])
 	ts.Check(err)
-	data := make([]byte, size)
-	_, err = rand.NewChaCha8([32]byte{}).Read(data)
-	ts.Check(err)
-	ts.Check(os.WriteFile(ts.MkAbs(args[0]), data, 0o666))
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), harness.Noise("", int(size)), 0o666))
 }
 
 func need(ts *testscript.TestScript, ok bool, usage string) {

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -38,42 +39,33 @@ func noise(n int) []byte {
 }
 
 // write puts content at an offset of a file to be sent, which it makes if need be.
-func (s *scene) write(name string, offset int64, content []byte) {
-	s.t.Helper()
-	noError(s.t, os.MkdirAll(filepath.Dir(s.source(name)), 0o755))
+func (s *crossSetup) write(name string, offset int64, content []byte) {
+	s.T.Helper()
+	noError(s.T, os.MkdirAll(filepath.Dir(s.source(name)), 0o755))
 	f, err := os.OpenFile(s.source(name), os.O_WRONLY|os.O_CREATE, 0o644)
-	noError(s.t, err)
+	noError(s.T, err)
 	_, err = f.WriteAt(content, offset)
-	noError(s.t, err)
-	noError(s.t, f.Close())
+	noError(s.T, err)
+	noError(s.T, f.Close())
 }
 
-func (s *scene) setTime(name string, when time.Time) {
-	s.t.Helper()
+func (s *crossSetup) setTime(name string, when time.Time) {
+	s.T.Helper()
 	at := unix.NsecToTimespec(when.UnixNano())
-	noError(s.t, unix.UtimesNanoAt(unix.AT_FDCWD, s.source(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW))
+	noError(s.T, unix.UtimesNanoAt(unix.AT_FDCWD, s.source(name), []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW))
 }
 
-// checkSame compares the two sides, so that hidden files left behind show too.
-func (s *scene) checkSame() {
-	s.t.Helper()
-	want, got := s.describe("from"), s.describe("to")
-	for name := range want {
-		if got[name] != want[name] {
-			s.t.Errorf("%s is %q, want %q", name, got[name], want[name])
-		}
-		delete(got, name)
-	}
-	for name := range got {
-		s.t.Errorf("%s was not sent", name)
-	}
+// checkSame compares the two folders, with their modes, times and links.
+func (s *crossSetup) checkSame() {
+	s.T.Helper()
+	s.CheckSameBy(s.describe)
 }
 
-// describe returns all that should arrive of each entry on one side.
-func (s *scene) describe(side string) map[string]string {
-	s.t.Helper()
-	top, entries := filepath.Join(s.dir, side), make(map[string]string)
-	noError(s.t, filepath.Walk(top, func(path string, info fs.FileInfo, err error) error {
+// describe returns all that should arrive of each entry under a folder.
+func (s *crossSetup) describe(t *testing.T, top string) map[string]string {
+	t.Helper()
+	entries := make(map[string]string)
+	noError(t, filepath.Walk(top, func(path string, info fs.FileInfo, err error) error {
 		if err != nil || path == top {
 			return err
 		}
@@ -94,13 +86,13 @@ func (s *scene) describe(side string) map[string]string {
 }
 
 // sum covers the pages of a file that are not all zeros, and where they lie.
-func (s *scene) sum(path string, size int64) []byte {
-	s.t.Helper()
+func (s *crossSetup) sum(path string, size int64) []byte {
+	s.T.Helper()
 	f, err := os.Open(path)
-	noError(s.t, err)
+	noError(s.T, err)
 	defer func() { _ = f.Close() }()
 	hash, zeros := sha256.New(), make([]byte, 4*kib)
-	noError(s.t, sparse.Read(f, extent.Extent{End: size}, func(offset int64, p []byte) error {
+	noError(s.T, sparse.Read(f, extent.Extent{End: size}, func(offset int64, p []byte) error {
 		for len(p) > 0 {
 			page := p[:min(len(p), len(zeros)-int(offset%int64(len(zeros))))]
 			if !bytes.HasPrefix(zeros, page) {

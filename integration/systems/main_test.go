@@ -9,6 +9,8 @@ import (
 	"os"
 	"os/exec"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 var enabled = flag.Bool("systems", false, "run the builds for other systems, with qemu-user and wine")
@@ -28,7 +30,7 @@ func TestMain(m *testing.M) {
 	}
 	defer func() { _ = os.RemoveAll(workspace) }()
 	defer stopWine()
-	m.Run()
+	harness.Main(m)
 }
 
 func noError(t *testing.T, err error) {

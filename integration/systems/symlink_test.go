@@ -12,7 +12,7 @@ import (
 // In place of a symlink, testdata/bridge.c leaves a folder if it is the kind for folders, and else a file.
 func TestSymlinksAsWindowsNeedsThem(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, native, windows)
+	s := newCrossSetup(t, native, windows)
 	s.write("z/inner/file", 0, noise(1))
 	links := []struct {
 		name, target, onWindows string

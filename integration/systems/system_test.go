@@ -4,12 +4,15 @@ package systems
 
 import (
 	"cmp"
+	"context"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 // A system is something that the commands are built for, and the way to run them here.
@@ -39,11 +42,15 @@ var (
 	}
 )
 
-// prepare builds the commands and sets up their emulator, once.
+// prepare builds the commands and sets up their emulator, once. The harness builds
+// the native ones.
 func (s *system) prepare(t *testing.T) {
 	t.Helper()
+	if s == native {
+		return
+	}
 	s.prepared.Do(func() {
-		s.err = run(s.goCommand("build", "-buildvcs=false", "-o", s.folder()+"/", "./cmd/udmsend", "./cmd/udmrecv"))
+		s.err = cmp.Or(os.Mkdir(s.folder(), 0o700), harness.Build(context.Background(), harness.Target{Env: s.buildEnv()}, s.folder()))
 		if s == windows {
 			s.err = cmp.Or(s.err, startWine())
 		}
@@ -51,34 +58,38 @@ func (s *system) prepare(t *testing.T) {
 	noError(t, s.err)
 }
 
+func (s *system) buildEnv() []string { return append([]string{"CGO_ENABLED=0"}, s.target...) }
+
 func (s *system) folder() string { return filepath.Join(workspace, s.name) }
 
 // goCommand runs the go tool for this system, at the top of the repository.
 func (s *system) goCommand(args ...string) *exec.Cmd {
 	cmd := exec.Command("go", args...)
-	cmd.Dir, cmd.Env = "../..", slices.Concat(environment(), []string{"CGO_ENABLED=0"}, s.target)
+	cmd.Dir, cmd.Env = "../..", slices.Concat(os.Environ(), wineEnv(), s.buildEnv())
 	return cmd
 }
 
-// command runs udmsend or udmrecv.
-func (s *system) command(name string, args ...string) *exec.Cmd {
-	path := filepath.Join(s.folder(), name)
+// adjust turns a native udmsend or udmrecv into this system's.
+func (s *system) adjust(cmd *exec.Cmd) {
+	if s == native {
+		return
+	}
+	cmd.Path = filepath.Join(s.folder(), filepath.Base(cmd.Path))
 	if s == windows {
-		path += ".exe"
+		cmd.Path += ".exe"
 	}
+	cmd.Args[0], cmd.Env = cmd.Path, append(cmd.Env, wineEnv()...)
 	if s.emulator != "" {
-		path, args = s.emulator, append([]string{path}, args...)
+		cmd.Path, cmd.Err = exec.LookPath(s.emulator)
+		cmd.Args = append([]string{s.emulator}, cmd.Args...)
 	}
-	cmd := exec.Command(path, args...)
-	cmd.Env = environment()
-	return cmd
 }
 
-// environment keeps wine to the workspace, and from offering to fetch .NET and a browser.
+// wineEnv keeps wine to the workspace, and from offering to fetch .NET and a browser.
 // Wine spells file names in the locale's encoding, which must hold them all.
-func environment() []string {
-	return append(os.Environ(), "WINEPREFIX="+winePrefix(), "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=",
-		"LC_ALL=C.UTF-8")
+func wineEnv() []string {
+	return []string{"WINEPREFIX=" + winePrefix(), "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=",
+		"LC_ALL=C.UTF-8"}
 }
 
 // eachSystem runs a test for each of the other systems.
@@ -93,9 +104,9 @@ func eachSystem(t *testing.T, test func(t *testing.T, other *system)) {
 }
 
 // bothWays runs a test with each of the other systems as the sender, and as the receiver.
-func bothWays(t *testing.T, test func(t *testing.T, s *scene)) {
+func bothWays(t *testing.T, test func(t *testing.T, s *crossSetup)) {
 	eachSystem(t, func(t *testing.T, other *system) {
-		t.Run("sends", func(t *testing.T) { test(t, newScene(t, other, native)) })
-		t.Run("receives", func(t *testing.T) { test(t, newScene(t, native, other)) })
+		t.Run("sends", func(t *testing.T) { test(t, newCrossSetup(t, other, native)) })
+		t.Run("receives", func(t *testing.T) { test(t, newCrossSetup(t, native, other)) })
 	})
 }

@@ -9,26 +9,26 @@ import (
 	"io/fs"
 	"net"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/emulator"
-	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
 
 // addVariety makes entries of every kind that both systems have.
-func (s *scene) addVariety() {
+func (s *crossSetup) addVariety() {
 	s.write("noise", 0, noise(2*mib+1))
 	s.write("inner/text", 0, bytes.Repeat([]byte("All this will be compressed. "), 40_000))
 	s.write("inner/deeper/größe", 0, noise(1))
 	s.write("empty", 0, nil)
 	s.write("read-only", 0, noise(777))
-	noError(s.t, os.Chmod(s.source("read-only"), 0o444))
+	noError(s.T, os.Chmod(s.source("read-only"), 0o444))
 	if !s.hasWindows() {
-		noError(s.t, os.Link(s.source("inner/text"), s.source("second name")))
-		noError(s.t, os.Symlink("inner/text", s.source("link")))
+		noError(s.T, os.Link(s.source("inner/text"), s.source("second name")))
+		noError(s.T, os.Symlink("inner/text", s.source("link")))
 		s.setTime("link", in2040)
 	}
 	s.setTime("noise", in2040)
@@ -41,46 +41,46 @@ func codedLinks(flag, link string) []string {
 	return []string{flag, link + ",cap=300kB", flag, link + ",cap=300kB", flag, link, flag, link}
 }
 
-func (s *scene) succeedsWithCoding(sender, receiver *process) {
-	s.t.Helper()
-	sent, received := sender.succeeds(), receiver.succeeds()
+func (s *crossSetup) succeedsWithCoding(sender, receiver *harness.Command) {
+	s.T.Helper()
+	sent, received := sender.Succeeds(), receiver.Succeeds()
 	if received.CodedSymbols == 0 {
-		s.t.Errorf("no coded symbol was used: %+v and %+v", sent, received)
+		s.T.Errorf("no coded symbol was used: %+v and %+v", sent, received)
 	}
 	s.checkSame()
 }
 
 func TestUploadByQUIC(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		s.addVariety()
-		receiver := s.receive("--listen", anyPort)
-		s.succeedsWithCoding(s.send(append(codedLinks("--to", receiver.address()+",udp"), "--compress", "on")...), receiver)
+		receiver := s.receive("--listen", harness.AnyPort)
+		s.succeedsWithCoding(s.send(append(codedLinks("--to", addressOf(receiver)+",udp"), "--compress", "on")...), receiver)
 	})
 }
 
 // Symbols of an odd size lie at every alignment.
 func TestDownloadByTCP(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		s.addVariety()
-		sender := s.send("--listen", anyPort, "--compress", "on", "-k", "37", "--symbol-size", "1001")
-		s.succeedsWithCoding(sender, s.receive(codedLinks("--from", sender.address()+",tcp")...))
+		sender := s.send("--listen", harness.AnyPort, "--compress", "on", "-k", "37", "--symbol-size", "1001")
+		s.succeedsWithCoding(sender, s.receive(codedLinks("--from", addressOf(sender)+",tcp")...))
 	})
 }
 
 func TestResumeAfterBothEndsAreKilled(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		s.write("noise", 0, noise(3*mib))
 		// One link stops midway, and one that never answers keeps the sender waiting.
-		silent, err := net.ListenPacket("udp", anyPort)
+		silent, err := net.ListenPacket("udp", harness.AnyPort)
 		noError(t, err)
 		defer func() { _ = silent.Close() }()
-		receiver := s.receive("--listen", anyPort)
-		sender := s.send("--to", receiver.address()+",cap=2MB", "--to", silent.LocalAddr().String()+",udp")
-		receiver.until("progress is recorded", func() bool { return s.journaled() > 0 })
-		receiver.kill()
-		sender.kill()
+		receiver := s.receive("--listen", harness.AnyPort)
+		sender := s.send("--to", addressOf(receiver)+",cap=2MB", "--to", silent.LocalAddr().String()+",udp")
+		receiver.Until("progress is recorded", func() bool { _, recorded := s.Journaled("tree"); return recorded > 0 })
+		receiver.Kill()
+		sender.Kill()
 
-		recorded := s.journaled()
+		_, recorded := s.Journaled("tree")
 		if sent := s.upload(); sent.ResumedBytes != recorded || recorded >= sent.TotalBytes {
 			t.Errorf("%d of %d bytes were resumed, and %d recorded", sent.ResumedBytes, sent.TotalBytes, recorded)
 		}
@@ -88,15 +88,8 @@ func TestResumeAfterBothEndsAreKilled(t *testing.T) {
 	})
 }
 
-// journaled returns how many bytes the receiver has recorded.
-func (s *scene) journaled() (total int64) {
-	text, _ := os.ReadFile(filepath.Join(s.dir, "to/.tree.udm-journal")) // there may be none yet
-	journal.Read(bytes.NewReader(text), func(span journal.Span) { total += span.Length })
-	return total
-}
-
 func TestOffsetsPast4GiB(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		for _, offset := range []int64{0, 2*gib - 50*kib, 4*gib - 50*kib, 4*gib + 9*mib} {
 			s.write("large", offset, noise(100*kib))
 		}
@@ -104,7 +97,7 @@ func TestOffsetsPast4GiB(t *testing.T) {
 		s.upload()
 		s.checkSame()
 
-		if s.sender == windows {
+		if s.senderSystem == windows {
 			return // it finds no holes, and so reads all
 		}
 		// Now the receiver reads the file that it has, and copies most of it.
@@ -117,7 +110,7 @@ func TestOffsetsPast4GiB(t *testing.T) {
 }
 
 func TestOverwriteOfAReadOnlyFile(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		for range 2 {
 			noError(t, os.RemoveAll(s.source("file")))
 			noError(t, os.WriteFile(s.source("file"), noise(kib), 0o444))
@@ -129,13 +122,13 @@ func TestOverwriteOfAReadOnlyFile(t *testing.T) {
 
 // The list of files is long enough to be hashed in several pieces.
 func TestMirrors(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *scene) {
+	bothWays(t, func(t *testing.T, s *crossSetup) {
 		s.write("noise", 0, noise(mib+1))
 		for i := range 300 {
 			s.write(fmt.Sprintf("%s/%s/%s%d", strings.Repeat("a", 200), strings.Repeat("b", 200), strings.Repeat("c", 99), i), 0, noise(i))
 		}
-		first, second := s.send("--serve", "--listen", anyPort), s.send("--serve", "--listen", anyPort)
-		done := s.receive("--mirror", first.address(), "--mirror", second.address()).succeeds()
+		first, second := s.send("--serve", "--listen", harness.AnyPort), s.send("--serve", "--listen", harness.AnyPort)
+		done := s.receive("--mirror", addressOf(first), "--mirror", addressOf(second)).Succeeds()
 		for _, warning := range done.Warnings {
 			if strings.HasPrefix(warning, "mirror ") {
 				t.Error(warning)
@@ -147,16 +140,16 @@ func TestMirrors(t *testing.T) {
 
 func TestOutbox(t *testing.T) {
 	eachSystem(t, func(t *testing.T, other *system) {
-		s := newScene(t, other, native)
-		address := s.receive("--serve", "--listen", anyPort).address()
+		s := newCrossSetup(t, other, native)
+		address := addressOf(s.receive("--serve", "--listen", harness.AnyPort))
 		outbox := s.send("--watch", "--settle", "1s", "--remove-sent", "--to", address+",cap=1GB/month")
-		outbox.first("watching")
+		outbox.First("watching")
 
 		content := noise(100 * kib)
 		s.write("../new", 0, content)
 		s.setTime("../new", in2040)
 		noError(t, os.Rename(s.source("../new"), s.source("new")))
-		outbox.until("the file is removed", func() bool {
+		outbox.Until("the file is removed", func() bool {
 			_, err := os.Stat(s.source("new"))
 			return errors.Is(err, fs.ErrNotExist)
 		})
@@ -175,16 +168,16 @@ func TestOutbox(t *testing.T) {
 func TestAWildcardListenerAnswersFromTheAddressDialled(t *testing.T) {
 	eachSystem(t, func(t *testing.T, other *system) {
 		for _, wildcard := range []string{"0.0.0.0:0", ":0"} {
-			s := newScene(t, native, other)
+			s := newCrossSetup(t, native, other)
 			s.write("noise", 0, noise(100*kib))
 			receiver := s.receive("--listen", wildcard)
-			_, port, err := net.SplitHostPort(receiver.address())
+			_, port, err := net.SplitHostPort(addressOf(receiver))
 			noError(t, err)
 			relay, err := emulator.NewRelay("127.0.0.2:"+port, emulator.Spec{}, 0, time.Now())
 			noError(t, err)
 			t.Cleanup(relay.Close)
-			s.send("--timeout", "60s", "--to", relay.Addr()+",udp").succeeds()
-			receiver.succeeds()
+			s.send("--timeout", "60s", "--to", relay.Addr()+",udp").Succeeds()
+			receiver.Succeeds()
 			s.checkSame()
 		}
 	})

@@ -38,6 +38,6 @@ func stopWine() {
 
 func wineCommand(args ...string) *exec.Cmd {
 	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Env = environment()
+	cmd.Env = append(os.Environ(), wineEnv()...)
 	return cmd
 }

@@ -1,0 +1,83 @@
+package harness
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"io/fs"
+	"log"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+)
+
+// commandFolder is where Commands builds. Main makes and removes it.
+var commandFolder string
+
+// Main is the TestMain of a package that runs the commands.
+func Main(m *testing.M) {
+	var err error
+	if commandFolder, err = os.MkdirTemp("", "udm-commands"); err != nil {
+		log.Fatal(err)
+	}
+	defer func() { _ = os.RemoveAll(commandFolder) }()
+	m.Run()
+}
+
+// SetParallel changes the default of go test's -parallel. Tests that mostly wait for slow
+// links can outnumber the cores, but less so under the race detector. Call it before
+// the flags are parsed.
+func SetParallel(plain, underRaceDetector int) {
+	if UnderRaceDetector() {
+		plain = underRaceDetector
+	}
+	if err := flag.Set("test.parallel", fmt.Sprint(plain)); err != nil {
+		log.Fatal(err)
+	}
+}
+
+// Commands returns a folder with udmsend and udmrecv, which are built once. They have
+// the race detector if the tests have it.
+func Commands(t *testing.T) string {
+	t.Helper()
+	noError(t, buildCommands())
+	return commandFolder
+}
+
+var buildCommands = sync.OnceValue(func() error {
+	root, err := os.Getwd()
+	for err == nil && !exists(filepath.Join(root, "go.mod")) && root != filepath.Dir(root) {
+		root = filepath.Dir(root)
+	}
+	if err != nil {
+		return err
+	}
+	// The test cache knows only of files that this process has looked at.
+	for _, folder := range []string{"cmd", "codec", "framing", "gf", "internal", "transport"} {
+		_ = filepath.WalkDir(filepath.Join(root, folder), func(string, fs.DirEntry, error) error { return nil })
+	}
+	return Build(context.Background(), Target{Race: UnderRaceDetector()}, commandFolder)
+})
+
+// InParallel runs a parallel subtest.
+func InParallel(t *testing.T, name string, test func(t *testing.T)) {
+	t.Run(name, func(t *testing.T) {
+		t.Parallel()
+		test(t)
+	})
+}
+
+// BothWays runs a test with the sender dialling, and with the receiver dialling.
+func BothWays(t *testing.T, test func(t *testing.T, download bool)) {
+	for name, download := range map[string]bool{"upload": false, "download": true} {
+		InParallel(t, name, func(t *testing.T) { test(t, download) })
+	}
+}
+
+func noError(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
