@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
 	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -35,8 +36,19 @@ func newOutput(o *options) *output {
 	case o.json:
 		out.json = newJSONWriter(os.Stdout)
 	}
-	out.display = display.Plain(messages, display.Options{Sending: o.side.sending, Serve: o.keepsRunning()})
+	out.display = display.Plain(messages, display.Options{Role: o.role(), Numbered: o.keepsRunning()})
 	return out
+}
+
+// role is the part that this end plays, as far as the summary is concerned.
+func (o *options) role() summary.Role {
+	switch {
+	case !o.side.sending:
+		return summary.Receiver
+	case len(o.listen) > 0 && o.command == "" && !slices.Contains(o.flags.Args(), standardStream): // A stream has no mirrors.
+		return summary.PossibleMirror
+	}
+	return summary.Sender
 }
 
 // begin starts the live view, unless other traffic shares its terminal.
@@ -52,7 +64,7 @@ func (out *output) begin(config transport.Config, madeKey transport.Key) {
 		return
 	}
 	if s := screen.Open(os.Stderr); s != nil {
-		view := display.Options{Sending: o.side.sending, Serve: o.keepsRunning(), Finding: config.AllInterfaces}
+		view := display.Options{Role: o.role(), Numbered: o.keepsRunning(), AllInterfaces: config.AllInterfaces}
 		if !o.watch { // which dials only when it has something to send
 			view.Links = slices.Concat(config.Links, config.Mirrors)
 		}
@@ -92,7 +104,7 @@ func (out *output) observe(e transport.Event) {
 // explain shows the links after a wait that ran out, or that the user ended.
 func (out *output) explain(err error, links []transport.LinkStatus) {
 	if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
-		out.display.Print(display.Troubles(links)...)
+		out.display.Print(display.LinkProblems(links)...)
 	}
 }
 

@@ -36,7 +36,7 @@ func newReportFile(o *options) (*reportFile, error) {
 	if slices.ContainsFunc(append([]string{o.out, o.keyFile}, o.source.Paths...), func(p string) bool { return samePath(p, o.report) }) {
 		return nil, fault.Usage.Errorf("--report %q: the transfer uses that file; choose another name", o.report)
 	}
-	r := &reportFile{path: o.report, serve: o.keepsRunning(), recorder: report.New(o.side.name)}
+	r := &reportFile{path: o.report, serve: o.keepsRunning(), recorder: report.New(o.side.name, o.role())}
 	if err := r.probe(); err != nil {
 		return nil, fault.Storage.Errorf("cannot write the report: %w", err)
 	}

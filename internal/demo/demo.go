@@ -19,6 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/program"
 	"github.com/udmtransfer/udm/internal/ui/report"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -83,7 +84,7 @@ func (r *run) perform(ctx context.Context, stdin *os.File) error {
 	}
 	defer r.network.close()
 
-	r.recorder = report.New("udm demo: " + r.title())
+	r.recorder = report.New("udm demo: "+r.title(), summary.Receiver)
 	r.narrator = newNarrator(plan, size, r.console.tell)
 	r.narrator.dialler, r.ledger.dialler = r.ends.dialler, r.ends.dialler
 	for _, link := range plan.links {

@@ -2,10 +2,8 @@ package display
 
 import (
 	"io"
-	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/schollz/progressbar/v3"
 
@@ -21,8 +19,8 @@ const (
 	maxBarWidth  = 50
 )
 
-// headline is the name, the bar and the figures. In a narrow terminal the
-// amount goes first, then the bar, the rate and the time left.
+// headline is the name, the bar and the figures. As the terminal gets narrower, the
+// amount is dropped first, then the bar, then the speed, and last the time left.
 func (t *transfer) headline(width int) string {
 	if !t.started {
 		return text.Truncate("connecting", width)
@@ -51,8 +49,8 @@ func (t *transfer) headline(width int) string {
 }
 
 // bar draws the percentage and, if there is room, a bar of width columns.
-// The library only draws here: left to itself it would count resumed bytes as
-// speed, and keep the width that it started with.
+// The library is used only for drawing. If it tracked the progress too, it would count
+// resumed bytes as speed, and keep the width that it started with.
 func bar(percent, width int) string {
 	cells := width - len(" ||")
 	theme := progressbar.ThemeDefault
@@ -67,37 +65,4 @@ func bar(percent, width int) string {
 		progressbar.OptionSetRenderBlankState(true))
 	_ = b.Set(percent) // It fails only past the maximum.
 	return strings.TrimRight(strings.TrimPrefix(b.String(), "\r"), " ")
-}
-
-// percent rounds down, so 100 means that every byte has arrived.
-func (t *transfer) percent() int {
-	if t.status.Bytes >= t.status.Total {
-		return 100
-	}
-	return min(max(0, int(100*float64(t.status.Bytes)/float64(t.status.Total))), 99)
-}
-
-func (t *transfer) amount() string {
-	if t.status.Total < 0 {
-		return units.Bytes(t.status.Bytes)
-	}
-	return units.Bytes(t.status.Bytes) + " of " + units.Bytes(t.status.Total)
-}
-
-func (t *transfer) speed() string { return units.Rate(t.rate()) }
-
-// timeLeft is empty when there is nothing to base it on.
-func (t *transfer) timeLeft() string {
-	const longest = 999 * time.Hour
-	remaining, rate := float64(t.status.Total-t.status.Bytes), t.rate()
-	switch {
-	case t.status.Total < 0:
-		return ""
-	case remaining <= 0:
-		return "finishing"
-	case remaining > rate*longest.Seconds():
-		return ""
-	}
-	left := time.Duration(math.Ceil(remaining/rate)) * time.Second
-	return strings.Replace(units.Duration(left), ".0 s", " s", 1) + " left"
 }

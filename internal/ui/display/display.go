@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -19,14 +20,14 @@ const redrawEvery = 80 * time.Millisecond
 
 // Options say what a Display is showing.
 type Options struct {
-	// Sending is true at the end that has the data.
-	Sending bool
-	// Serve numbers the transfers, since there may be several.
-	Serve bool
-	// Links are shown as connecting until the first event about them, unless the
-	// real ones are Finding their interfaces.
-	Links   []transport.Link
-	Finding bool
+	Role summary.Role
+	// Numbered labels each transfer with its number, for a command that runs several.
+	Numbered bool
+	// Links are shown as connecting until the first event about them.
+	Links []transport.Link
+	// AllInterfaces says that each of Links stands for one link on every interface. Those
+	// are shown only as events announce them.
+	AllInterfaces bool
 }
 
 // A Display is not safe for concurrent use.
@@ -35,8 +36,8 @@ type Display struct {
 	out     io.Writer
 	screen  *screen.Screen // nil for plain lines
 	drawn   time.Time
-	// transfers holds those that have started and not ended, which transport
-	// bounds, and the one that a dialler is waiting to start.
+	// transfers holds the running transfers, whose number transport limits, and the
+	// one that a dialler is waiting to start.
 	transfers   map[int]*transfer
 	lastWarning string
 }
@@ -52,7 +53,7 @@ func Live(s *screen.Screen, options Options) *Display {
 	d.screen = s
 	if len(options.Links) > 0 {
 		d.transfers[1] = &transfer{}
-		if !options.Finding {
+		if !options.AllInterfaces {
 			d.transfers[1] = dialling(options.Links)
 		}
 		d.draw()
@@ -69,7 +70,7 @@ func (d *Display) Observe(e transport.Event) {
 		d.start(e)
 	case transport.EventProgress:
 		if t != nil {
-			t.advance(e.Status)
+			t.observe(e.Kind, e.Status)
 			d.update(t)
 		}
 	case transport.EventLink:
@@ -85,15 +86,16 @@ func (d *Display) Observe(e transport.Event) {
 	case transport.EventLeftOut:
 		d.Print(fmt.Sprintf("%sleft out %s: %v", d.label(e.Transfer), e.Path, e.Err))
 	case transport.EventDone, transport.EventPartial:
+		t = d.record(e)
 		delete(d.transfers, e.Transfer)
-		d.Print(summary(d.label(e.Transfer), d.options.Sending, e.Status)...)
+		d.Print(t.closing(d.options.Role)...)
 	case transport.EventError:
 		delete(d.transfers, e.Transfer)
 		d.draw()
 	}
 }
 
-// Print escapes lines and shows them for good, above the live view.
+// Print escapes lines and prints them permanently, above the live view.
 func (d *Display) Print(lines ...string) {
 	for _, line := range lines {
 		if d.screen != nil {
@@ -111,19 +113,27 @@ func (d *Display) Clear() {
 	d.draw()
 }
 
+// record passes an event's status to its transfer, which it makes if need be.
+func (d *Display) record(e transport.Event) *transfer {
+	t := d.transfers[e.Transfer]
+	if t == nil {
+		t = &transfer{label: d.label(e.Transfer)}
+		d.transfers[e.Transfer] = t
+	}
+	t.observe(e.Kind, e.Status)
+	return t
+}
+
 func (d *Display) start(e transport.Event) {
-	t := &transfer{label: d.label(e.Transfer), started: true, nextLog: e.Status.Elapsed + firstLogAfter}
-	t.advance(e.Status)
-	d.transfers[e.Transfer] = t
-	if d.screen == nil {
-		d.Print(opening(t.label, d.options.Sending, e.Status))
+	if t := d.record(e); d.screen == nil {
+		d.Print(t.opening(d.options.Role))
 	}
 	d.draw()
 }
 
 func (d *Display) update(t *transfer) {
 	if d.screen == nil {
-		d.Print(t.news()...)
+		d.Print(t.dueLines()...)
 	} else if !t.started || time.Since(d.drawn) >= redrawEvery {
 		d.draw()
 	}
@@ -143,7 +153,7 @@ func (d *Display) draw() {
 }
 
 func (d *Display) label(number int) string {
-	if !d.options.Serve {
+	if !d.options.Numbered {
 		return ""
 	}
 	return fmt.Sprintf("#%d ", number)

@@ -3,12 +3,12 @@ package display
 import (
 	"errors"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/ui/screen"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -21,8 +21,8 @@ func statusAt(elapsed time.Duration) transport.Status {
 	return transport.Status{
 		Name: "big.iso", Files: 1, Total: 100e6, Bytes: 40e6 + moved, ResumedBytes: 40e6, Elapsed: elapsed,
 		Links: []transport.LinkStatus{
-			{Index: 0, Name: "wifi", State: transport.LinkUp, Bytes: moved * 3 / 4, Rate: 2e6, RTT: 12 * time.Millisecond, Loss: 0.013, Protocol: transport.ProtocolQUIC},
-			{Index: 1, Name: "lte", State: transport.LinkDown, Reason: "no answer", Bytes: moved / 4},
+			{Index: 0, Name: "wifi", State: transport.LinkUp, Bytes: moved * 3 / 4, WireBytes: moved * 4 / 5, Rate: 2e6, RTT: 12 * time.Millisecond, Loss: 0.013, Protocol: transport.ProtocolQUIC},
+			{Index: 1, Name: "lte", State: transport.LinkDown, Reason: "no answer", Bytes: moved / 4, WireBytes: moved * 3 / 10},
 		},
 	}
 }
@@ -30,7 +30,7 @@ func statusAt(elapsed time.Duration) transport.Status {
 func tenSecondsIn() *transfer {
 	t := &transfer{started: true}
 	for at := time.Duration(0); at <= 10*time.Second; at += 100 * time.Millisecond {
-		t.advance(statusAt(at))
+		t.observe(transport.EventProgress, statusAt(at))
 	}
 	return t
 }
@@ -65,13 +65,6 @@ func TestALinkOnTCPSaysSo(t *testing.T) {
 	}
 }
 
-func TestHiddenNamesAreNotCrowdedOut(t *testing.T) {
-	names := append(slices.Repeat([]string{"a.jpg"}, 500), ".ssh")
-	if got := listNames(names); !strings.HasPrefix(got, ".ssh, a.jpg, ") || !strings.HasSuffix(got, "a.jpg and 480 more") {
-		t.Errorf("got %q", got)
-	}
-}
-
 func TestFrameFitsEveryTerminalAndStaysText(t *testing.T) {
 	odd, stream, empty := tenSecondsIn(), tenSecondsIn(), &transfer{started: true}
 	odd.status.Name = strings.Repeat("季度\x1b[2J\n[red]%s", 9)
@@ -95,19 +88,9 @@ func TestFrameFitsEveryTerminalAndStaysText(t *testing.T) {
 	}
 }
 
-func TestRateFallsWhenEveryLinkStops(t *testing.T) {
-	tr := tenSecondsIn()
-	for still := tr.status; still.Elapsed < 20*time.Second; still.Elapsed += 100 * time.Millisecond {
-		tr.advance(still)
-	}
-	if tr.speed() != "0 B/s" || tr.timeLeft() != "" || len(tr.samples) > rateSamples {
-		t.Errorf("speed %q, time left %q, %d samples", tr.speed(), tr.timeLeft(), len(tr.samples))
-	}
-}
-
 func TestPlainLines(t *testing.T) {
 	var out strings.Builder
-	d := Plain(&out, Options{Sending: true})
+	d := Plain(&out, Options{Role: summary.Sender})
 	d.Observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: statusAt(0)})
 	for range 3 {
 		d.Observe(transport.Event{Kind: transport.EventWarning, Err: errors.New("skipped a\nb")})
@@ -122,10 +105,10 @@ warning: skipped a\nb
 link lte is down: no answer
 big.iso: 50.0 MB of 100 MB (50%), 2.00 MB/s, 25 s left
 big.iso: 60.0 MB of 100 MB (60%), 2.00 MB/s, 20 s left
-sent big.iso: 100 MB in 30 s (2.00 MB/s), verified
-  resumed: 40.0 MB had already arrived
-  wifi  45.0 MB   75%  up
-  lte   15.0 MB   25%  down: no answer`)
+sent big.iso: 60.0 MB new, 40.0 MB already there, verified
+  66.0 MB on the wire in 30 s (2.20 MB/s)
+  wifi  48.0 MB   73%  up
+  lte   18.0 MB   27%  down: no answer`)
 }
 
 func TestAnHourOfFlappingMakesAShortLog(t *testing.T) {
@@ -144,7 +127,7 @@ func TestAnHourOfFlappingMakesAShortLog(t *testing.T) {
 
 func TestServedTransfersComeAndGo(t *testing.T) {
 	var out strings.Builder
-	d := Live(screen.New(&out, false, func() (int, int) { return 80, 24 }), Options{Serve: true})
+	d := Live(screen.New(&out, false, func() (int, int) { return 80, 24 }), Options{Numbered: true})
 	for number := 1; number <= 3; number++ {
 		d.Observe(transport.Event{Kind: transport.EventStart, Transfer: number, Status: statusAt(0)})
 	}

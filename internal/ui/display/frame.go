@@ -23,13 +23,13 @@ var stateColors = map[transport.LinkState]string{
 	transport.LinkCapped:  "\x1b[36m",
 }
 
-// frame lays out the live view. Transfers share the rows equally, and each has
-// its headline before any has a link.
+// frame lays out the live view. Transfers share the rows equally. When rows are
+// short, links are dropped, so that every transfer keeps its headline.
 func frame(transfers []*transfer, width, height int, color bool) []string {
 	var lines []string
 	for _, t := range transfers {
 		lines = append(lines, t.headline(width))
-		rows := linkLines(t.status.Links, width, color)
+		rows := linkRows(t.status.Links, width, color)
 		if room := max(0, height/len(transfers)-1); len(rows) > room {
 			rows = rows[:room]
 			if room > 0 {
@@ -42,9 +42,9 @@ func frame(transfers []*transfer, width, height int, color bool) []string {
 	return lines
 }
 
-// linkLines gives each link's name, state, rate, protocol, round trip, loss and share.
-func linkLines(links []transport.LinkStatus, width int, color bool) []string {
-	const figuresWidth = 11 // of the rate, which is the last figure to go
+// linkRows gives each link's name, state, rate, protocol, round trip, loss and share.
+func linkRows(links []transport.LinkStatus, width int, color bool) []string {
+	const figuresWidth = 11 // for the rate, which is the last figure to be dropped
 	nameWidth := min(widestName(links), max(minNameWidth, width-len(indent)-1-stateWidth-figuresWidth))
 	var lines []string
 	for _, link := range links {
@@ -92,4 +92,13 @@ func widestName(links []transport.LinkStatus) int {
 		widest = max(widest, text.Width(text.Escape(link.Name)))
 	}
 	return min(widest, maxNameWidth)
+}
+
+// share is the percentage of all symbol bytes that one link carried.
+func share(link transport.LinkStatus, all []transport.LinkStatus) float64 {
+	var total int64
+	for _, l := range all {
+		total += l.Bytes
+	}
+	return 100 * float64(link.Bytes) / float64(max(1, total))
 }

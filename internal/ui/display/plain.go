@@ -2,6 +2,7 @@ package display
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,18 +18,18 @@ const (
 
 type loggedState struct {
 	state      transport.LinkState
-	unusual    bool
+	fallback   bool
 	quietUntil time.Duration
 }
 
-// news returns the plain lines that are due.
-func (t *transfer) news() []string {
+// dueLines returns the plain lines that are due.
+func (t *transfer) dueLines() []string {
 	now := t.status.Elapsed
 	gap := min(max(now/4, firstLogAfter), maxLogGap)
 	var lines []string
 	for _, link := range t.status.Links {
-		if t.isNews(link, now, gap) {
-			lines = append(lines, t.label+linkNews(link))
+		if t.shouldLog(link, now, gap) {
+			lines = append(lines, t.label+linkLine(link))
 		}
 	}
 	if now >= t.nextLog {
@@ -37,36 +38,37 @@ func (t *transfer) news() []string {
 		if t.status.Total >= 0 {
 			parts[0] += fmt.Sprintf(" (%d%%)", t.percent())
 		}
-		lines = append(lines, t.label+t.status.Name+": "+strings.TrimSuffix(strings.Join(parts, ", "), ", "))
+		parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" })
+		lines = append(lines, t.label+t.status.Name+": "+strings.Join(parts, ", "))
 	}
 	return lines
 }
 
-// isNews reports whether the link's state is worth a line, and notes it if so.
-// That a link connects and comes up is only what was expected, as is that ssh then stands by.
-// A warning tells of one that is dropped.
-func (t *transfer) isNews(link transport.LinkStatus, now, gap time.Duration) bool {
+// shouldLog reports whether the link's state is worth a line, and notes it if so.
+// The normal start is not logged: a link connects and comes up, and ssh then stands by.
+// Nor is a dropped link, because a warning reports that.
+func (t *transfer) shouldLog(link transport.LinkStatus, now, gap time.Duration) bool {
 	last, known := t.logged[link.Index]
 	expected := link.State == transport.LinkConnecting || link.State == transport.LinkDropped ||
-		!known && link.State == transport.LinkUp && !isUnusual(link) ||
+		!known && link.State == transport.LinkUp && !usesFallback(link) ||
 		link.State == transport.LinkStandby && link.Protocol == transport.ProtocolSSH && (!known || now < firstLogAfter)
-	if expected || link.State == last.state && isUnusual(link) == last.unusual || now < last.quietUntil {
+	if expected || link.State == last.state && usesFallback(link) == last.fallback || now < last.quietUntil {
 		return false
 	}
 	if t.logged == nil {
 		t.logged = make(map[int]loggedState)
 	}
-	t.logged[link.Index] = loggedState{link.State, isUnusual(link), now + gap}
+	t.logged[link.Index] = loggedState{link.State, usesFallback(link), now + gap}
 	return true
 }
 
-func linkNews(link transport.LinkStatus) string {
+func linkLine(link transport.LinkStatus) string {
 	return fmt.Sprintf("link %s is %s", link.Name, stateAndReason(link))
 }
 
 func stateAndReason(link transport.LinkStatus) string {
 	state := string(link.State)
-	if isUnusual(link) {
+	if usesFallback(link) {
 		state += " over " + string(link.Protocol)
 	}
 	if link.Reason == "" || link.State == transport.LinkUp {
@@ -75,7 +77,7 @@ func stateAndReason(link transport.LinkStatus) string {
 	return state + ": " + link.Reason
 }
 
-// isUnusual reports a link whose protocol is not QUIC, and not in its name either.
-func isUnusual(link transport.LinkStatus) bool {
+// usesFallback reports whether a link runs on TCP or ssh, unless its name says so already.
+func usesFallback(link transport.LinkStatus) bool {
 	return link.Protocol != "" && link.Protocol != transport.ProtocolQUIC && string(link.Protocol) != link.Name
 }

@@ -3,16 +3,12 @@ package display
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
-)
-
-// The rate is taken over the last rateSamples, which is about five seconds:
-// steady enough to read, and quick enough to show that a link has died.
-const (
-	sampleEvery = 250 * time.Millisecond
-	rateSamples = 20
 )
 
 // A transfer is what the display remembers of one transfer.
@@ -20,18 +16,15 @@ type transfer struct {
 	label   string
 	started bool
 	status  transport.Status
-	samples []sample
+	pace    pace
+	counter summary.Counter
 
 	// For plain lines.
 	nextLog time.Duration
 	logged  map[int]loggedState
 }
 
-type sample struct {
-	at    time.Duration
-	moved int64
-}
-
+// dialling returns a transfer that has not started, whose links are all connecting.
 func dialling(links []transport.Link) *transfer {
 	t := &transfer{}
 	for i, link := range links {
@@ -40,12 +33,15 @@ func dialling(links []transport.Link) *transfer {
 	return t
 }
 
-func (t *transfer) advance(status transport.Status) {
+func (t *transfer) observe(kind transport.EventKind, status transport.Status) {
+	if kind == transport.EventStart {
+		t.started, t.pace = true, newPace(status)
+		t.nextLog, t.logged = status.Elapsed+firstLogAfter, nil
+	}
 	t.status = status
 	t.status.Links = slices.Clone(status.Links) // Other observers share the event.
-	if n := len(t.samples); n == 0 || status.Elapsed-t.samples[n-1].at >= sampleEvery {
-		t.samples = append(t.samples[max(0, n-rateSamples+1):], sample{status.Elapsed, moved(status)})
-	}
+	t.pace.observe(status)
+	t.counter.Observe(kind, status)
 }
 
 func (t *transfer) setLink(link transport.LinkStatus) {
@@ -57,22 +53,44 @@ func (t *transfer) setLink(link transport.LinkStatus) {
 	}
 }
 
-// rate is the recent bytes a second. Resumed bytes took no time and do not count.
-func (t *transfer) rate() float64 {
-	if len(t.samples) == 0 || t.status.Elapsed <= t.samples[0].at {
-		return 0
+// percent rounds down, so 100 means that every byte has arrived.
+func (t *transfer) percent() int {
+	if t.status.Bytes >= t.status.Total {
+		return 100
 	}
-	oldest := t.samples[0]
-	return max(0, float64(moved(t.status)-oldest.moved)/(t.status.Elapsed-oldest.at).Seconds())
+	return min(max(0, int(100*float64(t.status.Bytes)/float64(t.status.Total))), 99)
 }
 
-func moved(s transport.Status) int64 { return s.Bytes - s.ResumedBytes }
-
-// share is the percentage of all symbol bytes that one link carried.
-func share(link transport.LinkStatus, all []transport.LinkStatus) float64 {
-	var total int64
-	for _, l := range all {
-		total += l.Bytes
+func (t *transfer) amount() string {
+	if t.status.Total < 0 {
+		return units.Bytes(t.status.Bytes)
 	}
-	return 100 * float64(link.Bytes) / float64(max(1, total))
+	return units.Bytes(t.status.Bytes) + " of " + units.Bytes(t.status.Total)
+}
+
+// speed is empty while data is only compared, when "0 B/s" would suggest a stall.
+func (t *transfer) speed() string {
+	speed := t.pace.speed()
+	if speed == 0 && t.pace.comparing() {
+		return ""
+	}
+	return units.Rate(speed)
+}
+
+// timeLeft is an estimate, a word for what is going on, or empty if neither is known.
+func (t *transfer) timeLeft() string {
+	remaining := t.status.Total - t.status.Bytes
+	switch {
+	case t.status.Total < 0:
+		return ""
+	case remaining <= 0:
+		return "finishing"
+	case t.pace.comparing():
+		return "comparing"
+	}
+	left, ok := t.pace.timeFor(remaining)
+	if !ok {
+		return ""
+	}
+	return strings.Replace(units.Duration(max(left.Round(time.Second), time.Second)), ".0 s", " s", 1) + " left"
 }

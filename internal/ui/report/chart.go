@@ -1,8 +1,11 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -49,7 +52,7 @@ type outage struct {
 // Length is how long the outage lasted.
 func (o outage) Length() time.Duration { return o.To - o.From }
 
-// Failed tells a link that broke from one that was not in use.
+// Failed reports whether the link was broken, and not merely unused.
 func (o outage) Failed() bool {
 	return o.State == transport.LinkStalled || o.State == transport.LinkDown
 }
@@ -57,24 +60,28 @@ func (o outage) Failed() bool {
 // outages rebuilds a link's outages from its totals. Their lengths are exact,
 // and their places are right to within one sample.
 func outages(samples []sample, link int) (found []outage) {
-	for s, state := range awayStates {
+	if len(samples) == 0 {
+		return nil
+	}
+	last := samples[len(samples)-1]
+	for _, state := range slices.Sorted(maps.Keys(last.link(link).downtime)) {
 		for i := 1; i < len(samples); i++ {
 			from, to := samples[i-1], samples[i]
-			away := to.link(link).away[s] - from.link(link).away[s]
-			switch last := len(found) - 1; {
-			case away <= 0:
-			case last >= 0 && found[last].State == state && found[last].To == from.at:
-				found[last].To += away
+			downtime := to.link(link).downtime[state] - from.link(link).downtime[state]
+			switch previous := len(found) - 1; {
+			case downtime <= 0:
+			case previous >= 0 && found[previous].State == state && found[previous].To == from.at:
+				found[previous].To += downtime
 			case i == 1:
-				found = append(found, outage{State: state, To: away})
+				found = append(found, outage{State: state, To: downtime})
 			default:
-				found = append(found, outage{State: state, From: to.at - away, To: to.at})
+				found = append(found, outage{State: state, From: to.at - downtime, To: to.at})
 			}
 		}
 	}
+	slices.SortStableFunc(found, func(a, b outage) int { return cmp.Compare(a.From, b.From) })
 	for i, o := range found {
-		end := samples[len(samples)-1].at
-		found[i].X, found[i].Width = share(o.From, end), share(o.Length(), end)
+		found[i].X, found[i].Width = share(o.From, last.at), share(o.Length(), last.at)
 	}
 	return found
 }
@@ -88,7 +95,7 @@ func (b bar) stack(links int) percent {
 	return share(sum, b.k)
 }
 
-// top returns the share of K at the top of the chart: a sender may pass 100.
+// top returns the share of K at the top of the chart: at a sender, which may send more than K, it can exceed 100.
 func (b *blocks) top() percent {
 	top := percent(100)
 	for _, bar := range b.bars {

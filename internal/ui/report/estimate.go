@@ -2,8 +2,8 @@ package report
 
 import "time"
 
-// sustained is the shortest time over which a rate is taken for a link's own,
-// and not for buffers filling or draining.
+// sustained is the shortest time over which a link's rate is measured. A shorter
+// measurement would mostly show buffers filling or draining.
 const sustained = time.Second
 
 // estimateIdeal returns the time that the needed symbols would have taken had
@@ -23,8 +23,8 @@ func (t *transfer) estimateIdeal() time.Duration {
 	for i, to := range samples[1:] {
 		from, room := samples[i], 0.0
 		for link, rate := range best {
-			away := to.link(link).away.total() - from.link(link).away.total()
-			room += rate * (to.at - from.at - away).Seconds()
+			downtime := to.link(link).downtime.total() - from.link(link).downtime.total()
+			room += rate * (to.at - from.at - downtime).Seconds()
 		}
 		if left < room {
 			return from.at + time.Duration(left/room*float64(to.at-from.at))

@@ -41,7 +41,7 @@ func (r *Recorder) page() page {
 	defer r.mu.Unlock()
 	p := page{Title: r.title, Omitted: r.omitted}
 	for _, t := range r.transfers {
-		s := t.section(r.known)
+		s := t.section(r.role, r.known)
 		if len(r.transfers) > 1 {
 			s.Heading = fmt.Sprintf("Transfer %d", t.number)
 		}
@@ -50,7 +50,7 @@ func (r *Recorder) page() page {
 	return p
 }
 
-// count writes a number with its thousands apart.
+// count writes a number with commas between the thousands.
 func count(n int64) string {
 	digits := strconv.FormatInt(n, 10)
 	for at := len(digits) - 3; at > 0 && digits[at-1] != '-'; at -= 3 {
@@ -59,8 +59,8 @@ func count(n int64) string {
 	return digits
 }
 
-// duration keeps tenths of a second for longer than a progress bar does, as two
-// times that are compared may differ by less than a second.
+// duration shows tenths of a second up to a minute, because the time taken and the ideal
+// time may differ by less than a second.
 func duration(d time.Duration) string {
 	if time.Second <= d && d < time.Minute {
 		return fmt.Sprintf("%.1f s", d.Seconds())

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -16,6 +17,7 @@ const maxTransfers = 32
 // their number. It is safe for concurrent use.
 type Recorder struct {
 	title string
+	role  summary.Role
 
 	mu        sync.Mutex
 	transfers []*transfer // by rising number
@@ -23,7 +25,7 @@ type Recorder struct {
 	known     *Known
 }
 
-// Known is what the events of one end cannot tell, but an emulator can.
+// Known holds facts that an emulator has, and that the events of one end do not give.
 type Known struct {
 	// Ideal is the time that the links needed for the payload alone.
 	// Zero leaves it to be estimated.
@@ -32,8 +34,8 @@ type Known struct {
 	SymbolsSent int64
 }
 
-// New returns a Recorder for a page with this title.
-func New(title string) *Recorder { return &Recorder{title: title} }
+// New returns a Recorder for a page with this title, about the end that has this role.
+func New(title string, role summary.Role) *Recorder { return &Recorder{title: title, role: role} }
 
 // Observe records an event. Set Config.BlockEvents to get the chart of blocks.
 // Where Send or Receive returns an error, pass it on as an EventError; a
@@ -44,7 +46,7 @@ func (r *Recorder) Observe(event transport.Event) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if t := r.transfer(max(event.Transfer, 1)); t != nil {
+	if t := r.transferLocked(max(event.Transfer, 1)); t != nil {
 		t.observe(event)
 	}
 }
@@ -56,9 +58,9 @@ func (r *Recorder) SetKnown(known Known) {
 	r.known = &known
 }
 
-// transfer finds or makes the record of a transfer. It returns nil for one that
+// transferLocked finds or makes the record of a transfer. It returns nil for one that
 // is older than those kept.
-func (r *Recorder) transfer(number int) *transfer {
+func (r *Recorder) transferLocked(number int) *transfer {
 	at, found := slices.BinarySearchFunc(r.transfers, number, func(t *transfer, n int) int { return t.number - n })
 	if found {
 		return r.transfers[at]

@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -76,7 +77,7 @@ func html(t *testing.T, r *Recorder, wants ...string) string {
 }
 
 func TestFiguresAgreeWithEvents(t *testing.T) {
-	r := New("title")
+	r := New("title", summary.Receiver)
 	s := start(r, 1)
 	s.play(3 * time.Second)
 	s.set(1, transport.LinkStalled)
@@ -107,8 +108,33 @@ func TestFiguresAgreeWithEvents(t *testing.T) {
 	}
 }
 
+func TestThePageClaimsOnlyWhatHappened(t *testing.T) {
+	links := []transport.LinkStatus{{Name: "wifi", WireBytes: 3000}}
+	for _, c := range []struct {
+		end    transport.EventKind
+		status transport.Status
+		err    error
+		want   []string
+	}{
+		{"done", transport.Status{Files: 1, Bytes: 9e6, ResumedBytes: 9e6}, nil, []string{"✓ Verified", "checked f: nothing new, 9.00 MB already there"}},
+		{"done", transport.Status{Files: 1, Bytes: 9e6}, errors.New("cannot delete"), []string{"✓ Verified", "sent f: 9.00 MB new", "cannot delete"}},
+		{"partial", transport.Status{Files: 1, Bytes: 5, LeftOut: 1}, errors.New("refused"), []string{"✗ Incomplete", "sent part of f: 5 B new", "refused"}},
+		{"partial", transport.Status{LeftOut: 1}, errors.New("refused"), []string{"✗ Failed", "f: no files sent"}},
+		{"progress", transport.Status{Files: 1, Total: 9, Bytes: 5, ResumedBytes: 2}, errors.New("cut"), []string{"✗ Failed", "f, of 9 B in all: 3 B new, 2 B already there so far"}},
+	} {
+		r := New("", summary.Sender)
+		c.status.Name, c.status.Links, c.status.Elapsed = "f", links, time.Second
+		r.Observe(transport.Event{Kind: transport.EventStart, Status: transport.Status{Name: "f"}})
+		r.Observe(transport.Event{Kind: c.end, Status: c.status})
+		if c.err != nil {
+			r.Observe(transport.Event{Kind: transport.EventError, Status: c.status, Err: c.err})
+		}
+		html(t, r, append(c.want, "3.00 kB on the wire in 1.0 s", "<td>3.00 kB</td>")...)
+	}
+}
+
 func TestEstimateForgivesOutagesButNotIdling(t *testing.T) {
-	r := New("")
+	r := New("", summary.Receiver)
 	s := start(r, 1)
 	s.set(1, transport.LinkDown)
 	s.play(2 * time.Second)
@@ -127,7 +153,7 @@ func TestRestartCountsEverythingOnce(t *testing.T) {
 		"counts go on":       func(s *script) *script { s.emit(transport.EventStart); return s },
 		"counts begin again": func(s *script) *script { return start(s.Recorder, 1) },
 	} {
-		r := New("")
+		r := New("", summary.Receiver)
 		s := start(r, 1)
 		s.play(2 * time.Second)
 		r.Observe(transport.Event{Kind: transport.EventError, Err: errors.New("cut")})
@@ -143,7 +169,7 @@ func TestRestartCountsEverythingOnce(t *testing.T) {
 }
 
 func TestLongTransferStaysBoundedAndExact(t *testing.T) {
-	r := New("")
+	r := New("", summary.Receiver)
 	s := start(r, 1)
 	for range 3600 {
 		s.set(1, transport.LinkUp)
@@ -169,7 +195,7 @@ func TestLongTransferStaysBoundedAndExact(t *testing.T) {
 }
 
 func TestServingListenerKeepsTheLatestTransfersApart(t *testing.T) {
-	r := New("")
+	r := New("", summary.Receiver)
 	var scripts []*script
 	for i := range maxTransfers + 3 {
 		scripts = append(scripts, start(r, i+1))
@@ -187,8 +213,8 @@ func TestServingListenerKeepsTheLatestTransfersApart(t *testing.T) {
 
 func TestFailuresAndNamesStayText(t *testing.T) {
 	const hostile = "\"><script>\x1b\xff\u202e"
-	html(t, New(hostile), "No transfer began")
-	r := New(hostile)
+	html(t, New(hostile, summary.Receiver), "No transfer began")
+	r := New(hostile, summary.Receiver)
 	s := start(r, 1)
 	s.status.Name, s.status.Links[0].Name = hostile, hostile
 	s.play(time.Second)
@@ -201,10 +227,10 @@ func TestFailuresAndNamesStayText(t *testing.T) {
 }
 
 func TestAnyOrderOfEventsMakesAPage(t *testing.T) {
-	kinds := []transport.EventKind{"start", "progress", "link", "block", "done", "error", "warning", "new"}
-	states := append(awayStates[:], transport.LinkUp)
+	kinds := []transport.EventKind{"start", "progress", "link", "block", "done", "partial", "error", "warning", "new"}
+	states := []transport.LinkState{"connecting", "up", "stalled", "down", "standby", "new"}
 	for seed := range uint64(100) {
-		random, r := rand.New(rand.NewPCG(seed, 0)), New("")
+		random, r := rand.New(rand.NewPCG(seed, 0)), New("", summary.Receiver)
 		for range random.IntN(40) {
 			link := transport.LinkStatus{
 				Index: []int{-1, 0, 1, 3, maxLinks}[random.IntN(5)], State: states[random.IntN(len(states))],

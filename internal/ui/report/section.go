@@ -5,17 +5,19 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
 // A section is the figures and shapes of one transfer, ready for the template.
 type section struct {
-	Heading  string
-	Status   transport.Status
-	Done     bool
-	Failure  string
-	Held     int64
-	Restarts int
+	Heading string
+	Verdict string
+	Failure string
+	// Outcome and Traffic are the lines of the terminal's summary.
+	Outcome, Traffic string
+	Restarts         int
 
 	Taken, Ideal time.Duration
 	Estimated    bool
@@ -48,26 +50,24 @@ func compare[N ~int64](actual, least N) comparison {
 }
 
 type linkRow struct {
-	Name, Color    string
-	State          transport.LinkState
-	Symbols, Bytes int64
-	Share          percent
-	Away           time.Duration
-	Path           string
-	Outages        []outage
+	Name, Color          string
+	State                transport.LinkState
+	Symbols, Bytes, Wire int64
+	Share                percent
+	Downtime             time.Duration
+	Path                 string
+	Outages              []outage
 }
 
 // A layer is one link's part of the chart of blocks.
 type layer struct{ Color, Path string }
 
-func (t *transfer) section(known *Known) section {
+func (t *transfer) section(role summary.Role, known *Known) section {
 	s := section{
-		Status: t.status, Done: t.done, Held: t.held, Restarts: max(t.starts-1, 0),
-		Taken: t.now(), Needed: t.needed.total(), Coded: t.coded.total(),
+		Restarts: max(t.starts-1, 0),
+		Taken:    t.now(), Needed: t.needed.total(), Coded: t.coded.total(),
 	}
-	if t.err != nil {
-		s.Failure = t.err.Error()
-	}
+	s.summarize(t, role)
 	s.Sent, _ = t.carried()
 	if known != nil {
 		s.Ideal, s.Sent, s.SentIsKnown = known.Ideal, known.SymbolsSent, true
@@ -81,6 +81,37 @@ func (t *transfer) section(known *Known) section {
 	return s
 }
 
+// summarize words the outcome. A transfer may fail after its data was verified, as when
+// --remove-sent cannot delete a file.
+func (s *section) summarize(t *transfer, role summary.Role) {
+	totals := t.counter.Totals()
+	totals.Elapsed = t.now()
+	switch {
+	case t.done:
+		s.Verdict = "✓ Verified."
+	case t.partial && !totals.NoFiles():
+		s.Verdict = "✗ Incomplete."
+	case t.partial || t.err != nil:
+		s.Verdict = "✗ Failed."
+	default:
+		s.Verdict = "Unfinished."
+	}
+	if t.err != nil {
+		s.Failure = t.err.Error()
+	}
+	switch {
+	case t.done || t.partial:
+		s.Outcome = totals.Outcome(role)
+	case t.starts > 0 && t.size >= 0:
+		s.Outcome = fmt.Sprintf("%s, of %s in all: %s so far", totals.Subject, units.Bytes(t.size), totals.Data(role))
+	case t.starts > 0:
+		s.Outcome = fmt.Sprintf("%s: %s so far", totals.Subject, totals.Data(role))
+	}
+	if totals.Wire > 0 { // The demo does not count packets.
+		s.Traffic = totals.Traffic()
+	}
+}
+
 func (s *section) drawLinks(t *transfer) {
 	samples := t.timeline.all()
 	for link := range t.links {
@@ -92,8 +123,8 @@ func (s *section) drawLinks(t *transfer) {
 	for i, l := range t.links {
 		s.Links = append(s.Links, linkRow{
 			Name: cmp.Or(l.name, fmt.Sprintf("link %d", i+1)), Color: fmt.Sprintf("#%06x", Color(i)),
-			State: l.state, Symbols: l.symbols.total(), Bytes: l.bytes.total(),
-			Share: share(l.symbols.total(), symbols), Away: l.away.total(),
+			State: l.state, Symbols: l.symbols.total(), Bytes: l.bytes.total(), Wire: l.wire.total(),
+			Share: share(l.symbols.total(), symbols), Downtime: l.downtime.total(),
 			Path: ratePath(samples, i, s.TopRate), Outages: outages(samples, i),
 		})
 	}

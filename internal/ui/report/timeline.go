@@ -1,6 +1,7 @@
 package report
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -13,23 +14,17 @@ const (
 	firstStep = 190 * time.Millisecond
 )
 
-// awayStates are the states in which a link carries nothing.
-var awayStates = [...]transport.LinkState{
-	transport.LinkConnecting, transport.LinkStalled, transport.LinkDown,
-	transport.LinkStandby, transport.LinkCapped, transport.LinkDropped,
-}
+// downtime is how long a link has spent in each state other than up.
+type downtime map[transport.LinkState]time.Duration
 
-// awayTimes is the time spent in each of awayStates.
-type awayTimes [len(awayStates)]time.Duration
-
-func (a *awayTimes) add(state transport.LinkState, d time.Duration) {
-	if i := slices.Index(awayStates[:], state); i >= 0 {
-		a[i] += d
+func (t downtime) add(state transport.LinkState, d time.Duration) {
+	if state != transport.LinkUp {
+		t[state] += d
 	}
 }
 
-func (a awayTimes) total() (sum time.Duration) {
-	for _, d := range a {
+func (t downtime) total() (sum time.Duration) {
+	for _, d := range t {
 		sum += d
 	}
 	return sum
@@ -42,21 +37,20 @@ type sample struct {
 }
 
 type reading struct {
-	bytes int64
-	away  awayTimes
+	bytes    int64
+	downtime downtime
 }
 
 // link returns the totals of a link, which was connecting if it is not yet known.
-func (s sample) link(index int) (r reading) {
+func (s sample) link(index int) reading {
 	if index < len(s.links) {
 		return s.links[index]
 	}
-	r.away.add(transport.LinkConnecting, s.at)
-	return r
+	return reading{downtime: downtime{transport.LinkConnecting: s.at}}
 }
 
-// A timeline holds samples at least a step apart, from time zero on, and the
-// latest one. When it is full, the step doubles.
+// A timeline holds samples that are at least a step apart, from time zero on, and also the
+// latest sample. When it is full, every other sample is dropped and the step doubles.
 type timeline struct {
 	samples []sample
 	latest  sample
@@ -69,7 +63,7 @@ func (t *timeline) add(at time.Duration, links []link) {
 	}
 	t.latest = sample{at, make([]reading, len(links))}
 	for i, l := range links {
-		t.latest.links[i] = reading{l.bytes.total(), l.away}
+		t.latest.links[i] = reading{l.bytes.total(), maps.Clone(l.downtime)}
 	}
 	if at-t.samples[len(t.samples)-1].at < t.step {
 		return
@@ -84,8 +78,8 @@ func (t *timeline) add(at time.Duration, links []link) {
 	}
 }
 
-// all returns the samples at strictly rising times. The latest replaces one
-// that is close before it, as a rate over a sliver of time is noise.
+// all returns the samples at strictly rising times. If the latest sample is less than half
+// a step after the one before, it replaces that one, because so short a rate would be noise.
 func (t *timeline) all() []sample {
 	all := slices.Clone(t.samples)
 	if t.latest.at == 0 {

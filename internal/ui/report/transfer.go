@@ -3,6 +3,7 @@ package report
 import (
 	"time"
 
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -11,42 +12,42 @@ const (
 	maxRestarts = 64 // marked on the charts; all are counted
 )
 
-// A tally follows a count that only grows, except that it may begin again when
-// the transfer restarts.
-type tally struct{ earlier, last int64 }
+// A runningTotal follows a count that only grows, except that it may begin again from
+// zero when the transfer restarts.
+type runningTotal struct{ earlier, last int64 }
 
-func (t *tally) see(count int64, restart bool) {
+func (t *runningTotal) update(count int64, restart bool) {
 	if restart && count < t.last {
 		t.earlier, t.last = t.earlier+t.last, 0
 	}
 	t.last = max(t.last, count)
 }
 
-func (t tally) total() int64 { return t.earlier + t.last }
+func (t runningTotal) total() int64 { return t.earlier + t.last }
 
 // A transfer is all that is kept of one transfer's events.
 type transfer struct {
-	number int
-	status transport.Status // the latest, without its lists
-	done   bool
-	err    error
+	number  int
+	counter summary.Counter
+	size    int64 // the latest Status.Total
+	// done and partial say that the receiver has stored everything, or all that was not left out.
+	done, partial bool
+	err           error
 
 	starts   int
 	restarts []time.Duration
-	// held is what the receiver had before the first start, and was never sent.
-	held int64
 
-	elapsed, needed, coded tally
+	elapsed, needed, coded runningTotal
 	links                  []link // by LinkStatus.Index
 	timeline               timeline
 	blocks                 blocks
 }
 
 type link struct {
-	name           string
-	state          transport.LinkState
-	symbols, bytes tally
-	away           awayTimes
+	name                 string
+	state                transport.LinkState
+	symbols, bytes, wire runningTotal
+	downtime             downtime
 }
 
 func (t *transfer) now() time.Duration { return time.Duration(t.elapsed.total()) }
@@ -59,14 +60,20 @@ func (t *transfer) observe(event transport.Event) {
 		return
 	case transport.EventStart:
 		t.starts++
-		t.done, t.err = false, nil
+		t.done, t.partial, t.err = false, false, nil
 	case transport.EventDone:
 		t.done = true
+	case transport.EventPartial:
+		t.partial = true
 	case transport.EventError:
 		t.err = event.Err
 	}
 	restart := event.Kind == transport.EventStart && t.starts > 1
 	t.update(event.Status, restart)
+	if s := event.Status; s.Name != "" || s.Total != 0 { // An error may come with no status.
+		t.counter.Observe(event.Kind, s)
+		t.size = s.Total
+	}
 	if restart && len(t.restarts) < maxRestarts {
 		t.restarts = append(t.restarts, t.now())
 	}
@@ -80,33 +87,28 @@ func (t *transfer) observe(event transport.Event) {
 
 func (t *transfer) update(status transport.Status, restart bool) {
 	before := t.now()
-	t.elapsed.see(int64(status.Elapsed), restart)
-	t.needed.see(status.SymbolsNeeded, restart)
-	t.coded.see(status.CodedSymbols, restart)
+	t.elapsed.update(int64(status.Elapsed), restart)
+	t.needed.update(status.SymbolsNeeded, restart)
+	t.coded.update(status.CodedSymbols, restart)
 	for i := range t.links {
-		t.links[i].away.add(t.links[i].state, t.now()-before)
+		t.links[i].downtime.add(t.links[i].state, t.now()-before)
 	}
 	var listed [maxLinks]bool
 	for _, s := range status.Links {
 		if l := t.link(s.Index); l != nil {
 			listed[s.Index] = true
 			l.name, l.state = s.Name, s.State
-			l.symbols.see(s.Symbols, restart)
-			l.bytes.see(s.Bytes, restart)
+			l.symbols.update(s.Symbols, restart)
+			l.bytes.update(s.Bytes, restart)
+			l.wire.update(s.WireBytes, restart)
 		}
 	}
 	for i := range t.links {
-		if restart && !listed[i] { // it counts from zero if it is heard again
-			t.links[i].symbols.see(0, true)
-			t.links[i].bytes.see(0, true)
+		if restart && !listed[i] { // If the link is heard again, it counts from zero.
+			t.links[i].symbols.update(0, true)
+			t.links[i].bytes.update(0, true)
+			t.links[i].wire.update(0, true)
 			t.links[i].state = transport.LinkConnecting
-		}
-	}
-	if status.Name != "" || status.Total != 0 { // an error may come with no status
-		t.status = status
-		t.status.Links, t.status.Open = nil, nil
-		if t.starts == 1 {
-			t.held = status.ResumedBytes
 		}
 	}
 }
@@ -117,9 +119,7 @@ func (t *transfer) link(index int) *link {
 		return nil
 	}
 	for len(t.links) <= index {
-		l := link{state: transport.LinkConnecting}
-		l.away.add(l.state, t.now())
-		t.links = append(t.links, l)
+		t.links = append(t.links, link{state: transport.LinkConnecting, downtime: downtime{transport.LinkConnecting: t.now()}})
 	}
 	return &t.links[index]
 }
