@@ -15,7 +15,7 @@ import (
 func TestTheGuidesUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	t.Parallel()
 	commands := harness.Commands(t)
-	guide, err := os.ReadFile("../docs/guide.md")
+	guide, err := os.ReadFile("../docs/unattended.md")
 	noError(t, err)
 	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(guide), -1)
 	if len(units) != 2 {

@@ -1,5 +1,5 @@
 // Udmsend sends files and folders to udmrecv over several unreliable links at
-// once. Run it with --help, or see docs/guide.md.
+// once. Run it with --help, or see docs/send-and-fetch.md.
 package main
 
 import (

@@ -1,5 +1,5 @@
 // Package identity holds the shared key and turns it into the TLS settings with
-// which both ends prove that they have it. docs/security.md specifies both.
+// which both ends prove that they have it. docs/internals/keys.md specifies both.
 package identity
 
 import (

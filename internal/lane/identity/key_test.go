@@ -13,7 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// The vector of docs/security.md, computed with Python's zlib and hmac and with
+// The vector of docs/internals/keys.md, computed with Python's zlib and hmac and with
 // OpenSSL.
 const vectorText = "udm1aaaqeayeaudaocajbifqydiob6eoftwo"
 
