@@ -51,7 +51,7 @@ type controller interface {
 
 func newController(now time.Time, v link.View) controller {
 	if lane.IsStream(v.Protocol) {
-		return governor.NewFollower(v.Start)
+		return governor.NewPassive(v.Start)
 	}
 	return governor.New(now, v.Start)
 }

@@ -6,85 +6,113 @@ import (
 )
 
 const (
-	// bandwidthRounds is how long the highest delivery rate is believed.
+	// bandwidthRounds is the length of the max filter, which is 10 in BBR. A longer filter
+	// recovers sooner from a dip, but keeps a long queue for longer after a lasting fall.
 	bandwidthRounds = 8
-	// leastSample is the bytes of a rate sample, so that one packet more or less
-	// does not decide it.
-	leastSample = 4 * packetSize
-	// minBandwidth keeps a link that has delivered nothing from stopping for good.
+	// A round that a queue has stretched ages the filter by one step for each agingInterval
+	// or minimum RTT, up to maxAging. Otherwise a queue would prolong the estimate that caused it.
+	agingInterval = 200 * time.Millisecond
+	maxAging      = bandwidthRounds / 2
+	// minBandwidth, in bytes a second, keeps a link that has delivered nothing from stopping for good.
 	minBandwidth = 500
-	maxCounts    = 256
+
+	// A rate sample spans the minimum RTT and at least minSampleSpan, because jitter passes
+	// for bandwidth in a short one. Startup must react quickly, and takes shorter samples.
+	minSampleSpan        = 50 * time.Millisecond
+	minStartupSampleSpan = 20 * time.Millisecond
+	startupSamplesPerRTT = 4
+	// minSampleBytes keeps one packet more or less from deciding a sample.
+	minSampleBytes = 4 * packetSize
+	// reportsPerSpan thins out the reports that are kept, and maxReports bounds them
+	// whatever the receiver sends.
+	reportsPerSpan = 16
+	maxReports     = 256
+
+	// The mean rate remembers meanSpans samples and at least minMeanMemory, to outlast a lull.
+	meanSpans     = 8
+	minMeanMemory = time.Second / 2
+	// maxLull is how far the mean may exceed the latest sample. A deeper dip is a real fall.
+	maxLull = 2
+	// steadyRatio is the least ratio of the slowest round to the fastest on a steady link.
+	// With a lower one, a radio's own variation would pass for another flow's backoff.
+	steadyRatio = 0.8
 )
 
-// bandwidth is the recent maximum of the rate at which the receiver counts bytes.
-type bandwidth struct {
-	counts []count // oldest first; reaches back over just one sample
-	latest float64
-	mean   float64                  // over many samples
-	peaks  [bandwidthRounds]float64 // by round, newest first
-	guess  float64                  // stands in until a whole round has been measured
+// A bandwidthFilter keeps the recent maximum of the rate at which the receiver gets bytes.
+type bandwidthFilter struct {
+	reports []report                 // oldest first; they reach back over just one sample
+	latest  float64                  // the last rate sample
+	mean    float64                  // a moving average over many samples
+	peaks   [bandwidthRounds]float64 // the highest sample of each round, newest first
+	guess   float64                  // stands in until a whole round has been measured
 }
 
-type count struct {
+// A report is the bytes that the receiver had counted at some time on its own clock.
+type report struct {
 	clock time.Duration
 	bytes int64
 }
 
-func (b *bandwidth) estimate() float64 { return max(slices.Max(b.peaks[:]), b.guess, minBandwidth) }
+func (b *bandwidthFilter) estimate() float64 {
+	return max(slices.Max(b.peaks[:]), b.guess, minBandwidth)
+}
 
-// measured reports that the estimate is no longer a guess.
-func (b *bandwidth) measured() bool { return b.guess == 0 }
+// measured reports whether the estimate is no longer a guess.
+func (b *bandwidthFilter) measured() bool { return b.guess == 0 }
 
-// sampled reports that this round has a rate.
-func (b *bandwidth) sampled() bool { return b.peaks[0] > 0 }
+// sampled reports whether the current round has a rate sample.
+func (b *bandwidthFilter) sampled() bool { return b.peaks[0] > 0 }
 
-// measure takes a count, and reports whether that gave a new rate over at least span.
-func (b *bandwidth) measure(clock time.Duration, bytes int64, span time.Duration) bool {
-	if n := len(b.counts); n > 0 && (clock < b.counts[n-1].clock+span/16 || bytes <= b.counts[n-1].bytes) {
-		return false
-	}
-	if n := len(b.counts); n > 0 {
-		last := b.counts[n-1]
-		elapsed, memory := (clock - last.clock).Seconds(), max(8*span, time.Second/2).Seconds()
+// measure takes a report, and returns true if that gave a new rate sample over at least span.
+func (b *bandwidthFilter) measure(clock time.Duration, bytes int64, span time.Duration) bool {
+	if n := len(b.reports); n > 0 {
+		last := b.reports[n-1]
+		if clock < last.clock+span/reportsPerSpan || bytes <= last.bytes {
+			return false
+		}
+		elapsed, memory := (clock - last.clock).Seconds(), max(meanSpans*span, minMeanMemory).Seconds()
 		b.mean = (b.mean*memory + float64(bytes-last.bytes)) / (memory + elapsed)
 	}
-	b.counts = append(b.counts, count{clock, bytes})
-	enough := func(c count) bool { return clock-c.clock >= span && bytes-c.bytes >= leastSample }
-	for len(b.counts) > maxCounts || len(b.counts) > 2 && enough(b.counts[1]) {
-		b.counts = b.counts[1:]
+	b.reports = append(b.reports, report{clock, bytes})
+	oldEnough := func(r report) bool { return clock-r.clock >= span && bytes-r.bytes >= minSampleBytes }
+	for len(b.reports) > maxReports || len(b.reports) > 2 && oldEnough(b.reports[1]) {
+		b.reports = b.reports[1:]
 	}
-	oldest := b.counts[0]
-	if !enough(oldest) {
+	oldest := b.reports[0]
+	if !oldEnough(oldest) {
 		return false
 	}
 	b.latest = float64(bytes-oldest.bytes) / (clock - oldest.clock).Seconds()
 	return true
 }
 
-// current is what the link delivers now. One sample alone may have met a lull.
-func (b *bandwidth) current() float64 { return max(b.latest, min(b.mean, 2*b.latest)) }
+// current is what the link delivers now. The mean corrects a sample that met a lull.
+func (b *bandwidthFilter) current() float64 { return max(b.latest, min(b.mean, maxLull*b.latest)) }
 
-// steady reports that the last rounds all delivered about the same.
-func (b *bandwidth) steady() bool { return slices.Min(b.peaks[1:]) > 0.8*slices.Max(b.peaks[1:]) }
+// steady reports whether the last rounds all delivered about the same.
+func (b *bandwidthFilter) steady() bool {
+	return slices.Min(b.peaks[1:]) > steadyRatio*slices.Max(b.peaks[1:])
+}
 
-// believe lets the latest rate into the estimate.
-func (b *bandwidth) believe() { b.peaks[0] = max(b.peaks[0], b.latest) }
+// acceptLatest lets the latest sample into the estimate.
+func (b *bandwidthFilter) acceptLatest() { b.peaks[0] = max(b.peaks[0], b.latest) }
 
-// endRound lets the peaks of the oldest rounds go, if this round has one.
-func (b *bandwidth) endRound(age int) {
+// endRound forgets the oldest rounds, as many as age. It forgets nothing if the round
+// that ends has no sample to replace them.
+func (b *bandwidthFilter) endRound(age int) {
 	if !b.sampled() {
 		return
 	}
 	if slices.Max(b.peaks[1:]) > 0 {
 		b.guess = 0
 	}
-	age = min(max(1, age), bandwidthRounds/2)
+	age = min(max(1, age), maxAging)
 	copy(b.peaks[age:], b.peaks[:])
 	clear(b.peaks[:age])
 }
 
-// reset replaces all that was measured, unless rate is zero.
-func (b *bandwidth) reset(rate float64) {
+// reset makes rate the estimate, in place of all that was measured. It ignores a rate of zero.
+func (b *bandwidthFilter) reset(rate float64) {
 	if rate > 0 {
 		b.peaks, b.guess = [bandwidthRounds]float64{rate}, 0
 	}

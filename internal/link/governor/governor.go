@@ -1,12 +1,3 @@
-// Package governor is the congestion controller of a link: it decides how fast
-// the link's lanes may send, how much they may have in flight, and how many
-// there are. It is a pure state machine: measurements and the time go in.
-//
-// It keeps a model of the path with three figures: the bandwidth, the base round
-// trip and the random loss. The pacing rate and the window follow from them.
-// When the link shows more delay or more loss than the model explains, the
-// governor slows down for a moment. What goes away was of its own making, and
-// what stays becomes part of the model. docs/internals/links.md has the whole account.
 package governor
 
 import (
@@ -16,167 +7,193 @@ import (
 )
 
 const (
+	// packetSize is the nominal size of a packet. Real ones start at 1200 bytes, and
+	// quic-go's MTU discovery raises them to at most 1452.
 	packetSize = 1400
-	// minRound is two ticks of the coarsest clock.
+	// minPacketSize is QUIC's least datagram size for a handshake, with which lanes start.
+	minPacketSize = 1200
+	// minRound is the shortest round: two ticks of the coarsest system clock, of 16 ms.
 	minRound = 32 * time.Millisecond
+
+	// The pacer's debt is limited to the BDP, or to maxDebtPackets on a short path. With
+	// no limit, a burst of retransmissions would silence the link long after it is over.
+	maxDebtPackets = 8
+	// A silence is an outage once it exceeds half the minimum RTT or minOutage, plus the
+	// time for outagePackets. minOutage is above quic-go's longest ACK delay of 25 ms.
+	// With less, overflows would be excused as outages. With more, outages would cause backoffs.
+	minOutage     = 40 * time.Millisecond
+	outagePackets = 4
 )
 
 // A Sample is the state of a link, summed over its lanes.
 type Sample struct {
 	// RTT is the least of the round trips measured since the last sample, or 0.
 	RTT time.Duration
-	// Sent is the bytes of all Packets so far, of which Lost never arrived.
+	// Sent is the bytes sent so far, Packets is the number of packets that carried them,
+	// and Lost is how many of those packets were lost.
 	Sent, Packets, Lost int64
 	// Window is the sum of the congestion windows of the open Lanes.
 	Window int64
 	Lanes  int
-	// Since the last sample, the link had the right to send but was Idle for want
-	// of data, or Blocked for want of a lane with room.
+	// Idle and Blocked say why the link did not send although the governor allowed it,
+	// since the last sample. It had no data (Idle), or no lane had room (Blocked).
 	Idle, Blocked bool
 }
 
-// A Governor controls one link from one dial to the next. Its bytes are those
-// of QUIC packets, retransmissions included.
+// A Governor controls one link from one dial to the next. It counts the bytes of QUIC
+// packets, retransmissions included.
 type Governor struct {
 	limit float64 // bytes a second that the user allows
-
 	start Start
 
-	// The model.
-	bandwidth bandwidth
-	delay     delay
-	bunching  bunching
-	loss      loss
+	// The model of the path.
+	bandwidth   bandwidthFilter
+	rtt         rttFilter
+	aggregation ackAggregation
+	loss        lossEstimator
 
-	// What it is doing; see phase.go.
-	phase  phase
-	climb  climb
-	cruise cruise
-	drain  drain
-	hold   hold
+	// The current phase, and the state of each phase.
+	phase     phase
+	startup   startupState
+	cruise    cruiseState
+	probeRTT  probeRTTState
+	probeLoss probeLossState
 
-	round      round
-	flight     flight
-	pacer      pacer
-	lanes      lanes
-	neighbours neighbours
+	round    round
+	inFlight inFlight
+	pacer    pacer
+	lanes    laneCount
+	cross    crossTraffic
 }
 
-// New returns the Governor of a link. The counters of its samples start at zero.
+// New returns the Governor of a link. The counters of its samples must start at zero.
 func New(now time.Time, s Start) *Governor {
 	g := &Governor{
-		limit:      cmp.Or(float64(s.Limit), math.Inf(1)),
-		bandwidth:  bandwidth{guess: s.bandwidth(s.rtt())},
-		start:      s,
-		delay:      newDelay(now, s.rtt()),
-		cruise:     cruise{since: now, headroom: fullHeadroom},
-		drain:      drain{endedAt: now, base: s.rtt()},
-		round:      newRound(now, Sample{}),
-		flight:     flight{horizon: now, tickAt: now},
-		lanes:      lanes{wanted: 1, target: s.Lanes(), most: s.MaxLanes, credit: 1},
-		neighbours: neighbours{base: s.rtt()},
+		limit:     cmp.Or(float64(s.Limit), math.Inf(1)),
+		start:     s,
+		bandwidth: bandwidthFilter{guess: s.bandwidth(s.rtt())},
+		rtt:       rttFilter{min: s.rtt(), latest: s.rtt(), sampledAt: now},
+		cruise:    cruiseState{since: now, headroom: maxHeadroom},
+		probeRTT:  probeRTTState{endedAt: now, found: s.rtt()},
+		round:     round{start: now},
+		inFlight:  inFlight{horizon: now, tickAt: now},
+		lanes:     laneCount{wanted: 1, target: s.Lanes(), limit: s.MaxLanes, credit: 1},
+		cross:     crossTraffic{minRTT: s.rtt()},
 	}
 	g.pacer.setRate(now, g.pacingRate(), 0)
 	return g
 }
 
-// Lanes is how many lanes the link should have.
+// Lanes returns how many lanes the link should have.
 func (g *Governor) Lanes() int { return g.lanes.wanted }
 
-// Loss is the recent share of packets lost.
+// Loss returns the recent share of packets lost, whatever the cause.
 func (g *Governor) Loss() float64 { return g.loss.recent.share() }
 
-// Bandwidth is what the link is thought to deliver, in bytes a second.
+// Bandwidth returns the estimated delivery rate in bytes a second, up to the user's limit.
 func (g *Governor) Bandwidth() float64 { return min(g.bandwidth.estimate(), g.limit) }
 
-// TimeFor is how long the link takes to deliver so many bytes.
+// TimeFor returns how long the link takes to deliver so many bytes.
 func (g *Governor) TimeFor(bytes int64) time.Duration { return seconds(float64(bytes) / g.Bandwidth()) }
 
-// Wait is how long until the lanes may be given more. While the window is full
-// that is unknown, and ok is false.
+// Wait returns how long it is until the lanes may be given more data. While the window
+// is full that time is unknown, and ok is false.
 func (g *Governor) Wait(now time.Time) (wait time.Duration, ok bool) {
-	return g.pacer.wait(now), g.flight.bytes() < g.window()
+	return g.pacer.wait(now), g.inFlight.bytes() < g.window()
 }
 
-// Spend accounts for bytes that were given to the first lane, or to an extra one.
+// Spend accounts for bytes that were given to a lane. extra is true for every lane but the first.
 func (g *Governor) Spend(now time.Time, bytes int64, extra bool) {
 	g.pacer.charge(now, bytes)
-	g.flight.given += bytes
+	g.inFlight.given += bytes
 	if g.round.given += bytes; extra {
 		g.round.extra += bytes
 	}
 }
 
-// Delivered takes the receiver's count of bytes on this link, with its clock.
+// Delivered takes a report from the receiver: its clock, and the bytes that it has
+// received on this link so far.
 func (g *Governor) Delivered(clock time.Duration, bytes int64) {
-	// A short span reacts quickly. A long one keeps jitter from passing for bandwidth.
-	span := max(g.delay.base, 50*time.Millisecond)
-	if g.phase == climbing {
-		span = max(g.delay.base/4, 20*time.Millisecond)
+	span := max(g.rtt.min, minSampleSpan)
+	if g.phase == startup {
+		span = max(g.rtt.min/startupSamplesPerRTT, minStartupSampleSpan)
 	}
-	if !g.bandwidth.measure(clock, bytes, max(span, 2*g.spread())) {
+	// Jitter can move both ends of a sample, so the span is at least twice the spread.
+	if !g.bandwidth.measure(clock, bytes, max(span, 2*g.ackSpread())) {
 		return
 	}
-	// A hold sends less than the link carries, so all that it could add is noise.
-	if g.phase != holding || g.hold.rounds < 2 {
-		g.bandwidth.believe()
+	// Once a backoff has taken effect, the link is not full, and samples would only add noise.
+	if g.phase != probeLoss || g.probeLoss.rounds < firstFullRound {
+		g.bandwidth.acceptLatest()
 	}
 }
 
-// Tick takes a sample. It is called every few milliseconds.
+// Tick takes a sample and runs the algorithm. It is called every few milliseconds.
 func (g *Governor) Tick(now time.Time, s Sample) {
-	g.measure(now, s)
-	if g.flight.horizon.After(g.round.start) && now.Sub(g.round.start) >= minRound {
+	g.updateModel(now, s)
+	if g.inFlight.horizon.After(g.round.start) && now.Sub(g.round.start) >= minRound {
 		g.endRound(now, s)
 	}
-	g.react(now)
+	g.updatePhaseOnTick(now)
 	if !s.Idle && g.mayAddLanes() {
 		g.growLanes(s)
 	}
-	g.lanes.open(g.pacingRate() * g.flight.tick.Seconds())
-	g.pacer.setRate(now, g.pacingRate(), g.flight.tick)
+	g.lanes.open(g.pacingRate() * g.inFlight.tick.Seconds())
+	g.pacer.setRate(now, g.pacingRate(), g.inFlight.tick)
 }
 
-func (g *Governor) measure(now time.Time, s Sample) {
+func (g *Governor) updateModel(now time.Time, s Sample) {
 	g.round.add(s)
-	g.flight.count(now, s.Sent)
+	g.inFlight.count(now, s.Sent)
 	g.pacer.refund()
 	g.pacer.count(now, s.Sent)
-	if g.pacer.forgive(max(g.pipe(), 8*packetSize)) {
+	if g.pacer.forgive(max(g.bdp(), maxDebtPackets*packetSize)) {
 		g.round.overran = true
 	}
 	g.loss.count(s.Packets, s.Lost, g.Bandwidth())
 	if s.RTT > 0 {
-		// A link that overflows keeps answering. One that fell silent had an outage.
-		usual := max(g.delay.base/2, 40*time.Millisecond) + g.spread() + g.TimeFor(4*packetSize)
-		if now.Sub(g.delay.heardAt) > usual && g.phase != climbing && !g.loss.overflowing() {
-			g.loss.excuse(g.flight.bytes() / packetSize)
+		// A link that overflows still delivers acknowledgements. If they stopped, there was
+		// an outage, and the loss of what is in flight says nothing about the rate.
+		usualGap := max(g.rtt.min/2, minOutage) + g.ackSpread() + g.TimeFor(outagePackets*packetSize)
+		if now.Sub(g.rtt.sampledAt) > usualGap && g.phase != startup && !g.loss.overflowing() {
+			g.loss.ignoreOutage(g.inFlight.bytes() / packetSize)
 		}
-		g.delay.add(now, s.RTT)
-		g.flight.acknowledge(now.Add(-s.RTT))
+		g.rtt.add(now, s.RTT)
+		g.inFlight.acknowledge(now.Add(-s.RTT))
 	}
 	if !g.bandwidth.measured() {
-		// A coarse clock hides how long a short round trip is.
-		g.bandwidth.guess = g.start.bandwidth(max(g.delay.base, 2*(g.flight.tick-usualTick)))
+		// A coarse clock, which shows in late ticks, makes a short RTT look shorter still.
+		g.bandwidth.guess = g.start.bandwidth(max(g.rtt.min, 2*(g.inFlight.tick-usualTick)))
 	}
-	g.bunching.add(now, g.flight.settled, g.Bandwidth()/(1-min(max(g.Loss(), g.loss.random), maxRandomLoss)))
+	g.aggregation.add(now, g.inFlight.settled, g.Bandwidth()/(1-min(max(g.Loss(), g.loss.random), maxRandomLoss)))
 }
 
 func (g *Governor) endRound(now time.Time, s Sample) {
-	r := g.round.close(now, s, g.delay.latest)
-	g.round = newRound(now, s)
+	r := g.round.finish(now, s, g.rtt.latest)
+	g.round = round{start: now, first: s}
 	g.loss.endRound()
-	// A round without enough to send says nothing about the link's capacity, and
-	// has emptied the queue as a drain would.
-	if 2*r.idle > r.ticks {
-		g.drain.endedAt = now
-		g.climbAgain(now)
+	// An application-limited round says nothing about the link's capacity. It has also
+	// emptied the queue, so it postpones the next probeRTT.
+	if r.appLimited() {
+		g.probeRTT.endedAt = now
+		g.restartIfLocal(now)
 		return
 	}
-	g.bunching.endRound()
-	g.watchNeighbours(now, r)
-	g.lanes.endRound(r, g.need(), g.mayAddLanes())
-	g.advance(now, r)
+	g.aggregation.endRound()
+	g.yieldToCrossTraffic(now, r)
+	g.lanes.endRound(r, g.neededWindow(), g.mayAddLanes())
+	g.updatePhaseOnRound(now, r)
 }
 
-func seconds(s float64) time.Duration { return time.Duration(min(s, 3600) * float64(time.Second)) }
+// seconds converts to a Duration of at most an hour, so that a wild estimate cannot overflow.
+func seconds(s float64) time.Duration {
+	return time.Duration(min(s, time.Hour.Seconds()) * float64(time.Second))
+}
+
+// streak counts how many times in a row a condition has been true.
+func streak(count *int, condition bool) {
+	*count++
+	if !condition {
+		*count = 0
+	}
+}

@@ -110,7 +110,7 @@ func TestWindowStopsALinkThatHasFallenSilent(t *testing.T) {
 	atMost(t, "the round trips' worth in flight", float64(l.sent-l.delivered)/(l.rate*0.040), 2)
 }
 
-func TestFirstFlightFollowsTheHandshakeAndThePayload(t *testing.T) {
+func TestInitialWindowFollowsTheHandshakeAndThePayload(t *testing.T) {
 	const fast, slow = 10 * mbit, 0.064 * mbit
 	for name, c := range map[string]struct {
 		start                 Start
@@ -143,7 +143,7 @@ func TestWildReportsLeaveItUsable(t *testing.T) {
 		l.Delivered(time.Duration(i%7)*time.Hour, i<<50)
 		l.Tick(epoch.Add(time.Duration(i)*usualTick), Sample{RTT: 20 * ms, Lanes: 1, Window: freshWindow})
 	}
-	if lanes := l.Lanes(); lanes < 1 || lanes > 128 || len(l.bandwidth.counts) > maxCounts || l.TimeFor(packetSize) < 0 {
-		t.Errorf("it wants %d lanes, and keeps %d counts", lanes, len(l.bandwidth.counts))
+	if lanes := l.Lanes(); lanes < 1 || lanes > 128 || len(l.bandwidth.reports) > maxReports || l.TimeFor(packetSize) < 0 {
+		t.Errorf("it wants %d lanes, and keeps %d reports", lanes, len(l.bandwidth.reports))
 	}
 }

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-func TestOnlyALocalLinkClimbsAgainWhenDataRunsShort(t *testing.T) {
-	for rtt, want := range map[time.Duration]phase{time.Millisecond: climbing, 20 * time.Millisecond: cruising} {
+func TestOnlyALocalLinkResumesStartupWhenDataRunsShort(t *testing.T) {
+	for rtt, want := range map[time.Duration]phase{time.Millisecond: startup, 20 * time.Millisecond: cruise} {
 		now := time.Unix(1, 0)
 		g := New(now, Start{RTT: rtt, MaxLanes: 1})
 		g.startCruise(now)

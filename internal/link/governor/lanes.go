@@ -5,126 +5,169 @@ import (
 	"time"
 )
 
+// What a lane costs and carries.
 const (
-	// freshWindow is the congestion window of a new quic-go connection.
-	freshWindow = 32 * 1200
-	// handshakeBytes is what opening a lane sends.
+	// freshWindow is the congestion window of a new connection, which quic-go sets to 32 packets.
+	freshWindow = 32 * minPacketSize
+	// renoConstant gives NewReno's mean window at loss rate p, √(renoConstant/p) packets. It is
+	// (1+β)/(2(1-β)) for quic-go's backoff factor β = 0.7.
+	renoConstant = 2.8
+	// handshakeBytes is about what opening a lane sends: three full packets.
 	handshakeBytes = 3700
-	// A link that needs longer than slowHandshake for that is slow.
+	// A link that needs longer than slowHandshake for those bytes, one under 3.7 Mbit/s, is
+	// slow: a handshake delays its data noticeably.
 	slowHandshake = 8 * time.Millisecond
-	// leastLaneCycle is about how often a lane gets to send on a lossy link, however
-	// short: one flight in four or so ends in QUIC's probe timeout of 25 ms and more.
-	leastLaneCycle = 6 * time.Millisecond
+	// minLaneCycle is about how often a lane gets to send on a lossy link, however short its
+	// RTT. About one flight in four ends in QUIC's probe timeout, which is 25 ms or more.
+	minLaneCycle = 6 * time.Millisecond
 )
 
-// lanes decides how many lanes a link needs so that NewReno holds nothing back.
-type lanes struct {
-	target, most int
-	wanted       int     // follows the target, no faster than the link can take handshakes
-	credit       float64 // in handshakes
-	short        bool    // their windows hardly fill the pipe
-	surplus      time.Duration
+// When to open lanes. Too few leave the link idle. Too many cost handshakes, and push
+// other flows aside.
+const (
+	// Lanes are added when their windows sum to less than growBelow times the need, and then
+	// up to growTo times the need. The gap keeps them from being opened one by one.
+	growBelow, growTo = 1.1, 1.3
+	// One step multiplies the lanes by at most maxGrowth, in case the need is overestimated.
+	maxGrowth = 4
+	// slowStartGrowth anticipates the growth of windows that have not yet met a loss.
+	slowStartGrowth = 1.5
+	// Handshakes take at most one part in handshakeDivisor of the rate, and data has the rest.
+	handshakeDivisor = 3
+	// The need is planned for an RTT of at most maxPlannedRTTs times the minimum. The rest is
+	// spent in queues or busy processors, which more lanes would only load further.
+	maxPlannedRTTs = 6
+	// Lanes are planned for at most maxUnprovenLoss beyond the random loss. More may be an
+	// overflow, which more lanes would make worse.
+	maxUnprovenLoss = 0.03
+	// No lanes are added behind a queue that exceeds both the minimum RTT and bloatedQueue.
+	bloatedQueue = 50 * time.Millisecond
+	// Lanes that are often full grow by one part in blockedGrowthDivisor each round, but only
+	// until their windows sum to blockedGrowTo times the need.
+	blockedGrowthDivisor = 8
+	blockedGrowTo        = 1.6
+)
+
+// When to close lanes. This is slow, because opening them again costs handshakes.
+const (
+	// Lanes are surplus if their windows sum to surplusRatio times the need, or if nothing is
+	// lost and the first lane carries all but one part in extraShareDivisor of the data.
+	surplusRatio      = 2.5
+	extraShareDivisor = 20
+	// After surplusRounds of that, and at least minSurplusTime, keptShare of the lanes stay.
+	surplusRounds  = 12
+	minSurplusTime = time.Second
+	keptShare      = 0.67
+)
+
+// A laneCount decides how many lanes a link needs so that NewReno holds nothing back.
+type laneCount struct {
+	target  int           // how many the link needs
+	limit   int           // how many the user allows
+	wanted  int           // follows target, no faster than the link can take handshakes
+	credit  float64       // handshakes that may be sent now
+	tooFew  bool          // the lanes' windows hardly cover the BDP
+	surplus time.Duration // how long there have been more lanes than needed
 }
 
-// need is the sum of congestion windows with which the lanes hold nothing back.
-func (g *Governor) need() float64 {
-	// Round trips of many times the base are spent in queues or busy processors,
-	// which more lanes would only load further.
-	rtt := min(g.delay.latest+(g.spread()-g.flight.tick)/2, max(g.delay.base, g.delay.ofPath(6*g.delay.base)))
+// neededWindow is the sum of congestion windows with which the lanes hold nothing back.
+func (g *Governor) neededWindow() float64 {
+	rtt := min(g.rtt.latest+(g.ackSpread()-g.inFlight.tick)/2, max(g.rtt.min, g.rtt.discountIfLocal(maxPlannedRTTs*g.rtt.min)))
 	need := min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds())
-	// On a slow link a lane is not worth opening just for the queue. But a link may
-	// seem slow only because loss holds back its first lanes.
-	onlyLossy := g.phase == climbing && !g.drain.queued && g.loss.lost > 0
+	// On a slow link, a lane is not worth opening just to keep the standing queue. But a link
+	// may seem slow only because loss holds back its first lanes.
+	onlyLossy := g.phase == startup && !g.probeRTT.sawQueue && g.loss.lost > 0
 	if g.TimeFor(handshakeBytes) > slowHandshake && !onlyLossy {
-		return min(need, g.pipe()+g.capacity()*g.spread().Seconds())
+		return min(need, g.bdp()+g.capacity()*g.ackSpread().Seconds())
 	}
 	return need
 }
 
-// laneLoss is the loss to plan lanes for. More of them do not help an overflow.
-func (g *Governor) laneLoss() float64 {
-	if g.phase != climbing && !g.neighbours.frequentLoss() {
+// plannedLoss is the loss rate to plan lanes for.
+func (g *Governor) plannedLoss() float64 {
+	if g.phase != startup && !g.cross.frequentLoss() {
 		return g.loss.random
 	}
-	return min(g.Loss(), g.loss.random+0.03)
+	return min(g.Loss(), g.loss.random+maxUnprovenLoss)
 }
 
-// mayAddLanes is false behind a long queue, to which handshakes would only add.
+// mayAddLanes is false during a probe, while the link yields to other traffic, and behind a
+// long queue, which handshakes would only lengthen.
 func (g *Governor) mayAddLanes() bool {
-	bloated := g.delay.latest > g.delay.base+max(g.delay.base, 50*time.Millisecond)+2*g.delay.jitter
-	return !bloated && (g.phase == climbing || g.phase == cruising && !g.neighbours.holdsBack())
+	bloated := g.rtt.latest > g.rtt.min+max(g.rtt.min, bloatedQueue)+g.rtt.noise()
+	return !bloated && (g.phase == startup || g.phase == cruise && !g.cross.keepsLanesClosed())
 }
 
-// Worn reports whether a lane with this congestion window is better replaced by
-// a fresh one. That is the only way left to fill a link that has all its lanes.
+// Worn reports whether a lane with this congestion window should be replaced by a fresh one,
+// whose window is over twice as large. That is the only way left to fill a link that has
+// all the lanes it may have.
 func (g *Governor) Worn(window int64) bool {
-	return g.lanes.short && g.lanes.wanted == g.lanes.most && window < freshWindow/2
+	return g.lanes.tooFew && g.lanes.wanted == g.lanes.limit && window < freshWindow/2
 }
 
-// steadyWindow is what NewReno holds at a loss rate.
-func steadyWindow(loss float64) float64 { return packetSize * math.Sqrt(2.8/loss) }
+// renoWindow is NewReno's mean congestion window at a loss rate.
+func renoWindow(loss float64) float64 { return packetSize * math.Sqrt(renoConstant/loss) }
 
-// growLanes steps straight to the lanes that the need calls for, once the open
-// ones are about to fall short of it.
+// growLanes raises the target in one step, once the open lanes are about to fall short of the need.
 func (g *Governor) growLanes(s Sample) {
-	l, need, steady := &g.lanes, g.need(), steadyWindow(g.laneLoss())
+	l, need, steady := &g.lanes, g.neededWindow(), renoWindow(g.plannedLoss())
 	if s.Lanes == 0 {
 		return
 	}
 	have := float64(s.Window)
-	l.short = have < min(need, 1.1*g.pipe())
+	l.tooFew = have < min(need, growBelow*g.bdp())
 	switch {
-	case s.Lost == 0 && g.phase == climbing:
-		have *= 1.5 // windows grow fast until their first loss
+	case s.Lost == 0 && g.phase == startup:
+		have *= slowStartGrowth
 	case have < 2*freshWindow*float64(s.Lanes):
-		have = min(have, 2*steady*float64(s.Lanes)) // fresh ones do not last
+		// Windows that are still near their initial size will soon shrink to what the loss allows.
+		have = min(have, 2*steady*float64(s.Lanes))
 	}
 	each := min(freshWindow, steady)
 	have += float64(max(0, l.target-s.Lanes)) * each
-	if have < 1.1*need {
-		more := int(min(math.Ceil((1.3*need-have)/each), float64(l.most)))
-		l.target = max(l.target, min(max(l.target, s.Lanes)+more, 4*s.Lanes, l.most))
+	if have < growBelow*need {
+		more := int(min(math.Ceil((growTo*need-have)/each), float64(l.limit)))
+		l.target = max(l.target, min(max(l.target, s.Lanes)+more, maxGrowth*s.Lanes, l.limit))
 	}
 }
 
-// open takes the bytes that the link may send in a tick, and spends up to a third
-// of them on handshakes.
-func (l *lanes) open(bytes float64) {
-	earned := bytes / 3 / handshakeBytes
-	l.credit = min(l.credit, 1) + earned
+// open moves wanted towards the target. bytes is what the link may send in one tick.
+func (l *laneCount) open(bytes float64) {
+	l.credit = min(l.credit, 1) + bytes/handshakeDivisor/handshakeBytes
 	more := int(min(l.credit, float64(l.target-l.wanted)))
 	l.wanted, l.credit = l.wanted+more, l.credit-float64(more)
 }
 
-func (l *lanes) stopOpening() { l.target = l.wanted }
+func (l *laneCount) stopOpening() { l.target = l.wanted }
 
-// limit closes lanes that would flood the link with nothing but the two packets
-// that NewReno always allows them. pipe is the bytes that it carries meanwhile.
-func (l *lanes) limit(pipe float64) {
-	l.wanted = min(l.wanted, 1+int(min(pipe/packetSize, float64(l.most))))
+// fitInto keeps about one lane for each packet in bytes, which is what the link carries while
+// each lane sends once. NewReno always allows a lane two packets, so more lanes would flood it.
+func (l *laneCount) fitInto(bytes float64) {
+	l.wanted = min(l.wanted, 1+int(min(bytes/packetSize, float64(l.limit))))
 	l.target = l.wanted
 }
 
-func (l *lanes) shrink(share float64) {
+// shrink keeps a share of the lanes, and at least one.
+func (l *laneCount) shrink(share float64) {
 	l.wanted = max(1, int(share*float64(l.wanted)))
 	l.target = l.wanted
 }
 
-// endRound adds lanes if none had room although their windows seemed enough, as
-// when many wait for a timeout. It closes those that have long been of no use.
-func (l *lanes) endRound(r round, need float64, mayAdd bool) {
-	patience := max(time.Second, 12*r.length)
-	blocked, window := mayAdd && r.lanesShort(), float64(r.last.Window)
-	if blocked && l.target <= r.last.Lanes && window < 1.6*need {
-		l.target = max(l.target, min(r.last.Lanes+1+r.last.Lanes/8, l.most))
+// endRound adds lanes if they often had no room although their windows seemed enough, as
+// happens when many wait for a timeout. It closes lanes that have long been surplus.
+func (l *laneCount) endRound(r round, need float64, mayAdd bool) {
+	patience := max(minSurplusTime, surplusRounds*r.length)
+	blocked, window := mayAdd && r.laneLimited(), float64(r.last.Window)
+	if blocked && l.target <= r.last.Lanes && window < blockedGrowTo*need {
+		l.target = max(l.target, min(r.last.Lanes+1+r.last.Lanes/blockedGrowthDivisor, l.limit))
 	}
-	if blocked || (20*r.extra > r.given || r.lostAny()) && window < 2.5*need {
+	if blocked || (extraShareDivisor*r.extra > r.given || r.lostAny()) && window < surplusRatio*need {
 		l.surplus = 0
 		return
 	}
 	l.surplus += r.length
 	if l.surplus >= patience {
-		l.shrink(0.67)
-		l.surplus = patience / 2
+		l.shrink(keptShare)
+		l.surplus = patience / 2 // the next step comes twice as soon
 	}
 }

@@ -5,69 +5,84 @@ import (
 	"time"
 )
 
-// The pacing rates of the phases, as multiples of the capacity. That of the
-// cruise is one plus its headroom.
+// Pacing gains are multiples of the capacity. That of cruise is one plus its headroom.
 const (
-	climbGain = 2.8
-	holdGain  = 0.98
+	// startupGain is close to BBR's 2/ln 2 = 2.89, which doubles the rate in each round.
+	startupGain = 2.8
+	// probeGain is just under 1, so that a queue shrinks while either probe runs.
+	probeGain = 0.98
 )
 
-// Beyond these, delay is put down to a queue or an outage.
+// These set the window. Larger values keep an uneven link busier, and lengthen its queue.
 const (
-	maxJitter = 20 * time.Millisecond
-	maxSpread = 150 * time.Millisecond
+	// jitterMultiple turns the mean jitter into an allowance for most of its peaks.
+	jitterMultiple = 3
+	// Delay beyond maxJitter, or a spread beyond maxAckSpread, is put down to a queue or an
+	// outage. BBR likewise limits its allowance for aggregation, to 100 ms.
+	maxJitter    = 20 * time.Millisecond
+	maxAckSpread = 150 * time.Millisecond
+	// Startup adds startupExtraWindow of the BDP to the window, so that the delivery rate can
+	// grow. It stops adding that once the queue exceeds startupMaxQueue.
+	startupExtraWindow = 0.6
+	startupMaxQueue    = 40 * time.Millisecond
+	// The standing queue is the BDP over queueDivisor, plus queueRootGain times the square
+	// root of the BDP in packets, plus one packet.
+	queueDivisor  = 10
+	queueRootGain = 2
 )
 
-// capacity is the rate that fills the link, lost packets included.
+// capacity is the sending rate that fills the link, including the packets that it loses at random.
 func (g *Governor) capacity() float64 { return g.Bandwidth() / (1 - g.loss.random) }
 
-// pipe is the bytes in flight that fill the link with no queue.
-func (g *Governor) pipe() float64 { return g.capacity() * g.delay.base.Seconds() }
+// bdp is the bandwidth-delay product: the bytes in flight that fill the link with no queue.
+func (g *Governor) bdp() float64 { return g.capacity() * g.rtt.min.Seconds() }
 
-// cycle is the bytes sent before a window is used again: the pipe, or a tick's
-// worth where that is more.
-func (g *Governor) cycle() float64 { return max(g.pipe(), g.capacity()*g.flight.tick.Seconds()) }
+// effectiveBDP is the BDP, or a tick's worth of bytes if that is more. The governor learns
+// of acknowledgements only at ticks, so it cannot reuse a window any sooner.
+func (g *Governor) effectiveBDP() float64 {
+	return max(g.bdp(), g.capacity()*g.inFlight.tick.Seconds())
+}
 
-// spread is how much later than the base round trip an acknowledgement may come
-// although there is no queue.
-func (g *Governor) spread() time.Duration {
-	bunched := max(g.flight.tick, seconds(g.bunching.bytes/g.capacity()))
-	return min(bunched+g.delay.ofPath(min(3*g.delay.jitter, maxJitter)), maxSpread)
+// ackSpread is how much later than the minimum RTT an acknowledgement may come although
+// there is no queue.
+func (g *Governor) ackSpread() time.Duration {
+	aggregated := max(g.inFlight.tick, seconds(g.aggregation.bytes/g.capacity()))
+	return min(aggregated+g.rtt.discountIfLocal(min(jitterMultiple*g.rtt.jitter, maxJitter)), maxAckSpread)
 }
 
 func (g *Governor) pacingRate() float64 {
 	switch g.phase {
-	case climbing:
-		return climbGain * g.capacity()
-	case cruising:
+	case startup:
+		return startupGain * g.capacity()
+	case cruise:
 		return (1 + g.cruise.headroom) * g.capacity()
 	default:
-		return holdGain * g.capacity()
+		return probeGain * g.capacity()
 	}
 }
 
-// window bounds the bytes in flight. The climb has room to grow until a queue shows.
+// window is the limit on the bytes in flight.
 func (g *Governor) window() float64 {
 	switch {
-	case g.phase == climbing && !g.delay.exceeds(g.delay.latest, g.spread()+40*time.Millisecond):
-		return g.cruiseWindow() + 0.6*g.cycle()
-	case g.phase == draining:
-		return g.drain.window
+	case g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.ackSpread()+startupMaxQueue):
+		return g.cruiseWindow() + startupExtraWindow*g.effectiveBDP()
+	case g.phase == probeRTT:
+		return g.probeRTT.window
 	default:
 		return g.cruiseWindow()
 	}
 }
 
-// cruiseWindow covers the pipe, the spread, and a queue that is ready for a rise
-// in capacity. Most of that queue grows only as a root of the pipe, so that of two
-// transfers on a link the slower gains on the faster.
+// cruiseWindow covers the BDP, the ACK spread, and a standing queue that takes up a rise in
+// capacity at once. Most of that queue grows only as the square root of the BDP. So when two
+// transfers share a link, the slower one has more queue for its rate, and gains on the faster.
 func (g *Governor) cruiseWindow() float64 {
-	queue := g.cycle()/10 + 2*math.Sqrt(g.pipe()*packetSize) + packetSize
-	return g.pipe() + g.capacity()*g.spread().Seconds() + queue
+	queue := g.effectiveBDP()/queueDivisor + queueRootGain*math.Sqrt(g.bdp()*packetSize) + packetSize
+	return g.bdp() + g.capacity()*g.ackSpread().Seconds() + queue
 }
 
-// expectedRTT is the round trip of a full window, if the model is right.
+// expectedRTT is the RTT with a full window in flight, if the model is right.
 func (g *Governor) expectedRTT() time.Duration { return seconds(g.cruiseWindow() / g.capacity()) }
 
-// queued reports a queue that stood throughout a round.
-func (g *Governor) queued(r round) bool { return g.delay.exceeds(r.leastRTT, g.spread()) }
+// queued reports whether a queue stood throughout the round.
+func (g *Governor) queued(r round) bool { return g.rtt.showsQueue(r.minRTT, g.ackSpread()) }

@@ -2,16 +2,18 @@ package governor
 
 import "time"
 
-// A pacer makes up for minBurst of unused time. Where ticks come later than
-// usualTick, timers are as coarse, and it makes up for that too.
 const (
-	minBurst  = 3 * time.Millisecond
+	// minBurst is how much unused time the pacer makes up for. With less, a timer that fires
+	// late would cost throughput. With more, the bursts would overflow a shallow queue.
+	minBurst = 3 * time.Millisecond
+	// usualTick is session.TickInterval. Where ticks come later than that, timers are just as
+	// coarse, and the burst grows by one and a half times the difference.
 	usualTick = 5 * time.Millisecond
 )
 
-// A pacer spaces out sending to a rate of bytes on the wire. Those are known only
-// some time after data is given to a lane, so the pacer charges for the data at
-// once, and for headers and repeats when the true count arrives.
+// A pacer is a token bucket that spaces out sending to a rate of bytes on the wire. The wire bytes
+// are known only some time after data is given to a lane. So the pacer charges for the data in
+// advance, and for headers and retransmissions when the true count arrives.
 type pacer struct {
 	rate   float64
 	burst  time.Duration
@@ -22,7 +24,7 @@ type pacer struct {
 	advance int64 // charged, but not yet counted
 }
 
-// setRate changes the bytes a second from now on.
+// setRate sets the rate from now on, in bytes a second.
 func (p *pacer) setRate(now time.Time, rate float64, tick time.Duration) {
 	p.fill(now)
 	p.rate, p.burst = max(rate, 1), minBurst+max(0, tick-usualTick)*3/2
@@ -43,8 +45,8 @@ func (p *pacer) count(now time.Time, sent int64) {
 	p.fill(now)
 }
 
-// refund cancels the advance on data that lanes are holding back. It is charged
-// again when it goes out.
+// refund cancels the advance charge for data that the lanes have not sent yet. That data is
+// charged again when it goes out.
 func (p *pacer) refund() { p.credit, p.advance = p.credit+float64(p.advance), 0 }
 
 // forgive cancels debt beyond so many bytes, and reports whether there was any.

@@ -5,20 +5,28 @@ import (
 	"time"
 )
 
-// A round lasts until a packet that was sent in it has been acknowledged.
+const (
+	// A round is application-limited if data ran out in more than one tick in idleDivisor.
+	// With a lower bar, a source that only just keeps up would freeze the model.
+	idleDivisor = 2
+	// A round is limited by its lanes if none had room in more than one tick in blockedDivisor.
+	// With a lower bar, ordinary bursts would open lanes.
+	blockedDivisor = 4
+)
+
+// A round is a packet-timed round trip, as in BBR: it lasts until a packet that was sent
+// during it has been acknowledged.
 type round struct {
 	start       time.Time
 	length      time.Duration
 	first, last Sample
 
-	ticks, idle, blocked int
+	ticks, idle, blocked int   // all ticks, and those whose sample was Idle or Blocked
 	overran              bool  // retransmissions ran far ahead of the pacing rate
-	given, extra         int64 // bytes for all lanes, and for all but the first
+	given, extra         int64 // bytes given to all lanes, and to all but the first
 
-	leastRTT, mostRTT time.Duration
+	minRTT, maxRTT time.Duration
 }
-
-func newRound(now time.Time, s Sample) round { return round{start: now, first: s} }
 
 func (r *round) add(s Sample) {
 	r.ticks++
@@ -29,26 +37,22 @@ func (r *round) add(s Sample) {
 		r.blocked++
 	}
 	if s.RTT > 0 {
-		r.leastRTT, r.mostRTT = min(cmp.Or(r.leastRTT, s.RTT), s.RTT), max(r.mostRTT, s.RTT)
+		r.minRTT, r.maxRTT = min(cmp.Or(r.minRTT, s.RTT), s.RTT), max(r.maxRTT, s.RTT)
 	}
 }
 
-// close returns the finished round. rtt stands in if it has measured none.
-func (r round) close(now time.Time, s Sample, rtt time.Duration) round {
-	if r.leastRTT == 0 {
-		r.leastRTT, r.mostRTT = rtt, rtt
+// finish returns the completed round. rtt stands in if the round has no RTT sample.
+func (r round) finish(now time.Time, s Sample, rtt time.Duration) round {
+	if r.minRTT == 0 {
+		r.minRTT, r.maxRTT = rtt, rtt
 	}
 	r.length, r.last = now.Sub(r.start), s
 	return r
 }
 
-func (r round) sent() float64 { return float64(r.last.Sent - r.first.Sent) }
-
-func (r round) packets() float64 { return float64(r.last.Packets - r.first.Packets) }
-
-func (r round) losses() tally { return tally{r.packets(), float64(r.last.Lost - r.first.Lost)} }
-
-// lanesShort reports that the lanes often had no room for what the link might send.
-func (r round) lanesShort() bool { return 4*r.blocked > r.ticks }
-
-func (r round) lostAny() bool { return r.last.Lost > r.first.Lost }
+func (r round) sent() float64     { return float64(r.last.Sent - r.first.Sent) }
+func (r round) packets() float64  { return float64(r.last.Packets - r.first.Packets) }
+func (r round) losses() lossCount { return lossCount{r.packets(), float64(r.last.Lost - r.first.Lost)} }
+func (r round) lostAny() bool     { return r.last.Lost > r.first.Lost }
+func (r round) appLimited() bool  { return idleDivisor*r.idle > r.ticks }
+func (r round) laneLimited() bool { return blockedDivisor*r.blocked > r.ticks }

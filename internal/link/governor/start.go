@@ -5,76 +5,92 @@ import (
 	"time"
 )
 
-// longRTT is when QUIC repeats the first packets of a handshake.
-const longRTT = 200 * time.Millisecond
-
-// Bounds on the first flight, which is sent before the receiver has reported.
+// Bounds on the initial window, which is sent before the receiver has reported. A large one
+// saves round trips on a fast link. But a token bucket can make a slow link look fast, and
+// what is then wasted should be a small part of the payload.
 const (
-	leastFlight = 6 * packetSize
-	usualFlight = 4 * freshWindow
-	mostFlight  = 64 * freshWindow
+	// minInitialWindow is a little over minSampleBytes, so that it yields a rate sample.
+	minInitialWindow = 6 * packetSize
+	// Above one lane's window and up to usualInitialWindow (150 kB), the window is at most the
+	// payload over usualPayloadDivisor. Up to maxInitialWindow (2.4 MB), largePayloadDivisor applies.
+	usualInitialWindow  = 4 * freshWindow
+	usualPayloadDivisor = 8
+	maxInitialWindow    = 64 * freshWindow
+	largePayloadDivisor = 40
+	// If the handshake gave no usable rate, the payload over blindPayloadDivisor is risked.
+	blindPayloadDivisor = 100
+)
+
+// How far to trust the handshake.
+const (
+	// handshakeTimeout is when quic-go repeats a handshake's first packets: twice its
+	// default initial RTT of 100 ms.
+	handshakeTimeout = 200 * time.Millisecond
+	// Under minTimedRTT, a handshake's spacing may show the processors' delays and not a loss.
+	minTimedRTT = 10 * time.Millisecond
+	// A queue or a loss may have held the handshake up, so the minimum RTT can turn out shorter
+	// than its RTT. The guess follows that by at most maxRTTCorrection times.
+	maxRTTCorrection = 4
 )
 
 // A Start is what is known of a link when its first lane opens.
 type Start struct {
-	// RTT is the round trip of the handshake.
+	// RTT is the round-trip time of the handshake.
 	RTT time.Duration
-	// Guess is the bytes a second at which the handshake's packets arrived, or 0.
+	// Guess is the rate at which the handshake's packets arrived, in bytes a second, or 0.
 	Guess int64
-	// Payload is about how much there is to send, or negative if that is unknown.
+	// Payload is about how many bytes there are to send, or negative if that is unknown.
 	Payload int64
-	// MaxLanes and Limit, in bytes a second or 0, are what the user allows.
+	// MaxLanes is the user's limit on lanes. Limit is that on bytes a second, or 0 for none.
 	MaxLanes int
 	Limit    int64
-	// Metered says that the user counts the link's bytes.
+	// Metered says that the link's bytes are costly to the user.
 	Metered bool
 }
 
+// rtt is never zero, although a coarse clock may have measured that.
 func (s Start) rtt() time.Duration { return max(s.RTT, time.Millisecond) }
 
-// guess is the bytes a second to start from. A handshake that came more slowly than
-// its own round trip allows has lost packets, and says nothing about the rate. It
-// is then worth risking a hundredth of the payload.
+// guess is the rate to start from, in bytes a second. If fewer than two of the handshake's
+// packets arrived in each round trip, some were lost, and their spacing says nothing about the rate.
 func (s Start) guess() float64 {
 	rtt := s.rtt().Seconds()
-	if s.Guess > 0 && float64(s.Guess)*rtt < 2*1200 && s.RTT > 10*time.Millisecond && s.RTT < longRTT {
-		return max(float64(s.Guess), float64(min(s.Payload/100, usualFlight))/climbGain/rtt)
+	if s.Guess > 0 && float64(s.Guess)*rtt < 2*minPacketSize && s.RTT > minTimedRTT && s.RTT < handshakeTimeout {
+		return max(float64(s.Guess), float64(min(s.Payload/blindPayloadDivisor, usualInitialWindow))/startupGain/rtt)
 	}
 	return float64(s.Guess)
 }
 
-// flight is how much to send in the first round trip. A token bucket can make a
-// slow link look fast, so it is kept to a share of the payload: an eighth up to
-// the usual flight, and a fortieth beyond.
-func (s Start) flight() float64 {
-	most := int64(usualFlight)
+// initialWindow is how many bytes to send in the first round trip.
+func (s Start) initialWindow() float64 {
+	most := int64(usualInitialWindow)
 	switch {
 	case s.Metered:
 		most = freshWindow
 	case s.Payload >= 0:
-		most = max(freshWindow, min(s.Payload/8, usualFlight), min(s.Payload/40, mostFlight))
+		most = max(freshWindow, min(s.Payload/usualPayloadDivisor, usualInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
 	}
-	// The round trip had room for a full packet, so this is at most a second's worth.
-	least := min(max(leastFlight, 1200/s.rtt().Seconds()), freshWindow)
-	return min(max(least, climbGain*s.guess()*s.rtt().Seconds()), float64(most))
+	// The link carried a full packet within the handshake's RTT. One packet for each RTT in a
+	// second is therefore at most a second's worth.
+	least := min(max(minInitialWindow, minPacketSize/s.rtt().Seconds()), freshWindow)
+	return min(max(least, startupGain*s.guess()*s.rtt().Seconds()), float64(most))
 }
 
-// bandwidth is the one at which the climb's window is about the first flight.
-// The handshake may have been held up, so the base can turn out shorter.
-func (s Start) bandwidth(base time.Duration) float64 {
-	return s.flight() / 2 / max(base, s.rtt()/4).Seconds()
+// bandwidth is the estimate at which startup's window, about twice the BDP, is the initial window.
+func (s Start) bandwidth(minRTT time.Duration) float64 {
+	return s.initialWindow() / 2 / max(minRTT, s.rtt()/maxRTTCorrection).Seconds()
 }
 
-// Lanes is how many lanes the link should open at once.
+// Lanes returns how many lanes the link should open at once.
 func (s Start) Lanes() int {
-	bytes := 1.3 * s.flight()
+	bytes := growTo * s.initialWindow()
 	switch {
 	case s.Metered:
 		return 1
 	case s.guess()*slowHandshake.Seconds() < handshakeBytes:
-		bytes = min(bytes, s.guess()*s.rtt().Seconds()/2)
-	case s.RTT > longRTT:
-		bytes = 2 * s.flight() // those of the second flight would open too late
+		bytes = min(bytes, s.guess()*s.rtt().Seconds()/2) // on a slow link, half the guessed BDP
+	case s.RTT > handshakeTimeout:
+		bytes = 2 * s.initialWindow() // lanes for the second round trip would otherwise open too late
 	}
 	if s.Payload >= 0 {
 		bytes = min(bytes, float64(s.Payload))
