@@ -5,15 +5,15 @@ import (
 	"sync/atomic"
 )
 
-// retryEvery is how often content that looks random is compressed anyway, to
-// find random runs that repeat.
+// One in every retryEvery blocks that look random is compressed anyway. Content that consists of
+// repeated random runs looks random, but compresses well.
 const retryEvery = 64
 
 // An Advisor says which blocks are worth compressing. It is safe for
 // concurrent use.
 type Advisor struct {
 	skipped atomic.Int64
-	paid    atomic.Bool // the last try saved something
+	paid    atomic.Bool // the last compressed block became smaller
 }
 
 // Advise reports whether content should be compressed.
@@ -21,10 +21,10 @@ func (a *Advisor) Advise(content []byte) bool {
 	return a.paid.Load() || !looksRandom(content) || a.skipped.Add(1)%retryEvery == 1
 }
 
-// Compressed takes the outcome of a try.
+// Compressed records the size of a block before and after compression.
 func (a *Advisor) Compressed(before, after int) { a.paid.Store(after < before) }
 
-// looksRandom judges by the entropy of the bytes in a few spots.
+// looksRandom estimates the entropy of content from a few short samples.
 func looksRandom(content []byte) bool {
 	const spots, spotSize = 32, 64
 	if len(content) < spots*spotSize {
@@ -42,6 +42,6 @@ func looksRandom(content []byte) bool {
 			entropy -= share * math.Log2(share)
 		}
 	}
-	// A random sample of this size measures 7.91 bits a byte.
+	// Truly random bytes measure about 7.91 bits each in a sample of this size.
 	return entropy > 7.86
 }

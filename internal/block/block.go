@@ -1,5 +1,6 @@
-// Package block packs content into the payload that is coded, and opens such
-// payloads again: the header, compression and the hash.
+// Package block packs content into the payload that is coded into symbols, and opens such payloads
+// again. It defines a block's header, compression and hash, and the fixed layout of blocks that
+// mirrors share.
 package block
 
 import (
@@ -10,15 +11,15 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// Kind says what a block is about.
+// Kind says what a block carries.
 type Kind uint8
 
 // The kinds of block.
 const (
 	Data         Kind = iota + 1 // an extent of the stream
-	Check                        // the hashes of an extent that the receiver may have
+	Check                        // the hashes of an extent that the receiver may already have
 	Manifest                     // an extent of the manifest
-	LastManifest                 // its last extent
+	LastManifest                 // the last extent of the manifest
 	End                          // an empty extent at the end of the stream
 	Hole                         // an extent of the stream that holds only zeros
 	Digests                      // an extent of a mirror's list of digests
@@ -34,14 +35,14 @@ const (
 	zeros
 )
 
-// The header is kind (1), encoding (1), offset (8), length (4), length of the
-// body (4) and the digest.
+// The header's fields, with their sizes in bytes, are the kind (1), the encoding (1), the extent's
+// offset (8) and length (4), the length of the body (4), and the digest.
 const (
 	fieldsSize = 18
 	headerSize = fieldsSize + HashSize
 )
 
-// A Block is the meaning of one payload.
+// A Block is the content of one payload, with its kind and its place in the stream.
 type Block struct {
 	Kind    Kind
 	Extent  extent.Extent
@@ -50,8 +51,8 @@ type Block struct {
 	Zero bool
 }
 
-// digest binds the content to the header fields. The content is hashed on its
-// own because whole, aligned input is the fast case of BLAKE3.
+// digest hashes the header fields together with the content. The content is first hashed on its
+// own, because BLAKE3 is fastest on whole, aligned input.
 func digest(fields, content []byte) [HashSize]byte {
 	var both [headerSize]byte
 	inner := Hash(content)
@@ -85,7 +86,7 @@ func NewGeometry(k, symbolSize int) Geometry {
 	return g
 }
 
-// GeometryOf is the shape that a sender's greeting allows its blocks.
+// GeometryOf returns the geometry that a sender announced in its greeting.
 func GeometryOf(h *framing.Hello) Geometry {
 	g := Geometry{K: h.K, SymbolSize: h.SymbolSize, Window: h.Window}
 	if h.Features&framing.FeatureWideWindow != 0 {
@@ -97,8 +98,8 @@ func GeometryOf(h *framing.Hello) Geometry {
 // Capacity is the most content that one block holds.
 func (g Geometry) Capacity() int { return g.K * g.SymbolSize }
 
-// Slot is the size of the longest symbol: the header is spread over a block's
-// symbols, so that its content stays aligned in the file.
+// Slot is the size of the longest symbol, which is a little over SymbolSize. A block's header is
+// spread over its symbols, so that its content can keep a round size and stay aligned in the file.
 func (g Geometry) Slot() int { return g.SymbolSize + framing.SymbolSlack }
 
 // Cost is how much of the window a block of k symbols takes.

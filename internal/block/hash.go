@@ -11,17 +11,17 @@ import (
 // HashSize is the length of a Hash.
 const HashSize = 32
 
-// The BLAKE3 library reads words straight from its input, wherever that lies, and a
-// processor such as MIPS traps unless their addresses are multiples of 4. So all use of
-// the library goes through this file.
+// readsUnaligned says whether the processor can read a word at any address. The BLAKE3 library
+// reads words straight from its input, and a processor such as MIPS traps unless their addresses
+// are multiples of 4. All use of the library must therefore go through this file.
 const readsUnaligned = runtime.GOARCH == "amd64" || runtime.GOARCH == "arm64" || runtime.GOARCH == "386"
 
 const (
-	// copiedWrite is the most that is handed to the library at once where words must be
-	// aligned. It copies a write of less than 16 KiB into a buffer of its own, which is.
+	// copiedWrite is the largest write to the library on a processor that needs aligned words. The
+	// library copies any write under 16 KiB into an aligned buffer of its own.
 	copiedWrite = 8 << 10
-	// serialWrite is the most elsewhere. For more it would start goroutines, and blocks
-	// are hashed in parallel already.
+	// serialWrite is the largest write on other processors. For a larger one the library would
+	// start goroutines, but blocks are already hashed in parallel.
 	serialWrite = 64 << 10
 )
 
@@ -39,10 +39,10 @@ func Hash(content []byte) [HashSize]byte {
 	return h.Sum()
 }
 
-// A Hasher makes the Hash of content that comes in pieces.
+// A Hasher computes the Hash of content that comes in pieces.
 type Hasher struct{ state *blake3.Hasher }
 
-// NewHasher returns a Hasher of no content so far.
+// NewHasher returns a Hasher that has no content yet.
 func NewHasher() *Hasher { return &Hasher{blake3.New(HashSize, nil)} }
 
 // Add appends to the content.

@@ -23,8 +23,8 @@ type Opener struct {
 // NewOpener returns an Opener of blocks of this geometry.
 func NewOpener(g Geometry) *Opener { return &Opener{geometry: g} }
 
-// Open returns the block in payload. Its content is valid while payload is,
-// and until the next call.
+// Open verifies payload and returns its block. The block's content may share memory with payload,
+// and is valid only until the next call.
 func (o *Opener) Open(payload []byte) (Block, error) {
 	if len(payload) < headerSize {
 		return Block{}, damaged("it is shorter than its header")
@@ -59,7 +59,7 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 	return b, nil
 }
 
-// decompress stops at length bytes, whatever the body claims.
+// decompress fails rather than produce much more than length bytes, whatever size the body claims.
 func (o *Opener) decompress(body []byte, length int) ([]byte, error) {
 	if o.zstd == nil {
 		// NewReader fails only on invalid options, and these are constant.

@@ -23,14 +23,14 @@ func NewPacker(g Geometry) *Packer { return &Packer{geometry: g} }
 // NewBuffer returns memory for one payload.
 func (g Geometry) NewBuffer() []byte { return make([]byte, headerSize+g.Capacity()+g.K) }
 
-// Room is the part of a buffer where content can be put so that Pack need not
-// copy it.
+// Room returns the part of a buffer in which the content belongs. Pack need not copy content that
+// was read into it.
 func (g Geometry) Room(buffer []byte) []byte {
 	return buffer[headerSize : headerSize+g.Capacity()]
 }
 
-// Pack builds the payload of b in buffer, overwriting content that lies there.
-// With compress set, it keeps a compressed body if that saves 2% or more.
+// Pack builds the payload of b in buffer. b.Content may lie in the buffer's Room, and is then
+// overwritten. With compress set, Pack uses the compressed body if that saves 2% or more.
 func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
 	encoding, body, hashed := byte(plain), b.Content, b.Content
 	if b.Kind == Hole || b.Kind == Data && allZero(b.Content) {

@@ -10,15 +10,16 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A sighting is what a login's output has shown of the far end.
-type sighting struct {
-	missing bool
-	path    string // of its command
+// A loginOutput is what the standard output of ssh has shown about the far end's command.
+type loginOutput struct {
+	missing bool   // the command was not found
+	path    string // where the command was found
 	reply   *Reply
 }
 
-// watchOutput reads up to the Reply, or the end. It calls found once the command has been.
-func watchOutput(out *bufio.Reader, found func()) (seen sighting) {
+// watchOutput reads ssh's output up to the Reply, or to its end. It calls found when the output
+// says that the far end's command exists.
+func watchOutput(out *bufio.Reader, found func()) (seen loginOutput) {
 	for seen.reply == nil {
 		line, err := readLine(out)
 		if err != nil {
@@ -39,8 +40,9 @@ func watchOutput(out *bufio.Reader, found func()) (seen sighting) {
 	return seen
 }
 
-// explain says why the far end does not listen, given ssh's exit code and last words.
-func (s sighting) explain(o Options, exitCode int, said string) error {
+// explain returns the error for a far end that is not listening, given ssh's exit code and the
+// last line of its standard error.
+func (s loginOutput) explain(o Options, exitCode int, said string) error {
 	const sshFailed, wrongUsage = 255, 2
 	if said != "" {
 		said = " (" + said + ")"
@@ -48,7 +50,7 @@ func (s sighting) explain(o Options, exitCode int, said string) error {
 	switch {
 	case s.reply != nil:
 		kind := fault.Reported(s.reply.Code)
-		if s.reply.Code == uint8(fault.Usage) { // these settings are this end's
+		if s.reply.Code == uint8(fault.Usage) { // the far end got its settings from this end's user
 			kind = fault.Usage
 		}
 		return kind.Errorf("on %s: %s", o.Host, s.reply.Message)
@@ -66,27 +68,27 @@ func (s sighting) explain(o Options, exitCode int, said string) error {
 	return fault.Other.Errorf("the login to %s did not run udm%s; it needs an account that may run commands with sh", o.Host, said)
 }
 
-// A transcript takes ssh's standard error, and keeps the last lines.
-type transcript struct {
+// A stderrTail receives ssh's standard error. It passes each line to onLine, and keeps the last few.
+type stderrTail struct {
 	mu      sync.Mutex
-	said    func(line string)
+	onLine  func(line string)
 	partial []byte
 	lines   []string
 }
 
-func (t *transcript) Write(p []byte) (int, error) {
-	const mostBytes, mostLines = 500, 2
+func (t *stderrTail) Write(p []byte) (int, error) {
+	const maxBytes, maxLines = 500, 2
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for part := range bytes.Lines(p) {
-		t.partial = append(t.partial, part[:min(len(part), mostBytes-len(t.partial))]...)
+		t.partial = append(t.partial, part[:min(len(part), maxBytes-len(t.partial))]...)
 		if part[len(part)-1] != '\n' {
 			break
 		}
 		if line := strings.TrimSpace(string(t.partial)); line != "" {
-			t.lines = append(t.lines[max(0, len(t.lines)+1-mostLines):], line)
-			if t.said != nil {
-				t.said(line)
+			t.lines = append(t.lines[max(0, len(t.lines)+1-maxLines):], line)
+			if t.onLine != nil {
+				t.onLine(line)
 			}
 		}
 		t.partial = t.partial[:0]
@@ -94,15 +96,15 @@ func (t *transcript) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (t *transcript) mute() {
+func (t *stderrTail) mute() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.said = nil
+	t.onLine = nil
 }
 
-// last returns the last line. Where that only says that the connection is over, the one
-// before it has the cause.
-func (t *transcript) last() string {
+// last returns the last line. If that line only says that the connection closed, last includes the
+// line before it, which has the cause.
+func (t *stderrTail) last() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if rest := strings.TrimSpace(string(t.partial)); rest != "" || len(t.lines) == 0 {

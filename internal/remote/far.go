@@ -13,14 +13,14 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A Near is the end that has started this process, as seen from here. After the Reply,
-// it is the tunnel.
+// A Near is the far end's connection to the near end, which started this process through ssh. It
+// carries the Request and the Reply, and after that it is the tunnel for the transfer.
 type Near struct {
 	*bufio.Reader
 	io.WriteCloser
 }
 
-// Accept reads the Request. An error should go into the Reply.
+// Accept reads the Request from the near end. The caller should report an error in the Reply.
 func Accept(in io.Reader, out io.WriteCloser) (Near, Request, error) {
 	near := Near{bufio.NewReader(in), out}
 	var r Request
@@ -34,7 +34,8 @@ func Accept(in io.Reader, out io.WriteCloser) (Near, Request, error) {
 	return near, r, nil
 }
 
-// Reply answers, once. It adds the address that sshd has seen.
+// Reply answers the Request, and must be called only once. It fills in the local address at which
+// sshd accepted the connection.
 func (n Near) Reply(r Reply) error {
 	if fields := strings.Fields(os.Getenv("SSH_CONNECTION")); len(fields) == 4 {
 		r.Address = fields[2]
@@ -46,8 +47,9 @@ func (n Near) Reply(r Reply) error {
 	return err
 }
 
-// Resolve reads a path as scp does: from the home folder, where ssh starts, and with
-// ~ or ~USER at its start for a home folder. All else in it is plain text.
+// Resolve interprets a remote path as scp does. A relative path starts at the home folder, which
+// is where ssh starts a command. A leading ~ or ~USER stands for a home folder, and no other
+// character is special.
 func Resolve(path string) (string, error) {
 	if path == "" {
 		return ".", nil

@@ -9,14 +9,15 @@ import (
 // FarFlag is the only argument of the far end's command.
 const FarFlag = "--far-end"
 
-// The lines by which the far end stands out from whatever a login prints.
+// These prefixes set the far end's lines apart from whatever else a login prints.
 const (
 	markMissing = "udm-far-end missing"
 	markFound   = "udm-far-end found "
 	markReply   = "udm-far-end reply "
 )
 
-// version is raised only for a Request that an older far end must not act on.
+// version is the version of a Request. Raise it only for a change that an older far end must
+// refuse rather than ignore.
 const version = 1
 
 // maxLine bounds a Request, which holds as many paths as a command line can.
@@ -27,9 +28,9 @@ const maxLine = 16 << 20
 type Request struct {
 	Version int    `json:"version"`
 	Key     string `json:"key"`
-	// Paths are what to send, or the one place to receive into.
+	// Paths are the files to send, or the one destination to receive into.
 	Paths [][]byte `json:"paths"`
-	// OneFolder says that the sender has a folder and nothing else.
+	// OneFolder says that the sender sends exactly one folder.
 	OneFolder bool     `json:"one_folder,omitempty"`
 	Overwrite bool     `json:"overwrite,omitempty"`
 	KeepBoth  bool     `json:"keep_both,omitempty"`
@@ -43,13 +44,13 @@ type Request struct {
 // A Reply says that the far end listens, or why it does not.
 type Reply struct {
 	Port     int      `json:"port,omitempty"`    // 0 if there is only the tunnel
-	Address  string   `json:"address,omitempty"` // at which ssh reached the machine, as seen there
+	Address  string   `json:"address,omitempty"` // the local address at which sshd accepted the connection
 	Warnings []string `json:"warnings,omitempty"`
 	Code     uint8    `json:"code,omitempty"` // a fault.Kind
 	Message  string   `json:"message,omitempty"`
 }
 
-// Bytes converts texts for a Request, and Texts converts them back.
+// Bytes converts strings to the form that a Request uses.
 func Bytes(texts []string) (all [][]byte) {
 	for _, text := range texts {
 		all = append(all, []byte(text))

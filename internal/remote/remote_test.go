@@ -77,11 +77,11 @@ func writeScript(t *testing.T, path, body string) {
 }
 
 // start runs a script in the place of ssh, with the remote command in $command.
-func start(t *testing.T, script, folder string, patience time.Duration) (*Far, error) {
+func start(t *testing.T, script, folder string, grace time.Duration) (*Far, error) {
 	needsShell(t)
 	ssh := filepath.Join(t.TempDir(), "my ssh")
 	writeScript(t, ssh, `case " $* " in *" -G "*) echo hostname real.example; exit;; esac; for command; do :; done; `+script)
-	return Start(t.Context(), Options{Target: Target{"me@box", "box", ""}, SSH: "'" + ssh + "' -q", Folder: folder, Program: "udmtest", Patience: patience})
+	return Start(t.Context(), Options{Target: Target{"me@box", "box", ""}, SSH: "'" + ssh + "' -q", Folder: folder, Program: "udmtest", LoginTimeout: grace})
 }
 
 const answers = `read request; printf 'no end of line\n` + markReply + `{"port":9}\n'; exec cat`
@@ -129,14 +129,14 @@ func TestEachFailureHasOneLineWithItsRemedy(t *testing.T) {
 		"will not go": {run, `echo '` + markReply + `{"code":3,"message":"no"}'; exec sleep 600`, fault.Other, "on box: no"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			folder, patience := t.TempDir(), time.Minute
+			folder, grace := t.TempDir(), time.Minute
 			if c.program != "" {
 				writeScript(t, filepath.Join(folder, "udmtest"), c.program)
 			}
 			if c.kind == fault.Timeout {
-				patience = 100 * time.Millisecond
+				grace = 100 * time.Millisecond
 			}
-			_, err := start(t, c.ssh, folder, patience)
+			_, err := start(t, c.ssh, folder, grace)
 			if !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.words) || strings.ContainsAny(err.Error(), "\r\n") {
 				t.Errorf("got %q", err)
 			}

@@ -14,20 +14,21 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// sshOptions undo what a user's settings for logging in would do to a transfer, as those
-// of scp do. The user's own options come first, and so win.
+// sshOptions turn off settings that suit an interactive login but would disturb a transfer, as scp
+// does. The user's own options come first on the command line, and so take precedence.
 var sshOptions = []string{"-T", "-x", "-oForwardAgent=no", "-oClearAllForwardings=yes", "-oPermitLocalCommand=no", "-oRemoteCommand=none"}
 
-// remoteCommand is the whole command line at the far end. It holds nothing of the user's,
-// and means the same to sh, csh and fish. Its first line of input is the folder of the
-// commands, or empty to look in the places that a shell of ssh often lacks.
+// remoteCommand returns the command line that ssh runs at the far end. It contains no text from
+// the user, and means the same to sh, csh and fish. The command reads the folder of udm's programs
+// from its first line of input. If that line is empty, it searches PATH and the usual folders that
+// the PATH of an ssh login often lacks.
 func remoteCommand(program string) string {
 	return `sh -c 'IFS= read -r d; case $d in "~"|"~/"*) d=$HOME${d#?};; esac; p=$d/` + program + `; ` +
 		`[ -n "$d" ] || p=$(PATH=$PATH:$HOME/go/bin:$HOME/.local/bin:/usr/local/bin:/opt/homebrew/bin; command -v ` + program + `); echo; ` +
 		`if [ -f "$p" ]; then echo "` + markFound + `$p"; exec "$p" ` + FarFlag + `; fi; echo "` + markMissing + `"'`
 }
 
-// An ssh is the user's program, with their options.
+// An ssh is the path of the user's ssh program, followed by the user's options.
 type ssh []string
 
 func findSSH(command string) (ssh, error) {
@@ -44,9 +45,11 @@ func findSSH(command string) (ssh, error) {
 	return words, nil
 }
 
-// login returns the command that starts a program at the far end. Ctrl-C reaches all
-// processes of a terminal, and ssh must outlast it to carry the outcome. It cannot leave
-// their group, where it asks for passwords, but it leaves alone a signal that is ignored.
+// login returns the ssh command that starts a program at the far end.
+//
+// Ctrl-C reaches every process in the terminal's process group, but ssh must survive it to carry
+// the outcome of the transfer. ssh has to stay in that group to ask for passwords. So it is
+// started with SIGINT ignored, which ssh leaves as it is.
 func (s ssh) login(login, program string) *exec.Cmd {
 	args := slices.Concat(s, sshOptions, []string{login, remoteCommand(program)})
 	if shell, err := exec.LookPath("/bin/sh"); err == nil && runtime.GOOS != "windows" {
@@ -55,13 +58,13 @@ func (s ssh) login(login, program string) *exec.Cmd {
 	return exec.Command(args[0], args[1:]...)
 }
 
-// hostName returns the name that ssh connects to for a login, or "" if it does not tell.
+// hostName returns the host name that ssh connects to for a login, or "" if ssh does not say.
 func (s ssh) hostName(ctx context.Context, login string) string {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, s[0], slices.Concat(s[1:], []string{"-G", login})...)
 	cmd.WaitDelay = outputDelay
-	settings, _ := cmd.Output() // the far end tells an address too
+	settings, _ := cmd.Output() // on failure, the address in the Reply will do
 	for lines := bufio.NewScanner(strings.NewReader(string(settings))); lines.Scan(); {
 		if name, ok := strings.CutPrefix(lines.Text(), "hostname "); ok {
 			return strings.TrimSpace(name)

@@ -19,10 +19,10 @@ import (
 )
 
 const (
-	// exitPatience is how long ssh is given to end by itself, and then after a signal.
-	exitPatience = time.Second
-	// outputDelay bounds the wait for the end of ssh's output, which a shared connection
-	// that it has left running may hold open.
+	// exitTimeout is how long ssh is given to exit by itself, and again after each signal.
+	exitTimeout = time.Second
+	// outputDelay bounds the wait for the end of ssh's output after ssh has exited. A shared
+	// connection (ControlMaster) that ssh leaves running may hold that output open.
 	outputDelay = 100 * time.Millisecond
 )
 
@@ -30,31 +30,32 @@ const (
 type Options struct {
 	Target
 	SSH     string // the program and its options, to be split as a shell would
-	Folder  string // of the far end's commands, or empty
+	Folder  string // the folder of udm's programs at the far end, or empty to search for them
 	Program string // udmsend or udmrecv
 	Request Request
-	// Patience bounds the time until the login is through.
-	Patience time.Duration
-	// Said is given each line of ssh's standard error until Start returns.
-	Said func(line string)
+	// LoginTimeout bounds the time until the far end's command has started.
+	LoginTimeout time.Duration
+	// OnStderr is called with each line of ssh's standard error, until Start returns.
+	OnStderr func(line string)
 }
 
-// A Far is a far end that listens. It is also the tunnel to it, and must be closed.
+// A Far is a far end that has been started and is listening. Its Read and Write methods are the
+// tunnel through ssh. It must be closed.
 type Far struct {
 	Reply
-	// HostName is what ssh has made of the host.
+	// HostName is the name that ssh connected to, after applying its configuration.
 	HostName string
 
 	cmd     *exec.Cmd
 	in      io.WriteCloser
 	out     *bufio.Reader
 	outPipe *os.File
-	stderr  *transcript
+	stderr  *stderrTail
 	exited  chan struct{}
 	closing sync.Once
 }
 
-// Start returns once the far end listens. After an error, nothing is left running.
+// Start runs ssh, and returns once the far end is listening. After an error, nothing is left running.
 func Start(ctx context.Context, o Options) (*Far, error) {
 	if strings.ContainsAny(o.Folder, "\n\x00") {
 		return nil, fault.Usage.Errorf("--remote-path %q has a line break in it; name a folder without one", o.Folder)
@@ -63,7 +64,7 @@ func Start(ctx context.Context, o Options) (*Far, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Far{cmd: program.login(o.Login, o.Program), stderr: &transcript{said: o.Said}, exited: make(chan struct{})}
+	f := &Far{cmd: program.login(o.Login, o.Program), stderr: &stderrTail{onLine: o.OnStderr}, exited: make(chan struct{})}
 	if err := f.launch(); err != nil {
 		return nil, fault.Other.Errorf("cannot run %s: %w; name another program with --ssh", program[0], err)
 	}
@@ -77,7 +78,7 @@ func Start(ctx context.Context, o Options) (*Far, error) {
 	o.Request.Version = version
 	work.Go(func() {
 		request, _ := json.Marshal(o.Request)                   // it has no value that could fail
-		_, _ = fmt.Fprintf(f.in, "%s\n%s\n", o.Folder, request) // the output says more
+		_, _ = fmt.Fprintf(f.in, "%s\n%s\n", o.Folder, request) // if this fails, ssh's output says why
 	})
 	if err := f.await(ctx, o, &work); err != nil {
 		return nil, err
@@ -87,7 +88,7 @@ func Start(ctx context.Context, o Options) (*Far, error) {
 }
 
 func (f *Far) launch() (err error) {
-	// Unlike that of StdoutPipe, this pipe can be read to its end after ssh has exited.
+	// Unlike the pipe from StdoutPipe, this one can be read to its end after ssh has exited.
 	var childOut *os.File
 	if f.outPipe, childOut, err = os.Pipe(); err != nil {
 		return err
@@ -103,21 +104,21 @@ func (f *Far) launch() (err error) {
 	go func() {
 		defer close(f.exited)
 		_ = f.cmd.Wait() // ProcessState has the outcome
-		_ = f.outPipe.SetReadDeadline(time.Now().Add(exitPatience))
+		_ = f.outPipe.SetReadDeadline(time.Now().Add(exitTimeout))
 	}()
 	return nil
 }
 
-// await waits for the Reply, and closes f unless that is a good one. A far end that
-// has started may take any time to scan its files.
+// await waits for the Reply, and closes f unless the Reply reports success. The timeout ends when
+// the far end's command starts, because that may take any time to scan its files.
 func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error {
-	var seen sighting
+	var seen loginOutput
 	found, ended := make(chan struct{}), make(chan struct{})
 	work.Go(func() {
 		defer close(ended)
 		seen = watchOutput(f.out, sync.OnceFunc(func() { close(found) }))
 	})
-	for overdue, started := time.After(o.Patience), found; ; overdue, started = nil, nil {
+	for overdue, started := time.After(o.LoginTimeout), found; ; overdue, started = nil, nil {
 		select {
 		case <-started:
 			continue
@@ -126,14 +127,14 @@ func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error 
 			return fault.Interrupted.Wrap(ctx.Err())
 		case <-overdue:
 			f.end(0)
-			return fault.Timeout.Errorf("the login to %s was not through within %v; check that `ssh %s` works, or give a longer --timeout", o.Host, o.Patience, o.Login)
+			return fault.Timeout.Errorf("the login to %s was not through within %v; check that `ssh %s` works, or give a longer --timeout", o.Host, o.LoginTimeout, o.Login)
 		case <-ended:
 		}
 		if seen.reply != nil && seen.reply.Code == 0 {
 			f.Reply = *seen.reply
 			return nil
 		}
-		f.end(exitPatience)
+		f.end(exitTimeout)
 		return seen.explain(o, f.cmd.ProcessState.ExitCode(), f.stderr.last())
 	}
 }
@@ -141,25 +142,27 @@ func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error 
 func (f *Far) Read(p []byte) (int, error)  { return f.out.Read(p) }
 func (f *Far) Write(p []byte) (int, error) { return f.in.Write(p) }
 
-// Close ends the tunnel. It waits a little for ssh, which ends when the far end has.
+// Close ends the tunnel. It waits briefly for ssh, which exits when the far end does.
 func (f *Far) Close() error {
-	f.end(exitPatience)
+	f.end(exitTimeout)
 	return nil
 }
 
-func (f *Far) end(patience time.Duration) {
+// end closes ssh's input, and waits for ssh to exit. After the grace period it sends SIGTERM, and
+// then SIGKILL.
+func (f *Far) end(grace time.Duration) {
 	f.closing.Do(func() {
 		_ = f.in.Close() // ssh may have exited
 		for _, signal := range []os.Signal{syscall.SIGTERM, os.Kill} {
 			select {
 			case <-f.exited:
-			case <-time.After(patience):
-				if f.cmd.Process.Signal(signal) == nil { // a password prompt gets to restore the terminal
-					patience = exitPatience
+			case <-time.After(grace):
+				if f.cmd.Process.Signal(signal) == nil { // give a password prompt time to restore the terminal
+					grace = exitTimeout
 				}
 			}
 		}
 		<-f.exited
-		_ = f.outPipe.Close() // only ever read
+		_ = f.outPipe.Close() // nothing was written to it
 	})
 }

@@ -1,5 +1,6 @@
-// Package remote starts the far end of a transfer through the user's own ssh, and is
-// that end's side of the exchange. docs/internals/protocol.md specifies it.
+// Package remote starts the other end of a transfer through the user's own ssh. The process that the user
+// ran is the near end, and calls Start. The process that ssh runs is the far end, and calls Accept. They
+// exchange one Request and one Reply, which docs/internals/protocol.md specifies.
 package remote
 
 import (
@@ -17,7 +18,7 @@ type Target struct {
 	Path  string
 }
 
-// Name returns the name under which the path is fetched, or "" if only the far end knows.
+// Name returns the name that the path gets when it is fetched, or "" if only the far end knows it.
 func (t Target) Name() string {
 	trimmed := strings.TrimRight(t.Path, "/")
 	name := trimmed[strings.LastIndexByte(trimmed, '/')+1:]
@@ -27,8 +28,8 @@ func (t Target) Name() string {
 	return name
 }
 
-// ParseTarget reads an operand as scp does: it is a target if it has a colon, not at the
-// start, with no slash before it. An IPv6 address stands in brackets.
+// ParseTarget reads an operand as scp does. An operand is a target if it has a colon that is not
+// its first character and has no slash before it. An IPv6 address must be in brackets.
 func ParseTarget(operand string) (t Target, isTarget bool, err error) {
 	login, path, isTarget := strings.Cut(operand, ":")
 	if open := strings.Index(login, "["); open == 0 || open > 0 && login[open-1] == '@' {

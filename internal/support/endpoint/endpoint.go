@@ -71,8 +71,8 @@ func isIP(host string) bool {
 	return err == nil && !strings.ContainsAny(addr.Zone(), "[]")
 }
 
-// isHostName refuses what no resolver would look up, since a link whose name
-// does not resolve is otherwise tried until the timeout.
+// isHostName reports whether a resolver could look host up. Refusing other names at once spares
+// the user a link that is retried until the timeout.
 func isHostName(host string) bool {
 	const (
 		maxName, maxLabel = 253, 63
@@ -89,5 +89,5 @@ func isHostName(host string) bool {
 	return len(host) <= maxName && strings.Trim(host, digits+".") != ""
 }
 
-// ErrNoInterface is matched by the error for a link whose interface is not there now.
+// ErrNoInterface is wrapped by the error for a link whose interface does not exist at present.
 var ErrNoInterface = errors.New("there is no such interface")

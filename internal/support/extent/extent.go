@@ -21,8 +21,8 @@ func (e Extent) Shift(n int64) Extent { return Extent{e.Start + n, e.End + n} }
 // The zero Set is empty.
 type Set []Extent
 
-// Union makes a set, in place, of extents in any order. Adding them one by one could
-// take quadratic time.
+// Union builds a set from extents in any order, reusing their memory. It sorts them first, because
+// adding them in their given order could take quadratic time.
 func Union(extents []Extent) Set {
 	slices.SortFunc(extents, func(a, b Extent) int { return cmp.Compare(a.Start, b.Start) })
 	set := Set(extents[:0])

@@ -73,8 +73,8 @@ func KindOf(err error) Kind {
 	return Other
 }
 
-// Reported returns the kind of a failure whose code came from the other end. Its
-// settings, its key and its signals are not this end's.
+// Reported returns the kind for a failure code that came from the other end. Usage, Key and
+// Interrupted become Other, because they would wrongly blame this end's settings, key or user.
 func Reported(code uint8) Kind {
 	if kind := Kind(code); kind >= Timeout && kind <= Protocol {
 		return kind

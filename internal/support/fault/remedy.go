@@ -2,8 +2,8 @@ package fault
 
 import "errors"
 
-// WithRemedy adds what is likely to mend err, and leaves its text alone. So a
-// narrow view can show the cause, and a summary both.
+// WithRemedy attaches advice on how to fix err, without changing its text. A narrow view can then
+// show only the cause, and a summary can show both.
 func WithRemedy(err error, remedy string) error { return &remedied{err, remedy} }
 
 // RemedyOf returns the outermost remedy that err was given, or "".

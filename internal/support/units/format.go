@@ -12,7 +12,7 @@ func Bytes(n int64) string { return scaled(float64(n), "B") }
 // Rate writes bytes a second: "12.5 MB/s".
 func Rate(bytesPerSecond float64) string { return scaled(bytesPerSecond, "B/s") }
 
-// BitRate writes bytes a second as links are sold: "100 Mbit/s".
+// BitRate takes bytes a second and writes them as bits a second: "100 Mbit/s".
 func BitRate(bytesPerSecond float64) string { return scaled(8*bytesPerSecond, "bit/s") }
 
 func scaled(value float64, unit string) string {

@@ -31,9 +31,9 @@ func ParseBytes(text string) (int64, error) {
 	return scale(number, multiplier, 1)
 }
 
-// ParseRate reads a rate such as "20mbit", "20Mbps", "2.5MB" or "1MiB/s", in
-// any letter case, and returns bytes a second, at least 1. The unit must say
-// whether it counts bits or bytes, and a guess would be out by a factor of 8.
+// ParseRate reads a rate such as "20mbit", "20Mbps", "2.5MB" or "1MiB/s", in any letter case, and
+// returns bytes a second, at least 1. The unit must say whether it counts bits or bytes, because a
+// wrong guess would be out by a factor of 8.
 func ParseRate(text string) (int64, error) {
 	number, unit, err := split(text)
 	if err != nil {
@@ -55,7 +55,7 @@ func ParseRate(text string) (int64, error) {
 	return 0, fmt.Errorf("%q is not a unit of rate (kbit, mbit, gbit, kB, MB, MiB)", unit)
 }
 
-// split parts a decimal number from the unit after it.
+// split separates a decimal number from the unit after it.
 func split(text string) (number *big.Rat, unit string, err error) {
 	const maxDigits = 32
 	text = strings.TrimSpace(text)

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// processors is read once, because the commands use fewer while their load is light.
+// processors is read once at the start, because the commands lower GOMAXPROCS while their load is light.
 var processors = runtime.GOMAXPROCS(0)
 
 // Count is how many workers there are for blocks of this size. Each holds a few
@@ -29,7 +29,7 @@ func Run(ctx context.Context, blockSize int, work func(context.Context) error) e
 	return group.Wait()
 }
 
-// A Monitor is a lock under which a goroutine can wait for a condition.
+// A Monitor is a mutex with a condition variable whose wait can be cancelled by a context.
 type Monitor struct {
 	sync.Mutex
 	changed sync.Cond
@@ -49,7 +49,8 @@ func (m *Monitor) Try(f func() error) error {
 	return f()
 }
 
-// Await takes the lock, and returns once ready is true under it or ctx has ended.
+// Await waits until ready returns true or ctx ends. It calls ready with the lock held, and must
+// itself be called without the lock.
 func (m *Monitor) Await(ctx context.Context, ready func() bool) error {
 	defer context.AfterFunc(ctx, func() { m.Do(m.Changed) })()
 	m.Lock()

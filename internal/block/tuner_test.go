@@ -30,9 +30,9 @@ func (h host) block(compress bool) (seconds float64, compressing time.Duration) 
 	return seconds, time.Duration(pack * float64(time.Second))
 }
 
-// A runner is a Race with a clock.
+// A runner is a Tuner with a clock.
 type runner struct {
-	Race
+	Tuner
 	now  time.Time
 	pace func(elapsed time.Duration) float64 // scales the time of a block; nil for a steady host
 }
@@ -67,11 +67,11 @@ var raceHosts = []host{
 	{"a fast link", 2e9, 1e9, 300e6, 0.3, false},
 	{"loopback, and text that packs well", 2e9, 300e6, 900e6, 0.1, true},
 	{"loopback, and text that does not", 2e9, 300e6, 250e6, 0.5, true},
-	{"loopback, and a close race", 2e9, 300e6, 370e6, 0.35, true},
+	{"loopback, and a close tuner", 2e9, 300e6, 370e6, 0.35, true},
 }
 
 // The hosts follow one another in both orders, so each is also met after a change.
-func TestRaceKeepsToTheFasterMode(t *testing.T) {
+func TestTunerKeepsToTheFasterMode(t *testing.T) {
 	for _, first := range raceHosts {
 		for _, second := range raceHosts {
 			r := runner{now: time.Unix(1, 0)}
@@ -85,7 +85,7 @@ func TestRaceKeepsToTheFasterMode(t *testing.T) {
 	}
 }
 
-func TestRaceSavesWireBytesWhenTheCompressorIsNotToBlame(t *testing.T) {
+func TestTunerSavesWireBytesWhenTheCompressorIsNotToBlame(t *testing.T) {
 	for _, h := range []host{raceHosts[0], {"a slow source", 20e6, 1e9, 300e6, 0.3, false}} {
 		r := runner{now: time.Unix(1, 0)}
 		if _, compressed := r.run(h, time.Minute); compressed < 1 {
@@ -94,7 +94,7 @@ func TestRaceSavesWireBytesWhenTheCompressorIsNotToBlame(t *testing.T) {
 	}
 }
 
-func TestRaceIsNotMisledByAnUnsteadyHost(t *testing.T) {
+func TestTunerIsNotMisledByAnUnsteadyHost(t *testing.T) {
 	const runs, spell = 40, 50 * time.Millisecond
 	for _, h := range raceHosts {
 		sum := 0.0
@@ -117,7 +117,7 @@ func TestRaceIsNotMisledByAnUnsteadyHost(t *testing.T) {
 	}
 }
 
-func TestRaceIgnoresTheRushThatFillsTheQueues(t *testing.T) {
+func TestTunerIgnoresTheRushThatFillsTheQueues(t *testing.T) {
 	r := runner{now: time.Unix(1, 0)}
 	_, first := r.run(host{"empty queues", 2e9, 2e9, 300e6, 0.3, false}, 60*time.Millisecond)
 	if _, later := r.run(raceHosts[0], time.Second); min(first, later) < 1 {
