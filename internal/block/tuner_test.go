@@ -16,13 +16,13 @@ type host struct {
 	oneProcessor bool    // the link is work for the compressor's processor
 }
 
-const raceBlock = 256 << 10
+const tunerBlock = 256 << 10
 
 // block returns the seconds that a block takes.
 func (h host) block(compress bool) (seconds float64, compressing time.Duration) {
-	read, pack, send := raceBlock/h.source, 0.0, raceBlock/h.link
+	read, pack, send := tunerBlock/h.source, 0.0, tunerBlock/h.link
 	if compress {
-		pack, send = raceBlock/h.compressor, send*h.ratio
+		pack, send = tunerBlock/h.compressor, send*h.ratio
 	}
 	if seconds = max(read, pack, send); h.oneProcessor {
 		seconds = max(read, pack+send)
@@ -55,12 +55,12 @@ func (r *runner) run(h host, length time.Duration) (slowdown, compressed float64
 		}
 		ideal += min(on, off) * scale
 		r.now = r.now.Add(time.Duration(seconds * scale * float64(time.Second)))
-		compress = r.Add(r.now, raceBlock, compressing)
+		compress = r.Add(r.now, tunerBlock, compressing)
 	}
 	return length.Seconds() / ideal, compressed / blocks
 }
 
-var raceHosts = []host{
+var tunerHosts = []host{
 	{"a slow link", 2e9, 5e6, 300e6, 0.3, false},
 	{"a link just under the compressor", 2e9, 80e6, 300e6, 0.3, false},
 	{"a link just over the compressor", 2e9, 150e6, 300e6, 0.3, false},
@@ -72,8 +72,8 @@ var raceHosts = []host{
 
 // The hosts follow one another in both orders, so each is also met after a change.
 func TestTunerKeepsToTheFasterMode(t *testing.T) {
-	for _, first := range raceHosts {
-		for _, second := range raceHosts {
+	for _, first := range tunerHosts {
+		for _, second := range tunerHosts {
 			r := runner{now: time.Unix(1, 0)}
 			if slowdown, _ := r.run(first, 10*time.Second); slowdown > 1.05 {
 				t.Errorf("%s takes %.3f of the better mode's time", first.name, slowdown)
@@ -86,7 +86,7 @@ func TestTunerKeepsToTheFasterMode(t *testing.T) {
 }
 
 func TestTunerSavesWireBytesWhenTheCompressorIsNotToBlame(t *testing.T) {
-	for _, h := range []host{raceHosts[0], {"a slow source", 20e6, 1e9, 300e6, 0.3, false}} {
+	for _, h := range []host{tunerHosts[0], {"a slow source", 20e6, 1e9, 300e6, 0.3, false}} {
 		r := runner{now: time.Unix(1, 0)}
 		if _, compressed := r.run(h, time.Minute); compressed < 1 {
 			t.Errorf("with %s, only %.3f of the blocks were compressed", h.name, compressed)
@@ -96,7 +96,7 @@ func TestTunerSavesWireBytesWhenTheCompressorIsNotToBlame(t *testing.T) {
 
 func TestTunerIsNotMisledByAnUnsteadyHost(t *testing.T) {
 	const runs, spell = 40, 50 * time.Millisecond
-	for _, h := range raceHosts {
+	for _, h := range tunerHosts {
 		sum := 0.0
 		for seed := range uint64(runs) {
 			random := rand.New(rand.NewPCG(seed, 2))
@@ -120,7 +120,7 @@ func TestTunerIsNotMisledByAnUnsteadyHost(t *testing.T) {
 func TestTunerIgnoresTheRushThatFillsTheQueues(t *testing.T) {
 	r := runner{now: time.Unix(1, 0)}
 	_, first := r.run(host{"empty queues", 2e9, 2e9, 300e6, 0.3, false}, 60*time.Millisecond)
-	if _, later := r.run(raceHosts[0], time.Second); min(first, later) < 1 {
+	if _, later := r.run(tunerHosts[0], time.Second); min(first, later) < 1 {
 		t.Errorf("on a slow link, only %.3f and then %.3f of the blocks were compressed", first, later)
 	}
 }

@@ -158,7 +158,7 @@ func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 func (o *options) farOptions(config transport.Config, out *output) remote.Options {
 	far := remote.Options{
 		Target: o.ssh.targets[0], SSH: cmp.Or(o.ssh.command, os.Getenv(sshVariable), "ssh"),
-		Folder: o.ssh.folder, Program: o.side.peerCommand, Patience: cmp.Or(config.Timeout, loginTime),
+		Folder: o.ssh.folder, Program: o.side.peerCommand, LoginTimeout: cmp.Or(config.Timeout, loginTime),
 		Request: remote.Request{Key: config.Key.String(), Timeout: config.Timeout, Ports: cmp.Or(o.ssh.ports, defaultPorts)},
 	}
 	for _, t := range o.ssh.targets {
@@ -180,12 +180,12 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 	// A person may have to answer ssh, and to read what it says for that.
 	attended := screen.IsTerminal(os.Stderr)
 	if attended || screen.IsTerminal(os.Stdin) {
-		far.Patience = max(far.Patience, loginTime)
+		far.LoginTimeout = max(far.LoginTimeout, loginTime)
 	}
 	if config.Logger != nil {
-		far.Said = func(line string) { config.Logger.Info("ssh", "said", line) }
+		far.OnStderr = func(line string) { config.Logger.Info("ssh", "said", line) }
 	} else if attended && !o.quiet {
-		far.Said = func(line string) { out.display.Print(line) }
+		far.OnStderr = func(line string) { out.display.Print(line) }
 	}
 	return far
 }

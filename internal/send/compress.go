@@ -21,8 +21,8 @@ const (
 type compressor struct {
 	mode    Compression
 	advisor block.Advisor
-	race    block.Race  // under the sender's lock
-	tooSlow atomic.Bool // the race's verdict, for loaders to read without it
+	tuner   block.Tuner // under the sender's lock
+	tooSlow atomic.Bool // the tuner's verdict, for loaders to read without it
 }
 
 func (c *compressor) wants(b block.Block) bool {
@@ -47,5 +47,5 @@ func (c *compressor) packed(now time.Time, before, after int, compressed bool, t
 	if !compressed || after <= before/8 {
 		took = 0
 	}
-	c.tooSlow.Store(!c.race.Add(now, before, took) && !countsBytes)
+	c.tooSlow.Store(!c.tuner.Add(now, before, took) && !countsBytes)
 }
