@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/quota"
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
@@ -16,33 +17,24 @@ func openCaps(config Config, events *eventQueue) (*quota.Caps, error) {
 	return quota.Open(wiring.Of(&config).Accounts, config.State, periodic, events.warn)
 }
 
-// nextRenewal returns when a link will be back, if a transfer has failed because all are
-// capped, and otherwise the zero Time.
-func nextRenewal(links []Link, status Status, failure error) (first time.Time) {
+// waitForCaps follows a dialler's session that has ended with this status and outcome. If the
+// session failed because every link is capped, and a cap starts afresh within the timeout,
+// waitForCaps waits for that and says to dial again. Otherwise it returns the transfer's outcome.
+func waitForCaps(ctx context.Context, config Config, caps *quota.Caps, side session.Side, status Status, outcome error, warn func(error)) (again bool, _ error) {
 	usable := slices.ContainsFunc(status.Links, func(l LinkStatus) bool { return l.State != LinkCapped })
-	if fault.KindOf(failure) != fault.Timeout || usable || len(status.Links) == 0 {
-		return first
+	if fault.KindOf(outcome) != fault.Timeout || usable || len(status.Links) == 0 {
+		return false, outcome
 	}
-	for _, l := range links {
-		if end := quota.Period(l.CapPeriod).End(time.Now()); l.CapPeriod != "" && (first.IsZero() || end.Before(first)) {
-			first = end
-		}
+	reset := caps.NextReset(time.Now())
+	if reset.IsZero() {
+		return false, outcome
 	}
-	return first
-}
-
-func comesBack(renewal time.Time) string {
-	return fmt.Sprint("a link comes back at ", renewal.Format("2006-01-02 15:04"))
-}
-
-// sleepUntil follows the calendar, which moves on while a machine sleeps and timers do not.
-func sleepUntil(ctx context.Context, end time.Time) error {
-	for time.Now().Before(end) {
-		select {
-		case <-ctx.Done():
-			return fault.Interrupted.Wrap(ctx.Err())
-		case <-time.After(min(time.Until(end), 10*time.Second)):
-		}
+	comesBack := "a link comes back at " + reset.Format("2006-01-02 15:04")
+	// The far end of a tunnel has gone with the session.
+	if time.Until(reset) > config.Timeout || config.Tunnel != nil || side.Restartable() != nil {
+		return false, fmt.Errorf("%w; %s", outcome, comesBack)
 	}
-	return nil
+	warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack))
+	err := quota.SleepUntil(ctx, reset, time.Now)
+	return err == nil, err
 }

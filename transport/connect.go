@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane/identity"
@@ -48,21 +47,11 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 	links := paths.Open(wiring.Of(&config).Machine, options)
 	defer links.Close()
 	var status Status
-	for {
+	for again := true; again; {
 		status, err = session.Dial(ctx, end, side, links.Follow, status)
-		renewal := nextRenewal(config.Links, status, err)
-		if renewal.IsZero() {
-			return status, err
-		}
-		// The far end of a tunnel has gone with the session.
-		if time.Until(renewal) > config.Timeout || config.Tunnel != nil || side.Restartable() != nil {
-			return status, fmt.Errorf("%w; %s", err, comesBack(renewal))
-		}
-		events.warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack(renewal)))
-		if err := sleepUntil(ctx, renewal); err != nil {
-			return status, err
-		}
+		again, err = waitForCaps(ctx, config, options.Caps, side, status, err, events.warn)
 	}
+	return status, err
 }
 
 // fetch runs a session with each mirror, all for one destination.

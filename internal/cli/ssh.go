@@ -114,7 +114,7 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 	return links, nil
 }
 
-// checkCaps spares the login, which no cap counts, while every link is capped.
+// checkCaps fails if every link has used up its cap. That spares the ssh login, whose bytes no cap counts.
 func checkCaps(config transport.Config, links []transport.Link) error {
 	periodic := slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" })
 	caps, err := quota.Open(wiring.Of(&config).Accounts, config.State, periodic, func(error) {}) // the transfer warns of the same
@@ -122,7 +122,7 @@ func checkCaps(config transport.Config, links []transport.Link) error {
 		return err
 	}
 	for _, l := range links {
-		if l.Cap == 0 || !caps.Spent(time.Now(), l.Name, l.Cap, quota.Period(l.CapPeriod)) {
+		if l.Cap == 0 || !caps.Spent(time.Now(), quota.Cap{Name: l.Name, Bytes: l.Cap, Period: quota.Period(l.CapPeriod)}) {
 			return nil
 		}
 	}

@@ -7,9 +7,11 @@ package paths
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 
 	"github.com/udmtransfer/udm/framing"
@@ -28,6 +30,8 @@ type Link struct {
 	Device    string
 	Also      netip.Addr
 	CapPeriod quota.Period
+
+	position int // in Options.Links; it tells apart links that are given twice
 }
 
 // pinned reports a link that names its own way out.
@@ -49,7 +53,7 @@ type Options struct {
 	QUIC quic.Route
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
-	// Caps, if set, keeps the caps that outlive the transfer.
+	// Caps has the accounts of the links that have a cap.
 	Caps *quota.Caps
 	// Mark is that of the transfer's key.
 	Mark func(machine string) uint64
@@ -71,6 +75,10 @@ type Set struct {
 
 // Open returns a Set, which the caller must Close.
 func Open(machine Machine, o Options) *Set {
+	o.Links = slices.Clone(o.Links)
+	for i := range o.Links {
+		o.Links[i].position = i
+	}
 	s := &Set{options: o, machine: machine, hosts: make(map[string]*host), finder: finder{given: o.Links, several: o.Several}}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.tunnel.set, s.tunnel.dialled = s, make(chan struct{})
@@ -118,11 +126,11 @@ func (s *Set) route(l Link) session.Route {
 	}}
 }
 
-// leases returns the Route.NewLease of a link.
+// leases returns the Route.NewLease of a link. A tunnel that passes the same link shares its account.
 func (s *Set) leases(l Link) func() session.Lease {
-	caps := s.options.Caps
-	if l.Cap == 0 || caps == nil || !caps.Keeps(l.CapPeriod) {
+	if l.Cap == 0 {
 		return nil
 	}
-	return func() session.Lease { return caps.Lease(l.label(), l.Cap, l.CapPeriod) }
+	limit := quota.Cap{Name: l.label(), ID: fmt.Sprintln(l.Address, l.position, l.Device), Bytes: l.Cap, Period: l.CapPeriod}
+	return func() session.Lease { return s.options.Caps.Lease(limit) }
 }

@@ -1,84 +1,76 @@
 package quota
 
 import (
+	"slices"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
 
-// A lease runs ahead of its link's need by a step, which is sized to last between these
-// two times. That is also about what a killed process has paid for in vain.
+// A lease runs ahead of its link's need by a step, which is sized to last between minStepTime
+// and maxStepTime. A step is also about what a killed process has paid for in vain.
 const (
-	tooQuick = 250 * time.Millisecond
-	tooSlow  = 2 * time.Second
+	minStepTime = 250 * time.Millisecond
+	maxStepTime = 2 * time.Second
 
 	firstStep = 128 << 10
-	leastStep = 16 << 10
+	minStep   = 16 << 10
+
+	// refreshInterval is how often a link that needs nothing looks at its account, whose
+	// period may end at another time than midnight after the clock was wrong.
+	refreshInterval = time.Minute
 )
 
-// A Lease is one session's share of an account. It belongs to one goroutine.
+// A Lease is the share of an account that one link has in one session. It belongs to one goroutine.
 type Lease struct {
-	caps    *Caps
-	account *account
-	cap     int64
-	period  Period
+	caps  *Caps
+	limit Cap
+	step  int64
 
-	last      link.Allowance
-	then      tally // at the last renewal
+	// These are as of the last renewal.
+	allowance link.Allowance
+	usage     usage
 	renewedAt time.Time
-	step      int64
 }
 
-// Keeps reports whether a cap outlives the transfer.
-func (d *Caps) Keeps(period Period) bool { return period != Run || d.shared }
-
-// Lease returns an empty lease on the account of a link's name. It must be closed.
-func (d *Caps) Lease(name string, limit int64, period Period) *Lease {
-	return &Lease{caps: d, account: d.accounts.account(name), cap: limit, period: period, step: firstStep}
-}
-
-// Spent reports whether a link's cap leaves it too little to dial.
-func (d *Caps) Spent(now time.Time, name string, limit int64, period Period) (spent bool) {
-	d.update(d.accounts.account(name), period, false, func(t *tally) {
-		t.advance(now)
-		spent = t.of(period).bytes+lane.DialBytes > limit
-	})
-	return spent
+// Lease returns an empty lease on the account of a cap. It must be closed.
+func (c *Caps) Lease(limit Cap) *Lease {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if limit.Period != Run && !slices.Contains(c.periodic, limit) {
+		c.periodic = append(c.periodic, limit)
+	}
+	return &Lease{caps: c, limit: limit, step: firstStep}
 }
 
 // Renew takes the link's bytes so far and those that it may yet be bound to send, and
-// returns what it may use. It should be called every second.
+// returns what the link may use. It should be called every second.
 func (l *Lease) Renew(now time.Time, used, reserve int64) link.Allowance {
-	low, since := used+reserve >= l.last.RenewAt, now.Sub(l.renewedAt)
-	switch {
-	case low && since < tooQuick:
+	low, since := used+reserve >= l.allowance.RenewAt, now.Sub(l.renewedAt)
+	switch zone := l.caps.zone; {
+	case low && since < minStepTime:
 		l.step *= 2
-	case l.renewedAt.IsZero(), Day.number(now) != Day.number(l.renewedAt):
-	case since > tooSlow && l.step > leastStep:
+	case l.renewedAt.IsZero(), Day.number(now.In(zone)) != Day.number(l.renewedAt.In(zone)):
+	case since > maxStepTime && l.step > minStep:
 		l.step /= 2
-	case !low:
-		return l.last
+	case !low && since < refreshInterval:
+		return l.allowance
 	}
 	l.renewedAt = now
-	l.caps.update(l.account, l.period, false, func(t *tally) {
-		t.advance(now)
-		t.settle(l.then, l.last.Granted-used)
-		spent := t.of(l.period)
-		left := max(0, l.cap-spent.bytes)
-		l.step = max(leastStep, min(l.step, left/4))
+	l.caps.update(now, l.limit, false, func(u *usage, now time.Time) {
+		u.settle(now, l.usage, l.allowance.Granted-used)
+		spent := u.count(l.limit.Period, now)
+		left := max(0, l.limit.Bytes-spent.bytes)
+		l.step = max(minStep, min(l.step, left/4))
 		taken := min(left, reserve+l.step)
-		t.add(taken)
-		l.then = *t
-		l.last = link.Allowance{Granted: used + taken, Left: left - taken, RenewAt: used + reserve + l.step/2, Period: spent.number}
+		u.add(now, taken)
+		l.usage = *u
+		l.allowance = link.Allowance{Granted: used + taken, Left: left - taken, RenewAt: used + reserve + l.step/2, Period: spent.number}
 	})
-	return l.last
+	return l.allowance
 }
 
 // Close takes the link's final bytes, and gives back the rest.
 func (l *Lease) Close(now time.Time, used int64) {
-	l.caps.update(l.account, l.period, true, func(t *tally) {
-		t.advance(now)
-		t.settle(l.then, l.last.Granted-used)
-	})
+	l.caps.update(now, l.limit, true, func(u *usage, now time.Time) { u.settle(now, l.usage, l.allowance.Granted-used) })
 }

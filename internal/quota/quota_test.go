@@ -31,12 +31,13 @@ func start(t *testing.T, folder string) *process {
 	if p.Caps, err = Open(nil, folder, true, func(err error) { p.warnings = append(p.warnings, err) }); err != nil {
 		t.Fatal(err)
 	}
+	p.zone = time.UTC
 	return p
 }
 
 // use spends bytes in one session, and returns what the cap had left before.
 func (d *Caps) use(now time.Time, name string, period Period, bytes int64) (left int64) {
-	lease := d.Lease(name, limit, period)
+	lease := d.Lease(Cap{Name: name, Bytes: limit, Period: period})
 	a := lease.Renew(now, 0, 0)
 	lease.Close(now, bytes)
 	return a.Granted + a.Left
@@ -57,7 +58,7 @@ func TestProcessesThatComeGoAndDieStayUnderOneCap(t *testing.T) {
 			now = now.Add(time.Duration(r.IntN(100)) * time.Millisecond)
 			i := r.IntN(len(sessions))
 			if sessions[i] == nil {
-				sessions[i] = &session{Lease: start(t, folder).Lease("lte", limit, Month)}
+				sessions[i] = &session{Lease: start(t, folder).Lease(Cap{Name: "lte", Bytes: limit, Period: Month})}
 			}
 			s := sessions[i]
 			granted := s.Renew(now, s.used, r.Int64N(50_000)).Granted
@@ -107,7 +108,7 @@ func TestACapStartsAfreshWithItsPeriodOnly(t *testing.T) {
 
 func TestALeaseThatSpansMidnight(t *testing.T) {
 	p, midnight := start(t, t.TempDir()), Day.End(noon)
-	lease := p.Lease("lte", limit, Day)
+	lease := p.Lease(Cap{Name: "lte", Bytes: limit, Period: Day})
 	before := lease.Renew(midnight.Add(-time.Second), 0, 0)
 	after := lease.Renew(midnight, 5000, 0)
 	lease.Close(midnight, 7000)
@@ -126,21 +127,63 @@ func TestACapWithNoPeriodLastsAsLongAsItsAccounts(t *testing.T) {
 		want     int64
 	}{{shared, limit}, {shared, limit - 1000}, {new(Accounts), limit}} {
 		d, err := Open(c.accounts, "", false, nil)
-		if err != nil || !d.Keeps(Run) || d.use(noon.AddDate(i, 0, 0), "lte", Run, 1000) != c.want {
+		if err != nil || d.use(noon.AddDate(i, 0, 0), "lte", Run, 1000) != c.want {
 			t.Errorf("transfer %d: %v, or not %d left", i, err, c.want)
 		}
 	}
 }
 
-func TestTheFormatStays(t *testing.T) {
-	const record = "udm cap 1\nday   20261224            19977190\nmonth   202612            19977190\ncheck cd56be85\nlink  \"lte\"\n"
-	got, sound := decode([]byte(record), "lte")
-	if want := (tally{1: {20261224, 19977190}, 2: {202612, 19977190}}); !sound || got != want || string(want.encode("lte")) != record {
-		t.Errorf("got %v, %v", got, sound)
+func TestLinksOfOneNameShareOnlyACapThatOutlivesTheTransfer(t *testing.T) {
+	for _, c := range []struct {
+		accounts *Accounts
+		period   Period
+		id       string
+		shares   bool
+	}{{nil, Run, "first", true}, {nil, Run, "second", false}, {new(Accounts), Run, "second", true}, {nil, Day, "second", true}} {
+		caps, err := Open(c.accounts, t.TempDir(), true, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		caps.Lease(Cap{Name: "lte", ID: "first", Bytes: limit, Period: c.period}).Close(noon, limit)
+		if spent := caps.Spent(noon, Cap{Name: "lte", ID: c.id, Bytes: limit, Period: c.period}); spent != c.shares {
+			t.Errorf("%+v: spent is %v", c, spent)
+		}
 	}
-	for i := range record {
-		if _, sound := decode([]byte(record[:i]+"7"+record[i+1:]), "lte"); sound && record[i] != '7' {
-			t.Errorf("damage to byte %d went unseen", i)
+}
+
+func TestTheFormatStays(t *testing.T) {
+	const (
+		head = "udm cap 1\nday   20261224            19977190\nmonth   202612            19977190\ncheck cd56be85\nlink  \"lte\"\n"
+		tail = "clock 20261223            20000000                 500        86430            0\n" +
+			"clock   202611            30000000                 500      2678430            0\ncheck af42e5f6\n"
+	)
+	headOnly := usage{1: {current: count{20261224, 19977190}}, 2: {current: count{202612, 19977190}}}
+	whole := usage{
+		1: {headOnly[1].current, count{20261223, 20000000}, 500, [2]int64{86430}},
+		2: {headOnly[2].current, count{202611, 30000000}, 500, [2]int64{2678430}},
+	}
+	if got := string(whole.encode("lte")); got != head+tail {
+		t.Errorf("it writes\n%s", got)
+	}
+	nextDay := headOnly
+	nextDay[1].current = count{20261225, 1}
+	for name, c := range map[string]struct {
+		record string
+		want   usage
+	}{
+		"whole":                      {head + tail, whole},
+		"written by 0.2":             {head, headOnly},
+		"taken to a new day, by 0.2": {string(nextDay.head("lte")) + tail, nextDay},
+	} {
+		if got, valid := decode([]byte(c.record), "lte"); !valid || got != c.want {
+			t.Errorf("%s: got %v, %v", name, got, valid)
+		}
+	}
+	for i, b := range []byte(head + tail) {
+		damaged := []byte(head + tail)
+		damaged[i] = '7'
+		if got, valid := decode(damaged, "lte"); b != '7' && (valid != (i >= len(head)) || valid && got != headOnly) {
+			t.Errorf("damage to byte %d gave %v, %v", i, got, valid)
 		}
 	}
 }

@@ -19,7 +19,7 @@ type Route struct {
 	// Changes rises whenever the link's interface has changed.
 	Changes   int
 	NewDialer func(Attempt) lane.Dialer
-	// NewLease is set if the link's cap outlives the transfer.
+	// NewLease is set if the link has a cap.
 	NewLease func() Lease
 }
 
@@ -39,7 +39,7 @@ type Routes func(ctx context.Context, update func([]Route))
 
 // Dial runs a transfer as the dialler, with a new session each time the listener
 // turns out to have been restarted. If the links have been dialled before, their
-// totals go on from the last Status, and count against their caps.
+// totals go on from the last Status.
 func Dial(ctx context.Context, config Config, side Side, routes Routes, last event.Status) (status event.Status, err error) {
 	status = last
 	for began := time.Now(); ; {

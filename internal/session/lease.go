@@ -10,8 +10,8 @@ import (
 	"github.com/udmtransfer/udm/internal/link"
 )
 
-// A Lease is a session's share of a cap that other transfers use too. A *quota.Lease
-// is one, and documents the methods.
+// A Lease is a link's share of the account that its cap draws on. A *quota.Lease is one,
+// and documents the methods.
 type Lease interface {
 	Renew(now time.Time, used, reserve int64) link.Allowance
 	Close(now time.Time, used int64)
