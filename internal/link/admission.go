@@ -75,7 +75,7 @@ func (l *Link) Rejected(why error) {
 
 // Unanswered takes the wire bytes of a dial that gave no lane, and its error.
 func (l *Link) Unanswered(bytes int64, why error) {
-	l.view.failedDialBytes += bytes
+	l.view.failedDials += bytes
 	l.view.WireBytes += bytes
 	l.admission.unanswered = why
 }

@@ -13,7 +13,7 @@ const PulseInterval = 250 * time.Millisecond
 // Judge returns the state that the link should now be in.
 func (l *Link) Judge(now time.Time) event.LinkState {
 	v := &l.view
-	l.judgeCap()
+	l.checkCap()
 	if !l.use.InFlight && v.State != event.LinkStalled {
 		l.idleAt = now
 	}

@@ -39,15 +39,10 @@ type View struct {
 	LatestRTT, MinRTT time.Duration
 	// HeardAt is when a receiver last got symbols or a pulse on the link.
 	HeardAt time.Time
-	// Capped says that the link has used up its cap. State follows at the next tick.
-	Capped bool
+	Budget
 
-	failedDialBytes int64
-	sharedBytes     int64 // of other links and transfers that count against the cap
-	leased          bool  // the cap outlives the session, which has an allowance of it
-	allowance       Allowance
-	generation      generation
-	aliveAt         time.Time // at a sender the last acknowledgement, at a receiver the last data
+	generation generation
+	aliveAt    time.Time // at a sender the last acknowledgement, at a receiver the last data
 }
 
 // A generation is the lanes that share one socket. Dialling afresh begins the next.
@@ -94,7 +89,12 @@ func (l *Link) Describe(spec Spec) {
 	if spec.Cap > 0 {
 		spec.MaxLanes = int(min(int64(spec.MaxLanes), 1+spec.Cap/capPerLane))
 	}
-	l.view.Spec, l.view.Name, l.wantLanes = spec, spec.Name, 1
+	l.view.Spec, l.view.Name, l.view.limit, l.wantLanes = spec, spec.Name, spec.Cap, 1
+}
+
+// Inherit carries a link's totals over from the last session of the transfer.
+func (l *Link) Inherit(old event.LinkStatus) {
+	l.view.Symbols, l.view.Bytes, l.bytesAtLastRate, l.inheritedWireBytes = old.Symbols, old.Bytes, old.Bytes, old.WireBytes
 }
 
 // Hello returns a greeting with the link's part filled in.
@@ -102,7 +102,7 @@ func (l *Link) Hello() *framing.Hello {
 	v := &l.view
 	return &framing.Hello{
 		Link: v.Index, Links: l.table.announced(), Generation: v.generation.number, Bandwidth: v.Start.Guess,
-		Name: v.Name, Backup: v.Spec.Backup, Rate: v.Spec.Rate, Cap: l.capToOffer(), MaxLanes: v.Spec.MaxLanes,
+		Name: v.Name, Backup: v.Spec.Backup, Rate: v.Spec.Rate, Cap: v.offer(), MaxLanes: v.Spec.MaxLanes,
 	}
 }
 
@@ -111,7 +111,9 @@ func (l *Link) Adopt(h *framing.Hello) {
 	if !l.Described() {
 		l.Describe(Spec{Name: h.Name, Backup: h.Backup, Rate: h.Rate, Cap: h.Cap, MaxLanes: h.MaxLanes})
 	}
-	l.capOffered(h.Cap, h.Generation)
+	if current := l.Generation(); h.Generation >= current {
+		l.view.takeOffer(h.Cap, h.Generation > current)
+	}
 }
 
 // Restart begins a generation. It forgets what was measured of the link, for
@@ -152,22 +154,22 @@ type Use struct {
 	Delivered int64
 	Lanes     int // that the link should have
 	Loss      float64
-	Capped    bool
-	// Reserve is the wire bytes that the link must be free to add under its cap.
-	Reserve int64
+	// AtRisk is the bytes in flight, which may have to be sent again, and SymbolSize is
+	// the least that can be sent. Both decide whether the cap leaves room.
+	AtRisk, SymbolSize int64
 }
 
 // Used takes a sender's account of the link.
 func (l *Link) Used(u Use) {
-	l.view.Loss, l.view.Capped = u.Loss, l.view.Capped || u.Capped
-	l.wantLanes, l.use = u.Lanes, u
+	l.view.Loss, l.wantLanes, l.use = u.Loss, u.Lanes, u
+	l.view.Capped = l.view.Capped || l.view.exhausted(u.AtRisk, u.SymbolSize)
 }
 
 // Pulsed takes the same account at a receiver, unless a newer one has come.
 func (l *Link) Pulsed(p *framing.Pulse) {
 	if p.Sequence > l.pulse {
-		l.pulse = p.Sequence
-		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Capped: p.Capped, Idle: p.Idle})
+		l.pulse, l.view.Capped = p.Sequence, l.view.Capped || p.Capped
+		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Idle: p.Idle})
 	}
 }
 

@@ -16,7 +16,8 @@ type Reading struct{ Before, After lane.Stats }
 func (l *Link) AddLane(now time.Time, stats lane.Stats) {
 	v := &l.view
 	stats.Sent, stats.Received = 0, 0
-	v.Lanes, v.Traffic, v.aliveAt = v.Lanes+1, v.Traffic.Add(stats.Counters), now
+	v.Lanes, v.aliveAt = v.Lanes+1, now
+	l.count(Reading{After: stats})
 	l.addRTT(stats)
 }
 
@@ -45,11 +46,13 @@ func (l *Link) Measure(now time.Time, readings []Reading) {
 	if l.table.sending && v.LatestRTT > 0 || !l.table.sending && v.Traffic.Received >= received+dataPacket {
 		v.aliveAt = now
 	}
-	v.WireBytes = l.inheritedWireBytes + v.wireBytes()
+	v.WireBytes = l.inheritedWireBytes + v.own()
 }
 
 func (l *Link) count(r Reading) {
-	l.view.Traffic = l.view.Traffic.Add(r.After.Sub(r.Before.Counters))
+	v := &l.view
+	v.Traffic = v.Traffic.Add(r.After.Sub(r.Before.Counters))
+	v.laneBytes = v.Traffic.WireOut + v.Traffic.WireIn
 }
 
 // addRTT takes the round trips of a lane that has just measured one.

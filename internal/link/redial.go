@@ -82,7 +82,7 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 	case replacing:
 		return true
 	}
-	l.view.failedDialBytes += lane.DialBytes
+	l.view.failedDials += lane.DialBytes
 	return false
 }
 

@@ -62,7 +62,7 @@ func (s *Sender) feed(now time.Time, o *outlet) bool {
 	at := max(0, slices.Index(o.idle, o.lanes[0]))
 	b := o.idle[at]
 	size := min(int64(o.governor.Bandwidth()*batchTime.Seconds()), b.lane.Window()/4, session.MaxWrite)
-	if size = o.meter.Allow(max(size, s.symbolSize())); size < s.symbolSize() {
+	if size = min(max(size, s.symbolSize()), o.room()); size < s.symbolSize() {
 		return false
 	}
 	bytes := s.fill(now, b, size)

@@ -58,7 +58,7 @@ func newController(now time.Time, v link.View) controller {
 
 func (o *outlet) addLane(now time.Time, b *batch, v link.View) {
 	if o.governor == nil {
-		o.meter = governor.NewMeter(now, v.Spec.Rate, v.Spec.Cap)
+		o.meter = governor.NewMeter(now, v.Spec.Rate)
 	}
 	if v.Lanes == 1 {
 		o.governor, o.baseline = newController(now, v), v.Traffic
@@ -75,21 +75,17 @@ func (o *outlet) removeLane(l *session.Lane, clean bool) {
 	}
 }
 
-// checkCap stops a link once its cap leaves no room for a symbol.
-func (o *outlet) checkCap(now time.Time, inFlight bool, symbolSize int64) {
-	o.use.InFlight = inFlight
+// measure takes the link's traffic at a tick, and whether it has unreported symbols.
+func (o *outlet) measure(now time.Time, inFlight bool, symbolSize int64) {
 	if !inFlight {
 		o.unsettled = 0
 	}
-	// The link may use only half of what is left of its cap, because QUIC may have
-	// to repeat all that is in flight and all that it is given before the next tick.
-	limit, used, atRisk := o.link.Spec.Cap, o.link.CapUsed(), min(o.unsettled, 4*o.link.Window)
-	unleased := o.link.Unleased()
-	o.meter.SetCap(limit)
-	o.meter.Count(now, o.link.Traffic.WireOut, limit/2+(used+unleased+atRisk)/2)
-	o.use.Capped = o.link.Capped || unleased == 0 && (atRisk == 0 || used >= limit) && o.meter.Spent(symbolSize)
-	o.use.Reserve = atRisk + 3*symbolSize // which leaves the meter room for one
+	o.use.InFlight, o.use.AtRisk, o.use.SymbolSize = inFlight, min(o.unsettled, 4*o.link.Window), symbolSize
+	o.meter.Count(now, o.link.Traffic.WireOut)
 }
+
+// room is how many more bytes of symbols the link's cap allows before the next tick.
+func (o *outlet) room() int64 { return o.link.Room(o.use.AtRisk) - o.meter.Uncounted() }
 
 func (o *outlet) govern(now time.Time) {
 	traffic := o.link.Traffic.Sub(o.baseline)
@@ -99,7 +95,7 @@ func (o *outlet) govern(now time.Time) {
 	})
 	o.use.Lanes, o.use.Loss, o.use.Idle = o.governor.Lanes(), o.governor.Loss(), o.starved
 	o.starved, o.blocked, o.mayRepair = false, false, o.lossy()
-	if o.link.State == event.LinkStandby || o.use.Capped {
+	if o.link.State == event.LinkStandby || o.link.Capped {
 		o.use.Lanes = 1
 	}
 	o.retireSurplus()
@@ -135,8 +131,8 @@ func (o *outlet) sendPulse(now time.Time, freshest *session.Lane) {
 		const bytesBetween = 16 << 10
 		interval = max(interval, o.governor.TimeFor(bytesBetween))
 	}
-	news := o.pulse.Lanes != o.use.Lanes || o.pulse.Capped != o.use.Capped
-	due := now.Sub(o.pulsedAt) >= interval && o.link.State != event.LinkStandby && !o.use.Capped
+	news := o.pulse.Lanes != o.use.Lanes || o.pulse.Capped != o.link.Capped
+	due := now.Sub(o.pulsedAt) >= interval && o.link.State != event.LinkStandby && !o.link.Capped
 	if len(o.lanes) > 0 && (news || due) {
 		at := max(0, slices.IndexFunc(o.lanes, func(b *batch) bool { return b.lane == freshest }))
 		o.pulsedAt = now
@@ -146,7 +142,7 @@ func (o *outlet) sendPulse(now time.Time, freshest *session.Lane) {
 
 func (o *outlet) nextPulse() *framing.Pulse {
 	o.pulse = framing.Pulse{
-		Sequence: o.pulse.Sequence + 1, Lanes: o.use.Lanes, Loss: int(o.use.Loss * 10000), Capped: o.use.Capped, Idle: o.use.Idle,
+		Sequence: o.pulse.Sequence + 1, Lanes: o.use.Lanes, Loss: int(o.use.Loss * 10000), Capped: o.link.Capped, Idle: o.use.Idle,
 	}
 	return new(o.pulse)
 }

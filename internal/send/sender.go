@@ -159,7 +159,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	for i, o := range s.outlets {
 		o.link = links[i].View()
 		if o.governor != nil {
-			o.checkCap(now, s.scheduler.InFlight(i), s.symbolSize())
+			o.measure(now, s.scheduler.InFlight(i), s.symbolSize())
 			s.updateHealth(now, o)
 			o.govern(now)
 			o.sendPulse(now, links[i].Freshest())
@@ -191,7 +191,7 @@ func (s *Sender) growTo(links int) {
 }
 
 func (s *Sender) updateHealth(now time.Time, o *outlet) {
-	o.healthy = o.link.State == event.LinkUp && len(o.lanes) > 0 && !o.use.Capped && !o.link.AwaitsGreeting()
+	o.healthy = o.link.State == event.LinkUp && len(o.lanes) > 0 && !o.link.Capped && !o.link.AwaitsGreeting()
 	s.scheduler.SetLink(now, o.index, o.healthy, o.link.RTT+o.governor.TimeFor(s.symbolSize()))
 }
 

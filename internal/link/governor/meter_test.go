@@ -31,10 +31,10 @@ func TestMeterHoldsWireBytesToTheRate(t *testing.T) {
 	const rate, symbol, seconds = 1_000_000, 4096, 10
 	for _, overhead := range []float64{1, 1.05, 1.5} {
 		start := time.Unix(0, 0)
-		m, given := NewMeter(start, rate, 0), 0.0
+		m, given := NewMeter(start, rate), 0.0
 		for at := time.Duration(0); at < seconds*time.Second; at += usualTick {
 			now := start.Add(at)
-			m.Count(now, int64(given*overhead), 0)
+			m.Count(now, int64(given*overhead))
 			for ; m.Wait(now) == 0; given += symbol {
 				m.Charge(now, symbol)
 			}
@@ -45,31 +45,13 @@ func TestMeterHoldsWireBytesToTheRate(t *testing.T) {
 	}
 }
 
-func TestMeterStopsJustShortOfTheCap(t *testing.T) {
-	const limit, symbol = 1_000_000, 4096
-	now := time.Unix(0, 0)
-	m, wire := NewMeter(now, 0, limit), int64(0)
-	for round := 0; !m.Spent(symbol); round++ {
-		if round == 100 {
-			t.Fatal("the cap is never spent")
-		}
-		given := int64(0)
-		for ; m.Allow(symbol) == symbol; given += symbol {
-			m.Charge(now, symbol)
-		}
-		wire += given + given/10
-		m.Count(now, wire, wire)
-	}
-	atLeast(t, "the share of the cap", float64(wire)/limit, 0.99)
-	atMost(t, "the share of the cap", float64(wire)/limit, 1)
-}
-
 func TestMeterForgetsDataThatWasNeverSent(t *testing.T) {
 	now := time.Unix(0, 0)
-	m := NewMeter(now, 0, 8000)
+	m := NewMeter(now, 0)
 	m.Charge(now, 7000)
-	before := m.Allow(100)
-	if m.Forget(); before != 0 || m.Allow(100) != 100 {
-		t.Errorf("it allows %d bytes before forgetting and %d after; want 0 and 100", before, m.Allow(100))
+	m.Count(now, 3000)
+	before := m.Uncounted()
+	if m.Forget(); before != 4000 || m.Uncounted() != 0 {
+		t.Errorf("%d bytes are uncounted before forgetting and %d after; want 4000 and 0", before, m.Uncounted())
 	}
 }
