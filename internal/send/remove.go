@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -52,7 +52,7 @@ type delivery struct {
 // know for its own. It looks for that receiver's journal, so the transfer must be under
 // way. missing is what the receiver lacks of the stream.
 func (d *delivery) findShared(missing extent.Set) {
-	m, journals := d.scanned.Manifest(), make(map[string]store.Journals)
+	m, journals := d.scanned.Manifest(), make(map[string]naming.Journals)
 	for first, end := 0, 1; first < m.Len(); first, end = end, end+1 {
 		for end < m.Len() && m.Parent(end) >= 0 {
 			end++
@@ -61,7 +61,7 @@ func (d *delivery) findShared(missing extent.Set) {
 		if shared {
 			folder, name := d.scanned.RealPlace(first)
 			if _, listed := journals[folder]; !listed {
-				journals[folder] = store.JournalsIn(folder)
+				journals[folder] = naming.JournalsIn(folder)
 			}
 			shared = journals[folder].MayList(name)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"runtime"
 	"syscall"
 )
 
@@ -17,6 +18,15 @@ func Cause(err error) error {
 		return e.Err
 	}
 	return err
+}
+
+// IsFull reports whether err says that the disk or the user's quota has no more room.
+func IsFull(err error) bool { return isFullOn(runtime.GOOS, err) }
+
+func isFullOn(goos string, err error) bool {
+	const errorHandleDiskFull, errorDiskFull = 39, 112 // elsewhere, these numbers mean other errors
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return errno == syscall.ENOSPC || errno == syscall.EDQUOT || goos == "windows" && (errno == errorHandleDiskFull || errno == errorDiskFull)
 }
 
 var remedies = []struct {

@@ -1,6 +1,6 @@
 // Package naming has the names of the files that udm makes by itself: the hidden working
 // files of a transfer, numbered copies, and the state folder. The names are part of the
-// stored formats, which docs/storage.md specifies.
+// stored formats, which docs/internals/storage.md specifies.
 package naming
 
 import (
@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -95,4 +96,25 @@ func Fold(name string) string {
 		return strings.ToLower(name)
 	}
 	return norm.NFD.String(cases.Fold().String(strings.ToUpper(norm.NFD.String(name))))
+}
+
+// Journals holds the working names in a folder that show what is being received into it.
+type Journals []string
+
+// JournalsIn lists those of a folder. It returns none if the folder cannot be read.
+func JournalsIn(dir string) (found Journals) {
+	entries, _ := os.ReadDir(dir)
+	for _, e := range entries {
+		if name := WithoutUser(e.Name()); name == SharedJournals || path.Ext(name) == JournalSuffix {
+			found = append(found, name)
+		}
+	}
+	return found
+}
+
+// MayList reports whether a transfer of this top-level name may be under way.
+func (j Journals) MayList(name string) bool {
+	return slices.ContainsFunc(j, func(found string) bool {
+		return found == SharedJournals || strings.EqualFold(found, Hidden(name, JournalSuffix))
+	})
 }

@@ -5,8 +5,10 @@
 package osfile
 
 import (
+	"errors"
 	"io/fs"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -31,4 +33,13 @@ func plain(info fs.FileInfo) fs.FileInfo {
 // OpenIn is root.OpenFile.
 func OpenIn(root *os.Root, name string, flag int, mode fs.FileMode) (*os.File, error) {
 	return root.OpenFile(name, flag|largeFile, mode)
+}
+
+// RetryEINTR repeats a system call for as long as signals interrupt it.
+func RetryEINTR(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
 }

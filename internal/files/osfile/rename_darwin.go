@@ -7,9 +7,5 @@ import (
 )
 
 func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
-	for {
-		if err := unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL); err != unix.EINTR {
-			return err
-		}
-	}
+	return RetryEINTR(func() error { return unix.RenameatxNp(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_EXCL) })
 }

@@ -8,13 +8,11 @@ import (
 )
 
 func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
-	for {
-		switch err := unix.Renameat2(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_NOREPLACE); err {
-		case unix.EINTR:
-		case unix.EINVAL: // the file system does not know the flag
-			return errors.ErrUnsupported
-		default:
-			return err
-		}
+	err := RetryEINTR(func() error {
+		return unix.Renameat2(int(fromDir.Fd()), from, int(toDir.Fd()), to, unix.RENAME_NOREPLACE)
+	})
+	if err == unix.EINVAL { // the file system does not know the flag
+		return errors.ErrUnsupported
 	}
+	return err
 }

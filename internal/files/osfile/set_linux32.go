@@ -28,9 +28,9 @@ func SetTimeIn(root *os.Root, name string, modified time.Time) error {
 
 // SetLinkTime sets the modification time of a symlink itself.
 func SetLinkTime(dir *os.File, name string, modified time.Time) error {
-	err := retry(func() error { return setTime64(dir, name, modified) })
+	err := RetryEINTR(func() error { return setTime64(dir, name, modified) })
 	if err == unix.ENOSYS || err == unix.EPERM { // Linux before 5.1, or a container's filter of that age
-		return retry(func() error { return setNearestTime(dir, name, modified) })
+		return RetryEINTR(func() error { return setNearestTime(dir, name, modified) })
 	}
 	return err
 }

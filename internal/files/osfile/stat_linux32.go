@@ -67,17 +67,9 @@ func openParent(root *os.Root, name string) (*os.File, error) {
 func withTimes(info fs.FileInfo, dir int, name string, flags int) fs.FileInfo {
 	const wanted = unix.STATX_MTIME | unix.STATX_CTIME
 	var st unix.Statx_t
-	err := retry(func() error { return unix.Statx(dir, name, flags|unix.AT_NO_AUTOMOUNT, wanted, &st) })
+	err := RetryEINTR(func() error { return unix.Statx(dir, name, flags|unix.AT_NO_AUTOMOUNT, wanted, &st) })
 	if err != nil || st.Mask&wanted != wanted {
 		return info
 	}
 	return timedInfo{info, time.Unix(st.Mtime.Sec, int64(st.Mtime.Nsec)), time.Unix(st.Ctime.Sec, int64(st.Ctime.Nsec))}
-}
-
-func retry(call func() error) error {
-	for {
-		if err := call(); err != unix.EINTR {
-			return err
-		}
-	}
 }

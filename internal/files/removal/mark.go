@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"path"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 )
@@ -18,7 +19,7 @@ import (
 // not be removed. A full disk is no failure, since removing files is what mends it.
 func (r *Remover) Mark(p Place) error {
 	err := r.in(p, func(dir *nofollow.Dir, name string) error { return dir.CreateEmpty(naming.Mark(name)) })
-	if err == nil || errors.Is(err, fs.ErrExist) || isFull(err) {
+	if err == nil || errors.Is(err, fs.ErrExist) || fserror.IsFull(err) {
 		return nil
 	}
 	return explain(p, p, err)

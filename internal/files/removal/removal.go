@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
@@ -86,8 +87,6 @@ func isGone(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, nofollow.ErrReplaced)
 }
 
-func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
-
 // A pending file is hidden, and waits for its check.
 type pending struct {
 	hiddenName
@@ -108,7 +107,7 @@ func (r *Remover) Remove(files iter.Seq[File]) {
 	}
 	for f := range files {
 		p, err := r.hide(f)
-		if isFull(err) { // a longer name may need room, which deleting makes
+		if fserror.IsFull(err) { // a longer name may need room, which deleting makes
 			finish()
 			p, err = r.hide(f)
 		}

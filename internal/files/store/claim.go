@@ -1,151 +1,166 @@
 package store
 
 import (
+	"cmp"
 	"errors"
-	"io"
 	"io/fs"
-	"math"
 	"os"
+	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
 
-// A transfer owns the names in its journal's header for as long as it holds
-// that journal's lock, so any number of names take one descriptor. Journals
-// are locked, tested and removed only under the folder's lock.
+// A transfer owns the names in its journal's header for as long as it holds that journal's
+// lock, so any number of names take one descriptor. Journals are locked, tested and removed
+// only under the folder's lock, which is the lock that "Locked" refers to here and in Commit.
 
-// folderPatience is how long to wait for the folder's lock.
-const folderPatience = 20 * time.Second
+// folderLockTimeout is how long to wait for the folder's lock.
+const folderLockTimeout = 20 * time.Second
 
-func (s *Store) exclusively(work func() error) error {
-	var result error
-	err := s.disk.Exclusively(folderPatience, func() error {
-		result = work()
-		return nil
-	})
+func (s *Store) withFolderLock(work func() error) error {
+	unlock, err := s.disk.Lock(folderLockTimeout)
 	if errors.Is(err, disk.ErrLocked) {
 		return s.busy(".")
 	} else if err != nil {
 		return s.cannot("write in", ".", err)
 	}
-	return result
+	defer unlock()
+	return work()
 }
 
-// A neighbour is another transfer's journal.
-type neighbour struct {
-	journal.Header
-	name string
-	live bool // its receiver is running
-}
-
-func inspect(d *disk.Folder, name string) (n neighbour, found bool) {
-	f, err := d.OpenFile(name, os.O_RDONLY)
+// makeMissingFolder makes the receiving folder durably, if it does not exist.
+func (s *Store) makeMissingFolder(folders opener) error {
+	if s.missingFrom == "" {
+		return nil
+	}
+	d, err := folders.open(s.missingFrom)
 	if err != nil {
-		return neighbour{}, false
+		return err
 	}
-	defer func() { _ = f.Close() }()
-	header, _ := journal.Read(whole(f), nil)
-	return neighbour{Header: header, name: name, live: f.IsLocked()}, true
+	defer func() { _ = d.Close() }()
+	if err := d.MkdirWithUmask(filepath.Base(s.dir)); err != nil && !errors.Is(err, fs.ErrExist) { // another transfer may have been first
+		return s.cannot("create", ".", err)
+	}
+	return destination{dir: s.missingFrom}.cannot("sync", ".", d.SyncFolder("."))
 }
 
-func whole(f *disk.File) io.Reader { return io.NewSectionReader(f, 0, math.MaxInt64) }
+// claimLocked takes the top-level names, unless a running receiver has one of them.
+func (s *Store) claimLocked() error {
+	s.findJournals()
+	for _, other := range s.related {
+		if s.disk.IsLocked(other.name) {
+			return s.askForHandover(other.name, other.Names[0])
+		}
+	}
+	if err := s.openJournalLocked(); err != nil {
+		return err
+	}
+	if err := s.journal.file.Lock(); errors.Is(err, disk.ErrLocked) {
+		s.journal.created = false
+		return s.askForHandover(s.journalName, s.roots[0])
+	} else if err != nil {
+		return s.cannot("lock", s.journalName, err)
+	}
+	if s.listsOurNames(s.journal.file) {
+		return nil
+	}
+	return s.cannot("write in", ".", s.journal.reset())
+}
 
-// sharedNeighbours returns the other journals of several names, and a function
-// that gives the same for names that are the same in this folder.
-func (s *Store) sharedNeighbours() (found []neighbour, key func(string) string) {
-	key = func(name string) string { return name }
-	info, _ := s.disk.Lstat(s.journals)
-	if info == nil || !info.IsDir() {
-		return nil, key
+// openJournalLocked opens our journal, which it creates if need be.
+func (s *Store) openJournalLocked() error {
+	if len(s.roots) > 1 {
+		err := s.disk.Mkdir(s.journalFolder)
+		if errors.Is(err, fs.ErrExist) {
+			if err := s.checkJournalName(); err != nil {
+				return err
+			}
+		} else if err != nil {
+			return s.cannot("write in", ".", err)
+		}
 	}
-	if upper, _ := s.disk.Lstat(strings.ToUpper(s.journals)); upper != nil {
-		key = naming.Fold
+	f, err := s.disk.Create(s.journalName, 0o600)
+	created := err == nil
+	if errors.Is(err, fs.ErrExist) {
+		if err := s.checkJournalName(); err != nil {
+			return err
+		}
+		f, err = s.disk.OpenFile(s.journalName, os.O_RDWR)
 	}
-	ours := s.journalName()
-	names, _ := s.disk.Names(s.journals) // a journal is only a hint
-	for _, name := range slices.Sorted(slices.Values(names)) {
-		if name = s.journals + "/" + name; name != ours {
-			if n, ok := inspect(s.disk, name); ok {
-				found = append(found, n)
+	if err != nil {
+		s.removeEmptyJournalFolder()
+		return s.cannot("write in", ".", err)
+	}
+	s.journal = &journalFile{file: f, created: created, header: s.journalHeader().Encode()}
+	return nil
+}
+
+// takeOverPartials acts on what the survey has found of earlier runs. It either makes
+// their partial files ready to be written again, or removes them and starts afresh.
+func (s *Store) takeOverPartials() error {
+	if !s.resumed {
+		if s.earlier.hasPartials {
+			if err := s.removePartials(); err != nil {
+				return err
 			}
 		}
+		return cmp.Or(s.cannot("write", s.journalName, s.journal.reset()), s.appendFolderModes())
 	}
-	return found, key
-}
-
-// claim takes the top-level names. It returns the journals of other, ended
-// transfers that had some of them.
-func (s *Store) claim() (related []string, err error) {
-	s.journals = own(s.disk, naming.SharedJournals)
-	neighbours, key := s.sharedNeighbours()
-	ours := make(map[string]bool, len(s.roots))
-	for _, root := range s.roots {
-		ours[key(root)], s.stages[root] = true, ownStage(s.disk, root)
-		if len(s.roots) == 1 {
-			break
-		}
-		if n, ok := inspect(s.disk, ownJournal(s.disk, root)); ok {
-			n.Names = []string{root}
-			neighbours = append(neighbours, n)
-		}
-	}
-	for _, n := range neighbours {
-		switch at := slices.IndexFunc(n.Names, func(name string) bool { return ours[key(name)] }); {
-		case at < 0:
-		case n.live:
-			return nil, s.knock(n.name, n.Names[at])
-		default:
-			related = append(related, n.name)
-		}
-	}
-	return related, s.openJournal()
-}
-
-// openJournal locks our journal and sees that its header lists our names.
-func (s *Store) openJournal() error {
-	l := &log{name: s.journalName()}
-	if len(s.roots) > 1 {
-		if err := s.makeHiddenFolder(s.journals); err != nil {
+	for _, name := range s.earlier.useless {
+		if err := s.removeAll(name); err != nil {
 			return err
 		}
 	}
-	f, err := s.disk.Create(l.name, 0o600)
-	if l.fresh = err == nil; errors.Is(err, fs.ErrExist) {
-		if info, _ := s.disk.Lstat(l.name); info != nil && (!info.Mode().IsRegular() || disk.HasOtherNames(info)) {
-			return s.inTheWay(l.name, info.Mode())
+	for _, name := range s.earlier.readOnly {
+		if err := s.disk.Chmod(name, 0o600); err != nil {
+			return s.cannot("write", name, err)
 		}
-		f, err = s.disk.OpenFile(l.name, os.O_RDWR)
 	}
-	if err != nil {
-		s.tidySharedJournals()
-		return s.cannot("write in", ".", err)
+	if len(s.related) > 0 {
+		// The related journals go when any transfer of their names succeeds, so ours lists their data too.
+		s.unjournaled = slices.Clone(s.resumable)
 	}
-	l.file, s.log = f, l
-	if err := f.Lock(); errors.Is(err, disk.ErrLocked) {
-		l.fresh = false
-		return s.knock(l.name, s.roots[0])
-	} else if err != nil {
-		return s.cannot("lock", l.name, err)
+	keep := s.journal.reset
+	if length := max(s.earlier.journalLength, s.journal.end); length > 0 {
+		keep = func() error { return s.journal.cut(length) }
 	}
-	header := journal.Header{Names: slices.Sorted(slices.Values(s.roots))}
-	if s.rename != "" {
-		header.SentAs = s.m.Name()
-	}
-	return s.cannot("write in", ".", l.start(header))
+	return cmp.Or(s.cannot("write", s.journalName, keep()), s.appendFolderModes())
 }
 
-func (s *Store) makeHiddenFolder(name string) error {
-	err := s.disk.Mkdir(name)
-	if !errors.Is(err, fs.ErrExist) {
-		return s.cannot("write in", ".", err)
+// A receiver asks another to hand over its names by giving the other's journal a time that
+// no write would. That works wherever a journal does, and needs no way to reach the process.
+
+// handoverTime is a time that FAT can store too.
+var handoverTime = time.Date(1981, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// handoverLife is how long a request counts. The holder looks for a new one twice in that time.
+const handoverLife = 1200 * time.Millisecond
+
+// askForHandover asks the holder of a journal for a name, and returns ErrBusy for now.
+func (s *Store) askForHandover(journal, name string) error {
+	if s.handsOver {
+		_ = s.disk.SetTime(journal, handoverTime) // ErrBusy says enough
 	}
-	if info, _ := s.disk.Lstat(name); info != nil && !info.IsDir() {
-		return s.inTheWay(name, info.Mode())
-	}
-	return nil
+	return s.busy(name)
 }
+
+func (s *Store) checkHandoverRequest() {
+	if !s.handsOver {
+		return
+	}
+	if info, err := s.journal.file.Stat(); err == nil && info.ModTime().Year() <= handoverTime.Year() {
+		s.handoverAskedAt.Store(new(time.Now()))
+		_ = s.disk.SetTime(s.journalName, time.Now()) // if this fails, the request only counts for longer
+	}
+}
+
+// Wanted reports whether another receiver has just asked for these names. It never waits.
+func (s *Store) Wanted() bool {
+	at := s.handoverAskedAt.Load()
+	return at != nil && time.Since(*at) < handoverLife
+}
+
+// renewClaim makes sure that the names are still ours.
+func (s *Store) renewClaim() error { return s.cannot("go on in", ".", s.journal.file.Renew()) }

@@ -77,7 +77,7 @@ func holdUntilKilled(dir string) {
 	o := names("a", "b")
 	s, err := open(Options{Path: dir}, o.m, nil, never)
 	if err == nil {
-		err = errors.Join(s.WriteAt(o.stream[:1], 0), s.record())
+		err = errors.Join(s.WriteAt(o.stream[:1], 0), s.updateJournal())
 	}
 	fmt.Println(err)
 	_, _ = io.Copy(io.Discard, os.Stdin)

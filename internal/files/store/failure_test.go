@@ -69,7 +69,7 @@ func (c scenario) run(t *testing.T, dir string, hook disk.Hook, synced func()) e
 		return err
 	}
 	_, err = c.finish(t, s, func() error {
-		err := cmp.Or(s.record(), s.sync())
+		err := cmp.Or(s.updateJournal(), s.sync())
 		if err == nil && synced != nil {
 			synced()
 		}

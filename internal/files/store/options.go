@@ -26,26 +26,26 @@ type Options struct {
 	IsFolder bool
 	// Overwrite allows existing files that differ to be replaced.
 	Overwrite bool
-	// KeepBoth gives a numbered name to what differs from an existing file.
+	// KeepBoth gives a numbered name to an entry that differs from an existing file.
 	KeepBoth bool
-	// Outbox says that the sender watches a folder. With Custody, that makes KeepBoth
-	// the default, because the earlier file with a name has left the sender for good.
+	// Outbox says that the sender watches a folder. With Custody, KeepBoth is then the
+	// default, because the sender has deleted the earlier file of the same name.
 	Outbox bool
 	// KeepGoing leaves out the entries that would be refused; see Refusals.
 	KeepGoing bool
 	// MakeLinks allows hard links to be made from one of their names; see Spared.
 	MakeLinks bool
-	// Custody makes the files that are there already durable too.
+	// Custody says that the sender will delete its files. The files that are at the
+	// receiver already are then synced too, and refused if a sender has marked them.
 	Custody bool
 	// More keeps what earlier runs have received of other files in the only top-level folder.
 	More bool
-	// Yields makes Open ask for names that are busy, and the Store listen for that; see Wanted.
+	// Yields makes Open ask another receiver to hand over busy names, and makes the Store
+	// look out for such requests; see Wanted.
 	Yields bool
-	// Watch, which may be nil, follows the reads.
+	// Watch, which may be nil, detects reads that hang.
 	Watch *watchdog.Watchdog
 }
-
-func (o Options) watch() *watchdog.Watchdog { return cmp.Or(o.Watch, watchdog.New(math.MaxInt64)) }
 
 // Check reports whether o.Path makes sense.
 func Check(o Options) error {
@@ -59,16 +59,31 @@ func CheckAccess(o Options) error {
 	if err != nil {
 		return err
 	}
-	l := layout{dir: dir}
-	d, err := disk.Open(dir, o.watch(), nil)
+	d, err := o.opener(disk.ReadWrite, nil).open(dir)
 	if err != nil {
-		return l.cannot("open", ".", err)
+		return err
 	}
-	return l.cannot("write in", ".", cmp.Or(d.CheckWrite("."), d.Close()))
+	return destination{dir: dir}.cannot("write in", ".", cmp.Or(d.CheckWrite("."), d.Close()))
 }
 
-// split returns the folder to write in and, unless Path is that folder itself, the
-// name to write. The wrong type of file at Path is a fault of this kind.
+// An opener opens the receiving folder, or the folder around it.
+type opener struct {
+	access   disk.Access
+	watchdog *watchdog.Watchdog
+	hook     disk.Hook
+}
+
+func (o Options) opener(access disk.Access, hook disk.Hook) opener {
+	return opener{access, cmp.Or(o.Watch, watchdog.New(math.MaxInt64)), hook}
+}
+
+func (o opener) open(dir string) (*disk.Folder, error) {
+	d, err := disk.Open(dir, o.access, o.watchdog, o.hook)
+	return d, destination{dir: dir}.cannot("open", ".", err)
+}
+
+// split returns the folder to write in and, unless Path is that folder itself, the name to
+// write. If Path is the wrong type of file, the error is of the kind special.
 func (o Options) split(special fault.Kind) (dir, name string, err error) {
 	out := cmp.Or(o.Path, ".")
 	if trimmed := strings.TrimRightFunc(out, func(r rune) bool { return r == '/' || r == filepath.Separator }); o.IsFolder && trimmed != filepath.VolumeName(out) {
@@ -97,60 +112,4 @@ func (o Options) split(special fault.Kind) (dir, name string, err error) {
 		return "", "", fault.Usage.Errorf("cannot use --out %q: there is no folder %q; create it first", out, dir)
 	}
 	return dir, name, nil
-}
-
-func resolve(o Options, m *manifest.Manifest) (layout, error) {
-	dir, name, err := o.split(fault.Refused)
-	if err == nil && name != "" && o.IsFolder {
-		dir, name, err = o.Path, "", makeFolder(o.watch(), dir, name)
-	}
-	if err != nil {
-		return layout{}, err
-	}
-	l := layout{m: m, dir: dir, rename: name, roots: m.Roots()}
-	if name == "" && !o.IsFolder && len(l.roots) == 1 && m.Kind(0) == manifest.Dir {
-		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(o.watch(), cmp.Or(parent, "."), name, m.Name()) {
-			l.dir, l.rename = cmp.Or(parent, "."), name
-		}
-	}
-	if l.rename != "" {
-		if len(l.roots) > 1 {
-			return layout{}, fault.Usage.Errorf("%d names were sent, but --out %q is no folder; create it, or name one that exists", len(l.roots), o.Path)
-		}
-		if m.Kind(0) == manifest.Symlink { // the next transfer would be received wherever that leads
-			return layout{}, fault.Refused.Errorf("the sender offers the symlink %q, which must not become --out %q; name an existing folder as --out", m.Name(), o.Path)
-		}
-		l.roots[0] = l.rename
-	}
-	return l, nil
-}
-
-// makeFolder makes the folder to receive into, durably.
-func makeFolder(w *watchdog.Watchdog, dir, name string) error {
-	l := layout{dir: dir}
-	d, err := disk.Open(dir, w, nil)
-	if err != nil {
-		return l.cannot("open", ".", err)
-	}
-	defer func() { _ = d.Close() }()
-	if err := d.MkdirWithUmask(name); err != nil && !errors.Is(err, fs.ErrExist) { // another transfer may have been first
-		return l.cannot("create", name, err)
-	}
-	return l.cannot("sync", ".", d.SyncFolder("."))
-}
-
-// halfCommitted reports whether the folder dir/name exists only because Commit
-// was interrupted while it put the folder sentAs there. The same --out must
-// then go on meaning that name, not a folder to receive into.
-func halfCommitted(w *watchdog.Watchdog, dir, name, sentAs string) bool {
-	if !manifest.IsName(name) {
-		return false
-	}
-	d, err := disk.Open(dir, w, nil)
-	if err != nil {
-		return false
-	}
-	defer func() { _ = d.Close() }()
-	other, found := inspect(d, ownJournal(d, name))
-	return found && other.SentAs == sentAs
 }

@@ -1,6 +1,16 @@
-// Package store puts a received byte stream on disk, so that an interrupted
-// transfer resumes and a final name only ever shows a whole file.
-// docs/internals/storage.md has the layout and the crash invariants.
+// Package store puts a received byte stream on disk, so that an interrupted transfer
+// resumes and a final name only ever shows a whole file. docs/internals/storage.md has the
+// layout and the crash invariants.
+//
+// A transfer goes through four steps, and the name of each file here begins with its step.
+//
+//   - Claim: lock the journal, which keeps other receivers away from the top-level names.
+//   - Survey: find what the folder holds and plan what to do. This step only reads.
+//   - Write: put the stream into hidden partial files, and list the progress in the journal.
+//   - Commit: give everything its final name, durably, and remove the working files.
+//
+// Open does the first two steps. It surveys under the claim, because until then another
+// receiver may change what it would find. Survey does the second step alone.
 package store
 
 import (
@@ -14,57 +24,32 @@ import (
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/files/store/journal"
-	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A Store receives one transfer. Goroutines may share it.
 type Store struct {
-	layout
-	overwrite, keepGoing, yields bool
-	keepBoth, custody, more      bool
-	knockedAt                    atomic.Pointer[time.Time]
-	policy                       omission.Policy
-	watch                        *watchdog.Watchdog
-	disk                         *disk.Folder
-	log                          *log
-	files                        handles.Cache[*disk.File] // partial files by entry; existing ones by ^entry
-	tally                        filechange.ReadSums       // of the existing files
-	stop                         func()                    // ends the background work and waits for it
+	*survey
+	disk            *disk.Folder
+	journal         *journalFile
+	files           handles.Cache[*disk.File] // partial files by entry; existing files by ^entry
+	readSums        filechange.ReadSums       // of the existing files
+	progress        []entryProgress           // by entry
+	handoverAskedAt atomic.Pointer[time.Time]
+	stopBackground  func() // returns once the background work has ended
 
-	// What Open found.
-	journals  string                   // this user's folder for journals of several names
-	stages    map[string]string        // this user's partial file or folder, by top-level name
-	volumes   []volume                 // the receiving folder first
-	slots     []slot                   // by entry
-	stamps    map[int]filechange.Stamp // of the existing files that are compared
-	existing  extent.Set               // the parts of the stream that they may hold
-	barriers  map[int]error            // why one of them must stay as it is in spite of Overwrite or KeepBoth
-	links     map[int]int              // the file that each hard link is made from
-	leftovers map[int]int64            // the sizes of the partial files of earlier runs, which may hold any bytes
-	inherited extent.Set               // what those runs recorded of them
-	resumed   bool                     // earlier runs left data, if maybe of other files
-
-	// Reads and writes share life; Commit and Close hold it alone.
-	life      sync.RWMutex
+	// Reads and writes share phaseLock. Commit and Close hold it alone.
+	phaseLock sync.RWMutex
 	phase     phase
-	unsettled map[int]journal.Folder // the folders whose modes are yet to be set
 	restamped *manifest.Manifest
-	numbered  map[int]string      // see location; only Open and Commit change it
-	listings  map[string][]string // the sorted names in the folders where one was taken
 
-	mu       sync.Mutex
-	written  extent.Set // by this run
-	unlogged extent.Set // written but not yet in the journal
-	unsynced extent.Set // written since the last sync began
-	doubted  extent.Set // found to differ, and so to be written before Commit
-	failure  error      // the first failure to write, sync or journal
-	refused  int
-	untold   []omission.Omission // refusals that the caller has yet to take
-	warnings []string            // likewise
+	mu          sync.Mutex
+	written     extent.Set // by this run
+	unjournaled extent.Set // written but not yet in the journal
+	unsynced    extent.Set // written since the last sync began
+	mismatched  extent.Set // found to differ, so it must be written before Commit
+	failure     error      // the first failure to write, sync or journal
 }
 
 type phase uint8
@@ -72,115 +57,91 @@ type phase uint8
 const (
 	receiving phase = iota
 	stopped         // Commit was tried
-	released        // the journal lists nothing of this transfer, and the names may be someone else's
+	released        // the journal no longer lists this transfer, and another receiver may have its names
 	closed
 )
 
-// A slot is the state of one entry.
-type slot struct {
+// An entryProgress is what has happened to one entry since the survey.
+type entryProgress struct {
 	// reach is how far this run has read or written the partial file. If the
-	// file is ever shorter, someone else has destroyed verified bytes.
-	reach       atomic.Int64
-	omitted     atomic.Bool
-	withdrawn   atomic.Bool // it was the sender who left it out
-	volume      int32
-	group       uint32 // one more than the group that a folder around it passes on, or 0
-	inPlace     bool   // the final name holds this folder, this symlink or a file of this size
-	likelySame  bool   // that file has the sender's time too
-	replaces    bool   // the final name holds something that may be replaced, or that a numbered name gets past
-	appeared    bool   // it held a folder when Commit began
-	stagedAtTop bool   // an earlier run made its partial file outside its mount
+	// file is ever shorter, another program has destroyed verified bytes.
+	reach     atomic.Int64
+	withdrawn atomic.Bool // the sender, and not the store, left the entry out
+	appeared  bool        // the final name held a folder when Commit began
 }
 
-// Open claims the manifest's names and finds what is there already. It reads
-// no file's contents. After a refusal everything is as it was.
+// Open claims the manifest's names and surveys the folder. It reads no file's contents.
+// If it refuses the transfer, it leaves the folder as it was.
 func Open(o Options, m *manifest.Manifest) (*Store, error) {
 	return open(o, m, nil, 500*time.Millisecond)
 }
 
 func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duration) (*Store, error) {
-	l, err := resolve(o, m)
+	folders := o.opener(disk.ReadWrite, hook)
+	found, err := newSurvey(o, m, folders)
 	if err != nil {
 		return nil, err
 	}
-	oneFolder := len(l.roots) == 1 && m.Kind(0) == manifest.Dir
-	s := &Store{
-		layout: l, overwrite: o.Overwrite, yields: o.Yields, keepGoing: o.KeepGoing && !l.isStream(), watch: o.watch(),
-		slots: make([]slot, m.Len()), volumes: []volume{{folder: "."}}, stages: make(map[string]string),
-		stamps: make(map[int]filechange.Stamp), barriers: make(map[int]error), links: make(map[int]int),
-		unsettled: make(map[int]journal.Folder), custody: o.Custody, more: o.More && oneFolder,
-		keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody && oneFolder), numbered: make(map[int]string), listings: make(map[string][]string),
-	}
-	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
-	if err := s.checkNames(); err != nil {
+	s := &Store{survey: found, progress: make([]entryProgress, m.Len())}
+	if err := s.makeMissingFolder(folders); err != nil {
 		return nil, err
 	}
-	if s.disk, err = disk.Open(l.dir, s.watch, hook); err != nil {
-		return nil, s.cannot("open", ".", err)
+	if s.disk, err = folders.open(s.dir); err != nil {
+		return nil, err
 	}
-	if err := s.begin(o.MakeLinks); err != nil {
-		if s.log != nil && s.log.fresh {
-			_ = s.exclusively(s.removeJournal) // the first error says more
+	s.view = s.disk
+	if err := s.claimAndSurvey(); err != nil {
+		if s.journal != nil && s.journal.created {
+			_ = s.withFolderLock(s.removeJournalLocked) // the first error says more
 		}
 		_ = s.release()
 		return nil, err
 	}
-	s.stop = s.startBackground(interval)
+	s.stopBackground = s.startBackground(interval)
 	return s, nil
 }
 
-func (s *Store) begin(makeLinks bool) error {
-	var related []string
-	err := s.exclusively(func() (err error) {
-		related, err = s.claim()
-		return err
-	})
-	if err != nil {
+func (s *Store) claimAndSurvey() error {
+	if err := s.withFolderLock(s.claimLocked); err != nil {
 		return err
 	}
-	if err := s.survey(); err != nil {
+	if err := s.run(s.journal.file, s.probeNames); err != nil {
 		return err
 	}
-	if err := s.probeNames(); err != nil {
-		return err
+	for _, v := range s.volumes[1:] {
+		s.disk.AddVolume(v.folder)
 	}
-	if makeLinks {
-		s.planLinks()
+	// The existing files are read only once any further write would change their stamps.
+	now, wait := time.Now(), time.Duration(0)
+	for _, stamp := range s.stamps {
+		wait = max(wait, stamp.Unsettled(now))
 	}
-	_ = s.eachWanted(func(i int) error { // never fails
-		if old, compared := s.stamps[i]; compared {
-			file := s.m.Extent(i)
-			s.existing.Add(extent.Extent{Start: file.Start, End: file.Start + min(old.Size, file.Len())})
-		}
-		return nil
-	})
-	s.warnOfOverwrite()
-	clear(s.listings) // they will be out of date by Commit
-	return s.resume(related)
+	time.Sleep(wait)
+	return s.takeOverPartials()
 }
 
 // Close ends the store's work and frees its names. Unless Commit succeeded,
-// it first records and syncs what has arrived, or removes it if there is
+// it first records and syncs what has arrived, or removes the working files if there is
 // nothing to resume from. Further calls do nothing.
 func (s *Store) Close() error { return s.close(true) }
 
-// Discard is Close for data that nobody will want. What earlier runs left is kept.
+// Discard is Close for data that nobody will want. It keeps what earlier runs left.
 func (s *Store) Discard() error { return s.close(false) }
 
 func (s *Store) close(keep bool) error {
-	s.life.Lock()
-	defer s.life.Unlock()
+	s.phaseLock.Lock()
+	defer s.phaseLock.Unlock()
 	if s.phase == closed {
 		return nil
 	}
-	s.stop()
+	s.stopBackground()
 	err := s.cannot("close files in", ".", s.files.Close())
 	switch {
-	case s.phase == released, errors.Is(s.log.file.Renew(), disk.ErrClaimLost):
-	case s.isStream() || (!s.resumed && (!keep || len(s.written) == 0) && len(s.unsettled) == 0):
-		err = cmp.Or(err, s.removePartials(), s.exclusively(s.removeJournal))
+	case s.phase == released, errors.Is(s.journal.file.Renew(), disk.ErrClaimLost):
+	case s.isStream() || (!s.resumed && (!keep || len(s.written) == 0) && len(s.pendingModes) == 0):
+		err = cmp.Or(err, s.removePartials(), s.withFolderLock(s.removeJournalLocked))
 	default:
-		err = cmp.Or(err, s.record(), s.sync())
+		err = cmp.Or(err, s.updateJournal(), s.sync())
 	}
 	s.phase = closed
 	return cmp.Or(err, s.release())
@@ -188,14 +149,14 @@ func (s *Store) close(keep bool) error {
 
 func (s *Store) release() error {
 	var err error
-	if s.log != nil {
-		err = s.log.close()
+	if s.journal != nil {
+		err = s.journal.close()
 	}
 	return s.cannot("close files in", ".", cmp.Or(err, s.disk.Close()))
 }
 
-// usable returns why e cannot be read or written now. The caller holds life.
-func (s *Store) usable(e extent.Extent) error {
+// checkUsableLocked returns why e cannot be read or written now. It needs phaseLock.
+func (s *Store) checkUsableLocked(e extent.Extent) error {
 	if s.phase != receiving {
 		return fault.Other.Errorf("the transfer into %q has already ended", s.dir)
 	}

@@ -4,180 +4,172 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
-	"os"
-	"path"
-	"path/filepath"
-	"time"
+	"sync/atomic"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
-	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/files/store/journal"
+	"github.com/udmtransfer/udm/internal/files/watchdog"
+	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// A surveyor looks at what has the final names now, and refuses what it can without
-// reading.
-type surveyor struct {
-	*Store
-	folders map[int]*existingFolder // by entry; -1 is the receiving folder
+// A folderView is the part of a disk.Folder that a survey may use.
+type folderView interface {
+	Lstat(name string) (fs.FileInfo, error)
+	Readlink(name string) (string, error)
+	Names(folder string) ([]string, error)
+	Open(name string) (*disk.File, error)
+	CheckOpen(folder string) error
+	CheckWrite(folder string) error
+	IsForeign(info fs.FileInfo) bool
+	IsMount(name string, info, parent fs.FileInfo) bool
+	Space(folder string) disk.Space
 }
 
-type existingFolder struct {
-	info    fs.FileInfo
-	checked bool
-	barrier error // why nothing can be made in it, once checked
+// A survey finds what a folder holds of a transfer, and decides what to do with each entry.
+// While a Store writes, only the notices and the entries' omitted flags change.
+type survey struct {
+	destination
+	notices
+	view     folderView
+	watchdog *watchdog.Watchdog
+	policy   omission.Policy
+
+	// These come from the Options.
+	overwrite, keepBoth, keepGoing, makeLinks, senderDeletes, more, handsOver bool
+
+	// findJournals sets these.
+	journalName   string
+	journalFolder string            // this user's folder for journals of several names
+	partialNames  map[string]string // this user's partial file or folder, by top-level name
+	related       []otherJournal    // of the other transfers that have one of our names
+
+	// lookAtFinalNames sets these.
+	entries   []entryPlan
+	volumes   []volume                 // the receiving folder first
+	stamps    map[int]filechange.Stamp // of the existing files that are compared
+	obstacles map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
+	numbered  map[int]string           // see storedName; Commit adds to it
+	listings  map[string][]string      // see numberedNames
+
+	// planContents sets these.
+	links    map[int]int // the entry that each hard link is made from
+	existing extent.Set  // the parts of the stream that the existing files may hold
+
+	// findPartials sets these.
+	earlier      earlierRuns
+	resumed      bool                   // earlier runs left data to keep, though maybe of other files
+	partialSizes map[int]int64          // of their partial files, which may hold any bytes
+	resumable    extent.Set             // the parts of those files that a journal lists
+	pendingModes map[int]journal.Folder // the folders whose modes are yet to be set; Commit adds to it
 }
 
-func (s *Store) survey() error {
-	top, err := s.disk.Lstat(".")
-	if err != nil || top == nil {
-		return s.cannot("open", ".", cmp.Or(err, fs.ErrNotExist))
+// An entryPlan is what the survey found out about one entry.
+type entryPlan struct {
+	omitted      atomic.Bool // the entry is left out, by the survey or later
+	volume       int32
+	group        uint32 // one more than the group that a setgid folder around it passes on, or 0
+	inPlace      bool   // the final name holds this folder, this symlink or a file of this size
+	likelySame   bool   // that file has the sender's time too
+	replaces     bool   // the final name is taken, but may be replaced or avoided with a number
+	outsideMount bool   // an earlier run made the partial file outside the entry's mount
+}
+
+// Survey returns what Open would plan, or why Open would fail, without changing anything.
+//
+// It takes no claim, so it does not report busy names, and the Plan may be out of date at
+// once. It also makes none of the trial files with which Open learns whether the file system
+// can hold an unusual name, whether a folder is writable although the system says it is not
+// or does not say, and whether the file system gives this user's files another owner.
+func Survey(o Options, m *manifest.Manifest) (Plan, error) { return surveyAlone(o, m, nil) }
+
+func surveyAlone(o Options, m *manifest.Manifest, hook disk.Hook) (Plan, error) {
+	folders := o.opener(disk.ReadOnly, hook)
+	s, err := newSurvey(o, m, folders)
+	if err != nil {
+		return Plan{}, err
 	}
-	// The journal has just been written there.
-	v := surveyor{s, map[int]*existingFolder{-1: {info: top, checked: true}}}
-	if err := s.eachWanted(func(i int) error { return s.refuse(i, v.look(i)) }); err != nil {
+	d, err := folders.open(cmp.Or(s.missingFrom, s.dir))
+	if err != nil {
+		return Plan{}, err
+	}
+	defer func() { _ = d.Close() }()
+	if s.view = d; s.missingFrom != "" {
+		s.planContents() // there is nothing to look at
+		err = s.cannot("create", ".", d.CheckWrite("."))
+	} else {
+		err = s.runUnclaimed()
+	}
+	if err != nil {
+		return Plan{}, err
+	}
+	return s.plan(), nil
+}
+
+// runUnclaimed checks what a claim would need, and then runs the survey.
+func (s *survey) runUnclaimed() error {
+	s.findJournals()
+	if err := s.checkJournalName(); err != nil {
 		return err
 	}
-	// Once the clock has moved on, any write shows in the stamps.
-	now, wait := time.Now(), time.Duration(0)
-	for _, st := range s.stamps {
-		wait = max(wait, st.Unsettled(now))
+	f, err := s.view.Open(s.journalName)
+	if err == nil {
+		defer func() { _ = f.Close() }()
+	} else if errors.Is(err, fs.ErrNotExist) {
+		f, err = nil, s.view.CheckWrite(".")
 	}
-	time.Sleep(wait)
-	return nil
+	if err != nil {
+		return s.cannot("write in", ".", err)
+	}
+	return s.run(f, func() error { return nil })
 }
 
-// look returns why entry i cannot have its name.
-func (v surveyor) look(i int) error {
-	parent := v.m.Parent(i)
-	if parent >= 0 {
-		v.slots[i].volume, v.slots[i].group = v.slots[parent].volume, v.slots[parent].group
+// newSurvey works out where the transfer goes, and checks the names that it has.
+func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error) {
+	to, err := findDestination(o, m, folders)
+	if err != nil {
+		return nil, err
 	}
-	if err := v.checkLoop(i, v.folders[-1].info); err != nil || v.folders[parent] == nil {
+	oneFolder := len(to.roots) == 1 && m.Kind(0) == manifest.Dir
+	s := &survey{
+		destination: to, watchdog: folders.watchdog,
+		overwrite: o.Overwrite, keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody && oneFolder),
+		keepGoing: o.KeepGoing && !to.isStream(), makeLinks: o.MakeLinks, senderDeletes: o.Custody, more: o.More && oneFolder, handsOver: o.Yields,
+		entries: make([]entryPlan, m.Len()), volumes: []volume{{folder: "."}}, partialNames: make(map[string]string),
+		stamps: make(map[int]filechange.Stamp), obstacles: make(map[int]error), numbered: make(map[int]string),
+		listings: make(map[string][]string), links: make(map[int]int), pendingModes: make(map[int]journal.Folder),
+	}
+	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
+	return s, s.checkNames()
+}
+
+// run does the rest of the survey, after findJournals. It takes this transfer's journal,
+// which may be nil. The caller may refuse further entries in probeNames, before any hard
+// link is planned to rely on them.
+func (s *survey) run(ownJournal *disk.File, probeNames func() error) error {
+	if err := s.lookAtFinalNames(); err != nil {
 		return err
 	}
-	switch info, err := v.disk.Lstat(v.final(i)); {
-	case err != nil && !errors.Is(err, fs.ErrPermission) && disk.RejectsName(err):
-		return v.unholdable(i, fserror.Cause(err).Error())
-	case err != nil:
-		return v.cannot("look at", v.final(i), err)
-	case info == nil:
-		return v.barrier(i, nil)
-	default:
-		return v.meet(i, info)
+	if err := probeNames(); err != nil {
+		return err
 	}
+	s.planContents()
+	return s.findPartials(ownJournal)
 }
 
-// meet decides about what has the final name of entry i.
-func (v surveyor) meet(i int, info fs.FileInfo) error {
-	if v.isSendersOwn(i, v.final(i), info) {
-		return fault.Refused.Errorf("%q is the sender's own file and no copy, so --remove-sent would lose it; receive into another folder", v.show(v.final(i)))
-	}
-	e, slot := v.m.Entry(i), &v.slots[i]
-	switch {
-	case e.Kind == manifest.Dir && info.IsDir():
-		return v.enter(i, info)
-	case e.Kind == manifest.Symlink && v.linksTo(v.final(i), e.Target):
-		slot.inPlace = true
-		return nil
-	}
-	obstacle := v.mayReplace(i, info)
-	switch {
-	case obstacle != nil:
-	case v.keepBoth && e.Kind == manifest.File:
-		if info, obstacle = v.chooseLikeliest(i, info); obstacle == nil {
-			obstacle = v.barrier(i, nil)
+func (s *survey) isOmitted(i int) bool { return s.entries[i].omitted.Load() }
+
+// included yields the entries that are not left out, in order. As it goes, it leaves out
+// the contents of each folder that is left out.
+func (s *survey) included(yield func(i int) bool) {
+	for i := range s.m.Len() {
+		if parent := s.m.Parent(i); parent >= 0 && s.isOmitted(parent) {
+			s.entries[i].omitted.Store(true)
 		}
-	case v.keepBoth:
-		obstacle = v.barrier(i, nil)
-	default:
-		obstacle = v.barrier(i, info)
-	}
-	slot.replaces = obstacle == nil
-	if e.Kind != manifest.File || !info.Mode().IsRegular() || v.isStream() {
-		return obstacle
-	}
-	if info.Size() == e.Size && obstacle != nil {
-		// It may be the same, and then nothing needs replacing.
-		if v.overwrite || v.keepBoth {
-			v.barriers[i] = obstacle
-		}
-	} else if obstacle != nil || !v.readable(v.location(i)) {
-		return obstacle
-	}
-	slot.inPlace, slot.likelySame = info.Size() == e.Size, info.Size() == e.Size && info.ModTime().Equal(e.ModTime)
-	v.stamps[i] = filechange.StampOf(info)
-	return nil
-}
-
-// enter takes an existing folder, to be merged into.
-func (v surveyor) enter(i int, info fs.FileInfo) error {
-	name := v.final(i)
-	if err := v.disk.CheckOpen(name); err != nil {
-		return v.cannot("open", name, err)
-	}
-	slot := &v.slots[i]
-	v.folders[i], slot.inPlace, slot.group = &existingFolder{info: info}, true, 0
-	if info.Mode()&fs.ModeSetgid != 0 {
-		slot.group = uint32(disk.OwnerOf(info).Group) + 1
-	}
-	if v.disk.IsMount(name, info, v.folders[v.m.Parent(i)].info) {
-		v.addVolume(i)
-	}
-	return nil
-}
-
-// barrier returns why the file system would not let entry i take its name, which
-// what info describes has now, if anything.
-func (v surveyor) barrier(i int, info fs.FileInfo) error {
-	name, folder := v.final(i), v.folders[v.m.Parent(i)]
-	if !folder.checked {
-		folder.checked, folder.barrier = true, v.disk.CheckWrite(path.Dir(name))
-		if errors.Is(folder.barrier, fs.ErrPermission) && isLocked(folder.info) {
-			folder.barrier = nil // Commit unlocks it
+		if !s.isOmitted(i) && !yield(i) {
+			return
 		}
 	}
-	switch {
-	case folder.barrier != nil:
-		return v.cannot("write in", path.Dir(name), folder.barrier)
-	case info == nil:
-		return nil
-	case folder.info.Mode()&fs.ModeSticky != 0 && !disk.IsOurs(folder.info) && !disk.IsOurs(info) && v.disk.IsForeign(info):
-		return fault.Refused.Errorf("%q is another user's, and its folder lets only them replace it; use another name", v.show(name))
-	case v.disk.IsMount(name, info, folder.info):
-		return fault.Refused.Errorf("%q is a mount point, which cannot be replaced in one step; unmount it, or use another name", v.show(name))
-	}
-	return nil
-}
-
-// mayReplace returns nil if entry i may take the place of what info describes, or a numbered name beside it.
-func (s *Store) mayReplace(i int, info fs.FileInfo) error {
-	kind, isFile, isLink := s.m.Kind(i), info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0
-	switch {
-	case !isFile && (!isLink || kind == manifest.Dir):
-		return s.inTheWay(s.final(i), info.Mode())
-	case s.overwrite, s.keepBoth && kind != manifest.Dir:
-		return nil
-	case isFile && s.isStream():
-		return s.exists(i, "cannot be compared with a pipe")
-	case isFile && kind == manifest.File && info.Size() != s.m.Extent(i).Len():
-		return s.exists(i, "has another size")
-	case isFile && kind == manifest.File:
-		return s.exists(i, "was not there when the transfer began")
-	case isLink && kind == manifest.Symlink:
-		return s.exists(i, "points elsewhere")
-	default:
-		return s.exists(i, "is "+fserror.Describe(info.Mode()))
-	}
-}
-
-func (s *Store) linksTo(name, want string) bool {
-	target, err := s.disk.Readlink(name)
-	return err == nil && filepath.ToSlash(target) == filepath.ToSlash(want)
-}
-
-func (s *Store) readable(name string) bool {
-	f, err := s.disk.OpenFile(name, os.O_RDONLY)
-	return err == nil && f.Close() == nil
 }

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -23,11 +25,28 @@ func (s *Store) WriteAt(p []byte, offset int64) error {
 // ZeroAt is WriteAt for an extent that holds only zeros.
 func (s *Store) ZeroAt(e extent.Extent) error { return s.write(e, nil) }
 
+// Mismatch notes that a held or present piece differs from the source. A held piece must
+// then be written before Commit. The file of a present piece is refused.
+func (s *Store) Mismatch(piece manifest.Piece) error {
+	if i := piece.Entry; s.isPresent(i) {
+		return s.refuse(i, cmp.Or(s.obstacles[i], s.exists(i, "has other contents")))
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.mismatched.Add(piece.Extent)
+	return nil
+}
+
+// LeaveOut keeps a file from getting its final name, and drops further writes to it.
+// Its hard links are still made from what was written, unless they are left out too.
+// It never waits.
+func (s *Store) LeaveOut(i int) { s.progress[i].withdrawn.Store(!s.entries[i].omitted.Swap(true)) }
+
 // write stores p as e. Here and below, a nil p stands for zeros.
 func (s *Store) write(e extent.Extent, p []byte) error {
-	s.life.RLock()
-	defer s.life.RUnlock()
-	if err := s.usable(e); err != nil {
+	s.phaseLock.RLock()
+	defer s.phaseLock.RUnlock()
+	if err := s.checkUsableLocked(e); err != nil {
 		return err
 	}
 	for piece := range s.m.Pieces(e) {
@@ -40,7 +59,7 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 		} else if !needed {
 			continue
 		}
-		if err := s.put(piece, data); err != nil {
+		if err := s.writePartial(piece, data); err != nil {
 			if err := s.writeFailed(piece.Entry, err); err != nil {
 				return s.fail(err)
 			}
@@ -48,15 +67,16 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 		}
 		s.mu.Lock()
 		s.written.Add(piece.Extent)
-		s.unlogged.Add(piece.Extent)
+		s.unjournaled.Add(piece.Extent)
 		s.unsynced.Add(piece.Extent)
 		s.mu.Unlock()
 	}
 	return nil
 }
 
-// needsWriting reports whether p has to go into the partial file. It stands in for a
-// write to a file that may not be replaced, and leaves alone one that has these zeros.
+// needsWriting reports whether p has to go into the partial file. For an existing file that
+// may not be replaced, it compares p with the file instead. Zeros need no writing either
+// where the existing file has them, so that an identical file is not replaced.
 func (s *Store) needsWriting(piece manifest.Piece, p []byte) (bool, error) {
 	present := s.isPresent(piece.Entry)
 	switch {
@@ -72,26 +92,26 @@ func (s *Store) needsWriting(piece manifest.Piece, p []byte) (bool, error) {
 	return !same && !present, err
 }
 
-// put writes a piece to its partial file.
-func (s *Store) put(piece manifest.Piece, p []byte) error {
-	slot := &s.slots[piece.Entry]
+// writePartial writes a piece to its partial file.
+func (s *Store) writePartial(piece manifest.Piece, p []byte) error {
+	progress := &s.progress[piece.Entry]
 	return s.usePartial(piece.Entry, func(f *disk.File) error {
-		size, err := slot.intactSize(f)
+		size, err := progress.intactSize(f)
 		if err != nil {
 			return err
 		}
 		staleEnd := int64(0)
-		if s.isLeftover(piece.Entry) || s.overlapsWritten(piece.Extent) {
+		if s.hasEarlierPartial(piece.Entry) || s.overlapsWritten(piece.Extent) {
 			staleEnd = size
 		}
 		end := piece.Offset + piece.Len()
 		for at := piece.Offset; at < end; {
 			next, zero := end, true
 			if p != nil {
-				next, zero = run(p[at-piece.Offset:], at)
+				next, zero = leadingRun(p[at-piece.Offset:], at)
 			}
 			if zero {
-				err = putZeros(f, at, next, staleEnd, size)
+				err = writeZeros(f, at, next, staleEnd, size)
 			} else {
 				err = f.WriteAt(p[at-piece.Offset:next-piece.Offset], at)
 			}
@@ -100,14 +120,14 @@ func (s *Store) put(piece manifest.Piece, p []byte) error {
 			}
 			at = next
 		}
-		slot.extend(end)
+		progress.extend(end)
 		return nil
 	})
 }
 
-// putZeros makes f read as zeros from start to end. Only bytes before staleEnd
-// can be anything else, and f had at least this size.
-func putZeros(f *disk.File, start, end, staleEnd, size int64) error {
+// writeZeros makes f read as zeros from start to end. Only the bytes before staleEnd can be
+// other than zero, and f is known to have at least this size.
+func writeZeros(f *disk.File, start, end, staleEnd, size int64) error {
 	if start < staleEnd {
 		if err := f.Erase(start, min(end, staleEnd)); err != nil {
 			return err
@@ -119,9 +139,9 @@ func putZeros(f *disk.File, start, end, staleEnd, size int64) error {
 	return nil
 }
 
-// run takes p to lie at this offset of a file. It returns where its first run
-// of zero pages or of other pages ends, and which of the two that is.
-func run(p []byte, offset int64) (end int64, zero bool) {
+// leadingRun takes p to lie at this offset of a file. It returns where the first run of
+// pages ends that are all zero, or none of which is, and which of the two it found.
+func leadingRun(p []byte, offset int64) (end int64, zero bool) {
 	n := min(len(p), disk.PageSize-int(offset%disk.PageSize))
 	zero = sparse.IsZero(p[:n])
 	for n < len(p) {
@@ -140,8 +160,8 @@ func (s *Store) overlapsWritten(e extent.Extent) bool {
 	return len(s.written.Within(e)) > 0
 }
 
-func (s *Store) isLeftover(i int) bool {
-	_, left := s.leftovers[i]
+func (s *Store) hasEarlierPartial(i int) bool {
+	_, left := s.partialSizes[i]
 	return left
 }
 
@@ -151,14 +171,14 @@ func (s *Store) usePartial(i int, use func(*disk.File) error) error {
 
 // openPartial opens the partial file of entry i, which it creates if need be.
 func (s *Store) openPartial(i int) (*disk.File, error) {
-	name, slot := s.partial(i), &s.slots[i]
-	if s.isLeftover(i) || slot.reach.Load() > 0 {
+	name := s.partialName(i)
+	if s.hasEarlierPartial(i) || s.progress[i].reach.Load() > 0 {
 		if f, err := s.disk.OpenFile(name, os.O_RDWR); !errors.Is(err, fs.ErrNotExist) {
 			return f, err
 		}
 	}
 	mode := fs.FileMode(0o600)
-	if s.isStream() && !slot.replaces {
+	if s.isStream() && !s.entries[i].replaces {
 		mode = 0o666 // a pipe has no mode of its own, so the umask decides
 	}
 	f, err := s.disk.Create(name, mode)
@@ -173,9 +193,9 @@ func (s *Store) openPartial(i int) (*disk.File, error) {
 	return f, err
 }
 
-// intactSize returns the size of the slot's partial file f, or errDamaged.
-func (sl *slot) intactSize(f *disk.File) (int64, error) {
-	reach := sl.reach.Load()
+// intactSize returns the size of the entry's partial file f, or errDamaged.
+func (p *entryProgress) intactSize(f *disk.File) (int64, error) {
+	reach := p.reach.Load()
 	info, err := f.Stat()
 	if err != nil {
 		return 0, err
@@ -186,8 +206,84 @@ func (sl *slot) intactSize(f *disk.File) (int64, error) {
 	return info.Size(), nil
 }
 
-func (sl *slot) extend(reach int64) {
-	for old := sl.reach.Load(); old < reach && !sl.reach.CompareAndSwap(old, reach); {
-		old = sl.reach.Load()
+func (p *entryProgress) extend(reach int64) {
+	for old := p.reach.Load(); old < reach && !p.reach.CompareAndSwap(old, reach); {
+		old = p.reach.Load()
 	}
+}
+
+// ReadAt fills p with the bytes that Commit would give this part of the
+// stream. Bytes that have gone missing read as zeros.
+func (s *Store) ReadAt(p []byte, offset int64) error {
+	s.phaseLock.RLock()
+	defer s.phaseLock.RUnlock()
+	want := extent.Extent{Start: offset, End: offset + int64(len(p))}
+	if err := s.checkUsableLocked(want); err != nil {
+		return err
+	}
+	for piece := range s.m.Pieces(want) {
+		if err := s.read(piece, within(p, want, piece.Extent)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// within returns the bytes of part, given that p holds those of all.
+func within(p []byte, all, part extent.Extent) []byte {
+	return p[part.Start-all.Start : part.End-all.Start]
+}
+
+// narrow returns the part e of piece.
+func narrow(piece manifest.Piece, e extent.Extent) manifest.Piece {
+	return manifest.Piece{Extent: e, Entry: piece.Entry, Offset: piece.Offset + e.Start - piece.Start}
+}
+
+// read takes from the partial file what that holds, and the rest from the existing file.
+func (s *Store) read(piece manifest.Piece, p []byte) error {
+	if s.isSpared(piece.Entry) {
+		clear(p)
+		return nil
+	}
+	old := s.takenFromExisting(piece.Extent)
+	for _, e := range old {
+		if err := s.readExisting(narrow(piece, e), within(p, piece.Extent, e)); err != nil {
+			return err
+		}
+	}
+	for _, e := range old.Gaps(piece.Extent) {
+		if err := s.readPartial(narrow(piece, e), within(p, piece.Extent, e)); err != nil {
+			return s.cannot("read", s.finalName(piece.Entry), err)
+		}
+	}
+	return nil
+}
+
+// notInPartial returns the parts of e that no run has written.
+func (s *Store) notInPartial(e extent.Extent) (gaps extent.Set) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, gap := range s.written.Gaps(e) {
+		gaps = append(gaps, s.resumable.Gaps(gap)...)
+	}
+	return gaps
+}
+
+func (s *Store) readPartial(piece manifest.Piece, p []byte) error {
+	return s.usePartial(piece.Entry, func(f *disk.File) error {
+		n, err := readPadded(f, p, piece.Offset)
+		if n > 0 {
+			s.progress[piece.Entry].extend(piece.Offset + int64(n))
+		}
+		return err
+	})
+}
+
+func readPadded(f *disk.File, p []byte, offset int64) (int, error) {
+	n, err := f.ReadAt(p, offset)
+	if err == io.EOF {
+		clear(p[n:])
+		return n, nil
+	}
+	return n, err
 }

@@ -17,7 +17,7 @@ var ErrUnlistable = errors.New("it may be written to but not listed, and udm nee
 
 // unlistable explains why a folder could not be opened.
 func unlistable(dir string, err error) error {
-	if errors.Is(err, fs.ErrPermission) && mayWrite(dir) {
+	if errors.Is(err, fs.ErrPermission) && askMayWrite(dir) == nil {
 		return ErrUnlistable
 	}
 	return err
@@ -33,13 +33,16 @@ func (d *Folder) CheckOpen(name string) error {
 	return cmp.Or(err, f.Close())
 }
 
-// CheckWrite returns why nothing can be made in an existing folder, if so. The system's
-// yes is believed. Its no is put to the test, since it overlooks capabilities.
+// CheckWrite returns why nothing can be made in an existing folder, or nil. It believes the
+// system if that says yes. A no may overlook capabilities, and Windows cannot be asked. In
+// those cases it makes a trial file, unless the Folder is ReadOnly.
 func (d *Folder) CheckWrite(name string) error {
-	if mayWrite(d.local(name)) {
+	err := askMayWrite(d.local(name))
+	if err != nil && d.access == ReadWrite {
+		_, err = d.tryCreate(name)
+	} else if errors.Is(err, errors.ErrUnsupported) {
 		return nil
 	}
-	_, err := d.tryCreate(name)
 	return err
 }
 
@@ -78,8 +81,10 @@ func (d *Folder) IsForeign(info fs.FileInfo) bool {
 // findMaker returns the owner of the files that this process makes, which FAT, SMB
 // and NFS may take to be someone else.
 func (d *Folder) findMaker() int {
-	if info, _ := d.tryCreate("."); info != nil {
-		return OwnerOf(info).User
+	if d.access == ReadWrite {
+		if info, _ := d.tryCreate("."); info != nil {
+			return OwnerOf(info).User
+		}
 	}
 	return os.Geteuid()
 }

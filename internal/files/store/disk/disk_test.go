@@ -21,7 +21,7 @@ func must(t *testing.T, err error) {
 }
 
 func openFolder(t *testing.T, dir string) *Folder {
-	d, err := Open(dir, watchdog.New(time.Hour), nil)
+	d, err := Open(dir, ReadWrite, watchdog.New(time.Hour), nil)
 	must(t, err)
 	t.Cleanup(func() { must(t, d.Close()) })
 	return d
@@ -47,11 +47,14 @@ func TestEraseZeroesJustItsRange(t *testing.T) {
 func TestFolderLockHasOneHolder(t *testing.T) {
 	dir := t.TempDir()
 	a, b := openFolder(t, dir), openFolder(t, dir)
-	enter := func() error { return b.Exclusively(0, func() error { return nil }) }
-	if err := a.Exclusively(0, enter); !errors.Is(err, ErrLocked) {
+	unlock, err := a.Lock(0)
+	must(t, err)
+	if _, err := b.Lock(0); !errors.Is(err, ErrLocked) {
 		t.Errorf("got %v, want ErrLocked", err)
 	}
-	must(t, enter())
+	unlock()
+	_, err = b.Lock(0)
+	must(t, err)
 }
 
 func TestSyncfsIsTrustedFromLinux58(t *testing.T) {

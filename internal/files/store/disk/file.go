@@ -61,6 +61,18 @@ func (d *Folder) OpenFile(name string, flag int) (*File, error) {
 	})
 }
 
+// Open is OpenFile for reading.
+func (d *Folder) Open(name string) (*File, error) { return d.OpenFile(name, os.O_RDONLY) }
+
+// SyncAccess returns the flag with which a file must be opened to be synced. Windows flushes
+// only a file that is open for writing.
+func SyncAccess() int {
+	if runtime.GOOS == "windows" {
+		return os.O_RDWR
+	}
+	return os.O_RDONLY
+}
+
 // OpenFolder opens a folder, to sync it.
 func (d *Folder) OpenFolder(name string) (*File, error) {
 	file, err := osfile.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)

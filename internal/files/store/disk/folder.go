@@ -37,13 +37,20 @@ const (
 // A Hook is called before each change, and fails it by returning an error.
 type Hook func(op Op, name string) error
 
+// An Access says whether a Folder may be changed.
+type Access bool
+
+// A ReadOnly Folder refuses every change, and answers questions without making trial files.
+const ReadOnly, ReadWrite Access = false, true
+
 // A Folder is the folder that a transfer is received into.
 type Folder struct {
-	root  *os.Root
-	self  *os.File
-	hook  Hook
-	watch *watchdog.Watchdog
-	maker func() int
+	root   *os.Root
+	self   *os.File
+	access Access
+	hook   Hook
+	watch  *watchdog.Watchdog
+	maker  func() int
 
 	// volumes has self and the mounts in it. They stay open, because syncfs reports
 	// the failures since the open.
@@ -54,7 +61,7 @@ type Folder struct {
 }
 
 // Open opens the folder at dir, whose reads w follows. The hook may be nil.
-func Open(dir string, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
+func Open(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return nil, unlistable(dir, err)
@@ -63,7 +70,7 @@ func Open(dir string, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
 	if err != nil {
 		return nil, errors.Join(err, root.Close())
 	}
-	d := &Folder{root: root, self: self, hook: hook, watch: w, volumes: []*os.File{self}}
+	d := &Folder{root: root, self: self, access: access, hook: hook, watch: w, volumes: []*os.File{self}}
 	d.maker = sync.OnceValue(d.findMaker)
 	return d, nil
 }
@@ -89,6 +96,9 @@ func (d *Folder) do(op Op, name string, change func() error) error {
 		if err := d.hook(op, name); err != nil {
 			return err
 		}
+	}
+	if d.access == ReadOnly {
+		return syscall.EROFS
 	}
 	defer func() { _ = d.watch.Progress() }() // the disk answers, so reads that wait are only slow
 	return change()

@@ -4,6 +4,8 @@ import (
 	"errors"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // lockedByte is an offset that no other program has a reason to lock in a folder: "udm".
@@ -16,7 +18,7 @@ const lockedByte = 0x75646d
 func (d *Folder) lock() (unlock func(), err error) {
 	control := func(command int, kind int16) (found int16, err error) {
 		lock := unix.Flock_t{Type: kind, Start: lockedByte, Len: 1}
-		err = retry(func() error { return unix.FcntlFlock(d.self.Fd(), command, &lock) })
+		err = osfile.RetryEINTR(func() error { return unix.FcntlFlock(d.self.Fd(), command, &lock) })
 		return lock.Type, err
 	}
 	if _, err := control(unix.F_OFD_SETLK, unix.F_RDLCK); errors.Is(err, unix.EINVAL) {

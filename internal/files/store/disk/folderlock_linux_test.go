@@ -14,6 +14,8 @@ func TestAnotherProgramsLockOnTheFolderIsNoObstacle(t *testing.T) {
 	defer func() { must(t, theirs.Close()) }()
 	for _, how := range []int{unix.LOCK_SH, unix.LOCK_EX} {
 		must(t, unix.Flock(int(theirs.Fd()), how))
-		must(t, openFolder(t, dir).Exclusively(0, func() error { return nil }))
+		unlock, err := openFolder(t, dir).Lock(0)
+		must(t, err)
+		unlock()
 	}
 }

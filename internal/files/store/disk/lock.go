@@ -19,28 +19,28 @@ func (f *File) Lock() error {
 	return err
 }
 
-// IsLocked reports whether the lock is held.
-func (f *File) IsLocked() bool {
-	err := f.lock(false)
-	return errors.Is(err, ErrLocked) || err != nil && f.folder.isClaimed(f.name)
+// IsLocked reports whether there is a file with this name whose lock is held.
+func (d *Folder) IsLocked(name string) bool {
+	f, err := d.Open(name)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = f.Close() }()
+	err = f.lock(false)
+	return errors.Is(err, ErrLocked) || err != nil && d.isClaimed(name)
 }
 
 func (f *File) lock(exclusive bool) error {
 	return f.folder.do(OpLock, f.name, func() error { return lockFile(f.file, exclusive) })
 }
 
-// Exclusively runs work while no other receiver does so in this folder. It
-// fails with ErrLocked if its turn has not come in time.
-func (d *Folder) Exclusively(patience time.Duration, work func() error) error {
-	deadline := time.Now().Add(patience)
+// Lock takes the folder's lock, which receivers hold only briefly. It fails with ErrLocked
+// if its turn has not come within the timeout.
+func (d *Folder) Lock(timeout time.Duration) (unlock func(), err error) {
+	deadline := time.Now().Add(timeout)
 	for pause := 100 * time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
-		unlock, err := d.lock()
-		if err == nil {
-			defer unlock()
-			return work()
-		}
-		if !errors.Is(err, ErrLocked) || time.Now().After(deadline) {
-			return err
+		if unlock, err := d.lock(); !errors.Is(err, ErrLocked) || time.Now().After(deadline) {
+			return unlock, err
 		}
 		time.Sleep(pause/2 + rand.N(pause)) // so that two who back off do not meet again
 	}

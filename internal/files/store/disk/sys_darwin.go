@@ -5,6 +5,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // On macOS fsync only hands a file to the drive. The slow part of os.File.Sync,
@@ -13,7 +15,9 @@ const syncAllFindsFiles = false
 
 func canSyncAll(*os.File) bool { return true }
 
-func pushToDrive(f *os.File) error { return retry(func() error { return unix.Fsync(int(f.Fd())) }) }
+func pushToDrive(f *os.File) error {
+	return osfile.RetryEINTR(func() error { return unix.Fsync(int(f.Fd())) })
+}
 
 func syncFile(f *os.File) error { return fullOrPlain(f.Sync, func() error { return pushToDrive(f) }) }
 

@@ -5,6 +5,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 const syncAllFindsFiles = true
@@ -57,11 +59,11 @@ func spaceOf(dir string) Space {
 }
 
 func syncAll(dir *os.File) error {
-	return retry(func() error { return unix.Syncfs(int(dir.Fd())) })
+	return osfile.RetryEINTR(func() error { return unix.Syncfs(int(dir.Fd())) })
 }
 
 func punch(f *os.File, start, end int64) error {
-	return retry(func() error {
+	return osfile.RetryEINTR(func() error {
 		return unix.Fallocate(int(f.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, start, end-start)
 	})
 }

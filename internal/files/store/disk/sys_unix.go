@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 func lockFile(f *os.File, exclusive bool) error {
@@ -17,7 +19,7 @@ func lockFile(f *os.File, exclusive bool) error {
 	if exclusive {
 		how = unix.LOCK_EX
 	}
-	err := retry(func() error { return unix.Flock(int(f.Fd()), how|unix.LOCK_NB) })
+	err := osfile.RetryEINTR(func() error { return unix.Flock(int(f.Fd()), how|unix.LOCK_NB) })
 	if errors.Is(err, unix.EWOULDBLOCK) {
 		return ErrLocked
 	}
@@ -31,14 +33,6 @@ func (d *Folder) flock() (unlock func(), err error) {
 		return nil, err
 	}
 	return func() { _ = unix.Flock(int(d.self.Fd()), unix.LOCK_UN) }, nil
-}
-
-func retry(call func() error) error {
-	for {
-		if err := call(); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
 }
 
 func allowHoles(*os.File) {}
@@ -57,7 +51,7 @@ func OwnerOf(info fs.FileInfo) Owner {
 	return Owner{-1, -1}
 }
 
-func mayWrite(dir string) bool { return unix.Access(dir, unix.W_OK|unix.X_OK) == nil }
+func askMayWrite(dir string) error { return unix.Access(dir, unix.W_OK|unix.X_OK) }
 
 func mayBeRunning(pid int) bool { return pid <= 0 || !errors.Is(unix.Kill(pid, 0), unix.ESRCH) }
 
@@ -66,9 +60,6 @@ func sameDevice(a, b fs.FileInfo) bool {
 	y, okB := b.Sys().(*syscall.Stat_t)
 	return !okA || !okB || x.Dev == y.Dev
 }
-
-// IsFull reports whether err says that there is no room.
-func IsFull(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }
 
 // RejectsName reports whether err, from making a file or symlink in a writable
 // folder, says that the file system cannot hold it.

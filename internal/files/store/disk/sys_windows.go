@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
@@ -61,8 +62,7 @@ func HasOtherNames(fs.FileInfo) bool { return false }
 // OwnerOf returns no owner, which a FileInfo does not tell on Windows.
 func OwnerOf(fs.FileInfo) Owner { return Owner{-1, -1} }
 
-// mayWrite cannot ask, so it leaves the answer to a real try.
-func mayWrite(string) bool { return false }
+func askMayWrite(string) error { return errors.ErrUnsupported }
 
 func mayBeRunning(pid int) bool {
 	h, err := windows.OpenProcess(windows.PROCESS_QUERY_LIMITED_INFORMATION, false, uint32(pid))
@@ -85,12 +85,7 @@ func spaceOf(dir string) Space {
 	return Space{Bytes: int64(min(free, 1<<61)), Files: -1}
 }
 
-// IsFull reports whether err says that there is no room.
-func IsFull(err error) bool {
-	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
-}
-
 // RejectsName reports whether err, from making a file or symlink in a writable
 // folder, says that the file system cannot hold it. Windows has too many ways
 // of saying so to list them.
-func RejectsName(err error) bool { return !IsFull(err) }
+func RejectsName(err error) bool { return !fserror.IsFull(err) }

@@ -18,40 +18,37 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A prober tries doubtful names in a scratch folder, as only a file system knows what
-// it holds. Most transfers have none.
+// A prober tries out unusual names in a scratch folder, because only a file system knows
+// which names it can hold. Most transfers have no such names. The scratch folder is named
+// after a top-level name, so probing needs the claim.
 type prober struct {
 	*Store
-	scratch map[int32]string // by volume, once made; empty if none can be
-	proven  map[int32]oddity // by volume
+	scratch map[int32]string   // by volume, once it is made
+	proven  map[int32]nameRisk // what each volume has been found to accept
 }
 
 func (s *Store) probeNames() error {
-	p := prober{s, make(map[int32]string), make(map[int32]oddity)}
+	p := prober{s, make(map[int32]string), make(map[int32]nameRisk)}
 	err := p.run()
 	for _, scratch := range p.scratch {
-		if scratch != "" {
-			err = cmp.Or(err, s.cannot("remove", scratch, s.disk.RemoveAll(scratch)))
-		}
+		err = cmp.Or(err, s.removeAll(scratch))
 	}
 	return err
 }
 
 func (p prober) run() error {
-	err := p.eachWanted(func(i int) error {
+	for i := range p.included {
 		volume := p.volumeAround(i)
-		both := p.proven[volume].with(oddityOf(p.base(i), p.m.Kind(i)))
-		if p.slots[i].inPlace || both == p.proven[volume] {
-			return nil
+		both := p.proven[volume].with(riskOf(p.base(i), p.m.Kind(i)))
+		if p.entries[i].inPlace || both == p.proven[volume] {
+			continue
 		}
-		err := p.probe([]int{i})
+		if err := p.probe([]int{i}); err != nil {
+			return err
+		}
 		if !p.isOmitted(i) {
 			p.proven[volume] = both
 		}
-		return err
-	})
-	if err != nil {
-		return err
 	}
 	for _, group := range p.lookalikes() {
 		if err := p.probe(slices.DeleteFunc(group, p.isOmitted)); err != nil {
@@ -65,18 +62,18 @@ func (p prober) volumeAround(i int) int32 {
 	if p.m.Parent(i) < 0 {
 		return 0
 	}
-	return p.slots[p.m.Parent(i)].volume
+	return p.entries[p.m.Parent(i)].volume
 }
 
-// scratchFor returns the scratch folder on the volume of entry i.
+// scratchFor returns the scratch folder on the volume of entry i, or "" if there can be none.
 func (p prober) scratchFor(i int) (string, error) {
 	k := p.volumeAround(i)
 	scratch, made := p.scratch[k]
-	if made || k > 0 && p.volumes[k].stage == "" {
+	if made || k > 0 && p.volumes[k].partialFolder == "" {
 		return scratch, nil
 	}
 	folder := p.volumes[k].folder
-	scratch = own(p.disk, path.Join(folder, naming.Hidden(p.roots[0], naming.ProbeSuffix)))
+	scratch = nameForUser(p.disk, path.Join(folder, naming.Hidden(p.roots[0], naming.ProbeSuffix)))
 	if err := cmp.Or(p.disk.RemoveAll(scratch), p.disk.Mkdir(scratch)); err != nil {
 		return "", p.cannot("write in", folder, err)
 	}
@@ -98,13 +95,13 @@ func (p prober) probe(group []int) error {
 		case err == nil:
 		case errors.Is(err, fs.ErrExist) && k > 0:
 			err = fault.Refused.Errorf("%q and %q are one name to the receiver's file system, which ignores letter case or the form of accents; rename one of them",
-				p.final(group[0]), p.final(i))
+				p.finalName(group[0]), p.finalName(i))
 		case !disk.RejectsName(err):
 			return p.cannot("write in", path.Dir(scratch), err)
 		case p.m.Kind(i) == manifest.Symlink:
-			err = fault.Refused.Errorf("the receiver cannot hold the symlink %q: %w; --exclude it, or pipe it through tar", p.final(i), fserror.Cause(err))
+			err = fault.Refused.Errorf("the receiver cannot hold the symlink %q: %w; --exclude it, or pipe it through tar", p.finalName(i), fserror.Cause(err))
 		default:
-			err = p.unholdable(i, fserror.Cause(err).Error())
+			err = p.unsupportedName(i, fserror.Cause(err).Error())
 		}
 		if err := p.refuse(i, err); err != nil {
 			return err
@@ -129,10 +126,10 @@ func (s *Store) makeEmpty(name string, kind manifest.Kind) error {
 	return f.Close()
 }
 
-// An oddity is what some file system may refuse in an entry. Most have the zero one.
-type oddity struct {
-	traits       uint64 // a bit for each control character, each of oddMarks, and the two below
-	bytes, runes int    // past the length that all of them take
+// A nameRisk is what some file system may refuse in an entry. For most entries it is zero.
+type nameRisk struct {
+	traits       uint64 // a bit for each control character, each of reservedCharacters, and the two below
+	bytes, runes int    // past the length that all file systems accept
 }
 
 const (
@@ -140,13 +137,13 @@ const (
 	isSymlink = 1 << 63
 )
 
-func oddityOf(name string, kind manifest.Kind) oddity {
+func riskOf(name string, kind manifest.Kind) nameRisk {
 	const safeLength = 128
-	o := oddity{bytes: max(0, len(name)-safeLength), runes: max(0, utf8.RuneCountInString(name)-safeLength)}
+	o := nameRisk{bytes: max(0, len(name)-safeLength), runes: max(0, utf8.RuneCountInString(name)-safeLength)}
 	for _, c := range []byte(name) {
 		if c < ' ' {
 			o.traits |= 1 << c
-		} else if at := strings.IndexByte(oddMarks, c); at >= 0 {
+		} else if at := strings.IndexByte(reservedCharacters, c); at >= 0 {
 			o.traits |= 1 << (' ' + at)
 		}
 	}
@@ -159,13 +156,13 @@ func oddityOf(name string, kind manifest.Kind) oddity {
 	return o
 }
 
-func (o oddity) with(other oddity) oddity {
-	return oddity{o.traits | other.traits, max(o.bytes, other.bytes), max(o.runes, other.runes)}
+func (o nameRisk) with(other nameRisk) nameRisk {
+	return nameRisk{o.traits | other.traits, max(o.bytes, other.bytes), max(o.runes, other.runes)}
 }
 
-// lookalikes returns the groups of entries in one folder whose names fold to
-// the same. It compares hashes, as a false alarm only costs a probe.
-func (l layout) lookalikes() (groups [][]int) {
+// lookalikes returns the groups of entries in one folder whose names some file system takes
+// for the same. It compares hashes, because a false alarm only costs a probe.
+func (l destination) lookalikes() (groups [][]int) {
 	type key struct {
 		hash          uint64
 		parent, entry int32

@@ -14,7 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-func TestCustodyMakesFilesThatWereThereDurable(t *testing.T) {
+func TestExistingFilesAreSyncedForASenderThatDeletes(t *testing.T) {
 	for name, o := range map[string]offer{
 		"one":  newOffer(file("f", random(1, 99))),
 		"few":  newOffer(folder("d"), folder("d/e"), file("d/e/f", random(1, 99)), file("d/g", random(2, 99)).with(0o400)),
@@ -115,7 +115,7 @@ func TestACopyThatASenderHasMarkedOrRemovedIsNone(t *testing.T) {
 				_, err := o.missing(s)
 				must(t, err)
 				if marked {
-					must(t, os.WriteFile(filepath.Join(opts.Path, markOf(last.Path)), nil, 0o600))
+					must(t, os.WriteFile(filepath.Join(opts.Path, markPath(last.Path)), nil, 0o600))
 					fails(t, s.Commit(t.Context(), o.size()), fault.Refused, "own file")
 					continue
 				}
@@ -132,8 +132,8 @@ func TestAMarkedFileThatAppearsLateIsNoCopy(t *testing.T) {
 	it := file("f", random(1, 99))
 	dir, o := folderWith(t), newOffer(it)
 	s := o.open(t, Options{Path: dir, KeepBoth: true, Custody: true})
-	must(t, errors.Join(os.WriteFile(filepath.Join(dir, "f"), it.data, 0o600), os.WriteFile(filepath.Join(dir, markOf("f")), nil, 0o600)))
+	must(t, errors.Join(os.WriteFile(filepath.Join(dir, "f"), it.data, 0o600), os.WriteFile(filepath.Join(dir, markPath("f")), nil, 0o600)))
 	_, err := o.finish(t, s, nil)
 	must(t, errors.Join(err, s.Close()))
-	holds(t, dir, it, file("f.2", it.data), file(markOf("f"), nil))
+	holds(t, dir, it, file("f.2", it.data), file(markPath("f"), nil))
 }

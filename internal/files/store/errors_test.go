@@ -105,7 +105,7 @@ func TestAFullDiskIsNoOmission(t *testing.T) {
 func TestOnlyAFailingDiskIsBlamed(t *testing.T) {
 	seen := map[string]bool{}
 	for _, errno := range []syscall.Errno{syscall.EIO, syscall.EACCES, syscall.EROFS, syscall.EDQUOT, syscall.EMFILE, syscall.ESTALE, syscall.EXDEV, syscall.EBUSY, syscall.EDOM} {
-		_, advice, _ := strings.Cut(layout{}.cannot("write", "f", errno).Error(), "; ")
+		_, advice, _ := strings.Cut(destination{}.cannot("write", "f", errno).Error(), "; ")
 		if strings.Contains(advice, "check the disk") != (errno == syscall.EIO) || seen[advice] {
 			t.Errorf("%q gets the advice %q", errno, advice)
 		}

@@ -56,7 +56,7 @@ func (f *File) claim() error {
 }
 
 func (d *Folder) readClaim(name string) string {
-	marker, err := d.OpenFile(claimName(name), os.O_RDONLY)
+	marker, err := d.Open(claimName(name))
 	if err != nil {
 		return ""
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"maps"
-	"os"
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
@@ -17,16 +16,16 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// This file reads the files that have the final names already. Their bytes stand in
-// for those that match, so Commit makes sure that they have not changed since.
+// This file reads the files that have the final names already. Where their bytes match the
+// source, they are not sent. So Commit must make sure that the files have not changed since.
 
-// useExisting calls read with an existing file, unless that has gone missing, and takes
-// the Sum of the piece from it. It passes on an error that read itself has explained.
+// useExisting calls read with an existing file, unless the file has gone missing, and keeps
+// the checksum that read returns for the piece. An error that read has explained is passed on.
 func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (filechange.Sum, error)) error {
 	i := piece.Entry
 	var sum filechange.Sum
 	err := s.files.Use(^i,
-		func() (*disk.File, error) { return s.disk.OpenFile(s.location(i), os.O_RDONLY) },
+		func() (*disk.File, error) { return s.disk.Open(s.storedName(i)) },
 		func(f *disk.File) (err error) {
 			sum, err = read(f)
 			return err
@@ -35,9 +34,9 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (filecha
 	case errors.Is(err, errDiffers), errors.Is(err, fault.Storage):
 		return err
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
-		return s.refuse(i, s.cannot("read", s.location(i), err))
+		return s.refuse(i, s.cannot("read", s.storedName(i), err))
 	}
-	s.tally.Add(i, piece.Extent, sum)
+	s.readSums.Add(i, piece.Extent, sum)
 	return nil
 }
 
@@ -50,14 +49,14 @@ func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
 	})
 }
 
-// scanExisting passes a piece of any length to use, in parts and less its holes.
+// scanExisting passes a piece of any length to use, in parts, and skips its holes.
 func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
 	file := s.m.Extent(piece.Entry)
 	return s.useExisting(piece, func(f *disk.File) (sum filechange.Sum, err error) {
 		err = sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
 			sum ^= filechange.SumOf(p, offset, file.Len())
 			part := extent.Extent{End: int64(len(p))}.Shift(file.Start + offset)
-			return cmp.Or(s.watch.Progress(), use(narrow(piece, part), p))
+			return cmp.Or(s.watchdog.Progress(), use(narrow(piece, part), p))
 		})
 		return sum, err
 	})
@@ -92,20 +91,20 @@ func (s *Store) takenFromExisting(want extent.Extent) (parts extent.Set) {
 	return parts
 }
 
-// completeFromExisting copies what matched in old files to their partial files.
+// completeFromExisting copies the parts that matched from existing files to partial files.
 func (s *Store) completeFromExisting(ctx context.Context, files []int) error {
 	copyChunk := func(part manifest.Piece, p []byte) error {
 		if err := ctx.Err(); err != nil {
 			return fault.Interrupted.Wrap(err)
 		}
-		return s.cannot("write", s.final(part.Entry), s.put(part, p))
+		return s.cannot("write", s.finalName(part.Entry), s.writePartial(part, p))
 	}
 	for _, i := range files {
 		file := manifest.Piece{Extent: s.m.Extent(i), Entry: i}
 		for _, gap := range s.takenFromExisting(file.Extent) {
-			if s.isLeftover(i) { // it may hold anything where holes are not copied
-				if err := s.put(narrow(file, gap), nil); err != nil {
-					return s.cannot("write", s.final(i), err)
+			if s.hasEarlierPartial(i) { // holes are not copied, and that file may hold other bytes there
+				if err := s.writePartial(narrow(file, gap), nil); err != nil {
+					return s.cannot("write", s.finalName(i), err)
 				}
 			}
 			if err := s.scanExisting(narrow(file, gap), copyChunk); err != nil {
@@ -113,20 +112,20 @@ func (s *Store) completeFromExisting(ctx context.Context, files []int) error {
 			}
 		}
 	}
-	// From here on files are opened by name, which shows any that vanished.
+	// From here on files are opened by name, which shows whether any has vanished.
 	return s.cannot("write in", ".", s.files.Flush())
 }
 
-// checkExisting sees that the existing files still hold what was read from them. It
-// runs before any rename, which would touch files that are hard links of each other.
+// checkExisting makes sure that the existing files still hold what was read from them. It must
+// run before any rename, which would change the stamps of the renamed file's hard links.
 func (s *Store) checkExisting() error {
 	for _, i := range slices.Sorted(maps.Keys(s.stamps)) {
 		if s.isOmitted(i) || !s.isKept(i) && len(s.takenFromExisting(s.m.Extent(i))) == 0 {
 			continue
 		}
 		same, err := s.isUnchanged(i)
-		if err = s.cannot("look at", s.location(i), err); err == nil && !same {
-			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.show(s.location(i)))
+		if err = s.cannot("look at", s.storedName(i), err); err == nil && !same {
+			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.displayPath(s.storedName(i)))
 		}
 		if err := s.refuse(i, err); err != nil {
 			return err
@@ -136,7 +135,7 @@ func (s *Store) checkExisting() error {
 }
 
 func (s *Store) isUnchanged(i int) (bool, error) {
-	info, err := s.disk.Lstat(s.location(i))
+	info, err := s.disk.Lstat(s.storedName(i))
 	switch {
 	case info == nil || !info.Mode().IsRegular():
 		return false, err
@@ -145,16 +144,16 @@ func (s *Store) isUnchanged(i int) (bool, error) {
 	case s.isKept(i) && info.Size() != s.stamps[i].Size:
 		return false, nil
 	}
-	f, err := s.disk.OpenFile(s.location(i), os.O_RDONLY)
+	f, err := s.disk.Open(s.storedName(i))
 	if err != nil {
 		return false, err
 	}
 	defer func() { _ = f.Close() }()
-	return s.tally.Confirm(i, s.m.Extent(i), f, s.watch.Progress)
+	return s.readSums.Confirm(i, s.m.Extent(i), f, s.watchdog.Progress)
 }
 
-// isKept reports whether the existing file of entry i stays, as none of it was rewritten.
+// isKept reports whether the existing file of entry i stays, because none of it was rewritten.
 func (s *Store) isKept(i int) bool {
 	file := s.m.Extent(i)
-	return s.slots[i].inPlace && s.notInPartial(file).Len() == file.Len()
+	return s.entries[i].inPlace && s.notInPartial(file).Len() == file.Len()
 }

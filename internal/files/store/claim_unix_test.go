@@ -76,7 +76,7 @@ func TestWithoutLocksALapsedClaimIsTakenOver(t *testing.T) {
 			o, out := newOffer(file("f", random(1, 2*block))), Options{Path: folderWith(t)}
 			first, err := open(out, o.m, noLocks, never)
 			must(t, err)
-			must(t, errors.Join(first.WriteAt(o.stream[:block], 0), first.record()))
+			must(t, errors.Join(first.WriteAt(o.stream[:block], 0), first.updateJournal()))
 			claims, _ := filepath.Glob(out.Path + "/.*" + naming.ClaimSuffix)
 			must(t, lapse(claims[0]))
 

@@ -20,7 +20,7 @@ func TestHardNamesArriveAndResume(t *testing.T) {
 	for _, name := range []string{
 		"季度报告 (2).txt", "-n", strings.Repeat("x", 255), strings.Repeat("季", 85), "\xff\xfe", "a\nb", "\x1b[2J", `a\..\b`, ".hidden", "...", " ",
 	} {
-		if nameFlaw(runtime.GOOS, name) != "" {
+		if nameProblem(runtime.GOOS, name) != "" {
 			continue
 		}
 		if partial := naming.Hidden(name, naming.PartialSuffix); utf8.ValidString(partial) != utf8.ValidString(name) {
@@ -45,7 +45,7 @@ func TestLongNamesWithOneStartDoNotClash(t *testing.T) {
 	holds(t, dir, o.items...)
 }
 
-func TestUnholdableNamesAreRefusedAtOnce(t *testing.T) {
+func TestUnsupportedNamesAreRefusedAtOnce(t *testing.T) {
 	long := strings.Repeat("x", 256)
 	for _, o := range []offer{
 		names(long), newOffer(folder("t"), file("t/"+long, nil)),
@@ -58,14 +58,14 @@ func TestUnholdableNamesAreRefusedAtOnce(t *testing.T) {
 	}
 }
 
-func TestNameFlaws(t *testing.T) {
+func TestNamesThatWindowsCannotHold(t *testing.T) {
 	for _, name := range []string{"a:b", `a\b`, "a?", "a\n", "a.", "a ", "NUL", "con.txt", "Com1 .tar.gz", "lpt²", "\xff"} {
-		if nameFlaw("windows", name) == "" || nameFlaw("linux", name) != "" {
+		if nameProblem("windows", name) == "" || nameProblem("linux", name) != "" {
 			t.Errorf("%q must be refused on Windows and not on Linux", name)
 		}
 	}
 	for _, name := range []string{"console", "com", "com10", "coma", ".nul", "季度报告 (2).txt"} {
-		if flaw := nameFlaw("windows", name); flaw != "" {
+		if flaw := nameProblem("windows", name); flaw != "" {
 			t.Errorf("%q: %s", name, flaw)
 		}
 	}
