@@ -12,8 +12,8 @@ var errNoBlock = errors.New("codec: the decoder has no block; call Reset first")
 type Decoder struct {
 	k, size int
 	block   []byte // plain symbols land here, leaving a gap in the middle
-	head    int    // the prefix of channel 0
-	tail    int    // the prefix of channel 1
+	head    int    // the length of channel 0's prefix
+	tail    int    // the length of channel 1's prefix
 	coded   []byte // coded symbols in order of arrival
 	origins []int  // the channel of each coded symbol
 	decoded bool

@@ -17,7 +17,7 @@ type residue struct {
 	beta, scale byte
 	length      int
 	place       [levels]int // where in the gap the digit of each width starts, in symbols
-	arrivals    []int       // where the channel's symbols lie among the coded ones
+	arrivals    []int       // the positions of this channel's symbols among the coded ones
 }
 
 // A solver finds w from its residues by Newton interpolation, a digit at a time
@@ -27,7 +27,7 @@ type solver struct {
 	gap      []byte
 	size     int
 	residues []residue
-	arrivals []int // backs those of every residue
+	arrivals []int // the memory for the arrivals of all residues
 	steps    []step
 }
 

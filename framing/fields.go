@@ -21,7 +21,7 @@ func appendText(b []byte, text string) []byte {
 	return append(appendNumbers(b, len(text)), text...)
 }
 
-// clip cuts text to a limit, between characters.
+// clip cuts text to at most limit bytes, without splitting a character.
 func clip(text string, limit int) string {
 	if len(text) > limit {
 		return strings.ToValidUTF8(text[:limit], "")
@@ -82,8 +82,8 @@ func (p *parser) int64(field string, low, high int64) int64 {
 	return int64(n)
 }
 
-// optional reads a last field that may be missing, and is then zero. Readers have
-// always skipped what follows the fields that they know, so nothing here is an error.
+// optional reads a last field that may be missing, and is then zero. Older versions skip whatever
+// follows the fields that they know, so a malformed value is not an error here either.
 func (p *parser) optional() int64 {
 	n, size := binary.Uvarint(p.rest)
 	if size <= 0 || n > maxNumber {

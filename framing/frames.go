@@ -1,7 +1,7 @@
 package framing
 
-// Symbols announces Count consecutive symbols of one channel, from Index on.
-// Their bytes follow, Size each.
+// Symbols announces Count consecutive symbols of one channel, starting at Index. The symbols
+// themselves follow, and have Size bytes each.
 type Symbols struct {
 	Block   int64
 	K, Size int // the same in every frame of a block
@@ -25,7 +25,7 @@ func (s *Symbols) parseFields(p *parser) {
 	s.Count = p.int("number of symbols", 1, s.K-s.Index)
 }
 
-// Pulse is the sender's sign of life on a link, and its view of that link.
+// Pulse is the sender's heartbeat on a link. It also carries the sender's view of that link.
 type Pulse struct {
 	Sequence int64 // rises with each pulse on the link
 	Lanes    int   // how many lanes the dialler should keep open
@@ -47,15 +47,16 @@ func (u *Pulse) parseFields(p *parser) {
 	p.flags(&u.Capped, &u.Idle)
 }
 
-// Result ends a transfer. Code 0, which only a receiver sends first, says that
-// everything is verified and stored. A longer Message is cut to MaxMessage.
+// Result ends a transfer. Code 0 says that everything is verified and stored; only a receiver may
+// be the first to send it. A Message longer than MaxMessage is cut.
 type Result struct {
 	Code    uint8
 	Message string
 }
 
-// ResultPartial is set in the Code of a Result, beside that of the first omission, if
-// all else is verified and stored. It needs FeatureOmissions.
+// ResultPartial is a flag in the Code of a Result. It says that some files were left out, and that
+// everything else is verified and stored. The rest of the Code is that of the first omission. It
+// needs FeatureOmissions.
 const ResultPartial = 0x80
 
 func (*Result) frameType() uint64 { return typeResult }

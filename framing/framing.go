@@ -33,8 +33,8 @@ const (
 	maxNumber     = 1 << 62   // any other integer, so that sums cannot overflow
 )
 
-// FeatureWideWindow is a bit of Hello.Features. Once both greetings have it, the
-// window is WideWindow bytes, whatever the sender's greeting says.
+// FeatureWideWindow is a bit of Hello.Features. When the greetings of both ends have it, the
+// window is WideWindow bytes, whatever the sender's Hello.Window says.
 const (
 	FeatureWideWindow = 1 << 0
 	WideWindow        = 256 << 20
@@ -44,22 +44,22 @@ const (
 const (
 	// FeatureLateLinks lets Hello.Links rise during a transfer.
 	FeatureLateLinks = 1 << 1
-	// FeatureQueue says that a dialler who is told to wait its turn calls again
-	// after a pause, and not at once.
+	// FeatureQueue says that a dialler which is told to wait its turn pauses before it dials again.
 	FeatureQueue = 1 << 2
 	// FeatureOmissions allows Omissions frames, and results with ResultPartial.
 	FeatureOmissions = 1 << 3
-	// FeatureSavings allows blocks that stand for holes, and the fields of a Plan
-	// from Spared on.
+	// FeatureSavings allows blocks that stand for holes in sparse files, and the fields Spared and
+	// Room of a Plan.
 	FeatureSavings = 1 << 4
-	// FeatureMirror is a dialling receiver's request that the sender be one of several
-	// mirrors, and that sender's consent. It allows Orders frames.
+	// FeatureMirror, from a dialling receiver, asks the sender to act as one of several mirrors.
+	// From the sender, it agrees to that. It allows Orders frames.
 	FeatureMirror = 1 << 5
-	// FeatureCustody is the request of a sender that will delete its files, and a
-	// receiver's promise that after success it has its own durable copy of each.
+	// FeatureCustody, from a sender, says that the sender will delete its files. From a receiver,
+	// it promises that success means a durable copy of each file that is the receiver's own.
 	FeatureCustody = 1 << 6
-	// FeatureMoving says that a receiver with FeatureCustody counts no file as a copy that a
-	// sender has marked for deletion, can keep both of two files, and warns before it replaces one.
+	// FeatureMoving adds three promises to a receiver's FeatureCustody. The receiver does not
+	// count a file as its copy if a sender has marked that file for deletion. It can keep both of
+	// two files that have the same name. And it warns before it replaces a file.
 	FeatureMoving = 1 << 7
 )
 

@@ -6,31 +6,31 @@ import "encoding/binary"
 type Hello struct {
 	// Features has a bit for each extension understood.
 	Features uint64
-	// Transfer is chosen at random by the dialler, and Listener by the
-	// listener. A dialler leaves Listener zero until it has learnt it.
+	// Transfer and Listener are random identifiers, chosen by the dialler and by the listener. A
+	// dialler leaves Listener zero until it has learnt the value.
 	Transfer, Listener [16]byte
 	// Sending says that this end has the data.
 	Sending bool
-	// KeepGoing is a sender's wish that what cannot be delivered is left out.
+	// KeepGoing asks the receiver to leave out what cannot be delivered, rather than fail.
 	KeepGoing bool
-	// More says that the sender has further files of the same folder, for later transfers.
+	// More says that later transfers will bring further files of the same folder.
 	More bool
 	// Outbox says that the sender watches a folder, in which names may be used again.
 	Outbox bool
 
-	// The dialler describes the link; a listener's values are ignored.
+	// The dialler describes the link in these fields. A listener's values are ignored.
 	Link, Links int   // this link's index, and how many there are so far
 	Generation  int64 // rises each time the link is dialled afresh
 	Name        string
 	Backup      bool
-	Rate, Cap   int64 // wire bytes a second, and in all; 0 is no limit
+	Rate, Cap   int64 // limits on wire bytes, a second and in total; 0 is no limit
 	MaxLanes    int   // 0 is the protocol's limit
 
-	// The sender describes the blocks; a receiver sends none of this.
+	// The sender describes its blocks in these fields. A receiver does not send them.
 	K, SymbolSize int
 	Window        int64
 
-	// Bandwidth is this end's first guess at the link's bytes a second, or 0.
+	// Bandwidth is this end's first estimate of the link's rate in bytes a second, or 0.
 	Bandwidth int64
 }
 

@@ -3,8 +3,8 @@ package framing
 // Omissions carries a part of one end's list of what the transfer leaves out, and
 // says how much of the other end's list has arrived. It needs FeatureOmissions.
 type Omissions struct {
-	Heard int // how many of the other end's omissions this end has
-	First int // the number, from 0, of the first of Items in this end's list
+	Heard int // how many of the other end's omissions this end has received
+	First int // the index of Items[0] in this end's list
 	Items []Omission
 }
 
@@ -12,7 +12,7 @@ type Omissions struct {
 type Omission struct {
 	Entry int   // its index in the manifest, or -1 if it is not listed there
 	Code  uint8 // as in a Result
-	// A longer Path is cut to 4096 bytes, and a longer Message to MaxMessage.
+	// Path is cut to 4096 bytes, and Message to MaxMessage.
 	Path, Message string
 }
 

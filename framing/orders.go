@@ -1,20 +1,20 @@
 package framing
 
-// FirstOrdered is the lowest number of a block that is ordered from a mirror. Those
-// below it are the mirror's own.
+// FirstOrdered is the lowest number that a receiver gives to a block which it orders from a
+// mirror. Lower numbers are for the blocks that the mirror sends unasked, such as its manifest.
 const FirstOrdered = 1 << 32
 
-// Orders is all that a receiver wants of a mirror. It replaces any with a lower
-// Sequence, and needs FeatureMirror.
+// Orders lists everything that a receiver currently wants from a mirror. It replaces any Orders
+// with a lower Sequence, and needs FeatureMirror.
 type Orders struct {
 	Sequence int64
-	Horizon  int64   // how many extents the mirror should have stated the digests of
+	Horizon  int64   // the mirror should send the digests of this many extents
 	Verified int64   // bytes that the receiver has, for display
 	Items    []Order // in rising order of block, at most MaxSpan
 }
 
-// An Order asks one link for the symbols [From, To) of a channel. Those before From
-// have arrived.
+// An Order asks for the symbols [From, To) of a channel, on one link. The symbols before From have
+// already arrived.
 type Order struct {
 	Block         int64 // the number for the Symbols frames
 	Extent        int64 // which extent of the stream the block holds, from 0

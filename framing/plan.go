@@ -1,25 +1,25 @@
 package framing
 
-// Plan is one part of the receiver's answer to the manifest: the bytes of the
-// stream that it may have already.
+// Plan is one part of the receiver's answer to the manifest. It lists the bytes of the stream that
+// the receiver may already have.
 type Plan struct {
 	Part, Parts int
-	// Present bytes are in files that may not be replaced. They are all checked
-	// before any data is sent. Held bytes are checked while data flows.
+	// Present bytes are in existing files that may not be replaced, and are all checked against
+	// the sender's before any data is sent. Held bytes are checked while data flows.
 	Present, Held []Range
-	// Spared bytes are neither checked nor sent. They and Room need FeatureSavings.
+	// Spared bytes are neither checked nor sent. Spared and Room need FeatureSavings.
 	Spared []Range
 	Room   Room
-	// Notice, in part 0, is a warning for the people at both ends. It is cut to MaxMessage.
+	// Notice is a warning for the users at both ends, in part 0 only. It is cut to MaxMessage.
 	Notice string
 }
 
 // Room says, in part 0 of a plan, whether the transfer is likely to fit.
 type Room struct {
-	// Warning, unless it is empty, says why it may not. It is cut to MaxMessage.
+	// Warning says why the transfer may not fit, or is empty. It is cut to MaxMessage.
 	Warning string
-	// Limited says that no more than Limit of the bytes that the plan does not list can
-	// be stored. Aligned pages of 4096 zeros do not count.
+	// If Limited is set, the receiver can store at most Limit bytes beyond those that the plan
+	// lists. Aligned pages of 4096 zeros do not count.
 	Limited bool
 	Limit   int64
 }
@@ -44,7 +44,7 @@ func (l *Plan) parseFields(p *parser) {
 	l.Present = p.ranges(MaxPlanRanges)
 	l.Held = p.ranges(MaxPlanRanges)
 
-	// Readers have always skipped what follows, so a flaw there is no error.
+	// Older versions skip the remaining fields, so a malformed one is not an error here either.
 	more := parser{rest: p.rest}
 	spared, room := more.ranges(MaxPlanRanges), Room{Warning: more.text("warning", MaxMessage)}
 	more.flags(&room.Limited)

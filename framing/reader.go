@@ -24,13 +24,13 @@ func NewReader(r io.Reader) *Reader {
 	return &Reader{in: bufio.NewReaderSize(r, readAhead)}
 }
 
-// Next returns the next frame, skipping unknown types and whatever was left
-// unread of the last frame. A *Symbols is valid until the following call;
-// other frames are the caller's. The error is io.EOF between frames only.
+// Next returns the next frame. It skips frames of unknown types, and whatever was left unread of
+// the last frame. A *Symbols is valid only until the next call; the caller may keep other frames.
+// The error is io.EOF only if the stream ends between frames.
 func (r *Reader) Next() (Frame, error) {
 	for {
 		if _, err := r.in.Discard(r.unread); err != nil {
-			return nil, inside(err)
+			return nil, midFrameError(err)
 		}
 		r.unread = 0
 		if _, err := r.in.Peek(1); err != nil {
@@ -76,7 +76,7 @@ func (r *Reader) ReadSymbol(p []byte) error {
 	}
 	r.unread -= len(p)
 	_, err := io.ReadFull(r.in, p)
-	return inside(err)
+	return midFrameError(err)
 }
 
 func (r *Reader) readHead() (kind uint64, err error) {
@@ -101,7 +101,7 @@ func (r *Reader) readNumbers(b []byte, count, limit int) ([]byte, error) {
 	for count > 0 && len(b) < limit {
 		c, err := r.in.ReadByte()
 		if err != nil {
-			return nil, inside(err)
+			return nil, midFrameError(err)
 		}
 		if b = append(b, c); c < 0x80 {
 			count--
@@ -134,7 +134,7 @@ func (r *Reader) readControl(frame Frame) (Frame, error) {
 	p := parser{rest: make([]byte, r.unread)}
 	r.unread = 0
 	if _, err := io.ReadFull(r.in, p.rest); err != nil {
-		return nil, inside(err)
+		return nil, midFrameError(err)
 	}
 	if frame.parseFields(&p); p.err != nil {
 		return nil, p.err
@@ -142,8 +142,8 @@ func (r *Reader) readControl(frame Frame) (Frame, error) {
 	return frame, nil
 }
 
-// inside describes an error met within a frame.
-func inside(err error) error {
+// midFrameError turns the end of the stream inside a frame into ErrMalformed.
+func midFrameError(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%w: the stream ends inside it", ErrMalformed)
 	}

@@ -1,16 +1,16 @@
 package framing
 
-// Report is a snapshot of the receiver. Every fact in it stays true, so
+// Report is a snapshot of the receiver's progress. Every fact in it stays true once it is true, so
 // reports may be lost, repeated or reordered.
 type Report struct {
 	// Clock is the receiver's time in microseconds, from any origin.
 	Clock int64
 	// Received counts, by link index, the bytes of QUIC packets that arrived.
 	Received []int64
-	// Finished blocks are verified and stored, and leave the window. Whole
-	// blocks need no more symbols, but are still in it.
+	// Finished blocks are verified and stored, and leave the window. Whole blocks need no more
+	// symbols, but are still in the window.
 	Finished, Whole []Range
-	// Prefixes describes other blocks, in rising order of block. It may stop short.
+	// Prefixes describes the other blocks, in rising order of block. The list may be incomplete.
 	Prefixes []Prefix
 }
 

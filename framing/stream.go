@@ -1,11 +1,12 @@
 package framing
 
-// These frames do on a lane over TCP, or another ordered stream, what QUIC does by
-// itself. They are allowed nowhere else.
+// The frames in this file give a lane over TCP, or another ordered stream, what QUIC has built in.
+// They are not allowed on a QUIC lane.
 
-// Receipt asks how far the other end has read, or tells it. Either field may be 0.
-type Receipt struct {
-	Ask    int64 // any number above the last that was asked
+// Receipt asks the other end to confirm that it has read this far, or gives that confirmation.
+// Either field may be 0.
+type Receipt struct { // a number higher than any that this end has asked before
+	Ask    int64 // the highest Ask that this end has read
 	Answer int64 // the highest that the other end has asked
 }
 
@@ -18,8 +19,8 @@ func (r *Receipt) parseFields(p *parser) {
 	r.Answer = p.int64("receipt given", 0, maxNumber)
 }
 
-// Closing is the last frame in its direction. It has the close code and the reason
-// phrase of a QUIC lane. A longer Message is cut to MaxMessage.
+// Closing is the last frame in its direction. It carries what a QUIC lane sends as its close code
+// and reason phrase. A Message longer than MaxMessage is cut.
 type Closing struct {
 	Code    int64
 	Message string

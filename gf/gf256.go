@@ -1,9 +1,8 @@
 // Package gf does arithmetic in finite fields.
 //
-// The package-level functions work on bytes as elements of GF(2^8), with the
-// polynomial 0x11D and the primitive element 2; addition there is XOR. They
-// are the fast case. [Field] is the plain one, for any field of up to 2^16
-// elements.
+// The package-level functions are fast, and treat bytes as elements of GF(2^8), with the
+// polynomial 0x11D and the primitive element 2. Addition there is XOR. [Field] is slower, and
+// works for any field of up to 2^16 elements.
 package gf
 
 const (

@@ -7,8 +7,9 @@ import (
 	"sync"
 )
 
-// Package reedsolomon has no vector code for these processors. Its plain code reads pairs of
-// bytes at odd addresses, at which MIPS traps, and needs a table of 32 MiB, which routers lack.
+// The package reedsolomon has no vector code for these processors, and its fallback is not usable.
+// That code reads pairs of bytes at odd addresses, which traps on MIPS, and needs a table of 32
+// MiB, which is too much for a router.
 
 // products holds c·x at [c][x].
 var products = sync.OnceValue(func() *[256][256]byte {
@@ -21,7 +22,8 @@ var products = sync.OnceValue(func() *[256][256]byte {
 	return table
 })
 
-// cutTo returns as much of dst as src has, but none of its spare capacity.
+// cutTo shortens dst to the length of src. Unlike a plain slice expression, it does not extend dst
+// into its spare capacity.
 func cutTo(dst, src []byte) []byte {
 	if len(dst) < len(src) {
 		panic("gf: the destination is shorter than the source")

@@ -20,7 +20,7 @@ type Counters struct {
 	TooBig    Count // for the MTU
 	Vanished  Count // while the link was down
 
-	// Waited is the time that the delivered and the lost have spent in the queue.
+	// Waited is the total time that the delivered and the lost packets spent in the queue.
 	Waited time.Duration
 }
 

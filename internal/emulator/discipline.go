@@ -7,7 +7,7 @@ import (
 
 // A policer is a token bucket that starts full, and drops what it has no tokens for.
 type policer struct {
-	missing float64 // tokens, from a full bucket
+	missing float64 // how many tokens the bucket is short of full
 	at      time.Duration
 }
 
@@ -26,14 +26,15 @@ const (
 	codelInterval = 100 * time.Millisecond
 )
 
-// A codel drops packets at a rising pace for as long as they wait too long.
+// A codel is the CoDel queue discipline. It drops packets more and more often for as long as they
+// wait too long.
 type codel struct {
 	above bool
 	due   time.Duration
 	count float64
 }
 
-// drops judges a packet that leaves the queue, with others behind it.
+// drops reports whether to drop a packet that leaves the queue. behind is how many packets remain.
 func (c *codel) drops(now, waited time.Duration, behind int) bool {
 	if waited < codelTarget || behind == 0 {
 		*c = codel{}

@@ -6,11 +6,11 @@ import "time"
 type entry[P any] struct {
 	packet P
 	size   int
-	// at is when it joined the queue, or, once on the wire, when it arrives.
+	// at is when the packet joined the queue or, once it is on the wire, when it will arrive.
 	at time.Duration
 }
 
-// A fifo is a line of packets that knows their total size.
+// A fifo is a queue of packets that keeps count of their total size.
 type fifo[P any] struct {
 	entries []entry[P]
 	bytes   int

@@ -29,7 +29,7 @@ func (s Spec) steadyUntil(t time.Duration) time.Duration {
 	return next
 }
 
-// headStart is what full token buckets let through at time zero.
+// headStart is the bytes that the links' full token buckets let through at time zero.
 func headStart(links []Spec) (bytes float64) {
 	for _, link := range links {
 		if link.StateAt(0) == Up {

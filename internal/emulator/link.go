@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A Link carries packets both ways on the clock. It is safe for concurrent use.
+// A Link carries packets both ways as the clock advances. It is safe for concurrent use.
 type Link struct {
 	// Forward leads away from the end that dials, and Back leads to it.
 	Forward, Back *Pipe
@@ -15,8 +15,8 @@ type Link struct {
 	workers sync.WaitGroup
 }
 
-// NewLink starts a link, which the caller must Close. The times of its Spec count
-// from epoch, so links with one epoch have one clock.
+// NewLink starts a link, which the caller must Close. The times in its Spec count from epoch, so
+// links with the same epoch share a clock.
 func NewLink(spec Spec, seed uint64, epoch time.Time) *Link {
 	stop := make(chan struct{})
 	l := &Link{
@@ -29,16 +29,16 @@ func NewLink(spec Spec, seed uint64, epoch time.Time) *Link {
 	return l
 }
 
-// Stall holds packets, up to 4 MiB or a longer queue each way, until Revive.
+// Stall holds packets back until Revive. Each direction holds 4 MiB, or its queue if that is longer.
 func (l *Link) Stall() { l.SetState(Stalled) }
 
-// Kill makes packets vanish, those held included, until Revive.
+// Kill drops all packets until Revive, including those that a stall has held back.
 func (l *Link) Kill() { l.SetState(Down) }
 
-// Revive ends a stall or a death, whether timed or called for.
+// Revive ends the current outage, whether it came from the Spec or from Stall or Kill.
 func (l *Link) Revive() { l.SetState(Up) }
 
-// SetState is Stall, Kill or Revive.
+// SetState puts both directions in a state from now on.
 func (l *Link) SetState(state State) {
 	for _, p := range []*Pipe{l.Forward, l.Back} {
 		p.with(func(now time.Duration) { p.model.SetState(now, state) })

@@ -14,8 +14,8 @@ func (c *lossChain) next(loss, burst float64) bool {
 		c.losing = false
 		return loss >= 1
 	}
-	// A run goes on with the chance that gives it its mean length, but never a
-	// smaller one than independent losses have.
+	// The chance that a run of losses continues is set to give runs their mean length. It is never
+	// less than the chance of an independent loss.
 	chance := max(1-1/max(burst, 1), loss)
 	if !c.losing {
 		// In the long run as many runs begin as end.

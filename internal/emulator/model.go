@@ -8,17 +8,16 @@ import (
 
 const (
 	minQueuePackets = 32
-	// stallBytes is what a stalled link holds, if its queue is shorter.
+	// stallBytes is how much a stalled link holds, unless its queue is longer.
 	stallBytes = 4 << 20
 	// A model never holds more than this, whatever its Spec says.
 	maxBytes   = 128 << 20
 	maxPackets = 1 << 17
 )
 
-// A Model is one direction of a link: a queue, then a transmitter that stands
-// still in a stall, then a wire that delays and loses packets. It has no clock:
-// each call says what time it is, never an earlier one than the last. P is
-// whatever the caller wants back on delivery.
+// A Model is one direction of a link. A packet passes through a queue, a transmitter that stops
+// during a stall, and a wire that delays and loses packets. A Model has no clock: each call passes
+// the time, which must never go back. P is the caller's type of packet.
 type Model[P any] struct {
 	spec    Spec
 	loss    lossChain
@@ -28,7 +27,7 @@ type Model[P any] struct {
 	wire    wire[P]
 	// free is the earliest time at which the transmitter takes another packet.
 	free time.Duration
-	// traced is how many bytes of the trace's capacity are used or missed.
+	// traced is how many bytes of the trace's capacity have been used or have passed unused.
 	traced   int64
 	counters Counters
 }
@@ -71,8 +70,8 @@ func (m *Model[P]) Take(now time.Duration) (packet P, ok bool) {
 	return e.packet, true
 }
 
-// Next returns a time before which Take has nothing new, unless the model is
-// offered a packet or changed. It is Forever if there is nothing to wait for.
+// Next returns the earliest time at which Take may have a packet, unless the model is offered a
+// packet or changed before then. It returns Forever if there is nothing to wait for.
 func (m *Model[P]) Next() time.Duration {
 	// What is still queued cannot overtake a packet that travels in order.
 	if m.queue.len() > 0 && m.wire.inOrder.len() == 0 {
@@ -81,8 +80,8 @@ func (m *Model[P]) Next() time.Duration {
 	return m.wire.next()
 }
 
-// SetState ends the outages in force and holds the link in a state from now on.
-// Outages that have not begun still come.
+// SetState ends the current outages, and keeps the link in a state from now on. Outages that have
+// not begun yet still happen.
 func (m *Model[P]) SetState(now time.Duration, state State) {
 	m.transmit(now)
 	m.free = max(m.free, now)

@@ -9,10 +9,9 @@ import (
 	"time"
 )
 
-// A Network is two hosts in memory, joined by Links. It uses nothing of the
-// system but the clock, so it runs in the virtual time of testing/synctest.
-// On link i the near host is 10.0.i.1 and the far one 10.0.i.2. Forward leads
-// to the far host.
+// A Network is two hosts in memory, joined by Links. It needs only the clock from the system, so
+// it runs in the virtual time of testing/synctest. On link i, the near host is 10.0.i.1 and the
+// far host is 10.0.i.2. Forward leads to the far host.
 type Network struct {
 	Links     []*Link
 	Near, Far *Host
@@ -42,7 +41,7 @@ func (n *Network) Close() {
 type Host struct {
 	number byte
 	peer   *Host
-	pipes  []*Pipe // that lead away, by link
+	pipes  []*Pipe // the outgoing direction of each link
 
 	mu       sync.Mutex
 	sockets  map[uint16]*socket

@@ -27,8 +27,8 @@ func newPipe(spec Spec, seed uint64, epoch time.Time) *Pipe {
 	return &Pipe{epoch: epoch, wake: make(chan struct{}, 1), model: NewModel[delivery](spec, seed)}
 }
 
-// Send copies data, and writes it to to in one call if and when it arrives.
-// The link charges for headers bytes more than data holds. Send never blocks.
+// Send copies data into the pipe, and never blocks. If the packet arrives, it is written to the
+// writer in one call. The link counts its size as len(data) plus headers.
 func (p *Pipe) Send(data []byte, headers int, to io.Writer) {
 	packet := delivery{bytes.Clone(data), to}
 	p.with(func(now time.Duration) { p.model.Offer(now, packet, len(data)+headers) })
@@ -40,8 +40,8 @@ func (p *Pipe) Counters() (c Counters) {
 	return c
 }
 
-// with lends the model to use. The clock is read under the lock, so that the
-// model never sees it go back.
+// with calls use under the lock, and then wakes run if the model has a packet due earlier. The
+// clock is read under the lock, so that the model never sees time go back.
 func (p *Pipe) with(use func(now time.Duration)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

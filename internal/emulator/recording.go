@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// maxRecorded is the lines of an hour at 200 Mbit/s.
+// maxRecorded is the number of lines in a trace of one hour at 200 Mbit/s.
 const maxRecorded = 60_000_000
 
 func readTrace(value string) (*Trace, error) {

@@ -18,9 +18,9 @@ const (
 	udp6Headers  = 40 + 8
 )
 
-// A Relay is a loopback UDP address that leads to a target through a Link.
-// Like a NAT, it gives each client socket a socket of its own toward the target,
-// and past 256 clients forgets the one that has been silent longest.
+// A Relay is a loopback UDP address that leads to a target through a Link. Like a NAT, it opens
+// one socket toward the target for each client. Beyond maxClients, it forgets the client that has
+// been silent longest.
 type Relay struct {
 	*Link
 	front   *net.UDPConn
@@ -44,9 +44,8 @@ type client struct {
 // Write sends a datagram back to the client.
 func (c *client) Write(data []byte) (int, error) { return c.front.WriteToUDPAddrPort(data, c.address) }
 
-// NewRelay starts a relay to target, a HOST:PORT on which nothing need listen
-// yet. The seed decides which packets are lost, and the epoch is that of NewLink.
-// The caller must Close it.
+// NewRelay starts a relay to target, a HOST:PORT on which nothing need listen yet. The seed
+// decides which packets are lost, and epoch is as for NewLink. The caller must Close the relay.
 func NewRelay(target string, spec Spec, seed uint64, epoch time.Time) (*Relay, error) {
 	to, err := net.ResolveUDPAddr("udp", target)
 	if err != nil {
@@ -89,7 +88,7 @@ func (r *Relay) readFront() {
 		if err != nil {
 			continue // Windows reports here that a client's port has closed
 		}
-		// With no socket to be had the packet is dropped, and the next tries again.
+		// If no socket can be opened, the packet is dropped, and the next packet tries again.
 		if c, err := r.clientAt(from); err == nil {
 			r.packets++
 			c.lastSeen = r.packets
@@ -146,8 +145,8 @@ func (r *Relay) forget(c *client) {
 	_ = c.upstream.Close()
 }
 
-// enlarge asks for buffers that ride out a pause of the relay, so that only the
-// model drops packets. The system may grant less.
+// enlarge asks for socket buffers that outlast a pause of the relay, so that only the model drops
+// packets. The system may grant less.
 func enlarge(conn *net.UDPConn) {
 	_ = conn.SetReadBuffer(socketBuffer)
 	_ = conn.SetWriteBuffer(socketBuffer)

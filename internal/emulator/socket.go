@@ -80,8 +80,8 @@ func (s *socket) SetDeadline(t time.Time) error { return s.SetReadDeadline(t) }
 // SetWriteDeadline has nothing to do, because writes never block.
 func (*socket) SetWriteDeadline(time.Time) error { return nil }
 
-// SyscallConn lets quic-go believe that it has forbidden fragments. Only then
-// does it search for the path's MTU, as it does on a real socket.
+// SyscallConn lets quic-go believe that it has set the don't-fragment option. Only then does
+// quic-go discover the path's MTU, as it does on a real socket.
 func (*socket) SyscallConn() (syscall.RawConn, error) { return noOptions{}, nil }
 
 // noOptions accepts every socket option, and sets none.

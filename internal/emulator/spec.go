@@ -13,16 +13,16 @@ import (
 	"time"
 )
 
-// A Spec describes a link. Both directions are alike, but for Trace and Back.
-// The zero Spec is a perfect link; ParseSpec starts from other defaults.
+// A Spec describes a link. Both directions are alike, except for Trace and Back. The zero Spec is
+// a perfect link; ParseSpec starts from other defaults.
 type Spec struct {
 	Name string
 	// Rate is in Mbit/s of IP packets. Zero means no limit.
 	Rate float64
-	// Trace replaces Rate in the forward direction, and Back in the other.
+	// If set, Trace replaces Rate in the forward direction, and Back replaces it in the other.
 	Trace *Trace
 	Back  float64
-	// RTT is the round trip with empty queues. Delays replace it.
+	// RTT is the round trip with empty queues. If set, Delays replaces it.
 	RTT    time.Duration
 	Delays Delays
 	// Steps change the rate or the round trip. They are in the order of time.
@@ -35,7 +35,7 @@ type Spec struct {
 	Reorder float64
 	// Loss is the share of packets lost, from 0 to 1, after they have used the link.
 	Loss float64
-	// Burst is the mean length of a run of losses. Up to 1, they are independent.
+	// Burst is the mean length of a run of losses. At 1 or less, losses are independent.
 	Burst float64
 	// Queue is the drop-tail queue in round trips. It holds at least 32 packets.
 	Queue float64
@@ -43,7 +43,7 @@ type Spec struct {
 	Buffer int
 	// CoDel drops packets to keep the queue short.
 	CoDel bool
-	// Police is the bytes of a token bucket that takes the place of the queue.
+	// Police is the size in bytes of a token bucket, which then takes the place of the queue.
 	Police int
 	// MTU is the size of the largest IP packet that passes. Zero means no limit.
 	MTU int
@@ -51,7 +51,7 @@ type Spec struct {
 	Outages []Outage
 }
 
-// A Step gives a link another Rate or RTT from some time on. The other is zero.
+// A Step changes a link's Rate or its RTT from some time on. The field that does not change is zero.
 type Step struct {
 	At, RTT time.Duration
 	Rate    float64

@@ -6,12 +6,12 @@ import (
 	"time"
 )
 
-// tracePacket is what a link carries at each chance in a mahimahi trace.
+// tracePacket is the bytes that a link carries at each delivery opportunity of a mahimahi trace.
 const tracePacket = 1500
 
 // A Trace is a link's recorded capacity. It repeats when it ends.
 type Trace struct {
-	chances []int32 // the millisecond of each chance to send a packet
+	chances []int32 // the millisecond of each delivery opportunity
 	period  time.Duration
 	skipped time.Duration
 }
@@ -36,7 +36,7 @@ func (r *Trace) bytesBefore(t time.Duration) int64 {
 	return tracePacket * (int64(t/r.period)*int64(len(r.chances)) + int64(within))
 }
 
-// timeOf is the time of the link at which that capacity reaches so many bytes.
+// timeOf is the inverse of bytesBefore: the link's time at which the capacity reaches so many bytes.
 func (r *Trace) timeOf(bytes int64) time.Duration {
 	chance, count := (bytes-1)/tracePacket, int64(len(r.chances))
 	return time.Duration(chance/count)*r.period + time.Duration(r.chances[chance%count])*time.Millisecond - r.skipped

@@ -41,7 +41,8 @@ func packZip(files []file, date time.Time) ([]byte, error) {
 	return archive.Bytes(), err
 }
 
-// gzipped is gzip -9n, as Debian asks for. Nothing in it can fail: the level is valid, and a buffer takes everything.
+// gzipped compresses like gzip -9n, as Debian asks. It cannot fail, because the level is valid and
+// the output is a buffer.
 func gzipped(data []byte) []byte {
 	var packed bytes.Buffer
 	w, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression)

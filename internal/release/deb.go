@@ -22,7 +22,7 @@ It is encrypted and verified, and resumes after an interruption.
 
 udmdemo shows such a transfer over emulated links.`
 
-// debianOverrides tells lintian what is meant.
+// debianOverrides tells lintian which of its findings are intended.
 const debianOverrides = `udm: statically-linked-binary
 # The notices of the modules that are linked in are copied whole.
 udm: copyright-file-contains-full-apache-2-license

@@ -17,8 +17,8 @@ import (
 
 // A release is one run of this program.
 type release struct {
-	version    string    // with its v
-	date       time.Time // of every file, so that a commit always gives the same bytes
+	version    string    // including the leading v
+	date       time.Time // given to every file, so that a commit always builds to the same bytes
 	maintainer string
 	out        string
 	scratch    string

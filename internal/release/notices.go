@@ -19,7 +19,7 @@ type dependency struct {
 	folder string
 }
 
-// notices has the licences of all that is linked into a target's commands, Go included.
+// notices returns the licences of everything that is linked into a target's commands, Go included.
 func notices(t target) (string, error) {
 	const format = `{{if .Standard}}Go|{{.Root}}|{{.Dir}}` +
 		`{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}|{{.Module.Dir}}|{{.Dir}}{{end}}`
@@ -65,7 +65,8 @@ func joinNotices(linked []dependency) (string, error) {
 	return all.String(), nil
 }
 
-// notices looks in each folder up to the module's, since a part may have a licence of its own.
+// notices collects the licence files from the package's folder up to the module's, since a part of
+// a module may have a licence of its own.
 func (d dependency) notices() (found []file, err error) {
 	folder, err := filepath.Rel(d.root, d.folder)
 	if err != nil {

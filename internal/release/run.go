@@ -7,14 +7,14 @@ import (
 	"strings"
 )
 
-// run returns a program's output, trimmed. Its complaints go into the error.
+// run returns a program's trimmed output. If the program fails, the error includes its standard error.
 func run(environment []string, program string, args ...string) (string, error) {
-	var complaints strings.Builder
+	var stderr strings.Builder
 	cmd := exec.Command(program, args...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), environment...), &complaints
+	cmd.Env, cmd.Stderr = append(os.Environ(), environment...), &stderr
 	output, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("%s %s: %w\n%s", program, strings.Join(args, " "), err, strings.TrimSpace(complaints.String()))
+		return "", fmt.Errorf("%s %s: %w\n%s", program, strings.Join(args, " "), err, strings.TrimSpace(stderr.String()))
 	}
 	return strings.TrimSpace(string(output)), nil
 }

@@ -9,7 +9,7 @@ import (
 // A target is a system to build for.
 type target struct {
 	os, arch string
-	// level asks for the oldest processors of the family, whatever the environment says.
+	// level is the setting that selects the family's oldest processors, whatever the environment says.
 	level string
 	// debian has the architectures that get a package of these binaries.
 	debian []string
@@ -44,7 +44,7 @@ func targetNames() (names []string) {
 	return names
 }
 
-// chooseTargets takes no names to mean all.
+// chooseTargets returns the named targets, or all of them if there are no names.
 func chooseTargets(names []string) (chosen []target, err error) {
 	if len(names) == 0 {
 		return targets, nil

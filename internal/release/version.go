@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// versionForm is the semantic versions that also suit a file's name, the linker and dpkg.
+// versionForm matches the semantic versions that are also safe in a file name, a linker flag and dpkg.
 var versionForm = regexp.MustCompile(`^v\d+\.\d+\.\d+(-[0-9A-Za-z.]+)?(\+[0-9A-Za-z.]+)?$`)
 
 func chooseVersion(version, repository string) (_ string, err error) {
