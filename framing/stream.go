@@ -5,9 +5,9 @@ package framing
 
 // Receipt asks the other end to confirm that it has read this far, or gives that confirmation.
 // Either field may be 0.
-type Receipt struct { // a number higher than any that this end has asked before
-	Ask    int64 // the highest Ask that this end has read
-	Answer int64 // the highest that the other end has asked
+type Receipt struct {
+	Ask    int64 // a number higher than any that this end has asked before
+	Answer int64 // the highest Ask that this end has read
 }
 
 func (*Receipt) frameType() uint64 { return typeReceipt }

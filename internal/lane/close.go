@@ -8,7 +8,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 )
 
-// A CloseReason is why a lane is closed. At the other end it is the error of a read.
+// A CloseReason says why a lane was closed. The other end gets it as the error of a read.
 type CloseReason struct {
 	Code    uint64
 	Message string
@@ -18,7 +18,7 @@ type CloseReason struct {
 var (
 	// Retired says that the transfer goes on without this lane.
 	Retired = CloseReason{Code: 1}
-	// Unknown says that the listener does not have the transfer, or no longer.
+	// Unknown says that the listener does not know the transfer, or has forgotten it.
 	Unknown = CloseReason{Code: 2}
 	// Capped says that the link has used up its cap, and must not be dialled again.
 	Capped = CloseReason{Code: 3}
@@ -29,8 +29,8 @@ const (
 	resultCodes = 0x100
 )
 
-// Busy is the CloseReason of a listener that has no room yet, and so many callers to
-// take before this one.
+// Busy returns the CloseReason of a listener that has no room yet. ahead is the number of callers
+// that it will take before this one.
 func Busy(ahead int) CloseReason { return CloseReason{busyCode, strconv.Itoa(ahead)} }
 
 // Ahead is the inverse of Busy.
@@ -39,7 +39,7 @@ func (c CloseReason) Ahead() (callers int, busy bool) {
 	return int(ahead), c.Code == busyCode && err == nil
 }
 
-// Ended is the CloseReason that gives the result of the whole transfer.
+// Ended returns the CloseReason that carries the result of the whole transfer.
 func Ended(r framing.Result) CloseReason { return CloseReason{resultCodes + uint64(r.Code), r.Message} }
 
 // Result is the inverse of Ended.

@@ -9,11 +9,11 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// MaxPending bounds the connections on a listener's socket that have not yet both
-// proved the key and been admitted.
+// MaxPending bounds the connections on a listener's socket that have not been admitted yet,
+// whether or not they have proved the key.
 const MaxPending = 512
 
-// HelloTimeout is how long a listener waits for a greeting after such a handshake.
+// HelloTimeout is how long a listener waits for a greeting, given how long the handshake took.
 func HelloTimeout(handshake time.Duration) time.Duration { return 5*time.Second + 4*handshake }
 
 // ReadHello reads the frame that every lane begins with.
@@ -29,21 +29,22 @@ func ReadHello(l Lane) (*framing.Hello, error) {
 	return hello, nil
 }
 
-// IsBreach reports whether err says that the other end broke the protocol.
+// IsProtocolError reports whether err says that the other end broke the protocol.
 func IsBreach(err error) bool {
 	return errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol)
 }
 
-// AnswerTo is the CloseReason for a caller whose greeting could not be read.
-func AnswerTo(err error) CloseReason {
+// RejectReason returns the CloseReason for a caller whose greeting could not be read because of err.
+func RejectReason(err error) CloseReason {
 	if IsBreach(err) {
 		return Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()})
 	}
 	return Retired
 }
 
-// RefusedCaller is the warning about that caller, at HOST:PORT, or nil if it is worth none.
-func RefusedCaller(peer string, err error) error {
+// RejectWarning returns the warning for the user about such a caller at HOST:PORT. It returns nil
+// unless the caller broke the protocol.
+func RejectWarning(peer string, err error) error {
 	if !IsBreach(err) {
 		return nil
 	}

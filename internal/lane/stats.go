@@ -6,27 +6,27 @@ import (
 	"github.com/udmtransfer/udm/internal/event"
 )
 
-// A Handshake is what opening a lane has shown, and so the first measurement of a link.
+// A Handshake is what was learnt while opening a lane. It is the first measurement of a link.
 type Handshake struct {
 	Protocol event.Protocol
 	// Peer is the other end's address.
 	Peer string
-	// Machine is a listener's mark of the machine that it runs on, or 0.
+	// Machine identifies the machine that a listener runs on, or is 0; see identity.Key.Mark.
 	Machine uint64
 	RTT     time.Duration
-	// Rate is the bytes a second at which the other end's packets came. Lost
+	// Rate is the bytes a second at which the other end's packets arrived. It is rough: lost
 	// packets and slow processors lower it, and a token bucket raises it.
 	Rate int64
 }
 
 // Counters are the traffic of one or more lanes.
 type Counters struct {
-	Packets, Lost   int64 // sent
+	Packets, Lost   int64 // packets sent, and those of them that were lost
 	Sent, Received  int64 // bytes of QUIC packets, or of TLS records
 	WireOut, WireIn int64 // bytes of IP packets
 }
 
-// Add returns the traffic of both.
+// Add returns the sum of c and d.
 func (c Counters) Add(d Counters) Counters {
 	return Counters{c.Packets + d.Packets, c.Lost + d.Lost, c.Sent + d.Sent, c.Received + d.Received, c.WireOut + d.WireOut, c.WireIn + d.WireIn}
 }
@@ -36,19 +36,20 @@ func (c Counters) Sub(d Counters) Counters {
 	return Counters{c.Packets - d.Packets, c.Lost - d.Lost, c.Sent - d.Sent, c.Received - d.Received, c.WireOut - d.WireOut, c.WireIn - d.WireIn}
 }
 
-// Stats is what a lane knows of itself.
+// Stats are a lane's own measurements.
 type Stats struct {
 	Counters
 	// The round trips are 0 until measured.
 	Latest, Min, Smoothed, Deviation time.Duration
 	// Window is the congestion window.
 	Window int64
-	// Ordered says that the lane is a stream, which carries nothing while either way is cut.
+	// Ordered says that the lane is a stream. A stream delivers nothing while either direction is cut.
 	Ordered bool
 }
 
-// Acknowledged reports whether new packets were acknowledged since an earlier
-// look. That shows in the round trips, unless they are all alike to the clock.
+// Acknowledged reports whether packets have been acknowledged since the earlier Stats. An
+// acknowledgement normally changes the round-trip figures. Where the round trips are too even for
+// that, or the lane is a stream, newly received bytes count instead.
 func (s Stats) Acknowledged(earlier Stats) bool {
 	const alike = 20 * time.Microsecond
 	return s.Latest != earlier.Latest || s.Smoothed != earlier.Smoothed || s.Deviation != earlier.Deviation ||

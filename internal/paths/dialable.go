@@ -8,14 +8,14 @@ import (
 // maxDialable keeps a printed command readable on a host with many interfaces.
 const maxDialable = 8
 
-// Only a default route leads to these, since they are retired from use.
+// These addresses are retired from use, so only a default route leads to them.
 var (
 	anywhere4 = netip.MustParseAddr("192.88.99.1")
 	anywhere6 = netip.MustParseAddr("2001:10::1")
 )
 
-// Dialable returns the addresses at which another machine may reach a listener, the
-// likeliest first. Each wildcard among those that are bound becomes the interfaces' own.
+// Dialable returns the addresses at which another machine may reach a listener, the likeliest
+// first. It replaces each wildcard in bound by addresses of the machine's interfaces.
 func Dialable(m Machine, bound []string) (addresses []string) {
 	add := func(address string) {
 		if !slices.Contains(addresses, address) {
@@ -35,9 +35,9 @@ func Dialable(m Machine, bound []string) (addresses []string) {
 	return addresses
 }
 
-// reachableAt picks one address of each family from each interface: those of the
-// default routes, then the others, and those of bridges only if there is nothing
-// else. An IPv6 wildcard socket takes IPv4 too.
+// reachableAt picks one address of each family from each interface. Those of the default routes
+// come first. Those of bridges are used only if there are no others. An IPv6 wildcard socket
+// accepts IPv4 too.
 func reachableAt(m Machine, wildcard netip.Addr) []netip.Addr {
 	interfaces, _ := m.Interfaces() // without a list, the default routes remain
 	families := []netip.Addr{anywhere4}

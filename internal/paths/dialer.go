@@ -29,7 +29,7 @@ type dialer struct {
 	once        sync.Once
 	err         error
 	way         socket.Way
-	tunnelOnly  bool // the address is loopback, and its listener must be on another machine
+	tunnelOnly  bool // the address is loopback, and is acceptable only as a tunnel to another machine
 	several     atomic.Bool
 	quic        atomic.Pointer[quic.Dialer]
 	chosen      atomic.Pointer[event.Protocol]
@@ -91,7 +91,7 @@ func (d *dialer) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Whoever is at the end of a tunnel is the only one with the key.
+	// In a transfer through ssh, only the far end has the key, so no local listener can interfere.
 	if !d.attempt.ListenerKnown && d.set.options.Tunnel == nil && d.set.mustYield(ctx, remote.Addr()) {
 		d.tunnelOnly = remote.Addr().IsLoopback()
 		if !d.tunnelOnly {
@@ -110,7 +110,7 @@ func (d *dialer) open(ctx context.Context) error {
 	return err
 }
 
-// choose takes the host's address number turn, counted round.
+// choose picks one of the host's addresses, going round them from one attempt to the next.
 func (d *dialer) choose(ctx context.Context) (netip.AddrPort, error) {
 	h, bind := d.set.hosts[d.link.Address], d.link.Bind
 	_, service, _ := net.SplitHostPort(d.link.Address)
@@ -144,7 +144,7 @@ func (d *dialer) AnsweredAt() time.Time {
 }
 
 func (d *dialer) FailedDialBytes(waited time.Duration) int64 {
-	const synBytes = 80 // about one a second
+	const synBytes = 80 // one SYN is sent about every second
 	bytes := min(1, d.tcpDials.Load()) * synBytes * int64(1+waited/time.Second)
 	if opened := d.quic.Load(); opened != nil {
 		bytes += opened.FailedDialBytes(waited)

@@ -9,26 +9,26 @@ import (
 	"github.com/udmtransfer/udm/framing"
 )
 
-// A finder turns each link that was given into one for every interface that could
-// reach its host. It does no I/O.
+// A finder expands each link that the user gave into one link for every interface that could reach
+// its host. It does no I/O.
 //
-// It leaves alone a link that names its own way out, and gives its interface to no
-// other link. So one interface can have options of its own, such as a cap, that no
-// second link gets around.
+// A link that is pinned to an interface or a source address is not expanded, and no other link is
+// given its interface. So an interface can have options of its own, such as a cap, which no second
+// link gets around.
 type finder struct {
 	given   []Link
 	several bool    // as in Options
-	found   []found // only grows: a link outlasts its interface, and has it again if that returns
+	found   []found // only grows: a link outlasts its interface, and is used again if the interface returns
 }
 
 type found struct {
 	Link
 	origin  int    // the index of the link that was given
-	state   string // of its interface, when last seen
+	state   string // a summary of its interface when last seen, to detect changes
 	changes int
 }
 
-// find takes the interfaces as they are now. full says that some were left out.
+// find updates the links for the current interfaces. full says that some were left out for lack of room.
 func (f *finder) find(interfaces []Interface, addressesOf func(address string) []netip.Addr) (changed, full bool) {
 	add := func(origin int, l Link, room int) {
 		if len(f.found) >= room {
@@ -64,12 +64,13 @@ func (f *finder) find(interfaces []Interface, addressesOf func(address string) [
 	return changed, full
 }
 
-// has reports whether a link that was given has been found through this interface.
+// has reports whether the given link with index origin has been expanded to this interface.
 func (f *finder) has(origin int, device string) bool {
 	return slices.ContainsFunc(f.found, func(old found) bool { return old.origin == origin && old.Device == device })
 }
 
-// roomFor keeps most of the table free of bridges, which come and go by the dozen.
+// roomFor returns how full the table of links may be for an interface still to be added. It keeps
+// most of the table free of bridges, which come and go by the dozen.
 func roomFor(i Interface) int {
 	if i.isBridge() {
 		return framing.MaxLinks / 4
@@ -86,8 +87,8 @@ func stateOf(l Link, interfaces []Interface) string {
 	return ""
 }
 
-// through returns a link as it goes through an interface. It sets no source
-// address, so the link outlives a change of the interface's own.
+// through returns l pinned to an interface. It sets no source address, so that the link survives a
+// change of the interface's address.
 func (f *finder) through(l Link, i Interface) Link {
 	several := f.several || len(slices.DeleteFunc(slices.Clone(f.given), Link.pinned)) > 1
 	l.Device = i.Name

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// pollInterval is how often the interfaces are listed. That works alike on every system.
+	// pollInterval is how often the interfaces are listed. Polling works alike on every system.
 	pollInterval = 250 * time.Millisecond
 	// firstLookUpWait is how long the choice of interfaces waits for the hosts' addresses.
 	firstLookUpWait = 2 * time.Second
@@ -21,7 +21,7 @@ const (
 func (s *Set) followInterfaces(ctx context.Context, update func([]session.Route)) {
 	wait, cancel := context.WithTimeout(ctx, firstLookUpWait)
 	for _, h := range s.hosts {
-		h.settled(wait)
+		h.awaitFirstLookUp(wait)
 	}
 	cancel()
 	ticker := time.NewTicker(pollInterval)

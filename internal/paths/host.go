@@ -21,9 +21,8 @@ const (
 	lookUpTimeout = 10 * time.Second
 )
 
-// A host is a name or an IP address that links lead to, with the addresses that are
-// known for it. Links share it, so one that has lost its resolver can use what
-// another has learnt.
+// A host is a name or an IP address that links lead to, with its known addresses. Links share it,
+// so a link that has lost its resolver can use what another has learnt.
 type host struct {
 	set     *Set
 	name    string
@@ -47,8 +46,8 @@ func newHost(set *Set, name string) *host {
 	return h
 }
 
-// known returns the addresses so far. Their order is fixed, which gives every one
-// its turn however the resolver shuffles.
+// known returns the addresses that are known so far. Their order is fixed, so that each gets its
+// turn even if the resolver shuffles them.
 func (h *host) known() []netip.Addr {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -84,8 +83,8 @@ func (h *host) addresses(ctx context.Context) ([]netip.Addr, error) {
 	return nil, explainLookUp(h.name, h.err)
 }
 
-// settled waits for the first look-up, and returns what is known then.
-func (h *host) settled(ctx context.Context) []netip.Addr {
+// awaitFirstLookUp waits for the first look-up to end, and returns the addresses known then.
+func (h *host) awaitFirstLookUp(ctx context.Context) []netip.Addr {
 	h.mu.Lock()
 	first := h.err == nil && h.latest == nil
 	h.mu.Unlock()
@@ -95,7 +94,8 @@ func (h *host) settled(ctx context.Context) []netip.Addr {
 	return h.known()
 }
 
-// refresh returns a channel that is closed when the look-up under way ends, if any is.
+// refresh starts a look-up if one is due. It returns a channel that is closed when the running
+// look-up ends, or nil if none is running.
 func (h *host) refresh() <-chan struct{} {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -16,7 +16,7 @@ type Interface struct {
 	Addrs    []netip.Addr
 }
 
-// routable returns an address of one family that means something to other hosts.
+// routable returns an address of one family that other hosts could reach.
 func (i Interface) routable(v4 bool) (netip.Addr, bool) {
 	for _, ip := range i.Addrs {
 		if ip.Is4() == v4 && ip.IsGlobalUnicast() && i.Live && !i.Loopback {
@@ -26,8 +26,9 @@ func (i Interface) routable(v4 bool) (netip.Addr, bool) {
 	return netip.Addr{}, false
 }
 
-// couldReach judges by addresses alone. Routes come and go during a transfer,
-// and a link that leads nowhere costs no more than its attempts to connect.
+// couldReach reports whether the interface might reach target, judging by addresses alone. Routes
+// are ignored because they come and go during a transfer, and a link that leads nowhere costs only
+// its attempts to connect.
 func (i Interface) couldReach(target netip.Addr) bool {
 	switch {
 	case !i.Live:
@@ -57,19 +58,18 @@ var (
 	bridgeAddresses = regexp.MustCompile(`^(172\.(1[7-9]|2\d|3[01])\.0|192\.168\.(122|56)|10\.(0\.3|88\.0))\.1$`)
 )
 
-// isBridge reports an interface that leads only to guests of this machine. Many other
-// machines have its address too.
+// isBridge reports whether the interface leads only to containers or virtual machines on this
+// machine. Many other machines have the same address.
 func (i Interface) isBridge() bool {
 	return bridgeNames.MatchString(i.Name) ||
 		slices.ContainsFunc(i.Addrs, func(ip netip.Addr) bool { return bridgeAddresses.MatchString(ip.String()) })
 }
 
-// isOwn reports whether an address is this machine's. That of an interface which is
-// down still is.
+// isOwn reports whether an address belongs to this machine, even if its interface is down.
 func isOwn(m Machine, addr netip.Addr) bool {
 	if addr.IsLoopback() || addr.IsUnspecified() || m.SourceToward(addr) == addr {
 		return true
 	}
-	interfaces, _ := m.Interfaces() // without a list, the route has had to do
+	interfaces, _ := m.Interfaces() // without a list, the test of the route above must do
 	return slices.ContainsFunc(interfaces, func(i Interface) bool { return i.has(addr) })
 }

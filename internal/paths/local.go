@@ -6,18 +6,17 @@ import (
 	"slices"
 )
 
-// mustYield reports whether addr is this machine's own, while some link leads
-// elsewhere. A listener here would answer first, and take a transfer that is meant
-// for another machine.
+// mustYield reports whether addr is this machine's own while some other link leads elsewhere. A
+// local listener would answer first, and take a transfer that is meant for another machine.
 //
-// A name that does not resolve is taken to lead elsewhere, except against loopback,
-// which nobody dials by accident.
+// A name that does not resolve counts as leading elsewhere, unless addr is loopback, which nobody
+// dials by accident.
 func (s *Set) mustYield(ctx context.Context, addr netip.Addr) bool {
 	if !isOwn(s.machine, addr) {
 		return false
 	}
 	for _, h := range s.hosts {
-		addrs := h.settled(ctx)
+		addrs := h.awaitFirstLookUp(ctx)
 		if len(addrs) == 0 && !addr.IsLoopback() || ctx.Err() != nil ||
 			slices.ContainsFunc(addrs, func(other netip.Addr) bool { return other != addr && !isOwn(s.machine, other) }) {
 			return true
@@ -26,8 +25,8 @@ func (s *Set) mustYield(ctx context.Context, addr netip.Addr) bool {
 	return false
 }
 
-// isOtherMachine reports whether a listener's mark shows that it runs elsewhere, so
-// that the loopback address which reached it is the mouth of a tunnel.
+// isOtherMachine reports whether a listener's mark shows that it runs on another machine. A
+// loopback address that reached it is then the local end of a tunnel.
 func (s *Set) isOtherMachine(mark uint64) bool {
 	own := s.options.Mark(s.machine.ID())
 	return own != 0 && mark != 0 && mark != own

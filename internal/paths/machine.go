@@ -11,13 +11,15 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// A Machine is what is asked of the system. Its methods are safe for concurrent use.
+// A Machine is the system's sockets, interfaces and resolver. Tests supply an emulated one. Its
+// methods are safe for concurrent use.
 type Machine interface {
 	socket.Host
 	// Interfaces lists all interfaces. The caller must not change the list.
 	Interfaces() ([]Interface, error)
 	LookUp(ctx context.Context, host string) ([]netip.Addr, error)
-	// SourceToward is the address that packets to another would leave with, if any.
+	// SourceToward returns the source address of packets to a destination, or the zero Addr if
+	// there is no route.
 	SourceToward(netip.Addr) netip.Addr
 	// ID is the same for all processes that share these interfaces, or "" if unknown.
 	ID() string
@@ -34,8 +36,8 @@ type system struct {
 	listed  []Interface
 }
 
-// Interfaces asks for each one's addresses only after a change. On Linux each such
-// question lists the addresses of all.
+// Interfaces asks for each interface's addresses only after something has changed. On Linux each
+// such request lists the addresses of all interfaces, which is slow when there are many.
 func (s *system) Interfaces() ([]Interface, error) {
 	all, err := net.Interfaces()
 	if err != nil {
@@ -81,8 +83,8 @@ func (*system) SourceToward(addr netip.Addr) netip.Addr {
 	return local.Addr()
 }
 
-// ID is known on Linux only, as the boot and the network namespace. A host name will
-// not do, since it can change while a listener runs.
+// ID is known only on Linux, where it is the boot ID and the network namespace. The host name
+// would not do, because it can change while a listener runs.
 func (*system) ID() string {
 	boot, bootErr := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	namespace, namespaceErr := os.Readlink("/proc/self/ns/net")

@@ -9,14 +9,14 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// headStart is how long QUIC goes unanswered before TCP is tried. It has repeated its
-// first packets once by then.
+// headStart is how long QUIC may go unanswered before TCP is tried. By then QUIC has repeated its
+// first packets once.
 const headStart = 300 * time.Millisecond
 
-// A race dials with QUIC, and with TCP where that gets nowhere.
+// A race dials with QUIC, and also with TCP if QUIC gets nowhere, in the manner of Happy Eyeballs.
 type race struct {
 	quic       func(context.Context) (lane.Lane, error)
-	answeredAt func() time.Time // of QUIC
+	answeredAt func() time.Time // when QUIC's first reply arrived
 	tcp        func(ctx context.Context, connected func() error) (lane.Lane, error)
 }
 
@@ -25,15 +25,15 @@ type dialled struct {
 	err  error
 }
 
-// A runner is a dial under way. The nil runner has not begun, or is over.
-type runner struct {
+// A pendingDial is a dial that is under way. A nil one has not begun, or is over.
+type pendingDial struct {
 	cancel context.CancelFunc
 	result chan dialled
 }
 
-func start(ctx context.Context, dial func(context.Context) (lane.Lane, error)) *runner {
+func startDial(ctx context.Context, dial func(context.Context) (lane.Lane, error)) *pendingDial {
 	ctx, cancel := context.WithCancel(ctx)
-	r := &runner{cancel, make(chan dialled, 1)}
+	r := &pendingDial{cancel, make(chan dialled, 1)}
 	go func() {
 		defer cancel()
 		conn, err := dial(ctx)
@@ -42,7 +42,7 @@ func start(ctx context.Context, dial func(context.Context) (lane.Lane, error)) *
 	return r
 }
 
-func (r *runner) done() <-chan dialled {
+func (r *pendingDial) done() <-chan dialled {
 	if r == nil {
 		return nil
 	}
@@ -50,7 +50,7 @@ func (r *runner) done() <-chan dialled {
 }
 
 // stop ends the dial, and closes its lane if it has one by now.
-func (r *runner) stop() {
+func (r *pendingDial) stop() {
 	if r != nil {
 		r.cancel()
 		if late := <-r.result; late.err == nil {
@@ -59,11 +59,11 @@ func (r *runner) stop() {
 	}
 }
 
-// errPutOff ends a dial with TCP, which would only compete with QUIC's handshake.
+// errPutOff ends a TCP dial that would only compete with a QUIC handshake in progress.
 var errPutOff = errors.New("UDP has been answered")
 
-// allowance is how much longer a handshake of QUIC that has been answered is left alone.
-// The slower the link, the later its first answer comes, and the longer the rest takes.
+// allowance returns how much longer an answered QUIC handshake may run before TCP is tried. It
+// grows with the time that the first reply took, because a slow link is slow for the rest too.
 func (r race) allowance(began time.Time) time.Duration {
 	answered := r.answeredAt()
 	if answered.IsZero() {
@@ -74,13 +74,13 @@ func (r race) allowance(began time.Time) time.Duration {
 
 func (r race) run(ctx context.Context) (lane.Lane, error) {
 	began, connected := time.Now(), make(chan struct{}, 1)
-	quic, tcp := start(ctx, r.quic), (*runner)(nil)
+	quic, tcp := startDial(ctx, r.quic), (*pendingDial)(nil)
 	defer func() {
 		quic.stop()
 		tcp.stop()
 	}()
-	startTCP := func(quicRuns bool) *runner {
-		return start(ctx, func(ctx context.Context) (lane.Lane, error) {
+	startTCP := func(quicRuns bool) *pendingDial {
+		return startDial(ctx, func(ctx context.Context) (lane.Lane, error) {
 			return r.tcp(ctx, func() error {
 				if quicRuns && r.allowance(began) > 0 {
 					return errPutOff
@@ -101,10 +101,11 @@ func (r race) run(ctx context.Context) (lane.Lane, error) {
 				tcp = startTCP(quic != nil)
 			}
 		case <-connected:
-			// The path may have only just come back, so QUIC gets a try that meets it too.
+			// TCP may have connected only because an outage has just ended. QUIC is restarted, so
+			// that it gets the same chance.
 			if quic != nil && r.answeredAt().IsZero() {
 				quic.stop()
-				quic = start(ctx, r.quic)
+				quic = startDial(ctx, r.quic)
 			}
 		case result := <-quic.done():
 			quic, quicErr = nil, result.err
@@ -129,8 +130,9 @@ func (r race) run(ctx context.Context) (lane.Lane, error) {
 	return nil, quicErr
 }
 
-// preferQUIC gives a QUIC dial that began with the TLS handshake a moment more to end.
-func preferQUIC(quic **runner, tcp lane.Lane) lane.Lane {
+// preferQUIC is called when TCP has won. It gives the running QUIC dial a moment more to finish,
+// and returns the lane to use.
+func preferQUIC(quic **pendingDial, tcp lane.Lane) lane.Lane {
 	if *quic == nil {
 		return tcp
 	}

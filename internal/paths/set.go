@@ -1,7 +1,7 @@
-// Package paths says where a dialler's links come from and where they lead: it
-// looks names up, follows the machine's interfaces, and keeps a link that leads back
-// to this machine from taking a transfer that is meant for another. For a listener it
-// picks the addresses that are worth dialling.
+// Package paths decides where a dialler's links come from and where they lead. It looks names up,
+// follows the machine's interfaces, and chooses between QUIC and TCP. It keeps a link that leads
+// back to this machine from taking a transfer that is meant for another. For a listener, it picks
+// the addresses that are worth dialling.
 package paths
 
 import (
@@ -34,7 +34,7 @@ type Link struct {
 	position int // in Options.Links; it tells apart links that are given twice
 }
 
-// pinned reports a link that names its own way out.
+// pinned reports whether the link names its own interface or source address.
 func (l Link) pinned() bool { return l.Device != "" || l.Bind.IsValid() }
 
 func (l Link) label() string {
@@ -49,19 +49,19 @@ type Options struct {
 	// Several says that the transfer has other Sets, so an interface's name alone
 	// would not tell links apart.
 	Several bool
-	// QUIC is the Route of every link, less its Way.
+	// QUIC is the configuration of every link's dials. Its Destination is filled in for each.
 	QUIC quic.Route
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
 	// Caps has the accounts of the links that have a cap.
 	Caps *quota.Caps
-	// Mark is that of the transfer's key.
+	// Mark is the Mark method of the transfer's key.
 	Mark func(machine string) uint64
 	Warn func(error)
 	Log  *slog.Logger
 }
 
-// A Set is the links of one transfer. It outlasts the transfer's sessions.
+// A Set holds the links of one transfer. It outlasts the transfer's sessions.
 type Set struct {
 	options Options
 	machine Machine
@@ -69,7 +69,7 @@ type Set struct {
 	ctx     context.Context  // of look-ups
 	stop    context.CancelFunc
 	lookUps sync.WaitGroup
-	finder  finder // belongs to the call of Follow
+	finder  finder // owned by the running call of Follow
 	tunnel  tunnel
 }
 
@@ -103,7 +103,8 @@ func (s *Set) Close() {
 	s.lookUps.Wait()
 }
 
-// Follow is a session.Routes. One call may run at a time.
+// Follow implements session.Routes: it calls update with the links, and again whenever they
+// change. Only one call may run at a time.
 func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
 	if s.options.Tunnel != nil {
 		update = s.withTunnel(update)

@@ -19,8 +19,8 @@ import (
 
 var errTunnelUsed = fault.WithRemedy(errors.New("the ssh connection does not work any longer"), "it is needed only where no other link works")
 
-// withTunnel returns an update that adds the tunnel's route after the first ones that
-// it is given, and keeps it in that place.
+// withTunnel wraps update so that it adds the tunnel's route. The route goes after those of the
+// first call, and keeps that index in later calls.
 func (s *Set) withTunnel(update func([]session.Route)) func([]session.Route) {
 	at := -1
 	var route session.Route
@@ -35,8 +35,8 @@ func (s *Set) withTunnel(update func([]session.Route)) func([]session.Route) {
 	}
 }
 
-// tunnelTwin returns the link whose limits hold for the tunnel, or the zero Link. That is
-// the one whose way the tunnel is likely to take, which is that of the best route.
+// tunnelTwin returns the link whose rate, cap and backup setting also apply to the tunnel, or the zero Link.
+// ssh is likely to follow the best route, so this is the link through that route's interface.
 func (s *Set) tunnelTwin() Link {
 	links := s.options.Links
 	if len(links) == 0 {
@@ -48,7 +48,7 @@ func (s *Set) tunnelTwin() Link {
 			source = s.machine.SourceToward(target)
 		}
 	}
-	interfaces, _ := s.machine.Interfaces() // without a list, the way is unknown
+	interfaces, _ := s.machine.Interfaces() // without a list, the interface is unknown
 	way := slices.IndexFunc(interfaces, func(i Interface) bool { return i.has(source) })
 	twin := slices.IndexFunc(links, func(l Link) bool { return way < 0 || interfaces[way].carries(l) })
 	if twin < 0 {
@@ -63,7 +63,7 @@ func (s *Set) tunnelTwin() Link {
 	return links[twin]
 }
 
-// A tunnel is the lane.Dialer of a connection that is open already, and has one lane.
+// A tunnel is the lane.Dialer for a connection that is already open. It yields only one lane.
 type tunnel struct {
 	set     *Set
 	used    atomic.Bool

@@ -23,7 +23,7 @@ type file struct {
 
 func plain(name, text string) file { return file{name, 0o644, []byte(text)} }
 
-// contents are what a target's archive and packages hold, before each lays it out in its own way.
+// contents are the files for one target. Its archive and its packages each lay them out in their own way.
 type contents struct {
 	commands, manuals, bash, zsh, fish, docs []file
 	licence, notices                         string
@@ -56,7 +56,8 @@ func (r *release) gather(t target) (c contents, err error) {
 	return c, err
 }
 
-// archiveLayout has bin and share as a prefix such as /usr/local wants them.
+// archiveLayout arranges the files under bin and share, so that they can be copied to a prefix
+// such as /usr/local.
 func (c contents) archiveLayout() []file {
 	return slices.Concat(
 		[]file{plain("LICENSE", c.licence), plain("NOTICES", c.notices)},

@@ -45,14 +45,14 @@ func (k Key) String() string {
 	if k.IsZero() {
 		return ""
 	}
-	// In this byte order the whole is a CRC code word, which is what makes
-	// the detection of a wrong character or a swapped pair certain.
+	// In this byte order the secret and its checksum form a CRC code word. That guarantees that
+	// one wrong character, or two swapped ones, are detected.
 	raw := binary.LittleEndian.AppendUint32(k.secret[:], crc32.ChecksumIEEE(k.secret[:]))
 	return keyPrefix + keyEncoding.EncodeToString(raw)
 }
 
-// ParseKey reads a key as it was typed or as a key file holds it. Its errors
-// never quote the text, which may be a character away from the secret.
+// ParseKey reads a key as it was typed or as a key file holds it. Its errors never quote the text,
+// because a mistyped key gives away nearly all of the secret.
 func ParseKey(text string) (Key, error) {
 	text = normalize(text)
 	body, ok := strings.CutPrefix(text, keyPrefix)

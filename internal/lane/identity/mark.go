@@ -10,8 +10,9 @@ import (
 // unmarked is the serial number of a certificate that has no mark.
 const unmarked = 1
 
-// Mark turns a machine's identifier into a number that means something only to
-// holders of the key. It is 0 for no identifier.
+// Mark turns a machine's identifier into a number that only holders of the key can link to that
+// machine. A listener sends it as the serial number of its certificate. Mark returns 0 for an
+// empty identifier.
 func (k Key) Mark(machine string) uint64 {
 	if machine == "" {
 		return 0

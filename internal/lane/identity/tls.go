@@ -46,7 +46,7 @@ func ClientTLS(k Key, alpn string) (*tls.Config, error) {
 	return config, nil
 }
 
-// ServerTLS returns the TLS settings of the end that listens. machine is its Mark, or 0.
+// ServerTLS returns the TLS settings of the end that listens. machine is that end's Mark, or 0.
 func ServerTLS(k Key, alpn string, machine uint64) (*tls.Config, error) {
 	config, err := pinned(k, alpn, listener, dialler, machine)
 	if err != nil {
@@ -69,17 +69,18 @@ func IsMismatch(err error) bool {
 	return errors.Is(err, fault.Key)
 }
 
-// Mismatch is a dialler's error for that.
-func Mismatch(listener string) error {
+// MismatchError returns the dialler's error for a listener that has another key.
+func MismatchError(listener string) error {
 	return fault.Key.Errorf("the key does not match the one at %s; give both ends the same key", listener)
 }
 
-// OtherKey is a listener's warning of it.
-func OtherKey(caller net.Addr) error {
+// MismatchWarning returns the listener's warning about a caller that has another key.
+func MismatchWarning(caller net.Addr) error {
 	host, _, _ := net.SplitHostPort(caller.String())
 	return fault.Key.Errorf("a caller at %s has another key; still waiting", host)
 }
 
+// pinned returns TLS settings that present the identity of self, and accept only that of peer.
 func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, error) {
 	if k.IsZero() {
 		return nil, fault.Usage.Errorf("no key was given")
@@ -103,7 +104,7 @@ func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, e
 		Certificates:           []tls.Certificate{cert},
 		SessionTicketsDisabled: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if state.NegotiatedProtocol != alpn { // only QUIC insists on it by itself
+			if state.NegotiatedProtocol != alpn { // crypto/tls enforces this only for QUIC
 				return errors.New("it speaks TLS for another protocol")
 			}
 			if len(state.PeerCertificates) != 1 || !want.Equal(state.PeerCertificates[0].PublicKey) {
@@ -122,8 +123,8 @@ func (k Key) derive(r role) (ed25519.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
-// certificate wraps a public key in the least that X.509 allows. Nothing but the
-// key and the machine's mark is ever read from it, so no clock has to be right.
+// certificate wraps a public key in a minimal X.509 certificate. Only the key and the machine's
+// mark are ever read from it, so neither end's clock has to be right.
 func certificate(key ed25519.PrivateKey, machine uint64) (tls.Certificate, error) {
 	template := &x509.Certificate{
 		SerialNumber: new(big.Int).SetUint64(max(machine, unmarked)),

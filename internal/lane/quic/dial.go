@@ -22,36 +22,36 @@ const answerTimeout = 5 * time.Second
 
 var errUnfinished = lane.Unanswered(fault.WithRemedy(errors.New("its handshake was answered, but did not finish"), "the path may be very slow, or lose large packets"))
 
-// A Route says how to dial one address.
+// A DialConfig says how to dial one address.
 type Route struct {
 	socket.Way
 	TLS *tls.Config
 	// Receiving says that the data flows toward this end.
 	Receiving bool
-	// Cramped is called if the system grants only a small receive buffer.
+	// OnSmallBuffer is called if the system grants only a small receive buffer.
 	Cramped func()
 }
 
-// A Dialer opens lanes from one socket. Its methods are those of a lane.Dialer.
+// A Dialer opens lanes from one socket. lane.Dialer documents its methods.
 type Dialer struct {
-	route     Route
+	config    Route
 	transport *quicgo.Transport
-	gatherer  *socket.Gatherer
-	heard     socket.Heard
+	coalescer *socket.Coalescer
+	monitor   socket.Monitor
 }
 
 // NewDialer opens the socket.
-func NewDialer(ctx context.Context, host socket.Host, route Route) (*Dialer, error) {
-	d, options := &Dialer{route: route}, route.Options()
-	options.Heard = &d.heard
+func NewDialer(ctx context.Context, host socket.Host, config Route) (*Dialer, error) {
+	d, options := &Dialer{config: config}, config.Options()
+	options.Monitor = &d.monitor
 	s, err := host.ListenUDP(ctx, options)
 	if err != nil {
-		return nil, route.Explain(err)
+		return nil, config.Explain(err)
 	}
 	if s.Cramped {
-		route.Cramped()
+		config.Cramped()
 	}
-	d.transport, d.gatherer = &quicgo.Transport{Conn: s.Conn}, s.Gatherer
+	d.transport, d.coalescer = &quicgo.Transport{Conn: s.Conn}, s.Coalescer
 	return d, nil
 }
 
@@ -64,7 +64,7 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 			cancel(lane.ErrNoAnswer)
 		}
 	}).Stop()
-	conn, err := d.transport.Dial(ctx, net.UDPAddrFromAddrPort(d.route.Remote), d.route.TLS, quicConfig(-1, d.route.Receiving))
+	conn, err := d.transport.Dial(ctx, net.UDPAddrFromAddrPort(d.config.Remote), d.config.TLS, quicConfig(-1, d.config.Receiving))
 	if err != nil {
 		return nil, d.explain(err)
 	}
@@ -73,16 +73,16 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 		closeConn(conn, lane.Retired)
 		return nil, err
 	}
-	return newConnection(conn, stream, d.gatherer, time.Since(began), d.heard.At().Sub(began)), nil
+	return newConnection(conn, stream, d.coalescer, time.Since(began), d.monitor.FirstPacketAt().Sub(began)), nil
 }
 
-func (d *Dialer) AnsweredAt() time.Time { return d.heard.At() }
+func (d *Dialer) AnsweredAt() time.Time { return d.monitor.FirstPacketAt() }
 
-// FailedDialBytes has to estimate, because QUIC keeps no count. The greeting of TLS
-// fills two packets, which are repeated after 0.2 s and then at doubling intervals.
+// FailedDialBytes is an estimate, because quic-go gives no count for a failed dial. The TLS
+// ClientHello fills two packets, which are repeated after 0.2 s and then at doubling intervals.
 func (*Dialer) FailedDialBytes(waited time.Duration) int64 {
-	const flight, firstRepeat = 2 * (1200 + 28), 200 * time.Millisecond
-	return flight * int64(bits.Len64(uint64(1+waited/firstRepeat)))
+	const helloBytes, firstRepeat = 2 * (1200 + 28), 200 * time.Millisecond
+	return helloBytes * int64(bits.Len64(uint64(1+waited/firstRepeat)))
 }
 
 func (d *Dialer) Close() { closeTransport(d.transport) }
@@ -96,13 +96,13 @@ func closeTransport(t *quicgo.Transport) {
 func (d *Dialer) explain(err error) error {
 	const noApplicationProtocol = 0x100 + 120 // the TLS alert, as a QUIC error
 	if identity.IsMismatch(err) {
-		return identity.Mismatch(d.route.Remote.String())
+		return identity.MismatchError(d.config.Remote.String())
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok && failed.ErrorCode == noApplicationProtocol {
-		return fault.Refused.Errorf("the program at %s does not speak this version of the udm protocol", d.route.Remote)
+		return fault.Refused.Errorf("the program at %s does not speak this version of the udm protocol", d.config.Remote)
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok && failed.ErrorCode == quicgo.InternalError {
-		err = cmp.Or(d.heard.Failure(), err)
+		err = cmp.Or(d.monitor.Failure(), err)
 	}
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() || errors.Is(err, context.Canceled) {
 		if !d.AnsweredAt().IsZero() {
@@ -110,5 +110,5 @@ func (d *Dialer) explain(err error) error {
 		}
 		err = lane.ErrNoAnswer
 	}
-	return d.route.Explain(err)
+	return d.config.Explain(err)
 }

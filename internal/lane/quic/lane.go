@@ -20,14 +20,14 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// handshakeTimeout is the longest silence in a handshake, and half its longest
-// duration. It allows for a link of 10 kbit/s, on which a packet takes a second
-// and QUIC repeats the first ones several times.
+// handshakeTimeout is the longest silence in a handshake; quic-go allows the whole handshake twice
+// as long. It allows for a link of 10 kbit/s, on which a packet takes a second and QUIC repeats
+// the first ones several times.
 const handshakeTimeout = 15 * time.Second
 
 func quicConfig(incomingStreams int64, receiving bool) *quicgo.Config {
 	return &quicgo.Config{
-		// A receiver sends only small packets, and its probes would crowd a thin way back.
+		// A receiver sends only small packets, and MTU probes would crowd a slow return path.
 		DisablePathMTUDiscovery: receiving,
 		HandshakeIdleTimeout:    handshakeTimeout,
 		MaxIdleTimeout:          45 * time.Second,
@@ -54,13 +54,14 @@ type connection struct {
 	handshake lane.Handshake
 }
 
-// newConnection takes how long the handshake took and, if it is known and so
-// positive, how long its first answer did. QUIC repeats its first packets after
-// 0.2 s, so on a longer link it has no round trip of its own to offer.
-func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, gatherer *socket.Gatherer, whole, firstAnswer time.Duration) *connection {
+// newConnection wraps a connection whose handshake is done. whole is how long the handshake took.
+// firstAnswer is how long the first reply took, and is positive only if that is known. It stands
+// in for the RTT on a path of over 0.2 s, where quic-go has repeated its first packets and has no
+// RTT sample yet.
+func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.Coalescer, whole, firstAnswer time.Duration) *connection {
 	const (
-		bytesAfterFirst = 2400
-		computing       = 2 * time.Millisecond // less cannot be told from the time that TLS takes
+		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
+		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
 	c := &connection{conn: conn, stream: stream, overhead: 48}
 	c.Reader = framing.NewReader(c)
@@ -74,13 +75,13 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, gatherer *socket.Ga
 	if rtt > 0 {
 		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
 	}
-	gatherer.Carries(conn.Context(), c.handshake.RTT)
+	coalescer.Register(conn.Context(), c.handshake.RTT)
 	return c
 }
 
 func (c *connection) Read(p []byte) (int, error) {
 	n, err := c.stream.Read(p)
-	return n, withFarewell(err)
+	return n, withCloseReason(err)
 }
 
 func (c *connection) Discard() error {
@@ -88,10 +89,10 @@ func (c *connection) Discard() error {
 		return err
 	}
 	<-c.conn.Context().Done()
-	return withFarewell(context.Cause(c.conn.Context()))
+	return withCloseReason(context.Cause(c.conn.Context()))
 }
 
-func withFarewell(err error) error {
+func withCloseReason(err error) error {
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
 		return lane.CloseReason{Code: uint64(closed.ErrorCode), Message: closed.ErrorMessage}
 	}
@@ -103,12 +104,12 @@ func (c *connection) Write(p []byte) error {
 	if _, cancelled := errors.AsType[*quicgo.StreamError](err); cancelled {
 		return lane.ErrWriteRefused
 	}
-	return withFarewell(err)
+	return withCloseReason(err)
 }
 
-func (c *connection) EndWrite() error           { return c.stream.Close() }
-func (c *connection) Handshake() lane.Handshake { return c.handshake }
-func (c *connection) Close(f lane.CloseReason)  { closeConn(c.conn, f) }
+func (c *connection) EndWrite() error               { return c.stream.Close() }
+func (c *connection) Handshake() lane.Handshake     { return c.handshake }
+func (c *connection) Close(reason lane.CloseReason) { closeConn(c.conn, reason) }
 
 func (c *connection) Stats() lane.Stats {
 	s := c.conn.ConnectionStats()
@@ -129,11 +130,11 @@ func (c *connection) Stats() lane.Stats {
 	}
 }
 
-func closeConn(conn *quicgo.Conn, f lane.CloseReason) {
+func closeConn(conn *quicgo.Conn, reason lane.CloseReason) {
 	// The message has to fit in one packet.
 	const limit = 900
-	if len(f.Message) > limit {
-		f.Message = strings.ToValidUTF8(f.Message[:limit], "")
+	if len(reason.Message) > limit {
+		reason.Message = strings.ToValidUTF8(reason.Message[:limit], "")
 	}
-	_ = conn.CloseWithError(quicgo.ApplicationErrorCode(f.Code), f.Message)
+	_ = conn.CloseWithError(quicgo.ApplicationErrorCode(reason.Code), reason.Message)
 }

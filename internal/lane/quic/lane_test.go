@@ -27,19 +27,19 @@ const patience = 30 * time.Second
 // A site is a Listener on loopback, and what it has passed on.
 type site struct {
 	*Listener
-	t         *testing.T
-	key       identity.Key
-	admitted  chan lane.Lane
-	strangers chan error
+	t        *testing.T
+	key      identity.Key
+	admitted chan lane.Lane
+	warnings chan error
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{t: t, key: identity.NewKey(), admitted: make(chan lane.Lane, 16), strangers: make(chan error, 16)}
+	s := &site{t: t, key: identity.NewKey(), admitted: make(chan lane.Lane, 16), warnings: make(chan error, 16)}
 	config, err := identity.ServerTLS(s.key, framing.ALPN, 0)
 	s.must(err)
 	s.Listener, err = Listen(t.Context(), socket.System{}, "127.0.0.1:0", config, false)
 	s.must(err)
-	s.Start(func(l lane.Lane, _ *framing.Hello) { s.admitted <- l }, func(err error) { s.strangers <- err })
+	s.Start(func(l lane.Lane, _ *framing.Hello) { s.admitted <- l }, func(err error) { s.warnings <- err })
 	t.Cleanup(s.Close)
 	return s
 }
@@ -89,7 +89,7 @@ func receive[T any](t *testing.T, c <-chan T) (v T) {
 
 var greeting = framing.Append(nil, &framing.Hello{Links: 1})
 
-func TestALaneCarriesFramesAndItsFarewell(t *testing.T) {
+func TestALaneCarriesFramesAndItsCloseReason(t *testing.T) {
 	s := newSite(t)
 	near, far := s.dial(greeting), receive(t, s.admitted)
 	s.must(far.Write(greeting))
@@ -100,28 +100,28 @@ func TestALaneCarriesFramesAndItsFarewell(t *testing.T) {
 	}
 	far.Close(lane.Ended(framing.Result{Code: 5, Message: "x" + strings.Repeat("季", 1000)}))
 	_, err = near.Next()
-	farewell, _ := lane.CloseReasonOf(err)
-	if r, final := farewell.Result(); !final || r.Code != 5 || len(r.Message) < 800 || !utf8.ValidString(r.Message) {
+	reason, _ := lane.CloseReasonOf(err)
+	if r, final := reason.Result(); !final || r.Code != 5 || len(r.Message) < 800 || !utf8.ValidString(r.Message) {
 		t.Errorf("got %v", err)
 	}
 	if _, remote := lane.CloseReasonOf(far.Discard()); remote {
-		t.Error("an end took its own farewell for the other's")
+		t.Error("an end took its own close reason for the other's")
 	}
 	s.awaitPending(0)
 }
 
-func TestDiscardFindsTheFarewellBehindAnyBytes(t *testing.T) {
+func TestDiscardFindsTheCloseReasonBehindAnyBytes(t *testing.T) {
 	for _, ends := range []bool{false, true} {
 		s := newSite(t)
 		near, far := s.dial(greeting), receive(t, s.admitted)
 		go func() {
-			// More than flow control lets through unread. The farewell shows a failure.
+			// More than flow control lets through unread. The close reason shows a failure.
 			if near.Write(make([]byte, 5<<20)) == nil && (!ends || near.EndWrite() == nil) {
 				near.Close(lane.Unknown)
 			}
 		}()
-		if farewell, _ := lane.CloseReasonOf(far.Discard()); farewell != lane.Unknown {
-			t.Errorf("got %+v", farewell)
+		if reason, _ := lane.CloseReasonOf(far.Discard()); reason != lane.Unknown {
+			t.Errorf("got %+v", reason)
 		}
 	}
 }
@@ -136,16 +136,16 @@ func TestOnlyResultCodesAreFinal(t *testing.T) {
 
 func TestStrangersAreTurnedAwayAndLeaveNothingPending(t *testing.T) {
 	s := newSite(t)
-	if _, err := s.dialAs(identity.NewKey(), framing.ALPN); !errors.Is(err, fault.Key) || !errors.Is(receive(t, s.strangers), fault.Key) {
+	if _, err := s.dialAs(identity.NewKey(), framing.ALPN); !errors.Is(err, fault.Key) || !errors.Is(receive(t, s.warnings), fault.Key) {
 		t.Errorf("another key: %v", err)
 	}
 	if _, err := s.dialAs(s.key, "udm/2"); !errors.Is(err, fault.Refused) {
 		t.Errorf("another version: %v", err)
 	}
 	for _, first := range [][]byte{framing.Append(nil, &framing.Result{}), framing.Append(nil, &framing.Hello{})} {
-		farewell, _ := lane.CloseReasonOf(s.dial(first).Discard())
-		if r, _ := farewell.Result(); r.Code != uint8(fault.Protocol) || !errors.Is(receive(t, s.strangers), fault.Protocol) {
-			t.Errorf("%x: %+v", first, farewell)
+		reason, _ := lane.CloseReasonOf(s.dial(first).Discard())
+		if r, _ := reason.Result(); r.Code != uint8(fault.Protocol) || !errors.Is(receive(t, s.warnings), fault.Protocol) {
+			t.Errorf("%x: %+v", first, reason)
 		}
 	}
 	if s.awaitPending(0); len(s.admitted) > 0 {
@@ -164,7 +164,7 @@ func TestADiallerWithAnotherKeyThatChecksNothingIsNotAdmitted(t *testing.T) {
 	if l, err := d.Dial(t.Context()); err == nil {
 		_ = l.Write(greeting) // may already meet the refusal
 	}
-	if err := receive(t, s.strangers); !errors.Is(err, fault.Key) || len(s.admitted) > 0 {
+	if err := receive(t, s.warnings); !errors.Is(err, fault.Key) || len(s.admitted) > 0 {
 		t.Errorf("got %v and %d lanes", err, len(s.admitted))
 	}
 }
@@ -191,8 +191,8 @@ func TestConnectionsThatNeverGreetAreClosed(t *testing.T) {
 	mute := []lane.Lane{s.dial(nil), s.dial(greeting[:5]), s.dial([]byte{99, 0})}
 	near, far := s.dial(greeting), receive(t, s.admitted)
 	for i, l := range mute {
-		if farewell, _ := lane.CloseReasonOf(l.Discard()); farewell != lane.Retired {
-			t.Errorf("lane %d got %+v", i, farewell)
+		if reason, _ := lane.CloseReasonOf(l.Discard()); reason != lane.Retired {
+			t.Errorf("lane %d got %+v", i, reason)
 		}
 	}
 	s.awaitPending(0)

@@ -18,9 +18,9 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// Beyond retryAbove pending connections, a caller must first show that it owns its
-// address, so that forged packets cannot use up the rest. Beyond lane.MaxPending they
-// are refused, and their diallers try again.
+// With more than retryAbove pending connections, a caller must first answer a QUIC Retry to show
+// that it owns its address. Forged packets then cannot use up the remaining places. With more than
+// lane.MaxPending, callers are refused, and try again later.
 const retryAbove = lane.MaxPending / 2
 
 // ErrInUse is matched by the error of Listen if another socket has the address.
@@ -28,38 +28,37 @@ var ErrInUse = errors.New("the address is already in use")
 
 // A Listener accepts lanes on one socket.
 type Listener struct {
-	// Cramped says that the system granted only a small receive buffer.
+	// SmallBuffer says that the system granted only a small receive buffer.
 	Cramped bool
 
 	admit     func(lane.Lane, *framing.Hello)
-	stranger  func(error)
+	warn      func(error)
 	transport *quicgo.Transport
-	gatherer  *socket.Gatherer
+	coalescer *socket.Coalescer
 	listener  *quicgo.EarlyListener
 	pending   atomic.Int64
 	stop      context.CancelFunc
 	workers   sync.WaitGroup
 }
 
-// releaseKey finds, in a connection's context, the function that stops it
-// counting as pending.
+// releaseKey is the key, in a connection's context, of the function that removes the connection
+// from the pending count.
 type releaseKey struct{}
 
-// Listen binds address, for data that flows toward this end if receiving is set.
-// Lanes wait until Start.
+// Listen binds address. receiving says that the data flows toward this end. No lane is accepted until Start.
 func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config, receiving bool) (*Listener, error) {
 	s, err := host.ListenUDP(ctx, socket.Options{Network: socket.ListenNetwork("udp", address), Address: address})
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
-	l := &Listener{Cramped: s.Cramped, gatherer: s.Gatherer, stop: func() {}}
+	l := &Listener{Cramped: s.Cramped, coalescer: s.Coalescer, stop: func() {}}
 	l.transport = &quicgo.Transport{
 		Conn:                s.Conn,
 		ConnContext:         l.count,
 		VerifySourceAddress: func(net.Addr) bool { return l.pending.Load() > retryAbove },
 	}
-	// An early listener hands over connections before their handshake is done,
-	// which shows the ones that fail it. Nothing is read from them until then.
+	// An early listener hands over connections before their handshake is done, so that failed
+	// handshakes can be reported. Nothing is read from a connection until it is done.
 	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, receiving)); err != nil {
 		closeTransport(l.transport)
 		return nil, explainListen(address, err)
@@ -70,10 +69,10 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 // Address is the bound address.
 func (l *Listener) Address() string { return l.listener.Addr().String() }
 
-// Start begins to pass lanes that have greeted to admit, and why callers were turned
-// away to stranger. Both are called from several goroutines.
-func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), stranger func(error)) {
-	l.admit, l.stranger = admit, stranger
+// Start begins to accept lanes. It passes each lane and its greeting to admit, and tells warn why
+// a caller was refused. Both are called from several goroutines.
+func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)) {
+	l.admit, l.warn = admit, warn
 	var ctx context.Context
 	ctx, l.stop = context.WithCancel(context.Background())
 	l.workers.Go(func() {
@@ -87,7 +86,7 @@ func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), stranger func(er
 	})
 }
 
-// Close waits for calls to admit and stranger, then drops the socket and any lanes on it.
+// Close waits for running calls to admit and warn, and then closes the socket and any lanes on it.
 func (l *Listener) Close() {
 	l.stop()
 	l.workers.Wait()
@@ -113,7 +112,7 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	case <-conn.HandshakeComplete():
 	case <-conn.Context().Done():
 		if identity.IsMismatch(context.Cause(conn.Context())) {
-			l.stranger(identity.OtherKey(conn.RemoteAddr()))
+			l.warn(identity.MismatchWarning(conn.RemoteAddr()))
 		}
 		return
 	case <-ctx.Done():
@@ -122,16 +121,16 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 	handshake := time.Since(began)
 	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(handshake))
 	defer cancel()
-	spare := context.AfterFunc(ctx, func() { closeConn(conn, lane.Retired) })
+	stopTimeout := context.AfterFunc(ctx, func() { closeConn(conn, lane.Retired) })
 	accepted, hello, err := l.acceptLane(ctx, conn, handshake)
 	switch {
-	case !spare():
+	case !stopTimeout():
 	case err == nil:
 		l.admit(accepted, hello)
 	default:
-		closeConn(conn, lane.AnswerTo(err))
-		if refused := lane.RefusedCaller(conn.RemoteAddr().String(), err); refused != nil {
-			l.stranger(refused)
+		closeConn(conn, lane.RejectReason(err))
+		if refused := lane.RejectWarning(conn.RemoteAddr().String(), err); refused != nil {
+			l.warn(refused)
 		}
 	}
 }
@@ -141,7 +140,7 @@ func (l *Listener) acceptLane(ctx context.Context, conn *quicgo.Conn, handshake 
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted := newConnection(conn, stream, l.gatherer, handshake, 0)
+	accepted := newConnection(conn, stream, l.coalescer, handshake, 0)
 	hello, err := lane.ReadHello(accepted)
 	return accepted, hello, err
 }

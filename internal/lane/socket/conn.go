@@ -8,53 +8,53 @@ import (
 	"golang.org/x/net/ipv4"
 )
 
-// A udpConn passes the outcome of each read and write through its Heard, in all
-// the ways that quic-go reads and writes.
+// A udpConn reports the outcome of each read and write to its Monitor. It overrides every method
+// that quic-go uses to read or write.
 type udpConn struct {
 	*net.UDPConn
 	batches *ipv4.PacketConn // serves IPv6 too
-	heard   *Heard
+	monitor *Monitor
 }
 
-func newUDPConn(udp *net.UDPConn, heard *Heard) *udpConn {
-	return &udpConn{udp, ipv4.NewPacketConn(udp), heard}
+func newUDPConn(udp *net.UDPConn, monitor *Monitor) *udpConn {
+	return &udpConn{udp, ipv4.NewPacketConn(udp), monitor}
 }
 
 func (c *udpConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.UDPConn.ReadFrom(p)
-	return n, from, c.heard.read(err)
+	return n, from, c.monitor.read(err)
 }
 
 func (c *udpConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	n, err := c.batches.ReadBatch(messages, flags)
-	return n, c.heard.read(err)
+	return n, c.monitor.read(err)
 }
 
 func (c *udpConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	n, err := c.UDPConn.WriteTo(p, to)
-	return c.heard.wrote(p, n, err)
+	return c.monitor.wrote(p, n, err)
 }
 
 func (c *udpConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
 	n, oobn, err = c.UDPConn.WriteMsgUDP(p, oob, to)
-	n, err = c.heard.wrote(p, n, err)
+	n, err = c.monitor.wrote(p, n, err)
 	return n, oobn, err
 }
 
-// A hostConn does the same for the socket of a Host.
+// A hostConn does the same for a socket that does not come from the System.
 type hostConn struct {
 	net.PacketConn
-	heard *Heard
+	monitor *Monitor
 }
 
 func (c *hostConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.PacketConn.ReadFrom(p)
-	return n, from, c.heard.read(err)
+	return n, from, c.monitor.read(err)
 }
 
 func (c *hostConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	n, err := c.PacketConn.WriteTo(p, to)
-	return c.heard.wrote(p, n, err)
+	return c.monitor.wrote(p, n, err)
 }
 
 func (c *hostConn) SyscallConn() (syscall.RawConn, error) {

@@ -12,9 +12,9 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// Errors by what they mean to a link. The numbers are Winsock's, which package
-// syscall does not name. EMSGSIZE and EIO are left to quic-go, which learns the
-// path's MTU from the one and gives up segmentation offload at the other.
+// These are the system's errors, grouped by what they mean for a link. The bare numbers are
+// Winsock's, which package syscall does not name. EMSGSIZE and EIO are left to quic-go, which
+// learns the path's MTU from the first and turns off segmentation offload at the second.
 var (
 	noRoom     = []syscall.Errno{syscall.ENOBUFS, syscall.ENOMEM, syscall.EAGAIN, 10055, 10035}
 	noRoute    = []syscall.Errno{syscall.ENETUNREACH, syscall.ENETDOWN, syscall.ENODEV, syscall.ENXIO, 10051, 10050}
@@ -29,7 +29,7 @@ func isAny(err error, classes ...[]syscall.Errno) bool {
 	return ok && slices.ContainsFunc(classes, func(class []syscall.Errno) bool { return slices.Contains(class, errno) })
 }
 
-// A deviceError is why a socket could not be tied to an interface.
+// A deviceError says why a socket could not be bound to an interface.
 type deviceError struct {
 	device string
 	cause  error
@@ -39,47 +39,47 @@ func (e deviceError) Error() string {
 	return fmt.Sprintf("cannot use interface %q: %v", e.device, e.cause)
 }
 
-// Explain turns the error of a dial along this way into a cause that a person
-// can act on, with its remedy. It returns other errors as they are.
+// Explain turns the error of a dial to this destination into a cause that a user can act on, with
+// a remedy. It returns errors that it does not know as they are.
 func (w Way) Explain(err error) error {
 	device, isDevice := errors.AsType[deviceError](err)
 	switch {
 	case isDevice && isAny(device.cause, forbidden):
-		return trouble("dev= needs privileges on this system",
+		return errorWithRemedy("dev= needs privileges on this system",
 			"before Linux 5.7, run as root or give the command CAP_NET_RAW (setcap cap_net_raw+ep); or use bind= with the interface's address")
 	case isDevice:
 		return fault.WithRemedy(device, "check that it is plugged in, and its name")
 	case errors.Is(err, lane.ErrNoAnswer):
 		return lane.Unanswered(cmp.Or(w.inspectRoutes(), err))
 	case isAny(err, noListener):
-		return lane.Unanswered(trouble("nothing is listening on that port", "start the other end, and check the port and its firewall"))
-	case isAny(err, noRoute, noHost) && isReport(err):
+		return lane.Unanswered(errorWithRemedy("nothing is listening on that port", "start the other end, and check the port and its firewall"))
+	case isAny(err, noRoute, noHost) && isICMP(err):
 		return lane.Unanswered(cmp.Or(w.inspectRoutes(),
-			trouble("the network reports that the host cannot be reached", "check the address, and that the other machine and this network are online")))
+			errorWithRemedy("the network reports that the host cannot be reached", "check the address, and that the other machine and this network are online")))
 	case isAny(err, noRoute, noHost):
 		return w.noRoute()
 	case isAny(err, noSource) && w.Bind.IsValid():
-		return trouble("this machine does not have the address "+w.Bind.String(), "give bind= a current address, or use dev=")
+		return errorWithRemedy("this machine does not have the address "+w.Bind.String(), "give bind= a current address, or use dev=")
 	case isAny(err, noSource):
-		return trouble("this machine has no address to send from", "check the network, and whether the address is IPv4 or IPv6")
+		return errorWithRemedy("this machine has no address to send from", "check the network, and whether the address is IPv4 or IPv6")
 	case isAny(err, forbidden):
-		return trouble("this machine forbids sending there", "let UDP or TCP to that port through its firewall")
+		return errorWithRemedy("this machine forbids sending there", "let UDP or TCP to that port through its firewall")
 	}
 	return err
 }
 
-// isReport tells an ICMP message, which comes as the error of a read or a connect, from a
-// packet that never left.
-func isReport(err error) bool {
+// isICMP reports whether err came from an ICMP message, which shows as the error of a read or a
+// connect. Otherwise the packet never left this machine.
+func isICMP(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
 	return ok && failed.Op != "write" && (failed.Op != "dial" || isAny(err, noHost))
 }
 
 func (w Way) noRoute() error {
 	if w.Device == "" {
-		return trouble("no route to "+w.Remote.Addr().String(), "check the network, and whether the address is IPv4 or IPv6")
+		return errorWithRemedy("no route to "+w.Remote.Addr().String(), "check the network, and whether the address is IPv4 or IPv6")
 	}
-	return trouble("no route by "+w.Device, "bring the interface up and give it a route, as in: ip route add default via GATEWAY dev INTERFACE metric 700")
+	return errorWithRemedy("no route by "+w.Device, "bring the interface up and give it a route, as in: ip route add default via GATEWAY dev INTERFACE metric 700")
 }
 
-func trouble(cause, remedy string) error { return fault.WithRemedy(errors.New(cause), remedy) }
+func errorWithRemedy(cause, remedy string) error { return fault.WithRemedy(errors.New(cause), remedy) }

@@ -12,16 +12,18 @@ import (
 )
 
 const (
-	// quicTrain is where quic-go ends a train of packets although it has more to send.
+	// A train is a run of packets that is sent or received in one system call, with UDP_SEGMENT or
+	// UDP_GRO. quicTrain is the size at which quic-go ends a train although it has more to send.
 	quicTrain = 20 << 10
-	// maxTrain fits in one UDP datagram, and in the kernel's 64 segments of any size that QUIC allows.
+	// maxTrain fits in one UDP datagram. It also fits the kernel's limit of 64 segments at any
+	// packet size that QUIC allows.
 	maxTrain = 65_000
 	// joinTime is the longest that a train waits for the next, which nearly always comes at once.
 	joinTime = time.Millisecond
 )
 
-// A joiner sends the trains that quic-go had to cut as one, which spares both ends calls
-// to the kernel. It is safe for concurrent use.
+// A joiner joins the trains that quic-go had to cut and sends them as one, which saves system
+// calls at both ends. It is safe for concurrent use.
 type joiner struct {
 	write func(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error)
 
@@ -31,13 +33,13 @@ type joiner struct {
 	timer     *time.Timer
 }
 
-// send takes a train, or a single packet. Held packets that cannot be sent count as lost.
-// If the cause lasts, it is told for the next train that was not cut.
+// send takes a train or a single packet. Packets that were held back and then cannot be sent count
+// as lost. If the error persists, send returns it for the next train that was not cut.
 func (j *joiner) send(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if len(j.held)+len(p) > maxTrain || to.AddrPort() != j.to || !bytes.Equal(oob, j.oob) {
-		_ = j.flush()
+		_ = j.flushLocked()
 	}
 	cut := wasCut(p, oob)
 	if len(j.held) == 0 {
@@ -45,26 +47,25 @@ func (j *joiner) send(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
 			return j.write(p, oob, to)
 		}
 		j.oob, j.to = append(j.oob[:0], oob...), to.AddrPort()
-		j.flushLater()
+		j.flushLaterLocked()
 	}
 	j.held = append(j.held, p...)
 	if !cut {
-		if err := j.flush(); err != nil {
+		if err := j.flushLocked(); err != nil {
 			return 0, 0, err
 		}
 	}
 	return len(p), len(oob), nil
 }
 
-// sendHeld leaves nothing waiting.
+// sendHeld sends the packets that are held back, if any.
 func (j *joiner) sendHeld() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	_ = j.flush()
+	_ = j.flushLocked()
 }
 
-// flushLater needs the lock, as does flush.
-func (j *joiner) flushLater() {
+func (j *joiner) flushLaterLocked() {
 	if j.timer == nil {
 		j.timer = time.AfterFunc(joinTime, j.sendHeld)
 	} else {
@@ -72,7 +73,7 @@ func (j *joiner) flushLater() {
 	}
 }
 
-func (j *joiner) flush() error {
+func (j *joiner) flushLocked() error {
 	if len(j.held) == 0 {
 		return nil
 	}
@@ -82,8 +83,8 @@ func (j *joiner) flush() error {
 	return err
 }
 
-// wasCut reports a train of whole segments that had no room for another. Only a train's
-// last packet may be short, so only such a one can be continued.
+// wasCut reports whether p is a train of full segments that had no room for another. Only such a
+// train can be continued, because only the last packet of a train may be short.
 func wasCut(p, oob []byte) bool {
 	body := controlMessage(oob, unix.UDP_SEGMENT)
 	if len(body) < 2 {
@@ -93,7 +94,7 @@ func wasCut(p, oob []byte) bool {
 	return segment > 0 && len(p)%segment == 0 && len(p)+segment > quicTrain
 }
 
-// controlMessage returns the body of UDP's message of this type, or nil.
+// controlMessage returns the body of the UDP-level control message of this type, or nil.
 func controlMessage(oob []byte, kind int32) []byte {
 	for len(oob) >= unix.SizeofCmsghdr {
 		header, body, rest, err := unix.ParseOneSocketControlMessage(oob)

@@ -12,32 +12,33 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mostInARow is what a connection of quic-go handles at a time. It drops packets once 256
-// wait for it, so on a busy processor they had better wait in the kernel, if that has room.
-const mostInARow = 32
+// maxInARow is how many packets a quic-go connection handles at a time, after which the reader
+// yields to it. A connection drops packets once 256 are waiting. So on a busy processor they are
+// safer in the kernel's buffer, provided that it is large.
+const maxInARow = 32
 
-// An offloadConn receives with UDP_GRO: the kernel hands over a train of
-// packets from one sender in one call, and they are parted here. quic-go reads
-// through ReadBatch when a connection has it, from a single goroutine.
+// An offloadConn receives with UDP_GRO: the kernel hands over a train of packets from one sender
+// in one call, and ReadBatch splits it. quic-go uses ReadBatch when a connection has that method,
+// and calls it from a single goroutine.
 type offloadConn struct {
 	*udpConn
 	joiner            joiner
 	raw               syscall.RawConn
-	gatherer          *Gatherer
-	roomy             bool // the kernel's buffer is large
+	coalescer         *Coalescer
+	largeBuffer       bool // the kernel's buffer is large
 	buffer, oobBuffer []byte
 
 	train   []byte // packets not yet handed on
 	oob     []byte
 	segment int
-	inARow  int // packets since other goroutines were last let go first
+	inARow  int // packets read since the reader last yielded
 	from    netip.AddrPort
 	addr    *net.UDPAddr // from, in the form that quic-go keeps
 }
 
-func newOffloadConn(udp *udpConn, raw syscall.RawConn, g *Gatherer, roomy bool) *offloadConn {
+func newOffloadConn(udp *udpConn, raw syscall.RawConn, coalescer *Coalescer, largeBuffer bool) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{udpConn: udp, joiner: joiner{write: udp.WriteMsgUDP}, raw: raw, gatherer: g, roomy: roomy, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	return &offloadConn{udpConn: udp, joiner: joiner{write: udp.WriteMsgUDP}, raw: raw, coalescer: coalescer, largeBuffer: largeBuffer, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
 }
 
 func (c *offloadConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
@@ -67,15 +68,15 @@ func (c *offloadConn) ReadBatch(messages []ipv4.Message, _ int) (int, error) {
 }
 
 func (c *offloadConn) readTrain() error {
-	if c.roomy && c.inARow >= mostInARow {
+	if c.largeBuffer && c.inARow >= maxInARow {
 		c.inARow = 0
 		runtime.Gosched()
 	}
-	if c.gatherer.wanted() && c.isEmpty() {
-		time.Sleep(gatherTime)
+	if c.coalescer.wanted() && c.isEmpty() {
+		time.Sleep(coalesceTime)
 	}
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
-	if c.heard.read(err) != nil {
+	if c.monitor.read(err) != nil {
 		return err
 	}
 	if from != c.from {
@@ -87,7 +88,7 @@ func (c *offloadConn) readTrain() error {
 	}
 	packets := 1 + (n-1)/max(1, c.segment)
 	c.inARow += packets
-	c.gatherer.count(time.Now(), packets)
+	c.coalescer.count(time.Now(), packets)
 	return nil
 }
 

@@ -6,9 +6,9 @@ import (
 	"net/netip"
 )
 
-// A control message of Winsock starts with its length, in a word, and its level and type,
-// in 32 bits each. Messages start on whole words. One of packet info goes on with an
-// address and the 32-bit index of an interface. All numbers are little-endian.
+// A Winsock control message starts with its length (one word), its level and its type (32 bits
+// each). Messages are aligned to words. In a packet-info message, an address and a 32-bit
+// interface index follow. All numbers are little-endian.
 const (
 	wordSize       = bits.UintSize / 8
 	controlHeader  = wordSize + 8
@@ -17,10 +17,10 @@ const (
 	typePacketInfo = 19 // both IP_PKTINFO and IPV6_PKTINFO
 )
 
-// A localAddress is one of this machine's.
+// A localAddress is an address of this machine.
 type localAddress struct {
 	addr  netip.Addr
-	index uint32 // of its interface if it is link-local; 0 leaves the way out to the routes
+	index uint32 // of its interface, if the address is link-local; 0 lets the routing table choose
 }
 
 func wholeWords(size int) int { return (size + wordSize - 1) / wordSize * wordSize }
@@ -47,8 +47,8 @@ func parsePacketInfo(control []byte) (localAddress, bool) {
 	return localAddress{}, false
 }
 
-// packetInfo returns the control message that makes a packet leave from this address.
-// An IPv4 address takes that of IPv4, on a socket of both families too.
+// packetInfo returns the control message that makes a packet leave from this address. An IPv4
+// address needs an IPv4-level message, even on a dual-stack socket.
 func (a localAddress) packetInfo() []byte {
 	order, level, addr := binary.LittleEndian, uint32(levelIPv6), a.addr.AsSlice()
 	if a.addr.Is4() {

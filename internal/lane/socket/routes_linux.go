@@ -14,9 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// inspectRoutes returns what in this machine's routing keeps a way from being
-// answered, or nil if it finds nothing. None of these faults gives an error: Linux
-// takes a host that an interface has no route to for its neighbour.
+// inspectRoutes looks for a fault in this machine's routing that would keep a dial from being
+// answered, and returns nil if it finds none. Sending reports none of these faults. For example,
+// if an interface has no route to a host, Linux assumes that the host is on the local network.
 func (w Way) inspectRoutes() error {
 	to, source := w.Remote.Addr(), w.Bind
 	own, addrs := w.findInterface()
@@ -38,19 +38,19 @@ func (w Way) inspectRoutes() error {
 	switch best, err := net.InterfaceByIndex(index); {
 	case err != nil || best.Flags&net.FlagLoopback != 0:
 	case w.Device == "":
-		return trouble(fmt.Sprintf("packets from %s leave by %s, not by %s", source, best.Name, own.Name), "use dev=, or add a routing rule for that address")
+		return errorWithRemedy(fmt.Sprintf("packets from %s leave by %s, not by %s", source, best.Name, own.Name), "use dev=, or add a routing rule for that address")
 	case to.Is4() && max(reversePathFilter("all"), reversePathFilter(own.Name)) == "1":
-		return trouble("replies on "+own.Name+" are filtered by a strict rp_filter", "loosen it: sysctl -w net.ipv4.conf.all.rp_filter=2")
+		return errorWithRemedy("replies on "+own.Name+" are filtered by a strict rp_filter", "loosen it: sysctl -w net.ipv4.conf.all.rp_filter=2")
 	}
 	return nil
 }
 
-// findInterface returns the interface that the way names, by itself or by its address.
+// findInterface returns the interface that Device names or that has the address Bind.
 func (w Way) findInterface() (*net.Interface, []netip.Addr) {
 	if w.Device == "" && !w.Bind.IsValid() {
 		return nil, nil
 	}
-	all, _ := net.Interfaces() // with no list there is no finding
+	all, _ := net.Interfaces() // without a list, nothing is diagnosed
 	for _, candidate := range all {
 		if w.Device != "" && w.Device != candidate.Name {
 			continue
@@ -62,14 +62,15 @@ func (w Way) findInterface() (*net.Interface, []netip.Addr) {
 	return nil, nil
 }
 
-// reversePathFilter is "1" for strict. The higher of an interface's and "all" holds.
+// reversePathFilter returns an rp_filter setting, in which "1" is strict. Linux applies the higher
+// of the interface's setting and that of "all".
 func reversePathFilter(device string) string {
 	setting, _ := os.ReadFile("/proc/sys/net/ipv4/conf/" + device + "/rp_filter") // unreadable counts as off
 	return strings.TrimSpace(string(setting))
 }
 
-// routeOf asks the kernel which interface its tables give for a packet, as
-// "ip route get fibmatch" does. from and the interface to leave by are optional.
+// routeOf asks the kernel which interface its routing tables give for a packet, as "ip route get
+// fibmatch" does. from and leaveBy, an interface's index, may be zero.
 func routeOf(to, from netip.Addr, leaveBy int) (index int, err error) {
 	order, family := binary.NativeEndian, byte(unix.AF_INET6)
 	if to.Is4() {

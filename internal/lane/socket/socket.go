@@ -10,17 +10,18 @@ import (
 	"syscall"
 )
 
-// bufferSize is what quic-go asks for too. Asking first shows what is granted.
+// bufferSize is the socket buffer that quic-go asks for. Asking for it here first shows how much
+// the system grants.
 const bufferSize = 7 << 20
 
-// Options says how a socket is tied to the local host.
+// Options says how a socket is bound locally.
 type Options struct {
 	Network string // "udp", "udp4" or "udp6"
 	Address string // local HOST:PORT
 	Device  string // the interface to leave by, if any
-	// Heard is given for a dialler's socket, and is told of the first packet that
-	// arrives. Until then, on Linux, an ICMP error ends the socket's reads.
-	Heard *Heard
+	// Monitor is set for a dialler's socket, and is told of the first packet that arrives. Until
+	// then, on Linux, an ICMP error makes the socket's reads fail.
+	Monitor *Monitor
 }
 
 // A Socket is a UDP socket.
@@ -28,17 +29,17 @@ type Socket struct {
 	// Conn has all the methods of a *net.UDPConn, which quic-go needs for
 	// segmentation offload and to reply from the address that was dialled.
 	Conn net.PacketConn
-	// Cramped says that the system granted only a small receive buffer.
+	// SmallBuffer says that the system granted only a small receive buffer.
 	Cramped bool
-	// Gatherer must be told of each connection. It is nil if the socket gathers nothing.
-	Gatherer *Gatherer
+	// Coalescer must be told of each connection. It is nil if the socket does not coalesce.
+	Coalescer *Coalescer
 }
 
 // A Host opens sockets. It is the System, or an emulated machine in a test.
 type Host interface {
 	// ListenUDP binds a UDP socket.
 	ListenUDP(context.Context, Options) (Socket, error)
-	// DialTCP connects along a way.
+	// DialTCP connects to a destination.
 	DialTCP(context.Context, Way) (net.Conn, error)
 	// ListenTCP binds a TCP socket to HOST:PORT.
 	ListenTCP(ctx context.Context, address string) (net.Listener, error)
@@ -49,12 +50,12 @@ type System struct{}
 
 // Wrap returns the Socket for a connection that another Host has opened with these options.
 func Wrap(conn net.PacketConn, o Options) Socket {
-	return Socket{Conn: &hostConn{conn, cmp.Or(o.Heard, new(Heard))}}
+	return Socket{Conn: &hostConn{conn, cmp.Or(o.Monitor, new(Monitor))}}
 }
 
 // ListenUDP implements Host.
 func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
-	config := net.ListenConfig{Control: func(network, _ string, raw syscall.RawConn) error { return tie(raw, network, o.Device) }}
+	config := net.ListenConfig{Control: func(network, _ string, raw syscall.RawConn) error { return bindToDevice(raw, network, o.Device) }}
 	conn, err := config.ListenPacket(ctx, o.Network, o.Address)
 	if err != nil {
 		return Socket{}, err
@@ -67,17 +68,18 @@ func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
 	// Smaller buffers only cost speed.
 	_ = udp.SetReadBuffer(bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
-	return tune(newUDPConn(udp, cmp.Or(o.Heard, new(Heard))), o), nil
+	return tune(newUDPConn(udp, cmp.Or(o.Monitor, new(Monitor))), o), nil
 }
 
-// A Way is where a dialler's socket sends to, and how its packets leave.
+// A Destination is the address that a dialler's socket sends to, and optionally the local address
+// or the interface that its packets must leave from.
 type Way struct {
 	Remote netip.AddrPort
 	Bind   netip.Addr
 	Device string
 }
 
-// Options returns those of a socket for this way.
+// Options returns the options of a UDP socket for this destination.
 func (w Way) Options() Options {
 	o := Options{Network: "udp6", Address: ":0", Device: w.Device}
 	if w.Remote.Addr().Is4() {
@@ -100,12 +102,13 @@ func AddressesOf(device *net.Interface) (ips []netip.Addr) {
 	return ips
 }
 
-// tie makes a socket leave by a device, if one is given. network is "udp4" for IPv4.
-func tie(raw syscall.RawConn, network, device string) error {
+// bindToDevice makes a socket's packets leave through an interface, unless device is empty.
+// network is "udp4" for IPv4.
+func bindToDevice(raw syscall.RawConn, network, device string) error {
 	if device == "" {
 		return nil
 	}
-	if err := control(raw, func(fd uintptr) error { return bindDevice(fd, network, device) }); err != nil {
+	if err := control(raw, func(fd uintptr) error { return setDeviceOption(fd, network, device) }); err != nil {
 		return deviceError{device, err}
 	}
 	return nil

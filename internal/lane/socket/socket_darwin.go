@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func bindDevice(fd uintptr, network, device string) error {
+func setDeviceOption(fd uintptr, network, device string) error {
 	iface, err := net.InterfaceByName(device)
 	if err != nil {
 		return err

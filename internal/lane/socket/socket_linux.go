@@ -2,11 +2,11 @@ package socket
 
 import "golang.org/x/sys/unix"
 
-// crampedBelow is the receive buffer, as the kernel counts it, under which a
-// burst at a few hundred Mbit/s overflows.
-const crampedBelow = 1 << 20
+// smallBuffer is the size of receive buffer, as the kernel counts it, below which a burst at a few
+// hundred Mbit/s overflows.
+const smallBuffer = 1 << 20
 
-func bindDevice(fd uintptr, _, device string) error { return unix.BindToDevice(int(fd), device) }
+func setDeviceOption(fd uintptr, _, device string) error { return unix.BindToDevice(int(fd), device) }
 
 func tune(udp *udpConn, o Options) Socket {
 	s := Socket{Conn: udp}
@@ -18,22 +18,22 @@ func tune(udp *udpConn, o Options) Socket {
 		// Only a privileged process may exceed rmem_max.
 		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferSize)
 		size, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
-		s.Cramped = err == nil && size < crampedBelow
+		s.Cramped = err == nil && size < smallBuffer
 		if unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO, 1) == nil {
-			s.Gatherer = new(Gatherer)
-			s.Conn = newOffloadConn(udp, raw, s.Gatherer, !s.Cramped)
+			s.Coalescer = new(Coalescer)
+			s.Conn = newOffloadConn(udp, raw, s.Coalescer, !s.Cramped)
 		}
 	})
-	if o.Heard != nil {
+	if o.Monitor != nil {
 		level, option := unix.IPPROTO_IPV6, unix.IPV6_RECVERR
 		if o.Network == "udp4" {
 			level, option = unix.IPPROTO_IP, unix.IP_RECVERR
 		}
 		reportICMP := func(on int) {
-			_ = control(raw, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), level, option, on) }) // it only explains
+			_ = control(raw, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), level, option, on) }) // the option only improves error messages
 		}
 		reportICMP(1)
-		o.Heard.onFirst = func() { reportICMP(0) }
+		o.Monitor.onFirst = func() { reportICMP(0) }
 	}
 	return s
 }

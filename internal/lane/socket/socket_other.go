@@ -4,6 +4,6 @@ package socket
 
 import "errors"
 
-func bindDevice(uintptr, string, string) error {
+func setDeviceOption(uintptr, string, string) error {
 	return errors.New("this system cannot tie a socket to an interface; use bind= with its address")
 }

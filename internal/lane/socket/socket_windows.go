@@ -10,7 +10,7 @@ import (
 // unicastIf is both IP_UNICAST_IF and IPV6_UNICAST_IF.
 const unicastIf = 31
 
-func bindDevice(fd uintptr, network, device string) error {
+func setDeviceOption(fd uintptr, network, device string) error {
 	iface, err := net.InterfaceByName(device)
 	if err != nil {
 		return err

@@ -17,7 +17,7 @@ var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interv
 func (System) DialTCP(ctx context.Context, w Way) (net.Conn, error) {
 	o := w.Options()
 	dialer := net.Dialer{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error {
-		return errors.Join(prepareTCP(raw), tie(raw, o.Network, o.Device))
+		return errors.Join(prepareTCP(raw), bindToDevice(raw, o.Network, o.Device))
 	}}
 	dialer.SetMultipathTCP(false)
 	conn, err := dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(w.Bind, 0), w.Remote)
@@ -36,7 +36,8 @@ func (System) ListenTCP(ctx context.Context, address string) (net.Listener, erro
 
 func prepareTCP(raw syscall.RawConn) error { return raw.Control(tuneTCP) }
 
-// ListenNetwork keeps 0.0.0.0 to IPv4; Go would otherwise take both families for it.
+// ListenNetwork returns the network name on which to listen at address. It keeps 0.0.0.0 to IPv4,
+// for which Go would otherwise open a dual-stack socket.
 func ListenNetwork(protocol, address string) string {
 	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().Is4() {
 		return protocol + "4"
@@ -51,5 +52,5 @@ func IsInUse(err error) bool { return isAny(err, []syscall.Errno{syscall.EADDRIN
 // wrap around.
 type Segments struct {
 	Out, In, Repeated uint32
-	BytesOut, BytesIn int64 // of data, repeats included
+	BytesOut, BytesIn int64 // of data, including retransmissions
 }

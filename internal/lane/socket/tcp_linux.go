@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// BoundsUnsent says that the kernel takes little more than it can send.
+// BoundsUnsent says that the kernel accepts little more data than it can send at once.
 const BoundsUnsent = true
 
 // maxUnsent keeps a connection from hoarding symbols that another link could deliver.
@@ -19,7 +19,8 @@ func tuneTCP(fd uintptr) {
 	_ = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "bbr")
 }
 
-// CountSegments reports whether the kernel tells, as Linux does from 4.19 on.
+// CountSegments returns the kernel's counts for a connection. The result is false if the kernel
+// has none, as before Linux 4.19.
 func CountSegments(raw syscall.RawConn) (Segments, bool) {
 	var info *unix.TCPInfo
 	err := control(raw, func(fd uintptr) (err error) {

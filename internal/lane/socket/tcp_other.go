@@ -4,10 +4,10 @@ package socket
 
 import "syscall"
 
-// BoundsUnsent says that the kernel may take a whole buffer more than it can send.
+// BoundsUnsent is false, because the kernel may accept a whole buffer more than it can send at once.
 const BoundsUnsent = false
 
 func tuneTCP(uintptr) {}
 
-// CountSegments reports that the kernel does not tell.
+// CountSegments returns false, because these systems give no counts.
 func CountSegments(syscall.RawConn) (Segments, bool) { return Segments{}, false }

@@ -6,7 +6,7 @@ import (
 	"sync"
 )
 
-// maxCallers is how many callers a wildcardConn remembers at least, and half of the most.
+// maxCallers is the size of each of a wildcardConn's two tables.
 const maxCallers = 8 << 10
 
 // A messageConn reads and writes packets together with Winsock's control messages.
@@ -16,17 +16,17 @@ type messageConn interface {
 	WriteMsgUDP(p, control []byte, to *net.UDPAddr) (n, controlSize int, err error)
 }
 
-// A wildcardConn answers each caller from the address that it dialled. A socket on all
-// addresses would answer from that of the best route, which NATs and firewalls drop.
-// quic-go sees to this itself on Linux, macOS and FreeBSD, but not on Windows.
-// One goroutine may read while any number write.
+// A wildcardConn replies to each caller from the address that the caller dialled. A socket on all
+// addresses would otherwise reply from the address of the best route, and NATs and firewalls would
+// drop the reply. quic-go does this itself on Linux, macOS and FreeBSD, but not on Windows. One
+// goroutine may read while any number write.
 type wildcardConn struct {
 	messageConn
 	control [128]byte // for the reader
 
 	mu sync.Mutex
-	// By caller, what it last dialled. A full recent becomes older, so the callers that are
-	// forgotten have been silent, and their next packet brings them back.
+	// These map each caller to the address that it last dialled. When recent is full, it replaces
+	// older. So only silent callers are forgotten, and their next packet adds them again.
 	recent, older map[netip.AddrPort]localAddress
 }
 
@@ -41,7 +41,8 @@ func (c *wildcardConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	return n, net.UDPAddrFromAddrPort(from), nil
 }
 
-// WriteTo leaves the source to the system if the one dialled is refused, as when it has gone.
+// WriteTo falls back to the system's choice of source address if the dialled one is refused, as
+// when the machine no longer has it.
 func (c *wildcardConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	if caller, ok := to.(*net.UDPAddr); ok {
 		if dialled, ok := c.recall(caller.AddrPort()); ok {

@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// A windowsListener is its udpConn, but for reads and writes, so that quic-go can still set
-// the socket's options.
+// A windowsListener reads and writes through a wildcardConn. It embeds the udpConn so that quic-go
+// can still set the socket's options.
 type windowsListener struct {
 	*udpConn
 	wildcard wildcardConn
@@ -15,7 +15,7 @@ type windowsListener struct {
 
 func (c *windowsListener) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.wildcard.ReadFrom(p)
-	return n, from, c.heard.read(err)
+	return n, from, c.monitor.read(err)
 }
 
 func (c *windowsListener) WriteTo(p []byte, to net.Addr) (int, error) {
@@ -26,11 +26,11 @@ func (c *windowsListener) WriteTo(p []byte, to net.Addr) (int, error) {
 func tune(udp *udpConn, o Options) Socket {
 	local, ok := udp.LocalAddr().(*net.UDPAddr)
 	raw, err := udp.SyscallConn()
-	if o.Heard != nil || !ok || !local.IP.IsUnspecified() || err != nil {
+	if o.Monitor != nil || !ok || !local.IP.IsUnspecified() || err != nil {
 		return Socket{Conn: udp}
 	}
 	_ = raw.Control(func(fd uintptr) {
-		// A socket of both families needs both options, and any other refuses one.
+		// A dual-stack socket needs both options. Any other socket refuses one of them, which is harmless.
 		_ = windows.SetsockoptInt(windows.Handle(fd), windows.IPPROTO_IP, windows.IP_PKTINFO, 1)
 		_ = windows.SetsockoptInt(windows.Handle(fd), windows.IPPROTO_IPV6, windows.IPV6_PKTINFO, 1)
 	})

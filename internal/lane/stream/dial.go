@@ -15,14 +15,14 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// These allow for the same slow links as those of QUIC.
+// These timeouts allow for the same slow links as those in package quic.
 const (
 	answerTimeout    = 5 * time.Second
 	handshakeTimeout = 15 * time.Second
 )
 
-// Dial opens a lane over TCP. It calls connected once the other machine has answered, and
-// gives up with its error, if any. Other errors are those of a lane.Dialer.
+// Dial opens a lane over TCP. It calls connected between the TCP and the TLS handshake, and gives
+// up if that returns an error. Its other errors are as for a lane.Dialer.
 func Dial(ctx context.Context, host socket.Host, way socket.Way, config *tls.Config, connected func() error) (lane.Lane, error) {
 	began := time.Now()
 	answer, cancel := context.WithTimeout(ctx, answerTimeout)
@@ -43,13 +43,13 @@ func Dial(ctx context.Context, host socket.Host, way socket.Way, config *tls.Con
 	case err == nil:
 		return l, nil
 	case identity.IsMismatch(err):
-		return nil, identity.Mismatch(way.Remote.String())
+		return nil, identity.MismatchError(way.Remote.String())
 	}
-	// The port may well belong to another program, so this says nothing of UDP.
+	// Another program may have the TCP port while udm has the UDP one, so this error is not permanent.
 	return nil, lane.Unanswered(fault.WithRemedy(fmt.Errorf("what answers on TCP is not udm: %w", err), "check the port, and any proxy on the way"))
 }
 
-// DialTunnel opens the one lane of a tunnel, which it takes over.
+// DialTunnel opens the only lane of a tunnel, and takes ownership of conn.
 func DialTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, error) {
 	return client(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
 }

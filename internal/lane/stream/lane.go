@@ -1,6 +1,6 @@
-// Package stream makes lanes of TLS over an ordered stream of bytes: a TCP connection,
-// or a tunnel such as ssh. What lies below sees to loss and congestion. Receipts
-// between the frames measure the round trip, and keep little data on its way.
+// Package stream implements lanes as TLS over an ordered stream of bytes: a TCP connection, or a
+// tunnel such as ssh. That stream handles loss and congestion. The lane adds Receipt frames
+// between the others, to measure the round trip and to limit the data in flight.
 package stream
 
 import (
@@ -17,8 +17,8 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// errCut stands for the end of the stream, which anyone on the path can bring about at
-// any byte. So unlike on QUIC it is never a breach of the protocol.
+// errCut replaces the end-of-file error. Anyone on the path can cut the stream at any byte, so
+// unlike on QUIC a truncated frame is not a protocol error.
 var errCut = errors.New("the connection was closed")
 
 // A connection is a lane.Lane.
@@ -31,26 +31,26 @@ type connection struct {
 	answering sync.WaitGroup
 	room      chan struct{} // signalled when the window may have opened
 
-	reading sync.Mutex // guards what follows
+	reading sync.Mutex // guards the next two fields
 	frames  *framing.Reader
 	ended   error // why nothing more can be read
 
-	writing sync.Mutex // guards what follows
+	writing sync.Mutex // guards buffer, and orders the writes
 	buffer  []byte
 
-	mu     sync.Mutex // guards what follows
-	flight flight
-	owed   int64 // the receipt that has yet to be given, or 0
-	due    bool  // a goroutine is about to give it
+	mu   sync.Mutex // guards the remaining fields
+	flow flowControl
+	owed int64 // the receipt that the other end is waiting for, or 0
+	due  bool  // a goroutine has been started to send that receipt
 }
 
 func newConnection(w *wire, conn *tls.Conn, handshake lane.Handshake) *connection {
 	c := &connection{
-		wire: w, tls: conn, handshake: handshake, flight: flight{guess: handshake.RTT, gain: tightGain},
+		wire: w, tls: conn, handshake: handshake, flow: flowControl{guess: handshake.RTT, gain: tightGain},
 		closed: make(chan struct{}), room: make(chan struct{}, 1),
 	}
 	if w.kernel != nil && socket.BoundsUnsent {
-		c.flight.gain = looseGain
+		c.flow.gain = looseGain
 	}
 	c.frames = framing.NewReader(c)
 	return c
@@ -69,15 +69,16 @@ func (c *connection) Next() (framing.Frame, error) {
 	c.reading.Lock()
 	defer c.reading.Unlock()
 	for !c.isClosed() {
-		if frame, err := c.next(); frame != nil || err != nil {
+		if frame, err := c.nextLocked(); frame != nil || err != nil {
 			return frame, err
 		}
 	}
 	return nil, net.ErrClosed
 }
 
-// next returns neither a frame nor an error for a receipt. The caller holds reading.
-func (c *connection) next() (frame framing.Frame, _ error) {
+// nextLocked reads one frame, and needs c.reading held. It handles a receipt itself, and then
+// returns neither a frame nor an error.
+func (c *connection) nextLocked() (frame framing.Frame, _ error) {
 	if c.ended == nil {
 		frame, c.ended = c.frames.Next()
 	}
@@ -103,7 +104,8 @@ func (c *connection) ReadSymbol(p []byte) error {
 func (c *connection) Discard() error {
 	for {
 		if _, err := c.Next(); errors.Is(err, framing.ErrMalformed) {
-			// No Closing can be found in what follows, but the lane must stay to carry the result.
+			// After a malformed frame, no Closing frame can be found any more. The lane must still
+			// stay open, to carry this end's result.
 			c.reading.Lock()
 			defer c.reading.Unlock()
 			_, c.ended = io.Copy(io.Discard, c)
@@ -114,12 +116,12 @@ func (c *connection) Discard() error {
 	}
 }
 
-// takeReceipt leaves the answer to another goroutine, since reading must never wait
-// for writing.
+// takeReceipt handles a Receipt frame. Any answer is sent by another goroutine, because reading
+// must never wait for writing.
 func (c *connection) takeReceipt(r *framing.Receipt) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.flight.answered(time.Now(), r.Answer)
+	c.flow.answered(time.Now(), r.Answer)
 	select {
 	case c.room <- struct{}{}:
 	default:
@@ -145,7 +147,7 @@ func (c *connection) Write(p []byte) error {
 	return nil
 }
 
-// write sends frames, and with them any receipt that is to be asked for or given.
+// write sends frames, followed by a Receipt if there is one to ask for or to give.
 func (c *connection) write(p []byte, isAnswer bool) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
@@ -153,7 +155,7 @@ func (c *connection) write(p []byte, isAnswer bool) error {
 		return net.ErrClosed
 	}
 	c.mu.Lock()
-	receipt := framing.Receipt{Ask: c.flight.wrote(time.Now(), len(p)), Answer: c.owed}
+	receipt := framing.Receipt{Ask: c.flow.wrote(time.Now(), len(p)), Answer: c.owed}
 	c.owed, c.due = 0, c.due && !isAnswer
 	c.mu.Unlock()
 	if receipt != (framing.Receipt{}) {
@@ -167,7 +169,7 @@ func (c *connection) write(p []byte, isAnswer bool) error {
 func (c *connection) isFull() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.flight.full()
+	return c.flow.full()
 }
 
 func (c *connection) isClosed() bool {
@@ -185,31 +187,32 @@ func (c *connection) Handshake() lane.Handshake { return c.handshake }
 func (c *connection) Stats() lane.Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	stats := c.flight.stats()
+	stats := c.flow.stats()
 	stats.Counters = c.wire.counters()
 	return stats
 }
 
-// Close gives the farewell the time of an answer. It waits behind what was written
-// before it, and a socket that is closed with bytes unread drops all of that.
+// Close sends the reason, and then reads until the other end closes too or a reply is overdue. It
+// has to wait: the reason is queued behind earlier writes, and closing a socket with unread bytes
+// would reset the connection and discard that queue.
 func (c *connection) Close(f lane.CloseReason) {
 	c.closing.Do(func() {
 		c.mu.Lock()
 		close(c.closed)
-		deadline := c.flight.answerBy(time.Now())
+		deadline := c.flow.answerBy(time.Now())
 		c.mu.Unlock()
-		_ = c.wire.SetDeadline(deadline) // fails only if the connection has
+		_ = c.wire.SetDeadline(deadline) // fails only if the connection has already failed
 
 		c.writing.Lock()
 		_, err := c.tls.Write(framing.Append(nil, &framing.Closing{Code: int64(f.Code), Message: f.Message}))
 		c.writing.Unlock()
 		c.reading.Lock()
 		for err == nil {
-			_, err = c.next()
+			_, err = c.nextLocked()
 		}
 		c.reading.Unlock()
-		_, parted := lane.CloseReasonOf(err)
-		c.wire.close(parted)
+		_, graceful := lane.CloseReasonOf(err)
+		c.wire.close(graceful)
 		c.answering.Wait()
 	})
 }

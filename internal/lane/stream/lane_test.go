@@ -83,7 +83,7 @@ func discard(l lane.Lane) <-chan error {
 	return ended
 }
 
-func TestAFarewellArrivesBehindTheData(t *testing.T) {
+func TestACloseReasonArrivesBehindTheData(t *testing.T) {
 	dialled, accepted := newRig(t).pair()
 	discard(dialled)
 	ended := discard(accepted)
@@ -109,7 +109,7 @@ func TestLittleIsTakenThatTheOtherEndHasNotRead(t *testing.T) {
 	for dialled.Write(symbols(1)) == nil {
 		taken += 1000
 	}
-	if taken > leastWindow {
+	if taken > minWindow {
 		t.Errorf("%d bytes were taken", taken)
 	}
 }

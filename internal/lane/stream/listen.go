@@ -22,16 +22,16 @@ type Listener struct {
 	config   *tls.Config
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
-	slots    chan struct{} // holds one for each caller that has yet to be admitted
+	slots    chan struct{} // a semaphore, with one token for each caller that has not been admitted yet
 
-	mu        sync.Mutex
-	strangers []*stranger // oldest first
+	mu         sync.Mutex
+	handshakes []*handshaking // oldest first
 }
 
-// A stranger is a caller that has yet to prove the key.
-type stranger struct{ evict context.CancelFunc }
+// A handshaking is a caller that has not proved the key yet.
+type handshaking struct{ evict context.CancelFunc }
 
-// Listen binds address. Lanes wait until Start.
+// Listen binds address. No lane is accepted until Start.
 func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config) (*Listener, error) {
 	listener, err := host.ListenTCP(ctx, address)
 	if err != nil {
@@ -40,8 +40,8 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	return &Listener{listener: listener, config: config, stop: func() {}, slots: make(chan struct{}, lane.MaxPending)}, nil
 }
 
-// Start begins to pass lanes that have greeted to admit, and why callers were turned
-// away to warn. Both are called from several goroutines.
+// Start begins to accept lanes. It passes each lane and its greeting to admit, and tells warn why
+// a caller was refused. Both are called from several goroutines.
 func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)) {
 	var ctx context.Context
 	ctx, l.stop = context.WithCancel(context.Background())
@@ -56,7 +56,8 @@ func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)
 				}
 				continue
 			}
-			// A connection costs a stranger nothing to hold, so a newcomer is not refused for it.
+			// Anyone can hold connections open at no cost. So when the table is full, the oldest
+			// handshake is evicted rather than the new caller refused.
 			if len(l.slots) == cap(l.slots) {
 				l.evictOldest()
 			}
@@ -69,7 +70,7 @@ func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)
 	})
 }
 
-// Close waits for calls to admit and warn, and drops the socket.
+// Close closes the socket, and waits for running calls to admit and warn.
 func (l *Listener) Close() {
 	l.stop()
 	_ = l.listener.Close() // nothing was written to it
@@ -79,36 +80,36 @@ func (l *Listener) Close() {
 func (l *Listener) evictOldest() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(l.strangers) > 0 {
-		l.strangers[0].evict()
-		l.strangers = l.strangers[1:]
+	if len(l.handshakes) > 0 {
+		l.handshakes[0].evict()
+		l.handshakes = l.handshakes[1:]
 	}
 }
 
 func (l *Listener) greet(ctx context.Context, conn net.Conn, admit func(lane.Lane, *framing.Hello), warn func(error)) {
 	proving, evict := context.WithTimeout(ctx, handshakeTimeout)
 	defer evict()
-	caller := &stranger{evict}
+	caller := &handshaking{evict}
 	l.mu.Lock()
-	l.strangers = append(l.strangers, caller)
+	l.handshakes = append(l.handshakes, caller)
 	l.mu.Unlock()
 	accepted, err := server(proving, conn, l.config, lane.Handshake{Protocol: event.TCP, Peer: conn.RemoteAddr().String()})
 	l.mu.Lock()
-	l.strangers = slices.DeleteFunc(l.strangers, func(other *stranger) bool { return other == caller })
+	l.handshakes = slices.DeleteFunc(l.handshakes, func(other *handshaking) bool { return other == caller })
 	l.mu.Unlock()
 
 	if identity.IsMismatch(err) {
-		warn(identity.OtherKey(conn.RemoteAddr()))
+		warn(identity.MismatchWarning(conn.RemoteAddr()))
 	} else if err == nil {
 		if hello, err := awaitHello(ctx, accepted); err == nil {
 			admit(accepted, hello)
-		} else if refused := lane.RefusedCaller(accepted.Handshake().Peer, err); refused != nil {
+		} else if refused := lane.RejectWarning(accepted.Handshake().Peer, err); refused != nil {
 			warn(refused)
 		}
 	}
 }
 
-// AcceptTunnel waits for the one lane of a tunnel, which it takes over.
+// AcceptTunnel waits for the only lane of a tunnel, and takes ownership of conn.
 func AcceptTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, *framing.Hello, error) {
 	accepted, err := server(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
 	if err != nil {
@@ -135,17 +136,17 @@ func server(ctx context.Context, conn net.Conn, config *tls.Config, handshake la
 	return newConnection(w, secured, handshake), nil
 }
 
-// awaitHello closes the lane if it fails.
+// awaitHello reads the lane's greeting, and closes the lane if that fails or times out.
 func awaitHello(ctx context.Context, c *connection) (*framing.Hello, error) {
 	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(c.handshake.RTT))
 	defer cancel()
-	spare := context.AfterFunc(ctx, func() { c.Close(lane.Retired) })
+	stopTimeout := context.AfterFunc(ctx, func() { c.Close(lane.Retired) })
 	hello, err := lane.ReadHello(c)
-	if !spare() {
+	if !stopTimeout() {
 		err = errors.Join(err, ctx.Err())
 	}
 	if err != nil {
-		c.Close(lane.AnswerTo(err))
+		c.Close(lane.RejectReason(err))
 	}
 	return hello, err
 }

@@ -6,12 +6,13 @@ import (
 	"time"
 )
 
-// Over gives deadlines to a tunnel that has none. Closing the result closes the tunnel,
-// whose Close must end its reads and writes, or else leave them to the end of the process.
+// TunnelConn turns a tunnel into a net.Conn that has deadlines. Closing the result closes the
+// tunnel. The tunnel's Close should end its pending reads and writes; otherwise two goroutines
+// remain until the process exits.
 func Over(tunnel io.ReadWriteCloser) net.Conn {
 	near, far := net.Pipe()
 	c := &tunnelConn{Conn: near, tunnel: tunnel, flushed: make(chan struct{})}
-	// The lane learns of any error by the end of its stream.
+	// The copies ignore errors, because the lane sees any error as the end of its stream.
 	go func() {
 		_, _ = io.Copy(far, struct{ io.Reader }{tunnel})
 		_ = far.Close()
@@ -19,7 +20,7 @@ func Over(tunnel io.ReadWriteCloser) net.Conn {
 	go func() {
 		defer close(c.flushed)
 		_, _ = io.Copy(struct{ io.Writer }{tunnel}, far)
-		_, _ = io.Copy(io.Discard, far) // what has come is still to be read
+		_, _ = io.Copy(io.Discard, far) // keep writes from blocking, since received data may still have to be read
 	}()
 	return c
 }
@@ -31,11 +32,11 @@ type tunnelConn struct {
 }
 
 func (c *tunnelConn) Close() error {
-	const patience = 100 * time.Millisecond
+	const flushTimeout = 100 * time.Millisecond
 	_ = c.Conn.Close() // never fails
 	select {
 	case <-c.flushed:
-	case <-time.After(patience):
+	case <-time.After(flushTimeout):
 	}
 	return c.tunnel.Close()
 }

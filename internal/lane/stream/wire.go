@@ -12,7 +12,7 @@ import (
 
 const (
 	segmentSize = 1400
-	// maxHandshake bounds what a stranger can have TLS read and keep.
+	// maxHandshake bounds how much an unauthenticated caller can make TLS read and buffer.
 	maxHandshake = 32 << 10
 )
 
@@ -21,11 +21,11 @@ type wire struct {
 	net.Conn
 	kernel  syscall.RawConn // nil in a tunnel
 	headers int64           // of IP and TCP, on each segment
-	trusted bool            // the handshake is over; set before anyone else reads
+	trusted bool            // the handshake is over; set before any other goroutine reads
 
 	bytesOut, bytesIn, writes, reads atomic.Int64
 
-	// The lane's lock guards these.
+	// The lane's mu guards these fields.
 	segments socket.Segments
 	exact    lane.Counters // the sum of all the kernel's counts
 }
@@ -58,8 +58,8 @@ func (w *wire) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// counters takes the bytes on the wire from the kernel if it tells them. Otherwise it
-// allows for headers and acknowledgements, but cannot know of repeats.
+// counters returns the lane's traffic. It takes the wire bytes from the kernel where that reports
+// them. Otherwise it estimates headers and acknowledgements, and misses retransmissions.
 func (w *wire) counters() lane.Counters {
 	if w.kernel != nil {
 		if now, ok := socket.CountSegments(w.kernel); ok {
@@ -80,11 +80,11 @@ func (w *wire) counters() lane.Counters {
 	return c
 }
 
-// close drops what the kernel has yet to deliver, unless the ends have parted. It would
-// go on trying, past any cap.
-func (w *wire) close(parted bool) {
-	if tcp, ok := w.Conn.(*net.TCPConn); ok && !parted {
-		_ = tcp.SetLinger(0) // fails only if the connection has
+// close closes the connection. Unless graceful is set, it discards what the kernel has not
+// delivered yet, because the kernel would keep retransmitting that, beyond any cap.
+func (w *wire) close(graceful bool) {
+	if tcp, ok := w.Conn.(*net.TCPConn); ok && !graceful {
+		_ = tcp.SetLinger(0) // fails only if the connection has already failed
 	}
 	_ = w.Close() // nothing more is expected of it
 }

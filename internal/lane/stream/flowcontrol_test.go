@@ -11,7 +11,7 @@ func TestTheWindowFillsALinkAndKeepsItsQueueShort(t *testing.T) {
 	const write, step, seconds = 4096, 100 * time.Microsecond, 20
 	for _, rate := range []float64{8e3, 1e6, 1e8} {
 		for _, rtt := range []time.Duration{time.Millisecond, 40 * time.Millisecond, 600 * time.Millisecond} {
-			f := flight{gain: tightGain}
+			f := flowControl{gain: tightGain}
 			var answers []mark
 			start := time.Unix(0, 0)
 			free, halfway, longest := start, int64(0), time.Duration(0)
@@ -30,7 +30,7 @@ func TestTheWindowFillsALinkAndKeepsItsQueueShort(t *testing.T) {
 					halfway = f.read
 				}
 			}
-			least := time.Duration(2 * leastWindow / rate * float64(time.Second))
+			least := time.Duration(2 * minWindow / rate * float64(time.Second))
 			if used := float64(f.read-halfway) / (rate * seconds / 2); used < 0.9 || longest > 5*rtt+150*time.Millisecond+2*least {
 				t.Errorf("%g bytes a second at %v: %.2f of it was used, with a queue of %v", rate, rtt, used, longest)
 			}
@@ -39,7 +39,7 @@ func TestTheWindowFillsALinkAndKeepsItsQueueShort(t *testing.T) {
 }
 
 func TestAnOutageIsNoRoundTrip(t *testing.T) {
-	f, now := flight{gain: tightGain}, time.Unix(0, 0)
+	f, now := flowControl{gain: tightGain}, time.Unix(0, 0)
 	for _, took := range append(slices.Repeat([]time.Duration{50 * time.Millisecond}, 20), 10*time.Second) {
 		ask := f.wrote(now, 1000)
 		now = now.Add(took)

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// feed gives a Gatherer a second of trains of packets, and returns the time after it.
-func feed(g *Gatherer, now time.Time, trains, packets int) time.Time {
+// readTrains gives a Gatherer a second of trains of packets, and returns the time after it.
+func readTrains(g *Coalescer, now time.Time, trains, packets int) time.Time {
 	for range trains {
 		now = now.Add(time.Second / time.Duration(trains))
 		g.count(now, packets)
@@ -17,12 +17,12 @@ func feed(g *Gatherer, now time.Time, trains, packets int) time.Time {
 }
 
 func TestPacketsAreGatheredOnlyAtMiddlingRates(t *testing.T) {
-	g, now := new(Gatherer), time.Unix(1, 0)
+	g, now := new(Coalescer), time.Unix(1, 0)
 	for _, c := range []struct {
 		trains, packets int
 		want            bool
 	}{{10, 1, false}, {4000, 1, true}, {300, 1, false}, {1000, 10, true}, {1000, 40, false}, {80_000, 1, false}} {
-		if now = feed(g, now, c.trains, c.packets); g.wanted() != c.want {
+		if now = readTrains(g, now, c.trains, c.packets); g.wanted() != c.want {
 			t.Errorf("%d trains of %d packets a second: gathering is %v", c.trains, c.packets, !c.want)
 		}
 	}
@@ -30,20 +30,20 @@ func TestPacketsAreGatheredOnlyAtMiddlingRates(t *testing.T) {
 
 func TestNothingIsGatheredWhileAShortPathIsOpen(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		g := new(Gatherer)
-		feed(g, time.Now(), 4000, 1)
+		g := new(Coalescer)
+		readTrains(g, time.Now(), 4000, 1)
 		expect := func(want bool, when string) {
 			t.Helper()
 			if synctest.Wait(); g.wanted() != want {
 				t.Errorf("gathering is %v %s", !want, when)
 			}
 		}
-		g.Carries(t.Context(), 30*time.Millisecond)
+		g.Register(t.Context(), 30*time.Millisecond)
 		expect(true, "on a long path")
 		first, closeFirst := context.WithCancel(t.Context())
 		second, closeSecond := context.WithCancel(t.Context())
-		g.Carries(first, time.Millisecond)
-		g.Carries(second, 5*time.Millisecond)
+		g.Register(first, time.Millisecond)
+		g.Register(second, 5*time.Millisecond)
 		closeFirst()
 		expect(false, "with a short path left")
 		closeSecond()
