@@ -38,7 +38,7 @@ func dial(ctx context.Context, config Config, end session.Config, side session.S
 		return Status{}, err
 	}
 	if config.Tunnel != nil {
-		options.Tunnel = stream.Over(config.Tunnel)
+		options.Tunnel = stream.TunnelConn(config.Tunnel)
 		defer func() { _ = options.Tunnel.Close() }() // the transfer has its outcome
 	}
 	for _, l := range config.Links {
@@ -97,7 +97,7 @@ func pathOptions(config Config, end session.Config, events *eventQueue) (paths.O
 	tlsConfig, err := identity.ClientTLS(config.Key.secret, framing.ALPN)
 	return paths.Options{
 		AllInterfaces: config.AllInterfaces, Caps: caps, Mark: config.Key.secret.Mark, Warn: events.warn, Log: end.Log,
-		QUIC: quic.Route{TLS: tlsConfig, Receiving: !end.Sending, Cramped: events.warnOfSmallBuffers},
+		QUIC: quic.DialConfig{TLS: tlsConfig, Receiving: !end.Sending, OnSmallBuffer: events.warnOfSmallBuffers},
 	}, err
 }
 

@@ -63,12 +63,12 @@ func listen(ctx context.Context, config Config, end session.Config, side session
 		if p.tcp != nil {
 			p.tcp.Start(server.Admit, events.warnSparingly)
 		}
-		if p.udp.Cramped {
+		if p.udp.SmallBuffer {
 			events.warnOfSmallBuffers()
 		}
 	}
 	if config.Tunnel != nil {
-		defer admitTunnel(stream.Over(config.Tunnel), tlsConfig, server)()
+		defer admitTunnel(stream.TunnelConn(config.Tunnel), tlsConfig, server)()
 	}
 	return server.Wait()
 }

@@ -78,7 +78,7 @@ func mockDial(t *testing.T, timeout time.Duration, call mockCall) *mockPeer {
 	m.must(err)
 	select {
 	case address := <-addresses:
-		m.dialer, err = quic.NewDialer(t.Context(), socket.System{}, quic.Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: tlsConfig, Cramped: func() {}})
+		m.dialer, err = quic.NewDialer(t.Context(), socket.System{}, quic.DialConfig{Destination: socket.Destination{Remote: netip.MustParseAddrPort(address)}, TLS: tlsConfig, OnSmallBuffer: func() {}})
 		m.must(err)
 	case err := <-m.outcome:
 		t.Fatalf("the real end did not listen: %v", err)

@@ -75,7 +75,7 @@ func (m *machine) SourceToward(netip.Addr) netip.Addr                         { 
 func (m *machine) ID() string                                                 { return m.id }
 
 // DialTCP gets no answer, as behind a firewall that drops TCP.
-func (m *machine) DialTCP(ctx context.Context, _ socket.Way) (net.Conn, error) {
+func (m *machine) DialTCP(ctx context.Context, _ socket.Destination) (net.Conn, error) {
 	<-ctx.Done()
 	return nil, ctx.Err()
 }

@@ -30,13 +30,13 @@ func ReadHello(l Lane) (*framing.Hello, error) {
 }
 
 // IsProtocolError reports whether err says that the other end broke the protocol.
-func IsBreach(err error) bool {
+func IsProtocolError(err error) bool {
 	return errors.Is(err, framing.ErrMalformed) || errors.Is(err, fault.Protocol)
 }
 
 // RejectReason returns the CloseReason for a caller whose greeting could not be read because of err.
 func RejectReason(err error) CloseReason {
-	if IsBreach(err) {
+	if IsProtocolError(err) {
 		return Ended(framing.Result{Code: uint8(fault.Protocol), Message: err.Error()})
 	}
 	return Retired
@@ -45,7 +45,7 @@ func RejectReason(err error) CloseReason {
 // RejectWarning returns the warning for the user about such a caller at HOST:PORT. It returns nil
 // unless the caller broke the protocol.
 func RejectWarning(peer string, err error) error {
-	if !IsBreach(err) {
+	if !IsProtocolError(err) {
 		return nil
 	}
 	return fault.Protocol.Errorf("a caller at %s was refused: %w", strings.Trim(peer[:max(0, strings.LastIndexByte(peer, ':'))], "[]"), err)

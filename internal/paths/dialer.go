@@ -28,7 +28,7 @@ type dialer struct {
 
 	once        sync.Once
 	err         error
-	way         socket.Way
+	destination socket.Destination
 	tunnelOnly  bool // the address is loopback, and is acceptable only as a tunnel to another machine
 	several     atomic.Bool
 	quic        atomic.Pointer[quic.Dialer]
@@ -76,7 +76,7 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 
 func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane, error) {
 	d.tcpDials.Add(1)
-	conn, err := stream.Dial(ctx, d.set.machine, d.way, d.set.options.QUIC.TLS, func() error {
+	conn, err := stream.Dial(ctx, d.set.machine, d.destination, d.set.options.QUIC.TLS, func() error {
 		d.tcpAnswered.Store(new(time.Now()))
 		return connected()
 	})
@@ -99,13 +99,13 @@ func (d *dialer) open(ctx context.Context) error {
 		}
 	}
 	d.set.options.Log.Info("dialling", "link", d.link.Name, "address", remote)
-	d.way = socket.Way{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
+	d.destination = socket.Destination{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
 	if d.attempt.Only == event.TCP {
 		return nil
 	}
-	route := d.set.options.QUIC
-	route.Way = d.way
-	opened, err := quic.NewDialer(ctx, d.set.machine, route)
+	config := d.set.options.QUIC
+	config.Destination = d.destination
+	opened, err := quic.NewDialer(ctx, d.set.machine, config)
 	d.quic.Store(opened)
 	return err
 }

@@ -50,7 +50,7 @@ type Options struct {
 	// would not tell links apart.
 	Several bool
 	// QUIC is the configuration of every link's dials. Its Destination is filled in for each.
-	QUIC quic.Route
+	QUIC quic.DialConfig
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
 	// Caps has the accounts of the links that have a cap.

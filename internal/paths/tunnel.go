@@ -49,16 +49,16 @@ func (s *Set) tunnelTwin() Link {
 		}
 	}
 	interfaces, _ := s.machine.Interfaces() // without a list, the interface is unknown
-	way := slices.IndexFunc(interfaces, func(i Interface) bool { return i.has(source) })
-	twin := slices.IndexFunc(links, func(l Link) bool { return way < 0 || interfaces[way].carries(l) })
+	device := slices.IndexFunc(interfaces, func(i Interface) bool { return i.has(source) })
+	twin := slices.IndexFunc(links, func(l Link) bool { return device < 0 || interfaces[device].carries(l) })
 	if twin < 0 {
 		twin = slices.IndexFunc(links, func(l Link) bool { return !l.pinned() })
 	}
 	switch {
 	case twin < 0:
 		return Link{}
-	case s.options.AllInterfaces && way >= 0 && !links[twin].pinned():
-		return s.finder.through(links[twin], interfaces[way])
+	case s.options.AllInterfaces && device >= 0 && !links[twin].pinned():
+		return s.finder.through(links[twin], interfaces[device])
 	}
 	return links[twin]
 }

@@ -103,7 +103,7 @@ func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
 	switch {
 	case final:
 		s.told(now, result)
-	case lane.IsBreach(err):
+	case lane.IsProtocolError(err):
 		// The lane stays, to carry the result.
 		s.finish(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return

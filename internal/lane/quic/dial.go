@@ -23,33 +23,33 @@ const answerTimeout = 5 * time.Second
 var errUnfinished = lane.Unanswered(fault.WithRemedy(errors.New("its handshake was answered, but did not finish"), "the path may be very slow, or lose large packets"))
 
 // A DialConfig says how to dial one address.
-type Route struct {
-	socket.Way
+type DialConfig struct {
+	socket.Destination
 	TLS *tls.Config
 	// Receiving says that the data flows toward this end.
 	Receiving bool
 	// OnSmallBuffer is called if the system grants only a small receive buffer.
-	Cramped func()
+	OnSmallBuffer func()
 }
 
 // A Dialer opens lanes from one socket. lane.Dialer documents its methods.
 type Dialer struct {
-	config    Route
+	config    DialConfig
 	transport *quicgo.Transport
 	coalescer *socket.Coalescer
 	monitor   socket.Monitor
 }
 
 // NewDialer opens the socket.
-func NewDialer(ctx context.Context, host socket.Host, config Route) (*Dialer, error) {
+func NewDialer(ctx context.Context, host socket.Host, config DialConfig) (*Dialer, error) {
 	d, options := &Dialer{config: config}, config.Options()
 	options.Monitor = &d.monitor
 	s, err := host.ListenUDP(ctx, options)
 	if err != nil {
 		return nil, config.Explain(err)
 	}
-	if s.Cramped {
-		config.Cramped()
+	if s.SmallBuffer {
+		config.OnSmallBuffer()
 	}
 	d.transport, d.coalescer = &quicgo.Transport{Conn: s.Conn}, s.Coalescer
 	return d, nil

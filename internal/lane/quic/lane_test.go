@@ -218,7 +218,7 @@ func TestASilentAddressGivesNoAnswer(t *testing.T) {
 }
 
 func (s *site) newDialer(address string, config *tls.Config) *Dialer {
-	d, err := NewDialer(s.t.Context(), socket.System{}, Route{Way: socket.Way{Remote: netip.MustParseAddrPort(address)}, TLS: config, Cramped: func() {}})
+	d, err := NewDialer(s.t.Context(), socket.System{}, DialConfig{Destination: socket.Destination{Remote: netip.MustParseAddrPort(address)}, TLS: config, OnSmallBuffer: func() {}})
 	s.must(err)
 	return d
 }

@@ -29,7 +29,7 @@ var ErrInUse = errors.New("the address is already in use")
 // A Listener accepts lanes on one socket.
 type Listener struct {
 	// SmallBuffer says that the system granted only a small receive buffer.
-	Cramped bool
+	SmallBuffer bool
 
 	admit     func(lane.Lane, *framing.Hello)
 	warn      func(error)
@@ -51,7 +51,7 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
-	l := &Listener{Cramped: s.Cramped, coalescer: s.Coalescer, stop: func() {}}
+	l := &Listener{SmallBuffer: s.SmallBuffer, coalescer: s.Coalescer, stop: func() {}}
 	l.transport = &quicgo.Transport{
 		Conn:                s.Conn,
 		ConnContext:         l.count,

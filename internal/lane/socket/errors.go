@@ -41,7 +41,7 @@ func (e deviceError) Error() string {
 
 // Explain turns the error of a dial to this destination into a cause that a user can act on, with
 // a remedy. It returns errors that it does not know as they are.
-func (w Way) Explain(err error) error {
+func (d Destination) Explain(err error) error {
 	device, isDevice := errors.AsType[deviceError](err)
 	switch {
 	case isDevice && isAny(device.cause, forbidden):
@@ -50,16 +50,16 @@ func (w Way) Explain(err error) error {
 	case isDevice:
 		return fault.WithRemedy(device, "check that it is plugged in, and its name")
 	case errors.Is(err, lane.ErrNoAnswer):
-		return lane.Unanswered(cmp.Or(w.inspectRoutes(), err))
+		return lane.Unanswered(cmp.Or(d.inspectRoutes(), err))
 	case isAny(err, noListener):
 		return lane.Unanswered(errorWithRemedy("nothing is listening on that port", "start the other end, and check the port and its firewall"))
 	case isAny(err, noRoute, noHost) && isICMP(err):
-		return lane.Unanswered(cmp.Or(w.inspectRoutes(),
+		return lane.Unanswered(cmp.Or(d.inspectRoutes(),
 			errorWithRemedy("the network reports that the host cannot be reached", "check the address, and that the other machine and this network are online")))
 	case isAny(err, noRoute, noHost):
-		return w.noRoute()
-	case isAny(err, noSource) && w.Bind.IsValid():
-		return errorWithRemedy("this machine does not have the address "+w.Bind.String(), "give bind= a current address, or use dev=")
+		return d.noRoute()
+	case isAny(err, noSource) && d.Bind.IsValid():
+		return errorWithRemedy("this machine does not have the address "+d.Bind.String(), "give bind= a current address, or use dev=")
 	case isAny(err, noSource):
 		return errorWithRemedy("this machine has no address to send from", "check the network, and whether the address is IPv4 or IPv6")
 	case isAny(err, forbidden):
@@ -75,11 +75,11 @@ func isICMP(err error) bool {
 	return ok && failed.Op != "write" && (failed.Op != "dial" || isAny(err, noHost))
 }
 
-func (w Way) noRoute() error {
-	if w.Device == "" {
-		return errorWithRemedy("no route to "+w.Remote.Addr().String(), "check the network, and whether the address is IPv4 or IPv6")
+func (d Destination) noRoute() error {
+	if d.Device == "" {
+		return errorWithRemedy("no route to "+d.Remote.Addr().String(), "check the network, and whether the address is IPv4 or IPv6")
 	}
-	return errorWithRemedy("no route by "+w.Device, "bring the interface up and give it a route, as in: ip route add default via GATEWAY dev INTERFACE metric 700")
+	return errorWithRemedy("no route by "+d.Device, "bring the interface up and give it a route, as in: ip route add default via GATEWAY dev INTERFACE metric 700")
 }
 
 func errorWithRemedy(cause, remedy string) error { return fault.WithRemedy(errors.New(cause), remedy) }

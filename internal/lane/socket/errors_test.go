@@ -34,9 +34,9 @@ func TestWhichFailedWritesAreLostPackets(t *testing.T) {
 
 func TestEveryFailedDialHasACauseAndARemedy(t *testing.T) {
 	remote := netip.MustParseAddrPort("192.0.2.9:1")
-	plain, device, bound := Way{Remote: remote}, Way{Remote: remote, Device: "lte9"}, Way{Remote: remote, Bind: remote.Addr().Next()}
+	plain, device, bound := Destination{Remote: remote}, Destination{Remote: remote, Device: "lte9"}, Destination{Remote: remote, Bind: remote.Addr().Next()}
 	for _, c := range []struct {
-		way           Way
+		way           Destination
 		err           error
 		cause, remedy string
 		sent          bool

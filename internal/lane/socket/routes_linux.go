@@ -17,15 +17,15 @@ import (
 // inspectRoutes looks for a fault in this machine's routing that would keep a dial from being
 // answered, and returns nil if it finds none. Sending reports none of these faults. For example,
 // if an interface has no route to a host, Linux assumes that the host is on the local network.
-func (w Way) inspectRoutes() error {
-	to, source := w.Remote.Addr(), w.Bind
-	own, addrs := w.findInterface()
+func (d Destination) inspectRoutes() error {
+	to, source := d.Remote.Addr(), d.Bind
+	own, addrs := d.findInterface()
 	if own == nil || own.Flags&net.FlagLoopback != 0 || to.IsLinkLocalUnicast() {
 		return nil
 	}
-	if w.Device != "" {
+	if d.Device != "" {
 		if _, err := routeOf(to, source, own.Index); isAny(err, noRoute, noHost) {
-			return w.noRoute()
+			return d.noRoute()
 		}
 	}
 	if at := slices.IndexFunc(addrs, netip.Addr.Is4); !source.IsValid() && to.Is4() && at >= 0 {
@@ -37,7 +37,7 @@ func (w Way) inspectRoutes() error {
 	}
 	switch best, err := net.InterfaceByIndex(index); {
 	case err != nil || best.Flags&net.FlagLoopback != 0:
-	case w.Device == "":
+	case d.Device == "":
 		return errorWithRemedy(fmt.Sprintf("packets from %s leave by %s, not by %s", source, best.Name, own.Name), "use dev=, or add a routing rule for that address")
 	case to.Is4() && max(reversePathFilter("all"), reversePathFilter(own.Name)) == "1":
 		return errorWithRemedy("replies on "+own.Name+" are filtered by a strict rp_filter", "loosen it: sysctl -w net.ipv4.conf.all.rp_filter=2")
@@ -46,16 +46,16 @@ func (w Way) inspectRoutes() error {
 }
 
 // findInterface returns the interface that Device names or that has the address Bind.
-func (w Way) findInterface() (*net.Interface, []netip.Addr) {
-	if w.Device == "" && !w.Bind.IsValid() {
+func (d Destination) findInterface() (*net.Interface, []netip.Addr) {
+	if d.Device == "" && !d.Bind.IsValid() {
 		return nil, nil
 	}
 	all, _ := net.Interfaces() // without a list, nothing is diagnosed
 	for _, candidate := range all {
-		if w.Device != "" && w.Device != candidate.Name {
+		if d.Device != "" && d.Device != candidate.Name {
 			continue
 		}
-		if addrs := AddressesOf(&candidate); w.Device != "" || slices.Contains(addrs, w.Bind) {
+		if addrs := AddressesOf(&candidate); d.Device != "" || slices.Contains(addrs, d.Bind) {
 			return &candidate, addrs
 		}
 	}

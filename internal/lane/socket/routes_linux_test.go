@@ -41,16 +41,16 @@ func TestFaultsOfRoutingAreFound(t *testing.T) {
 		return
 	}
 	remote, source := netip.MustParseAddrPort("192.0.2.9:1"), netip.MustParseAddr("10.2.0.2")
-	device, bound := Way{Remote: remote, Device: "lte"}, Way{Remote: remote, Bind: source}
+	device, bound := Destination{Remote: remote, Device: "lte"}, Destination{Remote: remote, Bind: source}
 	for _, step := range []struct {
 		command string
-		way     Way
+		way     Destination
 		want    string
 	}{
 		{`ip link set lo up; ip link add wifi type veth peer lte; ip link set wifi up; ip link set lte up
 			echo 0 | tee /proc/sys/net/ipv4/conf/*/rp_filter
 			ip addr add 10.1.0.2/24 dev wifi; ip addr add 10.2.0.2/24 dev lte; ip route add default via 10.1.0.1`, device, "no route by lte"},
-		{"", Way{Remote: remote, Device: "wifi"}, "<nil>"},
+		{"", Destination{Remote: remote, Device: "wifi"}, "<nil>"},
 		{"ip route add default via 10.2.0.1 metric 700", device, "<nil>"},
 		{"", bound, "packets from 10.2.0.2 leave by wifi, not by lte"},
 		{"echo 1 >/proc/sys/net/ipv4/conf/lte/rp_filter", device, "replies on lte are filtered"},

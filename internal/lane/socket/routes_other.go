@@ -2,4 +2,4 @@
 
 package socket
 
-func (Way) inspectRoutes() error { return nil }
+func (Destination) inspectRoutes() error { return nil }

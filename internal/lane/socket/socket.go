@@ -30,7 +30,7 @@ type Socket struct {
 	// segmentation offload and to reply from the address that was dialled.
 	Conn net.PacketConn
 	// SmallBuffer says that the system granted only a small receive buffer.
-	Cramped bool
+	SmallBuffer bool
 	// Coalescer must be told of each connection. It is nil if the socket does not coalesce.
 	Coalescer *Coalescer
 }
@@ -40,7 +40,7 @@ type Host interface {
 	// ListenUDP binds a UDP socket.
 	ListenUDP(context.Context, Options) (Socket, error)
 	// DialTCP connects to a destination.
-	DialTCP(context.Context, Way) (net.Conn, error)
+	DialTCP(context.Context, Destination) (net.Conn, error)
 	// ListenTCP binds a TCP socket to HOST:PORT.
 	ListenTCP(ctx context.Context, address string) (net.Listener, error)
 }
@@ -73,20 +73,20 @@ func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
 
 // A Destination is the address that a dialler's socket sends to, and optionally the local address
 // or the interface that its packets must leave from.
-type Way struct {
+type Destination struct {
 	Remote netip.AddrPort
 	Bind   netip.Addr
 	Device string
 }
 
 // Options returns the options of a UDP socket for this destination.
-func (w Way) Options() Options {
-	o := Options{Network: "udp6", Address: ":0", Device: w.Device}
-	if w.Remote.Addr().Is4() {
+func (d Destination) Options() Options {
+	o := Options{Network: "udp6", Address: ":0", Device: d.Device}
+	if d.Remote.Addr().Is4() {
 		o.Network = "udp4"
 	}
-	if w.Bind.IsValid() {
-		o.Address = netip.AddrPortFrom(w.Bind, 0).String()
+	if d.Bind.IsValid() {
+		o.Address = netip.AddrPortFrom(d.Bind, 0).String()
 	}
 	return o
 }

@@ -18,10 +18,10 @@ func tune(udp *udpConn, o Options) Socket {
 		// Only a privileged process may exceed rmem_max.
 		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferSize)
 		size, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
-		s.Cramped = err == nil && size < smallBuffer
+		s.SmallBuffer = err == nil && size < smallBuffer
 		if unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO, 1) == nil {
 			s.Coalescer = new(Coalescer)
-			s.Conn = newOffloadConn(udp, raw, s.Coalescer, !s.Cramped)
+			s.Conn = newOffloadConn(udp, raw, s.Coalescer, !s.SmallBuffer)
 		}
 	})
 	if o.Monitor != nil {

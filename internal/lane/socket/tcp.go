@@ -14,13 +14,13 @@ import (
 var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 10 * time.Second, Count: 3}
 
 // DialTCP implements Host.
-func (System) DialTCP(ctx context.Context, w Way) (net.Conn, error) {
-	o := w.Options()
+func (System) DialTCP(ctx context.Context, d Destination) (net.Conn, error) {
+	o := d.Options()
 	dialer := net.Dialer{KeepAliveConfig: keepAlive, Control: func(_, _ string, raw syscall.RawConn) error {
 		return errors.Join(prepareTCP(raw), bindToDevice(raw, o.Network, o.Device))
 	}}
 	dialer.SetMultipathTCP(false)
-	conn, err := dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(w.Bind, 0), w.Remote)
+	conn, err := dialer.DialTCP(ctx, strings.Replace(o.Network, "udp", "tcp", 1), netip.AddrPortFrom(d.Bind, 0), d.Remote)
 	if err != nil {
 		return nil, err
 	}

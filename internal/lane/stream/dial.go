@@ -23,27 +23,27 @@ const (
 
 // Dial opens a lane over TCP. It calls connected between the TCP and the TLS handshake, and gives
 // up if that returns an error. Its other errors are as for a lane.Dialer.
-func Dial(ctx context.Context, host socket.Host, way socket.Way, config *tls.Config, connected func() error) (lane.Lane, error) {
+func Dial(ctx context.Context, host socket.Host, destination socket.Destination, config *tls.Config, connected func() error) (lane.Lane, error) {
 	began := time.Now()
 	answer, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	conn, err := host.DialTCP(answer, way)
+	conn, err := host.DialTCP(answer, destination)
 	if timeout, ok := errors.AsType[net.Error](err); err != nil && (answer.Err() != nil || ok && timeout.Timeout()) {
 		err = lane.ErrNoAnswer
 	}
 	if err != nil {
-		return nil, way.Explain(err)
+		return nil, destination.Explain(err)
 	}
 	if err := connected(); err != nil {
 		_ = conn.Close() // nothing was written
 		return nil, err
 	}
-	l, err := client(ctx, conn, config, lane.Handshake{Protocol: event.TCP, Peer: way.Remote.String(), RTT: time.Since(began)})
+	l, err := client(ctx, conn, config, lane.Handshake{Protocol: event.TCP, Peer: destination.Remote.String(), RTT: time.Since(began)})
 	switch {
 	case err == nil:
 		return l, nil
 	case identity.IsMismatch(err):
-		return nil, identity.MismatchError(way.Remote.String())
+		return nil, identity.MismatchError(destination.Remote.String())
 	}
 	// Another program may have the TCP port while udm has the UDP one, so this error is not permanent.
 	return nil, lane.Unanswered(fault.WithRemedy(fmt.Errorf("what answers on TCP is not udm: %w", err), "check the port, and any proxy on the way"))

@@ -36,7 +36,7 @@ type rig struct {
 	t        *testing.T
 	key      identity.Key
 	address  string
-	way      socket.Way // less its Remote
+	way      socket.Destination // less its Remote
 	admitted chan lane.Lane
 	warnings chan error
 }

@@ -9,7 +9,7 @@ import (
 // TunnelConn turns a tunnel into a net.Conn that has deadlines. Closing the result closes the
 // tunnel. The tunnel's Close should end its pending reads and writes; otherwise two goroutines
 // remain until the process exits.
-func Over(tunnel io.ReadWriteCloser) net.Conn {
+func TunnelConn(tunnel io.ReadWriteCloser) net.Conn {
 	near, far := net.Pipe()
 	c := &tunnelConn{Conn: near, tunnel: tunnel, flushed: make(chan struct{})}
 	// The copies ignore errors, because the lane sees any error as the end of its stream.
