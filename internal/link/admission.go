@@ -13,44 +13,45 @@ import (
 var ErrTooLate = fault.WithRemedy(errors.New("the other end is too old to take a link that appears during a transfer"),
 	"update it, or run the transfer again")
 
-// A standing is what the listener made of the link's last greeting.
-type standing uint8
+// An admissionState is how the listener answered the link's last greeting.
+type admissionState uint8
 
 const (
-	unasked  standing = iota
-	admitted          // it has greeted back, in any generation
-	queued            // it has no room yet
-	astray            // it is not the transfer's listener, or will not have it
+	notGreeted    admissionState = iota
+	admitted                     // the listener has greeted back, in any generation
+	queued                       // the listener has no room yet
+	wrongListener                // the link reaches another listener, or one that rejects it
 )
 
 // admission is what is known of the process that a link reaches.
 type admission struct {
-	standing    standing
-	rejection   error // why it will never do
+	state       admissionState
+	rejection   error // why the listener will never take the link
 	unanswered  error // the likely reason why the last dial that was ended had no answer
 	queuedSince time.Time
 	ahead       int // callers in the queue
 }
 
-// turnedAway links stay out of use, whatever lanes they have, until they are greeted.
-func (a *admission) turnedAway() bool { return a.standing == queued || a.standing == astray }
+// refused reports that the listener has not taken the link. Such a link stays out of use, whatever
+// lanes it has, until the listener greets on it.
+func (a *admission) refused() bool { return a.state == queued || a.state == wrongListener }
 
 // Greeted notes the other end's greeting on one of the link's lanes.
 func (l *Link) Greeted() {
-	l.admission, l.view.generation.greeted = admission{standing: admitted}, true
+	l.admission, l.view.generation.greeted = admission{state: admitted}, true
 }
 
 // Admitted reports whether the other end has ever greeted on the link.
-func (l *Link) Admitted() bool { return l.admission.standing == admitted }
+func (l *Link) Admitted() bool { return l.admission.state == admitted }
 
-// Queued takes a listener's word that so many callers come before this one.
+// Queued records that the listener is busy, and how many callers are ahead of this one.
 func (l *Link) Queued(now time.Time, ahead int) {
 	a := &l.admission
-	if a.standing != queued {
-		a.standing, a.queuedSince = queued, now
+	if a.state != queued {
+		a.state, a.queuedSince = queued, now
 	}
 	a.ahead = ahead
-	l.Explain(fmt.Errorf("the other end is busy; waiting for a turn, with %d ahead", ahead))
+	l.SetReason(fmt.Errorf("the other end is busy; waiting for a turn, with %d ahead", ahead))
 }
 
 // QueuePause is how long a caller that waits its turn leaves between two calls.
@@ -59,30 +60,31 @@ func QueuePause(waited time.Duration, ahead int) time.Duration {
 	return min(max(shortest, waited/8, time.Duration(ahead)*perCaller), longest)
 }
 
-// Astray notes that the link leads to another listener than the transfer's.
-func (l *Link) Astray(why error) {
+// ReachedOtherListener notes that the link leads to another listener than the transfer's.
+func (l *Link) ReachedOtherListener(why error) {
 	if !l.Admitted() {
-		l.admission.standing = astray
+		l.admission.state = wrongListener
 	}
-	l.Explain(why)
+	l.SetReason(why)
 }
 
 // Rejected notes that the listener has refused the link's greeting.
 func (l *Link) Rejected(why error) {
-	l.Astray(why)
+	l.ReachedOtherListener(why)
 	l.admission.rejection = why
 }
 
-// Unanswered takes the wire bytes of a dial that gave no lane, and its error.
+// Unanswered records a dial that gave no lane: its estimated wire bytes, and its error.
 func (l *Link) Unanswered(bytes int64, why error) {
 	l.view.failedDials += bytes
 	l.view.WireBytes += bytes
 	l.admission.unanswered = why
 }
 
-// Conclude gives a reason to a link that was still connecting when its session ended.
-func (l *Link) Conclude() {
+// ExplainUnanswered is called when the session ends. If the link is still connecting and shows no
+// reason, it gets the error of its last unanswered dial.
+func (l *Link) ExplainUnanswered() {
 	if why := l.admission.unanswered; why != nil && l.view.State == event.LinkConnecting && l.view.Reason == "" {
-		l.Explain(why)
+		l.SetReason(why)
 	}
 }

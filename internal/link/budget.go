@@ -78,8 +78,8 @@ func (b *Budget) tooLowToDial() bool { return b.limit > 0 && b.used()+lane.DialB
 // its last lane carry the outcome. The margin stays small under a large cap, because each
 // process that shares the cap has a margin of its own.
 func (b *Budget) overdrawn() bool {
-	const leastMargin, mostMargin = 8 << 10, 64 << 10
-	return b.limit > 0 && b.used() > b.limit+min(max(b.limit/40, leastMargin), mostMargin)
+	const minMargin, maxMargin = 8 << 10, 64 << 10
+	return b.limit > 0 && b.used() > b.limit+min(max(b.limit/40, minMargin), maxMargin)
 }
 
 // allow takes a dialler's newest Allowance. The first one of each period sets the limit,

@@ -24,7 +24,7 @@ func sendUntilCapped(t *testing.T, l *Link, overhead float64, eachTick func()) i
 			t.Fatal("the link is never capped")
 		}
 		carry(l, int64(float64(l.view.Room(0)/symbol*symbol)*overhead))
-		l.Used(Use{SymbolSize: symbol})
+		l.SetUse(Use{SymbolSize: symbol})
 		eachTick()
 	}
 	return l.view.own()
@@ -54,7 +54,7 @@ func TestASenderStopsJustShortOfTheCap(t *testing.T) {
 
 func TestBytesInFlightHoldALinkBackButDoNotCapIt(t *testing.T) {
 	l := connected(NewTable(start, true, -1), Spec{Cap: 100_000}, time.Millisecond)
-	l.Used(Use{AtRisk: 95_000, SymbolSize: symbol})
+	l.SetUse(Use{AtRisk: 95_000, SymbolSize: symbol})
 	if room := l.view.Room(95_000); room >= symbol || l.view.Capped {
 		t.Errorf("there is room for %d bytes, and capped is %v", room, l.view.Capped)
 	}
@@ -77,7 +77,7 @@ func TestOnlyANewGenerationRaisesAListenersCap(t *testing.T) {
 	l := connected(NewTable(start, true, -1), Spec{Cap: 100_000}, time.Millisecond)
 	sendUntilCapped(t, l, 1.1, func() {})
 	for generation := range int64(3) {
-		if l.Adopt(&framing.Hello{Generation: generation, Cap: 200_000}); l.view.Capped != (generation <= 1) {
+		if l.TakeHello(&framing.Hello{Generation: generation, Cap: 200_000}); l.view.Capped != (generation <= 1) {
 			t.Errorf("after a greeting of generation %d, capped is %v", generation, l.view.Capped)
 		}
 	}

@@ -21,7 +21,7 @@ func (l *Link) Allow(a Allowance) (newPeriod bool) {
 	return newPeriod
 }
 
-// ReachedCap takes the other end's word that the cap is used up.
+// ReachedCap records that the other end has found the cap used up.
 func (l *Link) ReachedCap() { l.view.Capped = true }
 
 // Overdrawn reports that this end must close the link's lanes. The last lane of a capped link
@@ -30,7 +30,7 @@ func (l *Link) ReachedCap() { l.view.Capped = true }
 func (l *Link) Overdrawn() bool { return (l.table.sending || l.view.leased) && l.view.overdrawn() }
 
 // checkCap marks the link as capped if it can neither go on nor be dialled again. The usual
-// end, when a sender has no room left for a symbol, is found by Used.
+// end, when a sender has no room left for a symbol, is found by SetUse.
 func (l *Link) checkCap() {
 	v := &l.view
 	if !v.leased {

@@ -9,31 +9,31 @@ import (
 // A link that has fallen back on TCP tries QUIC at once, and then after an eighth of the
 // time that it has been on TCP, within these bounds. A try takes 5 s and about 12 kB.
 const (
-	leastQUICPause   = time.Second
-	mostQUICPause    = time.Minute
+	minQUICPause     = time.Second
+	maxQUICPause     = time.Minute
 	meteredQUICPause = 30 * time.Second // the least, on a link with a cap or a backup link
 )
 
-// watchFallback orders an attempt with QUIC if one is due.
+// watchFallback requests an attempt with QUIC if the link is on TCP and one is due.
 func (l *Link) watchFallback(now time.Time) {
 	r, v := &l.redial, &l.view
-	if v.Protocol != event.TCP || v.Spec.Only != "" || v.State != event.LinkUp || !v.generation.greeted || r.ordered != Wait {
+	if v.Protocol != event.TCP || v.Spec.Only != "" || v.State != event.LinkUp || !v.generation.greeted || r.requested != Wait {
 		return
 	}
-	pause := min(max(now.Sub(v.generation.began)/8, leastQUICPause), mostQUICPause)
+	pause := min(max(now.Sub(v.generation.began)/8, minQUICPause), maxQUICPause)
 	if v.Spec.Cap > 0 || v.Spec.Backup {
 		pause = max(pause, meteredQUICPause)
 	}
 	if !r.replacing && now.Sub(r.quicTriedAt) >= pause {
-		r.ordered = TryQUIC
+		r.requested = TryQUIC
 	}
-	if r.replacing || r.ordered != Wait {
+	if r.replacing || r.requested != Wait {
 		r.quicTriedAt = now
 	}
 }
 
-// standsBy reports whether a link that works is not needed. A tunnel comes after the
-// direct links, and before those that are backups unless it is one itself.
+// standsBy reports whether a link that works is not needed. Links are preferred in this order:
+// direct links, a tunnel, backup links, and a tunnel that is a backup.
 func (l *Link) standsBy(now time.Time) bool {
 	v, t := &l.view, l.table
 	if v.Protocol == event.SSH && (now.Sub(t.directUpAt) <= backupDelay || v.Spec.Backup && now.Sub(t.backupUpAt) <= backupDelay) {

@@ -10,8 +10,8 @@ import (
 // PulseInterval is how often a sender gives a sign of life on each link in use.
 const PulseInterval = 250 * time.Millisecond
 
-// Judge returns the state that the link should now be in.
-func (l *Link) Judge(now time.Time) event.LinkState {
+// NextState returns the state that the link should now be in.
+func (l *Link) NextState(now time.Time) event.LinkState {
 	v := &l.view
 	l.checkCap()
 	if !l.use.InFlight && v.State != event.LinkStalled {
@@ -20,9 +20,9 @@ func (l *Link) Judge(now time.Time) event.LinkState {
 	switch {
 	case v.Capped:
 		return event.LinkCapped
-	case l.admission.standing == queued, v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
+	case l.admission.state == queued, v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
 		return event.LinkConnecting
-	case l.admission.standing == astray, v.Lanes == 0:
+	case l.admission.state == wrongListener, v.Lanes == 0:
 		return event.LinkDown
 	case l.standsBy(now):
 		v.aliveAt = now // nothing is sent on it, so silence means nothing
@@ -36,8 +36,8 @@ func (l *Link) Judge(now time.Time) event.LinkState {
 	return event.LinkUp
 }
 
-// Enter puts the link in a state, and reports whether that is a change.
-func (l *Link) Enter(state event.LinkState) (changed bool) {
+// SetState puts the link in a state, and reports whether that is a change.
+func (l *Link) SetState(state event.LinkState) (changed bool) {
 	changed = state != l.view.State
 	if changed && state != event.LinkDown && state != event.LinkConnecting {
 		l.view.Reason, l.view.Remedy = "", ""
@@ -46,16 +46,16 @@ func (l *Link) Enter(state event.LinkState) (changed bool) {
 	return changed
 }
 
-// Explain records why the link does not work.
-func (l *Link) Explain(err error) { l.view.Reason, l.view.Remedy = err.Error(), fault.RemedyOf(err) }
+// SetReason records why the link does not work, and what might mend it.
+func (l *Link) SetReason(err error) { l.view.Reason, l.view.Remedy = err.Error(), fault.RemedyOf(err) }
 
-// Excuse leaves out of the link's silence a time in which this process did not run.
-func (l *Link) Excuse(now time.Time, pause time.Duration) {
-	l.view.aliveAt = Excuse(l.view.aliveAt, now, pause)
+// SkipPause keeps a pause in which this process did not run from counting as the link's silence.
+func (l *Link) SkipPause(now time.Time, pause time.Duration) {
+	l.view.aliveAt = SkipPause(l.view.aliveAt, now, pause)
 }
 
-// Excuse moves the start of a silence past a pause that has just ended.
-func Excuse(since, now time.Time, pause time.Duration) time.Time {
+// SkipPause returns the start of a silence, moved later by a pause that has just ended.
+func SkipPause(since, now time.Time, pause time.Duration) time.Time {
 	return since.Add(max(0, min(pause, now.Sub(since))))
 }
 
@@ -81,21 +81,22 @@ func (l *Link) silenceLimit() time.Duration { return 3*(l.view.RTT+PulseInterval
 // works: its round trips vary, and on a slow one a few packets take long.
 func (l *Link) slack() time.Duration { return 4*l.deviation + l.view.TimeFor(3*1400) }
 
-// LaneLost reports whether the other end has lost a lane that has been unanswered
-// since this time, although its link works. QUIC would take its idle timeout to notice.
+// LaneLost reports whether the other end has lost a lane: the lane has had no answer since the
+// given time, although its link has worked for long after that. QUIC would take its idle timeout to
+// notice.
 func (l *Link) LaneLost(unansweredSince time.Time) bool {
 	v := &l.view
-	return v.State == event.LinkUp && !unansweredSince.IsZero() && v.aliveAt.Sub(unansweredSince) > max(2*l.silenceLimit(), v.leastSilence())
+	return v.State == event.LinkUp && !unansweredSince.IsZero() && v.aliveAt.Sub(unansweredSince) > max(2*l.silenceLimit(), v.minSilence())
 }
 
-// AnswerTime is how long the other end may take to answer on this link. After a
-// wait for its next dial, it is given margin.
+// AnswerTime is how long the other end may take to answer on this link. If the link has a grace
+// period, an answer may have to wait for the next dial, and then gets margin more.
 func (l *Link) AnswerTime(margin time.Duration) (longest time.Duration) {
 	if l.view.State == event.LinkUp {
 		longest = l.silenceLimit()
 	}
-	if patience := l.view.generation.patience; patience > 0 {
-		longest = max(longest, patience+margin)
+	if grace := l.view.generation.grace; grace > 0 {
+		longest = max(longest, grace+margin)
 	}
 	return longest
 }

@@ -25,14 +25,14 @@ type Spec struct {
 // Metered reports whether the user counts the link's bytes.
 func (s Spec) Metered() bool { return s.Backup || s.Cap > 0 || s.Rate > 0 }
 
-// A View is what is known of a link at one moment. Others get copies.
+// A View is what is known of a link at one moment. Other packages get copies of it.
 type View struct {
 	event.LinkStatus
 	Spec Spec
-	// Start is what the first handshake of the current generation showed.
+	// Start is what the governor learns from the first handshake of the current generation.
 	Start governor.Start
-	// Traffic is that of all lanes that the link has had in this session, and
-	// Window the sum of the congestion windows of those that are open.
+	// Traffic counts all lanes that the link has had in this session. Window is the sum of the
+	// congestion windows of the open lanes.
 	Traffic lane.Counters
 	Window  int64
 	// LatestRTT is the least round trip measured in the last tick, or 0.
@@ -47,11 +47,11 @@ type View struct {
 
 // A generation is the lanes that share one socket. Dialling afresh begins the next.
 type generation struct {
-	number   int64
-	began    time.Time
-	bytes    int64         // Status.Bytes when it began
-	greeted  bool          // the other end has greeted on one of its lanes
-	patience time.Duration // see patience.go
+	number  int64
+	began   time.Time
+	bytes   int64         // Status.Bytes when it began
+	greeted bool          // the other end has greeted on one of its lanes
+	grace   time.Duration // see grace.go
 }
 
 // A Link is one network path, as one session knows it.
@@ -106,8 +106,8 @@ func (l *Link) Hello() *framing.Hello {
 	}
 }
 
-// Adopt takes a dialler's description of the link.
-func (l *Link) Adopt(h *framing.Hello) {
+// TakeHello takes the link's description and cap from a dialler's greeting.
+func (l *Link) TakeHello(h *framing.Hello) {
 	if !l.Described() {
 		l.Describe(Spec{Name: h.Name, Backup: h.Backup, Rate: h.Rate, Cap: h.Cap, MaxLanes: h.MaxLanes})
 	}
@@ -116,12 +116,12 @@ func (l *Link) Adopt(h *framing.Hello) {
 	}
 }
 
-// Restart begins a generation. It forgets what was measured of the link, for
-// what the handshake of its first lane has shown.
+// Restart begins a generation. What was measured of the link is replaced with what the handshake of
+// the generation's first lane has shown.
 func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	v := &l.view
-	if l.admission.turnedAway() {
-		v.generation = generation{} // the link did not fail, so it has earned no patience
+	if l.admission.refused() {
+		v.generation = generation{} // the link did not fail, so it needs no grace period
 	}
 	if oldRate, trial := l.throttle.restart(now, l.delivered()); trial {
 		handshake.Rate = min(handshake.Rate, 1+2*oldRate) // the link may really be slow
@@ -132,7 +132,7 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 		l.redial.quicTriedAt = time.Time{}
 	}
 	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
-	v.generation = generation{number: number, began: now, bytes: v.Bytes, patience: v.nextPatience()}
+	v.generation = generation{number: number, began: now, bytes: v.Bytes, grace: v.nextGrace()}
 	v.Start = governor.Start{
 		RTT: handshake.RTT, Guess: handshake.Rate, Payload: l.table.payload,
 		MaxLanes: v.Spec.MaxLanes, Limit: v.Spec.Rate, Metered: v.Spec.Metered(),
@@ -159,17 +159,19 @@ type Use struct {
 	AtRisk, SymbolSize int64
 }
 
-// Used takes a sender's account of the link.
-func (l *Link) Used(u Use) {
+// SetUse records what the sender does with the link, and marks the link as capped if its cap leaves
+// the sender no room.
+func (l *Link) SetUse(u Use) {
 	l.view.Loss, l.wantLanes, l.use = u.Loss, u.Lanes, u
 	l.view.Capped = l.view.Capped || l.view.exhausted(u.AtRisk, u.SymbolSize)
 }
 
-// Pulsed takes the same account at a receiver, unless a newer one has come.
-func (l *Link) Pulsed(p *framing.Pulse) {
+// TakePulse is SetUse at a receiver, which learns of the use from pulses. It ignores a pulse that a
+// newer one has overtaken.
+func (l *Link) TakePulse(p *framing.Pulse) {
 	if p.Sequence > l.pulse {
 		l.pulse, l.view.Capped = p.Sequence, l.view.Capped || p.Capped
-		l.Used(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Idle: p.Idle})
+		l.SetUse(Use{Lanes: min(p.Lanes, l.view.Spec.MaxLanes), Loss: float64(p.Loss) / 10000, Idle: p.Idle})
 	}
 }
 
@@ -181,7 +183,7 @@ func (l *Link) delivered() int64 {
 	return l.view.Traffic.Received
 }
 
-// Heard notes a pulse or a symbol. One from a lane that has been closed meanwhile
+// Heard records that a pulse or a symbol has arrived. If its lane has been closed meanwhile, that
 // is no sign that the link works.
 func (l *Link) Heard(now time.Time, laneOpen bool) {
 	l.view.HeardAt = now

@@ -33,7 +33,7 @@ func TestWhenALinkIsDialledAfresh(t *testing.T) {
 		{event.LinkUp, time.Microsecond, 100 * time.Microsecond, Keep}, // between two pulses
 	} {
 		l := connected(NewTable(start, true, -1), Spec{}, c.rtt)
-		l.Enter(c.state)
+		l.SetState(c.state)
 		if got := l.Redial(start.Add(c.silence), nil); got != c.want {
 			t.Errorf("%+v: got %v", c, got)
 		}
@@ -61,7 +61,7 @@ func TestABackupTakesOverFromASilentLink(t *testing.T) {
 	var seen []event.LinkState
 	for now := start; now.Sub(start) < time.Second; now = now.Add(5 * time.Millisecond) {
 		for _, l := range []*Link{primary, backup} {
-			if state := l.Judge(now); l.Enter(state) {
+			if state := l.NextState(now); l.SetState(state) {
 				seen = append(seen, state)
 			}
 		}
@@ -90,11 +90,11 @@ func TestOnWakingEveryLinkIsDialledAtOnce(t *testing.T) {
 		for _, working := range []bool{true, false} {
 			l := connected(NewTable(start, true, -1), spec, time.Millisecond)
 			if working {
-				l.Excuse(now, time.Hour)
+				l.SkipPause(now, time.Hour)
 			}
 			l.Redial(now, nil)
 			l.Woke()
-			if got := l.Redial(now, stale); got != TryAfresh || !l.Takes(now, lane.Handshake{}) {
+			if got := l.Redial(now, stale); got != TryAfresh || !l.ShouldReplaceLanes(now, lane.Handshake{}) {
 				t.Errorf("%+v, working %v: got %v", spec, working, got)
 			}
 		}

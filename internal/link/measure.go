@@ -11,8 +11,8 @@ import (
 // A Reading is a lane's statistics at two moments.
 type Reading struct{ Before, After lane.Stats }
 
-// AddLane counts a lane whose handshake is over. The handshake's bytes count
-// against the cap, but must not pass for a burst of this moment.
+// AddLane counts a lane whose handshake is over. The handshake's bytes count against the cap, but
+// not as sent or received, where they would look like a sudden burst.
 func (l *Link) AddLane(now time.Time, stats lane.Stats) {
 	v := &l.view
 	stats.Sent, stats.Received = 0, 0
@@ -82,8 +82,8 @@ func (l *Link) UpdateRate(elapsed time.Duration) {
 	v.Rate, l.bytesAtLastRate = rate, v.Bytes
 }
 
-// TimeFor is how long the link takes for so many bytes, going by its handshake or
-// by its symbols since, whichever were faster. It is 0 while that is unknown.
+// TimeFor is how long the link takes to carry so many bytes. It uses the rate that the handshake
+// showed or the mean rate of symbols since, whichever is higher, and is 0 while neither is known.
 func (v *View) TimeFor(bytes int64) time.Duration {
 	const slowest = 1000 // bytes a second
 	rate := max(float64(v.Start.Guess), float64(v.carried())/max(v.aliveAt.Sub(v.generation.began), time.Second).Seconds())

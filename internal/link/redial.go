@@ -11,25 +11,26 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A failed link is tried at an eighth of the time that it has been failing,
-// within these bounds and without end. QUIC repeats the first packet of each try
-// after 0.2, 0.6 and 1.4 s.
+// A failed link is dialled again and again, without end. The pause between two tries is an eighth
+// of the time that the link has been failing, within these bounds. QUIC repeats the first packet of
+// each try after 0.2, 0.6 and 1.4 s.
 const (
-	eagerRetry  = 100 * time.Millisecond
-	blindRetry  = 400 * time.Millisecond // while the round trip is unknown
-	steadyRetry = 1500 * time.Millisecond
-	backupRetry = 10 * time.Second // while the link is not needed
-	// On a slow link, tries are so far apart that they take a quarter of it, up to this.
-	slowRetry = 15 * time.Second
+	minRetry        = 100 * time.Millisecond
+	unknownRTTRetry = 400 * time.Millisecond // while the round trip is unknown
+	maxRetry        = 1500 * time.Millisecond
+	backupRetry     = 10 * time.Second // while the link is not needed
+	// On a slow link, tries are spaced so that they take a quarter of its capacity, but are no
+	// further apart than this.
+	slowLinkRetry = 15 * time.Second
 )
 
 type redial struct {
 	failingSince, triedAt time.Time
 	noLanesUntil          time.Time // after the dial of a further lane failed
-	outdated              bool      // the network has changed since the attempts under way began
-	// Lanes that seem to work get one attempt to replace them: it is first ordered,
-	// and then under way.
-	ordered     Action
+	networkChanged        bool      // the network has changed since the attempts under way began
+	// Lanes that seem to work can get one attempt to replace them. That attempt is first requested,
+	// and replacing is set while it is under way.
+	requested   Action
 	replacing   bool
 	quicTriedAt time.Time // while the link was on TCP
 }
@@ -65,13 +66,13 @@ const (
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
 func (l *Link) NeedsDialling(now time.Time) bool {
-	return l.failing(now) || l.view.Lanes < l.wantLanes && !lane.IsStream(l.view.Protocol) || l.redial.ordered != Wait
+	return l.failing(now) || l.view.Lanes < l.wantLanes && !lane.IsStream(l.view.Protocol) || l.redial.requested != Wait
 }
 
-// Takes reports whether an attempt's lane should replace those that the link has.
-// QUIC's lanes that work again know the link, so they are better than new ones. After
-// an outage TCP may crawl for long, and is not.
-func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
+// ShouldReplaceLanes reports whether an attempt's lane should replace those that the link has. QUIC
+// lanes that work again have measured the link, so they are better than new ones. TCP lanes are
+// always replaced, because after an outage they may crawl for a long time.
+func (l *Link) ShouldReplaceLanes(now time.Time, handshake lane.Handshake) bool {
 	replacing := l.redial.replacing
 	l.redial.replacing = false
 	switch {
@@ -88,22 +89,23 @@ func (l *Link) Takes(now time.Time, handshake lane.Handshake) bool {
 
 // NetworkChanged has a link that is failing dialled at once.
 func (l *Link) NetworkChanged() {
-	l.redial.outdated, l.redial.failingSince, l.redial.quicTriedAt = true, time.Time{}, time.Time{}
+	l.redial.networkChanged, l.redial.failingSince, l.redial.quicTriedAt = true, time.Time{}, time.Time{}
 }
 
-// Woke has the link dialled at once, however well it seemed to work. The machine may
-// be elsewhere now, and its lanes take the sleep for a round trip.
+// Woke is called after the machine has slept. It has the link dialled at once, however well it
+// seemed to work: the machine may be on another network now, and the old lanes would measure the
+// sleep as a round trip.
 func (l *Link) Woke() {
 	if l.view.Protocol == event.SSH {
 		return
 	}
 	l.NetworkChanged()
-	l.redial.ordered, l.throttle.trial = TryAfresh, trial{}
+	l.redial.requested, l.throttle.trial = TryAfresh, trial{}
 }
 
 // MissingLanes is how many lanes to add on the link's current socket.
 func (l *Link) MissingLanes(now time.Time) int {
-	if l.view.Capped || lane.IsStream(l.view.Protocol) || l.admission.turnedAway() || !now.After(l.redial.noLanesUntil) {
+	if l.view.Capped || lane.IsStream(l.view.Protocol) || l.admission.refused() || !now.After(l.redial.noLanesUntil) {
 		return 0
 	}
 	return l.wantLanes - l.view.Lanes
@@ -112,18 +114,18 @@ func (l *Link) MissingLanes(now time.Time) int {
 // Redial decides what to do next, given the attempts under way, oldest first.
 func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	r, spec := &l.redial, l.view.Spec
-	ordered, outdated := r.ordered, r.outdated
-	r.ordered, r.outdated, r.replacing = Wait, false, r.replacing && len(attempts) > 0
+	requested, networkChanged := r.requested, r.networkChanged
+	r.requested, r.networkChanged, r.replacing = Wait, false, r.replacing && len(attempts) > 0
 	if !l.failing(now) {
 		r.failingSince = time.Time{}
 		switch {
-		case ordered != Wait && !l.view.Capped && l.view.Lanes > 0:
+		case requested != Wait && !l.view.Capped && l.view.Lanes > 0:
 			r.replacing, r.triedAt = true, now
-			return ordered
+			return requested
 		case r.replacing:
 			return Wait
 		}
-		l.throttle.dropOrder()
+		l.throttle.forgetUndialledTrial()
 		return Keep
 	}
 	if r.failingSince.IsZero() {
@@ -132,11 +134,11 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	switch {
 	case slices.ContainsFunc(attempts, func(a Attempt) bool { return a.handshaking(now) }):
 		return AwaitHandshake
-	case l.throttle.trial.connected: // a socket that fails on trial is the worse
+	case l.throttle.trial.connected: // the socket on trial has failed, so the old one was better
 		l.throttle.endTrial(now, false)
 		r.replacing, r.triedAt = true, now
 		return TryPrevious
-	case outdated:
+	case networkChanged:
 		r.triedAt = now
 		return TryAfresh
 	case now.Sub(r.triedAt) < l.retryInterval(now, attempts):
@@ -153,16 +155,16 @@ func (l *Link) AttemptEnded(now time.Time, err error) {
 	l.redial.replacing = false
 	a := &l.admission
 	switch {
-	case err == nil && a.standing == astray: // only a greeting can show otherwise
+	case err == nil && a.state == wrongListener: // only a greeting can show otherwise
 	case err == nil:
 		a.rejection = nil
 	case !l.failing(now):
 		l.throttle.endTrial(now, false)
 	default:
-		l.Explain(err)
+		l.SetReason(err)
 		a.rejection = nil
-		if a.turnedAway() {
-			a.standing = unasked
+		if a.refused() {
+			a.state = notGreeted
 		}
 		if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
 			a.rejection = err
@@ -171,7 +173,7 @@ func (l *Link) AttemptEnded(now time.Time, err error) {
 }
 
 // LaneFailed notes that a further lane could not be opened on the current socket.
-func (l *Link) LaneFailed(now time.Time) { l.redial.noLanesUntil = now.Add(blindRetry) }
+func (l *Link) LaneFailed(now time.Time) { l.redial.noLanesUntil = now.Add(unknownRTTRetry) }
 
 // failing reports whether the link should be dialled afresh. QUIC's own timers
 // back off during an outage, and after some round trips they would notice the
@@ -180,30 +182,30 @@ func (l *Link) failing(now time.Time) bool {
 	v := &l.view
 	silence := now.Sub(v.aliveAt)
 	backedOff := v.State == event.LinkStalled && silence > 8*v.RTT+v.TimeFor(lane.DialBytes)
-	if v.Protocol == event.SSH { // a tunnel has one lane, once
+	if v.Protocol == event.SSH { // a tunnel cannot be dialled again
 		return false
 	}
-	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.leastSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.minSilence() && (backedOff || l.silent(now)))
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	v := &l.view
-	least := max(cmp.Or(v.MinRTT, blindRetry), eagerRetry)
+	least := max(cmp.Or(v.MinRTT, unknownRTTRetry), minRetry)
 	switch last := len(attempts) - 1; {
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
-		least = eagerRetry
+		least = minRetry
 	case !attempts[last].OtherAddress: // the link may be only slow, and that attempt still repeats itself often
-		least = steadyRetry
+		least = maxRetry
 	}
-	interval := min(max(now.Sub(l.redial.failingSince)/8, least), steadyRetry)
+	interval := min(max(now.Sub(l.redial.failingSince)/8, least), maxRetry)
 	switch a := &l.admission; {
-	case a.standing == queued:
+	case a.state == queued:
 		interval = QueuePause(now.Sub(a.queuedSince), a.ahead)
-	case (v.Spec.Backup || a.standing == astray) && !l.table.backups.Needed(now):
+	case (v.Spec.Backup || a.state == wrongListener) && !l.table.backups.Needed(now):
 		interval = backupRetry
 	}
-	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowRetry))
+	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowLinkRetry))
 }
 
 // handshaking reports a handshake that is under way. The slower the link, the

@@ -15,7 +15,7 @@ type Table struct {
 	sending                bool
 	payload                int64
 	backups                Backups
-	directUpAt, backupUpAt time.Time // when a link other than a tunnel was last up: no backup, or one
+	directUpAt, backupUpAt time.Time // when a primary link and a backup link were last up, tunnels aside
 	fixed                  int       // the number of links, if the listener takes no more
 }
 
@@ -32,8 +32,9 @@ func (t *Table) Add() *Link {
 	return l
 }
 
-// Fix keeps the transfer to so many links. Others stay in the table, but are not dialled.
-func (t *Table) Fix(links int) { t.fixed = cmp.Or(t.fixed, links) }
+// LimitLinks is for a listener that takes no more links than it was first told of. Further links
+// stay in the table, but are not dialled. Only the first call counts.
+func (t *Table) LimitLinks(links int) { t.fixed = cmp.Or(t.fixed, links) }
 
 func (t *Table) announced() int { return cmp.Or(t.fixed, len(t.links)) }
 
@@ -42,7 +43,7 @@ func (l *Link) TooLate() bool { return l.view.Index >= l.table.announced() }
 
 // Queued reports whether the transfer is waiting for its turn.
 func (t *Table) Queued() bool {
-	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.standing == queued })
+	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.state == queued })
 }
 
 // AllCapped reports whether the caps leave this end no link to use. A receiver does not
@@ -62,9 +63,10 @@ func (t *Table) Statuses() (statuses []event.LinkStatus) {
 	return statuses
 }
 
-// Rejection returns why the links reach the wrong process, if that should end the
-// transfer. One link that does must not end a transfer which the others can carry,
-// so it counts only once they are all quiet.
+// Rejection returns the error that should end the transfer because its links reach the wrong
+// process, or nil. One such link must not end a transfer that the others can carry. So a rejection
+// counts if every link has one, or else once the session is quiet; and if the listener has greeted,
+// only on a link that it had admitted.
 func (t *Table) Rejection(greeted, quiet bool) error {
 	rejected := 0
 	for _, l := range t.links {

@@ -11,7 +11,7 @@ import (
 // speed. So after a lasting fall in rate, a link gets a trial on a new socket. The
 // rate is taken in spans of half a second, or of three round trips.
 const (
-	leastSpan = 500 * time.Millisecond
+	minSpan = 500 * time.Millisecond
 	// A fall is lastingSpans in a row below fallenShare of the socket's best rate. Half
 	// as many will do while trials keep helping.
 	fallenShare  = 0.4
@@ -24,8 +24,8 @@ const (
 	// The old socket is taken back if the new one delivers less than this share.
 	worseShare = 0.6
 	// After a trial that did not help, the next waits four times as long as the last.
-	leastTrialPause = time.Minute
-	mostTrialPause  = time.Hour
+	minTrialPause = time.Minute
+	maxTrialPause = time.Hour
 )
 
 // A flow is what a socket has delivered in some spans.
@@ -38,7 +38,7 @@ type flow struct {
 func (f flow) plus(g flow) flow {
 	return flow{f.spans + g.spans, f.bytes + g.bytes, f.elapsed + g.elapsed}
 }
-func (f flow) rate() float64 { return float64(f.bytes) / max(f.elapsed, leastSpan).Seconds() }
+func (f flow) rate() float64 { return float64(f.bytes) / max(f.elapsed, minSpan).Seconds() }
 
 // A span is one measurement under way.
 type span struct {
@@ -65,8 +65,8 @@ type throttle struct {
 	pausedUntil  time.Time
 }
 
-// WatchRate is called at every tick of the end that dials. It reports when it has
-// asked for another socket.
+// WatchRate is called at every tick of the end that dials. It reports whether it has just requested
+// another socket because of the link's rate.
 func (l *Link) WatchRate(now time.Time) (asked bool) {
 	t, v := &l.throttle, &l.view
 	if lane.IsStream(v.Protocol) {
@@ -78,7 +78,7 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		t.span.idleTicks++
 	}
 	s := t.span
-	if now.Sub(s.began) < max(leastSpan, 3*v.MinRTT) {
+	if now.Sub(s.began) < max(minSpan, 3*v.MinRTT) {
 		return false
 	}
 	t.span = span{began: now, delivered: l.delivered()}
@@ -94,27 +94,29 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		t.fallen = flow{}
 		return false
 	}
-	action := t.judge(now, f, v.carried() >= provenBytes)
+	action := t.takeSpan(now, f, v.carried() >= provenBytes)
 	if action != Wait {
-		l.redial.ordered = action
+		l.redial.requested = action
 	}
 	return action != Wait
 }
 
-// sharesQueue reports a trial whose handshake has waited in a queue that grew with the
-// fall, as the old lanes do. Then the whole link is slower, and the trial need not go on.
+// sharesQueue reports that the round trip has grown since the rate was at its best, both on the old
+// lanes and in the trial's handshake. Then they wait in one queue and the whole link is slower, so
+// the trial need not go on.
 func (t *throttle) sharesQueue(oldRTT, newRTT time.Duration) bool {
-	const leastGrowth = 10 * time.Millisecond
-	return t.trial != trial{} && min(oldRTT, newRTT) > t.rttAtBest+max(t.rttAtBest/4, leastGrowth)
+	const minGrowth = 10 * time.Millisecond
+	return t.trial != trial{} && min(oldRTT, newRTT) > t.rttAtBest+max(t.rttAtBest/4, minGrowth)
 }
 
-// flooded reports lanes that were opened for a much faster link, and that keep its
-// queue full between them. A new socket sheds them, throttled or not.
+// flooded reports that the link has lanes which were opened when it was much faster, and which
+// together keep its queue full. A new socket gets rid of them, so it helps even if the old one is
+// not throttled.
 func (l *Link) flooded() bool { return l.view.Lanes > 2 && l.view.RTT > 8*l.throttle.rttAtBest }
 
-// judge takes a span in which the link had enough to send. A socket that has carried
-// little is not worth a trial.
-func (t *throttle) judge(now time.Time, f flow, proven bool) Action {
+// takeSpan takes a span in which the link had enough to send, and decides whether to begin or end a
+// trial. A socket that is not proven has carried too little to be worth a trial.
+func (t *throttle) takeSpan(now time.Time, f flow, proven bool) Action {
 	if t.trial.connected {
 		return t.compare(now, f)
 	}
@@ -151,21 +153,21 @@ func (t *throttle) endTrial(now time.Time, helped bool) {
 	}
 	t.trial, t.helped = trial{}, helped
 	if !helped {
-		t.pause = min(max(4*t.pause, leastTrialPause), mostTrialPause)
+		t.pause = min(max(4*t.pause, minTrialPause), maxTrialPause)
 		t.pausedUntil = now.Add(t.pause)
 	}
 }
 
-// restart begins to watch a new generation, and reports whether it is on trial
-// against a socket with so many bytes a second.
+// restart begins to watch a new generation. It reports whether that is on trial, and the bytes a
+// second of the socket that it must beat.
 func (t *throttle) restart(now time.Time, delivered int64) (oldRate int64, onTrial bool) {
 	t.span, t.last, t.fallen, t.best = span{began: now, delivered: delivered}, flow{}, flow{}, 0
 	t.trial.connected = t.trial != trial{}
 	return int64(t.trial.old.rate()), t.trial.connected
 }
 
-// dropOrder forgets a trial whose dial never took place.
-func (t *throttle) dropOrder() {
+// forgetUndialledTrial forgets a trial whose dial never took place.
+func (t *throttle) forgetUndialledTrial() {
 	if !t.trial.connected {
 		t.trial = trial{}
 	}

@@ -35,14 +35,14 @@ func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
 		"flooded by older lanes": {9, 30 * usual, 30 * usual, true},
 	} {
 		l := connected(NewTable(start, true, -1), Spec{}, usual)
-		l.Enter(event.LinkUp)
+		l.SetState(event.LinkUp)
 		fellAt, early := deliver(l, start, 1e6, 3*time.Second)
 		l.view.Lanes, l.view.RTT = c.lanes, c.oldRTT
 		now, asked := deliver(l, fellAt, 20e3, time.Minute)
-		if early || !asked || now.Sub(fellAt) != lastingSpans*leastSpan || l.Redial(now, nil) != TryAfresh {
+		if early || !asked || now.Sub(fellAt) != lastingSpans*minSpan || l.Redial(now, nil) != TryAfresh {
 			t.Fatalf("%s: asked %v, %v after the fall", name, asked, now.Sub(fellAt))
 		}
-		if got := l.Takes(now, lane.Handshake{RTT: c.newRTT}); got != c.want {
+		if got := l.ShouldReplaceLanes(now, lane.Handshake{RTT: c.newRTT}); got != c.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}
@@ -50,7 +50,7 @@ func TestWhichTrialsReplaceTheOldSocket(t *testing.T) {
 
 func TestASocketThatFailsOnTrialGivesWayToTheOldOne(t *testing.T) {
 	l := connected(NewTable(start, true, -1), Spec{}, time.Millisecond)
-	l.Enter(event.LinkUp)
+	l.SetState(event.LinkUp)
 	now, _ := deliver(l, start, 1e6, 3*time.Second)
 	now, _ = deliver(l, now, 20e3, time.Minute)
 	l.Redial(now, nil)

@@ -13,14 +13,14 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// A payload is a packed block. The window and each piece of it are its users,
-// and the last of them gives its buffer back.
+// A payload is a packed block. It is reference-counted: the window holds one reference and each
+// piece another, and releasing the last returns the buffer to its pool.
 type payload struct {
 	block.Payload
 	kind    block.Kind
 	extent  extent.Extent
-	resumed bool // as in a job
-	users   atomic.Int32
+	resumed bool // as in job.resumed
+	refs    atomic.Int32
 	buffer  []byte
 	pool    chan<- []byte // nil if Bytes is the payload's own
 }
@@ -28,7 +28,7 @@ type payload struct {
 func (p *payload) symbolSize() int { return len(p.Bytes) / p.K }
 
 func (p *payload) release() {
-	if p.users.Add(-1) == 0 {
+	if p.refs.Add(-1) == 0 {
 		select {
 		case p.pool <- p.buffer:
 		default:
@@ -42,11 +42,11 @@ type piece struct {
 	payload *payload
 }
 
-// A batch is what one lane writes next, and is used again and again. Its pieces
-// belong to the sender while the lane is idle, and otherwise to the lane's goroutine.
+// A batch is what one lane writes next. Each lane has one, which is reused. Its pieces belong to
+// the Sender while the lane is idle, and otherwise to the lane's goroutine.
 type batch struct {
 	sender *Sender
-	outlet *outlet
+	link   *linkSender
 	lane   *session.Lane
 	pieces []piece
 }
@@ -54,7 +54,7 @@ type batch struct {
 // AppendTo implements session.Batch.
 func (b *batch) AppendTo(buffer []byte) (frames []byte, symbols, bytes int64) {
 	for _, p := range b.pieces {
-		buffer = b.outlet.encoder.appendFrame(buffer, p.run, p.payload)
+		buffer = b.link.encoder.appendFrame(buffer, p.run, p.payload)
 		symbols, bytes = symbols+int64(p.run.Count), bytes+int64(p.run.Count*p.payload.symbolSize())
 		p.payload.release()
 	}
@@ -64,7 +64,7 @@ func (b *batch) AppendTo(buffer []byte) (frames []byte, symbols, bytes int64) {
 }
 
 // Written implements session.Batch.
-func (b *batch) Written() { b.sender.mu.Do(func() { b.sender.offerLane(time.Now(), b) }) }
+func (b *batch) Written() { b.sender.mu.Do(func() { b.sender.addIdleLaneLocked(time.Now(), b) }) }
 
 // A linkEncoder is shared by the lanes of a link, which mostly work on the same
 // channel of the same block.

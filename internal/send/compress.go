@@ -37,8 +37,8 @@ func (c *compressor) wants(b block.Block) bool {
 	}
 }
 
-// packed takes a block of data with its size after packing, and how long that took.
-// If bytes count for more than time, compression is never too slow.
+// packed records a block of data: its size before and after packing, and how long that took.
+// countsBytes says that wire bytes matter more than time, so that compression is never too slow.
 func (c *compressor) packed(now time.Time, before, after int, compressed bool, took time.Duration, countsBytes bool) {
 	if compressed {
 		c.advisor.Compressed(before, after)

@@ -44,7 +44,7 @@ func (l *loader) read(files Files, j job) ([]byte, error) {
 		p := content[piece.Start-j.extent.Start:][:piece.Len()]
 		var hash [block.HashSize]byte
 		if err := files.Read(piece, p); err != nil {
-			if err := l.sender.failed(piece.Entry, err); err != nil {
+			if err := l.sender.omitOrFail(piece.Entry, err); err != nil {
 				return nil, err
 			}
 			clear(p)
@@ -70,7 +70,7 @@ func (l *loader) send(ctx context.Context, b block.Block) error {
 	return err
 }
 
-// room is where content goes to be packed without a copy.
+// room returns the part of the loader's buffer in which content can be packed without a copy.
 func (l *loader) room() []byte {
 	if l.buffer == nil {
 		l.buffer = takeBuffer(l.sender.buffers, l.sender.geometry)
@@ -97,7 +97,8 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	compress, start := s.compressor.wants(b), time.Now()
 	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: b.Kind, extent: b.Extent, resumed: resumed}
 	took := time.Since(start)
-	// The window counts symbols, so a short payload must not hold a whole buffer.
+	// The window limits the bytes of symbols and not of buffers, so a short payload is copied
+	// rather than hold a whole buffer.
 	if len(p.Bytes) < len(l.buffer)-len(l.buffer)/8 {
 		p.Bytes = bytes.Clone(p.Bytes)
 	} else {
@@ -106,25 +107,25 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	s.mu.Do(func() {
 		now := time.Now()
 		if b.Kind == block.Data {
-			s.compressor.packed(now, len(b.Content), len(p.Bytes), compress, took, s.countsBytes())
+			s.compressor.packed(now, len(b.Content), len(p.Bytes), compress, took, s.countsBytesLocked())
 		}
-		s.add(now, number, p, s.geometry.Cost(p.K))
+		s.addPayloadLocked(now, number, p, s.geometry.Cost(p.K))
 	})
 }
 
-// add puts the payload of a reserved block in the window. The lock is held.
-func (s *Sender) add(now time.Time, number int64, p *payload, cost int64) {
-	p.users.Store(1)
+// addPayloadLocked puts the payload of a reserved block in the window.
+func (s *Sender) addPayloadLocked(now time.Time, number int64, p *payload, cost int64) {
+	p.refs.Store(1)
 	s.payloads[number], s.addedAt = p, now
 	s.scheduler.Add(number, p.K, cost)
-	s.feedAll(now)
+	s.transmitAllLocked(now)
 	s.mu.Changed()
 }
 
 // reserve waits for room in the window, and takes the next block number.
 func (s *Sender) reserve(ctx context.Context) (number int64, err error) {
 	err = s.mu.Await(ctx, func() (ok bool) {
-		if s.wantsBlock() {
+		if s.wantsBlockLocked() {
 			number, ok = s.scheduler.Reserve(s.blockCost())
 		}
 		return ok

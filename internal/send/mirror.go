@@ -18,10 +18,11 @@ import (
 )
 
 // Digests go in batches that double between these sizes, so that the first leave early.
-const leastDigests, mostDigests = 4, 64
+const minDigests, maxDigests = 4, 64
 
-// A mirror is what a Sender needs to be one of several. Its own blocks are the manifest
-// and the digests of the stream's extents. Of the extents it sends what is ordered.
+// A mirror is the state of a Sender that is one of a receiver's several sources. The blocks that it
+// sends unasked are the manifest and the digests of the data's extents. It sends an extent itself
+// only when the receiver orders it.
 type mirror struct {
 	layout  block.Layout // has no extents until the scan is over, and then never changes
 	buffers chan []byte  // spare memory for ordered payloads
@@ -30,7 +31,7 @@ type mirror struct {
 
 func newMirror(o Options) *Sender {
 	empty, _ := block.NewLayout(0) // never fails
-	// Links are fed by symbols of the layout's size.
+	// Batches are sized for the symbols of the layout, whatever the options say.
 	o.Geometry, o.KeepGoing = empty.Geometry, false
 	s := New(o)
 	s.mirror, s.tracker.Mirror = &mirror{layout: empty}, true
@@ -49,23 +50,23 @@ func (s *Sender) runMirror(ctx context.Context, hashed, served Files) error {
 		s.tracker.Start(nil)
 	})
 	group, working := errgroup.WithContext(ctx)
-	group.Go(func() error { return s.vouch(working, hashed) })
+	group.Go(func() error { return s.sendDigests(working, hashed) })
 	group.Go(func() error {
 		return workers.Run(working, layout.Capacity(), func(ctx context.Context) error { return s.loadOrdered(ctx, served) })
 	})
 	err = group.Wait()
 	if errors.Is(context.Cause(ctx), session.ErrDelivered) {
 		s.mu.Do(func() {
-			s.obey(nil)
+			s.obeyLocked(nil)
 			s.tracker.Cover(extent.Extent{End: m.Size()}, false)
 		})
 	}
 	return err
 }
 
-// vouch sends the manifest, and then the digests as far as the receiver asks. The last of
-// them waits until the files are found unchanged, and so vouches for one version of them.
-func (s *Sender) vouch(ctx context.Context, files Files) error {
+// sendDigests sends the manifest, and then the digests as far as the receiver asks. The last digest
+// waits until the files are found unchanged, so a complete list describes one version of the files.
+func (s *Sender) sendDigests(ctx context.Context, files Files) error {
 	if err := s.sendManifest(ctx, files.Manifest()); err != nil {
 		return err
 	}
@@ -74,7 +75,7 @@ func (s *Sender) vouch(ctx context.Context, files Files) error {
 	for next := int64(0); next < layout.Extents(); {
 		var end int64
 		if err := s.mu.Await(ctx, func() bool {
-			end = min(next+min(max(next, leastDigests), mostDigests), s.mirror.orders.Horizon, layout.Extents())
+			end = min(next+min(max(next, minDigests), maxDigests), s.mirror.orders.Horizon, layout.Extents())
 			return end > next
 		}); err != nil {
 			return err
@@ -125,7 +126,7 @@ func (s *Sender) loadOrdered(ctx context.Context, files Files) error {
 		if err := readExtent(files, layout.Extent(index), p.Bytes); err != nil {
 			return err
 		}
-		s.mu.Do(func() { s.add(time.Now(), number, p, layout.Cost(layout.K)) })
+		s.mu.Do(func() { s.addPayloadLocked(time.Now(), number, p, layout.Cost(layout.K)) })
 	}
 }
 
@@ -144,9 +145,9 @@ func readExtent(files Files, e extent.Extent, content []byte) error {
 	return nil
 }
 
-// takeOrders is called with the lock held, as is obey. The first orders come before the
-// receiver knows whether this is a mirror.
-func (s *Sender) takeOrders(o *framing.Orders) error {
+// takeOrdersLocked takes the receiver's newest orders. A Sender that is no mirror ignores them,
+// because the first orders are sent before the receiver knows that.
+func (s *Sender) takeOrdersLocked(o *framing.Orders) error {
 	m := s.mirror
 	if m == nil || o.Sequence <= m.orders.Sequence {
 		return nil
@@ -156,18 +157,19 @@ func (s *Sender) takeOrders(o *framing.Orders) error {
 	}
 	m.orders = *o
 	s.tracker.Cover(extent.Extent{End: min(o.Verified, s.tracker.Total)}, false)
-	s.obey(o.Items)
-	s.feedAll(time.Now())
+	s.obeyLocked(o.Items)
+	s.transmitAllLocked(time.Now())
 	return nil
 }
 
-// obey counts as needed all that was sent by order.
-func (s *Sender) obey(orders []framing.Order) {
+// obeyLocked replaces the orders, and finishes the blocks that are no longer ordered. Every symbol
+// that was sent for such a block counts as needed.
+func (s *Sender) obeyLocked(orders []framing.Order) {
 	for _, done := range s.scheduler.Obey(orders) {
 		done.K = 0
 		for _, sent := range done.Sent {
 			done.K += sent
 		}
-		s.finished(done)
+		s.finishBlockLocked(done)
 	}
 }

@@ -12,8 +12,9 @@ import (
 var errOutdated = errors.New("the receiver's udm is too old for --keep-going: it is not told what is left out, " +
 	"and a file that changes or is refused still ends the transfer")
 
-// failed takes a failure to read an entry. It returns nil if that is left out.
-func (s *Sender) failed(entry int, cause error) error {
+// omitOrFail takes a failure to read an entry. It leaves the entry out and returns nil if that is
+// allowed, and otherwise returns the error that ends the transfer.
+func (s *Sender) omitOrFail(entry int, cause error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if cause == nil || s.tracker.IsOmitted(entry) && !errors.Is(cause, fault.Interrupted) {
@@ -22,7 +23,7 @@ func (s *Sender) failed(entry int, cause error) error {
 	m := s.tracker.Manifest
 	policy := omission.Choose(s.keepGoing, true)
 	switch {
-	case m.IsSingleFile(): // there is no rest, and the receiver may be passing its bytes on
+	case m.IsSingleFile(): // there is nothing else to deliver, and the receiver may be passing its bytes on
 		return fault.KindOf(cmp.Or(s.tracker.Outcome(), cause)).Wrap(cause)
 	case s.keepGoing && !s.tracker.Partial:
 		policy = omission.Outdated
@@ -36,8 +37,8 @@ func (s *Sender) failed(entry int, cause error) error {
 	return nil
 }
 
-// takeOmissions learns what the receiver leaves out. The lock is held.
-func (s *Sender) takeOmissions(f *framing.Omissions) error {
+// takeOmissionsLocked records what the receiver leaves out.
+func (s *Sender) takeOmissionsLocked(f *framing.Omissions) error {
 	news, err := s.tracker.TakeOmissions(f)
 	for _, o := range news {
 		if o.Entry != omission.Unlisted {

@@ -31,7 +31,8 @@ func (p *plan) add(part *framing.Plan) error {
 
 func (p *plan) complete() bool { return p.arrived > 0 && p.arrived == len(p.parts) }
 
-// workList sorts the bytes of a stream of this size, and also returns the spared ones.
+// workList divides size bytes into those that the plan calls present, held and missing. It also
+// returns the spared bytes, which need neither sending nor checking.
 func (p *plan) workList(size int64) (w workList, spared extent.Set, err error) {
 	var present, held []extent.Extent
 	for _, part := range p.parts {

@@ -8,13 +8,8 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/removal"
-	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/support/extent"
-	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 var errNoCustody = errors.New("nothing is removed, because the receiver does not promise that it has stored the files; " +
@@ -29,79 +24,13 @@ type Outbox struct{ Receipts []Receipt }
 // A Receipt is a version of a file or symlink that the receiver has stored.
 type Receipt struct {
 	removal.File
-	// Keep, if set, says why it must not be removed for all that.
+	// Keep, if set, says why the file must not be removed although it is stored.
 	Keep error
-	// Final says that offering it to this receiver again would not change that.
+	// Final says that sending the file to this receiver again would not change Keep.
 	Final bool
 }
 
-// A delivery is one session's sending of files, as far as it matters for removing them.
-type delivery struct {
-	scanned *tree.Source
-	files   *tree.Reader
-	sender  *Sender
-	// shared says, for each entry, that it may lie in the receiver's own folder.
-	shared []bool
-	// marked has the entries that have got a mark, and belongs to the session's work. unmarked
-	// says why others have none, under the sender's lock.
-	marked   extent.Set
-	unmarked map[int]error
-}
-
-// findShared is for mounts that renumber their files, which a receiver therefore cannot
-// know for its own. It looks for that receiver's journal, so the transfer must be under
-// way. missing is what the receiver lacks of the stream.
-func (d *delivery) findShared(missing extent.Set) {
-	m, journals := d.scanned.Manifest(), make(map[string]naming.Journals)
-	for first, end := 0, 1; first < m.Len(); first, end = end, end+1 {
-		for end < m.Len() && m.Parent(end) >= 0 {
-			end++
-		}
-		shared := len(missing.Within(extent.Extent{Start: m.Extent(first).Start, End: m.Extent(end - 1).End})) == 0
-		if shared {
-			folder, name := d.scanned.RealPlace(first)
-			if _, listed := journals[folder]; !listed {
-				journals[folder] = naming.JournalsIn(folder)
-			}
-			shared = journals[folder].MayList(name)
-		}
-		for range end - first {
-			d.shared = append(d.shared, shared)
-		}
-	}
-}
-
-// receipt returns that of an entry, if the session has delivered it or is about to.
-func (d *delivery) receipt(i int) (r Receipt, stored bool) {
-	var custody bool
-	m := d.scanned.Manifest()
-	d.sender.mu.Do(func() {
-		stored, custody, r.Keep = m.Kind(i) != manifest.Dir && !d.sender.tracker.IsOmitted(i), d.sender.custody, d.unmarked[i]
-	})
-	if !stored {
-		return r, false
-	}
-	switch r.File = d.files.Version(i); {
-	case !d.sender.removes:
-		r.Final = true
-	case !custody:
-		r.Keep, r.Final = errNoCustody, true
-	case d.shared[i]:
-		r.Keep, r.Final = fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", m.Path(i)), true
-	}
-	return r, true
-}
-
-// receipts yields those of a session that has delivered its files.
-func (d *delivery) receipts(yield func(Receipt) bool) {
-	for i := range d.scanned.Manifest().Len() {
-		if r, stored := d.receipt(i); stored && !yield(r) {
-			return
-		}
-	}
-}
-
-// Remove has r delete the files that may be, and adds the others to its Result.
+// Remove has r delete the files whose receipts allow it, and adds the others to r's Result as kept.
 func Remove(r *removal.Remover, receipts iter.Seq[Receipt]) {
 	r.Remove(func(yield func(removal.File) bool) {
 		for receipt := range receipts {
@@ -114,9 +43,9 @@ func Remove(r *removal.Remover, receipts iter.Seq[Receipt]) {
 	})
 }
 
-// Conclude follows a session that has delivered its files. It gives an outbox the receipts,
-// or else removes the files if that is asked for. warn is told why each one stays, and the
-// error sums that up.
+// Conclude is called after a session has delivered its files. It gives an outbox the receipts, or
+// else removes the files if that was asked for. warn is told the reason for each file that stays,
+// and the error sums those up.
 func (s *Source) Conclude(ctx context.Context, warn func(error)) error {
 	d := s.delivery.Load()
 	if d == nil {

@@ -20,19 +20,19 @@ func checkRoom(room framing.Room, files Files, missing extent.Set) error {
 	for _, e := range missing {
 		data = append(data, files.Holes().Gaps(e)...)
 	}
-	if data.Len() <= room.Limit || leastSolid(files, data)*float64(data.Len()) <= float64(room.Limit) {
+	if data.Len() <= room.Limit || minDataShare(files, data)*float64(data.Len()) <= float64(room.Limit) {
 		return nil
 	}
 	return fault.Storage.Errorf("there is too little room: %s; make room or choose another --out, then run the transfer again", room.Warning)
 }
 
-// leastSolid returns a share of data that is surely not in pages of zeros. It looks at
-// one page, anywhere, in each of many equal parts.
-func leastSolid(files Files, data extent.Set) float64 {
+// minDataShare returns a lower bound on the share of data that is not in pages of zeros. It divides
+// data into equal parts, and reads one page at random from each.
+func minDataShare(files Files, data extent.Set) float64 {
 	const samples, pageSize = 400, 4096
 	m, total, page := files.Manifest(), data.Len(), make([]byte, pageSize)
 	random := rand.New(rand.NewPCG(uint64(total), 0))
-	var solid float64
+	var withData float64
 	var passed int64 // the bytes of data that were dropped from its front
 	for k := range samples {
 		at := min(total-1, int64((float64(k)+random.Float64())/samples*float64(total)))
@@ -44,11 +44,12 @@ func leastSolid(files Files, data extent.Set) float64 {
 			piece.Start, piece.Offset = at-piece.Offset%pageSize, piece.Offset-piece.Offset%pageSize
 			piece.End = min(piece.Start+pageSize, m.Extent(piece.Entry).End)
 			if p := page[:piece.Len()]; files.Read(piece, p) == nil && !sparse.IsZero(p) {
-				solid++
+				withData++
 			}
 		}
 	}
-	// This is four standard deviations, and as much again as a sample of all or none hides.
-	share := solid / samples
+	// The margin is four standard deviations, and a constant for a sample of all or none, whose
+	// deviation is zero.
+	share := withData / samples
 	return share - 4*math.Sqrt(share*(1-share)/samples) - 12.0/samples
 }

@@ -25,7 +25,7 @@ type Files interface {
 
 // SendFiles is the session.Work of sending what the receiver lacks of a tree.
 func (s *Sender) SendFiles(ctx context.Context, files Files) error {
-	defer s.mu.Do(s.stopFeeding)
+	defer s.mu.Do(s.stopTransmittingLocked)
 	if err := s.offer(ctx, files.Manifest(), files); err != nil {
 		return err
 	}
@@ -39,8 +39,8 @@ func (s *Sender) SendFiles(ctx context.Context, files Files) error {
 	})
 }
 
-// run has several workers load the blocks, and sends the end, which finish places.
-// The outcome is the receiver's to give, so it never returns nil.
+// run has several workers load the blocks, and then sends the End block at the size that finish
+// returns. It never returns nil, because only the receiver can declare success.
 func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size int64, err error)) error {
 	if err := workers.Run(ctx, s.geometry.Capacity(), load); err != nil {
 		return err
@@ -51,12 +51,12 @@ func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size
 	<-ctx.Done()
 	if errors.Is(context.Cause(ctx), session.ErrDelivered) {
 		// The result may have overtaken the reports of the last blocks.
-		s.mu.Do(func() { s.takeReport(&framing.Report{Finished: []framing.Range{{Start: 0, End: 1 << 62}}}) })
+		s.mu.Do(func() { s.takeReportLocked(&framing.Report{Finished: []framing.Range{{Start: 0, End: 1 << 62}}}) })
 	}
 	return ctx.Err()
 }
 
-// offer sends the manifest and waits for the receiver's plan. A stream has no files.
+// offer sends the manifest and waits for the receiver's plan. files is nil for a stream.
 func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) error {
 	s.mu.Do(func() { s.tracker.Manifest = m })
 	if err := s.sendManifest(ctx, m); err != nil {
@@ -83,7 +83,8 @@ func (s *Sender) sendManifest(ctx context.Context, m *manifest.Manifest) error {
 	return nil
 }
 
-// adoptPlan begins the work, unless it is sure to fail. A complete plan never changes.
+// adoptPlan turns the complete plan into the work list, unless the transfer is sure to fail. A
+// complete plan never changes, so it is read without the lock.
 func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	work, spared, err := s.plan.workList(m.Size())
 	if err != nil {
@@ -95,8 +96,8 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 			return err
 		}
 	}
-	if s.planned != nil {
-		s.planned(work.missing)
+	if s.onPlan != nil {
+		s.onPlan(work.missing)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -111,7 +112,7 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	if s.keepGoing && !s.tracker.Partial {
 		s.tracker.Warn(errOutdated)
 	}
-	if s.removes && s.custody && !s.moving {
+	if s.removeSent && s.custody && !s.moving {
 		s.tracker.Warn(errNoKeepBoth)
 	}
 	return nil
@@ -129,7 +130,7 @@ func (s *Sender) checkUnchanged(ctx context.Context, files Files) error {
 			// The receiver may yet need this file's bytes for its hard links.
 			_ = s.mu.Await(ctx, func() bool { return len(s.payloads) == 0 })
 		}
-		if err := cmp.Or(fault.Interrupted.Wrap(ctx.Err()), s.failed(i, changed)); err != nil {
+		if err := cmp.Or(fault.Interrupted.Wrap(ctx.Err()), s.omitOrFail(i, changed)); err != nil {
 			return err
 		}
 	}

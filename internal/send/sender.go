@@ -1,10 +1,10 @@
 // Package send is the end that has the data. Data goes through it in this order:
 //
-//	run.go    the manifest is offered, and the receiver's plan becomes a work list
-//	work.go   that list is cut into blocks of data, checks and holes
-//	load.go   several workers read, compress and hash blocks
-//	feed.go   each idle lane is given a batch of symbols, as the scheduler decides
-//	batch.go  the lane's own goroutine encodes and frames them
+//	run.go       the manifest is offered, and the receiver's plan becomes a work list
+//	work.go      that list is cut into blocks of data, checks and holes
+//	load.go      several workers read, compress and hash blocks
+//	transmit.go  each idle lane is given a batch of symbols, as the scheduler decides
+//	batch.go     the lane's own goroutine encodes and frames them
 //
 // At a mirror, the receiver's orders take the place of the work list; see mirror.go.
 // Reports come back through Handle, and free the blocks. No bytes are read or coded
@@ -37,7 +37,7 @@ type Options struct {
 	RemoveSent, RemoveEmpty bool
 	// Outbox is set for a transfer of an outbox.
 	Outbox *Outbox
-	// More is that of the greeting.
+	// More is passed on in the greeting; see framing.Hello.
 	More bool
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
@@ -45,13 +45,13 @@ type Options struct {
 
 // A Sender is the role of a session that sends.
 type Sender struct {
-	geometry      block.Geometry
-	compressor    compressor
-	keepGoing     bool
-	removes, more bool
-	fromOutbox    bool
-	// planned, if set, is told what the receiver lacks, before any of it is sent.
-	planned func(missing extent.Set)
+	geometry         block.Geometry
+	compressor       compressor
+	keepGoing        bool
+	removeSent, more bool
+	fromOutbox       bool
+	// onPlan, if set, is told what the receiver lacks, before any of it is sent.
+	onPlan func(missing extent.Set)
 	// beforeEnd, if set, is called once the files are read and checked.
 	beforeEnd func()
 	buffers   chan []byte // spare memory for payloads
@@ -59,23 +59,23 @@ type Sender struct {
 	mu        workers.Monitor // guards what follows
 	tracker   session.Tracker
 	scheduler *scheduler.Scheduler
-	outlets   []*outlet          // by link
+	links     []*linkSender      // by link
 	payloads  map[int64]*payload // the unfinished blocks
 	plan      plan
 	work      workList
-	mirror    *mirror   // nil unless this is one; never replaced
-	maxWindow int64     // that the receiver allows
+	mirror    *mirror   // nil unless the Sender is a mirror; never replaced
+	maxWindow int64     // the largest window that the receiver allows
 	addedAt   time.Time // when the last block became ready
 	savings   bool      // the receiver has FeatureSavings
-	custody   bool      // and FeatureCustody
-	moving    bool      // and FeatureMoving
+	custody   bool      // the receiver has FeatureCustody
+	moving    bool      // the receiver has FeatureMoving
 	stopped   bool      // the work has ended, and lanes are given nothing more
 }
 
 // New returns a Sender, which does nothing until its work is run.
 func New(o Options) *Sender {
 	return &Sender{
-		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removes: o.RemoveSent, more: o.More,
+		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removeSent: o.RemoveSent, more: o.More,
 		fromOutbox: o.Outbox != nil,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
@@ -89,7 +89,7 @@ func New(o Options) *Sender {
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
 	h.KeepGoing, h.More, h.Outbox = s.keepGoing, s.more, s.fromOutbox
-	if s.removes {
+	if s.removeSent {
 		h.Features |= framing.FeatureCustody
 	}
 	if s.mirror != nil {
@@ -112,17 +112,17 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 func (s *Sender) Attached(now time.Time, l *session.Lane, v link.View) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.growTo(v.Index + 1)
-	o, b := s.outlets[v.Index], &batch{sender: s, outlet: s.outlets[v.Index], lane: l}
-	o.addLane(now, b, v)
-	s.updateHealth(now, o)
-	s.offerLane(now, b)
+	s.growLinksLocked(v.Index + 1)
+	ls, b := s.links[v.Index], &batch{sender: s, link: s.links[v.Index], lane: l}
+	ls.addLane(now, b, v)
+	s.updateHealthLocked(now, ls)
+	s.addIdleLaneLocked(now, b)
 }
 
 func (s *Sender) Detached(l *session.Lane, clean bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.outlets[l.Link()].removeLane(l, clean)
+	s.links[l.Link()].removeLane(l, clean)
 	if !clean {
 		s.scheduler.Rewind(l.Link())
 	}
@@ -138,16 +138,16 @@ func (s *Sender) Handle(frame framing.Frame) error {
 	defer s.mu.Changed()
 	switch f := frame.(type) {
 	case *framing.Report:
-		s.takeReport(f)
+		s.takeReportLocked(f)
 		return nil
 	case *framing.Plan:
 		return s.plan.add(f)
 	case *framing.Omissions:
 		if s.tracker.Partial {
-			return s.takeOmissions(f)
+			return s.takeOmissionsLocked(f)
 		}
 	case *framing.Orders:
-		return s.takeOrders(f)
+		return s.takeOrdersLocked(f)
 	}
 	return fault.Protocol.Errorf("a receiver sent a frame out of turn")
 }
@@ -155,23 +155,23 @@ func (s *Sender) Handle(frame framing.Frame) error {
 func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.growTo(len(links))
-	for i, o := range s.outlets {
-		o.link = links[i].View()
-		if o.governor != nil {
-			o.measure(now, s.scheduler.InFlight(i), s.symbolSize())
-			s.updateHealth(now, o)
-			o.govern(now)
-			o.sendPulse(now, links[i].Freshest())
-			links[i].Used(o.use)
+	s.growLinksLocked(len(links))
+	for i, ls := range s.links {
+		ls.view = links[i].View()
+		if ls.governor != nil {
+			ls.measure(now, s.scheduler.InFlight(i), s.symbolSize())
+			s.updateHealthLocked(now, ls)
+			ls.tickGovernor(now)
+			ls.sendPulse(now, links[i].Freshest())
+			links[i].SetUse(ls.use)
 		}
 	}
 	if s.tracker.Partial {
 		s.tracker.TellOmissions(now, links)
 	}
-	s.sizeWindow()
+	s.sizeWindowLocked()
 	s.scheduler.Expire(now)
-	s.feedAll(now)
+	s.transmitAllLocked(now)
 	_, unsent := s.scheduler.Backlog()
 	s.tracker.Draining = unsent == 0
 	return nil
@@ -183,31 +183,31 @@ func (s *Sender) Progress() (session.Progress, []event.Event) {
 	return s.tracker.Take()
 }
 
-// growTo makes sure of so many outlets. The lock is held, as for what follows.
-func (s *Sender) growTo(links int) {
-	for len(s.outlets) < links {
-		s.outlets = append(s.outlets, &outlet{index: s.scheduler.AddLink()})
+// growLinksLocked adds linkSenders until there are so many.
+func (s *Sender) growLinksLocked(links int) {
+	for len(s.links) < links {
+		s.links = append(s.links, &linkSender{index: s.scheduler.AddLink()})
 	}
 }
 
-func (s *Sender) updateHealth(now time.Time, o *outlet) {
-	o.healthy = o.link.State == event.LinkUp && len(o.lanes) > 0 && !o.link.Capped && !o.link.AwaitsGreeting()
-	s.scheduler.SetLink(now, o.index, o.healthy, o.link.RTT+o.governor.TimeFor(s.symbolSize()))
+func (s *Sender) updateHealthLocked(now time.Time, ls *linkSender) {
+	ls.healthy = ls.view.State == event.LinkUp && len(ls.lanes) > 0 && !ls.view.Capped && !ls.view.AwaitsGreeting()
+	s.scheduler.SetLink(now, ls.index, ls.healthy, ls.view.RTT+ls.governor.TimeFor(s.symbolSize()))
 }
 
-func (s *Sender) takeReport(r *framing.Report) {
-	for i, bytes := range r.Received[:min(len(r.Received), len(s.outlets))] {
-		if o := s.outlets[i]; o.governor != nil {
-			o.governor.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
-			o.use.Delivered = max(o.use.Delivered, bytes)
+func (s *Sender) takeReportLocked(r *framing.Report) {
+	for i, bytes := range r.Received[:min(len(r.Received), len(s.links))] {
+		if ls := s.links[i]; ls.governor != nil {
+			ls.governor.Delivered(time.Duration(r.Clock)*time.Microsecond, bytes)
+			ls.use.Delivered = max(ls.use.Delivered, bytes)
 		}
 	}
 	for _, done := range s.scheduler.Report(r) {
-		s.finished(done)
+		s.finishBlockLocked(done)
 	}
 }
 
-func (s *Sender) finished(done scheduler.Finished) {
+func (s *Sender) finishBlockLocked(done scheduler.Finished) {
 	s.tracker.SymbolsNeeded += int64(done.K)
 	if checked, ok := s.work.checks[done.Number]; ok {
 		delete(s.work.checks, done.Number)
@@ -229,12 +229,12 @@ func (s *Sender) finished(done scheduler.Finished) {
 	p.release()
 }
 
-// countsBytes reports whether wire bytes matter more to the user than time.
-func (s *Sender) countsBytes() bool {
-	return slices.ContainsFunc(s.outlets, func(o *outlet) bool { return o.link.Spec.Cap > 0 && o.link.State == event.LinkUp })
+// countsBytesLocked reports whether wire bytes matter more to the user than time.
+func (s *Sender) countsBytesLocked() bool {
+	return slices.ContainsFunc(s.links, func(ls *linkSender) bool { return ls.view.Spec.Cap > 0 && ls.view.State == event.LinkUp })
 }
 
-// symbolSize is that of the longest symbol, and blockCost what a full block takes
-// of the window.
+// symbolSize is the size of the longest symbol, and blockCost is what a full block takes of the
+// window.
 func (s *Sender) symbolSize() int64 { return int64(s.geometry.Slot()) }
 func (s *Sender) blockCost() int64  { return s.geometry.Cost(s.geometry.K) }

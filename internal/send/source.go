@@ -20,7 +20,7 @@ import (
 // A Source is files or a stream that can be sent. It is a session.Side.
 type Source struct {
 	options Options
-	stream  *stream // or else files
+	stream  *stream // nil for files
 	named   *pipe.Named
 	files   tree.Options
 	scanned *tree.Source // nil once released
@@ -60,7 +60,7 @@ func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, err
 		return nil, err
 	}
 	s := &Source{options: o, files: files, scanned: scanned}
-	s.files.Warn = nil // once is enough
+	s.files.Warn = nil // later scans would repeat the same warnings
 	return s, nil
 }
 
@@ -73,7 +73,7 @@ func (s *Source) Size() int64 {
 	return s.scanned.Manifest().Size() + int64(s.scanned.Manifest().Len())*perEntry
 }
 
-// Release drops the scan, after which each session makes its own.
+// Release drops the scan of the files, after which each session makes its own.
 func (s *Source) Release() { s.scanned = nil }
 
 // Close ends the use of the Source.
@@ -95,7 +95,7 @@ func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 	}
 	sender := newSender(s.options)
 	return sender, func(ctx context.Context) error {
-		defer sender.mu.Do(sender.stopFeeding) // even if the work is left behind
+		defer sender.mu.Do(sender.stopTransmittingLocked) // even if the work hangs and is abandoned
 		w := watchdog.New(s.options.Timeout)
 		return w.Run(ctx, func(ctx context.Context) error { return work(ctx, w, sender) })
 	}
@@ -115,13 +115,13 @@ func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Se
 	})
 	files := scanned.Open(w)
 	defer files.Close()
-	d := &delivery{scanned: scanned, files: files, sender: sender, unmarked: make(map[int]error)}
+	d := &delivery{scanned: scanned, files: files, sender: sender, markErrors: make(map[int]error)}
 	if s.files.Guarded {
-		sender.planned = func(missing extent.Set) {
+		sender.onPlan = func(missing extent.Set) {
 			if s.options.RemoveSent {
 				d.findShared(missing)
 			}
-			if ctx.Err() == nil { // or else a later session may be under way
+			if ctx.Err() == nil { // once ctx has ended, a later session may have stored its own
 				s.delivery.Store(d)
 			}
 		}

@@ -28,7 +28,7 @@ type stream struct {
 
 // send is the session.Work of sending the stream.
 func (st *stream) send(ctx context.Context, s *Sender) error {
-	defer s.mu.Do(s.stopFeeding)
+	defer s.mu.Do(s.stopTransmittingLocked)
 	defer func() {
 		if st.pipe != nil {
 			st.pipe.Close()

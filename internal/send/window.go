@@ -18,28 +18,29 @@ const (
 	minUnstored = 4 << 20
 )
 
-// sizeWindow lets the window grow beyond the one that the greeting states if the
-// links are long and fat. A queue does not count, so short links never need more.
-// The lock is held, as for all in this file.
-func (s *Sender) sizeWindow() {
-	pipe := s.roundTripBytes(func(o *outlet) time.Duration { return o.link.MinRTT })
+// sizeWindowLocked lets the window grow beyond the one that the greeting states if the links are
+// both fast and long. It goes by their least round trips, so that a queue does not make a short
+// link look long.
+func (s *Sender) sizeWindowLocked() {
+	pipe := s.roundTripBytesLocked(func(ls *linkSender) time.Duration { return ls.view.MinRTT })
 	s.scheduler.SetWindow(min(max(windowTrips*pipe, s.geometry.Window), s.maxWindow))
 }
 
-// wantsBlock stops reading ahead of the links, and of a slow disk. A receiver with
-// less than a round trip's worth to store would run dry before more could reach it.
-func (s *Sender) wantsBlock() bool {
+// wantsBlockLocked reports whether another block should be read. It keeps reading from running far
+// ahead of the links, or of a slow disk at the receiver. That disk is allowed a backlog of two
+// round trips, because with less than one it would run dry before more could reach it.
+func (s *Sender) wantsBlockLocked() bool {
 	loading, ready := s.scheduler.Backlog()
-	pipe := s.roundTripBytes(func(o *outlet) time.Duration { return o.link.RTT })
+	pipe := s.roundTripBytesLocked(func(ls *linkSender) time.Duration { return ls.view.RTT })
 	return loading+ready < max(minReadAhead, int64(workers.Count(s.geometry.Capacity())+1)*s.blockCost()) &&
 		s.scheduler.Unstored() < max(minUnstored+4*s.blockCost(), 2*pipe)
 }
 
-// roundTripBytes is what the working links carry in one round trip each.
-func (s *Sender) roundTripBytes(rtt func(*outlet) time.Duration) (bytes int64) {
-	for _, o := range s.outlets {
-		if o.healthy {
-			bytes += int64(min(o.governor.Bandwidth()*rtt(o).Seconds(), float64(s.maxWindow)))
+// roundTripBytesLocked is what the working links carry in one round trip each.
+func (s *Sender) roundTripBytesLocked(rtt func(*linkSender) time.Duration) (bytes int64) {
+	for _, ls := range s.links {
+		if ls.healthy {
+			bytes += int64(min(ls.governor.Bandwidth()*rtt(ls).Seconds(), float64(s.maxWindow)))
 		}
 	}
 	return bytes

@@ -22,8 +22,8 @@ func TestWindowGrowsOnlyIfTheReceiverAllows(t *testing.T) {
 		for second := range int64(4) {
 			gigabit.Delivered(time.Duration(second)*time.Second, second*125e6)
 		}
-		s.outlets = []*outlet{{link: link.View{MinRTT: time.Second}, governor: gigabit, healthy: true}}
-		s.sizeWindow()
+		s.links = []*linkSender{{view: link.View{MinRTT: time.Second}, governor: gigabit, healthy: true}}
+		s.sizeWindowLocked()
 		if !s.scheduler.HasRoom(want) || s.scheduler.HasRoom(want+1) {
 			t.Errorf("with features %#x, the window is not %d bytes", features, want)
 		}

@@ -15,10 +15,10 @@ const maxChecks = 256
 // A workList is what is left to read of a tree.
 type workList struct {
 	present, held, missing extent.Set
-	holes                  extent.Set // that the receiver takes as such
-	omitted                extent.Set // since the plan
-	// checks has the extent of each check that is under way, by the number of
-	// the block that would replace it.
+	holes                  extent.Set // empty unless the receiver takes Hole blocks
+	omitted                extent.Set // the entries that either end has left out
+	// checks has the extent of each check that is under way. The key is the number of the block
+	// that carries the data if the check fails.
 	checks map[int64]extent.Extent
 	// presentFirst holds data back until the present bytes are checked, because a
 	// mismatch there refuses the transfer.
@@ -38,18 +38,19 @@ func (w *workList) empty() bool { return len(w.present)+len(w.held)+len(w.missin
 // nextJob waits for work, and returns the zero job when there will be no more.
 func (s *Sender) nextJob(ctx context.Context, m *manifest.Manifest) (j job, err error) {
 	err = s.mu.Await(ctx, func() bool {
-		j = s.takeJob(m)
+		j = s.takeJobLocked(m)
 		return j.kind != 0 || s.work.empty() && !s.scheduler.Undecided()
 	})
 	return j, err
 }
 
-// takeJob puts data first, so that checks only use time that is left over.
-func (s *Sender) takeJob(m *manifest.Manifest) job {
+// takeJobLocked returns the next block to read, or the zero job. Data comes before checks, so that
+// checks only use time that is left over.
+func (s *Sender) takeJobLocked(m *manifest.Manifest) job {
 	w, size := &s.work, int64(s.geometry.Capacity())
 	w.skipOmitted()
 	w.presentFirst = w.presentFirst && len(w.present)+len(w.checks) > 0
-	if s.wantsBlock() {
+	if s.wantsBlockLocked() {
 		if number, ok := s.scheduler.ReserveWanted(s.blockCost()); ok {
 			return job{number: number, kind: block.Data, extent: w.checks[number]}
 		}
@@ -80,8 +81,8 @@ func (s *Sender) takeJob(m *manifest.Manifest) job {
 	return j
 }
 
-// next describes the block at the start of a set: a hole, or else one of this kind. That
-// ends by the next multiple of size, so that blocks stay aligned in a file whatever is
+// next describes the block at the start of a set: a hole, or else a block of this kind. Such a
+// block ends by the next multiple of size, so that blocks stay aligned in a file whatever is
 // missing of it.
 func (w *workList) next(set extent.Set, kind block.Kind, size int64) job {
 	e, holes := set[0], w.holes.From(set[0].Start)
@@ -95,7 +96,7 @@ func (w *workList) next(set extent.Set, kind block.Kind, size int64) job {
 	return job{kind: kind, extent: extent.Extent{Start: e.Start, End: min(e.End, (e.Start/size+1)*size)}}
 }
 
-// skipOmitted sees that no block starts in what is left out.
+// skipOmitted makes sure that no block starts in an entry that is left out.
 func (w *workList) skipOmitted() {
 	for _, set := range []*extent.Set{&w.present, &w.held, &w.missing} {
 		for len(*set) > 0 && w.omitted.Has((*set)[0].Start) {

@@ -38,8 +38,8 @@ func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 	}
 }
 
-// place finds or starts the session of a lane. Failing that, it says why not,
-// and whether waiting might help.
+// place finds or starts the session of a lane. If there is none to be had, it returns the reason to
+// close the lane with, and whether waiting might help.
 func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -50,11 +50,11 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 	case hello.Sending == v.config.Sending:
 		return nil, refusal("both ends want to send, or both to receive; run udmsend at one end and udmrecv at the other"), false
 	case found && hello.Links != current.links && hello.Features&framing.FeatureLateLinks == 0:
-		return nil, farewell(fault.Protocol.Errorf("the number of links changed during the transfer")), false
+		return nil, closeReason(fault.Protocol.Errorf("the number of links changed during the transfer")), false
 	case found:
 		return current.session, why, false
 	case past >= 0:
-		return nil, v.past[past].farewell, false
+		return nil, v.past[past].closeReason, false
 	case hello.Listener == v.id:
 		return nil, lane.Unknown, false
 	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
@@ -62,28 +62,28 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 	case v.ctx.Err() != nil:
 		return nil, refusal("it takes no further transfer; start it again"), false
 	case v.serve:
-		return v.placeInTurn(hello, rtt)
+		return v.placeInQueueLocked(hello, rtt)
 	case len(v.sessions) == 0:
-		return v.begin(hello), why, false
+		return v.startSessionLocked(hello), why, false
 	}
-	v.evictQuietest()
+	v.evictQuietestLocked()
 	return nil, refusal("it is busy with another transfer; try again when that is over"), true
 }
 
-// placeInTurn is place for a newcomer at a server. A dialler that knows of no queue
-// calls again as soon as its lane is closed, so that lane is kept waiting.
-func (v *Server) placeInTurn(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
+// placeInQueueLocked is place for a new transfer at a listener that serves many. A dialler without
+// FeatureQueue calls again as soon as its lane is closed, so its lane is kept waiting.
+func (v *Server) placeInQueueLocked(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
 	ahead := v.queue.call(time.Now(), hello.Transfer, rtt)
 	if v.queue.admit(ahead, maxServed-len(v.sessions)) {
-		return v.begin(hello), why, false
+		return v.startSessionLocked(hello), why, false
 	}
 	if len(v.sessions) == maxServed {
-		v.evictQuietest()
+		v.evictQuietestLocked()
 	}
 	return nil, lane.Busy(ahead), hello.Features&framing.FeatureQueue == 0
 }
 
-// describe words a refusal for the log.
+// describe puts a refusal into words for the log.
 func describe(why lane.CloseReason) string {
 	if ahead, busy := why.Ahead(); busy {
 		return fmt.Sprintf("it waits for its turn, with %d ahead", ahead)
@@ -94,7 +94,7 @@ func describe(why lane.CloseReason) string {
 	return cmp.Or(why.Message, "its transfer is over")
 }
 
-func refusal(why string) lane.CloseReason { return farewell(fault.Refused.Errorf("%s", why)) }
+func refusal(why string) lane.CloseReason { return closeReason(fault.Refused.Errorf("%s", why)) }
 
 // Admit takes over a lane that a listener has accepted for this session. The
 // table grows to as many links as the greeting counts.
@@ -102,21 +102,21 @@ func (s *Session) Admit(conn lane.Lane, h *framing.Hello) {
 	var l *Link
 	s.locked(func(time.Time) {
 		for len(s.links) < h.Links {
-			s.addLink()
+			s.addLinkLocked()
 		}
 		l = s.links[h.Link]
-		l.health.Adopt(h)
+		l.health.TakeHello(h)
 	})
 	s.attach(conn, l, h.Generation, h)
 }
 
-// evictQuietest ends at most one abandoned session. The server's lock is held.
-func (v *Server) evictQuietest() {
+// evictQuietestLocked ends the session that has been silent for longest, if it is abandoned.
+func (v *Server) evictQuietestLocked() {
 	var quietest *Session
 	var oldest time.Time
-	for _, served := range v.sessions {
-		if heardAt := served.session.heardAt(); quietest == nil || heardAt.Before(oldest) {
-			quietest, oldest = served.session, heardAt
+	for _, active := range v.sessions {
+		if heardAt := active.session.heardAt(); quietest == nil || heardAt.Before(oldest) {
+			quietest, oldest = active.session, heardAt
 		}
 	}
 	quietest.endIfAbandoned(func(Progress) bool { return true })
@@ -130,15 +130,15 @@ func (v *Server) evictHolders(roots []string) {
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for _, served := range v.sessions {
-		served.session.endIfAbandoned(func(p Progress) bool {
+	for _, active := range v.sessions {
+		active.session.endIfAbandoned(func(p Progress) bool {
 			return slices.ContainsFunc(p.Names, func(root string) bool { return wanted[root] })
 		})
 	}
 }
 
-// Abandoned reports whether a receiver's links have all been silent for longer than a
-// sender that runs would leave them.
+// Abandoned reports whether all of a receiver's links have been silent for so long that the sender
+// cannot be running.
 func Abandoned(now time.Time, links []*Link) bool {
 	return !slices.ContainsFunc(links, func(l *Link) bool {
 		return l.View().State == event.LinkUp || now.Sub(l.View().HeardAt) <= abandonedAfter
@@ -148,15 +148,15 @@ func Abandoned(now time.Time, links []*Link) bool {
 func (s *Session) heardAt() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.life.heardAt
+	return s.lifecycle.heardAt
 }
 
 func (s *Session) endIfAbandoned(inTheWay func(Progress) bool) {
 	s.locked(func(now time.Time) {
 		// On a very slow link, frames are further apart than abandonedAfter.
 		working := slices.ContainsFunc(s.table.Statuses(), func(l event.LinkStatus) bool { return l.State == event.LinkUp })
-		if p := s.collect(now); !working && p.Stage != Committing && s.life.silence(now) > abandonedAfter && inTheWay(p) {
-			s.finish(errStartOver)
+		if p := s.collectLocked(now); !working && p.Stage != Committing && s.lifecycle.silence(now) > abandonedAfter && inTheWay(p) {
+			s.finishLocked(errStartOver)
 		}
 	})
 }

@@ -16,7 +16,7 @@ type Route struct {
 	Spec link.Spec
 	// Found says that the user did not give the link, and learns of it by an event.
 	Found bool
-	// Changes rises whenever the link's interface has changed.
+	// Changes counts how often the link's interface has changed.
 	Changes   int
 	NewDialer func(Attempt) lane.Dialer
 	// NewLease is set if the link has a cap.
@@ -25,9 +25,10 @@ type Route struct {
 
 // An Attempt says how a link is to be dialled afresh.
 type Attempt struct {
-	// Turn is the number of the address to take, counted round.
+	// Turn selects one of the host's addresses, modulo their number.
 	Turn int
-	// Until the transfer's listener is known, a Dial may fail with lane.ErrLocal.
+	// ListenerKnown says that the transfer's listener has greeted. Until then, a Dial may fail with
+	// lane.ErrLocal.
 	ListenerKnown bool
 	// Only is the one protocol to use, if any.
 	Only event.Protocol
@@ -61,8 +62,8 @@ func Dial(ctx context.Context, config Config, side Side, routes Routes, last eve
 func (s *Session) SetRoutes(routes []Route) {
 	s.locked(func(now time.Time) {
 		for i, route := range routes {
-			if i == len(s.links) && s.life.state != closed {
-				s.addRoute(now, route)
+			if i == len(s.links) && s.lifecycle.state != closed {
+				s.addRouteLocked(now, route)
 			} else if i < len(s.links) && s.links[i].route.Changes != route.Changes {
 				s.links[i].route.Changes = route.Changes
 				s.links[i].health.NetworkChanged()
@@ -71,16 +72,15 @@ func (s *Session) SetRoutes(routes []Route) {
 	})
 }
 
-// addRoute is called with the lock held.
-func (s *Session) addRoute(now time.Time, route Route) {
-	l := s.addLink()
+func (s *Session) addRouteLocked(now time.Time, route Route) {
+	l := s.addLinkLocked()
 	l.route = &route
 	l.health.Describe(route.Spec)
 	if l.index < len(s.inherited.Links) {
 		l.health.Inherit(s.inherited.Links[l.index])
 	}
 	if route.Found {
-		s.note(now, event.Event{Kind: event.LinkChanged, Link: l.View().LinkStatus})
+		s.queueEventLocked(now, event.Event{Kind: event.LinkChanged, Link: l.View().LinkStatus})
 	}
 	d := &dialler{session: s, link: l, results: make(chan dialResult)}
 	if route.NewLease != nil {

@@ -20,9 +20,9 @@ type dialler struct {
 	link    *Link
 	results chan dialResult
 
-	current    *socket   // that the link's lanes use
+	current    *socket   // the socket that the link's lanes use
 	previous   *socket   // kept, in case it turns out to have been the better
-	attempts   []*socket // that race to replace it, oldest first
+	attempts   []*socket // sockets that race to replace the current one, oldest first
 	generation int64
 	turn       int // which of the name's addresses comes next
 }
@@ -44,9 +44,9 @@ func (d *dialler) run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-d.link.nudge:
+		case <-d.link.wakeDialler:
 		case result := <-d.results:
-			d.take(result)
+			d.takeResult(result)
 		}
 	}
 }
@@ -61,7 +61,7 @@ func (d *dialler) step(ctx context.Context) {
 	var listenerKnown bool
 	d.session.locked(func(now time.Time) {
 		action, missing = d.link.health.Redial(now, attempts), d.link.health.MissingLanes(now)
-		listenerKnown = d.session.life.greeted
+		listenerKnown = d.session.lifecycle.greeted
 	})
 	switch action {
 	case link.Keep:
@@ -128,7 +128,7 @@ func (d *dialler) dial(s *socket, lanes int) {
 	}
 }
 
-func (d *dialler) take(r dialResult) {
+func (d *dialler) takeResult(r dialResult) {
 	r.socket.pending--
 	switch {
 	case r.socket == d.current && r.err != nil:
@@ -137,13 +137,13 @@ func (d *dialler) take(r dialResult) {
 		d.session.attach(r.lane, d.link, d.generation, nil)
 	case r.err != nil:
 		d.dropAttempts(func(s *socket) bool { return s == r.socket })
-		d.session.locked(func(now time.Time) { d.session.attemptFailed(now, d.link, r.err) })
-	case !d.takes(r.lane):
+		d.session.locked(func(now time.Time) { d.session.attemptFailedLocked(now, d.link, r.err) })
+	case !d.shouldReplace(r.lane):
 		r.lane.Close(lane.Retired)
 		d.session.config.Log.Info("keeping the old socket", "link", d.link.route.Spec.Name)
 	default:
 		d.previous.drop()
-		d.current.rest()
+		d.current.cancelDials()
 		d.attempts = slices.DeleteFunc(d.attempts, func(s *socket) bool { return s == r.socket })
 		d.previous, d.current, d.turn = d.current, r.socket, r.socket.turn
 		d.generation++
@@ -152,17 +152,16 @@ func (d *dialler) take(r dialResult) {
 	}
 }
 
-// attemptFailed is called with the lock held.
-func (s *Session) attemptFailed(now time.Time, l *Link, err error) {
+func (s *Session) attemptFailedLocked(now time.Time, l *Link, err error) {
 	l.health.AttemptEnded(now, err)
 	s.config.Log.Info("dial failed", "link", l.View().Name, "reason", err)
 	if errors.Is(err, lane.ErrLocal) {
-		s.warnOfLink(l, err)
+		s.warnOfLinkLocked(l, err)
 	}
 }
 
-func (d *dialler) takes(conn lane.Lane) (ok bool) {
-	d.session.locked(func(now time.Time) { ok = d.link.health.Takes(now, conn.Handshake()) })
+func (d *dialler) shouldReplace(conn lane.Lane) (ok bool) {
+	d.session.locked(func(now time.Time) { ok = d.link.health.ShouldReplaceLanes(now, conn.Handshake()) })
 	return ok
 }
 

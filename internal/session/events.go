@@ -17,29 +17,28 @@ const (
 	logInterval      = time.Second
 )
 
-// collect takes the role's events, and returns its progress. The lock is held, as
-// for all in this file but flushEvents.
-func (s *Session) collect(now time.Time) Progress {
+// collectLocked queues the role's events, and returns its progress.
+func (s *Session) collectLocked(now time.Time) Progress {
 	progress, events := s.role.Progress()
 	for _, e := range events {
 		if e.Kind == event.Start {
-			e.Status = s.status(now, e.Status)
+			e.Status = s.statusLocked(now, e.Status)
 		}
 		s.events = append(s.events, e)
 	}
 	return progress
 }
 
-// note queues an event with the current status.
-func (s *Session) note(now time.Time, e event.Event) {
-	e.Status = s.status(now, s.collect(now).Status)
+// queueEventLocked queues an event with the current status.
+func (s *Session) queueEventLocked(now time.Time, e event.Event) {
+	e.Status = s.statusLocked(now, s.collectLocked(now).Status)
 	s.events = append(s.events, e)
 }
 
-// noteLink tells of a link's new state.
-func (s *Session) noteLink(now time.Time, l *Link) {
+// queueLinkEventLocked reports a link's new state, as an event and in the log.
+func (s *Session) queueLinkEventLocked(now time.Time, l *Link) {
 	status := l.View().LinkStatus
-	s.note(now, event.Event{Kind: event.LinkChanged, Link: status})
+	s.queueEventLocked(now, event.Event{Kind: event.LinkChanged, Link: status})
 	attrs := []slog.Attr{slog.String("link", status.Name)}
 	if status.Reason != "" {
 		attrs = append(attrs, slog.String("reason", status.Reason))
@@ -47,29 +46,29 @@ func (s *Session) noteLink(now time.Time, l *Link) {
 	s.config.Log.LogAttrs(s.dialling, slog.LevelInfo, "link is "+string(status.State), attrs...)
 }
 
-func (s *Session) warn(err error) {
+func (s *Session) warnLocked(err error) {
 	s.events = append(s.events, event.Event{Kind: event.Warning, Err: err})
 }
 
-// warnOfLink tells, once for each link, why it is not used.
-func (s *Session) warnOfLink(l *Link, why error) {
+// warnOfLinkLocked warns that a link is not used, at most once for each link.
+func (s *Session) warnOfLinkLocked(l *Link, why error) {
 	if !l.warned {
 		l.warned = true
-		s.warn(fmt.Errorf("link %s is not used: %w; %s", l.View().Name, why, fault.RemedyOf(why)))
+		s.warnLocked(fmt.Errorf("link %s is not used: %w; %s", l.View().Name, why, fault.RemedyOf(why)))
 	}
 }
 
-func (s *Session) status(now time.Time, p event.Status) event.Status {
+func (s *Session) statusLocked(now time.Time, p event.Status) event.Status {
 	p.SymbolsNeeded += s.inherited.SymbolsNeeded
 	p.CodedSymbols += s.inherited.CodedSymbols
-	if s.life.over() {
+	if s.lifecycle.over() {
 		p.Open = nil
 	}
 	p.Elapsed, p.Links = now.Sub(s.began), s.table.Statuses()
 	return p
 }
 
-func (s *Session) noteProgress(now time.Time, stage Stage) {
+func (s *Session) reportProgressLocked(now time.Time, stage Stage) {
 	elapsed := now.Sub(s.progressAt)
 	if elapsed < ProgressInterval {
 		return
@@ -79,7 +78,7 @@ func (s *Session) noteProgress(now time.Time, stage Stage) {
 		l.health.UpdateRate(elapsed)
 	}
 	if stage != Offering {
-		s.note(now, event.Event{Kind: event.Progress})
+		s.queueEventLocked(now, event.Event{Kind: event.Progress})
 	}
 	if now.Sub(s.loggedAt) >= logInterval && s.config.Log.Enabled(context.Background(), slog.LevelDebug) {
 		s.loggedAt = now

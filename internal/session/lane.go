@@ -31,8 +31,8 @@ type Lane struct {
 	link   *Link
 	wake   chan struct{}
 	window atomic.Int64
-	// announced is the number of links in this end's greeting. It is set before the
-	// lane's goroutines start.
+	// announced is the number of links that this end's greeting on the lane stated. It is set
+	// before the lane's goroutines start.
 	announced int
 
 	// The session's lock guards these.
@@ -56,7 +56,8 @@ func (l *Lane) Link() int { return l.link.index }
 // Window is the lane's congestion window at the last tick.
 func (l *Lane) Window() int64 { return l.window.Load() }
 
-// Post queues a frame. A report, a pulse, omissions or orders replace their like that is still queued.
+// Post queues a frame. A report, a pulse, omissions or orders replace a queued frame of the same
+// type.
 func (l *Lane) Post(frame framing.Frame) {
 	defer signal(l.wake)
 	l.mu.Lock()
@@ -96,8 +97,8 @@ func replaces(frame, old framing.Frame) (same bool) {
 	return same
 }
 
-// read renews the lane's statistics. The session's lock is held.
-func (l *Lane) read() link.Reading {
+// readStatsLocked reads the lane's statistics. It needs the session's lock.
+func (l *Lane) readStatsLocked() link.Reading {
 	r := link.Reading{Before: l.stats, After: l.conn.Stats()}
 	if r.After.Received > r.Before.Received {
 		l.unansweredSince = time.Time{}
@@ -122,8 +123,8 @@ func (s *Session) writeLane(l *Lane) {
 		buffer, err = s.write(l, buffer[:0], frames, batch)
 		clear(frames)
 		if errors.Is(err, lane.ErrWriteRefused) {
-			// Any other error reaches the lane's reader too, which has the better account of it.
-			s.locked(func(time.Time) { s.detach(l, lane.Retired, false) })
+			// Any other error reaches the lane's reader too, which can explain it better.
+			s.locked(func(time.Time) { s.detachLocked(l, lane.Retired, false) })
 		}
 		switch {
 		case err != nil:

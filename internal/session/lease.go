@@ -17,7 +17,7 @@ type Lease interface {
 	Close(now time.Time, used int64)
 }
 
-// runLeased runs a link's dialler, and keeps the link supplied from its lease meanwhile.
+// runLeased runs a link's dialler, and renews the link's lease for as long as the dialler runs.
 func (d *dialler) runLeased(ctx context.Context, lease Lease) {
 	d.renew(lease)
 	var dialling sync.WaitGroup
@@ -32,7 +32,7 @@ func (d *dialler) runLeased(ctx context.Context, lease Lease) {
 			lease.Close(time.Now(), used)
 			return
 		case <-ticker.C:
-		case <-d.link.runsShort:
+		case <-d.link.wakeLease:
 		}
 		d.renew(lease)
 	}
@@ -49,7 +49,7 @@ func (d *dialler) renew(lease Lease) {
 	d.session.locked(func(time.Time) {
 		// A tunnel cannot be dialled again.
 		if d.link.health.Allow(allowance) && d.link.View().Protocol != event.SSH {
-			d.session.dropLanes(d.link, lane.Retired)
+			d.session.dropLanesLocked(d.link, lane.Retired)
 		}
 	})
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A partial is the outcome of a transfer that has stored all but its omissions. It has
-// the kind of the first of them.
+// A partial is the outcome of a transfer that has stored everything but its omissions. Its kind of
+// error is that of the first omission.
 type partial struct {
 	error
 	unconfirmed bool // the sender may not know of them all, so to it this is a failure
@@ -24,7 +24,8 @@ func Delivered(outcome error) bool {
 	return outcome == nil || isPartial
 }
 
-// Outcome is that of a transfer whose receiver has stored all that is not left out.
+// Outcome returns the outcome of a transfer whose receiver has stored all that is not left out:
+// nil, or an error that sums up the omissions.
 func (p Progress) Outcome() error {
 	switch p.LeftOut {
 	case 0:
@@ -35,11 +36,13 @@ func (p Progress) Outcome() error {
 	return partial{error: fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
 }
 
-// Unconfirmed is a receiver's Outcome if the sender has not confirmed every omission. Success
-// would let that sender take a file for stored, and perhaps delete it.
+// Unconfirmed wraps a receiver's Outcome if the sender has not confirmed every omission. The sender
+// is then told of a failure, because after a success it would take an omitted file for stored, and
+// perhaps delete it.
 func Unconfirmed(outcome error) error { return partial{error: outcome, unconfirmed: true} }
 
-// outcomeOf is the inverse of resultOf, for an end that has come so far.
+// outcomeOf is the inverse of resultOf. p is this end's progress, which decides whether a claim of
+// success can be true.
 func outcomeOf(r framing.Result, peer string, p Progress) error {
 	switch success := r.Code == 0 || r.Code&framing.ResultPartial != 0 && p.Partial; {
 	case success && p.Stage != Sent && !p.Mirror:
@@ -70,8 +73,8 @@ func resultOf(outcome error) *framing.Result {
 	return r
 }
 
-// farewell is what the lanes of a session with this outcome are closed with.
-func farewell(outcome error) lane.CloseReason {
+// closeReason is what the lanes of a session with this outcome are closed with.
+func closeReason(outcome error) lane.CloseReason {
 	if errors.Is(outcome, errStartOver) {
 		return lane.Unknown
 	}

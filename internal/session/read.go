@@ -23,13 +23,14 @@ func (s *Session) readLane(l *Lane, awaitHello bool) {
 		if run, ok := frame.(*framing.Symbols); ok {
 			err = s.role.Symbols(l, run, readSymbol)
 		} else if err == nil {
-			s.locked(func(now time.Time) { err = s.handle(now, l, frame) })
+			s.locked(func(now time.Time) { err = s.handleFrameLocked(now, l, frame) })
 		}
 	}
-	s.locked(func(now time.Time) { s.laneEnded(now, l, err) })
-	// A lane that stayed to carry the result is where the answer will come.
+	s.locked(func(now time.Time) { s.laneEndedLocked(now, l, err) })
+	// If the lane was kept open to carry the result, the other end's answer comes as its close
+	// reason.
 	err = l.conn.Discard()
-	s.locked(func(now time.Time) { s.laneEnded(now, l, err) })
+	s.locked(func(now time.Time) { s.laneEndedLocked(now, l, err) })
 }
 
 func (s *Session) readHello(l *Lane) error {
@@ -42,77 +43,77 @@ func (s *Session) readHello(l *Lane) error {
 	if h.Transfer != s.id || h.Sending == s.config.Sending {
 		return fault.Protocol.Errorf("the other end's greeting does not answer ours")
 	}
-	if s.life.greeted && h.Listener != s.listenerID {
+	if s.lifecycle.greeted && h.Listener != s.listenerID {
 		return errOtherListener
 	}
 	s.listenerID = h.Listener
 	if h.Features&framing.FeatureLateLinks == 0 {
-		s.table.Fix(l.announced)
+		s.table.LimitLinks(l.announced)
 	}
-	return s.greeted(time.Now(), l.link, h)
+	return s.takeGreetingLocked(time.Now(), l.link, h)
 }
 
 func (s *Session) readSymbol(l *Lane, symbol []byte) error {
 	err := l.conn.ReadSymbol(symbol)
 	if err == nil {
 		s.locked(func(now time.Time) {
-			s.heardFromSender(now, l)
+			s.heardFromSenderLocked(now, l)
 			l.link.health.AddSymbols(1, int64(len(symbol)))
 		})
 	}
 	return err
 }
 
-// heardFromSender notes a pulse or a symbol. The lock is held, as for what follows.
-func (s *Session) heardFromSender(now time.Time, l *Lane) {
-	s.life.heardAt = now
+// heardFromSenderLocked records that a pulse or a symbol has arrived.
+func (s *Session) heardFromSenderLocked(now time.Time, l *Lane) {
+	s.lifecycle.heardAt = now
 	l.link.health.Heard(now, !l.detached)
 	if !l.detached {
 		l.link.freshest = l
 	}
 }
 
-func (s *Session) handle(now time.Time, l *Lane, frame framing.Frame) error {
-	s.life.heardAt = now
+func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame) error {
+	s.lifecycle.heardAt = now
 	if result, ok := frame.(*framing.Result); ok {
-		s.told(now, *result)
+		s.takeResultLocked(now, *result)
 	}
-	if s.life.over() {
+	if s.lifecycle.over() {
 		return nil
 	}
 	if pulse, ok := frame.(*framing.Pulse); ok && !s.config.Sending {
-		s.heardFromSender(now, l)
+		s.heardFromSenderLocked(now, l)
 		pulse.Capped = pulse.Capped && !l.detached // the cap may have started afresh since
-		l.link.health.Pulsed(pulse)
+		l.link.health.TakePulse(pulse)
 		return nil
 	}
 	return s.role.Handle(frame)
 }
 
-// laneEnded decides whether the end of a lane is the end of the session.
-func (s *Session) laneEnded(now time.Time, l *Lane, err error) {
+// laneEndedLocked decides whether the end of a lane is the end of the session.
+func (s *Session) laneEndedLocked(now time.Time, l *Lane, err error) {
 	if l.detached {
 		return
 	}
-	if s.turnedAway(now, l.link, err) {
-		s.detach(l, lane.Unknown, false) // frees a stranger that has begun a session
+	if s.takeRefusalLocked(now, l.link, err) {
+		s.detachLocked(l, lane.Unknown, false) // frees a wrong listener that has begun a session
 		return
 	}
 	why, remote := lane.CloseReasonOf(err)
 	result, final := why.Result()
 	switch {
 	case final:
-		s.told(now, result)
+		s.takeResultLocked(now, result)
 	case lane.IsProtocolError(err):
 		// The lane stays, to carry the result.
-		s.finish(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
+		s.finishLocked(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return
 	case why.Code == lane.Unknown.Code:
-		s.finish(errStartOver) // the dialler has gone on without this session
+		s.finishLocked(errStartOver) // the dialler has gone on without this session
 	case why.Code == lane.Capped.Code:
 		l.link.health.ReachedCap()
 	case !remote && !errors.Is(err, io.EOF) && len(l.link.lanes) == 1:
-		l.link.health.Explain(err)
+		l.link.health.SetReason(err)
 	}
-	s.detach(l, lane.Retired, remote && l.retiring.Load())
+	s.detachLocked(l, lane.Retired, remote && l.retiring.Load())
 }

@@ -11,30 +11,30 @@ import (
 
 var errOtherListener = fault.WithRemedy(errors.New("it reaches another listener than the other links do"), "check its address, or leave it out")
 
-// turnedAway takes the end of a dialler's lane, and reports whether it is a
-// listener's refusal that concerns only the lane's link. Links may reach different
-// listeners, and a stranger must not end the transfer. The lock is held.
-func (s *Session) turnedAway(now time.Time, l *Link, err error) bool {
+// takeRefusalLocked takes the error that ended a dialler's lane. If that is a listener's refusal,
+// it deals with it and returns true. Links may reach different listeners, so a refusal mostly
+// concerns only the lane's link: a wrong listener must not end the transfer.
+func (s *Session) takeRefusalLocked(now time.Time, l *Link, err error) bool {
 	why, _ := lane.CloseReasonOf(err)
 	result, final := why.Result()
 	ahead, busy := why.Ahead()
 	switch kind := fault.Kind(result.Code); {
-	case l.route == nil || s.life.over() && !s.life.greeted:
+	case l.route == nil || s.lifecycle.over() && !s.lifecycle.greeted:
 		return false
-	case busy && !s.life.greeted:
+	case busy && !s.lifecycle.greeted:
 		if !s.table.Queued() {
-			s.warn(fault.Other.Errorf("the %s is busy with other transfers; waiting for a turn", s.peer()))
+			s.warnLocked(fault.Other.Errorf("the %s is busy with other transfers; waiting for a turn", s.peer()))
 		}
 		l.health.Queued(now, ahead)
-	case why.Code == lane.Unknown.Code && s.life.greeted && s.life.silence(now) > 2*link.PulseInterval:
-		s.finish(errStartOver)
+	case why.Code == lane.Unknown.Code && s.lifecycle.greeted && s.lifecycle.silence(now) > 2*link.PulseInterval:
+		s.finishLocked(errStartOver)
 	case why.Code == lane.Unknown.Code || busy || errors.Is(err, errOtherListener):
-		// While the listener is heard on other links, this one reaches a stranger.
-		// Before any greeting there is nothing to start over, and the timeout runs on.
-		if s.life.greeted && !l.health.Admitted() {
-			s.warnOfLink(l, errOtherListener)
+		// While the listener is heard on other links, this link must reach a different one. Before
+		// any greeting there is nothing to start over, and the timeout runs on.
+		if s.lifecycle.greeted && !l.health.Admitted() {
+			s.warnOfLinkLocked(l, errOtherListener)
 		}
-		l.health.Astray(errOtherListener)
+		l.health.ReachedOtherListener(errOtherListener)
 	case final && !l.health.Admitted() && (kind == fault.Refused || kind == fault.Protocol):
 		l.health.Rejected(reported(result, s.peer()))
 	default:

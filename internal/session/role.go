@@ -16,8 +16,8 @@ type Role interface {
 	// Greet adds to this end's greeting, and Greeted takes the other end's.
 	Greet(h *framing.Hello)
 	Greeted(h *framing.Hello) error
-	// Attached and Detached bracket the life of a lane. One that is not clean may
-	// have lost what was written to it.
+	// Attached and Detached are called when a lane opens and closes. Unless clean is set, what was
+	// written to the lane may have been lost.
 	Attached(now time.Time, l *Lane, v link.View)
 	Detached(l *Lane, clean bool)
 	// Handle takes a frame other than a greeting, symbols or a result.

@@ -30,20 +30,20 @@ type Server struct {
 	work   sync.WaitGroup
 
 	mu       sync.Mutex
-	sessions map[[16]byte]served
+	sessions map[[16]byte]activeSession
 	queue    queue
 	past     []pastSession // oldest first
-	last     *outcome      // of a listener that takes one transfer, once it has
+	last     *outcome      // set when a listener that takes one transfer has finished it
 }
 
-type served struct {
+type activeSession struct {
 	session *Session
 	links   int // as its first greeting said, which only FeatureLateLinks may change
 }
 
 type pastSession struct {
-	id       [16]byte
-	farewell lane.CloseReason
+	id          [16]byte
+	closeReason lane.CloseReason
 }
 
 type outcome struct {
@@ -53,7 +53,7 @@ type outcome struct {
 
 // NewServer returns a Server that takes one transfer, or serves many until ctx ends.
 func NewServer(ctx context.Context, config Config, side Side, serve bool) *Server {
-	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]served)}
+	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]activeSession)}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v
 }
@@ -70,8 +70,8 @@ func (v *Server) Wait() (event.Status, error) {
 	return v.last.status, v.last.err
 }
 
-// begin starts a session. The server's lock is held.
-func (v *Server) begin(hello *framing.Hello) *Session {
+// startSessionLocked starts the session of a new transfer.
+func (v *Server) startSessionLocked(hello *framing.Hello) *Session {
 	config := v.config
 	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0}
 	if v.serve {
@@ -81,8 +81,8 @@ func (v *Server) begin(hello *framing.Hello) *Session {
 	}
 	role, work := v.side.NewRole(call)
 	s := New(v.ctx, config, hello.Transfer, role)
-	s.listenerID, s.life.serving = v.id, v.serve
-	v.sessions[s.id] = served{s, hello.Links}
+	s.listenerID, s.lifecycle.serving = v.id, v.serve
+	v.sessions[s.id] = activeSession{s, hello.Links}
 	v.work.Go(func() {
 		status, err := s.Run(v.ctx, work)
 		if err != nil && v.serve {
@@ -103,7 +103,7 @@ func (v *Server) ended(id [16]byte, status event.Status, err error) {
 		if len(v.past) == maxRemembered {
 			v.past = slices.Delete(v.past, 0, 1)
 		}
-		v.past = append(v.past, pastSession{id, farewell(err)})
+		v.past = append(v.past, pastSession{id, closeReason(err)})
 	}
 	if startOver {
 		if err = v.side.Restartable(); err == nil {

@@ -1,7 +1,6 @@
-// Package session joins two running processes for one transfer, over whatever lanes
-// exist at the moment: it dials or admits lanes, greets, watches the links, and
-// makes sure that both ends part with the same outcome. What the frames mean is up
-// to its Role.
+// Package session joins two running processes for one transfer, over whatever lanes exist at the
+// moment: it dials or admits lanes, greets, watches the links, and makes sure that both ends finish
+// with the same outcome. What the frames mean is up to its Role.
 //
 // Locks are taken in this order: a Server's, a Session's, its Role's, a Lane's.
 package session
@@ -49,18 +48,18 @@ type Session struct {
 	began     time.Time
 	inherited event.Status // the last of the session that this one resumes
 
-	// The role works until there is an outcome. Links are dialled until the other
-	// end has it too.
+	// working ends when there is an outcome. dialling ends later, when the other end has the
+	// outcome too.
 	working, dialling context.Context
 	stopWorking       context.CancelCauseFunc
 	stopDialling      context.CancelFunc
-	answered          chan struct{} // signalled when the state becomes parted
+	answered          chan struct{} // signalled when the state becomes acknowledged
 	laneWork          sync.WaitGroup
 	diallers          sync.WaitGroup
 
 	// mu guards what follows, with the Links and the session's part of their Lanes.
 	mu         sync.Mutex
-	life       life
+	lifecycle  lifecycle
 	listenerID [16]byte
 	table      *link.Table
 	links      []*Link
@@ -75,9 +74,9 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 	now := time.Now()
 	s := &Session{
 		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now,
-		answered: make(chan struct{}, 1),
-		life:     life{timeout: config.Timeout, heardAt: now},
-		table:    link.NewTable(now, config.Sending, config.Payload),
+		answered:  make(chan struct{}, 1),
+		lifecycle: lifecycle{timeout: config.Timeout, heardAt: now},
+		table:     link.NewTable(now, config.Sending, config.Payload),
 	}
 	s.dialling, s.stopDialling = context.WithCancel(context.WithoutCancel(ctx))
 	s.working, s.stopWorking = context.WithCancelCause(s.dialling)
@@ -87,31 +86,31 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 // Run carries the session to its end, tells the other end, and closes all lanes.
 func (s *Session) Run(ctx context.Context, work Work) (status event.Status, outcome error) {
 	stopTicking := s.startTicking()
-	interrupt := func() { s.locked(func(time.Time) { s.finish(fault.Interrupted.Wrap(ctx.Err())) }) }
+	interrupt := func() { s.locked(func(time.Time) { s.finishLocked(fault.Interrupted.Wrap(ctx.Err())) }) }
 	defer context.AfterFunc(ctx, interrupt)()
 	err := work(s.working)
 	if ctx.Err() != nil {
 		interrupt()
 	}
 	s.locked(func(time.Time) {
-		s.finish(err)
+		s.finishLocked(err)
 		if Delivered(err) {
-			s.life.outcome = err // what is stored stays stored, whatever else happened meanwhile
+			s.lifecycle.outcome = err // what is stored stays stored, whatever else happened meanwhile
 		}
 	})
-	s.part(ctx)
+	s.shutDown(ctx)
 	stopTicking()
 	s.stopDialling()
 	s.diallers.Wait()
 	s.locked(func(now time.Time) {
 		for _, l := range s.links {
-			l.health.Conclude()
+			l.health.ExplainUnanswered()
 		}
-		status, outcome = s.status(now, s.collect(now).Status), s.life.outcome
+		status, outcome = s.statusLocked(now, s.collectLocked(now).Status), s.lifecycle.outcome
 		if outcome == nil {
-			s.note(now, event.Event{Kind: event.Done})
+			s.queueEventLocked(now, event.Event{Kind: event.Done})
 		} else if Delivered(outcome) {
-			s.note(now, event.Event{Kind: event.Partial})
+			s.queueEventLocked(now, event.Event{Kind: event.Partial})
 		}
 	})
 	s.flushEvents()
@@ -136,7 +135,7 @@ func (s *Session) startTicking() (stop func()) {
 			case <-quit:
 				return
 			case <-ticker.C:
-				s.locked(s.tick)
+				s.locked(s.tickLocked)
 				s.flushEvents()
 			}
 		}
@@ -147,29 +146,29 @@ func (s *Session) startTicking() (stop func()) {
 	}
 }
 
-func (s *Session) tick(now time.Time) {
-	if s.life.state == closed {
+func (s *Session) tickLocked(now time.Time) {
+	if s.lifecycle.state == closed {
 		return
 	}
-	s.noticeSleep(now)
+	s.noticeSleepLocked(now)
 	for _, l := range s.links {
-		l.measure(now, s.config.Sending)
+		l.measureLocked(now, s.config.Sending)
 		if l.route != nil && l.health.WatchRate(now) {
 			s.config.Log.Info("the rate has fallen; trying another socket", "link", l.View().Name)
 		}
-		s.judge(now, l)
-		s.dropUselessLanes(l)
+		s.updateStateLocked(now, l)
+		s.dropUselessLanesLocked(l)
 	}
-	if s.life.over() {
+	if s.lifecycle.over() {
 		return
 	}
 	if err := s.role.Tick(now, s.links); err != nil {
-		s.finish(err)
+		s.finishLocked(err)
 	}
-	progress := s.collect(now)
-	s.noteProgress(now, progress.Stage)
-	if err := s.life.giveUp(now, s.table, progress); err != nil {
-		s.finish(err)
+	progress := s.collectLocked(now)
+	s.reportProgressLocked(now, progress.Stage)
+	if err := s.lifecycle.checkStuck(now, s.table, progress); err != nil {
+		s.finishLocked(err)
 	}
 }
 

@@ -9,32 +9,32 @@ import (
 const (
 	// lateTick is how far apart a busy machine may let two ticks come.
 	lateTick = 100 * time.Millisecond
-	// leastSleep is the pause after which links are dialled afresh.
-	leastSleep = 2 * time.Second
+	// minSleep is the pause after which links are dialled afresh.
+	minSleep = 2 * time.Second
 )
 
-// sleepBetween takes the time between two ticks by the monotonic clock and by the
-// wall clock. missed is how much of the first is no silence from the network. slept
-// is the length of a sleep, if it was one: on Linux and macOS only the wall clock
-// runs while the machine is suspended.
+// sleepBetween takes the time between two ticks by the monotonic clock and by the wall clock.
+// missed is the monotonic time in which this process did not run, which must not count as the
+// network's silence. slept is the length of the pause if it was a sleep, and otherwise 0. On Linux
+// and macOS, only the wall clock runs while the machine is suspended.
 func sleepBetween(monotonic, wall time.Duration) (missed, slept time.Duration) {
-	if longest := max(monotonic, wall); longest >= leastSleep {
+	if longest := max(monotonic, wall); longest >= minSleep {
 		slept = longest
 	}
 	return max(0, monotonic-lateTick), slept
 }
 
-// noticeSleep sees by the time since the last tick whether the process was stopped
-// or the machine slept. The lock is held.
-func (s *Session) noticeSleep(now time.Time) {
+// noticeSleepLocked tells from the time since the last tick whether the process was stopped or the
+// machine slept.
+func (s *Session) noticeSleepLocked(now time.Time) {
 	missed, slept := sleepBetween(now.Sub(s.tickedAt), now.Round(0).Sub(s.tickedAt.Round(0)))
 	s.tickedAt = now
 	if missed == 0 && slept == 0 {
 		return
 	}
-	s.life.heardAt = link.Excuse(s.life.heardAt, now, missed)
+	s.lifecycle.heardAt = link.SkipPause(s.lifecycle.heardAt, now, missed)
 	for _, l := range s.links {
-		l.health.Excuse(now, missed)
+		l.health.SkipPause(now, missed)
 		if slept > 0 && l.route != nil {
 			l.health.Woke()
 		}

@@ -19,8 +19,8 @@ type socket struct {
 	pending int
 }
 
-// rest ends the socket's dials.
-func (s *socket) rest() {
+// cancelDials ends the socket's dials, and leaves the socket open.
+func (s *socket) cancelDials() {
 	if s != nil {
 		s.cancel()
 		s.dials.Wait()
@@ -30,7 +30,7 @@ func (s *socket) rest() {
 
 func (s *socket) drop() {
 	if s != nil {
-		s.rest()
+		s.cancelDials()
 		s.Close()
 	}
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A Tracker is where a role keeps its progress, and its events until they are taken.
-// The role's lock guards it.
+// A Tracker holds a role's progress and omissions, and its events until the session takes them. The
+// role's lock guards it.
 type Tracker struct {
 	Progress
 	// BlockEvents asks for an event for every block.
@@ -31,7 +31,8 @@ type Tracker struct {
 	turn             int          // of the link that carries the next Omissions frame
 }
 
-// Start records that both ends have agreed on the manifest, and on what need not be sent.
+// Start records that both ends have agreed on the manifest. spared is the bytes that need not be
+// sent.
 func (t *Tracker) Start(spared extent.Set) {
 	m := t.Manifest
 	t.Stage, t.Name, t.Names = Moving, m.Name(), m.Roots()
@@ -51,7 +52,8 @@ func (t *Tracker) Restart(m *manifest.Manifest) {
 	t.Start(nil)
 }
 
-// Cover records that the receiver needs no more of e. If resumed, it had that already.
+// Cover records that the receiver needs no more of e. resumed says that the receiver had those
+// bytes before this session.
 func (t *Tracker) Cover(e extent.Extent, resumed bool) {
 	if resumed {
 		for _, fresh := range t.covered.Gaps(e) {
@@ -61,7 +63,8 @@ func (t *Tracker) Cover(e extent.Extent, resumed bool) {
 	t.Bytes += t.covered.Add(e)
 }
 
-// Covered is what Cover was given, and what is left out. It is valid until either grows.
+// Covered returns the bytes that were passed to Cover or are left out. The set is valid until
+// either grows.
 func (t *Tracker) Covered() extent.Set { return t.covered }
 
 // LeaveOut records an omission that this end has decided on, for the other to learn.
@@ -73,7 +76,7 @@ func (t *Tracker) LeaveOut(o omission.Omission) {
 // IsOmitted reports whether either end is known to leave an entry out.
 func (t *Tracker) IsOmitted(entry int) bool { return t.omitted[entry] }
 
-// TakeOmissions records what the other end leaves out, and returns what of that is news.
+// TakeOmissions records what the other end leaves out, and returns the omissions that are new.
 func (t *Tracker) TakeOmissions(f *framing.Omissions) ([]omission.Omission, error) {
 	news, err := t.Omissions.Take(f)
 	for _, o := range news {
@@ -104,7 +107,7 @@ func (t *Tracker) note(o omission.Omission) {
 	t.events = append(t.events, event.Event{Kind: event.LeftOut, Path: o.Path, Err: o.Err})
 }
 
-// discount takes an entry out of all figures.
+// discount takes an omitted entry out of the counts of files and bytes.
 func (t *Tracker) discount(entry int) {
 	if t.omitted[entry] {
 		return
@@ -122,8 +125,8 @@ func (t *Tracker) discount(entry int) {
 	}
 }
 
-// TellOmissions sends the frame that is due, if any. Links take turns, so that a
-// repeat goes another way.
+// TellOmissions sends an Omissions frame if one is due. Links take turns, so that a repeated frame
+// goes another way.
 func (t *Tracker) TellOmissions(now time.Time, links []*Link) {
 	if !t.Omissions.Due(now) {
 		return
@@ -157,7 +160,7 @@ func (t *Tracker) WarnOf(texts ...string) {
 	}
 }
 
-// WarnOfRoom records the receiver's doubt that the transfer fits, if it has one.
+// WarnOfRoom records the receiver's warning that the transfer may not fit, unless that is empty.
 func (t *Tracker) WarnOfRoom(doubt string) {
 	if doubt != "" {
 		t.Warn(fmt.Errorf("there may be too little room: %s", doubt))

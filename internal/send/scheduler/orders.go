@@ -7,8 +7,8 @@ import (
 	"github.com/udmtransfer/udm/framing"
 )
 
-// With mirrors, a Scheduler at the receiver decides for the links of them all, and its
-// Outstanding runs become orders. The one at each mirror then only Obeys.
+// With mirrors, a Scheduler at the receiver decides for the links of all mirrors, and its
+// Outstanding runs become orders. The Scheduler at each mirror only follows them, through Obey.
 
 // Restrict keeps Pull and Cover from giving a link the blocks that it may not send.
 func (s *Scheduler) Restrict(may func(link int, block int64) bool) { s.may = may }
@@ -34,8 +34,8 @@ func (s *Scheduler) Gave(link int, number int64, channel int) bool {
 	return b != nil && b.channelOf(link) == channel
 }
 
-// Obey replaces the receiver's last orders, and returns the blocks that it wants no more
-// of. New ones are had from ReserveOrdered. Orders for an unknown link are passed over.
+// Obey replaces the receiver's last orders, and returns the blocks that are no longer ordered.
+// ReserveOrdered hands out the newly ordered ones. Orders for an unknown link are ignored.
 func (s *Scheduler) Obey(orders []framing.Order) (finished []Finished) {
 	for _, b := range s.open {
 		for n := range b.channels {

@@ -52,9 +52,9 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 }
 
 // Repair repeats the first few missing symbols of the link's oldest channel that
-// is overdue by more than patience. They wait in a lane whose timer has backed
+// is overdue by more than timeout. They wait in a lane whose timer has backed
 // off, and the receiver probably has those that follow.
-func (s *Scheduler) Repair(now time.Time, link, limit int, patience time.Duration) (Run, bool) {
+func (s *Scheduler) Repair(now time.Time, link, limit int, timeout time.Duration) (Run, bool) {
 	const most = 8
 	for _, b := range s.open {
 		n := b.channelOf(link)
@@ -62,8 +62,8 @@ func (s *Scheduler) Repair(now time.Time, link, limit int, patience time.Duratio
 			continue
 		}
 		c := &b.channels[n]
-		underWay := c.repaired == c.delivered && now.Sub(c.repairDue) <= patience+margin
-		if c.next > c.delivered && now.Sub(c.due) > patience+margin && !underWay {
+		underWay := c.repaired == c.delivered && now.Sub(c.repairDue) <= timeout+margin
+		if c.next > c.delivered && now.Sub(c.due) > timeout+margin && !underWay {
 			count := min(c.next-c.delivered, limit, most)
 			c.total, c.repaired, c.repairDue = c.total+count, c.delivered, now.Add(s.links[link].delay)
 			return Run{Block: b.number, Channel: c.number, Index: c.delivered, Count: count}, true

@@ -4,9 +4,9 @@ package scheduler
 
 import "time"
 
-// maxPostponed bounds how often symbols get more time because their link is back. A
-// link with nothing else to send looks stalled between two pulses, so without a
-// bound, symbols that the receiver had to drop would never expire.
+// maxPostponed bounds how often overdue symbols get more time because their link has become healthy
+// again. A link with nothing else to send looks stalled between two pulses, so without a bound,
+// symbols that the receiver had to drop would never expire.
 const maxPostponed = 3
 
 // A Scheduler holds the sender's window of unfinished blocks.
@@ -95,9 +95,9 @@ func (s *Scheduler) Expire(now time.Time) {
 		if !l.healthy {
 			continue
 		}
-		patience := 4*l.delay + time.Second
+		timeout := 4*l.delay + time.Second
 		s.eachChannel(index, func(c *channel) {
-			if now.Sub(c.due) > patience {
+			if now.Sub(c.due) > timeout {
 				c.next = c.delivered
 			}
 		})

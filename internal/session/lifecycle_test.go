@@ -13,31 +13,33 @@ import (
 
 var start = time.Unix(1000, 0)
 
-func newLife() *life { return &life{timeout: time.Minute, greeted: true, heardAt: start} }
+func newLifecycle() *lifecycle {
+	return &lifecycle{timeout: time.Minute, greeted: true, heardAt: start}
+}
 
 func TestTheFirstOutcomeStands(t *testing.T) {
-	f := newLife()
-	f.finish(fault.Storage)
-	f.finish(fault.Timeout)
-	if linger := f.part(start, true, 0); linger != failureLinger || f.state != parting {
-		t.Errorf("lingering for %v in state %d", linger, f.state)
+	lc := newLifecycle()
+	lc.finish(fault.Storage)
+	lc.finish(fault.Timeout)
+	if linger := lc.startAnnouncing(start, true, 0); linger != failureLinger || lc.state != announcing {
+		t.Errorf("lingering for %v in state %d", linger, lc.state)
 	}
-	f.told(framing.Result{}, "receiver", Progress{Stage: Sent})
-	if f.outcome != fault.Storage || f.state != parted {
-		t.Errorf("got %v in state %d", f.outcome, f.state)
+	lc.takeResult(framing.Result{}, "receiver", Progress{Stage: Sent})
+	if lc.outcome != fault.Storage || lc.state != acknowledged {
+		t.Errorf("got %v in state %d", lc.outcome, lc.state)
 	}
 }
 
 func TestNobodyWaitsForAnEndThatKnowsOrIsGone(t *testing.T) {
-	for name, end := range map[string]func(*life){
-		"told":       func(f *life) { f.told(framing.Result{}, "receiver", Progress{Stage: Sent}) },
-		"start over": func(f *life) { f.finish(errStartOver) },
-		"silent":     func(f *life) { f.heardAt = start.Add(-time.Hour); f.finish(nil) },
+	for name, end := range map[string]func(*lifecycle){
+		"told":       func(lc *lifecycle) { lc.takeResult(framing.Result{}, "receiver", Progress{Stage: Sent}) },
+		"start over": func(lc *lifecycle) { lc.finish(errStartOver) },
+		"silent":     func(lc *lifecycle) { lc.heardAt = start.Add(-time.Hour); lc.finish(nil) },
 	} {
-		f := newLife()
-		end(f)
-		if linger := f.part(start, true, time.Second); linger != 0 || f.state == parting {
-			t.Errorf("%s: lingering for %v in state %d", name, linger, f.state)
+		lc := newLifecycle()
+		end(lc)
+		if linger := lc.startAnnouncing(start, true, time.Second); linger != 0 || lc.state == announcing {
+			t.Errorf("%s: lingering for %v in state %d", name, linger, lc.state)
 		}
 	}
 }
@@ -45,7 +47,7 @@ func TestNobodyWaitsForAnEndThatKnowsOrIsGone(t *testing.T) {
 func TestSilenceEndsAllButACommit(t *testing.T) {
 	for stage := range Committing + 1 {
 		giveUp := func(silence time.Duration) error {
-			return newLife().giveUp(start.Add(silence), link.NewTable(start, false, -1), Progress{Stage: stage})
+			return newLifecycle().checkStuck(start.Add(silence), link.NewTable(start, false, -1), Progress{Stage: stage})
 		}
 		if early, late := giveUp(time.Minute), giveUp(time.Hour); early != nil || errors.Is(late, fault.Timeout) == (stage == Committing) {
 			t.Errorf("stage %d: got %v, and later %v", stage, early, late)
@@ -80,7 +82,7 @@ func TestATransferEndsOnceTheCapsHaveBlockedItForAWhile(t *testing.T) {
 		"a receiver that can yet be told": {hasLane: true},
 		"a receiver that commits":         {progress: Progress{Stage: Committing}},
 	} {
-		f, links := newLife(), link.NewTable(start, c.sending, -1)
+		lc, links := newLifecycle(), link.NewTable(start, c.sending, -1)
 		capped := links.Add()
 		capped.ReachedCap()
 		if c.hasLane {
@@ -89,7 +91,7 @@ func TestATransferEndsOnceTheCapsHaveBlockedItForAWhile(t *testing.T) {
 		if c.otherLink {
 			links.Add()
 		}
-		early, late := f.giveUp(start, links, c.progress), f.giveUp(start.Add(2*cappedGrace), links, c.progress)
+		early, late := lc.checkStuck(start, links, c.progress), lc.checkStuck(start.Add(2*cappedGrace), links, c.progress)
 		if early != nil || errors.Is(late, fault.Timeout) != c.ends {
 			t.Errorf("%s: got %v, and later %v", name, early, late)
 		}

@@ -1,0 +1,147 @@
+package session
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A state is a step in a session's lifecycle. Steps may be skipped, but never undone.
+type state uint8
+
+const (
+	running      state = iota
+	stopping           // there is an outcome, and the role's work is winding down
+	announcing         // the other end is being told the outcome
+	acknowledged       // the other end is known to have an outcome too
+	closed             // all lanes are closed, and no more are taken
+)
+
+// These are how long an end waits for the other to acknowledge its outcome.
+const (
+	successLinger   = 5 * time.Second
+	failureLinger   = 3 * time.Second
+	interruptLinger = time.Second
+)
+
+// cappedGrace is how long a transfer goes on once every link is capped.
+const cappedGrace = 2 * time.Second
+
+// errStartOver ends a session whose other end has lost it, or is presumed to have.
+// A new session resumes the transfer.
+var errStartOver = errors.New("the other end was restarted")
+
+// A lifecycle decides when a session ends, and how. It does no I/O and reads no clock.
+type lifecycle struct {
+	state   state
+	outcome error // from stopping on
+	timeout time.Duration
+	serving bool      // the listener outlasts the session
+	greeted bool      // the other end has greeted, on any lane
+	heardAt time.Time // of the last frame, or of the start
+	// cappedSince is when the caps began to keep the role from going on, or the zero Time.
+	cappedSince time.Time
+}
+
+func (lc *lifecycle) over() bool { return lc.state >= stopping }
+
+func (lc *lifecycle) silence(now time.Time) time.Duration { return now.Sub(lc.heardAt) }
+
+// finish sets the outcome, unless there is one.
+func (lc *lifecycle) finish(outcome error) {
+	if !lc.over() {
+		lc.state, lc.outcome = stopping, outcome
+	}
+}
+
+// takeResult takes the other end's outcome.
+func (lc *lifecycle) takeResult(r framing.Result, peer string, p Progress) {
+	lc.finish(outcomeOf(r, peer, p))
+	lc.state = max(lc.state, acknowledged)
+}
+
+// checkStuck returns the error that ends a session which cannot go on, or nil. The causes are that
+// every link is capped, that the links reach the wrong process, and silence.
+func (lc *lifecycle) checkStuck(now time.Time, links *link.Table, p Progress) error {
+	const otherLinksGrace = 2 * time.Second
+	if p.Stage == Committing {
+		return nil
+	}
+	switch {
+	case !links.AllCapped() || p.Draining:
+		lc.cappedSince = time.Time{}
+	case lc.cappedSince.IsZero():
+		lc.cappedSince = now
+	case now.Sub(lc.cappedSince) > cappedGrace:
+		return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.advice())
+	}
+	rejection := links.Rejection(lc.greeted, lc.silence(now) > min(otherLinksGrace, lc.timeout))
+	if rejection != nil || lc.silence(now) <= lc.timeout {
+		return rejection
+	}
+	all := links.Statuses()
+	switch {
+	case lc.greeted:
+		return fault.Timeout.Errorf("no link made progress for %v; %s", lc.timeout, p.advice())
+	case links.Queued():
+		return fault.Timeout.Errorf("the other end stayed busy with other transfers for %v; try again later, or with a longer timeout", lc.timeout)
+	case len(all) == 0:
+		return fault.Timeout.Errorf("no interface could reach the other end for %v; check the network, and whether the address is IPv4 or IPv6", lc.timeout)
+	}
+	var reason string // of the first link, if it tells more than silence
+	if all[0].Reason != "" && all[0].Reason != lane.ErrNoAnswer.Error() {
+		reason = fmt.Sprintf(" (%s)", all[0].Reason)
+	}
+	return fault.Timeout.Errorf("nothing answered within %v%s; check the address, that the other end is running, and that TCP or UDP gets through",
+		lc.timeout, reason)
+}
+
+// startAnnouncing moves to the state announcing, unless the other end already has an outcome or is
+// gone. It returns how long to wait for the acknowledgement, which the links may take answerTime to
+// bring.
+func (lc *lifecycle) startAnnouncing(now time.Time, hasLanes bool, answerTime time.Duration) (linger time.Duration) {
+	if lc.state != stopping || errors.Is(lc.outcome, errStartOver) || lc.silence(now) >= lc.timeout {
+		return 0
+	}
+	lc.state = announcing
+	switch {
+	case Delivered(lc.outcome):
+		return min(max(successLinger, answerTime), lc.timeout)
+	case !hasLanes && !lc.greeted:
+		return 0
+	default:
+		return min(failureLinger, lc.timeout)
+	}
+}
+
+// close moves to the last state, and returns the reason to close the lanes with. When a server
+// times out, its dialler may only have been asleep, so the dialler is told to start over and not
+// that the transfer has failed.
+func (lc *lifecycle) close(now time.Time) lane.CloseReason {
+	lc.state = closed
+	if lc.serving && errors.Is(lc.outcome, fault.Timeout) && lc.silence(now) >= lc.timeout {
+		return lane.Unknown
+	}
+	return closeReason(lc.outcome)
+}
+
+func (p Progress) advice() string {
+	if p.Total < 0 {
+		return "a stream cannot be resumed, so send it again"
+	}
+	return "run the transfer again to resume"
+}
+
+// Withdraw is the outcome of a dialler that leaves the listener free for another session.
+func Withdraw() error { return errStartOver }
+
+// StreamCut explains why a transfer cannot start over once a stream has been
+// partly "read" or "written".
+func StreamCut(what string) error {
+	return fmt.Errorf("%w, and a stream that was partly %s cannot be resumed; send it again", errStartOver, what)
+}
