@@ -124,10 +124,13 @@ func TestOnlyTextReachesATerminal(t *testing.T) {
 func TestHelpFitsATerminal(t *testing.T) {
 	for _, s := range []side{sender, receiver} {
 		o, err := parseOptions(s, []string{"-h"})
-		if err != nil || !strings.HasPrefix(o.answer(), "Examples:") {
-			t.Fatalf("%s -h: %q, %v", s.name, o.answer(), err)
+		if err != nil || !strings.HasPrefix(o.infoText(), "Examples:") {
+			t.Fatalf("%s -h: %q, %v", s.name, o.infoText(), err)
 		}
-		for line := range strings.SplitSeq(o.answer(), "\n") {
+		if strings.Contains(o.infoText(), "\nFlags:") {
+			t.Errorf("%s has a flag that is in no group", s.name)
+		}
+		for line := range strings.SplitSeq(o.infoText(), "\n") {
 			if len(line) >= 80 {
 				t.Errorf("too wide: %s", line)
 			}

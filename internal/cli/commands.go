@@ -9,7 +9,7 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// A side is what tells the two commands apart.
+// A side holds what differs between udmsend and udmrecv.
 type side struct {
 	name     string
 	dialFlag string
@@ -19,7 +19,7 @@ type side struct {
 	// peerCommand and peerDialFlag begin the command for the other end, and
 	// peerOperand ends it.
 	peerCommand, peerDialFlag, peerOperand string
-	// farFlags are the other command's, which this one takes only to pass them on through ssh.
+	// farFlags belong to the other command. This one accepts them only to pass them on through ssh.
 	farFlags []string
 }
 
@@ -44,12 +44,12 @@ func Send(args []string) int {
 	})
 }
 
-// sendingOutput is the transfer of --exec, which its command does not outlast.
+// sendingOutput returns the transfer for --exec. The command is stopped when the transfer ends.
 func (o *options) sendingOutput(command *pipe.Command) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
 		defer command.Close()
-		if pipe.HidesFailures(o.command) {
-			err := errors.New("this machine's shell tells only whether the last command of a pipeline fails; udm compresses by itself, so leave out gzip and the like")
+		if pipe.HidesFailures(o.exec) {
+			err := errors.New("this machine's shell has no pipefail, so udm notices a failure of only the last command of the pipeline; udm compresses by itself, so leave out gzip and the like")
 			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: err})
 		}
 		return transport.Send(ctx, config, o.source)

@@ -17,22 +17,22 @@ const (
 	maxKeyFile  = 4096
 )
 
-// config turns the options into transport's settings. madeKey is the zero Key
-// unless a listener was given none.
-func (o *options) config() (config transport.Config, madeKey transport.Key, err error) {
+// config turns the options into transport's settings. A listener that was given no key
+// generates one, which is also returned as generatedKey. Otherwise generatedKey is the zero Key.
+func (o *options) config() (config transport.Config, generatedKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
 	if err := cmp.Or(o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
-		return config, madeKey, err
+		return config, generatedKey, err
 	}
 	if o.usesSSH() {
 		o.ssh.links, err = o.viaLinks()
-		return config, madeKey, err
+		return config, generatedKey, err
 	}
 	if err := o.checkDirection(); err != nil {
-		return config, madeKey, err
+		return config, generatedKey, err
 	}
 	if config.Links, config.Listen, err = o.addresses(); err != nil {
-		return config, madeKey, err
+		return config, generatedKey, err
 	}
 	if len(o.mirrors) > 0 {
 		config.Mirrors, config.Links = config.Links, nil
@@ -43,12 +43,12 @@ func (o *options) config() (config transport.Config, madeKey transport.Key, err 
 	case variable != "":
 		config.Key, err = parseKey(keyVariable, variable)
 	case len(config.Listen) == 0:
-		err = fault.Usage.Errorf("no key: paste the command that the listener printed, or give the shared key in %s or --key-file", keyVariable)
+		err = fault.Usage.Errorf("no key: paste the command that the other end printed, or give the shared key in %s or --key-file", keyVariable)
 	default:
-		madeKey = transport.NewKey()
-		config.Key = madeKey
+		generatedKey = transport.NewKey()
+		config.Key = generatedKey
 	}
-	return config, madeKey, err
+	return config, generatedKey, err
 }
 
 func (o *options) checkConflictFlags() error {
@@ -65,15 +65,15 @@ func (o *options) checkDirection() error {
 	}
 	switch {
 	case len(o.mirrors) > 0 && len(o.links) > 0:
-		return fault.Usage.Errorf("--mirror and --from do not go together; give every sender with --mirror, and repeat it for more links to one")
+		return fault.Usage.Errorf("--mirror and --from do not go together; name every sender with --mirror, and repeat a sender's address to use several links to it")
 	case dials && len(o.listen) > 0:
-		return fault.Usage.Errorf("%s and --listen do not go together: one end dials and the other listens", dialFlag)
+		return fault.Usage.Errorf("%s and --listen do not go together: one end connects, and the other listens", dialFlag)
 	case dials && o.serve:
 		return fault.Usage.Errorf("--serve is for the end that listens, and does not go with %s", dialFlag)
 	case !dials && o.allInterfaces:
-		return fault.Usage.Errorf("--all-interfaces is for the end that dials, and needs %s HOST", dialFlag)
+		return fault.Usage.Errorf("--all-interfaces is for the end that connects, and needs %s HOST", dialFlag)
 	case !dials && len(o.listen) == 0 && o.side.sending:
-		return fault.Usage.Errorf("say where to send with --to HOST or, through ssh, a last operand HOST:DEST; or wait for the receiver with --listen :%s", endpoint.DefaultPort)
+		return fault.Usage.Errorf("say where to send: end the command with HOST:DEST to go through ssh, give --to HOST for a waiting udmrecv, or wait for one with --listen :%s", endpoint.DefaultPort)
 	case o.serve && o.isPipe():
 		return fault.Usage.Errorf("--serve does not go with - or --exec, because a pipe carries one transfer")
 	}
@@ -90,7 +90,7 @@ func (o *options) addresses() (links []transport.Link, listen []string, err erro
 	}
 	for _, typed := range o.listen {
 		if strings.Contains(typed, ",") {
-			return nil, nil, fault.Usage.Errorf("--listen %q: it takes one address and no options; repeat it for more addresses, and give link options at the end that dials", typed)
+			return nil, nil, fault.Usage.Errorf("--listen %q: it takes one address and no options; repeat it for more addresses, and give link options at the end that connects", typed)
 		}
 		address, err := endpoint.ParseLocal(typed)
 		if err != nil {
@@ -101,26 +101,27 @@ func (o *options) addresses() (links []transport.Link, listen []string, err erro
 	if links == nil && listen == nil {
 		listen = []string{":" + endpoint.DefaultPort}
 	}
-	tellApart(links)
+	disambiguateNames(links)
 	return links, listen, nil
 }
 
-// tellApart names the links that differ from another only by their way out. One whose cap
-// is kept by name has the same name whatever other links there are.
-func tellApart(links []transport.Link) {
+// disambiguateNames adds the dev= or bind= of a link to its default name, if another link has the
+// same address. A link with a daily or monthly cap always gets that suffix. Its usage is
+// recorded by name, so the name must not depend on the other links.
+func disambiguateNames(links []transport.Link) {
 	count := make(map[string]int)
 	for _, link := range links {
 		count[link.Address]++
 	}
 	for i, link := range links {
-		if link.Name == "" && wayOut(link) != "" && (count[link.Address] > 1 || link.CapPeriod != "") {
-			links[i].Name = link.Address + wayOut(link)
+		if link.Name == "" && nameSuffix(link) != "" && (count[link.Address] > 1 || link.CapPeriod != "") {
+			links[i].Name = link.Address + nameSuffix(link)
 		}
 	}
 }
 
-// wayOut is the ending for the name of a link that has dev= or bind=.
-func wayOut(link transport.Link) string {
+// nameSuffix is the suffix for the name of a link that has dev= or bind=.
+func nameSuffix(link transport.Link) string {
 	if link.Device == "" && !link.Bind.IsValid() {
 		return ""
 	}

@@ -26,10 +26,10 @@ func (o *options) readOperands() error {
 		}
 	}
 	switch {
-	case o.command != "" && len(paths) > 0:
-		return fault.Usage.Errorf("--exec sends the output of its command, and takes no %q beside it; put the whole command in quotes", paths[0])
-	case o.command != "":
-		o.source.Reader, o.source.Name = pipe.NewCommand(o.command), cmp.Or(o.source.Name, streamName)
+	case o.exec != "" && len(paths) > 0:
+		return fault.Usage.Errorf("unexpected argument %q: --exec sends only the output of its command; put the whole command in quotes", paths[0])
+	case o.exec != "":
+		o.source.Reader, o.source.Name = pipe.NewCommand(o.exec), cmp.Or(o.source.Name, streamName)
 	case len(paths) == 0 && o.usesSSH():
 		return fault.Usage.Errorf("nothing to send to %q: name files or folders before it; a local file with a colon is written like ./a:b", o.flags.Arg(0))
 	case len(paths) == 0:
@@ -50,7 +50,7 @@ func (o *options) destination() (transport.Destination, error) {
 		if isTarget, err := o.takeTarget(operand); err != nil {
 			return to, err
 		} else if !isTarget {
-			return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and whom to dial with --from or as HOST:PATH", operand)
+			return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and where to fetch from with HOST:PATH or --from HOST", operand)
 		}
 	}
 	switch {
@@ -64,8 +64,8 @@ func (o *options) destination() (transport.Destination, error) {
 	return to, nil
 }
 
-// textOnly lets text through to a terminal, and refuses the control characters
-// with which binary data, or the other end, could garble or command it.
+// textOnly writes text to a terminal. It refuses control characters, with which binary
+// data could garble the terminal, or a hostile sender could control it.
 type textOnly struct {
 	out  io.Writer
 	last byte

@@ -17,8 +17,8 @@ const (
 	exitInterrupted = 130
 )
 
-// errInterrupted stands for a signal to this process. An interruption of the
-// other end is a failure like any other here.
+// errInterrupted stands for a signal to this process. If the other end is
+// interrupted, this end exits with exitFailure.
 var errInterrupted = errors.New("interrupted")
 
 func exitCode(err error) int {

@@ -17,20 +17,21 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// runFar is the far end of the ssh form: a listener whose arguments, and whose tunnel,
-// are its standard input and output. The near end does all the reporting.
+// runFar is the command that ssh starts on the other machine. It is a listener that reads
+// its arguments from standard input, and then uses standard input and output as a tunnel.
+// The near end does all the reporting.
 func runFar(s side) int {
 	signal.Ignore(syscall.SIGHUP) // the links may outlast ssh
-	defer collectSooner().Stop()
+	defer tuneGC().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
 	near, request, err := remote.Accept(os.Stdin, os.Stdout)
 	var reply remote.Reply
-	var processors narrower
+	var processors processorLimiter
 	replied := false
 	if err == nil {
 		err = serveFar(ctx, s, request, transport.Config{Tunnel: near, OnEvent: func(e transport.Event) {
-			processors.look(time.Now())
+			processors.update(time.Now())
 			switch {
 			case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
 				reply.Warnings = append(reply.Warnings, e.Err.Error())
@@ -72,8 +73,8 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 	return err
 }
 
-// farDestination takes a final slash to ask for a folder, as scp does: one that exists,
-// or else the one that is being sent.
+// farDestination checks DEST. As with scp, a final slash asks for a folder. That folder must
+// exist, unless a single folder is being sent, which then gets this name.
 func farDestination(path string, oneFolder bool) (string, error) {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && oneFolder {
 		path = strings.TrimRight(path, "/")

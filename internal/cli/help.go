@@ -23,9 +23,10 @@ func (o *options) page() manual.Page {
 
 var sendPage = manual.Page{
 	Summary: "send files over several unreliable links at once",
-	Description: `udmsend sends files and folders to udmrecv over several links at once, and
-carries on while any of them works. Run the same again to resume.
-A PATH of - is standard input.`,
+	Description: `udmsend copies files and folders to udmrecv on another machine. It can use
+several network paths (links) at once, and carries on while any of them works.
+To resume a transfer, run the same command again. Folders are sent with all
+their contents. A PATH of - is standard input, which cannot be resumed.`,
 	Usage: []string{
 		"PATH... [USER@]HOST:[DEST]",
 		"--to LINK [--to LINK]... PATH...",
@@ -37,18 +38,19 @@ A PATH of - is standard input.`,
 		{Term: "udmsend --to server.example big.iso", Meaning: "to a waiting udmrecv"},
 		{Term: "udmsend --to 10.0.0.2 --to 10.0.1.2 photos", Meaning: "a folder, over two links"},
 		{Term: "udmsend --to host --all-interfaces big.iso", Meaning: "over Wi-Fi, LTE and Ethernet"},
-		{Term: "udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso", Meaning: "over Wi-Fi, with up to 2 GB of LTE for when that fails"},
-		{Term: "udmsend --to host --exclude .git --keep-going project", Meaning: "a folder that is in use"},
-		{Term: "udmsend --to host --watch --remove-sent outbox", Meaning: "move whatever appears in a folder"},
-		{Term: "udmsend --to host --name dir.tar --exec 'tar c dir'", Meaning: "a stream, which cannot resume after a restart"},
-		{Term: "udmsend --listen :7457 big.iso", Meaning: "the receiver dials: a download"},
+		{Term: "udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso", Meaning: "2 GB of LTE in case Wi-Fi fails"},
+		{Term: "udmsend --to host --exclude .git --keep-going project", Meaning: "skip .git and unreadable files"},
+		{Term: "udmsend --to host --watch --remove-sent outbox", Meaning: "move files as they appear"},
+		{Term: "udmsend --to host --name dir.tar --exec 'tar c dir'", Meaning: "a command's output (no resume)"},
+		{Term: "udmsend --listen :7457 big.iso", Meaning: "offer a file for download"},
 	},
 }
 
 var receivePage = manual.Page{
 	Summary: "receive files over several unreliable links at once",
-	Description: `udmrecv receives files and folders from udmsend over several links at once. A
-file gets its name only once it is verified. Run the same again to resume.`,
+	Description: `udmrecv receives files and folders from udmsend on another machine. It can use
+several network paths (links) at once. A file gets its final name only once it
+is verified. To resume a transfer, run the same command again.`,
 	Usage: []string{
 		"[USER@]HOST:PATH... [--out PATH] [--overwrite]",
 		"[--listen ADDR]... [--out PATH] [--overwrite] [--serve]",
@@ -57,44 +59,44 @@ file gets its name only once it is verified. Run the same again to resume.`,
 	},
 	Examples: []manual.Entry{
 		{Term: "udmrecv user@host:backup/big.iso", Meaning: "through ssh, like scp"},
-		{Term: "udmrecv", Meaning: "wait, and print the command to send"},
+		{Term: "udmrecv", Meaning: "wait, and print the udmsend command"},
 		{Term: "udmrecv --out inbox --serve", Meaning: "take transfers until stopped"},
 		{Term: "udmrecv --out - | tar x", Meaning: "receive into a pipe"},
 		{Term: "udmrecv --from host --all-interfaces", Meaning: "download from a listening udmsend"},
-		{Term: "udmrecv --mirror a --mirror b", Meaning: "download from several at once"},
+		{Term: "udmrecv --mirror a --mirror b", Meaning: "download from two servers at once"},
 	},
 }
 
 var linkTopic = manual.Topic{
 	Title: "Links",
-	Text:  "LINK is HOST[:PORT][,option]... and the port defaults to " + endpoint.DefaultPort + ". The options:",
+	Text:  "A LINK is one network path to the other machine: HOST[:PORT][,OPTION]...\nThe default port is " + endpoint.DefaultPort + ". These are the options, which --via takes too:",
 	Entries: []manual.Entry{
-		{Term: "name=lte", Meaning: "label the link"},
-		{Term: "dev=wlan0", Meaning: "leave by this interface", More: "It needs a route of its own to the other end."},
-		{Term: "bind=IP", Meaning: "leave by this source address", More: "Without a routing rule, the packets still follow the best route."},
-		{Term: "rate=20mbit", Meaning: "never go faster (kbit, mbit, gbit, kB, MB, MiB)"},
-		{Term: "cap=2GB", Meaning: "stop using the link after this many bytes on the wire", More: "Both directions count."},
-		{Term: "cap=2GB/day", Meaning: "the same for each day, or /month, counting every run", More: "Links of the same name share the allowance."},
-		{Term: "backup", Meaning: "carry data only while no other link makes progress"},
-		{Term: "lanes=4", Meaning: "use at most this many QUIC connections on the link"},
-		{Term: "tcp, udp", Meaning: "use only this; the default is UDP, and TCP where that fails"},
+		{Term: "name=lte", Meaning: "show the link under this name"},
+		{Term: "dev=wlan0", Meaning: "send through this network interface", More: "The interface needs a route of its own to the other machine."},
+		{Term: "bind=IP", Meaning: "send from this local address", More: "Without a routing rule, the packets still follow the best route."},
+		{Term: "rate=20mbit", Meaning: "limit the speed (kbit, mbit, gbit, or kB, MB, MiB a second)"},
+		{Term: "cap=2GB", Meaning: "stop using the link after this much traffic", More: "Both directions count, with headers and retransmissions."},
+		{Term: "cap=2GB/day", Meaning: "the same limit for each day (or /month), over all runs", More: "Links of the same name share the allowance."},
+		{Term: "backup", Meaning: "use this link only while no other link makes progress"},
+		{Term: "lanes=4", Meaning: "open at most this many connections on the link"},
+		{Term: "tcp, udp", Meaning: "use only this protocol (default: UDP, and TCP if UDP fails)"},
 	},
 }
 
 var keyTopic = manual.Topic{
 	Title: "Keys",
-	Text: `Without ssh, both ends need the same key, in UDM_KEY or --key-file. A listener
-that is given none makes one, and prints the whole command for the other end.`,
+	Text: `Without ssh, both ends need the same key, in UDM_KEY or --key-file. If the end
+that listens has no key, it makes one and prints the command for the other end.`,
 }
 
 var sshNote = manual.Topic{
 	Title: "Through ssh",
-	Text: `An operand with a colon, and no slash before it, is on another machine.
+	Text: `As with scp, a path is on another machine if it has a colon with no slash before it.
 Write a local file with a colon in its name as ./a:b.
 
 ssh starts the other command there, so udm must be installed on both machines.
-That end listens on the first free port of --ports.
-Until a direct link to it works, and if none does, the data goes through ssh itself.
+That command listens on the first free port of --ports, and the data goes directly to that port.
+While no direct link works, the data goes through ssh itself.
 Each --via is one direct link, with options such as dev=wwan0,backup.`,
 }
 
@@ -102,11 +104,11 @@ var patternNote = manual.Topic{
 	Title: "Patterns",
 	Text:  "A PATTERN is as in .gitignore, and the last one that matches decides.",
 	Entries: manual.Entries(`
-		*.log      with no slash, a name at any depth
-		docs/old   with a slash, a path from the folder given, or as typed
-		build/     folders only
-		cache/**   two stars cross folders
-		!keep.log  takes back an earlier --exclude`),
+		*.log      without a slash, it matches a name at any depth
+		docs/old   with a slash, it matches a path inside a folder that is sent, or a path as you typed it
+		build/     with a final slash, it matches only folders
+		cache/**   two stars match any number of folders
+		!keep.log  a leading ! sends a file that an earlier --exclude matches`),
 }
 
 var environmentNote = manual.Topic{
@@ -123,20 +125,20 @@ var environmentNote = manual.Topic{
 var filesNote = manual.Topic{
 	Title: "Files",
 	Entries: []manual.Entry{
-		{Term: "~/.local/state/udm", Meaning: "the records of caps and of sent files", More: "On macOS they are in ~/Library/Application Support/udm."},
+		{Term: "~/.local/state/udm", Meaning: "the default of --state, which records the use of caps and what --watch has sent", More: "On macOS they are in ~/Library/Application Support/udm."},
 		{Term: ".*.udm-part, .*.udm-journal*", Meaning: "unfinished data at the receiver, beside its final name", More: "Delete these files to give up on resuming."},
 		{Term: ".*.udm-sent", Meaning: "a file at the sender that --remove-sent has yet to check", More: "Leave it to the next run, since it may hold bytes that were not sent."},
-		{Term: ".*.udm-moving", Meaning: "an empty mark beside a file that --remove-sent is about to delete"},
+		{Term: ".*.udm-moving", Meaning: "an empty marker beside a file that --remove-sent is about to delete"},
 	},
 }
 
 var exitCodes = []manual.Entry{
-	{Term: strconv.Itoa(exitOK), Meaning: "verified and stored", More: "Also when SIGTERM or SIGHUP stops --serve or --watch."},
+	{Term: strconv.Itoa(exitOK), Meaning: "success", More: "The receiver has verified and stored everything, or SIGTERM or SIGHUP has stopped --serve or --watch."},
 	{Term: strconv.Itoa(exitFailure), Meaning: "other failure", More: "For instance a port in use, a refusal, or an interruption of the other end."},
 	{Term: strconv.Itoa(exitUsage), Meaning: "wrong usage", More: "That includes a key that is missing or mistyped."},
-	{Term: strconv.Itoa(exitKey), Meaning: "wrong key", More: "The listener logs it and goes on waiting."},
-	{Term: strconv.Itoa(exitTimeout), Meaning: "no progress", More: "No link worked within --timeout, or all are capped. Running again resumes."},
+	{Term: strconv.Itoa(exitKey), Meaning: "wrong key", More: "The end that listens prints a warning and goes on waiting."},
+	{Term: strconv.Itoa(exitTimeout), Meaning: "no progress", More: "No link worked within --timeout, or every link has reached its cap. Running again resumes."},
 	{Term: strconv.Itoa(exitStorage), Meaning: "file error", More: "Reading or writing failed at either end, or there is too little room."},
-	{Term: strconv.Itoa(exitIntegrity), Meaning: "source changed or not verified"},
+	{Term: strconv.Itoa(exitIntegrity), Meaning: "source changed or verification failed"},
 	{Term: strconv.Itoa(exitInterrupted), Meaning: "interrupted", More: "Running again resumes."},
 }

@@ -66,8 +66,8 @@ func (w *jsonWriter) observe(e transport.Event) {
 	}
 }
 
-func (w *jsonWriter) listening(addresses []string, command string, madeKey transport.Key) {
-	writeJSON(w, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, madeKey.String()})
+func (w *jsonWriter) listening(addresses []string, command string, generatedKey transport.Key) {
+	writeJSON(w, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, generatedKey.String()})
 }
 
 func (w *jsonWriter) failure(transfer int, err error, links []transport.LinkStatus) {
@@ -87,8 +87,8 @@ func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jso
 	}
 }
 
-// line writes one object in one call. It drops errors, because a transfer goes on
-// when whoever watched it has left.
+// line writes one object in one call. It ignores errors, because a transfer goes on
+// even if the reader of the JSON has exited.
 func (w *jsonWriter) line(encoded string) {
 	// JSON allows some control characters as they are; a terminal acts on them.
 	var line strings.Builder

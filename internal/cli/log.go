@@ -6,7 +6,7 @@ import (
 )
 
 // logger returns what --verbose asks for, or nil. Its records go to standard error
-// as lines of text, or as events where that carries nothing but JSON.
+// as lines of text, or as JSON events if standard error carries nothing but JSON.
 func (out *output) logger() *slog.Logger {
 	o := out.options
 	if o.verbose == 0 {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
@@ -39,28 +37,22 @@ type options struct {
 
 	ssh sshOptions
 
-	source      transport.Source // of udmsend
-	command     string           // of --exec
-	watch       bool
-	outbox      outbox.Options
-	lateDevices []string // that an outbox's links name, and that are not there at the start
+	source         transport.Source // of udmsend
+	exec           string
+	watch          bool
+	outbox         outbox.Options
+	missingDevices []string // interfaces that the links of --watch name, and that do not exist at the start
 
 	out                 string // of udmrecv
 	overwrite, keepBoth bool
 }
 
-// newOptions defines the flags of a side.
+// newOptions returns the default options of a command, with its flags defined.
 func newOptions(s side) *options {
 	o := &options{side: s, flags: pflag.NewFlagSet(s.name, pflag.ContinueOnError)}
 	o.flags.SetOutput(io.Discard)
 	o.flags.SortFlags = false
-	if s.sending {
-		o.defineSendFlags()
-	} else {
-		o.defineReceiveFlags()
-	}
-	o.defineSSHFlags()
-	o.defineSharedFlags()
+	o.defineFlags()
 	return o
 }
 
@@ -76,7 +68,7 @@ func parseOptions(s side, args []string) (*options, error) {
 }
 
 func (o *options) parse(args []string) error {
-	// pflag drops these in silence, taking them for flags of go test.
+	// pflag would silently ignore these, because it takes them for flags of go test.
 	for _, arg := range beforeTerminator(args) {
 		if strings.HasPrefix(arg, "-test.") {
 			return fmt.Errorf("unknown flag: %s (write a file of that name as ./%[1]s)", arg)
@@ -89,7 +81,7 @@ func (o *options) parse(args []string) error {
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		switch {
 		case unknown.GetSpecifiedName() == "key":
-			return fmt.Errorf("%w (other users can read arguments, so the key goes in UDM_KEY or --key-file)", err)
+			return fmt.Errorf("%w (other users can read a command's arguments, so give the key in UDM_KEY or --key-file)", err)
 		case unknown.GetSpecifiedShortnames() != "":
 			return fmt.Errorf("%w (long flags take two dashes, and a file name may be written ./-name)", err)
 		}
@@ -97,7 +89,8 @@ func (o *options) parse(args []string) error {
 	return err
 }
 
-// guessOutput finds the flags about output in arguments that did not parse.
+// guessOutput looks for --json and --out - in arguments that did not parse. They decide
+// where and how the error is printed.
 func (o *options) guessOutput(args []string) {
 	for i, arg := range args {
 		switch {
@@ -116,61 +109,8 @@ func beforeTerminator(args []string) []string {
 	return args
 }
 
-func (o *options) defineSendFlags() {
-	f := o.flags
-	f.StringArrayVar(&o.links, "to", nil, "dial the receiver over this `LINK`; repeat for more")
-	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` for a receiver that dials with --from")
-	f.Func("name", "send standard input, or one path, as `NAME`", nonEmpty(&o.source.Name))
-	f.Func("exec", "send the output of `COMMAND`, and fail if that does", nonEmpty(&o.command))
-	o.defineChoiceFlags()
-	o.defineWatchFlags()
-	f.BoolVar(&o.overwrite, "overwrite", false, "with ssh, replace files that differ at the far end")
-	f.BoolVar(&o.keepBoth, "keep-both", false, "with ssh, number files that differ at the far end")
-	f.Func("compress", "`WHEN` to use zstd: auto (default), on or off", o.setCompression)
-	manual.Offer(f, "compress", slices.Sorted(maps.Keys(compressions))...)
-	f.FuncP("block-symbols", "k", "`K`, the symbols in a block (default 64)", o.setBlockSymbols)
-	f.Func("symbol-size", "the `BYTES` in a symbol (default 4096)", o.setSymbolSize)
-}
-
-func (o *options) defineReceiveFlags() {
-	f := o.flags
-	f.StringArrayVar(&o.listen, "listen", nil, "wait on `ADDR` (default :7457); repeat for more")
-	f.StringArrayVar(&o.links, "from", nil, "dial a sender over this `LINK`; repeat for more")
-	f.StringArrayVar(&o.mirrors, "mirror", nil, "fetch from a mirror over this `LINK`; repeat for more")
-	f.Func("out", "a folder (default .), a new `PATH`, or - for stdout", nonEmpty(&o.out))
-	f.BoolVar(&o.overwrite, "overwrite", false, "replace files that differ")
-	f.BoolVar(&o.keepBoth, "keep-both", false, "store files that differ under a number: a.2.jpg")
-	o.defineChoiceFlags()
-}
-
-// defineChoiceFlags are about what is sent. udmrecv passes them on to a far end.
-func (o *options) defineChoiceFlags() {
-	with := ""
-	if !o.side.sending {
-		with = "with ssh, "
-	}
-	o.flags.StringArrayVar(&o.source.Exclude, "exclude", nil, with+"leave out `PATTERN`, as in .gitignore")
-	o.flags.BoolVar(&o.source.KeepGoing, "keep-going", false, with+"deliver all that can be, and list the rest")
-}
-
-func (o *options) defineSharedFlags() {
-	f := o.flags
-	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "dial through each interface, as they come and go")
-	f.BoolVar(&o.serve, "serve", false, "keep listening, for several transfers at once")
-	f.Func("key-file", "read the key from `FILE` instead of UDM_KEY", nonEmpty(&o.keyFile))
-	f.BoolVar(&o.newKey, "new-key", false, "print a fresh key and exit")
-	f.Func("timeout", "`TIME` to wait with no progress (default 2m), or never", o.setTimeout)
-	f.Func("state", "the `FOLDER` for the records of caps and sent files", nonEmpty(&o.state))
-	f.Func("report", "write charts of the transfer to `FILE.html`", nonEmpty(&o.report))
-	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
-	f.CountVarP(&o.verbose, "verbose", "v", "log dials and states; twice, each link's figures too")
-	f.BoolVar(&o.json, "json", false, "write events as JSON, one a line")
-	f.BoolVar(&o.version, "version", false, "print the version and exit")
-	f.BoolVarP(&o.help, "help", "h", false, "print this help and exit")
-}
-
-// nonEmpty refuses what an unset shell variable leaves, which would otherwise
-// pass for the default.
+// nonEmpty returns a setter that refuses an empty value. An unset shell variable gives
+// one, which would otherwise be mistaken for the default.
 func nonEmpty(target *string) func(string) error {
 	return func(value string) error {
 		if *target = value; value == "" {
@@ -193,7 +133,8 @@ func (o *options) setCompression(value string) error {
 	return nil
 }
 
-// Transport holds the limits of K and the symbol size, but takes 0 for the default.
+// setBlockSymbols refuses 0, which transport would take for the default. The other limits
+// of K are checked by transport.
 func (o *options) setBlockSymbols(value string) error {
 	k, err := strconv.Atoi(value)
 	if err != nil || k < 1 {
@@ -225,7 +166,7 @@ func (o *options) setTimeout(value string) error {
 	return nil
 }
 
-// parseTime takes a bare number for seconds.
+// parseTime parses a duration. A number without a unit means seconds.
 func parseTime(value string) (time.Duration, error) {
 	if strings.Trim(value, "0123456789.") == "" {
 		value += "s"

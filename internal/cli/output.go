@@ -17,10 +17,10 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// output decides who is told what. It is not safe for concurrent use.
+// output passes events and errors to the display and to the JSON writer. It is not safe for concurrent use.
 type output struct {
-	options *options
-	madeKey transport.Key
+	options      *options
+	generatedKey transport.Key
 	// display is silent when JSON has standard error to itself.
 	display *display.Display
 	json    *jsonWriter            // nil without --json
@@ -45,15 +45,15 @@ func (o *options) role() summary.Role {
 	switch {
 	case !o.side.sending:
 		return summary.Receiver
-	case len(o.listen) > 0 && o.command == "" && !slices.Contains(o.flags.Args(), standardStream): // A stream has no mirrors.
+	case len(o.listen) > 0 && o.exec == "" && !slices.Contains(o.flags.Args(), standardStream): // A stream has no mirrors.
 		return summary.PossibleMirror
 	}
 	return summary.Sender
 }
 
-// begin starts the live view, unless other traffic shares its terminal.
-func (out *output) begin(config transport.Config, madeKey transport.Key) {
-	out.madeKey = madeKey
+// begin starts the live view, unless data, JSON or typed input uses the same terminal.
+func (out *output) begin(config transport.Config, generatedKey transport.Key) {
+	out.generatedKey = generatedKey
 	o := out.options
 	toStdout := o.out == standardStream
 	typing := o.source.Reader == os.Stdin && screen.IsTerminal(os.Stdin)
@@ -65,7 +65,7 @@ func (out *output) begin(config transport.Config, madeKey transport.Key) {
 	}
 	if s := screen.Open(os.Stderr); s != nil {
 		view := display.Options{Role: o.role(), Numbered: o.keepsRunning(), AllInterfaces: config.AllInterfaces}
-		if !o.watch { // which dials only when it has something to send
+		if !o.watch { // An outbox dials only when it has something to send.
 			view.Links = slices.Concat(config.Links, config.Mirrors)
 		}
 		out.display = display.Live(s, view)
@@ -83,7 +83,7 @@ func (out *output) observe(e transport.Event) {
 	if out.json != nil {
 		out.json.observe(e)
 	}
-	if !out.options.quiet || e.Kind == transport.EventLeftOut { // that is an error
+	if !out.options.quiet || e.Kind == transport.EventLeftOut { // An omission is an error, which --quiet still prints.
 		out.display.Observe(e)
 	}
 	switch o := out.options; {
@@ -94,14 +94,14 @@ func (out *output) observe(e transport.Event) {
 		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", o.side.name, e.Transfer, e.Err))
 	case o.quiet:
 	case e.Kind == outbox.EventWatching:
-		out.display.Print(fmt.Sprintf("watching %s: %d to send now; whatever fails is tried again", strings.Join(o.source.Paths, ", "), e.Status.Files))
+		out.display.Print(fmt.Sprintf("watching %s; files to send now: %d; a transfer that fails is tried again", strings.Join(o.source.Paths, ", "), e.Status.Files))
 	case e.Kind == outbox.EventPaused:
 		out.display.Clear()
 		out.display.Print(fmt.Sprintf("#%d paused for a more urgent file", e.Transfer))
 	}
 }
 
-// explain shows the links after a wait that ran out, or that the user ended.
+// explain says what was wrong with the links, after a timeout or an interruption.
 func (out *output) explain(err error, links []transport.LinkStatus) {
 	if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
 		out.display.Print(display.LinkProblems(links)...)
@@ -109,17 +109,16 @@ func (out *output) explain(err error, links []transport.LinkStatus) {
 }
 
 func (out *output) listening(addresses []string) {
-	invite := invitation{side: out.options.side, bound: addresses, madeKey: out.madeKey}
-	command := invite.command(paths.Dialable(paths.System(), addresses), localShell())
-	// Without a key that was made here nobody could connect, so it is no
-	// message that --quiet may drop.
+	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey}
+	command := hint.command(paths.Dialable(paths.System(), addresses), localShell())
+	// Nobody can connect without a key that was generated here, so even --quiet prints it.
 	if !out.options.quiet {
-		out.display.Print(invite.lines(command, out.options.isPipe())...)
-	} else if invite.hasKey() && out.json == nil {
+		out.display.Print(hint.lines(command, out.options.isPipe())...)
+	} else if hint.hasKey() && out.json == nil {
 		out.display.Print(command)
 	}
 	if out.json != nil {
-		out.json.listening(addresses, command, out.madeKey)
+		out.json.listening(addresses, command, out.generatedKey)
 	}
 }
 

@@ -6,28 +6,28 @@ import (
 	"time"
 )
 
-// Loads are in processors. The gap between the two keeps a steady load from switching
-// back and forth, and the upper one leaves room for bursts.
 const (
-	narrowBelow, widenAbove = 0.4, 0.6
-	// loadTime is the least time over which the load is measured.
-	loadTime = 80 * time.Millisecond
-	// calmLooks is how many light loads in a row it takes to narrow.
-	calmLooks = 3
+	// These loads are in processors. The gap between them keeps a steady load from switching
+	// back and forth, and the upper one leaves room for bursts.
+	limitBelow, unlimitAbove = 0.4, 0.6
+	// loadInterval is the least time over which the load is measured.
+	loadInterval = 80 * time.Millisecond
+	// lightLoadsToLimit is how many light loads in a row it takes to switch to one processor.
+	lightLoadsToLimit = 3
 )
 
-// A narrower runs the process on one processor while that is plenty. With more, Go wakes
+// A processorLimiter runs the process on one processor while that is plenty. With more, Go wakes
 // a second thread whenever one goroutine hands work to another, which on a link of tens
-// of Mbit/s is a quarter of all the work. It is told the time by one goroutine at a time.
-type narrower struct {
-	at     time.Time
-	used   time.Duration
-	calm   int
-	narrow bool
+// of Mbit/s is a quarter of all the work. It is not safe for concurrent use.
+type processorLimiter struct {
+	at         time.Time
+	used       time.Duration
+	lightLoads int
+	limited    bool
 }
 
-// look measures the load and acts on it, unless the user has chosen the processors.
-func (n *narrower) look(now time.Time) {
+// update measures the load and acts on it, unless the user has set GOMAXPROCS.
+func (n *processorLimiter) update(now time.Time) {
 	if !n.due(now) || os.Getenv("GOMAXPROCS") != "" {
 		return
 	}
@@ -35,31 +35,31 @@ func (n *narrower) look(now time.Time) {
 	if !ok || !n.decide(now, used) {
 		return
 	}
-	if n.narrow {
+	if n.limited {
 		runtime.GOMAXPROCS(1)
 	} else {
 		runtime.SetDefaultGOMAXPROCS()
 	}
 }
 
-func (n *narrower) due(now time.Time) bool { return now.Sub(n.at) >= loadTime }
+func (n *processorLimiter) due(now time.Time) bool { return now.Sub(n.at) >= loadInterval }
 
-// decide takes the processor time used so far, and reports whether narrow has changed.
-func (n *narrower) decide(now time.Time, used time.Duration) (changed bool) {
+// decide takes the processor time used so far, and reports whether limited has changed.
+func (n *processorLimiter) decide(now time.Time, used time.Duration) (changed bool) {
 	if !n.due(now) {
 		return false
 	}
 	elapsed := now.Sub(n.at)
-	load, was := (used-n.used).Seconds()/elapsed.Seconds(), n.narrow
+	load, was := (used-n.used).Seconds()/elapsed.Seconds(), n.limited
 	n.at, n.used = now, used
 	switch {
-	case load > widenAbove, elapsed > 10*loadTime: // after a pause, nothing is known of what comes
-		n.calm, n.narrow = 0, false
-	case load < narrowBelow:
-		n.calm++
-		n.narrow = n.narrow || n.calm >= calmLooks
+	case load > unlimitAbove, elapsed > 10*loadInterval: // After a pause, the coming load is unknown.
+		n.lightLoads, n.limited = 0, false
+	case load < limitBelow:
+		n.lightLoads++
+		n.limited = n.limited || n.lightLoads >= lightLoadsToLimit
 	default:
-		n.calm = 0
+		n.lightLoads = 0
 	}
-	return n.narrow != was
+	return n.limited != was
 }

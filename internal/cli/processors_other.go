@@ -4,5 +4,5 @@ package cli
 
 import "time"
 
-// processorTime reports that it is unknown. Windows counts it too coarsely.
+// processorTime returns false, because Windows measures processor time too coarsely.
 func processorTime() (time.Duration, bool) { return 0, false }

@@ -20,7 +20,7 @@ func TestOneProcessorIsUsedOnlyWhileItIsPlenty(t *testing.T) {
 		"lllhmmmml": "..1......",
 	} {
 		now, used := time.Unix(1, 0), time.Duration(0)
-		n, narrow := narrower{at: now}, false
+		n, limited := processorLimiter{at: now}, false
 		var got strings.Builder
 		for _, load := range loads {
 			now = now.Add(100 * time.Millisecond)
@@ -28,11 +28,11 @@ func TestOneProcessorIsUsedOnlyWhileItIsPlenty(t *testing.T) {
 			if load == 'p' {
 				now = now.Add(time.Minute)
 			}
-			narrow = narrow != n.decide(now, used)
+			limited = limited != n.decide(now, used)
 			if n.decide(now.Add(time.Millisecond), used+time.Millisecond) {
 				t.Errorf("%s: a millisecond's load was acted on", loads)
 			}
-			got.WriteString(map[bool]string{false: ".", true: "1"}[narrow])
+			got.WriteString(map[bool]string{false: ".", true: "1"}[limited])
 		}
 		if got.String() != want {
 			t.Errorf("%s gave %s, want %s", loads, &got, want)

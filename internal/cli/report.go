@@ -19,7 +19,7 @@ type reportFile struct {
 	path     string
 	serve    bool
 	recorder *report.Recorder
-	// before is what had the page's name at the start, or nil.
+	// before is the file that had the page's name at the start, or nil.
 	before fs.FileInfo
 }
 
@@ -34,7 +34,7 @@ func newReportFile(o *options) (*reportFile, error) {
 		return nil, fault.Usage.Errorf("--report %q: the name must end in .html", o.report)
 	}
 	if slices.ContainsFunc(append([]string{o.out, o.keyFile}, o.source.Paths...), func(p string) bool { return samePath(p, o.report) }) {
-		return nil, fault.Usage.Errorf("--report %q: the transfer uses that file; choose another name", o.report)
+		return nil, fault.Usage.Errorf("--report %q: the transfer uses that file; choose another name for the report", o.report)
 	}
 	r := &reportFile{path: o.report, serve: o.keepsRunning(), recorder: report.New(o.side.name, o.role())}
 	if err := r.probe(); err != nil {

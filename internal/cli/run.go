@@ -31,7 +31,7 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 	if err != nil {
 		return out.finish(err)
 	}
-	if answer := o.answer(); answer != "" {
+	if answer := o.infoText(); answer != "" {
 		if _, err := fmt.Println(answer); err != nil {
 			return out.finish(fault.Storage.Errorf("cannot write to standard output: %w", err))
 		}
@@ -44,8 +44,8 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 	return out.finish(execute(o, out, transfer))
 }
 
-// answer is the whole output of the flags that transfer nothing.
-func (o *options) answer() string {
+// infoText returns the output of --help, --version or --new-key, or "" if none was given.
+func (o *options) infoText() string {
 	switch {
 	case o.help:
 		return manual.Help(o.page())
@@ -58,7 +58,7 @@ func (o *options) answer() string {
 }
 
 func execute(o *options, out *output, transfer transferFunc) error {
-	config, madeKey, err := o.config()
+	config, generatedKey, err := o.config()
 	if err != nil {
 		return err
 	}
@@ -66,13 +66,13 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	if err != nil {
 		return err
 	}
-	defer collectSooner().Stop()
+	defer tuneGC().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
-	var processors narrower
+	var processors processorLimiter
 	config.OnEvent = func(e transport.Event) {
-		processors.look(time.Now())
+		processors.update(time.Now())
 		out.observe(e)
 		page.observe(e)
 	}
@@ -80,7 +80,7 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	if o.usesSSH() {
 		connect = func(transfer transferFunc) transferFunc { return o.throughSSH(out, transfer) }
 	} else {
-		out.begin(config, madeKey)
+		out.begin(config, generatedKey)
 	}
 	if o.watch {
 		transfer = o.watching(connect)

@@ -13,20 +13,20 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// echoWindow is the least time that a clean stop gets. timeout(1) signals a
-// process and then its group, so one request can arrive as two signals.
-const echoWindow = 200 * time.Millisecond
+// secondSignalDelay is how long a clean stop may run before a second signal ends the process.
+// timeout(1) signals a process and then its group, so one request can arrive as two signals.
+const secondSignalDelay = 200 * time.Millisecond
 
-// errTerminated is matched when the system, and not a person, ends the process.
+// errTerminated stands for SIGTERM or SIGHUP, which come from the system and not from a person.
 var errTerminated = fmt.Errorf("%w by", errInterrupted)
 
-// ignoreBrokenPipes turns a closed standard output into an error from Write,
-// which can be told to the other end. By default it kills the process. The signal is
-// caught and dropped, because a command that this one runs would inherit signal.Ignore.
+// ignoreBrokenPipes turns a closed standard output into an error from Write, which can be
+// reported to the other end. By default SIGPIPE would kill the process. The signal is caught
+// and dropped, because child processes would inherit the effect of signal.Ignore.
 func ignoreBrokenPipes() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }
 
 // watchSignals returns a context that the first SIGINT, SIGTERM or SIGHUP ends. A
-// second ends the process, unless it is SIGHUP, which a closing terminal repeats.
+// second signal ends the process, unless that is SIGHUP, which a closing terminal repeats.
 func watchSignals() (ctx context.Context, stop func()) {
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
@@ -42,7 +42,7 @@ func watchSignals() (ctx context.Context, stop func()) {
 			cancel(fmt.Errorf("%w SIGHUP", errTerminated))
 		}
 		cancel(errInterrupted)
-		time.Sleep(echoWindow)
+		time.Sleep(secondSignalDelay)
 		for again := range signals {
 			if again != syscall.SIGHUP {
 				os.Exit(exitInterrupted)
@@ -55,7 +55,7 @@ func watchSignals() (ctx context.Context, stop func()) {
 	}
 }
 
-// outcome says what the result of a transfer means, given any signal.
+// outcome returns the error to report for a transfer that a signal may have interrupted.
 func (o *options) outcome(ctx context.Context, status transport.Status, err error) error {
 	cause := context.Cause(ctx)
 	switch {

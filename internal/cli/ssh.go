@@ -13,7 +13,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -25,26 +24,17 @@ import (
 const (
 	sshVariable  = "UDM_SSH"
 	defaultPorts = "7457-7520"
-	// loginTime is what sshd gives a person to log in, and the default of --timeout.
+	// loginTime is how long sshd gives a person to log in. It is also the default of --timeout.
 	loginTime = 2 * time.Minute
 )
 
-// sshOptions are the arguments that belong to the ssh form.
+// sshOptions are the arguments of a transfer through ssh.
 type sshOptions struct {
 	command, folder, ports string
 	vias                   []string
-	links                  []transport.Link // that the vias ask for
-	// targets are the operands at the far end. There are none outside the ssh form.
+	links                  []transport.Link // parsed from vias
+	// targets are the operands at the far end. There are none without ssh.
 	targets []remote.Target
-}
-
-func (o *options) defineSSHFlags() {
-	f := o.flags
-	f.Func("ssh", "the `COMMAND` for ssh, with options (or UDM_SSH)", nonEmpty(&o.ssh.command))
-	f.StringArrayVar(&o.ssh.vias, "via", nil, "with ssh, a link with these `OPTIONS`; repeat for more")
-	f.Func("remote-path", "the `FOLDER` of udm's commands at the far end", nonEmpty(&o.ssh.folder))
-	manual.Offer(f, "remote-path") // This machine's folders would mislead.
-	f.Func("ports", "the far end's ports, `FROM-TO` (default "+defaultPorts+")", o.ssh.setPorts)
 }
 
 func (s *sshOptions) setPorts(value string) error {
@@ -73,17 +63,17 @@ func (o *options) takeTarget(operand string) (bool, error) {
 	case !isTarget || err != nil:
 		return isTarget, err
 	case o.usesSSH() && t.Login != o.ssh.targets[0].Login:
-		return true, fault.Usage.Errorf("%s and %s are two logins; fetch from one at a time", o.ssh.targets[0].Login, t.Login)
+		return true, fault.Usage.Errorf("%s and %s are different hosts or users; fetch from one at a time", o.ssh.targets[0].Login, t.Login)
 	}
 	o.ssh.targets = append(o.ssh.targets, t)
 	return true, nil
 }
 
-// checkSSHFlags refuses the flags that belong to the other form.
+// checkSSHFlags refuses the flags for ssh in a transfer without it, and the other way round.
 func (o *options) checkSSHFlags() error {
 	flags, why := append([]string{"ssh", "via", "remote-path", "ports"}, o.side.farFlags...), "is for a transfer through ssh, to or from HOST:PATH"
 	if o.usesSSH() {
-		flags, why = []string{"serve", "key-file"}, "does not go with HOST:PATH, which is one transfer with a key of its own"
+		flags, why = []string{"serve", "key-file"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
 	}
 	at := slices.IndexFunc(flags, o.flags.Changed)
 	if at < 0 {
@@ -95,7 +85,7 @@ func (o *options) checkSSHFlags() error {
 	return fault.Usage.Errorf("--%s %s", flags[at], why)
 }
 
-// viaLinks returns the links of the ssh form, whose address is yet to be learnt.
+// viaLinks returns the links of a transfer through ssh. Their address is filled in after the login.
 func (o *options) viaLinks() (links []transport.Link, err error) {
 	if len(o.ssh.vias) == 0 {
 		return make([]transport.Link, 1), nil
@@ -105,9 +95,10 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 		if err != nil {
 			return nil, fault.Usage.Errorf("--via: %w", err)
 		}
-		// A cap that is kept by name must not follow the far end's port.
-		if kept := link.CapPeriod != "" || o.watch && link.Cap > 0; kept && link.Name == "" && (wayOut(link) != "" || !o.allInterfaces) {
-			link.Name = o.ssh.targets[0].Host + wayOut(link)
+		// Such a cap is recorded under the link's name. The default name holds the far end's
+		// port, which may differ from one transfer to the next.
+		if kept := link.CapPeriod != "" || o.watch && link.Cap > 0; kept && link.Name == "" && (nameSuffix(link) != "" || !o.allInterfaces) {
+			link.Name = o.ssh.targets[0].Host + nameSuffix(link)
 		}
 		links = append(links, link)
 	}
@@ -168,7 +159,8 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 		far.Request.Overwrite, far.Request.KeepBoth = o.overwrite, o.keepBoth
 	}
 	if o.watch {
-		// A DEST that the first transfer made would mean another place to the second.
+		// DEST must be a folder from the start. Otherwise the first transfer would create it
+		// as the copy, and the second would put another copy inside it.
 		if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
 			far.Request.Paths[0] = []byte(dest + "/")
 		}
@@ -177,7 +169,7 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 	} else {
 		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
 	}
-	// A person may have to answer ssh, and to read what it says for that.
+	// At a terminal, a person may need to read what ssh says, and to answer its questions.
 	attended := screen.IsTerminal(os.Stderr)
 	if attended || screen.IsTerminal(os.Stdin) {
 		far.LoginTimeout = max(far.LoginTimeout, loginTime)
@@ -198,8 +190,9 @@ func isOneFolder(paths []string) bool {
 	return err == nil && info.IsDir()
 }
 
-// linksTo gives each link both addresses of the far end: the one that ssh has dialled, and
-// the one that it arrived at, which serves where the first is known only to a jump host.
+// linksTo gives each link two addresses for the far end: the host name that ssh dialled, and
+// the address at which the server saw the connection arrive. The second is needed when only
+// a jump host can resolve the first.
 func linksTo(far *remote.Far, links []transport.Link) []transport.Link {
 	if far.Port == 0 {
 		return nil
@@ -210,6 +203,6 @@ func linksTo(far *remote.Far, links []transport.Link) []transport.Link {
 			links[i].Also = seen
 		}
 	}
-	tellApart(links)
+	disambiguateNames(links)
 	return links
 }

@@ -16,46 +16,39 @@ import (
 
 const defaultSettle = 10 * time.Second
 
-func (o *options) defineWatchFlags() {
-	f := o.flags
-	o.outbox.Settle = defaultSettle
-	f.BoolVar(&o.source.RemoveSent, "remove-sent", false, "delete each file once the receiver has stored it")
-	f.BoolVar(&o.source.RemoveEmpty, "remove-empty", false, "also remove the subfolders that this empties")
-	f.BoolVar(&o.watch, "watch", false, "keep running, and send files as they appear")
-	f.Func("settle", "with --watch, the `TIME` a file must rest (default 10s)", func(value string) (err error) {
-		if o.outbox.Settle, err = parseTime(value); err != nil || o.outbox.Settle < 0 {
-			return errors.New("it must be a time, such as 500ms, 10s or 5m")
-		}
-		return nil
-	})
-	f.StringArrayVar(&o.outbox.First, "first", nil, "with --watch, send `PATTERN` ahead of the rest")
+func (o *options) setSettle(value string) (err error) {
+	if o.outbox.Settle, err = parseTime(value); err != nil || o.outbox.Settle < 0 {
+		return errors.New("it must be a time, such as 500ms, 10s or 5m")
+	}
+	return nil
 }
 
-// keepsRunning reports a command of many transfers, which only a signal ends.
+// keepsRunning reports whether the command runs many transfers, until a signal ends it.
 func (o *options) keepsRunning() bool { return o.serve || o.watch }
 
 func (o *options) checkWatchFlags() error {
 	switch {
 	case o.source.RemoveEmpty && !o.source.RemoveSent:
-		return fault.Usage.Errorf("--remove-empty removes the folders that --remove-sent has emptied, and needs that flag")
+		return fault.Usage.Errorf("--remove-empty needs --remove-sent: it deletes the folders which that has emptied")
 	case !o.watch:
 		for _, flag := range []string{"settle", "first"} {
 			if o.flags.Changed(flag) {
-				return fault.Usage.Errorf("--%s is for an outbox, and needs --watch", flag)
+				return fault.Usage.Errorf("--%s needs --watch", flag)
 			}
 		}
 	case len(o.listen) > 0 || o.serve:
-		return fault.Usage.Errorf("--watch dials when it has something to send; give --to HOST or HOST:DEST, and --serve to udmrecv")
+		return fault.Usage.Errorf("--watch cannot listen, because it connects when it has something to send; give HOST:DEST, or give --to HOST and run udmrecv --serve there")
 	case o.isPipe():
-		return fault.Usage.Errorf("--watch takes folders, and no stream from - or --exec")
+		return fault.Usage.Errorf("--watch takes folders, and does not go with - or --exec")
 	}
 	return nil
 }
 
-// watching returns what runs an outbox, each of whose transfers goes through connect.
+// watching returns the transferFunc of --watch. It runs an outbox, and wraps each of the
+// outbox's transfers in connect.
 func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-		for _, device := range o.lateDevices {
+		for _, device := range o.missingDevices {
 			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("there is no interface %q now; its link is down until it appears", device)})
 		}
 		options := o.outbox
@@ -66,7 +59,8 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 	}
 }
 
-// describeReceiver is the same for any order and options of the links.
+// describeReceiver identifies the receiver in the record of sent files. The result does not
+// depend on the order of the links, or on their options.
 func (o *options) describeReceiver(config transport.Config) string {
 	if o.usesSSH() {
 		return o.ssh.targets[0].Login + ":" + strings.TrimRight(o.ssh.targets[0].Path, "/")
@@ -79,11 +73,12 @@ func (o *options) describeReceiver(config transport.Config) string {
 	return strings.Join(slices.Compact(addresses), " ")
 }
 
-// parseLink lets an outbox start before its modem has come up.
+// parseLink parses a link. With --watch it accepts an interface that does not exist yet, so
+// that an outbox can start before its modem has come up.
 func (o *options) parseLink(spec string) (transport.Link, error) {
 	link, err := transport.ParseLink(spec)
 	if o.watch && errors.Is(err, endpoint.ErrNoInterface) {
-		o.lateDevices = append(o.lateDevices, link.Device)
+		o.missingDevices = append(o.missingDevices, link.Device)
 		return link, nil
 	}
 	return link, err

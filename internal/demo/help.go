@@ -7,7 +7,7 @@ import (
 
 // Page describes udmdemo.
 func Page() manual.Page {
-	stories := manual.Topic{Title: "Scenarios", Text: "The stories that --scenario can play:"}
+	stories := manual.Topic{Title: "Scenarios", Text: "The scenarios that --scenario can play:"}
 	for _, s := range scenarios {
 		stories.Entries = append(stories.Entries, manual.Entry{Term: s.name, Meaning: s.about})
 	}
@@ -28,7 +28,7 @@ checks the copy.`,
 		TakesFiles: true,
 		Topics: []manual.Topic{
 			stories,
-			{Title: "Links", Text: "The keys of a --link:", Entries: manual.Entries(emulator.SpecHelp)},
+			{Title: "Links", Text: "The settings of a --link:", Entries: manual.Entries(emulator.SpecHelp)},
 		},
 		Notes: []manual.Topic{
 			{Title: "Keyboard", Entries: manual.Entries(`

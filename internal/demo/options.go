@@ -45,18 +45,22 @@ func (o *options) defineFlags() *pflag.FlagSet {
 	flags := pflag.NewFlagSet("udmdemo", pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.SetOutput(io.Discard)
-	flags.StringVar(&o.typed.scenario, "scenario", scenarios[0].name, "the `NAME` of the story to play")
-	manual.Offer(flags, "scenario", scenarioNames()...)
-	flags.StringArrayVar(&o.typed.links, "link", nil, "a link of your own, as `KEY=VALUE,...`; up to 8")
-	flags.StringVar(&o.typed.size, "size", "", "send a `SIZE` of random bytes, such as 50MB")
-	flags.Uint64Var(&o.seed, "seed", 1, "the `NUMBER` that decides losses and data")
-	flags.StringVar(&o.report, "report", "", "write a page with charts to `FILE.html`")
-	flags.StringVar(&o.picture, "picture", "", "save a frame of the view as `FILE.svg`")
-	flags.DurationVar(&o.pictureAt, "picture-at", 8*time.Second, "the `TIME` of that frame")
-	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after this `TIME` with no link")
-	flags.BoolVar(&o.plain, "plain", false, "print a timeline instead of the live view")
-	flags.BoolVar(&o.typed.version, "version", false, "print the version and exit")
-	flags.BoolVarP(&o.typed.help, "help", "h", false, "print this help and exit")
+	manual.Group(flags, "Choosing what to play", func(f *pflag.FlagSet) {
+		f.StringVar(&o.typed.scenario, "scenario", scenarios[0].name, "play the scenario of this `NAME`")
+		manual.Offer(f, "scenario", scenarioNames()...)
+		f.StringArrayVar(&o.typed.links, "link", nil, "replace the scenario's links with your own, each given as `KEY=VALUE,...`; repeat for up to 8 links")
+		f.StringVar(&o.typed.size, "size", "", "send random bytes of this `SIZE`, such as 50MB")
+		f.Uint64Var(&o.seed, "seed", 1, "the `NUMBER` that seeds the random data and losses")
+		f.DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after this `TIME` with no link")
+	})
+	manual.Group(flags, "Output", func(f *pflag.FlagSet) {
+		f.BoolVar(&o.plain, "plain", false, "print a timeline instead of the live view")
+		f.StringVar(&o.report, "report", "", "write a web page with charts to `FILE.html`")
+		f.StringVar(&o.picture, "picture", "", "save one frame of the live view as `FILE.svg`")
+		f.DurationVar(&o.pictureAt, "picture-at", 8*time.Second, "take that frame at this `TIME`")
+		f.BoolVar(&o.typed.version, "version", false, "print the version and exit")
+		f.BoolVarP(&o.typed.help, "help", "h", false, "print this help and exit")
+	})
 	return flags
 }
 

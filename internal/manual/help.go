@@ -1,6 +1,7 @@
 package manual
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
@@ -8,24 +9,30 @@ import (
 const (
 	// helpWidth is the longest line that fits a terminal of 80 columns.
 	helpWidth = 79
-	// longExample is the length beyond which an example leaves no room for its meaning.
+	// The meanings of flags and of a topic's entries start in these columns.
+	flagColumn, topicColumn = 25, 16
+	// longExample is the length beyond which an example has its meaning on the next line.
 	longExample = 42
 )
 
 // Help is the answer to --help, without a final newline. It opens with the examples.
 func Help(p Page) string {
-	usage, flags := "Usage:", "Flags:"
+	usage := "Usage:"
 	for _, form := range p.Usage {
 		usage += "\n  " + p.Name + " " + form
 	}
-	for _, f := range p.flags() {
-		flags += fmt.Sprintf("\n  %-22s %s", strings.Join(f.names(), ", ")+" "+f.value, f.meaning)
+	parts := []string{exampleHelp(p.Examples), p.Description, usage}
+	for _, flags := range p.groups() {
+		text := cmp.Or(flags[0].group, "Flags") + ":"
+		for _, f := range flags {
+			text += listItem(strings.Join(f.names(), ", ")+" "+f.value, f.meaning, flagColumn)
+		}
+		parts = append(parts, text)
 	}
-	parts := []string{exampleHelp(p.Examples), p.Description, usage, flags}
 	for _, topic := range p.Topics {
 		text := topic.Text
 		for _, e := range topic.Entries {
-			text += fmt.Sprintf("\n  %-13s %s", e.Term, e.Meaning)
+			text += listItem(e.Term, e.Meaning, topicColumn)
 		}
 		parts = append(parts, text)
 	}
@@ -33,20 +40,35 @@ func Help(p Page) string {
 }
 
 func exampleHelp(examples []Entry) string {
-	column := 0
+	widest := 0
 	for _, e := range examples {
 		if len(e.Term) <= longExample {
-			column = max(column, len(e.Term))
+			widest = max(widest, len(e.Term))
 		}
 	}
 	text := "Examples:"
 	for _, e := range examples {
-		text += "\n  " + e.Term
-		if len(e.Term) <= column {
-			text += strings.Repeat(" ", column+4-len(e.Term)) + e.Meaning
-		}
+		text += listItem(e.Term, e.Meaning, widest+6)
 	}
 	return text
+}
+
+// listItem returns a newline, an indented term, and its meaning, which starts in the given
+// column and is wrapped to helpWidth. Below a term that reaches the column, the meaning
+// starts on a line of its own.
+func listItem(term, meaning string, column int) string {
+	text, line := "", "  "+term
+	if len(line) >= column {
+		text, line = "\n"+line, ""
+	}
+	line = fmt.Sprintf("%-*s", column-1, line)
+	for word := range strings.FieldsSeq(meaning) {
+		if len(line)+1+len(word) > helpWidth && len(line) >= column {
+			text, line = text+"\n"+line, strings.Repeat(" ", column-1)
+		}
+		line += " " + word
+	}
+	return text + "\n" + line
 }
 
 // exitHelp runs the codes together, and breaks lines only between them.

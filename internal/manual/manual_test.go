@@ -22,10 +22,12 @@ func tool() Page {
 	flags.StringP("mode", "m", "", "`HOW` "+awkward)
 	Offer(flags, "mode", awkwardWords...)
 	flags.String("page", "a.html", "write `FILE.html`")
-	flags.StringArray("in", nil, "look in `FOLDER`")
-	flags.String("far", "", "a `FOLDER` elsewhere")
-	Offer(flags, "far")
-	flags.CountP("verbose", "v", "say more")
+	Group(flags, "Places", func(f *pflag.FlagSet) {
+		f.StringArray("in", nil, "look in `FOLDER`")
+		f.String("far", "", "a `FOLDER` elsewhere")
+		Offer(f, "far")
+	})
+	Group(flags, "Output", func(f *pflag.FlagSet) { f.CountP("verbose", "v", "say more") })
 	flags.Bool("secret", false, "")
 	flags.Lookup("secret").Hidden = true
 	return Page{
@@ -82,6 +84,7 @@ func TestHelpLeavesOutWhatIsForTheManual(t *testing.T) {
 	want := `Examples:
   tool -v    loudly
   tool --page a-name-that-is-far-too-long.html
+             with a page
 
 ` + p.Description + `
 
@@ -91,8 +94,12 @@ Usage:
 Flags:
   -m, --mode HOW         HOW ` + awkward + `
   --page FILE.html       write FILE.html (default a.html)
+
+Places:
   --in FOLDER            look in FOLDER
   --far FOLDER           a FOLDER elsewhere
+
+Output:
   -v, --verbose          say more
 
 The keys:
@@ -105,11 +112,18 @@ Exit codes: 0 ` + p.ExitCodes[0].Meaning + `,
 	}
 }
 
+func TestALongMeaningIsWrappedInItsColumn(t *testing.T) {
+	got := listItem("--flag", strings.Repeat("word ", 13), 25)
+	if want := "\n  --flag" + strings.Repeat(" ", 16) + strings.Repeat(" word", 11) + "\n" + strings.Repeat(" ", 25) + "word word"; got != want {
+		t.Errorf("got%s\nwant%s", got, want)
+	}
+}
+
 func TestGroffShowsTheTextAsItWasWritten(t *testing.T) {
 	page := output(t, Roff(tool(), "v1.2.0-rc.1", time.Unix(0, 0)), "groff", "-man", "-ww", "-Tutf8", "-P-cbou", "-rLL=200n")
 	for _, want := range []string{
 		".SH not a heading 'br nor a request " + awkward, "-m, --mode HOW", "HOW " + awkward + ".",
-		"Only in the manual.", "A note.", "With a page.", "udm v1.2.0-rc.1", "1970-01-01",
+		"Only in the manual.", "A note.", "\n   Places\n       --in FOLDER", "\n   Output\n       -v, --verbose", "With a page.", "udm v1.2.0-rc.1", "1970-01-01",
 	} {
 		if !strings.Contains(page, want) {
 			t.Errorf("no %q in\n%s", want, page)

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// A Page describes a command. Its text is plain, and each form escapes it.
+// A Page describes a command. Its text is plain, and is escaped as each output needs.
 type Page struct {
 	Name string
 	// Summary completes "Name - ", in a few words.

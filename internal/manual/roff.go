@@ -19,7 +19,7 @@ func Roff(p Page, version string, date time.Time) string {
 	// A flag that is hyphenated cannot be pasted. The synopsis turns hyphenation back on as it ends.
 	r.add(".nr HY 0", ".nh", ".ad l")
 	r.section(Topic{Title: "Description", Text: p.Description})
-	r.options(p.flags())
+	r.options(p.groups())
 	for _, topic := range slices.Concat(p.Topics, p.Notes) {
 		r.section(topic)
 	}
@@ -63,14 +63,19 @@ func (r *roff) section(t Topic) {
 	}
 }
 
-func (r *roff) options(flags []flag) {
+func (r *roff) options(groups [][]flag) {
 	r.add(".SH OPTIONS")
-	for _, f := range flags {
-		term := bold(strings.Join(f.names(), ", "))
-		if f.value != "" {
-			term += ` \fI` + escape(f.value) + `\fR`
+	for _, flags := range groups {
+		if title := flags[0].group; title != "" {
+			r.add(".SS " + escape(title))
 		}
-		r.add(".TP", term, prose(sentence(f.meaning)))
+		for _, f := range flags {
+			term := bold(strings.Join(f.names(), ", "))
+			if f.value != "" {
+				term += ` \fI` + escape(f.value) + `\fR`
+			}
+			r.add(".TP", term, prose(sentence(f.meaning)))
+		}
 	}
 }
 

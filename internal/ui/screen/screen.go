@@ -13,8 +13,8 @@ import (
 
 const (
 	eraseRight = "\x1b[K"
-	// eraseBelow erases from the second column, because tmux takes an erasure from
-	// the top left corner for a cleared screen, and saves that in its history.
+	// eraseBelow erases from the second column. tmux treats an erasure from the top left
+	// corner as clearing the screen, and would copy the screen into its history.
 	eraseBelow = "\r \x1b[J\r" + eraseRight
 	wrapOff    = "\x1b[?7l"
 	wrapOn     = "\x1b[?7h"
@@ -22,9 +22,9 @@ const (
 
 // A Screen is not safe for concurrent use.
 //
-// Between calls the cursor rests at the start of the changing lines, not at
-// their end. Terminals differ in how they wrap old lines after a resize, so no
-// count of rows to go back up would be right in all of them.
+// Between calls the cursor rests at the start of the changing lines. From their end
+// it would have to move up by a count of rows, and no count is right in every
+// terminal, because they differ in how they wrap old lines after a resize.
 type Screen struct {
 	out   io.Writer
 	size  func() (width, height int)
@@ -34,7 +34,7 @@ type Screen struct {
 	width, height int
 }
 
-// Open returns a Screen for f, or nil if f is no terminal that can redraw.
+// Open returns a Screen for f, or nil unless f is a terminal that can redraw.
 func Open(f *os.File) *Screen {
 	if !IsTerminal(f) || os.Getenv("TERM") == "dumb" || !enableEscapes(f) {
 		return nil
@@ -66,7 +66,7 @@ func (s *Screen) Size() (width, height int) {
 // Color reports whether the user accepts colours.
 func (s *Screen) Color() bool { return s.color }
 
-// Draw replaces the changing lines, which should fit Size. No lines clear them.
+// Draw replaces the changing lines, which should fit Size. Drawing no lines clears them.
 func (s *Screen) Draw(lines []string) {
 	width, height := s.Size()
 	lines = lines[:min(len(lines), height)]

@@ -11,8 +11,8 @@ import (
 	"github.com/rivo/uniseg"
 )
 
-// Escape returns s as one line of valid UTF-8 in which whatever would act on a
-// terminal, or hide in it, is spelt as in Go: \n, \x1b, \u202e. Backslashes stay
+// Escape returns s as one line of valid UTF-8. Control characters, invisible characters and
+// invalid bytes are written as in Go: \n, \x1b, \u202e. Backslashes stay
 // as they are, so escaping twice does no harm.
 func Escape(s string) string {
 	var out strings.Builder

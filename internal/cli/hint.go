@@ -7,37 +7,37 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// An invitation is what a listener tells its user to run at the other end.
-type invitation struct {
-	side    side
-	bound   []string
-	madeKey transport.Key
+// A connectHint is what a listener tells its user to run at the other end.
+type connectHint struct {
+	side         side
+	bound        []string
+	generatedKey transport.Key
 }
 
-func (v invitation) hasKey() bool { return v.madeKey != transport.Key{} }
+func (h connectHint) hasKey() bool { return h.generatedKey != transport.Key{} }
 
-func (v invitation) lines(command string, pipe bool) []string {
-	listening := "listening on " + strings.Join(v.bound, ", ")
-	if !v.hasKey() {
+func (h connectHint) lines(command string, pipe bool) []string {
+	listening := "listening on " + strings.Join(h.bound, ", ")
+	if !h.hasKey() {
 		return []string{listening + "; at the other end, with the same key, run:", "  " + command}
 	}
 	lines := []string{listening + "; at the other end, run:", "  " + command}
 	if !pipe {
-		lines = append(lines, "this key is new: to resume later, set the same "+keyVariable+" here, or paste the command printed then")
+		lines = append(lines, "this key is new: to resume later, start this end with the same "+keyVariable+", or use the new command that it then prints")
 	}
 	return lines
 }
 
-func (v invitation) command(addresses []string, sh shell) string {
+func (h connectHint) command(addresses []string, sh shell) string {
 	var words []string
-	if v.hasKey() {
-		words = append(words, sh.assign(keyVariable, v.madeKey.String()))
+	if h.hasKey() {
+		words = append(words, sh.assign(keyVariable, h.generatedKey.String()))
 	}
-	words = append(words, v.side.peerCommand)
+	words = append(words, h.side.peerCommand)
 	for _, address := range addresses {
-		words = append(words, v.side.peerDialFlag, sh.quote(address))
+		words = append(words, h.side.peerDialFlag, sh.quote(address))
 	}
-	return strings.TrimSpace(strings.Join(words, " ") + " " + v.side.peerOperand)
+	return strings.TrimSpace(strings.Join(words, " ") + " " + h.side.peerOperand)
 }
 
 // A shell is a syntax for commands.
@@ -48,7 +48,7 @@ const (
 	powerShell
 )
 
-// localShell is the best guess there is at the shell of the other end.
+// localShell returns this machine's shell, as the best guess at that of the other end.
 func localShell() shell {
 	if runtime.GOOS == "windows" {
 		return powerShell
