@@ -29,8 +29,8 @@ type Exchange struct {
 // Add takes one of this end's omissions.
 func (x *Exchange) Add(o Omission) { x.unconfirmed = append(x.unconfirmed, o) }
 
-// Own is the number of this end's omissions.
-func (x *Exchange) Own() int { return x.confirmed + len(x.unconfirmed) }
+// Added is the number of this end's omissions.
+func (x *Exchange) Added() int { return x.confirmed + len(x.unconfirmed) }
 
 // Unconfirmed is how many of them the other end is not known to have.
 func (x *Exchange) Unconfirmed() int { return len(x.unconfirmed) }
@@ -65,7 +65,7 @@ func (x *Exchange) Next(now time.Time, answerTime func(bytes int64) time.Duratio
 
 // Take returns the omissions in the other end's frame that are news.
 func (x *Exchange) Take(f *framing.Omissions) (news []Omission, err error) {
-	if f.Heard > x.Own() || f.First > x.heard {
+	if f.Heard > x.Added() || f.First > x.heard {
 		return nil, fault.Protocol.Errorf("the lists of what is left out do not fit together")
 	}
 	if f.Heard > x.confirmed {

@@ -92,7 +92,7 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 	}
 	a.config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
 	a.source.Paths, a.source.Exclude, a.source.KeepGoing = b.folders[batch.Folder:][:1], nil, true
-	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, Witness: b.lookout.writers, Empty: b.Source.RemoveEmpty}
+	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, AskWriters: b.lookout.writers, Empty: b.Source.RemoveEmpty}
 	for _, f := range files {
 		j := job{File: f, place: removal.Place{Top: b.folders[f.Folder], Path: f.Path}, hidden: b.isHidden(f.Key)}
 		if local := b.local(f.Key); f.Stored {
@@ -168,7 +168,7 @@ func (a *attempt) sortOut(r *removal.Remover) (t triage) {
 func (t *triage) reconsider(r *removal.Remover, j job) {
 	stored := removal.File{Place: j.place, Stamp: j.entry.stamp, Sum: j.entry.sum}
 	if !j.entry.final {
-		obstacle := r.Obstacle(stored)
+		obstacle := r.CheckRemovable(stored)
 		if obstacle == nil {
 			t.unsent = append(t.unsent, j.Path)
 			return
@@ -178,9 +178,9 @@ func (t *triage) reconsider(r *removal.Remover, j job) {
 	if j.sure {
 		return
 	}
-	switch now, err := r.Look(j.place); {
+	switch now, err := r.Describe(j.place); {
 	case err != nil: // it is tried again
-	case now.Stamp.Resembles(stored.Stamp) && now.Sum == stored.Sum:
+	case now.Stamp.SameSizeAndTime(stored.Stamp) && now.Sum == stored.Sum:
 		t.receipts = append(t.receipts, send.Receipt{File: now, Final: j.entry.final})
 	default:
 		t.unsent = append(t.unsent, j.Path)

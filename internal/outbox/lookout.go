@@ -52,7 +52,7 @@ func (l *lookout) watch(folder string) error {
 	return l.watcher.add(folder)
 }
 
-// writers is a removal.Options.Witness.
+// writers is a removal.Options.AskWriters.
 func (l *lookout) writers(path string) filechange.Writers {
 	if l.watcher == nil {
 		return filechange.NotPermitted

@@ -94,7 +94,7 @@ func (r *rig) send(_ context.Context, config transport.Config, from transport.So
 	defer reader.Close()
 	delivered := wiring.Of(&config).Outbox
 	for _, path := range from.Only {
-		file, err := reader.Look(removal.Place{Top: from.Paths[0], Path: path})
+		file, err := reader.Describe(removal.Place{Top: from.Paths[0], Path: path})
 		if err == nil && (r.leaveOut == "" || !strings.HasPrefix(path, r.leaveOut)) {
 			delivered.Receipts = append(delivered.Receipts, send.Receipt{File: file, Keep: r.keep, Final: !from.RemoveSent || r.keep != nil})
 		}

@@ -64,7 +64,7 @@ func (r *record) find(local string, st filechange.Stamp) (e entry, found bool) {
 		e, r.changed = entry{stamp: st, final: true}, append(r.changed, key)
 	}
 	r.see(key, e)
-	return e, e.stamp.Resembles(st)
+	return e, e.stamp.SameSizeAndTime(st)
 }
 
 func (r *record) see(key recordKey, e entry) {

@@ -28,7 +28,7 @@ func (s *Sender) omitOrFail(entry int, cause error) error {
 	case s.keepGoing && !s.tracker.Partial:
 		policy = omission.Outdated
 	}
-	if err := policy.Judge(cause, s.tracker.Omissions.Own()); err != nil {
+	if err := policy.Judge(cause, s.tracker.Omissions.Added()); err != nil {
 		return err
 	}
 	s.tracker.LeaveOut(omission.Omission{Entry: entry, Path: m.Path(entry), Err: cause})

@@ -59,7 +59,7 @@ func (s *Source) Conclude(ctx context.Context, warn func(error)) error {
 		r := removal.New(w, *s.files.Removal)
 		defer r.Close()
 		Remove(r, d.receipts)
-		r.RemoveEmpty(d.scanned.Tidied()...)
+		r.RemoveEmpty(d.scanned.DeletedFrom()...)
 		return r.Result, nil
 	})
 	if held := result.Held; len(held) > 0 {

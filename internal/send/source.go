@@ -143,7 +143,7 @@ func (s *Source) mirrorFiles(ctx context.Context, w *watchdog.Watchdog, sender *
 	if err != nil {
 		return err
 	}
-	hashed, served := scanned.Open(w), scanned.OpenUntallied(w)
+	hashed, served := scanned.Open(w), scanned.OpenWithoutSums(w)
 	defer hashed.Close()
 	defer served.Close()
 	return sender.runMirror(ctx, hashed, served)

@@ -12,7 +12,7 @@ import (
 // A Stamp differs, by ==, from an earlier one of the same path if the file was
 // written to or replaced in between. Programs can set the modification time
 // back, but not the change time. Yet a new link or mode moves the change time
-// too, and cards and FUSE mounts renumber their files: see Resembles.
+// too, and cards and FUSE mounts renumber their files: see SameSizeAndTime.
 type Stamp struct {
 	Size     int64
 	modified int64 // nanoseconds since 1970
@@ -27,8 +27,8 @@ func StampOf(info fs.FileInfo) Stamp {
 	return s
 }
 
-// Resembles reports whether only the contents can tell if the file has changed.
-func (s Stamp) Resembles(other Stamp) bool {
+// SameSizeAndTime reports whether only the contents can tell if the file has changed.
+func (s Stamp) SameSizeAndTime(other Stamp) bool {
 	return s.Size == other.Size && s.modified == other.modified
 }
 
@@ -59,7 +59,9 @@ func ParseVersion(b []byte) Stamp {
 }
 
 // SameVersion reports whether AppendVersion gives the same for both.
-func (s Stamp) SameVersion(other Stamp) bool { return s.Resembles(other) && s.changed == other.changed }
+func (s Stamp) SameVersion(other Stamp) bool {
+	return s.SameSizeAndTime(other) && s.changed == other.changed
+}
 
 // Origin is the same for one file wherever it is seen from, also over NFS and SMB, which
 // may round its times. It is 0 where files have no numbers.

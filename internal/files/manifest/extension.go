@@ -4,9 +4,9 @@ import "encoding/binary"
 
 // The tags of the fields in an entry's extension.
 const (
-	tagLink   = 1
-	tagOrigin = 2
-	tagHome   = 3
+	tagLink        = 1
+	tagOrigin      = 2
+	tagFolderInode = 3
 )
 
 // extensionOf returns the fields that an entry needs, which mostly is none.
@@ -19,7 +19,7 @@ func extensionOf(e Entry) (b []byte) {
 	}
 	add(tagLink, uint64(max(0, e.LinkBack)))
 	add(tagOrigin, e.Origin)
-	add(tagHome, e.Home)
+	add(tagFolderInode, e.FolderInode)
 	return b
 }
 
@@ -47,16 +47,16 @@ func (m *Manifest) Origin(i int) uint64 {
 	return 0
 }
 
-// Home returns the Entry.Home of entry i.
-func (m *Manifest) Home(i int) uint64 { return m.homes[i] }
+// FolderInode returns the Entry.FolderInode of entry i.
+func (m *Manifest) FolderInode(i int) uint64 { return m.folderInodes[i] }
 
 // addOrigin concerns the last entry.
-func (m *Manifest) addOrigin(origin, home uint64) {
-	if home != 0 {
-		if m.homes == nil {
-			m.homes = make(map[int]uint64)
+func (m *Manifest) addOrigin(origin, folderInode uint64) {
+	if folderInode != 0 {
+		if m.folderInodes == nil {
+			m.folderInodes = make(map[int]uint64)
 		}
-		m.homes[len(m.nodes)-1] = home
+		m.folderInodes[len(m.nodes)-1] = folderInode
 	}
 	if origin != 0 {
 		m.origins = append(append(m.origins, make([]uint64, len(m.nodes)-1-len(m.origins))...), origin)

@@ -46,22 +46,22 @@ type Entry struct {
 	LinkBack int
 	// Origin, unless it is 0, lets a receiver know the sender's own file or folder from a copy.
 	Origin uint64
-	// Home is, for a file that has an Origin and several hard links, the inode number of the
+	// FolderInode is, for a file that has an Origin and several hard links, the inode number of the
 	// folder that holds this one.
-	Home uint64
+	FolderInode uint64
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
 // its contents. It never changes, so goroutines may share it.
 type Manifest struct {
-	encoded string
-	nodes   []node
-	byName  []int32         // entries ordered by parent, then name
-	links   map[int32]int32 // the first name of each file that has an earlier one
-	origins []uint64        // by entry, as far as the last that has one
-	homes   map[int]uint64  // of the entries that have one
-	size    int64
-	files   int
+	encoded      string
+	nodes        []node
+	byName       []int32         // entries ordered by parent, then name
+	links        map[int32]int32 // the first name of each file that has an earlier one
+	origins      []uint64        // by entry, as far as the last that has one
+	folderInodes map[int]uint64  // of the entries that have one
+	size         int64
+	files        int
 }
 
 // A node holds no path, only its parent and its own name, so that memory
@@ -111,14 +111,14 @@ func (m *Manifest) Entry(i int) Entry {
 	n := &m.nodes[i]
 	targetAt := n.nameAt + uint32(n.nameLen)
 	e := Entry{
-		Path:    m.Path(i),
-		Kind:    n.kind,
-		Mode:    decodeMode(n.mode),
-		ModTime: m.ModTime(i),
-		Size:    m.Extent(i).Len(),
-		Target:  m.encoded[targetAt : targetAt+uint32(n.targetLen)],
-		Origin:  m.Origin(i),
-		Home:    m.Home(i),
+		Path:        m.Path(i),
+		Kind:        n.kind,
+		Mode:        decodeMode(n.mode),
+		ModTime:     m.ModTime(i),
+		Size:        m.Extent(i).Len(),
+		Target:      m.encoded[targetAt : targetAt+uint32(n.targetLen)],
+		Origin:      m.Origin(i),
+		FolderInode: m.FolderInode(i),
 	}
 	if m.size < 0 {
 		e.Size = -1

@@ -101,7 +101,7 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
-	p.m.addOrigin(field([]byte(extension), tagOrigin), field([]byte(extension), tagHome))
+	p.m.addOrigin(field([]byte(extension), tagOrigin), field([]byte(extension), tagFolderInode))
 	if kind != File {
 		return nil
 	}

@@ -26,9 +26,9 @@ type File struct {
 	Sum   filechange.Sum // of all its contents
 }
 
-// Look describes what is at a place now, and reads it whole for that. It fails with
+// Describe describes what is at a place now, and reads it whole for that. It fails with
 // ErrChanged if that is neither a file nor a symlink, or changes meanwhile.
-func (r *Remover) Look(p Place) (f File, err error) {
+func (r *Remover) Describe(p Place) (f File, err error) {
 	err = r.in(p, func(dir *nofollow.Dir, name string) (err error) {
 		f, _, err = r.read(dir, name)
 		return err
@@ -41,16 +41,16 @@ func (r *Remover) Look(p Place) (f File, err error) {
 func (r *Remover) HasWriters(p Place) (has bool) {
 	_ = r.in(p, func(dir *nofollow.Dir, name string) error { // whoever reads the file next reports it
 		_, writers, err := r.inspect(dir, name, nil)
-		has = r.witness(p, writers) == filechange.SomeWriters
+		has = r.refineWriters(p, writers) == filechange.SomeWriters
 		return err
 	})
 	return has
 }
 
-// witness improves on what the system has said of a file's writers.
-func (r *Remover) witness(p Place, said filechange.Writers) filechange.Writers {
-	if said == filechange.NotPermitted && r.Witness != nil {
-		return r.Witness(p.Local())
+// refineWriters improves on what the system has said of a file's writers.
+func (r *Remover) refineWriters(p Place, said filechange.Writers) filechange.Writers {
+	if said == filechange.NotPermitted && r.AskWriters != nil {
+		return r.AskWriters(p.Local())
 	}
 	return said
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
-// Touched returns the folders from which files were deleted.
-func (r *Remover) Touched() []Place { return slices.Collect(maps.Keys(r.emptied)) }
+// DeletedFrom returns the folders from which files were deleted.
+func (r *Remover) DeletedFrom() []Place { return slices.Collect(maps.Keys(r.emptied)) }
 
-// RemoveEmpty does what Options.Empty asks for. It begins with the folders that are Touched,
+// RemoveEmpty does what Options.Empty asks for. It begins with the folders that are DeletedFrom,
 // and with further ones, and goes on with those around them.
 func (r *Remover) RemoveEmpty(further ...Place) {
 	if !r.Empty {
@@ -37,7 +37,7 @@ func (r *Remover) RemoveEmpty(further ...Place) {
 		}
 		return dir.RemoveFolder(name)
 	}
-	for _, folder := range append(r.Touched(), further...) {
+	for _, folder := range append(r.DeletedFrom(), further...) {
 		for folder.Path != "." && r.in(folder, remove) == nil {
 			folder.Path = path.Dir(folder.Path)
 		}

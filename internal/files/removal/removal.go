@@ -43,9 +43,9 @@ type Options struct {
 	// FromNow counts Hold from the hiding, and not from the time of the file's last
 	// change, which may be by another machine's clock.
 	FromNow bool
-	// Witness, which may be nil, is asked about the local path of a file for which the
+	// AskWriters, which may be nil, is asked about the local path of a file for which the
 	// system answers filechange.NotPermitted.
-	Witness func(path string) filechange.Writers
+	AskWriters func(path string) filechange.Writers
 	// Empty also removes the folders that become empty, but for Top and the Operands.
 	Empty    bool
 	Operands []string
@@ -131,9 +131,9 @@ func (r *Remover) hide(f File) (p pending, err error) {
 		switch {
 		case err != nil:
 			return err
-		case !f.Stamp.Resembles(filechange.StampOf(info)):
+		case !f.Stamp.SameSizeAndTime(filechange.StampOf(info)):
 			return ErrChanged
-		case r.witness(f.Place, writers) == filechange.SomeWriters:
+		case r.refineWriters(f.Place, writers) == filechange.SomeWriters:
 			return ErrInUse
 		}
 		p.hiddenName = hiddenName{original: name, since: time.Now(), size: f.Stamp.Size, sum: f.Sum}
@@ -182,7 +182,7 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 		if err != nil {
 			return err
 		}
-		switch writers := r.witness(at, said); {
+		switch writers := r.refineWriters(at, said); {
 		case now.Stamp.Size != h.size || now.Sum != h.sum:
 			return ErrChanged
 		case writers == filechange.SomeWriters:
@@ -201,9 +201,9 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 	return err
 }
 
-// Obstacle returns what the system has against removing a file, if anything. It finds out by
+// CheckRemovable returns what the system has against removing a file, if anything. It finds out by
 // trying the first steps, under a name that lets no later run delete the file.
-func (r *Remover) Obstacle(f File) error {
+func (r *Remover) CheckRemovable(f File) error {
 	if err := r.Mark(f.Place); err != nil {
 		return err
 	}

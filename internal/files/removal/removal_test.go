@@ -43,7 +43,7 @@ func (r *rig) at(name string) string { return filepath.Join(r.top, name) }
 // delivered makes a file, and describes it as a sender would.
 func (r *rig) delivered(name, content string) File {
 	must(r.t, errors.Join(os.MkdirAll(filepath.Dir(r.at(name)), 0o700), os.WriteFile(r.at(name), []byte(content), 0o600)))
-	f, err := r.Look(Place{r.top, name})
+	f, err := r.Describe(Place{r.top, name})
 	must(r.t, err)
 	return f
 }
@@ -100,8 +100,8 @@ func TestTheLongestNamesAreRemovedAndGivenBack(t *testing.T) {
 
 func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 	for name, c := range map[string]struct {
-		system, witness filechange.Writers
-		want            string
+		system, refineWriters filechange.Writers
+		want                  string
 	}{
 		"on a server":           {filechange.CannotTell, filechange.NoWriters, "hidden"},
 		"another user's":        {filechange.NotPermitted, filechange.NotPermitted, "hidden"},
@@ -109,7 +109,7 @@ func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 		"seen to be written to": {filechange.NotPermitted, filechange.SomeWriters, "f"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, Options{Hold: Hold, Witness: func(string) filechange.Writers { return c.witness }})
+			r := newRig(t, Options{Hold: Hold, AskWriters: func(string) filechange.Writers { return c.refineWriters }})
 			r.writersOf = func(*os.File) filechange.Writers { return c.system }
 			r.remove(r.delivered("f", "one"))
 			if got := strings.Join(slices.Collect(maps.Keys(r.left())), " "); got != c.want {
@@ -160,7 +160,7 @@ func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 	}{
 		"delivered":   {func(r *rig, f File) { r.remove(f) }, nil},
 		"refused":     {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
-		"tried":       {func(r *rig, f File) { must(r.t, r.Obstacle(f)) }, map[string]string{"f": "one"}},
+		"tried":       {func(r *rig, f File) { must(r.t, r.CheckRemovable(f)) }, map[string]string{"f": "one"}},
 		"another run": {func(r *rig, f File) { r.Resume(f.beside(naming.Mark("f"))) }, map[string]string{"f": "one", "hidden": ""}},
 		"its file has gone": {func(r *rig, f File) {
 			must(r.t, os.Remove(f.Local()))

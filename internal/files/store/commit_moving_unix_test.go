@@ -61,9 +61,9 @@ func TestTheSendersOwnFileIsNoCopy(t *testing.T) {
 // offerOf describes a file that is in a folder already, as a sender that deletes would.
 func offerOf(t *testing.T, dir string, it item) offer {
 	info, err := os.Lstat(filepath.Join(dir, it.Path))
-	home, homeErr := os.Lstat(dir)
-	must(t, errors.Join(err, homeErr))
-	if it.Origin, it.Home = filechange.StampOf(info).Origin(), filechange.Inode(home); it.Origin == 0 {
+	parent, parentErr := os.Lstat(dir)
+	must(t, errors.Join(err, parentErr))
+	if it.Origin, it.FolderInode = filechange.StampOf(info).Origin(), filechange.Inode(parent); it.Origin == 0 {
 		t.Skip("files have no numbers here")
 	}
 	return newOffer(it)
@@ -78,7 +78,7 @@ func TestAHardLinkInAnotherFolderIsACopy(t *testing.T) {
 	_, err := o.try(t, Options{Path: own})
 	fails(t, err, fault.Refused, "own file")
 
-	o.items[0].Home = 0 // as from udm 0.2
+	o.items[0].FolderInode = 0 // as from udm 0.2
 	_, err = newOffer(o.items...).try(t, Options{Path: other})
 	fails(t, err, fault.Refused, "own file")
 }

@@ -198,7 +198,7 @@ func (s *survey) isSendersOwn(i int, name string, info fs.FileInfo) bool {
 		return false
 	}
 	folder, _ := s.view.Lstat(path.Dir(name))
-	return folder == nil || !disk.HasOtherNames(info) || s.m.Home(i) == 0 || s.m.Home(i) == filechange.Inode(folder)
+	return folder == nil || !disk.HasOtherNames(info) || s.m.FolderInode(i) == 0 || s.m.FolderInode(i) == filechange.Inode(folder)
 }
 
 func (s *survey) linksTo(name, want string) bool {

@@ -66,8 +66,8 @@ func (sc *scanner) noteNamedLink(path string) {
 	}
 }
 
-// homeOf returns the manifest.Entry.Home of a file or symlink.
-func homeOf(at removal.Place, info fs.FileInfo) uint64 {
+// folderInodeOf returns the manifest.Entry.FolderInode of a file or symlink.
+func folderInodeOf(at removal.Place, info fs.FileInfo) uint64 {
 	if _, hasOthers := filechange.LinkOf(info); !hasOthers {
 		return 0
 	}
@@ -75,8 +75,8 @@ func homeOf(at removal.Place, info fs.FileInfo) uint64 {
 	if at.Path != "" {
 		folder, _ = filepath.Split(at.Local())
 	}
-	if home, err := os.Stat(cmp.Or(folder, ".")); err == nil {
-		return filechange.Inode(home)
+	if parent, err := os.Stat(cmp.Or(folder, ".")); err == nil {
+		return filechange.Inode(parent)
 	}
 	return 0
 }

@@ -12,8 +12,8 @@ import (
 // An earlier run may have left files under hidden names, because it was killed or could not
 // know their writers. A scan for files that will be removed finishes with those first.
 
-// Tidied returns the folders from which the scan has deleted such files.
-func (s *Source) Tidied() []removal.Place { return s.tidied }
+// DeletedFrom returns the folders from which the scan has deleted such files.
+func (s *Source) DeletedFrom() []removal.Place { return s.deletedFrom }
 
 // finishRemovals returns the children of a folder without the hidden files, but with
 // those that have got their names back.
@@ -55,7 +55,7 @@ func (sc *scanner) finishRemovalsBeside(operand string) {
 
 // reportRemovals passes on what has become of the hidden files.
 func (sc *scanner) reportRemovals() {
-	sc.source.tidied = sc.remover.Touched()
+	sc.source.deletedFrom = sc.remover.DeletedFrom()
 	for _, kept := range sc.remover.Result.Kept {
 		sc.warn(kept.Err)
 	}

@@ -37,7 +37,7 @@ type Reader struct {
 
 // Open returns a Reader, which must be closed.
 func (s *Source) Open(w *watchdog.Watchdog) *Reader {
-	r := s.OpenUntallied(w)
+	r := s.OpenWithoutSums(w)
 	r.tally = new(filechange.ReadSums)
 	for _, hole := range s.holes {
 		for piece := range s.manifest.Pieces(hole) {
@@ -47,9 +47,9 @@ func (s *Source) Open(w *watchdog.Watchdog) *Reader {
 	return r
 }
 
-// OpenUntallied returns a Reader that keeps no account of its reads, so that its memory
+// OpenWithoutSums returns a Reader that keeps no account of its reads, so that its memory
 // stays the same however they repeat or scatter. It cannot tell what is Unchanged.
-func (s *Source) OpenUntallied(w *watchdog.Watchdog) *Reader {
+func (s *Source) OpenWithoutSums(w *watchdog.Watchdog) *Reader {
 	return &Reader{
 		source: s, watch: w, names: sync.OnceValue(s.manifest.HardLinks),
 		doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error),
@@ -86,7 +86,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
-			if info, statErr := osfile.Stat(path); statErr == nil && !r.source.stamps[name].Resembles(filechange.StampOf(info)) {
+			if info, statErr := osfile.Stat(path); statErr == nil && !r.source.stamps[name].SameSizeAndTime(filechange.StampOf(info)) {
 				return r.compare(name, info)
 			}
 		}
@@ -168,7 +168,7 @@ func (r *Reader) compare(i int, info fs.FileInfo) error {
 		return errTruncated
 	case info.Size() > was.Size:
 		return errGrew
-	case !was.Resembles(filechange.StampOf(info)):
+	case !was.SameSizeAndTime(filechange.StampOf(info)):
 		return errChanged
 	}
 	return nil

@@ -277,7 +277,7 @@ func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	case e.Kind == manifest.Dir && sc.Guarded:
 		e.Origin = filechange.FolderOrigin(info)
 	case e.Kind != manifest.Dir && sc.Removal != nil:
-		e.Origin, e.Home = filechange.StampOf(info).Origin(), homeOf(at, info)
+		e.Origin, e.FolderInode = filechange.StampOf(info).Origin(), folderInodeOf(at, info)
 	}
 	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
 	sc.source.stamps = append(sc.source.stamps, filechange.StampOf(info))

@@ -24,10 +24,10 @@ type Source struct {
 	captured  map[int][]byte     // the contents of files that do not know their size
 	holes     extent.Set
 	omissions []omission.Omission
-	// For files that will be removed: the symlinks by which operands were named, and see Tidied.
-	namedLinks map[int]removal.File
-	tidied     []removal.Place
-	guarded    bool // see Options.Guarded
+	// For files that will be removed: the symlinks by which operands were named, and see DeletedFrom.
+	namedLinks  map[int]removal.File
+	deletedFrom []removal.Place
+	guarded     bool // see Options.Guarded
 }
 
 // Manifest returns what the scan found.
