@@ -6,8 +6,6 @@ import (
 	"errors"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/store"
-	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -17,6 +15,7 @@ const unwritten = 255
 
 // A disk is the receiver's Sink, and keeps an eye on its memory.
 type disk struct {
+	receive.EmptySink
 	w         *world
 	file      []byte
 	held      extent.Set
@@ -56,15 +55,7 @@ func (d *disk) sawBuffer(symbol []byte) {
 	}
 }
 
-func (d *disk) Warnings() []string            { return nil }
-func (d *disk) Present() extent.Set           { return nil }
-func (d *disk) Held() extent.Set              { return d.held }
-func (d *disk) Spared() extent.Set            { return nil }
-func (d *disk) Room() store.Room              { return store.Room{} }
-func (d *disk) Wanted() bool                  { return false }
-func (d *disk) LeaveOut(int)                  {}
-func (d *disk) Refusals() []omission.Omission { return nil }
-func (d *disk) Close() error                  { return nil }
+func (d *disk) Held() extent.Set { return d.held }
 
 func (d *disk) ReadAt(p []byte, offset int64) error {
 	d.w.slowly(func() { copy(p, d.file[offset:]) })

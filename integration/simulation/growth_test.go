@@ -27,7 +27,7 @@ func TestALinkIsAddedInMidTransfer(t *testing.T) {
 			sender, receiver := newAudit(w), w.newReceiver()
 			paths := w.newPaths(sender, 2)
 			near := session.New(w.ctx, w.config(true), [16]byte{1}, sender)
-			far := session.New(w.ctx, w.config(false), [16]byte{1}, receiver.NewFeed(time.Now()))
+			far := session.New(w.ctx, w.config(false), [16]byte{1}, receiver)
 			leadTo(far, paths...)
 			var ends sync.WaitGroup
 			for s, work := range map[*session.Session]session.Work{near: sender.work, far: receiver.Run} {
@@ -53,7 +53,7 @@ func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
 			w.setSource(30 * w.geometry.Capacity())
 			sender, receiver := newAudit(w), w.newReceiver()
 			paths := w.newPaths(sender, 2)
-			server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
+			server := session.NewServer(w.ctx, w.config(false), receiving{receiver}, false)
 			w.unknownFeatures = framing.FeatureLateLinks
 			leadTo(server, paths...)
 			status, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) {

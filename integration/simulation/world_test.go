@@ -133,17 +133,14 @@ func (w *world) newReceiver() *receive.Receiver {
 	return receive.New(receive.Options{Open: w.disk.open})
 }
 
-// A feeding is the Side that joins every session to one Receiver.
-type feeding struct {
-	receiver *receive.Receiver
-	work     session.Work
+// receiving is the Side for one session with a Receiver.
+type receiving struct{ receiver *receive.Receiver }
+
+func (r receiving) NewRole(session.Call) (session.Role, session.Work) {
+	return r.receiver, r.receiver.Run
 }
 
-func (f feeding) NewRole(session.Call) (session.Role, session.Work) {
-	return f.receiver.NewFeed(time.Now()), f.work
-}
-
-func (feeding) Restartable() error { return session.StreamCut("received") }
+func (receiving) Restartable() error { return session.StreamCut("received") }
 
 func (w *world) dial(sender *audit, paths ...*path) error {
 	var routes []session.Route
@@ -157,7 +154,7 @@ func (w *world) dial(sender *audit, paths ...*path) error {
 // transfer runs both ends, and returns the receiver's last status.
 func (w *world) transfer(sender *audit, paths []*path) event.Status {
 	receiver := w.newReceiver()
-	server := session.NewServer(w.ctx, w.config(false), feeding{receiver, receiver.Run}, false)
+	server := session.NewServer(w.ctx, w.config(false), receiving{receiver}, false)
 	leadTo(server, paths...)
 	w.must(w.dial(sender, paths...))
 	status, err := server.Wait()

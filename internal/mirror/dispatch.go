@@ -10,146 +10,145 @@ import (
 )
 
 const (
+	// maxWindow bounds the bytes of all unfinished blocks.
 	maxWindow = framing.WideWindow
-	// minUnstored is how much may queue in front of the disk.
+	// minUnstored is how many bytes may always wait for the disk before orders pause.
 	minUnstored = 8 << 20
 )
 
-// dispatch orders symbols from the links of one mirror that have credit left, and reports
-// whether there were any. The lock is held, as for all in this file.
-func (f *fetch) dispatch(now time.Time, m *mirror) (ordered bool) {
-	r := f.round
-	if !r.active() {
+// dispatchLocked orders symbols from the links of one mirror that have credit left, and reports
+// whether there were any.
+func (d *download) dispatchLocked(now time.Time, m *mirror) (ordered bool) {
+	if !d.activeLocked() {
 		return false
 	}
-	f.takeStock(now)
-	size, left := int64(r.layout.SymbolSize), f.timeLeft()
-	for _, p := range m.paths {
+	d.updateSchedulerLocked(now)
+	size, left := int64(d.layout.SymbolSize), d.timeLeftLocked()
+	for _, l := range m.links {
 		// A mirror reads a whole extent for any order, so orders are not made too small.
-		count := int(max(1, min(p.credit()/8/size, int64(r.layout.K)/4)))
-		for p.usable && p.outstanding+int64(count)*size <= p.credit() && (p.runsDry() || p.delay(0) < left) {
-			r.scheduler.SetLink(now, p.index, true, p.delay(int64(count)*size))
-			run, ok := f.pull(now, p, count)
+		count := int(max(1, min(l.credit()/8/size, int64(d.layout.K)/4)))
+		for l.usable && l.outstanding+int64(count)*size <= l.credit() && (l.runsDry() || l.delay(0) < left) {
+			d.scheduler.SetLink(now, l.index, true, l.delay(int64(count)*size))
+			run, ok := d.pullLocked(now, l, count)
 			if !ok {
 				break
 			}
-			p.outstanding, ordered = p.outstanding+int64(run.Count)*size, true
+			l.outstanding, ordered = l.outstanding+int64(run.Count)*size, true
 		}
 	}
 	return ordered
 }
 
-// takeStock tells the scheduler what has arrived, and how the links are doing.
-func (f *fetch) takeStock(now time.Time) {
-	r := f.round
-	for ; r.links < len(f.paths); r.links++ {
-		r.scheduler.AddLink()
+// updateSchedulerLocked tells the scheduler what has arrived, and how the links are doing.
+func (d *download) updateSchedulerLocked(now time.Time) {
+	for ; d.links < len(d.fetch.links); d.links++ {
+		d.scheduler.AddLink()
 	}
-	if !r.reported {
-		r.scheduler.Report(r.assembler.Report())
-		r.reported = true
+	if report, version := d.pipeline.ReportLocked(d.reported); report != nil {
+		d.scheduler.Report(report)
+		d.reported = version
 	}
-	for _, p := range f.paths {
-		p.outstanding = 0
+	for _, l := range d.fetch.links {
+		l.outstanding = 0
 	}
-	for index, run := range r.scheduler.Outstanding() {
-		f.paths[index].outstanding += int64(run.Count * r.layout.SymbolSize)
+	for index, run := range d.scheduler.Outstanding() {
+		d.fetch.links[index].outstanding += int64(run.Count * d.layout.SymbolSize)
 	}
 	var credit int64
-	for _, p := range f.paths {
+	for _, l := range d.fetch.links {
 		// Each link may need a channel of its own.
-		p.usable = p.index < codec.MaxChannels && p.view.State == event.LinkUp && p.mirror.useful() && !p.standsBy(now)
-		r.scheduler.SetLink(now, p.index, p.usable, p.delay(0))
-		if p.usable {
-			credit += p.credit()
+		l.usable = l.index < codec.MaxChannels && l.view.State == event.LinkUp && l.mirror.usefulLocked() && !l.standsByLocked(now)
+		d.scheduler.SetLink(now, l.index, l.usable, l.delay(0))
+		if l.usable {
+			credit += l.credit()
 		}
 	}
-	for _, p := range f.paths {
-		r.blame.consider(p)
+	for _, l := range d.fetch.links {
+		d.search.considerLocked(l)
 	}
 	// The window never shrinks, so a block that fails always finds room again.
-	r.window = min(max(r.window, 2*credit), maxWindow)
-	r.scheduler.SetWindow(r.window)
+	d.window = min(max(d.window, 2*credit), maxWindow)
+	d.scheduler.SetWindow(d.window)
 }
 
-// timeLeft is how long the links need together for the rest. One that is given orders
-// beyond that would finish last.
-func (f *fetch) timeLeft() time.Duration {
-	r := f.round
-	_, bytes := r.scheduler.Backlog()
-	bytes += (r.layout.Extents() - r.surveyed + int64(len(r.missing))) * int64(r.layout.Capacity())
+// timeLeftLocked is how long all links together need for the rest of the transfer. A link that is
+// given more orders than it can deliver in that time would delay the end.
+func (d *download) timeLeftLocked() time.Duration {
+	_, bytes := d.scheduler.Backlog()
+	bytes += (d.layout.Extents() - d.classified + int64(len(d.missing))) * int64(d.layout.Capacity())
 	rate := 1.0
-	for _, p := range f.paths {
-		if p.usable {
-			bytes, rate = bytes+p.outstanding, rate+p.gauge.rate()
+	for _, l := range d.fetch.links {
+		if l.usable {
+			bytes, rate = bytes+l.outstanding, rate+l.rate.get()
 		}
 	}
 	return time.Duration(min(float64(bytes)/rate, time.Hour.Seconds()) * float64(time.Second))
 }
 
-// pull takes from an open block, else from a new one, else what other links are late with.
-func (f *fetch) pull(now time.Time, p *path, count int) (scheduler.Run, bool) {
-	r := f.round
-	cost := r.layout.Cost(r.layout.K)
+// pullLocked chooses the next symbols to order from a link. They are of an open block if possible,
+// then of a new block, and otherwise stand in for symbols that other links are late with.
+func (d *download) pullLocked(now time.Time, l *mirrorLink, count int) (scheduler.Run, bool) {
+	cost := d.layout.Cost(d.layout.K)
 	for {
-		if run, ok := r.scheduler.Pull(now, p.index, count); ok {
+		if run, ok := d.scheduler.Pull(now, l.index, count); ok {
 			return run, true
 		}
 		switch {
-		case len(r.missing) == 0 && r.surveyed == r.layout.Extents():
-			r.scheduler.End()
-			return r.cover(now, p, count)
-		case r.working > 0 && r.scheduler.Unstored() > max(minUnstored, 4*cost, p.credit()):
-			return scheduler.Run{}, false // the disk sets the pace
-		case !r.scheduler.HasRoom(cost) || len(r.tasks) >= maxTasks && len(r.missing) == 0:
-			return r.cover(now, p, count)
-		case len(r.missing) == 0 || !p.mirror.serves(r.missing[0]):
+		case len(d.missing) == 0 && d.classified == d.layout.Extents():
+			d.scheduler.End()
+			return d.coverLocked(now, l, count)
+		case d.busyLocked() && d.scheduler.Unstored() > max(minUnstored, 4*cost, l.credit()):
+			return scheduler.Run{}, false // The disk is slower than the links.
+		case !d.scheduler.HasRoom(cost) || d.queueFullLocked() && len(d.missing) == 0:
+			return d.coverLocked(now, l, count)
+		case len(d.missing) == 0 || !l.mirror.servesLocked(d.missing[0]):
 			return scheduler.Run{}, false
 		}
-		number, _ := r.scheduler.Reserve(cost)
-		k, _ := r.layout.Shape(r.missing[0])
-		r.scheduler.Add(number, k, cost)
-		r.open[number], r.missing, r.opened = r.missing[0], r.missing[1:], number+1
-		f.survey()
+		number, _ := d.scheduler.Reserve(cost)
+		k, _ := d.layout.Shape(d.missing[0])
+		d.scheduler.Add(number, k, cost)
+		d.open[number], d.missing, d.opened = d.missing[0], d.missing[1:], number+1
+		d.classifyLocked()
 	}
 }
 
-// cover waits for the last moment, because an order that is sent cannot be taken back.
-func (r *round) cover(now time.Time, p *path, count int) (scheduler.Run, bool) {
-	if !p.runsDry() {
+// coverLocked orders symbols that stand in for those of slower links. It waits until the link is
+// about to be idle, because the others may deliver meanwhile.
+func (d *download) coverLocked(now time.Time, l *mirrorLink, count int) (scheduler.Run, bool) {
+	if !l.runsDry() {
 		return scheduler.Run{}, false
 	}
-	return r.scheduler.Cover(now, p.index, count)
+	return d.scheduler.Cover(now, l.index, count)
 }
 
-// may is the scheduler's restriction: symbols mix only under equal digests.
-func (f *fetch) may(link int, number int64) bool {
-	m, index := f.paths[link].mirror, f.round.open[number]
-	return m.serves(index) && f.round.blame.allows(m, index)
+// maySendLocked reports whether a link may send symbols of a block. Symbols from several mirrors
+// can be decoded together only if those mirrors have stated the same digest.
+func (d *download) maySendLocked(link int, number int64) bool {
+	m, index := d.fetch.links[link].mirror, d.open[number]
+	return m.servesLocked(index) && d.search.allowsLocked(m, index)
 }
 
-// ordersOf lists what a mirror has yet to deliver.
-func (f *fetch) ordersOf(m *mirror) (orders []framing.Order) {
-	r := f.round
-	if !r.active() {
+// ordersOfLocked lists what a mirror has yet to deliver.
+func (d *download) ordersOfLocked(m *mirror) (orders []framing.Order) {
+	if !d.activeLocked() {
 		return nil
 	}
-	for index, run := range r.scheduler.Outstanding() {
-		if p := f.paths[index]; p.mirror == m && m.serves(r.open[run.Block]) && len(orders) < framing.MaxSpan {
+	for index, run := range d.scheduler.Outstanding() {
+		if l := d.fetch.links[index]; l.mirror == m && m.servesLocked(d.open[run.Block]) && len(orders) < framing.MaxSpan {
 			orders = append(orders, framing.Order{
-				Block: framing.FirstOrdered + r.base + run.Block, Extent: r.open[run.Block],
-				Link: p.local, Channel: run.Channel, From: run.Index, To: run.Index + run.Count,
+				Block: framing.FirstOrdered + d.pipeline.FirstNumber + run.Block, Extent: d.open[run.Block],
+				Link: l.local, Channel: run.Channel, From: run.Index, To: run.Index + run.Count,
 			})
 		}
 	}
 	return orders
 }
 
-// recall takes back what was ordered from a mirror.
-func (r *round) recall(m *mirror) {
-	for _, p := range m.paths {
-		if r.active() && p.index < r.links {
-			r.scheduler.Rewind(p.index)
+// withdrawOrdersLocked gives what was ordered from a mirror back to the scheduler.
+func (d *download) withdrawOrdersLocked(m *mirror) {
+	for _, l := range m.links {
+		if d.activeLocked() && l.index < d.links {
+			d.scheduler.Rewind(l.index)
 		}
 	}
 }

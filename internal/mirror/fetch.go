@@ -1,16 +1,17 @@
 // Package mirror fetches one transfer from several senders that know nothing of one
-// another. Each has a session of its own, and all feed one store:
+// another. Each has a session of its own, and all fill one store:
 //
-//	ballot.go    a mirror's manifest and digests become its ballot
-//	vote.go      the ballots choose a version, and mirrors that differ are dropped
-//	round.go     that version's extents are checked against the disk, or found missing
-//	dispatch.go  symbols of the missing ones are ordered from links that have room
-//	feed.go      each lane's goroutine reads them into the assembler
-//	worker.go    several workers decode, verify and store whole blocks
-//	blame.go     a block that fails shows which mirror sent wrong symbols
+//	role.go      Each session's symbols go to its receive.Peer, or to the download.
+//	ballot.go    A mirror's manifest and digests become its ballot.
+//	vote.go      The ballots choose a version, and mirrors that differ are dropped.
+//	download.go  Each extent of that version is compared with the disk, or found missing.
+//	dispatch.go  Symbols of the missing extents are ordered from links that have room.
+//	store.go     A decoded block is checked against its digest, and stored.
+//	culprit.go   If a block fails, the mirror that sent wrong symbols is found.
+//	commit.go    Once the vote is settled, the files get their names.
 //
-// One lock guards it all, and stands where a Role's does. No bytes are read, decoded or
-// written under it.
+// Package receive reads, decodes and writes the blocks; this package has only its policies.
+// The lock of one receive.State guards everything, and is the role's lock of every session.
 package mirror
 
 import (
@@ -28,7 +29,6 @@ import (
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
-	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // tickInterval is how often the mirrors are judged and events are passed on.
@@ -41,8 +41,8 @@ var errAlone = errors.New("no mirror can take part")
 type Source struct {
 	Name   string
 	Routes session.Routes
-	// Given has the index, among all links, of each of its routes. Those of a Source
-	// without it are numbered as they are found.
+	// Given holds, for each of the mirror's routes, its index among the links of all mirrors.
+	// If Given is nil, the links are numbered as they are found.
 	Given []int
 }
 
@@ -52,12 +52,11 @@ type fetch struct {
 	began       time.Time
 	mirrors     []*mirror
 
-	mu       workers.Monitor // guards what follows, with all in the mirrors and the round
-	paths    []*path         // the links of all mirrors, by index
+	state    receive.State // Its lock guards what follows, the mirrors and the download.
+	links    []*mirrorLink // the links of all mirrors, by index
 	backups  link.Backups
 	election *election.Election
-	round    *round // the last one; never nil
-	ledger   session.Tracker
+	download *download     // the last one; never nil
 	idle     time.Duration // for which no mirror was of use
 	over     bool
 	outcome  error // once it is over
@@ -68,18 +67,18 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 	f := newFetch(config, to, sources)
 	var sessions sync.WaitGroup
 	for _, m := range f.mirrors {
-		sessions.Go(func() { m.keepInTouch(ctx) })
+		sessions.Go(func() { m.dialRepeatedly(ctx) })
 	}
 	err := f.run(ctx)
-	f.mu.Do(func() { f.end(err) })
+	f.state.Do(func() { f.endLocked(err) })
 	sessions.Wait()
 	if errors.Is(err, errAlone) {
-		m := f.outdated()
-		f.ledger.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", m.Name))
+		m := f.firstOutdatedLocked()
+		f.state.Tracker.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", m.Name))
 		f.flushEvents()
 		return session.Dial(ctx, config, to, m.Routes, m.last)
 	}
-	status := f.status(time.Now())
+	status := f.statusLocked(time.Now())
 	f.flushEvents()
 	if err == nil {
 		config.Emit(event.Event{Kind: event.Done, Transfer: config.Transfer, Status: status})
@@ -91,14 +90,15 @@ func newFetch(config session.Config, to *receive.Destination, sources []Source) 
 	now := time.Now()
 	f := &fetch{
 		config: config, destination: to, began: now, backups: link.NewBackups(now),
-		election: election.New(len(sources)), round: &round{}, ledger: session.Tracker{BlockEvents: to.BlockEvents},
+		election: election.New(len(sources)),
 	}
+	f.state.Tracker.BlockEvents, f.download = to.BlockEvents, newDownload(f, 0)
 	for i, source := range sources {
 		m := &mirror{Source: source, fetch: f, index: i}
 		f.mirrors = append(f.mirrors, m)
 		for _, index := range source.Given {
-			f.paths = append(f.paths, make([]*path, max(0, index+1-len(f.paths)))...)
-			f.paths[index] = m.addPath(index)
+			f.links = append(f.links, make([]*mirrorLink, max(0, index+1-len(f.links)))...)
+			f.links[index] = m.addLinkLocked(index)
 		}
 	}
 	return f
@@ -106,16 +106,16 @@ func newFetch(config session.Config, to *receive.Destination, sources []Source) 
 
 // run stores one version after another, until one is whole and has won.
 func (f *fetch) run(ctx context.Context) error {
-	working, giveUp := context.WithCancelCause(ctx)
+	working, abort := context.WithCancelCause(ctx)
 	var ticking sync.WaitGroup
 	defer ticking.Wait()
-	defer giveUp(nil)
-	ticking.Go(func() { giveUp(f.watchMirrors(working)) })
+	defer abort(nil)
+	ticking.Go(func() { abort(f.watchMirrors(working)) })
 
 	w := watchdog.New(f.config.Timeout)
 	err := w.Run(working, func(ctx context.Context) error {
 		for {
-			if err := f.play(ctx, f.destination.Opener(w, nil)); !errors.Is(err, errOverturned) {
+			if err := f.downloadChosen(ctx, f.destination.Opener(w, nil)); !errors.Is(err, errOverturned) {
 				return err
 			}
 		}
@@ -130,7 +130,8 @@ func (f *fetch) run(ctx context.Context) error {
 	return err
 }
 
-// watchMirrors returns once there is no use in going on.
+// watchMirrors counts the votes and passes events on at each tick. It returns once the
+// fetch cannot finish, or ctx ends.
 func (f *fetch) watchMirrors(ctx context.Context) (err error) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
@@ -140,32 +141,32 @@ func (f *fetch) watchMirrors(ctx context.Context) (err error) {
 			return ctx.Err()
 		case <-ticker.C:
 		}
-		f.mu.Do(func() {
+		f.state.Do(func() {
 			now := time.Now()
-			f.count()
-			f.noteLinks(now)
-			if ticks%int(session.ProgressInterval/tickInterval) == 0 && f.ledger.Stage != session.Offering {
-				f.ledger.Note(event.Event{Kind: event.Progress, Status: f.status(now)})
+			f.countVotesLocked()
+			f.noteLinksLocked(now)
+			if ticks%int(session.ProgressInterval/tickInterval) == 0 && f.state.Tracker.Stage != session.Offering {
+				f.state.Tracker.Note(event.Event{Kind: event.Progress, Status: f.statusLocked(now)})
 			}
-			err = f.giveUp(now)
+			err = f.checkProgressLocked(now)
 		})
 		f.flushEvents()
 	}
 	return err
 }
 
-// giveUp is called at each tick, so time in which the process did not run does not
-// count. The lock is held, as for what follows.
-func (f *fetch) giveUp(now time.Time) error {
-	if f.idle += tickInterval; f.round.working > 0 || f.ledger.Stage == session.Committing || slices.ContainsFunc(f.mirrors, (*mirror).useful) {
+// checkProgressLocked returns an error if the fetch cannot finish. It counts ticks, so time in which
+// the process did not run does not count toward the timeout.
+func (f *fetch) checkProgressLocked(now time.Time) error {
+	if f.idle += tickInterval; f.download.busyLocked() || f.state.Tracker.Stage == session.Committing || slices.ContainsFunc(f.mirrors, (*mirror).usefulLocked) {
 		f.idle = 0
 	}
-	// A second tick lets a round that needs nothing more get to its commit.
+	// A second tick lets a download that needs nothing more get to its commit.
 	noneLeft := f.idle > tickInterval && !slices.ContainsFunc(f.mirrors, func(m *mirror) bool { return m.gone == nil })
 	noneYet := !slices.ContainsFunc(f.mirrors, func(m *mirror) bool { return m.greeted })
 	timedOut := f.idle > f.config.Timeout
 	switch {
-	case f.outdated() != nil && f.destination.Restartable() == nil && (noneLeft || noneYet && (timedOut || now.Sub(f.began) > answerWait)):
+	case f.firstOutdatedLocked() != nil && f.destination.Restartable() == nil && (noneLeft || noneYet && (timedOut || now.Sub(f.began) > answerWait)):
 		return errAlone
 	case noneLeft:
 		// Some mirror has failed, since the last one is never outvoted.
@@ -179,22 +180,22 @@ func (f *fetch) giveUp(now time.Time) error {
 	return nil
 }
 
-// outdated returns the first sender that cannot be a mirror, if there is one.
-func (f *fetch) outdated() *mirror {
+// firstOutdatedLocked returns the first sender that cannot be a mirror, if there is one.
+func (f *fetch) firstOutdatedLocked() *mirror {
 	if at := slices.IndexFunc(f.mirrors, func(m *mirror) bool { return errors.Is(m.gone, errOutdated) }); at >= 0 {
 		return f.mirrors[at]
 	}
 	return nil
 }
 
-// end names the mirrors that still dissent, and lets every session end.
-func (f *fetch) end(outcome error) {
+// endLocked warns of the mirrors that still dissent, and lets every session end.
+func (f *fetch) endLocked(outcome error) {
 	for _, m := range f.mirrors {
 		if f.election.Dissents(m.index) {
-			m.drop(f.dissent(m))
+			m.dropLocked(f.describeDissentLocked(m))
 		}
 	}
-	f.noteLinks(time.Now())
+	f.noteLinksLocked(time.Now())
 	f.over, f.outcome = true, outcome
-	f.mu.Changed()
+	f.state.Changed()
 }

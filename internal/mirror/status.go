@@ -5,44 +5,41 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/event"
-	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// status is that of the whole fetch. The lock is held, as for all in this file but flushEvents.
-func (f *fetch) status(now time.Time) event.Status {
-	status := f.ledger.Status
+// statusLocked is that of the whole fetch.
+func (f *fetch) statusLocked(now time.Time) event.Status {
+	status := f.state.Tracker.Status
 	status.Elapsed = now.Sub(f.began)
-	for _, p := range f.paths {
-		status.Links = append(status.Links, p.status(now))
+	for _, l := range f.links {
+		status.Links = append(status.Links, l.statusLocked(now))
 	}
-	if r := f.round; f.ledger.BlockEvents && r.active() {
-		for _, b := range receive.DescribeOpen(r.assembler) {
-			status.Open = append(status.Open, r.renumber(b))
-		}
+	if f.download.activeLocked() {
+		status.Open = f.download.pipeline.OpenBlocksLocked()
 	}
 	return status
 }
 
-// status corrects a session's view of its link by what only the fetch knows.
-func (p *path) status(now time.Time) event.LinkStatus {
-	status, gone := p.view.LinkStatus, p.mirror.gone
-	status.Index = p.index
+// statusLocked is the session's view of the link, with the states that only the fetch knows.
+func (l *mirrorLink) statusLocked(now time.Time) event.LinkStatus {
+	status, gone := l.view.LinkStatus, l.mirror.gone
+	status.Index = l.index
 	switch {
 	case gone != nil && !errors.Is(gone, errCapped):
 		status.State, status.Reason, status.Remedy, status.Rate = event.LinkDropped, gone.Error(), fault.RemedyOf(gone), 0
-	case status.State == event.LinkUp && p.standsBy(now):
+	case status.State == event.LinkUp && l.standsByLocked(now):
 		status.State = event.LinkStandby
 	}
 	return status
 }
 
-// noteLinks tells of the links whose state or protocol is news.
-func (f *fetch) noteLinks(now time.Time) {
-	for _, p := range f.paths {
-		if status := p.status(now); status.Name != "" && (status.State != p.noted.State || status.Protocol != p.noted.Protocol) {
-			p.noted = status
-			f.ledger.Note(event.Event{Kind: event.LinkChanged, Status: f.status(now), Link: status})
+// noteLinksLocked queues an event for each link whose state or protocol has changed.
+func (f *fetch) noteLinksLocked(now time.Time) {
+	for _, l := range f.links {
+		if status := l.statusLocked(now); status.Name != "" && (status.State != l.noted.State || status.Protocol != l.noted.Protocol) {
+			l.noted = status
+			f.state.Tracker.Note(event.Event{Kind: event.LinkChanged, Status: f.statusLocked(now), Link: status})
 		}
 	}
 }
@@ -51,10 +48,10 @@ func (f *fetch) noteLinks(now time.Time) {
 func (f *fetch) flushEvents() {
 	var events []event.Event
 	var status event.Status
-	f.mu.Do(func() {
-		_, events = f.ledger.Take()
+	f.state.Do(func() {
+		_, events = f.state.Tracker.Take()
 		if len(events) > 0 {
-			status = f.status(time.Now())
+			status = f.statusLocked(time.Now())
 		}
 	})
 	for _, e := range events {

@@ -13,39 +13,44 @@ import (
 )
 
 const (
-	// answerWait is how long from the start a mirror that has not answered is waited for,
-	// if its vote could change the result.
+	// answerWait is how long, from the start, the fetch waits for a mirror that has not
+	// answered and whose vote could change the result.
 	answerWait = 3 * time.Second
-	// courtesyWait is how long any other vote is waited for, so that a stale mirror is
-	// named even if it is not the quickest.
-	courtesyWait = 500 * time.Millisecond
+	// lateVoteWait is how long the fetch waits for any other vote, so that the user is
+	// warned of a stale mirror even if that one is slow.
+	lateVoteWait = 500 * time.Millisecond
 )
 
 var errOutvoted = errors.New("it is outvoted")
 
-// count renews the election, and acts on its result. The lock is held, as for all in this file.
-func (f *fetch) count() {
+// countVotesLocked counts the ballots again, and acts on the result.
+func (f *fetch) countVotesLocked() {
 	if f.over {
 		return
 	}
 	for _, m := range f.mirrors {
-		f.election.SetAnswers(m.index, m.answers())
+		f.election.SetAnswers(m.index, m.answersLocked())
 	}
 	before := len(f.election.Chosen())
-	if kept := f.election.Count(); kept < before {
-		f.round.revise(kept)
+	if kept := f.election.Count(); kept < before && kept < f.download.digests {
+		f.download.overturned = true
 	}
-	// The losers go together, since each may have voted against another.
+	// All losers are found before any is dropped, because dropping one withdraws its votes
+	// against the others.
 	lost := slices.DeleteFunc(slices.Clone(f.mirrors), func(m *mirror) bool { return !f.election.Lost(m.index) })
 	for _, m := range lost {
-		m.drop(f.dissent(m))
+		m.dropLocked(f.describeDissentLocked(m))
 	}
-	f.survey()
-	f.mu.Changed()
+	f.download.classifyLocked()
+	f.state.Changed()
 }
 
-// voucher returns the first mirror that has vouched for so much of the chosen ballot, or nil.
-func (f *fetch) voucher(length int) *mirror {
+func (f *fetch) digestOfLocked(index int64) block.Digest {
+	return f.election.Chosen()[ballotLength(index)]
+}
+
+// supporterLocked returns the first mirror that has vouched for so much of the chosen ballot, or nil.
+func (f *fetch) supporterLocked(length int) *mirror {
 	for _, m := range f.mirrors {
 		if f.election.Agreed(m.index) >= length && !f.election.Dissents(m.index) {
 			return m
@@ -54,34 +59,34 @@ func (f *fetch) voucher(length int) *mirror {
 	return nil
 }
 
-// settled reports that no vote which is worth waiting for could change so much of the
+// settledLocked reports that no vote which is worth waiting for could change so much of the
 // chosen ballot.
-func (f *fetch) settled(now time.Time, length int) bool {
+func (f *fetch) settledLocked(now time.Time, length int) bool {
 	return f.election.Settled(length, func(i int) bool {
 		m := f.mirrors[i]
-		if m.answers() {
+		if m.answersLocked() {
 			return now.Sub(m.votedAt) < f.config.Timeout
 		}
 		return m.gone == nil && now.Sub(f.began) < answerWait
 	})
 }
 
-// heardAll reports that a whole ballot need wait no longer for votes that cannot change it.
-// The files have been whole since a time.
-func (f *fetch) heardAll(now, since time.Time, length int) bool {
+// heardAllLocked reports whether the votes that cannot change the result have been waited for long
+// enough. since is when the last of the files' bytes was stored.
+func (f *fetch) heardAllLocked(now, since time.Time, length int) bool {
 	return !slices.ContainsFunc(f.mirrors, func(m *mirror) bool {
 		from := f.began
-		if m.answers() {
+		if m.answersLocked() {
 			from = since
 		}
-		return m.gone == nil && f.election.Awaits(m.index, length) && now.Sub(from) < courtesyWait
+		return m.gone == nil && f.election.Awaits(m.index, length) && now.Sub(from) < lateVoteWait
 	})
 }
 
-// dissent says where a mirror differs from the chosen version.
-func (f *fetch) dissent(m *mirror) error {
+// describeDissentLocked says where a mirror differs from the chosen version.
+func (f *fetch) describeDissentLocked(m *mirror) error {
 	at := f.election.Agreed(m.index)
-	winner, whose := f.voucher(at+1), "the chosen one"
+	winner, whose := f.supporterLocked(at+1), "the chosen one"
 	if winner != nil {
 		whose = "that of " + winner.Name
 	}

@@ -19,6 +19,8 @@ type slowSink struct {
 	meanwhile func()
 }
 
+func (slowSink) Restamp(*manifest.Manifest) {}
+
 func (s slowSink) Commit(context.Context, int64) error {
 	s.meanwhile()
 	return nil
@@ -55,7 +57,7 @@ func TestVotesDuringTheCommitAreJudgedLikeOthers(t *testing.T) {
 // cast lets each mirror vote on the ballot from one point on.
 func cast(mirrors []*mirror, files *manifest.Manifest, ballot []block.Digest, from int) {
 	for _, m := range mirrors {
-		reader := ballotReader{feed: newFeed(m)}
+		reader := newRole(m)
 		for at := from; at < len(ballot); at++ {
 			if at == 0 {
 				reader.vote(ballot[:1], files)
@@ -69,15 +71,15 @@ func cast(mirrors []*mirror, files *manifest.Manifest, ballot []block.Digest, fr
 // commitWhile ends a fetch as if all that is chosen had been stored.
 func commitWhile(t *testing.T, f *fetch, meanwhile func()) {
 	t.Helper()
-	r, _, err := f.beginRound(t.Context())
+	d, _, err := f.beginDownload(t.Context())
 	if err == nil {
-		r.sink, r.digests = slowSink{meanwhile: meanwhile}, len(f.election.Chosen())
-		err = f.commit(t.Context(), r)
+		d.output, d.digests = receive.NewOutput(&f.state, slowSink{meanwhile: meanwhile}), len(f.election.Chosen())
+		err = d.commit(t.Context())
 	}
-	if err != nil || r.overturned {
-		t.Fatalf("the commit gave %v; overturned: %t", err, r.overturned)
+	if err != nil || d.overturned {
+		t.Fatalf("the commit gave %v; overturned: %t", err, d.overturned)
 	}
-	f.mu.Do(func() { f.end(nil) })
+	f.state.Do(func() { f.endLocked(nil) })
 }
 
 func TestOnlyAMirrorThatHasVouchedForAllIsToldOfSuccess(t *testing.T) {
@@ -91,7 +93,7 @@ func TestOnlyAMirrorThatHasVouchedForAllIsToldOfSuccess(t *testing.T) {
 		f.began = time.Now().Add(-answerWait)
 		cast(f.mirrors[:1], files, ballot, 0)
 		commitWhile(t, f, func() { cast(f.mirrors[1:], files, ballot[:votes], 0) })
-		if first, second := f.mirrors[0].farewell(), f.mirrors[1].farewell(); first != nil || (second == nil) != (votes == len(ballot)) {
+		if first, second := f.mirrors[0].outcomeLocked(), f.mirrors[1].outcomeLocked(); first != nil || (second == nil) != (votes == len(ballot)) {
 			t.Errorf("after %d votes of the second, they are told %v and %v", votes, first, second)
 		}
 	}

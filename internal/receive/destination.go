@@ -8,14 +8,23 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
-	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/session"
-	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
+
+// Terms are what the sender has said in its greeting about how its files are to be stored.
+type Terms struct {
+	KeepGoing bool // what cannot be stored is left out
+	Savings   bool // the plan may spare bytes, and holes may come as such
+	Custody   bool // the sender will delete its files
+	More      bool // the sender has further files of the same folder
+	Outbox    bool // the sender watches that folder
+}
+
+// An Opener returns the Sink for a manifest.
+type Opener func(context.Context, *manifest.Manifest, Terms) (Sink, error)
 
 // A Destination is a Writer, or else a place for files. It is a session.Side,
 // which gives each session a Receiver of its own.
@@ -32,10 +41,11 @@ type Destination struct {
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watchdog.New(d.Timeout)
 	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
-	return r.NewFeed(time.Now()), func(ctx context.Context) error { return w.Run(ctx, r.Run) }
+	return r, func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
-// Opener returns an Opener whose reads w follows. evict is that of a session.Call.
+// Opener returns the Opener of this Destination. The watchdog times the Sink's reads. evict
+// is that of a session.Call, and may be nil.
 func (d *Destination) Opener(w *watchdog.Watchdog, evict func([]string)) Opener {
 	return func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
 		if err := checkExpected(m.Roots(), d.Expect); err != nil {
@@ -77,14 +87,15 @@ func checkExpected(names, expected []string) error {
 	return nil
 }
 
-// openFiles waits a little if the names are busy, and their holder can be asked: it may be
-// the session of a sender that was killed and has just been started again.
+// openFiles opens the store. If another transfer has claimed the same names, its sender may
+// have been killed and just started again as this one. So where that transfer can be asked to
+// give way, openFiles asks and tries again for a while.
 func openFiles(ctx context.Context, o store.Options, m *manifest.Manifest, evict func([]string)) (Sink, error) {
-	patience := session.EvictionWait
-	if o.Yields { // another process has to notice, and then to save its progress
-		patience, evict = 2*patience, func([]string) {}
+	wait := session.EvictionWait
+	if o.Yields { // The other process has to notice, and then to save its progress.
+		wait, evict = 2*wait, func([]string) {}
 	}
-	for deadline := time.Now().Add(patience); ; {
+	for deadline := time.Now().Add(wait); ; {
 		files, err := store.Open(o, m)
 		if err == nil {
 			return files, nil
@@ -105,46 +116,5 @@ func (d *Destination) openStream(ctx context.Context, m *manifest.Manifest) (Sin
 	if !m.IsSingleFile() {
 		return nil, fault.Refused.Errorf("only a single file or a stream can go to an output stream; receive into a folder, or send it through tar")
 	}
-	return &streamSink{ctx, d.Writer, &d.written}, nil
+	return &streamSink{ctx: ctx, writer: d.Writer, written: &d.written}, nil
 }
-
-// A streamSink writes to a Writer. It holds nothing, so nothing is ever checked.
-type streamSink struct {
-	ctx     context.Context
-	writer  io.Writer
-	written *atomic.Int64
-}
-
-func (s *streamSink) WriteAt(p []byte, offset int64) error {
-	if offset != s.written.Load() {
-		return fault.Protocol.Errorf("the sender's blocks are not in the order of their bytes")
-	}
-	s.written.Add(int64(len(p)))
-	if err := pipe.Write(s.ctx, s.writer, p); err != nil {
-		return fault.Storage.Errorf("cannot write the output: %w", err)
-	}
-	return nil
-}
-
-func (s *streamSink) ZeroAt(e extent.Extent) error {
-	zeros := make([]byte, min(e.Len(), 1<<20))
-	for at := e.Start; at < e.End; at += int64(len(zeros)) {
-		if err := s.WriteAt(zeros[:min(e.End-at, int64(len(zeros)))], at); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (*streamSink) Present() extent.Set                 { return nil }
-func (*streamSink) Held() extent.Set                    { return nil }
-func (*streamSink) Spared() extent.Set                  { return nil }
-func (*streamSink) Room() store.Room                    { return store.Room{} }
-func (*streamSink) Warnings() []string                  { return nil }
-func (*streamSink) Wanted() bool                        { return false }
-func (*streamSink) LeaveOut(int)                        {}
-func (*streamSink) Refusals() []omission.Omission       { return nil }
-func (*streamSink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }
-func (*streamSink) Mismatch(manifest.Piece) error       { return errors.ErrUnsupported }
-func (*streamSink) Commit(context.Context, int64) error { return nil }
-func (*streamSink) Close() error                        { return nil }

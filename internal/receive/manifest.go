@@ -6,15 +6,14 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// ManifestParts puts the blocks of a manifest together. A part is held aside until
+// manifestParts puts the blocks of a manifest together. A part is held aside until
 // those before it have come, so that memory follows the bytes that arrived and not
 // the offsets that they claim.
-type ManifestParts struct {
+type manifestParts struct {
 	start     []byte
 	ahead     map[int64][]byte // by offset
 	arrived   extent.Set
@@ -22,8 +21,8 @@ type ManifestParts struct {
 	lastBlock int64 // the highest number among them
 }
 
-// Add returns the whole manifest, once, when it is complete.
-func (p *ManifestParts) Add(number int64, b block.Block) (whole []byte, err error) {
+// add takes the block with this number. It returns the whole manifest if the block completes it.
+func (p *manifestParts) add(number int64, b block.Block) (whole []byte, err error) {
 	e := b.Extent
 	switch {
 	case e.End > manifest.MaxBytes:
@@ -47,22 +46,4 @@ func (p *ManifestParts) Add(number int64, b block.Block) (whole []byte, err erro
 		whole, p.start = p.start, nil
 	}
 	return whole, nil
-}
-
-// planFrames is the answer to a manifest.
-func planFrames(present, held, spared extent.Set, room framing.Room, notice string) ([]framing.Frame, error) {
-	const each = framing.MaxPlanRanges
-	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
-	if parts > framing.MaxPlanParts {
-		return nil, fault.Refused.Errorf("over %d separate runs of these files are here already; send fewer at once", framing.MaxPlanParts*each)
-	}
-	frames := make([]framing.Frame, parts)
-	for i := range frames {
-		share := func(set extent.Set) []framing.Range {
-			return assembler.Ranges(set[min(i*each, len(set)):min((i+1)*each, len(set))])
-		}
-		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room, Notice: notice}
-		room, notice = framing.Room{}, ""
-	}
-	return frames, nil
 }

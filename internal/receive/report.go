@@ -22,15 +22,15 @@ type lastReport struct {
 	received int64 // the link's bytes
 }
 
-// A Reporter sends the reports of one session.
-type Reporter struct {
-	Began time.Time
+// A reporter sends the reports of one session.
+type reporter struct {
+	began time.Time
 	last  []lastReport // by link
 }
 
-// Send posts the reports that are due, and returns their lanes. The version rises with
+// send posts the reports that are due, and returns their lanes. The version rises with
 // every change that the sender should hear of.
-func (r *Reporter) Send(now time.Time, links []*session.Link, a *assembler.Assembler, version int64) (lanes []*session.Lane) {
+func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assembler, version int64) (lanes []*session.Lane) {
 	var report *framing.Report
 	r.last = append(r.last, make([]lastReport, len(links)-len(r.last))...)
 	for i, l := range links {
@@ -40,7 +40,7 @@ func (r *Reporter) Send(now time.Time, links []*session.Link, a *assembler.Assem
 		}
 		if report == nil {
 			report = a.Report()
-			report.Clock = now.Sub(r.Began).Microseconds()
+			report.Clock = now.Sub(r.began).Microseconds()
 			for _, l := range links {
 				report.Received = append(report.Received, l.View().Traffic.Received)
 			}
@@ -52,8 +52,9 @@ func (r *Reporter) Send(now time.Time, links []*session.Link, a *assembler.Assem
 	return lanes
 }
 
-// due answers whatever is heard on a link, and passes on other news while the link
-// is in use. So an idle backup link gets no reports.
+// due reports whether a link should carry a report now. It should if anything has arrived on
+// it since its last one, or if it is in use and there is news from other links. So an idle
+// backup link gets no reports.
 func (last lastReport) due(now time.Time, v *link.View, version int64) bool {
 	// Each report costs an acknowledgement, which a slow link would feel.
 	const bytesBetween = 16 << 10
@@ -64,7 +65,8 @@ func (last lastReport) due(now time.Time, v *link.View, version int64) bool {
 	if now.Sub(last.at) < interval {
 		return false
 	}
-	// Under heavy loss no frame may be whole for long, and the sender needs the rate most.
+	// Under heavy loss it can take long for a whole frame to arrive, and that is when the
+	// sender most needs to know the rate. So bytes of an unfinished frame count too.
 	const severalPackets = 4 << 10
 	return v.HeardAt.After(last.at) || v.Traffic.Received-last.received > severalPackets ||
 		last.version != version && now.Sub(v.HeardAt) < 2*link.PulseInterval

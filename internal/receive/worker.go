@@ -1,120 +1,114 @@
 package receive
 
 import (
+	"cmp"
 	"context"
-	"slices"
+	"errors"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/internal/block"
-	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
-// A worker decodes, verifies and stores whole blocks, one at a time.
-type worker struct {
-	receiver *Receiver
-	decoder  codec.Decoder
-	opener   *block.Opener
-	scratch  []byte
+// errDone ends a worker whose Policy wants no more work.
+var errDone = errors.New("no more blocks are wanted")
+
+// A Job is one piece of work for a Policy. Each worker has one Job, and reuses its memory
+// once Handle has returned.
+type Job struct {
+	Position int64
+	// Block and its decoded Payload are nil for a job that needs no symbols.
+	Block   *assembler.Block
+	Payload []byte
+
+	decoder codec.Decoder
+	opener  *block.Opener
+	scratch []byte
 }
 
-func (w *worker) run(ctx context.Context) error {
-	for r := w.receiver; ; {
-		whole, err := r.take(ctx)
-		if whole == nil {
-			return err
-		}
-		payload, err := whole.Decode(&w.decoder)
-		if err != nil {
-			return fault.Protocol.Wrap(err)
-		}
-		b, err := w.opener.Open(payload)
-		if err == nil && r.options.InOrder {
-			err = r.mu.Await(ctx, func() bool { return r.assembler.Oldest() == whole.Number })
-		}
-		if err == nil {
-			err = w.apply(ctx, whole.Number, b)
-		}
-		if err == nil {
-			err = r.mu.Try(func() error { return r.finishBlock(whole, b.Kind) })
-		}
-		if err != nil {
-			return err
-		}
+// Run handles jobs until the Policy is done or fails. It may be called before StartLocked.
+func (p *Pipeline) Run(ctx context.Context) error {
+	if err := p.await(ctx, p.StartedLocked); err != nil {
+		return ignoreDone(err)
 	}
+	count := workers.Count(p.geometry.Capacity())
+	count = min(count, cmp.Or(p.MaxWorkers, count))
+	group, ctx := errgroup.WithContext(ctx)
+	for range count {
+		group.Go(func() error { return ignoreDone(p.work(ctx, count)) })
+	}
+	return group.Wait()
 }
 
-// apply acts on a verified block.
-func (w *worker) apply(ctx context.Context, number int64, b block.Block) error {
-	if b.Kind == block.Manifest || b.Kind == block.LastManifest {
-		return w.addManifest(ctx, number, b)
-	}
-	r := w.receiver
-	err := r.mu.Try(func() error { return r.admit(number, b) })
-	switch {
-	case err != nil || b.Kind == block.End:
-		return err
-	case b.Kind == block.Check:
-		return w.check(number, b)
-	case b.Zero:
-		err = r.intake.sink.ZeroAt(b.Extent)
-	default:
-		err = r.intake.sink.WriteAt(b.Content, b.Extent.Start)
-	}
-	if err == nil {
-		r.mu.Do(func() { r.ledger.Cover(b.Extent, b.Kind == block.Hole && r.intake.had(b.Extent)) })
+// work is the loop of one worker among count.
+func (p *Pipeline) work(ctx context.Context, count int) (err error) {
+	job := &Job{opener: block.NewOpener(p.geometry)}
+	for err == nil {
+		if err = p.await(ctx, func() bool { return p.takeLocked(job, count) }); err != nil {
+			break
+		}
+		if err = job.decode(); err == nil {
+			err = p.Policy.Handle(ctx, job)
+		}
+		p.State.Do(func() { p.busy-- })
 	}
 	return err
 }
 
-// addManifest takes a block of the manifest. With the last one to arrive it
-// opens the Sink and answers with the plan.
-func (w *worker) addManifest(ctx context.Context, number int64, b block.Block) (err error) {
-	r := w.receiver
-	var encoded []byte
-	r.mu.Do(func() { encoded, err = r.parts.Add(number, b) })
-	if encoded == nil {
-		return err
+// takeLocked fills job from the queue, and reports whether it could. If the Pipeline is
+// InOrder, n workers take only the next n positions. So the job whose turn it is always
+// finds a free worker, even if it comes last or has to be done again.
+func (p *Pipeline) takeLocked(job *Job, n int) bool {
+	if len(p.queue) == 0 || p.InOrder && p.queue[0].position >= p.finished+int64(n) {
+		return false
 	}
-	m, err := manifest.Parse(encoded)
-	if err != nil {
-		return err
-	}
-	sink, err := r.options.Open(ctx, m, r.terms)
-	if err != nil {
-		return err
-	}
-	in := &intake{manifest: m, sink: sink, present: sink.Present(), held: sink.Held(), size: -1}
-	spared, room := sink.Spared(), sink.Room()
-	in.planned = len(in.present) + len(in.held) + len(spared)
-	return r.mu.Try(func() error { return r.answer(in, spared, room) })
+	job.Position, job.Block, job.Payload = p.queue[0].position, p.queue[0].block, nil
+	p.queue = p.queue[1:]
+	p.busy++
+	return true
 }
 
-// check compares bytes that are here with the sender's hashes.
-func (w *worker) check(number int64, b block.Block) error {
-	r := w.receiver
-	w.scratch = slices.Grow(w.scratch[:0], int(b.Extent.Len()))[:b.Extent.Len()]
-	if err := r.intake.sink.ReadAt(w.scratch, b.Extent.Start); err != nil {
-		return err
-	}
-	hashes, match := b.Content, true
-	for piece := range r.intake.manifest.Pieces(b.Extent) {
-		if len(hashes) < block.HashSize {
-			return fault.Protocol.Errorf("the sender sent a check with too few hashes")
-		}
-		hash := [block.HashSize]byte(hashes)
-		leftOut := r.terms.KeepGoing && hash == [block.HashSize]byte{}
-		if !leftOut && block.Hash(w.scratch[piece.Start-b.Extent.Start:][:piece.Len()]) != hash {
-			if err := r.intake.sink.Mismatch(piece); err != nil {
-				return err
-			}
-			// A present file that differs has just been left out, so no data is wanted for it.
-			match = match && r.intake.present.Covers(piece.Extent)
-		}
-		hashes = hashes[block.HashSize:]
-	}
-	if !match {
+func (j *Job) decode() (err error) {
+	if j.Block == nil {
 		return nil
 	}
-	return r.mu.Try(func() error { return r.matched(number, b.Extent) })
+	if j.Payload, err = j.Block.Decode(&j.decoder); err != nil {
+		return fault.Protocol.Wrap(err)
+	}
+	return nil
+}
+
+// AwaitTurn waits, if the Pipeline is InOrder, until all earlier jobs are finished. Handle
+// must return its error unchanged.
+func (p *Pipeline) AwaitTurn(ctx context.Context, job *Job) error {
+	if !p.InOrder {
+		return nil
+	}
+	// An earlier block may never arrive, so waiting must not look like work on the disk.
+	p.State.Do(func() { p.busy-- })
+	defer p.State.Do(func() { p.busy++ })
+	return p.await(ctx, func() bool { return p.finished == job.Position })
+}
+
+// await waits until ready is true under the lock. It returns errDone, or the Policy's own
+// error, if the Policy is done first.
+func (p *Pipeline) await(ctx context.Context, ready func() bool) (err error) {
+	waitErr := p.State.Await(ctx, func() (done bool) {
+		if done, err = p.Policy.DoneLocked(); done {
+			err = cmp.Or(err, errDone)
+		}
+		return done || ready()
+	})
+	return cmp.Or(waitErr, err)
+}
+
+func ignoreDone(err error) error {
+	if errors.Is(err, errDone) {
+		return nil
+	}
+	return err
 }

@@ -116,10 +116,10 @@ func (e *Election) Lost(mirror int) bool {
 	if len(b.rest) == 0 || b.agreed < e.fixed {
 		return len(b.rest) > 0
 	}
-	hope := e.side(func(other *ballot) bool { return b.sidesWith(other) || other.undecided(b.agreed+1) })
-	hope.answers = true
+	bestCase := e.side(func(other *ballot) bool { return b.sidesWith(other) || other.undecided(b.agreed+1) })
+	bestCase.answers = true
 	winners := e.vouchers(b.agreed + 1)
-	return winners.answers && winners.beats(hope)
+	return winners.answers && winners.beats(bestCase)
 }
 
 // Awaits reports whether a mirror has yet to vote on some of the first n digests.
@@ -136,10 +136,10 @@ func (e *Election) Settled(n int, worthWaiting func(mirror int) bool) bool {
 			rivals, awaited = append(rivals, b), awaited || awaits
 		}
 	}
-	fear := e.side(func(b *ballot) bool { return slices.Contains(rivals, b) })
-	fear.answers = true
+	worstCase := e.side(func(b *ballot) bool { return slices.Contains(rivals, b) })
+	worstCase.answers = true
 	winners := e.vouchers(n)
-	return winners.votes > 0 && (!awaited || winners.beats(fear))
+	return winners.votes > 0 && (!awaited || winners.beats(worstCase))
 }
 
 func (b *ballot) undecided(n int) bool { return !b.withdrawn && len(b.rest) == 0 && b.agreed < n }

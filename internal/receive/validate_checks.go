@@ -8,17 +8,17 @@ import (
 )
 
 // Each comparison with bytes that are here costs the Sink memory, and tells the sender
-// something about a file. So a sender gets one for each byte, in pieces that it cannot
-// cut as it likes.
+// something about a file. So a sender may have each byte compared only once, and cannot
+// choose where the compared pieces begin and end.
 
 // admitComparison refuses a block that compares or replaces bytes a second time, or whose
-// bounds no sender would choose. Blocks hold so many bytes.
-func (in *intake) admitComparison(b block.Block, capacity int64) error {
-	for _, e := range append(in.present.Within(b.Extent), in.held.Within(b.Extent)...) {
-		if b.Kind != block.Data && in.compared.Add(e) < e.Len() || b.Kind != block.Check && in.decided.Add(e) < e.Len() {
+// bounds no sender would choose.
+func (v *validator) admitComparison(b block.Block) error {
+	for _, e := range append(v.present.Within(b.Extent), v.held.Within(b.Extent)...) {
+		if b.Kind != block.Data && v.compared.Add(e) < e.Len() || b.Kind != block.Check && v.decided.Add(e) < e.Len() {
 			return fault.Protocol.Errorf("the sender has the same bytes checked or replaced twice")
 		}
-		if b.Kind != block.Data && (!in.isBound(e.Start, b.Kind, capacity) || !in.isBound(e.End, b.Kind, capacity)) {
+		if b.Kind != block.Data && (!v.isBound(e.Start, b.Kind) || !v.isBound(e.End, b.Kind)) {
 			return fault.Protocol.Errorf("the sender's check of bytes %d to %d is not aligned to a block", e.Start, e.End)
 		}
 	}
@@ -30,18 +30,18 @@ func (in *intake) admitComparison(b block.Block, capacity int64) error {
 
 // isBound reports whether a Check or a Hole may begin or end at an offset: at the edge of
 // a block, of a range of the plan, of a file or of a hole in a file.
-func (in *intake) isBound(at int64, kind block.Kind, capacity int64) bool {
-	for _, set := range []extent.Set{in.present, in.held} {
+func (v *validator) isBound(at int64, kind block.Kind) bool {
+	for _, set := range []extent.Set{v.present, v.held} {
 		if rest := set.From(at - 1); len(rest) > 0 && rest[0].Start <= at {
 			if r := rest[0]; at == r.Start || at == r.End || kind == block.Hole && (at-r.Start)%block.MaxHole == 0 {
 				return true
 			}
 		}
 	}
-	for piece := range in.manifest.Pieces(extent.Extent{Start: at, End: at + 1}) {
+	for piece := range v.manifest.Pieces(extent.Extent{Start: at, End: at + 1}) {
 		if piece.Offset%sparse.Sector == 0 {
 			return true
 		}
 	}
-	return at%capacity == 0
+	return at%v.capacity == 0
 }

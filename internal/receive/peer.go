@@ -1,0 +1,106 @@
+package receive
+
+import (
+	"context"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A PeerPolicy acts on the verified blocks of a Peer.
+type PeerPolicy interface {
+	// HandleManifest is called once, when the whole list of files has arrived.
+	HandleManifest(ctx context.Context, m *manifest.Manifest) error
+	// HandleBlock takes any block that is not part of the manifest.
+	HandleBlock(job *Job, b block.Block) error
+	// FinishedLocked is called when a block has left the window.
+	FinishedLocked() error
+	// DoneLocked is that of a Policy.
+	DoneLocked() (done bool, err error)
+}
+
+// A Peer takes the blocks that the sender of one session makes by itself. Each has a header
+// with its hash, and the first ones hold the manifest. The Peer reports on them to that sender.
+type Peer struct {
+	Pipeline
+	policy PeerPolicy
+
+	// The State's lock guards what follows.
+	parts    manifestParts
+	newest   int64 // the highest block number that the sender has used
+	reporter reporter
+}
+
+// NewPeer returns a Peer whose Pipeline starts with the sender's greeting.
+func NewPeer(state *State, policy PeerPolicy) *Peer {
+	p := &Peer{policy: policy, reporter: reporter{began: time.Now()}}
+	p.State, p.Policy = state, p
+	return p
+}
+
+// GreetedLocked takes the greeting on any of the session's lanes.
+func (p *Peer) GreetedLocked(h *framing.Hello) error {
+	if !p.StartedLocked() {
+		p.StartLocked(block.GeometryOf(h))
+	}
+	if block.GeometryOf(h) != p.geometry {
+		return fault.Protocol.Errorf("the shape of blocks changed during the transfer")
+	}
+	return nil
+}
+
+// AcceptLocked implements Policy, as do DoneLocked and Handle.
+func (p *Peer) AcceptLocked(_ int, run *framing.Symbols) (position int64, wanted bool, err error) {
+	p.newest = max(p.newest, run.Block)
+	return run.Block, true, nil
+}
+
+func (p *Peer) DoneLocked() (bool, error) { return p.policy.DoneLocked() }
+
+func (p *Peer) Handle(ctx context.Context, job *Job) error {
+	b, err := job.opener.Open(job.Payload)
+	if err == nil {
+		err = p.AwaitTurn(ctx, job)
+	}
+	if err != nil {
+		return err
+	}
+	if b.Kind == block.Manifest || b.Kind == block.LastManifest {
+		err = p.addManifestPart(ctx, job.Position, b)
+	} else {
+		err = p.policy.HandleBlock(job, b)
+	}
+	if err != nil {
+		return err
+	}
+	return p.State.Try(func() error {
+		p.FinishLocked(job, b.Kind == block.Data)
+		return p.policy.FinishedLocked()
+	})
+}
+
+func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block) (err error) {
+	var encoded []byte
+	p.State.Do(func() { encoded, err = p.parts.add(number, b) })
+	if encoded == nil {
+		return err
+	}
+	m, err := manifest.Parse(encoded)
+	if err != nil {
+		return err
+	}
+	return p.policy.HandleManifest(ctx, m)
+}
+
+// SendReportsLocked posts the reports that are due, and returns their lanes. With hasNews,
+// the caller has something of its own to send along, so reports are due as after a change.
+func (p *Peer) SendReportsLocked(now time.Time, links []*session.Link, hasNews bool) []*session.Lane {
+	if hasNews {
+		p.version++
+	}
+	return p.reporter.send(now, links, p.assembler, p.version)
+}

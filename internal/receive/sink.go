@@ -1,0 +1,83 @@
+package receive
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync/atomic"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A Sink takes the bytes of one transfer. A *store.Store is one, and documents the methods.
+type Sink interface {
+	Present() extent.Set
+	Held() extent.Set
+	Spared() extent.Set
+	Room() store.Room
+	ReadAt(p []byte, offset int64) error
+	Mismatch(piece manifest.Piece) error
+	WriteAt(p []byte, offset int64) error
+	ZeroAt(e extent.Extent) error
+	LeaveOut(entry int)
+	Refusals() []omission.Omission
+	Warnings() []string
+	Wanted() bool
+	Restamp(m *manifest.Manifest)
+	Commit(ctx context.Context, size int64) error
+	Discard() error
+	Close() error
+}
+
+// EmptySink has all methods of a Sink but those that write, for a Sink that has no bytes
+// from earlier runs and nothing to commit.
+type EmptySink struct{}
+
+func (EmptySink) Present() extent.Set                 { return nil }
+func (EmptySink) Held() extent.Set                    { return nil }
+func (EmptySink) Spared() extent.Set                  { return nil }
+func (EmptySink) Room() store.Room                    { return store.Room{} }
+func (EmptySink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }
+func (EmptySink) Mismatch(manifest.Piece) error       { return errors.ErrUnsupported }
+func (EmptySink) LeaveOut(int)                        {}
+func (EmptySink) Refusals() []omission.Omission       { return nil }
+func (EmptySink) Warnings() []string                  { return nil }
+func (EmptySink) Wanted() bool                        { return false }
+func (EmptySink) Restamp(*manifest.Manifest)          {}
+func (EmptySink) Commit(context.Context, int64) error { return nil }
+func (EmptySink) Discard() error                      { return nil }
+func (EmptySink) Close() error                        { return nil }
+
+// A streamSink writes to a Writer.
+type streamSink struct {
+	EmptySink
+	ctx     context.Context
+	writer  io.Writer
+	written *atomic.Int64
+}
+
+func (s *streamSink) WriteAt(p []byte, offset int64) error {
+	if offset != s.written.Load() {
+		return fault.Protocol.Errorf("the sender's blocks are not in the order of their bytes")
+	}
+	s.written.Add(int64(len(p)))
+	if err := pipe.Write(s.ctx, s.writer, p); err != nil {
+		return fault.Storage.Errorf("cannot write the output: %w", err)
+	}
+	return nil
+}
+
+func (s *streamSink) ZeroAt(e extent.Extent) error {
+	zeros := make([]byte, min(e.Len(), 1<<20))
+	for at := e.Start; at < e.End; at += int64(len(zeros)) {
+		if err := s.WriteAt(zeros[:min(e.End-at, int64(len(zeros)))], at); err != nil {
+			return err
+		}
+	}
+	return nil
+}

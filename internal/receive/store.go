@@ -1,0 +1,80 @@
+package receive
+
+import (
+	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// HandleBlock implements PeerPolicy. It stores a block, or compares it with bytes that are here.
+func (r *Receiver) HandleBlock(job *Job, b block.Block) error {
+	err := r.state.Try(func() error { return r.admitLocked(job.Position, b) })
+	switch {
+	case err != nil || b.Kind == block.End:
+		return err
+	case b.Kind == block.Check:
+		return r.compare(job, b)
+	case b.Zero:
+		return r.output.Zero(b.Extent, b.Kind == block.Hole && r.validator.had(b.Extent))
+	}
+	return r.output.Write(b.Extent, b.Content)
+}
+
+// admitLocked refuses a block that breaks the plan. A stream's End block gives its size.
+func (r *Receiver) admitLocked(number int64, b block.Block) error {
+	if r.validator == nil {
+		return fault.Protocol.Errorf("the sender sent data before its manifest was answered")
+	}
+	tracker := &r.state.Tracker
+	err := r.validator.admit(number, b, tracker.Covered(), tracker.LeftOut)
+	if err == nil {
+		err = r.validator.admitComparison(b)
+	}
+	if err == nil && b.Kind == block.End && r.validator.manifest.Size() < 0 {
+		tracker.Total = b.Extent.End
+	}
+	return err
+}
+
+// compare checks bytes that are here against the sender's hashes, of which there is one for
+// each file in the block's extent.
+func (r *Receiver) compare(job *Job, b block.Block) error {
+	here, err := r.output.Read(job, b.Extent)
+	if err != nil {
+		return err
+	}
+	hashes, match := b.Content, true
+	for piece := range r.validator.manifest.Pieces(b.Extent) {
+		if len(hashes) < block.HashSize {
+			return fault.Protocol.Errorf("the sender sent a check with too few hashes")
+		}
+		hash := [block.HashSize]byte(hashes)
+		leftOut := r.terms.KeepGoing && hash == [block.HashSize]byte{}
+		if !leftOut && block.Hash(here[piece.Start-b.Extent.Start:][:piece.Len()]) != hash {
+			if err := r.output.Mismatch(piece); err != nil {
+				return err
+			}
+			// A present file that differs has just been left out, so no data is wanted for it.
+			match = match && r.validator.present.Covers(piece.Extent)
+		}
+		hashes = hashes[block.HashSize:]
+	}
+	if !match {
+		return nil
+	}
+	return r.state.Try(func() error { return r.matchedLocked(job.Position, b.Extent) })
+}
+
+// matchedLocked records that a check has matched. The sender keeps the block number after
+// each check for the data that would replace the checked bytes. Finishing that block tells
+// the sender that the data is not needed.
+func (r *Receiver) matchedLocked(check int64, e extent.Extent) error {
+	if r.peer.assembler.Has(check + 1) {
+		return fault.Protocol.Errorf("the sender used the block number that follows a check")
+	}
+	// This comes before the check itself is finished, or a report would ask for the data.
+	r.peer.assembler.Finish(check + 1)
+	r.state.Tracker.Cover(e, true)
+	r.validator.decided.Add(e)
+	return nil
+}
