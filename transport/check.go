@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net"
 	"slices"
-	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/paths"
@@ -13,7 +12,6 @@ import (
 )
 
 const (
-	defaultTimeout    = 2 * time.Minute
 	defaultK          = 64
 	defaultSymbolSize = 4096
 )
@@ -49,7 +47,7 @@ func (c *Config) check() error {
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}
-	c.Timeout = cmp.Or(c.Timeout, defaultTimeout)
+	c.Timeout = cmp.Or(c.Timeout, wiring.DefaultTimeout)
 	if private := wiring.Of(c); private.Machine == nil {
 		private.Machine = paths.System()
 	}

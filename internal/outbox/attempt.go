@@ -16,17 +16,14 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// hangTimeout is transport's default, for the reads that are no part of a transfer.
-const hangTimeout = 2 * time.Minute
-
 var errOvertaken = errors.New("a more urgent file is ready")
 
-// An attempt is the work on one batch, which runs on a goroutine of its own. It first does
-// what needs no link, then sends the rest, and then removes that.
+// An attempt is the work on one batch, and runs on its own goroutine. It first does what needs no
+// link, then sends the remaining files, and then deletes them if that was asked for.
 type attempt struct {
 	batch   *backlog.Batch
 	jobs    []job
-	number  int // of its transfer, if it comes to one
+	number  int // of its transfer, if it needs one
 	config  transport.Config
 	source  transport.Source
 	removal removal.Options
@@ -34,10 +31,10 @@ type attempt struct {
 	cancel  context.CancelCauseFunc
 	done    chan struct{}
 
-	// These belong to that goroutine until it is done.
+	// The attempt's goroutine owns these fields until done is closed.
 	triage
 	delivered bool
-	removed   removal.Result // of what this attempt has delivered
+	removed   removal.Result // for the files that this attempt has delivered
 	status    transport.Status
 	err       error
 }
@@ -46,24 +43,25 @@ type attempt struct {
 type job struct {
 	backlog.File
 	place  removal.Place
-	hidden bool
-	// For any other file that is Stored: its entry, and whether that has its very stamp.
+	hidden bool // an earlier attempt began to delete the file
+	// If the file is Stored and not hidden, entry is its entry in the record, and exact says that
+	// the file still has exactly that entry's stamp.
 	entry entry
-	sure  bool
+	exact bool
 }
 
-// A triage is what has become of the jobs before the transfer.
+// A triage sorts a batch's jobs before the transfer.
 type triage struct {
-	unsent   []string
-	inUse    []backlog.File
-	receipts []send.Receipt // of those that need not be sent again, and later of those sent too
-	local    removal.Result
+	unsent   []string       // the paths to send
+	inUse    []backlog.File // files that are open for writing
+	receipts []send.Receipt // for files that need not be sent again, and later also for those that were sent
+	local    removal.Result // for the files that needed no transfer
 }
 
 // start begins the next attempt, if there is anything to do.
 func (b *outbox) start(ctx context.Context, now time.Time) {
 	for batch := b.backlog.Next(now); batch != nil && ctx.Err() == nil; batch = b.backlog.Next(now) {
-		b.lookAt(ctx, b.keysOf(batch)) // a change may not have been notified
+		b.scan(ctx, b.keysOf(batch)) // a change may have come without a notification
 		if files, more := b.backlog.Files(batch); len(files) > 0 {
 			a := b.newAttempt(ctx, batch, files)
 			a.source.More, b.attempt = more, a
@@ -88,16 +86,16 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 	a := &attempt{batch: batch, number: b.transfers + 1, config: b.config, source: b.Source, done: make(chan struct{})}
 	a.ctx, a.cancel = context.WithCancelCause(ctx)
 	if a.config.Timeout == math.MaxInt64 {
-		a.config.Timeout = 0 // the outbox never gives up, but must start again to get past a hang
+		a.config.Timeout = 0 // the outbox never gives up, but only a new attempt gets past a hung call
 	}
 	a.config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
 	a.source.Paths, a.source.Exclude, a.source.KeepGoing = b.folders[batch.Folder:][:1], nil, true
-	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, AskWriters: b.lookout.writers, Empty: b.Source.RemoveEmpty}
+	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, AskWriters: b.schedule.writers, Empty: b.Source.RemoveEmpty}
 	for _, f := range files {
 		j := job{File: f, place: removal.Place{Top: b.folders[f.Folder], Path: f.Path}, hidden: b.isHidden(f.Key)}
 		if local := b.local(f.Key); f.Stored {
 			j.entry = b.record.entryOf(local)
-			j.sure = versionOf(local, j.entry.stamp) == f.Version
+			j.exact = versionOf(local, j.entry.stamp) == f.Version
 		}
 		a.jobs = append(a.jobs, j)
 	}
@@ -113,7 +111,7 @@ func (a *attempt) observe(e transport.Event) transport.Event {
 }
 
 func (a *attempt) run(transfer SendFunc) {
-	if a.triage, a.err = withRemover(a, a.sortOut); a.err != nil || len(a.unsent) == 0 {
+	if a.triage, a.err = withRemover(a, a.triageJobs); a.err != nil || len(a.unsent) == 0 {
 		a.unsent = nil
 		return
 	}
@@ -133,18 +131,18 @@ func (a *attempt) run(transfer SendFunc) {
 	}
 }
 
-// withRemover returns the result of work on the files, unless that hangs.
+// withRemover runs work on the files, and returns an error instead of its result if a call hangs.
 func withRemover[T any](a *attempt, work func(*removal.Remover) T) (T, error) {
-	return watchdog.Get(a.ctx, cmp.Or(a.config.Timeout, hangTimeout), func(_ context.Context, w *watchdog.Watchdog) (T, error) {
+	return watchdog.Get(a.ctx, cmp.Or(a.config.Timeout, wiring.DefaultTimeout), func(_ context.Context, w *watchdog.Watchdog) (T, error) {
 		r := removal.New(w, a.removal)
 		defer r.Close()
 		return work(r), nil
 	})
 }
 
-// sortOut does the jobs that need no transfer. It changes nothing in the attempt, as it may
-// be left behind.
-func (a *attempt) sortOut(r *removal.Remover) (t triage) {
+// triageJobs sorts the jobs, and does those that need no transfer. It must not change the attempt,
+// because its goroutine is abandoned if a call hangs.
+func (a *attempt) triageJobs(r *removal.Remover) (t triage) {
 	for _, j := range a.jobs {
 		switch {
 		case j.hidden:
@@ -152,7 +150,7 @@ func (a *attempt) sortOut(r *removal.Remover) (t triage) {
 		case r.HasWriters(j.place):
 			t.inUse = append(t.inUse, j.File)
 		case j.Stored:
-			t.reconsider(r, j)
+			t.recheck(r, j)
 		default:
 			t.unsent = append(t.unsent, j.Path)
 		}
@@ -162,10 +160,10 @@ func (a *attempt) sortOut(r *removal.Remover) (t triage) {
 	return t
 }
 
-// reconsider takes a file that the record lists. The record spares it from being sent again,
-// but never has it deleted, since the receiver's copy may have gone by now. So a file that
-// could not be deleted is offered again as soon as it can be.
-func (t *triage) reconsider(r *removal.Remover, j job) {
+// recheck handles a file that the record lists as delivered. The record can spare a file from
+// being sent again. But it never justifies deleting one, because the receiver's copy may have gone
+// since. So a file that could not be deleted is offered again as soon as deleting it is possible.
+func (t *triage) recheck(r *removal.Remover, j job) {
 	stored := removal.File{Place: j.place, Stamp: j.entry.stamp, Sum: j.entry.sum}
 	if !j.entry.final {
 		obstacle := r.CheckRemovable(stored)
@@ -175,11 +173,11 @@ func (t *triage) reconsider(r *removal.Remover, j job) {
 		}
 		r.Result.Kept = append(r.Result.Kept, removal.Kept{Place: j.place, Err: obstacle})
 	}
-	if j.sure {
+	if j.exact {
 		return
 	}
 	switch now, err := r.Describe(j.place); {
-	case err != nil: // it is tried again
+	case err != nil: // the file stays in the batch, and is retried
 	case now.Stamp.SameSizeAndTime(stored.Stamp) && now.Sum == stored.Sum:
 		t.receipts = append(t.receipts, send.Receipt{File: now, Final: j.entry.final})
 	default:

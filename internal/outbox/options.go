@@ -20,21 +20,21 @@ import (
 type Options struct {
 	// Source has the folders as its Paths.
 	Source transport.Source
-	// Settle is for how long a file must not have changed.
+	// Settle is how long a file must stay unchanged before it is sent.
 	Settle time.Duration
-	// First holds patterns of what goes ahead of the rest, the most urgent first.
+	// First holds the patterns of files that are sent before the rest, the most urgent first.
 	First []string
-	// Receiver tells the records for one folder and several receivers apart.
+	// Receiver names the receiver, so that a folder has a separate record for each receiver.
 	Receiver string
 }
 
-// settings are Options that are checked.
+// settings are Options that have been checked and parsed.
 type settings struct {
 	Options
 	folders []string           // absolute
 	exclude []pattern.Filter   // by folder
 	first   [][]pattern.Filter // by folder, and then by rank
-	state   string             // empty if there is none, and none is needed
+	state   string             // the state folder; empty if there is none and none is needed
 }
 
 func (o Options) check(config transport.Config) (s settings, err error) {
@@ -100,9 +100,10 @@ func holds(folder, path string) bool {
 	return err == nil && filepath.IsLocal(relative)
 }
 
-// checkTransfer finds at the start what the first file, perhaps days later, would fail on.
+// checkTransfer checks the settings of the transfers at the start. Otherwise a mistake would show
+// only with the first file, perhaps days later.
 func checkTransfer(config transport.Config, source transport.Source) error {
-	if len(config.Links) == 0 { // Each transfer gets its key and its links through ssh.
+	if len(config.Links) == 0 { // each transfer will get its key and its links through ssh
 		config.Key, config.Links = transport.NewKey(), []transport.Link{{Address: "far-end:1"}}
 	}
 	return source.Check(config)

@@ -1,14 +1,14 @@
-// Package outbox keeps sending the files that appear in folders, each batch of them as an
-// ordinary transfer.
+// Package outbox watches folders, and keeps sending the files that appear in them. Each batch of
+// files is an ordinary transfer. The steps are in these files:
 //
-//	options.go   the folders and patterns are checked
-//	lookout.go   notifications and rescans say where to look
-//	look.go      what is there goes into the backlog, which decides what is next
-//	attempt.go   a batch is sent, and removed if that is asked for
-//	conclude.go  what has arrived is noted in the record, also for the next run
+//   - options.go checks the folders and patterns.
+//   - schedule.go decides which paths to scan and when, from notifications and a timer.
+//   - scan.go passes the files that it finds to the backlog, which decides what is sent next.
+//   - attempt.go sends a batch, and deletes its files if that was asked for.
+//   - finish.go enters what has arrived in the record, which is kept for the next run.
 //
-// One goroutine owns all state. Another runs the attempt, while there is one. The calls to
-// the watched folders are made by further ones, because they may hang; see hang.go.
+// One goroutine owns all state, and a second runs the current attempt. System calls on the watched
+// folders run on further goroutines, because they may hang; see hungcalls.go.
 package outbox
 
 import (
@@ -22,10 +22,10 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// Further kinds of event. The transfers are numbered, and each ends with one of
-// transport.EventDone, transport.EventError and EventPaused.
+// These kinds of event are added to those of transport. The outbox numbers its transfers, and each
+// ends with transport.EventDone, transport.EventError or EventPaused.
 const (
-	// EventWatching comes once, after the first look. Status.Files is how many are to be sent.
+	// EventWatching comes once, after the first scan. Status.Files is how many files are to be sent.
 	EventWatching transport.EventKind = "watching"
 	// EventPaused says that a transfer is set aside for a more urgent file.
 	EventPaused transport.EventKind = "paused"
@@ -33,28 +33,28 @@ const (
 
 const maxWarnings = 100
 
-// A SendFunc is transport.Send, or does what that does.
+// A SendFunc is transport.Send, or a function that stands in for it.
 type SendFunc func(context.Context, transport.Config, transport.Source) (transport.Status, error)
 
 type outbox struct {
 	settings
-	config    transport.Config
-	send      SendFunc
-	backlog   *backlog.Backlog
-	lookout   *lookout
-	view      view
-	hangs     hangs
-	record    *record
-	sightings []sighting // of the look that is under way
+	config   transport.Config
+	send     SendFunc
+	backlog  *backlog.Backlog
+	schedule *scanSchedule
+	scanned  scanState
+	hung     hungCalls
+	record   *record
+	found    []foundFile // by the scan that is under way
 
 	attempt   *attempt // nil between transfers
 	transfers int
-	// warnings wait for the end of a transfer, because calls of OnEvent never overlap.
-	warnings      []error
-	toldOfHolding bool
+	// warnings are held until no transfer is running, because calls of OnEvent must never overlap.
+	warnings        []error
+	warnedOfHolding bool
 }
 
-// open takes the first look. The caller must close the lookout.
+// open checks the settings and runs the first scan. The caller must close b.schedule.
 func open(ctx context.Context, config transport.Config, o Options, send SendFunc) (*outbox, error) {
 	checked, err := o.check(config)
 	if err != nil {
@@ -62,8 +62,8 @@ func open(ctx context.Context, config transport.Config, o Options, send SendFunc
 	}
 	wiring.Of(&config).Accounts = new(quota.Accounts)
 	b := &outbox{settings: checked, config: config, send: send, backlog: backlog.New(len(checked.folders))}
-	b.lookout = newLookout(b.warn)
-	b.hangs = hangs{returned: make(map[backlog.Key]chan struct{}), patience: firstPatience}
+	b.schedule = newScanSchedule(b.warn)
+	b.hung = hungCalls{returned: make(map[backlog.Key]chan struct{}), timeout: minCallTimeout}
 	b.record = b.openRecord(b.warn)
 	b.rescan(ctx, true)
 	return b, nil
@@ -75,14 +75,14 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 	if err != nil {
 		return err
 	}
-	defer b.lookout.close()
+	defer b.schedule.close()
 	b.emit(transport.Event{Kind: EventWatching, Status: transport.Status{Files: b.backlog.Unsent()}})
 	for ctx.Err() == nil && err == nil {
 		err = b.step(ctx)
 	}
 	if b.attempt != nil {
 		<-b.attempt.done
-		_ = b.conclude() // the interruption says more
+		_ = b.finishAttempt() // the interruption is the error to report
 	}
 	b.flushWarnings()
 	if err != nil {
@@ -91,9 +91,9 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 	return fault.Interrupted.Wrap(ctx.Err())
 }
 
-// step does what is due, and then waits for one piece of news.
+// step does what is due, and then waits for a timer, a notification or the end of the attempt.
 func (b *outbox) step(ctx context.Context) error {
-	b.lookAround(ctx)
+	b.scanDue(ctx)
 	b.record.save()
 	now := time.Now()
 	var done <-chan struct{}
@@ -107,14 +107,14 @@ func (b *outbox) step(ctx context.Context) error {
 	if b.attempt != nil {
 		done, batch = b.attempt.done, b.attempt.batch
 	}
-	timer := time.NewTimer(time.Until(b.backlog.Wake(now, batch, b.lookout.wake())))
+	timer := time.NewTimer(time.Until(b.backlog.Wake(now, batch, b.schedule.wake())))
 	defer timer.Stop()
 	select {
 	case <-ctx.Done():
 	case <-timer.C:
-	case <-b.lookout.news:
+	case <-b.schedule.wakeup:
 	case <-done:
-		return b.conclude()
+		return b.finishAttempt()
 	}
 	return nil
 }

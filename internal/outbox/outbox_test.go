@@ -177,13 +177,13 @@ func TestARescanFindsWhatNothingTellsOf(t *testing.T) {
 	r := newRig(t, "a", "gone")
 	b, err := open(t.Context(), r.config, r.options, r.send)
 	must(t, err)
-	defer b.lookout.close()
+	defer b.schedule.close()
 	r.write("b", "sub/c")
 	must(t, os.Remove(r.at("gone")))
-	b.lookAround(t.Context())
+	b.scanDue(t.Context())
 	early := b.backlog.Unsent()
-	b.lookout.scannedAt = b.lookout.scannedAt.Add(-2 * time.Hour)
-	b.lookAround(t.Context())
+	b.schedule.scannedAt = b.schedule.scannedAt.Add(-2 * time.Hour)
+	b.scanDue(t.Context())
 	if late := b.backlog.Unsent(); early != 2 || late != 3 {
 		t.Errorf("%d files before the rescan was due, and %d after", early, late)
 	}

@@ -13,30 +13,30 @@ import (
 // recordSlack is how many entries the record's file may list beyond its usual bound.
 const recordSlack = 1024
 
-// A record knows which version of each file the receiver has stored. That a file is out of
-// sight does not take it from the record, because its folder may be unreadable or not mounted.
-// The entries seen longest ago make way only once there are twice as many as the most files
-// that were ever in sight together.
+// A record remembers which version of each file the receiver has stored. A file stays in the
+// record when scans no longer see it, because its folder may only be unreadable or not mounted. To
+// bound the record, the entries that were seen longest ago are evicted, down to twice the most
+// files that were ever present together.
 type record struct {
 	file    recordFile
 	entries map[recordKey]entry
 	changed []recordKey // since the last save
-	most    int         // files in sight together
+	most    int         // the most files that were ever present together
 
-	clock           uint64 // counts the sightings
-	rescannedAt     uint64 // by that clock
-	inSight, before int    // files since then, and between the two rescans before
+	clock        uint64 // a logical clock, which ticks each time a file is seen
+	rescannedAt  uint64 // the clock at the start of the last rescan
+	seen, before int    // the files seen since then, and between the two rescans before
 }
 
-// A recordKey stands for a file's absolute path.
+// A recordKey is a hash of a file's absolute path.
 type recordKey [16]byte
 
 type entry struct {
 	stamp filechange.Stamp
 	sum   filechange.Sum
-	// final says that nothing is left to do. Otherwise the file is yet to be removed.
+	// final says that nothing is left to do. Otherwise the file has yet to be deleted.
 	final  bool
-	listed bool // in the record's file
+	listed bool // the entry is in the record's file
 	seenAt uint64
 }
 
@@ -45,14 +45,15 @@ func keyOf(local string) recordKey {
 	return recordKey(sum[:])
 }
 
-// versionOf is also the key under which udm 0.2 has recorded a file, with no stamp or sum.
+// versionOf hashes a file's path and stamp. udm 0.2 recorded a file under this hash alone, with no
+// stamp or sum.
 func versionOf(local string, st filechange.Stamp) backlog.Version {
 	sum := sha256.Sum256(st.AppendVersion([]byte(local)))
 	return backlog.Version(sum[:])
 }
 
-// find notes that a file is in sight. It returns its entry if that has its size and time, so
-// that it is at least likely to be the version that is stored.
+// find looks a file up, and notes that it is present. found is true if the entry has the file's
+// size and time, so that the file is at least likely to be the stored version.
 func (r *record) find(local string, st filechange.Stamp) (e entry, found bool) {
 	key := keyOf(local)
 	if e, found = r.entries[key]; !found {
@@ -69,7 +70,7 @@ func (r *record) find(local string, st filechange.Stamp) (e entry, found bool) {
 
 func (r *record) see(key recordKey, e entry) {
 	if e.seenAt <= r.rescannedAt {
-		r.inSight++
+		r.seen++
 	}
 	r.clock++
 	e.seenAt = r.clock
@@ -79,7 +80,7 @@ func (r *record) see(key recordKey, e entry) {
 // entryOf returns a file's entry, if it has one.
 func (r *record) entryOf(local string) entry { return r.entries[keyOf(local)] }
 
-// put notes a version that is stored.
+// put records that the receiver has stored this version of a file.
 func (r *record) put(local string, st filechange.Stamp, sum filechange.Sum, final bool) {
 	key := keyOf(local)
 	e := r.entries[key]
@@ -88,7 +89,7 @@ func (r *record) put(local string, st filechange.Stamp, sum filechange.Sum, fina
 	r.changed = append(r.changed, key)
 }
 
-// forget has a file count as not stored.
+// forget removes a file from the record, so that it counts as not stored.
 func (r *record) forget(local string) {
 	key := keyOf(local)
 	e, found := r.entries[key]
@@ -96,21 +97,22 @@ func (r *record) forget(local string) {
 		return
 	}
 	if delete(r.entries, key); e.seenAt > r.rescannedAt {
-		r.inSight--
+		r.seen--
 	}
 	if e.listed {
-		r.file.strike(key)
+		r.file.addTombstone(key)
 	}
 }
 
-func (r *record) beginRescan() { r.before, r.inSight, r.rescannedAt = r.inSight, 0, r.clock }
+func (r *record) beginRescan() { r.before, r.seen, r.rescannedAt = r.seen, 0, r.clock }
 
-// present is about how many of the files are there.
-func (r *record) present() int { return max(r.before, r.inSight) }
+// present returns about how many of the recorded files still exist.
+func (r *record) present() int { return max(r.before, r.seen) }
 
-// save brings the file up to date.
+// save brings the record's file up to date. It appends if it can, and otherwise evicts old entries
+// and rewrites the file.
 func (r *record) save() {
-	r.most = min(max(r.most, r.inSight), backlog.MaxFiles)
+	r.most = min(max(r.most, r.seen), backlog.MaxFiles)
 	for _, key := range r.changed {
 		if e, found := r.entries[key]; found {
 			e.listed = r.file.add(key, e)

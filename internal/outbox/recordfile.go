@@ -19,8 +19,8 @@ import (
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
 
-// docs/internals/storage.md specifies the record's file. It needs no checksum and no sync: what is
-// damaged or lost matches no file, which is then offered again.
+// docs/internals/storage.md specifies the record's file. The file needs no checksum and no sync:
+// an entry that is damaged or lost matches no file, so that file is simply offered again.
 const (
 	recordMagic, oldRecordMagic = "udms\x02", "udms\x01" // the last byte is the format's version
 
@@ -29,24 +29,25 @@ const (
 	maxListed  = 3*backlog.MaxFiles + recordSlack
 )
 
-// These sizes mark an entry that takes back an earlier one, and one from the old format.
-const struckSize, oldSize = -1, -2
+// These values of the size field mark a tombstone, which cancels an earlier entry, and an entry
+// from the format of 0.2.
+const tombstoneSize, oldSize = -1, -2
 
-// A recordFile keeps a restart from offering everything again.
+// A recordFile stores the record, so that a restart does not offer every file again.
 type recordFile struct {
 	path string // empty if there is no folder for it
-	// removes says that it lists only the files that are yet to be removed.
+	// removes is set for an outbox that deletes files. It then lists only those that have yet to be deleted.
 	removes bool
 	warn    func(error)
 
-	listed  int    // entries, the pending ones included
-	pending []byte // entries that are yet to be written
-	sound   bool   // the file can be appended to
-	warned  bool
+	listed     int    // entries, the pending ones included
+	pending    []byte // entries that are yet to be written
+	appendable bool   // the file on disk is intact and current
+	warned     bool
 }
 
-// openRecord reads the record for these settings. An outbox that removes files has its own,
-// since only what was stored for such a one may be removed.
+// openRecord reads the record for these settings. An outbox that deletes files has a separate
+// record, because a file may be deleted only if it was delivered with that intent.
 func (s *settings) openRecord(warn func(error)) *record {
 	r := &record{file: recordFile{removes: s.Source.RemoveSent, warn: warn}, entries: make(map[recordKey]entry)}
 	if s.state == "" {
@@ -60,7 +61,7 @@ func (s *settings) openRecord(warn func(error)) *record {
 	if err := r.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		warn(fmt.Errorf("the record of sent files in %q cannot be read; they are compared with the receiver's", r.file.path))
 	}
-	r.rescannedAt, r.inSight = r.clock, 0
+	r.rescannedAt, r.seen = r.clock, 0
 	return r
 }
 
@@ -81,13 +82,13 @@ func (r *record) load() error {
 	for ; len(list) >= entrySize; list = list[entrySize:] {
 		key, version := recordKey(list), list[len(recordKey{}):]
 		e := entry{stamp: filechange.ParseVersion(version), sum: filechange.Sum(binary.BigEndian.Uint64(version[filechange.VersionSize:])), final: !r.file.removes, listed: true}
-		if r.file.listed++; e.stamp.Size == struckSize {
+		if r.file.listed++; e.stamp.Size == tombstoneSize {
 			delete(r.entries, key)
 		} else {
 			r.see(key, e)
 		}
 	}
-	r.file.sound = len(list) == 0
+	r.file.appendable = len(list) == 0
 	return nil
 }
 
@@ -100,12 +101,12 @@ func readAtMost(path string, limit int) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(f, int64(limit)))
 }
 
-// add lists an entry, and reports whether it is one to list. A file that must not be removed
-// is not, so that a restart asks the receiver again.
+// add queues an entry for writing, and reports whether the entry is listed. An outbox that deletes
+// files does not list one that it must keep, so that a restart asks the receiver again.
 func (f *recordFile) add(key recordKey, e entry) bool {
 	if f.removes && e.final {
 		if e.listed {
-			f.strike(key)
+			f.addTombstone(key)
 		}
 		return false
 	}
@@ -114,8 +115,8 @@ func (f *recordFile) add(key recordKey, e entry) bool {
 	return true
 }
 
-func (f *recordFile) strike(key recordKey) {
-	f.add(key, entry{stamp: filechange.Stamp{Size: struckSize}})
+func (f *recordFile) addTombstone(key recordKey) {
+	f.add(key, entry{stamp: filechange.Stamp{Size: tombstoneSize}})
 }
 
 func (f *recordFile) clear() { f.listed, f.pending = 0, nil }
@@ -126,7 +127,7 @@ func recordHeader(most int) []byte {
 
 // flush appends the pending entries, and returns false if the file must be replaced instead.
 func (f *recordFile) flush(most int) bool {
-	if len(f.pending) == 0 || !f.sound {
+	if len(f.pending) == 0 || !f.appendable {
 		return len(f.pending) == 0
 	}
 	file, err := os.OpenFile(f.path, os.O_WRONLY, 0)
@@ -156,5 +157,5 @@ func (f *recordFile) replace(most int) {
 	if err != nil && !f.warned {
 		f.warn(fmt.Errorf("cannot write the record of sent files in %q: %w; a restart will compare them with the receiver's, unless --state names another folder", f.path, fserror.Cause(err)))
 	}
-	f.sound, f.warned = err == nil, err != nil
+	f.appendable, f.warned = err == nil, err != nil
 }

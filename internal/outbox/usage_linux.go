@@ -6,11 +6,11 @@ import (
 	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
-// maxUsages bounds the files that are followed. Of further ones nothing is known.
+// maxUsages bounds the files that are tracked. Nothing is known about further ones.
 const maxUsages = 1 << 20
 
-// A usageTable follows the opening and closing of files. It stands in for a lease, which
-// needs the file's owner. The zero usageTable is ready.
+// A usageTable tracks the opening and closing of files, to learn whether they have writers. It stands in for
+// a file lease, which only the file's owner may take. The zero value is ready to use.
 type usageTable struct {
 	byFolder map[int32]map[string]usage
 	count    int
@@ -19,11 +19,11 @@ type usageTable struct {
 	cookie uint32
 }
 
-// A usage is what has been seen of one file.
+// A usage is what the events have shown about one file.
 type usage struct {
-	opens    int32 // for reading too, since the event of an open does not tell
-	created  bool  // in sight, so no open has been missed
-	writing  bool  // it was made or written to, and no writer has closed it since
+	opens    int32 // includes readers, because an open event does not give the mode
+	created  bool  // the file's creation was seen, so no open has been missed
+	writing  bool  // it was created or written to, and no writer has closed it since
 	finished bool  // a writer has closed it. A new hard link is created too, but never finished.
 }
 
@@ -73,7 +73,7 @@ func (t *usageTable) forgetFolder(watch int32) {
 	delete(t.byFolder, watch)
 }
 
-// writers is sure only of a file whose whole life it has seen, or that is being written.
+// writers gives a definite answer only for a file that is being written, or whose whole life it has seen.
 func (t *usageTable) writers(watch int32, name string) filechange.Writers {
 	switch u := t.byFolder[watch][name]; {
 	case u.opens > 0 && u.writing:

@@ -16,15 +16,15 @@ import (
 	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
-// A watcher turns inotify's events into notices. Package fsnotify will not do on Linux: it
-// hides the events of opening and closing, panics when folders swap their names, and reads
-// words at odd addresses, at which MIPS traps. Goroutines may share a watcher.
+// A watcher turns inotify's events into notifications. It is safe for concurrent use. Package
+// fsnotify will not do on Linux: it hides the events of opening and closing, panics when folders
+// swap their names, and reads words at odd addresses, which traps on MIPS.
 type watcher struct {
-	notices *notices
-	mask    uint32
-	file    *os.File
-	raw     syscall.RawConn // of file
-	reading sync.WaitGroup
+	notifications *notifications
+	mask          uint32
+	file          *os.File
+	raw           syscall.RawConn // of file
+	reading       sync.WaitGroup
 
 	mu      sync.Mutex
 	buffer  []byte
@@ -47,18 +47,18 @@ type inotifyEvent struct {
 
 // changes has the bits of inotify's mask that make each change.
 var changes = map[change]uint32{
-	written: unix.IN_MODIFY,
-	closed:  unix.IN_CLOSE_WRITE,
-	other:   unix.IN_CREATE | unix.IN_MOVE | unix.IN_DELETE | unix.IN_ATTRIB | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF | unix.IN_UNMOUNT,
+	written:     unix.IN_MODIFY,
+	closed:      unix.IN_CLOSE_WRITE,
+	otherChange: unix.IN_CREATE | unix.IN_MOVE | unix.IN_DELETE | unix.IN_ATTRIB | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF | unix.IN_UNMOUNT,
 }
 
-func newWatcher(to *notices) (*watcher, error) {
+func newWatcher(to *notifications) (*watcher, error) {
 	descriptor, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
 	if err != nil {
 		return nil, err
 	}
 	w := &watcher{
-		notices: to, mask: changes[written] | changes[closed] | changes[other] | unix.IN_ONLYDIR | unix.IN_EXCL_UNLINK,
+		notifications: to, mask: changes[written] | changes[closed] | changes[otherChange] | unix.IN_ONLYDIR | unix.IN_EXCL_UNLINK,
 		file: os.NewFile(uintptr(descriptor), "inotify"), buffer: make([]byte, 64<<10),
 		folders: make(map[int32]*watchedFolder), watches: make(map[string]int32),
 	}
@@ -77,16 +77,18 @@ func newWatcher(to *notices) (*watcher, error) {
 	return w, nil
 }
 
-// mayLeaseAnyFile says that the kernel tells this process of all writers by itself.
+// mayLeaseAnyFile reports whether this process has CAP_LEASE. Leases then reveal every file's
+// writers, and the watcher need not track opens.
 var mayLeaseAnyFile = func() bool {
 	var sets [2]unix.CapUserData
 	err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0])
 	return err == nil && sets[0].Effective&(1<<unix.CAP_LEASE) != 0
 }
 
-// close does not wait for the descriptor, which a call of add that hangs keeps open.
+// close stops the watcher. It closes the descriptor in the background, because a hung call of add
+// would block that.
 func (w *watcher) close() {
-	_ = w.file.SetReadDeadline(time.Unix(1, 0)) // inotify's descriptors take one
+	_ = w.file.SetReadDeadline(time.Unix(1, 0)) // inotify's descriptors support deadlines
 	w.reading.Wait()
 	go func() { _ = w.file.Close() }()
 }
@@ -143,7 +145,7 @@ func (w *watcher) writers(path string) filechange.Writers {
 	return w.usage.writers(watch, filepath.Base(path))
 }
 
-// drain takes all the events that wait, and returns false after a failure.
+// drain handles all waiting events, and returns false after a failure.
 func (w *watcher) drain(descriptor uintptr) bool {
 	for {
 		switch err := w.read(descriptor); err {
@@ -151,7 +153,7 @@ func (w *watcher) drain(descriptor uintptr) bool {
 		case unix.EAGAIN:
 			return true
 		default:
-			w.notices.drop(err)
+			w.notifications.drop(err)
 			return false
 		}
 	}
@@ -166,8 +168,8 @@ func (w *watcher) read(descriptor uintptr) error {
 	return err
 }
 
-// parseLocked takes whole events: the watch, the mask, a cookie and the length of the name,
-// in 32 bits each, and the name padded with zeros.
+// parseLocked handles whole events. Each has the watch, the mask, a cookie and the length of the
+// name, in 32 bits each, and then the name padded with zeros.
 func (w *watcher) parseLocked(events []byte) {
 	for order := binary.NativeEndian; len(events) > 0; {
 		end := unix.SizeofInotifyEvent + order.Uint32(events[12:])
@@ -180,7 +182,7 @@ func (w *watcher) parseLocked(events []byte) {
 func (w *watcher) takeLocked(e inotifyEvent) {
 	if e.mask&unix.IN_Q_OVERFLOW != 0 {
 		w.usage = usageTable{}
-		w.notices.drop(nil)
+		w.notifications.drop(nil)
 	}
 	folder := w.folders[e.watch]
 	if folder == nil {
@@ -188,7 +190,7 @@ func (w *watcher) takeLocked(e inotifyEvent) {
 	}
 	for what, bits := range changes {
 		if e.mask&bits != 0 {
-			w.notices.note(filepath.Join(folder.path, e.name), what)
+			w.notifications.note(filepath.Join(folder.path, e.name), what)
 		}
 	}
 	switch {

@@ -14,11 +14,11 @@ import (
 
 // integration/systems runs the tests of the watcher on other processors too.
 
-func newTestWatcher(t *testing.T) (*watcher, *notices) {
+func newTestWatcher(t *testing.T) (*watcher, *notifications) {
 	was := mayLeaseAnyFile
 	mayLeaseAnyFile = func() bool { return false }
 	defer func() { mayLeaseAnyFile = was }()
-	n := newNotices()
+	n := newNotifications()
 	w, err := newWatcher(n)
 	must(t, err)
 	t.Cleanup(w.close)
@@ -41,13 +41,13 @@ func TestTheWatcherTellsOfEachKindOfChange(t *testing.T) {
 	for _, movedTo := range []string{"first", "second"} { // so a new folder takes the place of one
 		must(t, errors.Join(os.Mkdir(folder, 0o700), w.add(folder), w.add(folder)))
 		f, err := os.Create(a)
-		expect(err, other, a)
+		expect(err, otherChange, a)
 		expect(f.Truncate(1), written, a)
 		expect(f.Close(), closed, a)
-		expect(os.Chmod(a, 0o400), other, a)
-		expect(os.Rename(a, b), other, b)
-		expect(os.Remove(b), other, b)
-		expect(os.Rename(folder, folder+movedTo), other, folder)
+		expect(os.Chmod(a, 0o400), otherChange, a)
+		expect(os.Rename(a, b), otherChange, b)
+		expect(os.Remove(b), otherChange, b)
+		expect(os.Rename(folder, folder+movedTo), otherChange, folder)
 	}
 }
 

@@ -12,13 +12,13 @@ import (
 	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
-// A watcher turns the system's notifications into notices.
+// A watcher turns the events of package fsnotify into notifications.
 type watcher struct {
 	inner   *fsnotify.Watcher
 	reading sync.WaitGroup
 }
 
-func newWatcher(to *notices) (*watcher, error) {
+func newWatcher(to *notifications) (*watcher, error) {
 	inner, err := fsnotify.NewWatcher()
 	if err != nil {
 		return nil, err
@@ -26,7 +26,7 @@ func newWatcher(to *notices) (*watcher, error) {
 	w := &watcher{inner: inner}
 	w.reading.Go(func() {
 		for e := range inner.Events {
-			what := other
+			what := otherChange
 			if e.Op == fsnotify.Write {
 				what = written
 			}
@@ -53,5 +53,5 @@ func (w *watcher) add(folder string) error { return w.inner.Add(folder) }
 
 func (w *watcher) remove(folder string) { _ = w.inner.Remove(folder) } // it may have gone with the folder
 
-// writers has nothing to add here, since no open or close is notified.
+// writers never knows the answer on these systems, which do not report opens and closes.
 func (*watcher) writers(string) filechange.Writers { return filechange.NotPermitted }

@@ -3,10 +3,15 @@
 package wiring
 
 import (
+	"time"
+
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/send"
 )
+
+// DefaultTimeout is what a Config.Timeout of zero stands for.
+const DefaultTimeout = 2 * time.Minute
 
 // Fields are the further arguments of a transfer. All may be nil.
 type Fields struct {

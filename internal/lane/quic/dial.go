@@ -37,13 +37,13 @@ type Dialer struct {
 	config    DialConfig
 	transport *quicgo.Transport
 	coalescer *socket.Coalescer
-	monitor   socket.Monitor
+	replies   socket.ReplyTracker
 }
 
 // NewDialer opens the socket.
 func NewDialer(ctx context.Context, host socket.Host, config DialConfig) (*Dialer, error) {
 	d, options := &Dialer{config: config}, config.Options()
-	options.Monitor = &d.monitor
+	options.ReplyTracker = &d.replies
 	s, err := host.ListenUDP(ctx, options)
 	if err != nil {
 		return nil, config.Explain(err)
@@ -73,10 +73,10 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 		closeConn(conn, lane.Retired)
 		return nil, err
 	}
-	return newConnection(conn, stream, d.coalescer, time.Since(began), d.monitor.FirstPacketAt().Sub(began)), nil
+	return newConnection(conn, stream, d.coalescer, time.Since(began), d.replies.FirstPacketAt().Sub(began)), nil
 }
 
-func (d *Dialer) AnsweredAt() time.Time { return d.monitor.FirstPacketAt() }
+func (d *Dialer) AnsweredAt() time.Time { return d.replies.FirstPacketAt() }
 
 // FailedDialBytes is an estimate, because quic-go gives no count for a failed dial. The TLS
 // ClientHello fills two packets, which are repeated after 0.2 s and then at doubling intervals.
@@ -102,7 +102,7 @@ func (d *Dialer) explain(err error) error {
 		return fault.Refused.Errorf("the program at %s does not speak this version of the udm protocol", d.config.Remote)
 	}
 	if failed, ok := errors.AsType[*quicgo.TransportError](err); ok && failed.ErrorCode == quicgo.InternalError {
-		err = cmp.Or(d.monitor.Failure(), err)
+		err = cmp.Or(d.replies.Failure(), err)
 	}
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() || errors.Is(err, context.Canceled) {
 		if !d.AnsweredAt().IsZero() {

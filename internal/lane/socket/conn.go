@@ -8,53 +8,53 @@ import (
 	"golang.org/x/net/ipv4"
 )
 
-// A udpConn reports the outcome of each read and write to its Monitor. It overrides every method
+// A udpConn reports the outcome of each read and write to its ReplyTracker. It overrides every method
 // that quic-go uses to read or write.
 type udpConn struct {
 	*net.UDPConn
 	batches *ipv4.PacketConn // serves IPv6 too
-	monitor *Monitor
+	replies *ReplyTracker
 }
 
-func newUDPConn(udp *net.UDPConn, monitor *Monitor) *udpConn {
-	return &udpConn{udp, ipv4.NewPacketConn(udp), monitor}
+func newUDPConn(udp *net.UDPConn, replies *ReplyTracker) *udpConn {
+	return &udpConn{udp, ipv4.NewPacketConn(udp), replies}
 }
 
 func (c *udpConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.UDPConn.ReadFrom(p)
-	return n, from, c.monitor.read(err)
+	return n, from, c.replies.read(err)
 }
 
 func (c *udpConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	n, err := c.batches.ReadBatch(messages, flags)
-	return n, c.monitor.read(err)
+	return n, c.replies.read(err)
 }
 
 func (c *udpConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	n, err := c.UDPConn.WriteTo(p, to)
-	return c.monitor.wrote(p, n, err)
+	return c.replies.wrote(p, n, err)
 }
 
 func (c *udpConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
 	n, oobn, err = c.UDPConn.WriteMsgUDP(p, oob, to)
-	n, err = c.monitor.wrote(p, n, err)
+	n, err = c.replies.wrote(p, n, err)
 	return n, oobn, err
 }
 
 // A hostConn does the same for a socket that does not come from the System.
 type hostConn struct {
 	net.PacketConn
-	monitor *Monitor
+	replies *ReplyTracker
 }
 
 func (c *hostConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.PacketConn.ReadFrom(p)
-	return n, from, c.monitor.read(err)
+	return n, from, c.replies.read(err)
 }
 
 func (c *hostConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	n, err := c.PacketConn.WriteTo(p, to)
-	return c.monitor.wrote(p, n, err)
+	return c.replies.wrote(p, n, err)
 }
 
 func (c *hostConn) SyscallConn() (syscall.RawConn, error) {

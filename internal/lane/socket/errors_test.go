@@ -18,13 +18,13 @@ func failed(op string, errno syscall.Errno) error {
 }
 
 func TestWhichFailedWritesAreLostPackets(t *testing.T) {
-	var unanswered, answered Monitor
+	var unanswered, answered ReplyTracker
 	_ = answered.read(nil)
 	for errno, want := range map[syscall.Errno][2]bool{
 		syscall.ENOBUFS: {true, true}, syscall.ENETUNREACH: {false, true}, syscall.EPERM: {false, true},
 		syscall.EMSGSIZE: {}, syscall.EIO: {}, syscall.EBADF: {},
 	} {
-		for i, h := range []*Monitor{&unanswered, &answered} {
+		for i, h := range []*ReplyTracker{&unanswered, &answered} {
 			if n, err := h.wrote(make([]byte, 9), 0, failed("write", errno)); (err == nil && n == 9) != want[i] {
 				t.Errorf("%v, answered %v: got %d and %v", errno, i == 1, n, err)
 			}

@@ -76,7 +76,7 @@ func (c *offloadConn) readTrain() error {
 		time.Sleep(coalesceTime)
 	}
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
-	if c.monitor.read(err) != nil {
+	if c.replies.read(err) != nil {
 		return err
 	}
 	if from != c.from {

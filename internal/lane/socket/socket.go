@@ -19,9 +19,9 @@ type Options struct {
 	Network string // "udp", "udp4" or "udp6"
 	Address string // local HOST:PORT
 	Device  string // the interface to leave by, if any
-	// Monitor is set for a dialler's socket, and is told of the first packet that arrives. Until
+	// ReplyTracker is set for a dialler's socket, and is told of the first packet that arrives. Until
 	// then, on Linux, an ICMP error makes the socket's reads fail.
-	Monitor *Monitor
+	ReplyTracker *ReplyTracker
 }
 
 // A Socket is a UDP socket.
@@ -50,7 +50,7 @@ type System struct{}
 
 // Wrap returns the Socket for a connection that another Host has opened with these options.
 func Wrap(conn net.PacketConn, o Options) Socket {
-	return Socket{Conn: &hostConn{conn, cmp.Or(o.Monitor, new(Monitor))}}
+	return Socket{Conn: &hostConn{conn, cmp.Or(o.ReplyTracker, new(ReplyTracker))}}
 }
 
 // ListenUDP implements Host.
@@ -68,7 +68,7 @@ func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
 	// Smaller buffers only cost speed.
 	_ = udp.SetReadBuffer(bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
-	return tune(newUDPConn(udp, cmp.Or(o.Monitor, new(Monitor))), o), nil
+	return tune(newUDPConn(udp, cmp.Or(o.ReplyTracker, new(ReplyTracker))), o), nil
 }
 
 // A Destination is the address that a dialler's socket sends to, and optionally the local address

@@ -24,7 +24,7 @@ func tune(udp *udpConn, o Options) Socket {
 			s.Conn = newOffloadConn(udp, raw, s.Coalescer, !s.SmallBuffer)
 		}
 	})
-	if o.Monitor != nil {
+	if o.ReplyTracker != nil {
 		level, option := unix.IPPROTO_IPV6, unix.IPV6_RECVERR
 		if o.Network == "udp4" {
 			level, option = unix.IPPROTO_IP, unix.IP_RECVERR
@@ -33,7 +33,7 @@ func tune(udp *udpConn, o Options) Socket {
 			_ = control(raw, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), level, option, on) }) // the option only improves error messages
 		}
 		reportICMP(1)
-		o.Monitor.onFirst = func() { reportICMP(0) }
+		o.ReplyTracker.onFirst = func() { reportICMP(0) }
 	}
 	return s
 }

@@ -15,7 +15,7 @@ type windowsListener struct {
 
 func (c *windowsListener) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := c.wildcard.ReadFrom(p)
-	return n, from, c.monitor.read(err)
+	return n, from, c.replies.read(err)
 }
 
 func (c *windowsListener) WriteTo(p []byte, to net.Addr) (int, error) {
@@ -26,7 +26,7 @@ func (c *windowsListener) WriteTo(p []byte, to net.Addr) (int, error) {
 func tune(udp *udpConn, o Options) Socket {
 	local, ok := udp.LocalAddr().(*net.UDPAddr)
 	raw, err := udp.SyscallConn()
-	if o.Monitor != nil || !ok || !local.IP.IsUnspecified() || err != nil {
+	if o.ReplyTracker != nil || !ok || !local.IP.IsUnspecified() || err != nil {
 		return Socket{Conn: udp}
 	}
 	_ = raw.Control(func(fd uintptr) {

@@ -1,9 +1,9 @@
-// Package backlog decides which of an outbox's files are sent next, and when. It does no
-// I/O and reads no clock.
+// Package backlog decides which of an outbox's files are sent next, and when. It does no I/O and
+// reads no clock.
 //
-// A file waits until it has settled, is then ready, and is sent in a Batch with others of
-// its folder. One that fails waits again, each time for longer. A change starts it afresh.
-// The caller takes out the files that need nothing more.
+// A file waits until it has settled, which means that it has stopped changing. It is then ready, and is sent
+// in a Batch with other files of its folder. A file that fails waits again, each time for longer. A file
+// that changes starts afresh. The caller removes the files that need nothing more.
 package backlog
 
 import (
@@ -13,23 +13,23 @@ import (
 // MaxFiles bounds the files that are known at once.
 const MaxFiles = 4_000_000
 
-// A Key names a file by the number of its watched folder, and its path from there.
+// A Key names a file by the index of its watched folder and its path within that folder.
 type Key struct {
 	Folder int
 	Path   string
 }
 
-// A Version differs between files, and whenever one has changed.
+// A Version identifies a file's state. It differs between files, and changes whenever a file does.
 type Version [16]byte
 
-// A File is what was seen of a file.
+// A File is what a scan has found out about a file.
 type File struct {
 	Key
 	Version  Version
 	Size     int64
-	Modified int64 // the older goes first
-	Rank     int   // the lower is more urgent
-	// Stored says that the receiver is likely to have it, so that its turn needs no link.
+	Modified int64 // older files are sent first
+	Rank     int   // a lower rank is more urgent
+	// Stored says that the receiver probably has the file, so that handling it needs no link.
 	Stored bool
 }
 
@@ -44,7 +44,7 @@ const (
 type entry struct {
 	File
 	due       time.Time // while waiting
-	place     int       // in its queue, while waiting or ready
+	place     int       // its index in its queue, while waiting or ready
 	stage     stage
 	failures  uint8
 	seen      bool // in this scan
@@ -60,11 +60,12 @@ type Backlog struct {
 	limit   limit
 }
 
-// A class has its own pause, so that files which keep failing delay no others.
+// A class holds the ready files that have failed before, or those that have not. Each class has
+// its own pause, so that files which keep failing do not delay the others.
 type class struct {
-	ready    []queue // by folder
-	failures int     // of whole batches, in a row
-	pausedTo time.Time
+	ready       []queue // by folder
+	failures    int     // of whole batches, in a row
+	pausedUntil time.Time
 }
 
 // New returns an empty Backlog for so many folders.
@@ -78,9 +79,9 @@ func New(folders int) *Backlog {
 	return b
 }
 
-// Saw takes a file as it is now. If that is news, the file will be ready at settledAt. It
-// returns false if the Backlog has so many files already that there is no room.
-func (b *Backlog) Saw(f File, settledAt time.Time, room int) bool {
+// Observe takes a file's current state. A file that is new or has changed will be ready at settledAt.
+// Observe returns false, and leaves the file out, if the Backlog already has room files.
+func (b *Backlog) Observe(f File, settledAt time.Time, room int) bool {
 	switch e := b.entries[f.Key]; {
 	case e == nil || e.Stored != f.Stored:
 	case e.Version == f.Version:
@@ -89,7 +90,7 @@ func (b *Backlog) Saw(f File, settledAt time.Time, room int) bool {
 	case e.Size == f.Size && e.Modified == f.Modified && !e.postponed && e.due.Before(settledAt):
 		settledAt = e.due // a new mode or owner does not cost a file its turn
 	}
-	b.Gone(f.Key)
+	b.Forget(f.Key)
 	if len(b.entries) >= room {
 		return false
 	}
@@ -97,16 +98,16 @@ func (b *Backlog) Saw(f File, settledAt time.Time, room int) bool {
 	return true
 }
 
-// Postpone takes a file from any batch, and has it wait until a time, unless it changes.
+// Postpone removes a file from any batch, and makes it wait until the given time or until it changes.
 func (b *Backlog) Postpone(f File, until time.Time) {
-	b.Gone(f.Key)
+	b.Forget(f.Key)
 	b.add(&entry{File: f, due: until, postponed: true})
 }
 
-// EndPostponement makes a file that is postponed news to Saw.
+// EndPostponement forgets a postponed file, so that the next Observe treats it as new.
 func (b *Backlog) EndPostponement(key Key) {
 	if e := b.entries[key]; e != nil && e.postponed && e.stage != sending {
-		b.Gone(key)
+		b.Forget(key)
 	}
 }
 
@@ -115,15 +116,15 @@ func (b *Backlog) add(e *entry) {
 	b.enter(e, waiting)
 }
 
-// Gone forgets a file, if it is known.
-func (b *Backlog) Gone(key Key) {
+// Forget removes a file, if it is known.
+func (b *Backlog) Forget(key Key) {
 	if e := b.entries[key]; e != nil {
 		b.leave(e)
 		delete(b.entries, key)
 	}
 }
 
-// Rescan forgets the files that scan does not pass to Saw.
+// Rescan calls scan, and then forgets the files that scan did not pass to Observe.
 func (b *Backlog) Rescan(scan func()) {
 	for _, e := range b.entries {
 		e.seen = false
@@ -131,12 +132,12 @@ func (b *Backlog) Rescan(scan func()) {
 	scan()
 	for key, e := range b.entries {
 		if !e.seen {
-			b.Gone(key)
+			b.Forget(key)
 		}
 	}
 }
 
-// Unsent counts the files that are yet to arrive.
+// Unsent returns the number of files that have not been delivered yet.
 func (b *Backlog) Unsent() (count int) {
 	for _, n := range b.unsent {
 		count += n

@@ -16,7 +16,7 @@ type rig struct {
 
 func newRig(folders int) *rig { return &rig{New(folders), time.Unix(1e9, 0)} }
 
-func (r *rig) add(f File, settle time.Duration) { r.Saw(f, r.now.Add(settle), MaxFiles) }
+func (r *rig) add(f File, settle time.Duration) { r.Observe(f, r.now.Add(settle), MaxFiles) }
 
 func named(path string, size int64, rank int) File {
 	return File{Key: Key{Path: path}, Size: size, Rank: rank}
@@ -42,7 +42,7 @@ func (r *rig) deliver(batch *Batch, failed ...string) {
 	files, _ := r.Files(batch)
 	for _, f := range files {
 		if !slices.Contains(failed, f.Path) {
-			r.Gone(f.Key)
+			r.Forget(f.Key)
 		}
 	}
 	r.Delivered(r.now, batch)
@@ -130,8 +130,8 @@ func TestRetriesBackOffWithinBounds(t *testing.T) {
 		fail    func(*rig, *Batch)
 		longest time.Duration
 	}{
-		"an outage": {func(r *rig, b *Batch) { r.Failed(r.now, b, false) }, longestPause},
-		"a refusal": {func(r *rig, b *Batch) { r.deliver(b, "a") }, lastRetry},
+		"an outage": {func(r *rig, b *Batch) { r.Failed(r.now, b, false) }, maxPause},
+		"a refusal": {func(r *rig, b *Batch) { r.deliver(b, "a") }, maxRetry},
 	} {
 		r := newRig(1)
 		r.add(named("a", 1, 0), 0)
@@ -185,7 +185,7 @@ func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
 					t.Fatalf("seed %d: a version arrived twice", seed)
 				}
 				if arrived[f.Version] = !failed(f.Path); arrived[f.Version] {
-					r.Gone(f.Key)
+					r.Forget(f.Key)
 				}
 			}
 			r.Delivered(r.now, batch)

@@ -5,16 +5,16 @@ import (
 	"time"
 )
 
-// A transfer's files get their names together, at its end. So a batch is sized to take
-// about batchTime, although a larger file still goes in one.
+// The files of a transfer get their final names together, at its end. So a batch is sized to take
+// about batchTime. A single larger file is still sent in one batch.
 const (
-	batchTime  = 30 * time.Second
-	leastBytes = 1 << 20
-	mostFiles  = 4000
-	// grace is for how long a batch is left to finish, however urgent another file is.
+	batchTime     = 30 * time.Second
+	minBatchBytes = 1 << 20
+	maxBatchFiles = 4000
+	// grace is how long a batch may run before a more urgent file can interrupt it.
 	grace = time.Second
-	// company is for how long a file that has settled may wait for others, to share a transfer.
-	company = 50 * time.Millisecond
+	// batchDelay is how long a settled file may wait for others to share its transfer.
+	batchDelay = 50 * time.Millisecond
 )
 
 // A limit is the most that a batch holds.
@@ -23,9 +23,10 @@ type limit struct {
 	bytes int64
 }
 
-var firstLimit = limit{files: mostFiles, bytes: leastBytes}
+var firstLimit = limit{files: maxBatchFiles, bytes: minBatchBytes}
 
-// A Batch is the files of one transfer. It must be ended before the next is taken.
+// A Batch is the files of one transfer. It must be ended, with Delivered, Retry, Failed or
+// SetAside, before Next is called again.
 type Batch struct {
 	Folder  int
 	entries []*entry
@@ -51,8 +52,8 @@ func (b *Backlog) Next(now time.Time) *Batch {
 	return batch
 }
 
-// Files returns those of a batch that have neither changed nor gone, and whether its
-// folder has further ones to send.
+// Files returns the batch's files that have neither changed nor gone, and whether the batch's
+// folder has further files to send.
 func (b *Backlog) Files(batch *Batch) (files []File, more bool) {
 	further := b.unsent[batch.Folder]
 	for _, e := range b.current(batch) {
@@ -73,13 +74,13 @@ func (b *Backlog) Overtaken(now time.Time, batch *Batch) bool {
 	return first != nil && !first.Stored && first.urgency().compare(batch.urgency) < 0 && now.Sub(batch.began) >= grace
 }
 
-// Wake returns the next time at which Next or Overtaken may have another answer, unless
-// that is after latest. The batch may be nil.
+// Wake returns the next time at which the answer of Next or Overtaken may change, or latest if
+// that is sooner. The batch may be nil.
 func (b *Backlog) Wake(now time.Time, batch *Batch, latest time.Time) time.Time {
 	b.promote(now)
-	times := []time.Time{b.classes[0].pausedTo, b.classes[1].pausedTo}
+	times := []time.Time{b.classes[0].pausedUntil, b.classes[1].pausedUntil}
 	if e := b.waiting.first(); e != nil {
-		times = append(times, e.due.Add(company))
+		times = append(times, e.due.Add(batchDelay))
 	}
 	if batch != nil {
 		times = append(times, batch.began.Add(grace))
@@ -102,7 +103,7 @@ func (b *Backlog) firstReady(now time.Time) (first *entry) {
 	b.promote(now)
 	for _, c := range b.classes {
 		for _, q := range c.ready {
-			if e := q.first(); e != nil && !now.Before(c.pausedTo) && (first == nil || goesFirst(e, first)) {
+			if e := q.first(); e != nil && !now.Before(c.pausedUntil) && (first == nil || goesFirst(e, first)) {
 				first = e
 			}
 		}

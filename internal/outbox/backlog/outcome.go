@@ -5,11 +5,12 @@ import "time"
 const (
 	// A file that fails waits for firstRetry, and then twice as long each time.
 	firstRetry = 2 * time.Second
-	lastRetry  = time.Hour
-	// Each batch that fails in a row adds pauseStep to the pause before the next.
-	pauseStep    = 250 * time.Millisecond
-	longestPause = 30 * time.Second
-	// A batch that may hold a file which ends transfers shrinks by this, until that is alone.
+	maxRetry   = time.Hour
+	// Each consecutive failure of a batch adds pauseStep to the pause before the next batch.
+	pauseStep = 250 * time.Millisecond
+	maxPause  = 30 * time.Second
+	// When one of its files may have made a batch fail, the next batch is smaller by this factor,
+	// until that file is sent alone.
 	shrink = 8
 )
 
@@ -23,7 +24,7 @@ func (b *Backlog) Delivered(now time.Time, batch *Batch) {
 		}
 	}
 	bytes *= float64(batchTime) / float64(max(now.Sub(batch.began), time.Millisecond))
-	b.limit = limit{files: min(mostFiles, b.limit.files*shrink), bytes: int64(min(max(bytes, leastBytes), 1<<50))}
+	b.limit = limit{files: min(maxBatchFiles, b.limit.files*shrink), bytes: int64(min(max(bytes, minBatchBytes), 1<<50))}
 	b.classes[batch.urgency.class].failures = 0
 }
 
@@ -34,15 +35,15 @@ func (b *Backlog) Retry(now time.Time, batch *Batch) {
 	}
 }
 
-// Failed ends a batch of which nothing was stored. suspect says that one of its files may
-// be the cause, and not a link or the other end.
+// Failed ends a batch of which nothing was stored. suspect says that the cause may be one of its
+// files, rather than a link or the other end.
 func (b *Backlog) Failed(now time.Time, batch *Batch, suspect bool) {
 	c := &b.classes[batch.urgency.class]
-	c.failures = min(c.failures+1, int(longestPause/pauseStep))
-	c.pausedTo = now.Add(time.Duration(c.failures) * pauseStep)
+	c.failures = min(c.failures+1, int(maxPause/pauseStep))
+	c.pausedUntil = now.Add(time.Duration(c.failures) * pauseStep)
 	switch current := b.current(batch); {
 	case !suspect:
-		b.limit.bytes = leastBytes // the links may come back slower
+		b.limit.bytes = minBatchBytes // the links may come back slower
 	case len(batch.entries) > 1:
 		b.limit.files = max(1, len(batch.entries)/shrink)
 	case len(current) == 1:
@@ -52,7 +53,7 @@ func (b *Backlog) Failed(now time.Time, batch *Batch, suspect bool) {
 	b.SetAside(batch)
 }
 
-// SetAside ends a batch, whose files keep their turn.
+// SetAside ends a batch without counting a failure. Its files keep their turn.
 func (b *Backlog) SetAside(batch *Batch) {
 	for _, e := range b.current(batch) {
 		b.move(e, ready)
@@ -61,9 +62,9 @@ func (b *Backlog) SetAside(batch *Batch) {
 
 func (b *Backlog) retry(now time.Time, e *entry) {
 	wait := firstRetry << e.failures
-	if wait < lastRetry {
+	if wait < maxRetry {
 		e.failures++
 	}
-	e.due = now.Add(min(wait, lastRetry))
+	e.due = now.Add(min(wait, maxRetry))
 	b.move(e, waiting)
 }

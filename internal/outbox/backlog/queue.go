@@ -13,7 +13,8 @@ type queue struct {
 
 func dueSooner(a, b *entry) bool { return a.due.Before(b.due) }
 
-// goesFirst puts the smaller of two files with one time last, as that may be a marker for the other.
+// goesFirst orders the ready files. Of two files with the same time, the smaller goes last,
+// because it may be a marker which says that the other is complete.
 func goesFirst(a, b *entry) bool {
 	return cmp.Or(a.urgency().compare(b.urgency()), cmp.Compare(a.Modified, b.Modified), cmp.Compare(b.Size, a.Size), cmp.Compare(a.Path, b.Path)) < 0
 }

@@ -14,8 +14,8 @@ func TestACallThatHangsHoldsNoOtherPathUp(t *testing.T) {
 	r := newRig(t, "a", "mount/x", "z")
 	b, err := open(t.Context(), r.config, r.options, r.send)
 	must(t, err)
-	defer b.lookout.close()
-	b.hangs.patience = 500 * time.Millisecond
+	defer b.schedule.close()
+	b.hung.timeout = 500 * time.Millisecond
 	serverReturns := make(chan struct{})
 	answered := func() (paths []string) {
 		keys := []backlog.Key{{Path: "a"}, {Path: "mount"}, {Path: "mount/x"}, {Path: "z"}}
@@ -28,15 +28,15 @@ func TestACallThatHangsHoldsNoOtherPathUp(t *testing.T) {
 		return paths
 	}
 	for range 2 {
-		if got := answered(); !slices.Equal(got, []string{"a", "z"}) || len(b.hangs.returned) != 1 || len(b.warnings) != 1 {
-			t.Errorf("%q have answered, with %d calls left behind and the warnings %v", got, len(b.hangs.returned), b.warnings)
+		if got := answered(); !slices.Equal(got, []string{"a", "z"}) || len(b.hung.returned) != 1 || len(b.warnings) != 1 {
+			t.Errorf("%q have answered, with %d calls left behind and the warnings %v", got, len(b.hung.returned), b.warnings)
 		}
 	}
 	if b.rescan(t.Context(), false); b.backlog.Unsent() != 2 {
 		t.Errorf("a rescan finds %d files", b.backlog.Unsent())
 	}
 	close(serverReturns)
-	<-b.hangs.returned[backlog.Key{Path: "mount"}]
+	<-b.hung.returned[backlog.Key{Path: "mount"}]
 	if b.rescan(t.Context(), false); b.backlog.Unsent() != 3 || len(answered()) != 4 {
 		t.Errorf("after the hang, a rescan finds %d files", b.backlog.Unsent())
 	}

@@ -13,16 +13,16 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// leastPoll is how soon a file that is open for writing is asked about again, unless its
-// closing is notified.
-const leastPoll = time.Second
+// minPoll is the least time until a file that is open for writing is checked again. A notification
+// that the file was closed ends the wait sooner.
+const minPoll = time.Second
 
-// conclude takes the outcome of the attempt, which is done.
-func (b *outbox) conclude() error {
+// finishAttempt handles the outcome of the attempt, whose goroutine must be done.
+func (b *outbox) finishAttempt() error {
 	a := b.attempt
 	b.attempt = nil
 	defer a.cancel(nil)
-	b.noteFiles(a)
+	b.recordFiles(a)
 	if len(a.unsent) > 0 {
 		b.transfers++
 	}
@@ -46,14 +46,14 @@ func (b *outbox) conclude() error {
 	case len(a.unsent) > 0:
 		b.emit(event)
 	case !errors.Is(a.err, fault.Interrupted):
-		b.trouble(a.err)
+		b.warnOnce(a.err)
 	}
 	return nil
 }
 
-// noteFiles brings the record up to date, and takes from the batch the files that need
-// nothing more now. Those that are left in it have failed.
-func (b *outbox) noteFiles(a *attempt) {
+// recordFiles brings the record up to date, and removes from the batch the files that need nothing
+// more for now. The files that remain in the batch have failed.
+func (b *outbox) recordFiles(a *attempt) {
 	keyOf := func(path string) backlog.Key { return backlog.Key{Folder: a.batch.Folder, Path: path} }
 	for _, path := range a.unsent {
 		b.record.forget(b.local(keyOf(path)))
@@ -68,25 +68,25 @@ func (b *outbox) noteFiles(a *attempt) {
 	}
 	for _, kept := range a.local.Kept {
 		if !errors.Is(kept.Err, fault.Interrupted) {
-			b.trouble(kept.Err)
+			b.warnOnce(kept.Err)
 		}
 	}
 	for _, held := range slices.Concat(a.local.Held, a.removed.Held) {
 		b.backlog.Postpone(b.file(keyOf(held.Path), held.Stamp, true), held.Until)
-		if !b.toldOfHolding {
-			b.toldOfHolding = true
+		if !b.warnedOfHolding {
+			b.warnedOfHolding = true
 			b.warn(fmt.Errorf("delivered files such as %q stay under hidden names for an hour, because %s", held.Local(), held.Why()))
 		}
 	}
 	for _, f := range a.inUse {
-		f.Rank = len(b.First) // or it would pause a transfer each time that it is asked about
-		b.backlog.Postpone(f, time.Now().Add(max(b.Settle, leastPoll)))
-		b.trouble(fmt.Errorf("%q is open for writing, and waits until that program has closed it", b.local(f.Key)))
+		f.Rank = len(b.First) // the lowest rank, or each check of the file would pause a transfer
+		b.backlog.Postpone(f, time.Now().Add(max(b.Settle, minPoll)))
+		b.warnOnce(fmt.Errorf("%q is open for writing, and waits until that program has closed it", b.local(f.Key)))
 	}
 	var keys []backlog.Key
 	for _, j := range a.jobs {
 		keys = append(keys, j.Key)
 	}
-	b.lookAt(context.Background(), keys) // even after a signal, so that the record is right
+	b.scan(context.Background(), keys) // even after a signal, so that the record is right
 	b.record.save()
 }
