@@ -22,7 +22,7 @@ type console struct {
 	restore func()
 }
 
-// goLive takes the terminal over, if there is one, until endLive.
+// goLive switches to the live view until endLive, if the output is a terminal.
 func (c *console) goLive(in *os.File) {
 	if out, ok := c.out.(*os.File); ok {
 		c.screen = screen.Open(out)
@@ -32,7 +32,7 @@ func (c *console) goLive(in *os.File) {
 	}
 }
 
-// endLive gives the terminal back, and leaves the last scene in it.
+// endLive restores the terminal, and leaves the last scene on it.
 func (c *console) endLive(scene view.Scene) {
 	if c.screen == nil {
 		return
@@ -64,14 +64,14 @@ func (c *console) frame(scene view.Scene, spareRows int) (lines []string) {
 	return lines
 }
 
-// tell adds a line to the timeline, which the live view replaces.
+// tell adds a line to the timeline. It does nothing while the live view is shown.
 func (c *console) tell(now time.Duration, line string) {
 	if c.screen == nil {
 		c.printf("%5.1f s  %s", now.Seconds(), line)
 	}
 }
 
-// printf writes one line, whatever its arguments hold.
+// printf writes exactly one line, escaping any control characters in its arguments.
 func (c *console) printf(format string, args ...any) {
 	_, _ = fmt.Fprintln(c.out, text.Escape(fmt.Sprintf(format, args...)))
 }

@@ -49,7 +49,7 @@ func Main(args []string, stdin *os.File, stdout, stderr io.Writer) int {
 	return max(exitCodes[kind], 1)
 }
 
-// perform is the whole demo, in a temporary folder.
+// perform runs the whole demo, in a temporary folder.
 func (r *run) perform(ctx context.Context, stdin *os.File) error {
 	if err := r.checkOutputs(); err != nil {
 		return err
@@ -86,14 +86,14 @@ func (r *run) perform(ctx context.Context, stdin *os.File) error {
 
 	r.recorder = report.New("udm demo: "+r.title(), summary.Receiver)
 	r.narrator = newNarrator(plan, size, r.console.tell)
-	r.narrator.dialler, r.ledger.dialler = r.ends.dialler, r.ends.dialler
+	r.narrator.dialler, r.combined.dialler = r.ends.dialler, r.ends.dialler
 	for _, link := range plan.links {
-		r.ledger.names = append(r.ledger.names, link.Name)
+		r.combined.names = append(r.combined.names, link.Name)
 	}
 	if err = r.show(ctx, stdin); err == nil {
 		err = files.verify(ctx, out)
 	}
-	return r.conclude(files, err)
+	return r.finish(files, err)
 }
 
 func (r *run) show(ctx context.Context, stdin *os.File) error {
@@ -138,7 +138,7 @@ func newEnds(o options, files payload, p plan, out string) *ends {
 	return &ends{
 		dialler: o.scenario.dialler(),
 		config:  transport.Config{Key: transport.NewKey(), Timeout: o.timeout},
-		// Uncompressed, every block has K cells and the payload takes the planned time.
+		// Without compression, every block has K symbols, and the payload takes the planned time.
 		source: transport.Source{
 			Paths: files.paths(), Compression: transport.CompressOff, BlockSymbols: p.k, SymbolSize: p.symbolSize,
 		},

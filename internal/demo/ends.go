@@ -16,7 +16,7 @@ const (
 
 func (s side) String() string { return [...]string{"sender", "receiver"}[s] }
 
-// A message is an event of one end, or its last word: its status and error.
+// A message is an event from one end. If last is set, the end has returned this status and error.
 type message struct {
 	from  side
 	index int // among the listeners
@@ -24,7 +24,7 @@ type message struct {
 	last bool
 }
 
-// ends runs the real senders and receiver. All report on one channel, which their owner
+// ends runs the real senders and the real receiver. They all report on messages, which the owner
 // must read until running is zero. If the receiver dials, the senders are its mirrors.
 type ends struct {
 	dialler     side
@@ -38,7 +38,7 @@ type ends struct {
 	ctx     context.Context
 }
 
-// listen starts a listener on each address, and returns the addresses that they have.
+// listen starts a listener on each address, and returns the addresses that were bound.
 func (e *ends) listen(ctx context.Context, addresses []string) (taken []string, err error) {
 	e.ctx, e.stop = context.WithCancel(ctx)
 	for i, address := range addresses {

@@ -14,9 +14,8 @@ const (
 	escape = 0x1b
 )
 
-// readKeys delivers key presses until restore is called. Without a terminal
-// there are none. A read of a terminal cannot be called off on every system, so
-// the last one ends with the process.
+// readKeys delivers key presses until restore is called. Without a terminal there are none. Not every system
+// can cancel a read from a terminal, so the reading goroutine ends only with the process.
 func readKeys(in *os.File) (keys <-chan byte, restore func()) {
 	before, err := term.MakeRaw(int(in.Fd()))
 	if err != nil {

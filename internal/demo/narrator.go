@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	longestNote = 40 // before a new one replaces it
-	keptBeats   = 80
-	beatLength  = 300 * time.Millisecond
+	longestNote  = 40 // a longer note is replaced, not added to
+	keptSamples  = 80
+	samplePeriod = 300 * time.Millisecond
 )
 
 // A narrator keeps the scene up to date, and puts what happens into words.
@@ -24,8 +24,8 @@ type narrator struct {
 	tell func(now time.Duration, line string)
 	// latest is the last block to have finished.
 	latest transport.Block
-	// The receiver's status when the current beat began.
-	beat transport.Status
+	// The receiver's status at the start of the current sample.
+	sample transport.Status
 }
 
 func newNarrator(p plan, total int64, tell func(time.Duration, string)) *narrator {
@@ -33,11 +33,11 @@ func newNarrator(p plan, total int64, tell func(time.Duration, string)) *narrato
 	for _, spec := range p.links {
 		n.scene.Links = append(n.scene.Links, view.Link{Name: spec.Name, Loss: spec.Loss, Seen: transport.LinkConnecting})
 	}
-	n.beat.Links = make([]transport.LinkStatus, len(p.links))
+	n.sample.Links = make([]transport.LinkStatus, len(p.links))
 	return n
 }
 
-// announce tells of something that happened, and of what follows from it.
+// announce describes an event and its consequence.
 func (n *narrator) announce(now time.Duration, what, then string) {
 	if rows := n.scene.Rows; len(rows) > 0 {
 		note := &rows[len(rows)-1].Note
@@ -51,7 +51,7 @@ func (n *narrator) announce(now time.Duration, what, then string) {
 	n.tell(now, n.scene.Caption)
 }
 
-// watchLinks notices what the emulator has done, on a timer or for a key.
+// watchLinks announces the changes to the emulated links, whether timed or caused by a key.
 func (n *narrator) watchLinks(now time.Duration, specs []emulator.Spec) {
 	n.scene.Elapsed = now
 	up := 0
@@ -88,7 +88,7 @@ func consequence(state emulator.State, up int) string {
 	}
 }
 
-// watchTransfer takes in the joined status of both ends.
+// watchTransfer updates the scene from the combined status of both ends.
 func (n *narrator) watchTransfer(status transport.Status) {
 	n.scene.Bytes = status.Bytes
 	for _, block := range status.Open {
@@ -109,27 +109,27 @@ func (n *narrator) watchTransfer(status transport.Status) {
 // restart clears the rows, as new ends number their blocks afresh.
 func (n *narrator) restart() { n.scene.Rows, n.latest = nil, transport.Block{} }
 
-// mark adds a beat to each link's history, when one is due. It is called just
-// after the receiver has counted, so that the rates are true.
-func (n *narrator) mark(status transport.Status) {
-	span := status.Elapsed - n.beat.Elapsed
-	if span < beatLength-beatLength/6 {
+// sampleRates adds a sample to each link's history, if one is due. It must be called just after
+// the receiver has reported, or the rates would be wrong.
+func (n *narrator) sampleRates(status transport.Status) {
+	span := status.Elapsed - n.sample.Elapsed
+	if span < samplePeriod-samplePeriod/6 {
 		return
 	}
 	for i, s := range status.Links {
 		link := &n.scene.Links[i]
-		rate := float64(max(0, s.Bytes-n.beat.Links[i].Bytes)) / span.Seconds()
-		kept := link.History[max(0, len(link.History)+1-keptBeats):]
-		link.History = append(kept, view.Beat{Rate: rate, Out: link.State != emulator.Up})
+		rate := float64(max(0, s.Bytes-n.sample.Links[i].Bytes)) / span.Seconds()
+		kept := link.History[max(0, len(link.History)+1-keptSamples):]
+		link.History = append(kept, view.RateSample{Rate: rate, Out: link.State != emulator.Up})
 	}
-	n.beat = status
+	n.sample = status
 }
 
 func (n *narrator) finished(block transport.Block) {
 	n.scene.Rows, n.latest = putRow(n.scene.Rows, block, true), block
 }
 
-// progress returns a line of the timeline, with the last block's make-up.
+// progress returns a line for the timeline, which shows how the last block was made up.
 func (n *narrator) progress() string {
 	line := fmt.Sprintf("  %3d%%", 100*n.scene.Bytes/max(n.scene.Total, 1))
 	block := n.latest

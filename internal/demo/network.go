@@ -8,20 +8,20 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// lossSteps are the shares that the loss key goes through, before none again.
+// lossSteps are the loss rates that the l key steps through, before it returns to none.
 var lossSteps = []float64{0.01, 0.05, 0.2}
 
-// A network is the emulated links. It keeps account of what they could have
-// carried, since keys may change them at any time.
+// A network is the demo's emulated links. It keeps a running total of what they could have
+// carried, because a key may change them at any time.
 type network struct {
 	relays []*emulator.Relay
-	// By the last change, at since, the links could have carried all but left.
-	// Once that is nothing, since is the ideal time.
+	// since is the time of the last change, and left is the part of the payload that the links
+	// could not have carried by then. Once left is zero, since is the ideal time.
 	since time.Duration
 	left  float64
 }
 
-// newNetwork makes links that lead to the targets in turn.
+// newNetwork starts the links, and assigns them to the targets in turn.
 func newNetwork(targets []string, specs []emulator.Spec, seed uint64, payload int64) (*network, error) {
 	n, epoch := &network{left: float64(payload)}, time.Now()
 	for i, spec := range specs {
@@ -64,13 +64,13 @@ func (n *network) ideal() time.Duration {
 		return n.since
 	}
 	_, specs := n.now()
-	for i := range specs { // what came before is already taken from left
+	for i := range specs { // what was carried before since has already been subtracted from left
 		specs[i].Outages = append(specs[i].Outages, emulator.Outage{State: emulator.Down, To: n.since})
 	}
 	return emulator.Ideal(int64(n.left), specs)
 }
 
-// settle brings the account up to date. It comes before every change.
+// settle brings the running total up to date. It must be called before every change to a link.
 func (n *network) settle() {
 	now, specs := n.now()
 	if ideal := n.ideal(); ideal <= now {

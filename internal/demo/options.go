@@ -17,7 +17,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/units"
 )
 
-// maxLinks is as many as have a colour of their own.
+// maxLinks is the number of distinct colours for links.
 const maxLinks = 8
 
 type options struct {
@@ -33,7 +33,7 @@ type options struct {
 	report, picture string
 	pictureAt       time.Duration
 
-	// typed holds the flags that parseOptions turns into the fields above, or answers.
+	// typed holds the raw values of the flags that parseOptions has to interpret.
 	typed struct {
 		scenario, size string
 		links          []string
@@ -64,7 +64,7 @@ func (o *options) defineFlags() *pflag.FlagSet {
 	return flags
 }
 
-// answer is the whole output of the flags that play nothing.
+// answer returns the output of --help or --version, or "" if neither is given.
 func (o *options) answer() string {
 	switch {
 	case o.typed.help:

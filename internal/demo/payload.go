@@ -14,11 +14,11 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A file is something to send, with a hash that owes nothing to the transfer.
+// A file is something to send. Its hash is computed independently of the transfer.
 type file struct {
 	path string
 	size int64
-	// weight is the size less long runs of zeros, which cost the links nothing.
+	// weight is the size without long runs of zeros, which cost the links nothing.
 	weight int64
 	hash   [sha256.Size]byte
 }
@@ -26,7 +26,7 @@ type file struct {
 // A payload is the files of one run.
 type payload []file
 
-// inspect reads a file through.
+// inspect reads a whole file, to find its size, weight and hash.
 func inspect(ctx context.Context, path string) (file, error) {
 	f := file{path: path}
 	if info, err := os.Stat(path); err != nil {

@@ -10,17 +10,17 @@ import (
 )
 
 const (
-	// A scenario's rates are scaled to its payload, within what the handshake
-	// can bear and what two processors can carry.
-	leastScale = 0.25
-	mostScale  = 8
+	// A scenario's rates are scaled to fit its payload. Slower links would delay the handshake too
+	// much, and faster ones would need more than two processors.
+	minScale = 0.25
+	maxScale = 8
 	// The bounds on a payload that the demo chooses for itself.
-	leastMadeUp = 1e6
-	mostMadeUp  = 400e6
+	minGenerated = 1e6
+	maxGenerated = 400e6
 
 	blocksPerSecond = 6
-	leastSymbolSize = 1 << 10
-	mostSymbolSize  = 64 << 10
+	minSymbolSize   = 1 << 10
+	maxSymbolSize   = 64 << 10
 )
 
 // A plan fits a scenario to a payload.
@@ -31,21 +31,22 @@ type plan struct {
 	k, symbolSize int
 }
 
-// newPlan makes the transfer outlast its story. fileWeight is the bytes of the
-// user's file that must cross the links. Links of the user's own stay as given.
+// newPlan sizes the payload and the rates so that the transfer outlasts the scenario's events.
+// fileWeight is the bytes of the user's file that must cross the links. Links that the user gave
+// are not scaled.
 func newPlan(o options, fileWeight int64) plan {
 	p := plan{links: slices.Clone(o.links), random: o.size}
-	fitting := min(max(emulator.Carried(o.links, 0, o.scenario.length), leastMadeUp), mostMadeUp)
+	fitting := min(max(emulator.Carried(o.links, 0, o.scenario.length), minGenerated), maxGenerated)
 	switch {
 	case o.file == "" && o.size == 0:
 		p.random = int64(fitting)
 	case !o.ownLinks:
-		scale := min(max(float64(fileWeight+o.size)/fitting, leastScale), mostScale)
+		scale := min(max(float64(fileWeight+o.size)/fitting, minScale), maxScale)
 		for i := range p.links {
 			p.links[i].Rate *= scale
 		}
 		if o.file != "" {
-			p.random = max(0, int64(fitting*leastScale)-fileWeight)
+			p.random = max(0, int64(fitting*minScale)-fileWeight)
 		}
 	}
 	p.k, p.symbolSize = view.Cells, symbolSize(p.links)
@@ -64,8 +65,8 @@ func symbolSize(links []emulator.Spec) int {
 		link.Outages = nil
 		capacity += emulator.Carried([]emulator.Spec{link}, 0, sample) / sample.Seconds()
 	}
-	size := leastSymbolSize
-	for size < mostSymbolSize && float64(size*view.Cells*blocksPerSecond) < capacity {
+	size := minSymbolSize
+	for size < maxSymbolSize && float64(size*view.Cells*blocksPerSecond) < capacity {
 		size *= 2
 	}
 	return size

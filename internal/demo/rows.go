@@ -11,8 +11,8 @@ import (
 // keptRows is more than any frame shows.
 const keptRows = 64
 
-// putRow records the state of a block among rows that rise by number. A whole
-// block stays as it is, since a status may be older than the news of it.
+// putRow records the state of a block in rows, which are sorted by block number. A whole block is
+// never updated, because a status may be older than the event that completed the block.
 func putRow(rows []view.Row, block transport.Block, whole bool) []view.Row {
 	at, found := slices.BinarySearchFunc(rows, block.Number, func(r view.Row, number int64) int {
 		return cmp.Compare(r.Number, number)

@@ -13,7 +13,7 @@ import (
 
 const (
 	frameInterval = 50 * time.Millisecond
-	// pause is how long an interrupted transfer lies still.
+	// pause is how long an interrupted transfer waits before it runs again.
 	pause = time.Second
 )
 
@@ -24,7 +24,7 @@ type run struct {
 	ends      *ends
 	network   *network
 	addresses []string // the listeners'
-	ledger    ledger
+	combined  combinedStatus
 	narrator  *narrator
 	recorder  *report.Recorder
 
@@ -44,8 +44,8 @@ func (r *run) play(ctx context.Context) error {
 	return err
 }
 
-// attempt starts the dialler and follows all ends until they return. It stops
-// them at interruptAt, if that is set, and reports whether this cut them short.
+// attempt starts the dialler, and follows all ends until they return. If interruptAt is set, it
+// stops them at that time. It reports whether that cut the transfer short.
 func (r *run) attempt(interruptAt time.Duration) (interrupted bool, err error) {
 	defer r.ends.stop()
 	r.ends.dial(r.network.links())
@@ -79,11 +79,11 @@ func (r *run) attempt(interruptAt time.Duration) (interrupted bool, err error) {
 }
 
 func (r *run) resume(ctx context.Context) error {
-	r.ledger.turnPage()
+	r.combined.restart()
 	for range pause / frameInterval {
 		time.Sleep(frameInterval)
-		status := r.ledger.status(r.refresh())
-		r.narrator.mark(status)
+		status := r.combined.status(r.refresh())
+		r.narrator.sampleRates(status)
 		r.recorder.Observe(transport.Event{Kind: transport.EventProgress, Status: status})
 	}
 	if _, err := r.ends.listen(ctx, r.addresses); err != nil {
@@ -107,23 +107,23 @@ func (r *run) observe(m message) {
 	}
 	now, specs := r.network.now()
 	r.narrator.watchLinks(now, specs)
-	r.ledger.take(m)
-	status := r.ledger.status(now)
+	r.combined.take(m)
+	status := r.combined.status(now)
 	r.narrator.watchTransfer(status)
 	switch {
 	case m.from == r.ends.dialler && m.Kind == transport.EventLink:
 		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status, Link: m.Link})
 	case m.from == receiver && (m.Kind == transport.EventStart || m.Kind == transport.EventProgress):
 		r.recorder.Observe(transport.Event{Kind: m.Kind, Status: status})
-		r.narrator.mark(status)
+		r.narrator.sampleRates(status)
 	}
 }
 
-// refresh shows the present moment, and returns its time.
+// refresh updates the display, and returns the demo's clock.
 func (r *run) refresh() time.Duration {
 	now, specs := r.network.now()
 	r.narrator.watchLinks(now, specs)
-	r.narrator.watchTransfer(r.ledger.status(now))
+	r.narrator.watchTransfer(r.combined.status(now))
 	// A line a second at first, and fewer as a long transfer goes on.
 	if now-r.lastLine >= max(time.Second, now/20) {
 		r.lastLine = now.Truncate(time.Second)

@@ -2,15 +2,15 @@ package demo
 
 import "time"
 
-// A scenario is a story to play: what befalls the links, and for how long.
+// A scenario is a script for the demo: what happens to the links, and for how long.
 type scenario struct {
 	name, about string
 	links       []string
-	// length is the ideal time of the payload that the demo makes up.
+	// length is the ideal transfer time of the payload that the demo generates.
 	length time.Duration
 	// interruptAt, if set, is when both ends are stopped, to be started again.
 	interruptAt time.Duration
-	// mirrors puts a sender of its own at the end of each link, and lets the receiver dial.
+	// mirrors puts a separate sender at the end of each link, and makes the receiver dial.
 	mirrors bool
 }
 
@@ -54,7 +54,7 @@ var scenarios = []scenario{
 	},
 }
 
-// dialler is the end whose view of the links counts.
+// dialler returns the end that dials, whose view of the links is shown.
 func (s scenario) dialler() side {
 	if s.mirrors {
 		return receiver

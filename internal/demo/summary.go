@@ -52,11 +52,11 @@ func (r *run) introduce(files payload, p plan) {
 	r.console.printf("")
 }
 
-// conclude sums the run up, and writes the files that were asked for. A run
-// that failed has those too.
-func (r *run) conclude(files payload, failure error) error {
-	known := report.Known{SymbolsSent: r.ledger.counts().sent}
-	last := transport.Event{Kind: transport.EventError, Status: r.ledger.status(r.taken), Err: failure}
+// finish prints the summary of a successful run. It writes the report and the picture that were
+// asked for even if the run failed.
+func (r *run) finish(files payload, failure error) error {
+	known := report.Known{SymbolsSent: r.combined.counts().sent}
+	last := transport.Event{Kind: transport.EventError, Status: r.combined.status(r.taken), Err: failure}
 	if failure == nil {
 		last.Kind = transport.EventDone
 		if ideal := r.network.ideal(); ideal != emulator.Forever {
@@ -73,7 +73,7 @@ func (r *run) conclude(files payload, failure error) error {
 
 func (r *run) summarize(files payload, ideal time.Duration) {
 	size, _ := files.total()
-	counts := r.ledger.counts()
+	counts := r.combined.counts()
 	r.console.printf("")
 	r.console.printf("Verified: the copy has the same SHA-256 as the original.")
 	line := fmt.Sprintf("%s in %.1f s", units.Bytes(size), r.taken.Seconds())
@@ -81,17 +81,17 @@ func (r *run) summarize(files payload, ideal time.Duration) {
 		line += fmt.Sprintf("; the ideal for these links is %.1f s", ideal.Seconds())
 	}
 	r.console.printf("%s.", line)
-	if resumed := r.ledger.latest[receiver].ResumedBytes; resumed > 0 {
+	if resumed := r.combined.latest[receiver].ResumedBytes; resumed > 0 {
 		r.console.printf("%s were kept through the interruption, and not sent again.", units.Bytes(resumed))
 	}
 	var arrived []string
-	for i, name := range r.ledger.names {
+	for i, name := range r.combined.names {
 		arrived = append(arrived, fmt.Sprintf("%d by %s", counts.symbols[i], name))
 	}
 	r.console.printf("%d symbols sent for %d needed. Arrived: %s.", counts.sent, counts.needed, strings.Join(arrived, ", "))
 }
 
-// checkOutputs refuses at the start what save could not, or should not, write.
+// checkOutputs fails at the start if --report or --picture names a file that cannot or must not be written.
 func (r *run) checkOutputs() error {
 	if r.report != "" && filepath.Clean(r.report) == filepath.Clean(r.picture) {
 		return fault.Usage.Errorf("--report and --picture need different files")

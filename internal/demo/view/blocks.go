@@ -14,8 +14,8 @@ const (
 	missingCell = "·"
 )
 
-// blocks returns a heading and exactly this many rows: the latest blocks, of
-// which at most half come after the last whole one.
+// blocks returns a heading and exactly this many rows, for the latest blocks. At most half of the
+// rows come after the last whole block.
 func (c Canvas) blocks(s Scene, rows int) []Line {
 	end := len(s.Rows)
 	for end > 0 && !s.Rows[end-1].Whole {
@@ -46,7 +46,7 @@ func (c Canvas) block(row Row, s Scene) Line {
 	} else if row.K < s.K {
 		note = Line{{faint, " a short block"}}
 	}
-	// The sum goes before the note does, and both before the cells.
+	// When room is short, the sum is dropped first, then the note, and never the cells.
 	if line.width()+sum.width() <= c.Width && (c.Width >= narrow || note == nil) {
 		line = append(line, sum...)
 	}
@@ -56,7 +56,7 @@ func (c Canvas) block(row Row, s Scene) Line {
 	return line
 }
 
-// cells draws a block to the scale of one with k symbols.
+// cells draws a block's symbols, scaled so that k symbols fill the width.
 func (c Canvas) cells(block transport.Block, k int) (line Line) {
 	symbols, drawn, width := 0, 0, block.K*Cells/k
 	for link, n := range block.Prefixes {

@@ -12,9 +12,9 @@ import (
 const (
 	// narrow is the width below which words give way to the bars.
 	narrow = 64
-	// A frame leaves the explanation out before it has fewer rows of blocks.
-	leastBlockRows = 4
-	maxHeight      = 40
+	// The explanation is left out if it would leave fewer than minBlockRows for the blocks.
+	minBlockRows = 4
+	maxHeight    = 40
 )
 
 // A Canvas is the room for a frame.
@@ -24,14 +24,13 @@ type Canvas struct {
 	Color bool
 }
 
-// Frame lays a scene out. No line is wider than the canvas, nor are there more
-// than fit.
+// Frame lays out a scene, in lines that fit the canvas.
 func (c Canvas) Frame(s Scene) []Line {
 	height := min(c.Height, maxHeight)
 	intro := slices.Concat(c.explanation(s.K), []Line{nil})
 	links := append(c.links(s), nil)
 	foot := c.foot(s)
-	if 1+len(intro)+len(links)+1+leastBlockRows+len(foot) > height {
+	if 1+len(intro)+len(links)+1+minBlockRows+len(foot) > height {
 		intro = nil
 	}
 	rows := max(0, height-1-len(intro)-len(links)-1-len(foot))

@@ -21,8 +21,8 @@ func (c Canvas) links(s Scene) (lines []Line) {
 	nameWidth, top := 0, 1.0
 	for _, l := range s.Links {
 		nameWidth = min(max(nameWidth, text.Width(text.Escape(l.Name))), c.Width/6)
-		for _, beat := range l.History {
-			top = max(top, beat.Rate)
+		for _, sample := range l.History {
+			top = max(top, sample.Rate)
 		}
 	}
 	for i, l := range s.Links {
@@ -55,13 +55,13 @@ func (l Link) state() span {
 	}
 }
 
-// sparkline draws the latest beats that fit, on a scale from zero to top.
-func sparkline(history []Beat, color style, top float64, width int) (line Line) {
-	for _, beat := range history[max(0, len(history)-max(0, width)):] {
-		if beat.Out {
+// sparkline draws the latest samples that fit, on a scale from zero to top.
+func sparkline(history []RateSample, color style, top float64, width int) (line Line) {
+	for _, sample := range history[max(0, len(history)-max(0, width)):] {
+		if sample.Out {
 			line = append(line, span{faint, outageMark})
 		} else {
-			line = append(line, span{color, string(levels[int(math.Ceil(beat.Rate/top*float64(len(levels)-1)))])})
+			line = append(line, span{color, string(levels[int(math.Ceil(sample.Rate/top*float64(len(levels)-1)))])})
 		}
 	}
 	return line

@@ -8,7 +8,8 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// Cells is the width of a block. The demo's have as many symbols, unless mirrors decide.
+// Cells is the width of a block on the screen. The demo's blocks have this many symbols, except
+// with mirrors, whose layout is fixed.
 const Cells = 32
 
 // A Scene is the demo at one moment.
@@ -25,20 +26,20 @@ type Scene struct {
 	Selected int
 }
 
-// A Link is one emulated link, and what the transfer makes of it.
+// A Link is the state of one emulated link, and the transfer's view of it.
 type Link struct {
 	Name string
-	// State and Loss are the emulator's; Seen is the dialler's opinion.
+	// State and Loss are the emulator's. Seen is the state that the dialler has detected.
 	State emulator.State
 	Loss  float64
 	Seen  transport.LinkState
 	// Rate is in bytes received a second, and History has it over time, oldest first.
 	Rate    float64
-	History []Beat
+	History []RateSample
 }
 
-// A Beat is a short stretch of a link's past.
-type Beat struct {
+// A RateSample is a link's rate over a short period.
+type RateSample struct {
 	Rate float64
 	Out  bool // stalled or dead
 }

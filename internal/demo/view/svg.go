@@ -48,8 +48,8 @@ func WriteSVG(w io.Writer, s Scene) error {
 	return err
 }
 
-// draw makes shapes of cells and bars, which fonts draw unevenly, and pins text
-// to its columns, whatever font the reader has.
+// draw writes a span as SVG. Cells and bars become shapes, because fonts draw them unevenly. Text
+// is stretched to its columns, whatever font the reader has.
 func (s span) draw(out *bytes.Buffer, x, y int) {
 	words := strings.TrimSpace(s.text)
 	if words == "" {
@@ -70,7 +70,7 @@ func (s span) draw(out *bytes.Buffer, x, y int) {
 		if s.style == strong || s.style == alert {
 			weight = ` font-weight="bold"`
 		}
-		// Spaces that do not break are the ones that SVG keeps.
+		// SVG collapses ordinary spaces, but keeps non-breaking ones.
 		fmt.Fprintf(out, `<text x="%d" y="%d" textLength="%d" fill="%s"%s>%s</text>`,
 			x+strings.Index(s.text, words)*columnWidth, y+rowHeight-4, text.Width(words)*columnWidth,
 			color, weight, html.EscapeString(strings.ReplaceAll(words, " ", "\u00a0")))

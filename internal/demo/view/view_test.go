@@ -15,7 +15,7 @@ import (
 )
 
 func sampleScene(name string) Scene {
-	history := []Beat{{Rate: 1e6}, {Rate: 5e5}, {Out: true}}
+	history := []RateSample{{Rate: 1e6}, {Rate: 5e5}, {Out: true}}
 	return Scene{
 		Elapsed: 3 * time.Second, Bytes: 1e6, Total: 4e6, K: Cells, Caption: name + " dies.",
 		Links: []Link{
