@@ -5,17 +5,17 @@ import (
 	"strings"
 )
 
-// quote makes one word of text for bash and zsh.
+// quote turns text into one word for bash and zsh.
 func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
-// fishQuote does so for fish, in whose single quotes a backslash still escapes.
+// fishQuote turns text into one word for fish, where a backslash escapes even inside single quotes.
 func fishQuote(text string) string {
 	return "'" + strings.NewReplacer(`\`, `\\`, "'", `\'`).Replace(text) + "'"
 }
 
 var punctuation = regexp.MustCompile(`[ -,:-@[-^` + "`" + `{-~]`)
 
-// backslashed protects a word in a list that zsh or fish expands once more as it completes.
+// backslashed escapes a word for a list of completions, which zsh and fish expand a second time.
 func backslashed(word string) string { return punctuation.ReplaceAllString(word, `\$0`) }
 
 // joinWith escapes each word, and puts spaces between them.

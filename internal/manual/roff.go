@@ -16,7 +16,8 @@ func Roff(p Page, version string, date time.Time) string {
 	r.add(fmt.Sprintf(`.TH %s 1 %s "udm %s" "User Commands"`, strings.ToUpper(p.Name), date.UTC().Format(time.DateOnly), escape(version)))
 	r.add(".SH NAME", escape(p.Name)+` \- `+escape(p.Summary))
 	r.synopsis(p)
-	// A flag that is hyphenated cannot be pasted. The synopsis turns hyphenation back on as it ends.
+	// A hyphenated flag could not be pasted, so hyphenation is turned off. That must follow the
+	// synopsis, whose last macro turns it on.
 	r.add(".nr HY 0", ".nh", ".ad l")
 	r.section(Topic{Title: "Description", Text: p.Description})
 	r.options(p.groups())

@@ -7,7 +7,7 @@ import (
 
 var (
 	zshActions = map[kind]string{nothing: " ", files: "_files", folders: "_files -/", commands: "_command_names -e"}
-	// zshText protects what would end a field of a specification for _arguments.
+	// zshText escapes the characters that would end a field in a specification for _arguments.
 	zshText = strings.NewReplacer(`\`, `\\`, "[", `\[`, "]", `\]`, ":", `\:`)
 )
 

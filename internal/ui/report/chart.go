@@ -18,7 +18,7 @@ var palette = [...]uint32{0x56B4E9, 0xE69F00, 0x009E73, 0xCC79A7, 0x0072B2, 0xD5
 // Color returns the colour of the link with this index, as 0xRRGGBB.
 func Color(link int) uint32 { return palette[link%len(palette)] }
 
-// A percent is a place on a chart, from the left or from the top. Shapes are
+// A percent is a position on a chart, from the left or from the top. Shapes are
 // stretched to the page's width, and text is laid over them at its own size.
 type percent float64
 
@@ -95,7 +95,8 @@ func (b bar) stack(links int) percent {
 	return share(sum, b.k)
 }
 
-// top returns the share of K at the top of the chart: at a sender, which may send more than K, it can exceed 100.
+// top returns the share of K at the top of the chart. It can exceed 100 at a sender,
+// which may send more than K symbols.
 func (b *blocks) top() percent {
 	top := percent(100)
 	for _, bar := range b.bars {
