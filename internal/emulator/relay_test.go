@@ -13,7 +13,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const patience = 20 * time.Second
+const hangTimeout = 20 * time.Second
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -56,7 +56,7 @@ func say(conn net.Conn, text string) { must(conn.Write([]byte(text))) }
 func expect(t *testing.T, conn net.Conn, want string) {
 	t.Helper()
 	buffer := make([]byte, 100)
-	_ = conn.SetReadDeadline(time.Now().Add(patience))
+	_ = conn.SetReadDeadline(time.Now().Add(hangTimeout))
 	n, err := conn.Read(buffer)
 	if got := string(buffer[:n]); err != nil || got != want {
 		t.Fatalf("read %q, %v; want %q", got, err, want)
@@ -66,7 +66,7 @@ func expect(t *testing.T, conn net.Conn, want string) {
 func await(t *testing.T, what string, done func() bool) {
 	t.Helper()
 	for start := time.Now(); !done(); time.Sleep(time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > hangTimeout {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
@@ -153,7 +153,7 @@ func BenchmarkRelay(b *testing.B) {
 	for range 64 {
 		must(conn.Write(packet))
 	}
-	_ = conn.SetReadDeadline(time.Now().Add(patience))
+	_ = conn.SetReadDeadline(time.Now().Add(hangTimeout))
 	for b.Loop() {
 		must(conn.Read(packet))
 		must(conn.Write(packet))

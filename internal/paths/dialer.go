@@ -60,10 +60,10 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 	if chosen := d.chosen.Load(); chosen != nil {
 		protocol = *chosen
 	}
-	switch {
-	case protocol == event.TCP:
+	switch protocol {
+	case event.TCP:
 		conn, err = d.dialTCP(ctx, func() error { return nil })
-	case protocol == event.QUIC:
+	case event.QUIC:
 		conn, err = d.quic.Load().Dial(ctx)
 	default:
 		conn, err = race{d.quic.Load().Dial, d.quic.Load().AnsweredAt, d.dialTCP}.run(ctx)

@@ -21,8 +21,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// patience is only ever used up by a hang.
-const patience = 30 * time.Second
+// hangTimeout is reached only if a test hangs.
+const hangTimeout = 30 * time.Second
 
 // A site is a Listener on loopback, and what it has passed on.
 type site struct {
@@ -70,7 +70,7 @@ func (s *site) dial(first []byte) lane.Lane {
 
 func (s *site) awaitPending(want int64) {
 	s.t.Helper()
-	for deadline := time.Now().Add(patience); s.pending.Load() != want; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(hangTimeout); s.pending.Load() != want; time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			s.t.Fatalf("%d connections are pending, want %d", s.pending.Load(), want)
 		}
@@ -81,7 +81,7 @@ func receive[T any](t *testing.T, c <-chan T) (v T) {
 	t.Helper()
 	select {
 	case v = <-c:
-	case <-time.After(patience):
+	case <-time.After(hangTimeout):
 		t.Fatal("the listener passed nothing on")
 	}
 	return v

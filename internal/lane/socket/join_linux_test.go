@@ -30,7 +30,7 @@ func segmented(size int) []byte {
 	return oob
 }
 
-// A network parts trains as the kernel does. The joiner's lock guards it.
+// A network splits trains as the kernel does. The joiner's lock guards it.
 type network struct {
 	packets []packet
 	calls   int

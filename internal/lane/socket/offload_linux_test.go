@@ -40,7 +40,7 @@ func sendTrain(t *testing.T, from *offloadConn, to net.Addr, segment, total int)
 	return packets
 }
 
-func TestTrainsArePartedIntoTheirPackets(t *testing.T) {
+func TestTrainsAreSplitIntoTheirPackets(t *testing.T) {
 	var conns [3]*offloadConn
 	for i := range conns {
 		var ok bool

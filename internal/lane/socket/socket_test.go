@@ -36,7 +36,7 @@ func TestAnUnknownDeviceIsAnError(t *testing.T) {
 	}
 }
 
-func TestOptionsOfAWay(t *testing.T) {
+func TestOptionsOfADestination(t *testing.T) {
 	v4, v6, zoned := netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback(), netip.MustParseAddr("fe80::1%lo")
 	toward := func(remote, bind netip.Addr, device string) Options {
 		return Destination{netip.AddrPortFrom(remote, 9), bind, device}.Options()

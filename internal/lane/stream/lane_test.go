@@ -33,12 +33,12 @@ func must(t *testing.T, err error) {
 
 // A rig is a listener on loopback, and what it has passed on.
 type rig struct {
-	t        *testing.T
-	key      identity.Key
-	address  string
-	way      socket.Destination // less its Remote
-	admitted chan lane.Lane
-	warnings chan error
+	t           *testing.T
+	key         identity.Key
+	address     string
+	destination socket.Destination // without its Remote
+	admitted    chan lane.Lane
+	warnings    chan error
 }
 
 func newRig(t *testing.T) *rig {
@@ -56,8 +56,8 @@ func newRig(t *testing.T) *rig {
 func (r *rig) dial(key identity.Key) (lane.Lane, error) {
 	config, err := identity.ClientTLS(key, framing.ALPN)
 	must(r.t, err)
-	r.way.Remote = netip.MustParseAddrPort(r.address)
-	return Dial(r.t.Context(), socket.System{}, r.way, config, func() error { return nil })
+	r.destination.Remote = netip.MustParseAddrPort(r.address)
+	return Dial(r.t.Context(), socket.System{}, r.destination, config, func() error { return nil })
 }
 
 func (r *rig) pair() (dialled, accepted lane.Lane) {
@@ -76,7 +76,7 @@ func symbols(count int) []byte {
 	return append(framing.Append(nil, &framing.Symbols{K: count, Size: 1000, Count: count}), make([]byte, 1000*count)...)
 }
 
-// discard reads a lane until it ends, which sees to its receipts.
+// discard reads a lane until it ends, so that its receipts are answered.
 func discard(l lane.Lane) <-chan error {
 	ended := make(chan error, 1)
 	go func() { ended <- l.Discard() }()
@@ -114,7 +114,7 @@ func TestLittleIsTakenThatTheOtherEndHasNotRead(t *testing.T) {
 	}
 }
 
-func TestACutAtAnyByteIsNoBreach(t *testing.T) {
+func TestACutAtAnyByteIsNoProtocolError(t *testing.T) {
 	r, frame := newRig(t), symbols(1)
 	for _, length := range []int{0, 1, 4, 500} {
 		dialled, accepted := r.pair()
@@ -209,16 +209,16 @@ func TestABadGreetingIsAnswered(t *testing.T) {
 	}
 }
 
-func TestADialLeavesByItsWay(t *testing.T) {
+func TestADialUsesItsSourceAddressAndInterface(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs a second loopback address")
 	}
 	r := newRig(t)
-	r.way.Bind = netip.MustParseAddr("127.0.0.2")
+	r.destination.Bind = netip.MustParseAddr("127.0.0.2")
 	if _, accepted := r.pair(); !strings.HasPrefix(accepted.Handshake().Peer, "127.0.0.2:") {
 		t.Errorf("it came from %s", accepted.Handshake().Peer)
 	}
-	r.way.Device = "no-such-if0"
+	r.destination.Device = "no-such-if0"
 	if _, err := r.dial(r.key); err == nil || fault.RemedyOf(err) == "" {
 		t.Errorf("a missing interface gave %v", err)
 	}

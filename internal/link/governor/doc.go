@@ -43,5 +43,7 @@
 // derivation is empirical: it is a value with which the emulated links of
 // integration/virtual meet their floors, and is not known to be the best one. Its comment
 // gives the trade-off, as reasoned and not as measured. After changing one, run those
-// tests and their sweep. docs/internals/links.md has more, including the known weaknesses.
+// tests and their sweep. Only plain halvings and doublings are written in place, with no name.
+//
+// docs/internals/links.md has more, including the known weaknesses.
 package governor

@@ -156,7 +156,7 @@ func (l *laneCount) shrink(share float64) {
 // endRound adds lanes if they often had no room although their windows seemed enough, as
 // happens when many wait for a timeout. It closes lanes that have long been surplus.
 func (l *laneCount) endRound(r round, need float64, mayAdd bool) {
-	patience := max(minSurplusTime, surplusRounds*r.length)
+	delay := max(minSurplusTime, surplusRounds*r.length)
 	blocked, window := mayAdd && r.laneLimited(), float64(r.last.Window)
 	if blocked && l.target <= r.last.Lanes && window < blockedGrowTo*need {
 		l.target = max(l.target, min(r.last.Lanes+1+r.last.Lanes/blockedGrowthDivisor, l.limit))
@@ -166,8 +166,8 @@ func (l *laneCount) endRound(r round, need float64, mayAdd bool) {
 		return
 	}
 	l.surplus += r.length
-	if l.surplus >= patience {
+	if l.surplus >= delay {
 		l.shrink(keptShare)
-		l.surplus = patience / 2 // the next step comes twice as soon
+		l.surplus = delay / 2 // the next step comes twice as soon
 	}
 }

@@ -14,7 +14,7 @@ const (
 	renewalRounds = 2
 
 	// Periodic probes are probeRTTInterval or probeRTTRounds apart, whichever is longer, so
-	// that they cost under a hundredth of the throughput. BBR probes every 10 s.
+	// that they cost under a hundredth of the time. BBR probes every 10 s.
 	probeRTTInterval = 5 * time.Second
 	probeRTTRounds   = 80
 	// The first probe comes early, because the handshake may have met another flow's queue.
