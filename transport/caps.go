@@ -12,15 +12,15 @@ import (
 	"github.com/udmtransfer/udm/internal/wiring"
 )
 
-func openCaps(config Config, events *eventQueue) (*quota.Caps, error) {
-	periodic := slices.ContainsFunc(slices.Concat(config.Links, config.Mirrors), func(l Link) bool { return l.CapPeriod != "" })
-	return quota.Open(wiring.Of(&config).Accounts, config.State, periodic, events.warn)
+func (c *call) openCaps() (*quota.Caps, error) {
+	periodic := slices.ContainsFunc(slices.Concat(c.config.Links, c.config.Mirrors), func(l Link) bool { return l.CapPeriod != "" })
+	return quota.Open(wiring.Of(&c.config).Accounts, c.config.State, periodic, c.events.warn)
 }
 
 // waitForCaps follows a dialler's session that has ended with this status and outcome. If the
 // session failed because every link is capped, and a cap starts afresh within the timeout,
 // waitForCaps waits for that and says to dial again. Otherwise it returns the transfer's outcome.
-func waitForCaps(ctx context.Context, config Config, caps *quota.Caps, side session.Side, status Status, outcome error, warn func(error)) (again bool, _ error) {
+func (c *call) waitForCaps(ctx context.Context, caps *quota.Caps, side session.Side, status Status, outcome error) (again bool, _ error) {
 	usable := slices.ContainsFunc(status.Links, func(l LinkStatus) bool { return l.State != LinkCapped })
 	if fault.KindOf(outcome) != fault.Timeout || usable || len(status.Links) == 0 {
 		return false, outcome
@@ -31,10 +31,10 @@ func waitForCaps(ctx context.Context, config Config, caps *quota.Caps, side sess
 	}
 	comesBack := "a link comes back at " + reset.Format("2006-01-02 15:04")
 	// The far end of a tunnel has gone with the session.
-	if time.Until(reset) > config.Timeout || config.Tunnel != nil || side.Restartable() != nil {
+	if time.Until(reset) > c.config.Timeout || c.config.Tunnel != nil || side.Restartable() != nil {
 		return false, fmt.Errorf("%w; %s", outcome, comesBack)
 	}
-	warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack))
+	c.events.warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack))
 	err := quota.SleepUntil(ctx, reset, time.Now)
 	return err == nil, err
 }

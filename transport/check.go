@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
@@ -48,9 +47,6 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}
 	c.Timeout = cmp.Or(c.Timeout, wiring.DefaultTimeout)
-	if private := wiring.Of(c); private.Machine == nil {
-		private.Machine = paths.System()
-	}
 	for _, l := range dialled {
 		if err := l.check(); err != nil {
 			return err

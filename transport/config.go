@@ -28,10 +28,11 @@ type Config struct {
 	// For a range of ports, ":7457-7520", the first that is free is taken.
 	Listen []string
 	// Tunnel, if set, is an open connection to the other end's Tunnel, such as the
-	// standard streams of ssh. It is one more link, which carries data while no other
-	// works, and then Links may be empty. A listener with one takes the other end to
-	// have started it, and gives up if it ends unused. The call closes it once it has
-	// been used, which must end its reads and writes.
+	// standard streams of ssh. It is one more link, which carries data only while no other
+	// link works. With a Tunnel, Links may be empty. A listener with a Tunnel assumes that
+	// the other end has started it, and gives up if the Tunnel ends before a transfer begins.
+	// Send and Receive close a Tunnel that they have used, and its Close must end any Read
+	// or Write that is under way.
 	Tunnel io.ReadWriteCloser
 	// Expect, if set, holds the only top-level names that Receive takes. An empty one
 	// stands for any one name.
@@ -58,11 +59,11 @@ type Config struct {
 	// Empty means udm in the user's state folder.
 	State string
 
-	private
+	private //nolint:unused // wiring.Of reaches it through an unexported method.
 }
 
 // private holds the fields that only udm itself sets.
-type private = wiring.Private
+type private = wiring.Private //nolint:unused // The linter misses this use too.
 
 // Source is what to send. Exactly one of Paths and Reader is set.
 type Source struct {
@@ -88,18 +89,19 @@ type Source struct {
 	// SymbolSize is the bytes of data in a symbol, from 64 to 65536. Zero means
 	// 4096. A block, BlockSymbols times SymbolSize, is at most 16 MiB.
 	SymbolSize int
-	// RemoveSent deletes each file and symlink once the receiver has stored and synced
-	// it, unless it has changed since or is the receiver's copy itself. One that is kept is
-	// an EventWarning, and makes Send fail after EventDone. One that is open for writing
-	// is left out. A recent file whose writers cannot be known, as on NFS, gets a hidden
-	// name and an EventWarning, and a call an hour later deletes it.
+	// RemoveSent deletes each file and symlink once the receiver has stored and synced it.
+	// A file is kept if it has changed since it was read, or if it is the receiver's copy
+	// itself. Each kept file is an EventWarning, and makes Send fail after EventDone. A file
+	// that is open for writing is left out. On some file systems, such as NFS, nobody can tell
+	// whether a file is open. There a recently changed file is only renamed to a hidden name,
+	// with an EventWarning, and a call at least an hour later deletes it.
 	RemoveSent bool
 	// RemoveEmpty also removes the subfolders that RemoveSent has emptied.
 	RemoveEmpty bool
 	// Only, if set, holds the paths within the one folder of Paths that are to be sent.
 	Only []string
 	// More says that other files of that folder are still to come, so the receiver keeps
-	// what it has of them. Otherwise success clears that away.
+	// its partial copies of them. Without More, it removes those when the transfer succeeds.
 	More bool
 }
 
@@ -126,7 +128,8 @@ type Destination struct {
 	// Overwrite allows files that differ to be replaced.
 	Overwrite bool
 	// KeepBoth stores a file that differs from the one with its name under the next free
-	// number, as PIC.2.JPG or a.2.tar.gz, unless a numbered one has the same contents. It does not
-	// go with Overwrite. Without either, it holds for udmsend --watch --remove-sent.
+	// number, as PIC.2.JPG or a.2.tar.gz, unless a numbered one has the same contents. It
+	// cannot be set together with Overwrite. If neither is set, files from a sender that runs
+	// as udmsend --watch --remove-sent are numbered all the same.
 	KeepBoth bool
 }

@@ -34,7 +34,7 @@ func (q *eventQueue) close() {
 	q.delivering.Wait()
 }
 
-// add drops only progress when the caller lags.
+// add queues an event. If the caller lags, progress events are dropped, and others wait.
 func (q *eventQueue) add(e Event) {
 	if q.onEvent != nil && (e.Kind != EventProgress || len(q.calls) < cap(q.calls)/2) {
 		q.calls <- func() { q.onEvent(e) }
@@ -49,7 +49,7 @@ func (q *eventQueue) warnOfSmallBuffers() {
 	})
 }
 
-// warnSparingly is for warnings that strangers can cause.
+// warnSparingly passes on at most one warning a second. It is for those that strangers can cause.
 func (q *eventQueue) warnSparingly(err error) {
 	q.mu.Lock()
 	due := time.Since(q.warnedAt) > time.Second

@@ -16,14 +16,13 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
 	"github.com/udmtransfer/udm/internal/session"
-	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // A port is the sockets of one address to listen on.
 type port struct {
 	udp   *quic.Listener
-	tcp   *stream.Listener // nil for want of TCP
-	noTCP error            // why, if it is worth a warning
+	tcp   *stream.Listener // nil if the TCP port could not be bound
+	noTCP error            // the reason for that
 }
 
 func (p port) close() {
@@ -33,48 +32,48 @@ func (p port) close() {
 	p.udp.Close()
 }
 
-func listen(ctx context.Context, config Config, end session.Config, side session.Side, events *eventQueue) (Status, error) {
-	machine := wiring.Of(&config).Machine
-	tlsConfig, err := identity.ServerTLS(config.Key.secret, framing.ALPN, config.Key.secret.Mark(machine.ID()))
+// listen binds the addresses, and runs the sessions of those who call.
+func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
+	tlsConfig, err := identity.ServerTLS(c.config.Key.secret, framing.ALPN, c.config.Key.secret.Mark(c.machine.ID()))
 	if err != nil {
 		return Status{}, err
 	}
 	var ports []port
 	var addresses []string
-	for _, address := range config.Listen {
-		p, err := openPort(context.WithoutCancel(ctx), machine, address, tlsConfig, !end.Sending)
-		if err != nil && config.Tunnel != nil {
-			events.warn(err)
+	for _, address := range c.config.Listen {
+		p, err := openPort(context.WithoutCancel(ctx), c.machine, address, tlsConfig, !c.session.Sending)
+		if err != nil && c.config.Tunnel != nil { // The tunnel can carry the transfer alone.
+			c.events.warn(err)
 			continue
 		} else if err != nil {
 			return Status{}, err
 		}
 		defer p.close()
 		if p.noTCP != nil {
-			events.warn(p.noTCP)
+			c.events.warn(p.noTCP)
 		}
 		ports, addresses = append(ports, p), append(addresses, p.udp.Address())
 	}
-	events.add(Event{Kind: EventListening, Addresses: addresses})
-	end.Log.Info("listening", "addresses", addresses)
-	server := session.NewServer(ctx, end, side, config.Serve)
+	c.events.add(Event{Kind: EventListening, Addresses: addresses})
+	c.session.Log.Info("listening", "addresses", addresses)
+	server := session.NewServer(ctx, c.session, side, c.config.Serve)
 	for _, p := range ports {
-		p.udp.Start(server.Admit, events.warnSparingly)
+		p.udp.Start(server.Admit, c.events.warnSparingly)
 		if p.tcp != nil {
-			p.tcp.Start(server.Admit, events.warnSparingly)
+			p.tcp.Start(server.Admit, c.events.warnSparingly)
 		}
 		if p.udp.SmallBuffer {
-			events.warnOfSmallBuffers()
+			c.events.warnOfSmallBuffers()
 		}
 	}
-	if config.Tunnel != nil {
-		defer admitTunnel(stream.TunnelConn(config.Tunnel), tlsConfig, server)()
+	if c.config.Tunnel != nil {
+		defer admitTunnel(stream.TunnelConn(c.config.Tunnel), tlsConfig, server)()
 	}
 	return server.Wait()
 }
 
-// admitTunnel stops the server if the tunnel ends before anyone has called, since only
-// the one at its other end has the key.
+// admitTunnel passes the tunnel's lane to the server. Only the program at the tunnel's other
+// end has the key, so if the tunnel ends before anyone has called, the server is stopped.
 func admitTunnel(conn net.Conn, tlsConfig *tls.Config, server *session.Server) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var accepting sync.WaitGroup
@@ -88,7 +87,7 @@ func admitTunnel(conn net.Conn, tlsConfig *tls.Config, server *session.Server) (
 	return func() {
 		cancel()
 		accepting.Wait()
-		_ = conn.Close() // the transfer has its outcome
+		_ = conn.Close() // An error cannot change the outcome.
 	}
 }
 
@@ -131,9 +130,10 @@ func explainNoTCP(address string, err error) error {
 	return fmt.Errorf("cannot take TCP on %s: %w; only callers whose UDP gets through can connect", address, err)
 }
 
-// candidates spells out a range of ports, and gives port 0 several tries.
+// candidates lists an address for each port of a range. Port 0 is listed several times,
+// because the UDP port that the system picks may be taken for TCP.
 func candidates(address string) (all []string) {
-	host, ports, _ := net.SplitHostPort(address) // binding reports a flaw
+	host, ports, _ := net.SplitHostPort(address) // A bad address fails when it is bound.
 	first, last, _ := strings.Cut(ports, "-")
 	from, errFrom := strconv.ParseUint(first, 10, 16)
 	to, errTo := strconv.ParseUint(last, 10, 16)

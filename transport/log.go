@@ -5,8 +5,8 @@ import (
 	"log/slog"
 )
 
-// logger returns a Logger that never waits, and reaches the caller's in turn with
-// the events.
+// logger returns a Logger that passes its records to the caller's through the queue of
+// events. It never waits, and drops a record if the queue is full.
 func (q *eventQueue) logger(callers *slog.Logger) *slog.Logger {
 	if callers == nil {
 		return slog.New(slog.DiscardHandler)
@@ -22,7 +22,7 @@ type queuedHandler struct {
 func (h queuedHandler) Handle(ctx context.Context, r slog.Record) error {
 	r = r.Clone()
 	select {
-	case h.calls <- func() { _ = h.Handler.Handle(ctx, r) }: // a transfer outlives its log
+	case h.calls <- func() { _ = h.Handler.Handle(ctx, r) }: // A failing log does not end the transfer.
 	default:
 	}
 	return nil

@@ -32,20 +32,20 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if err := from.check(config); err != nil {
 		return Status{}, err
 	}
-	events := newEventQueue(config.OnEvent)
-	defer events.close()
-	source, err := from.open(ctx, config, events.warn)
+	c := newCall(config)
+	defer c.close()
+	source, err := from.open(ctx, config, c.events.warn)
 	if err != nil {
 		return Status{}, err
 	}
 	defer source.Close()
-	end := session.Config{Sending: true, Payload: source.Size()}
-	if len(config.Listen) > 0 && config.Tunnel == nil {
-		source.Release() // a listener may wait for days, so it scans again for each transfer
+	c.session.Sending, c.session.Payload = true, source.Size()
+	if c.waitsForCallers() {
+		source.Release() // The files may change meanwhile, so each transfer scans them again.
 	}
-	status, err := connect(ctx, config, end, source, events)
+	status, err := c.connect(ctx, source)
 	if session.Delivered(err) {
-		err = cmp.Or(err, source.Conclude(ctx, events.warn))
+		err = cmp.Or(err, source.Conclude(ctx, c.events.warn))
 	}
 	return status, err
 }
@@ -85,24 +85,26 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 		return Status{}, err
 	}
 	files := store.Options{Path: to.Path, IsFolder: config.Serve, Overwrite: to.Overwrite, KeepBoth: to.KeepBoth}
-	// Nobody attends a receiver that the sender has started, to stop it once that is gone.
+	// A receiver that the sender has started has no user to stop it once that sender is gone.
+	// So it gives up its files when another run asks for them.
 	files.Yields = config.Tunnel != nil && len(config.Listen) > 0
 	if to.Writer == nil {
 		if err := store.Check(files); err != nil {
 			return Status{}, err
 		}
 	}
-	events := newEventQueue(config.OnEvent)
-	defer events.close()
-	// This is no error yet, so that the sender is told too, and it can still be mended.
-	if to.Writer == nil && len(config.Listen) > 0 && config.Tunnel == nil {
+	c := newCall(config)
+	defer c.close()
+	// A folder that cannot be written is only a warning here. The user may still mend it, and
+	// otherwise the transfer fails, which tells the sender too.
+	if to.Writer == nil && c.waitsForCallers() {
 		if err := store.CheckAccess(files); err != nil {
-			events.warn(err)
+			c.events.warn(err)
 		}
 	}
 	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
 	if len(config.Mirrors) > 0 {
-		return fetch(ctx, config, destination, events)
+		return c.fetch(ctx, destination)
 	}
-	return connect(ctx, config, session.Config{Payload: -1}, destination, events)
+	return c.connect(ctx, destination)
 }

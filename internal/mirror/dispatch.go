@@ -27,7 +27,7 @@ func (d *download) dispatchLocked(now time.Time, m *mirror) (ordered bool) {
 	for _, l := range m.links {
 		// A mirror reads a whole extent for any order, so orders are not made too small.
 		count := int(max(1, min(l.credit()/8/size, int64(d.layout.K)/4)))
-		for l.usable && l.outstanding+int64(count)*size <= l.credit() && (l.runsDry() || l.delay(0) < left) {
+		for l.usable && l.outstanding+int64(count)*size <= l.credit() && (l.nearlyIdle() || l.delay(0) < left) {
 			d.scheduler.SetLink(now, l.index, true, l.delay(int64(count)*size))
 			run, ok := d.pullLocked(now, l, count)
 			if !ok {
@@ -115,7 +115,7 @@ func (d *download) pullLocked(now time.Time, l *mirrorLink, count int) (schedule
 // coverLocked orders symbols that stand in for those of slower links. It waits until the link is
 // about to be idle, because the others may deliver meanwhile.
 func (d *download) coverLocked(now time.Time, l *mirrorLink, count int) (scheduler.Run, bool) {
-	if !l.runsDry() {
+	if !l.nearlyIdle() {
 		return scheduler.Run{}, false
 	}
 	return d.scheduler.Cover(now, l.index, count)

@@ -18,7 +18,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -30,9 +29,6 @@ import (
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
-
-// tickInterval is how often the mirrors are judged and events are passed on.
-const tickInterval = 20 * time.Millisecond
 
 // errAlone ends a fetch in favour of a plain transfer from a sender that cannot be a mirror.
 var errAlone = errors.New("no mirror can take part")
@@ -46,6 +42,7 @@ type Source struct {
 	Given []int
 }
 
+// A fetch is one transfer from all the mirrors.
 type fetch struct {
 	config      session.Config
 	destination *receive.Destination
@@ -72,14 +69,18 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 	err := f.run(ctx)
 	f.state.Do(func() { f.endLocked(err) })
 	sessions.Wait()
-	if errors.Is(err, errAlone) {
-		m := f.firstOutdatedLocked()
-		f.state.Tracker.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", m.Name))
-		f.flushEvents()
-		return session.Dial(ctx, config, to, m.Routes, m.last)
-	}
-	status := f.statusLocked(time.Now())
+	var alone *mirror
+	var status event.Status
+	f.state.Do(func() {
+		if status = f.statusLocked(time.Now()); errors.Is(err, errAlone) {
+			alone = f.firstOutdatedLocked()
+			f.state.Tracker.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", alone.Name))
+		}
+	})
 	f.flushEvents()
+	if alone != nil {
+		return session.Dial(ctx, config, to, alone.Routes, alone.last)
+	}
 	if err == nil {
 		config.Emit(event.Event{Kind: event.Done, Transfer: config.Transfer, Status: status})
 	}
@@ -88,10 +89,7 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 
 func newFetch(config session.Config, to *receive.Destination, sources []Source) *fetch {
 	now := time.Now()
-	f := &fetch{
-		config: config, destination: to, began: now, backups: link.NewBackups(now),
-		election: election.New(len(sources)),
-	}
+	f := &fetch{config: config, destination: to, began: now, backups: link.NewBackups(now), election: election.New(len(sources))}
 	f.state.Tracker.BlockEvents, f.download = to.BlockEvents, newDownload(f, 0)
 	for i, source := range sources {
 		m := &mirror{Source: source, fetch: f, index: i}
@@ -128,64 +126,6 @@ func (f *fetch) run(ctx context.Context) error {
 		return context.Cause(working)
 	}
 	return err
-}
-
-// watchMirrors counts the votes and passes events on at each tick. It returns once the
-// fetch cannot finish, or ctx ends.
-func (f *fetch) watchMirrors(ctx context.Context) (err error) {
-	ticker := time.NewTicker(tickInterval)
-	defer ticker.Stop()
-	for ticks := 1; err == nil; ticks++ {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-ticker.C:
-		}
-		f.state.Do(func() {
-			now := time.Now()
-			f.countVotesLocked()
-			f.noteLinksLocked(now)
-			if ticks%int(session.ProgressInterval/tickInterval) == 0 && f.state.Tracker.Stage != session.Offering {
-				f.state.Tracker.Note(event.Event{Kind: event.Progress, Status: f.statusLocked(now)})
-			}
-			err = f.checkProgressLocked(now)
-		})
-		f.flushEvents()
-	}
-	return err
-}
-
-// checkProgressLocked returns an error if the fetch cannot finish. It counts ticks, so time in which
-// the process did not run does not count toward the timeout.
-func (f *fetch) checkProgressLocked(now time.Time) error {
-	if f.idle += tickInterval; f.download.busyLocked() || f.state.Tracker.Stage == session.Committing || slices.ContainsFunc(f.mirrors, (*mirror).usefulLocked) {
-		f.idle = 0
-	}
-	// A second tick lets a download that needs nothing more get to its commit.
-	noneLeft := f.idle > tickInterval && !slices.ContainsFunc(f.mirrors, func(m *mirror) bool { return m.gone == nil })
-	noneYet := !slices.ContainsFunc(f.mirrors, func(m *mirror) bool { return m.greeted })
-	timedOut := f.idle > f.config.Timeout
-	switch {
-	case f.firstOutdatedLocked() != nil && f.destination.Restartable() == nil && (noneLeft || noneYet && (timedOut || now.Sub(f.began) > answerWait)):
-		return errAlone
-	case noneLeft:
-		// Some mirror has failed, since the last one is never outvoted.
-		at := max(0, slices.IndexFunc(f.mirrors, func(m *mirror) bool { return !errors.Is(m.gone, errOutvoted) }))
-		return fmt.Errorf("no mirror is left; %s: %w", f.mirrors[at].Name, f.mirrors[at].gone)
-	case timedOut && noneYet:
-		return fault.Timeout.Errorf("no mirror answered within %v; check the addresses, that the mirrors are running, and that TCP or UDP gets through", f.config.Timeout)
-	case timedOut:
-		return fault.Timeout.Errorf("no mirror that has these files made progress for %v; run the transfer again to resume", f.config.Timeout)
-	}
-	return nil
-}
-
-// firstOutdatedLocked returns the first sender that cannot be a mirror, if there is one.
-func (f *fetch) firstOutdatedLocked() *mirror {
-	if at := slices.IndexFunc(f.mirrors, func(m *mirror) bool { return errors.Is(m.gone, errOutdated) }); at >= 0 {
-		return f.mirrors[at]
-	}
-	return nil
 }
 
 // endLocked warns of the mirrors that still dissent, and lets every session end.

@@ -11,9 +11,9 @@ import (
 // A mirrorLink is one link to one mirror.
 type mirrorLink struct {
 	mirror       *mirror
-	index, local int       // among all links, and in the mirror's sessions
-	view         link.View // as of its session's last tick
-	noted        event.LinkStatus
+	index, local int              // among all links, and in the mirror's sessions
+	view         link.View        // as of its session's last tick
+	noted        event.LinkStatus // as of its last event
 	rate         rateEstimate
 
 	// As of the last dispatch.
@@ -44,14 +44,14 @@ func (l *mirrorLink) standsByLocked(now time.Time) bool {
 // has not sent yet can be taken back for nothing, so too much costs less than too little.
 func lookahead(v link.View) time.Duration { return 3*v.RTT + 100*time.Millisecond }
 
-// credit is how many bytes may be outstanding.
+// credit is how many bytes may be ordered from the link and not yet have arrived.
 func (l *mirrorLink) credit() int64 {
 	const least = 16 << 10
 	return max(least, int64(min(l.rate.get()*lookahead(l.view).Seconds(), maxWindow)))
 }
 
-// runsDry reports that the link will be idle unless it gets an order now.
-func (l *mirrorLink) runsDry() bool {
+// nearlyIdle reports that the link will be idle unless it gets an order now.
+func (l *mirrorLink) nearlyIdle() bool {
 	const lead = 25 * time.Millisecond
 	return l.delay(0) <= l.view.RTT+lead
 }

@@ -23,7 +23,8 @@ type Election struct {
 	fixed   int // so much of chosen can no longer change
 }
 
-// A ballot is chosen[:agreed] followed by rest. After Count, a rest is a dissent.
+// A ballot is chosen[:agreed] followed by rest. After Count, rest is empty unless the
+// ballot's next digest differs from the chosen one.
 type ballot struct {
 	agreed    int
 	rest      []Digest
@@ -69,7 +70,7 @@ func (e *Election) Count() (kept int) {
 		for i := range e.ballots {
 			e.follow(&e.ballots[i])
 		}
-		winner := e.firstUpset()
+		winner := e.firstWinningDissent()
 		if winner == nil {
 			return kept
 		}
@@ -83,7 +84,8 @@ func (e *Election) Count() (kept int) {
 	}
 }
 
-// follow moves a ballot along the chosen list, which it extends if it is the first to.
+// follow moves the digests that agree with the chosen list from rest to agreed. A ballot
+// that is ahead of all others extends the chosen list.
 func (e *Election) follow(b *ballot) {
 	for len(b.rest) > 0 {
 		if b.agreed == len(e.chosen) {
@@ -97,20 +99,20 @@ func (e *Election) follow(b *ballot) {
 	b.rest = nil
 }
 
-// firstUpset returns the dissent that wins earliest in the list, if any does.
-func (e *Election) firstUpset() (winner *ballot) {
+// firstWinningDissent returns the dissenting ballot that beats the chosen list earliest, or nil.
+func (e *Election) firstWinningDissent() (winner *ballot) {
 	for i := range e.ballots {
 		b := &e.ballots[i]
 		if len(b.rest) > 0 && b.agreed >= e.fixed && (winner == nil || b.agreed < winner.agreed) &&
-			e.side(b.sidesWith).beats(e.vouchers(b.agreed+1)) {
+			e.side(b.sidesWith).beats(e.supporters(b.agreed+1)) {
 			winner = b
 		}
 	}
 	return winner
 }
 
-// Lost reports a dissent that the mirrors yet to vote on it cannot turn into a win, while
-// the winners answer.
+// Lost reports whether a mirror dissents and can no longer win. That is so if the winning side
+// still answers, and would win even if every mirror that has yet to vote joined the dissent.
 func (e *Election) Lost(mirror int) bool {
 	b := &e.ballots[mirror]
 	if len(b.rest) == 0 || b.agreed < e.fixed {
@@ -118,15 +120,16 @@ func (e *Election) Lost(mirror int) bool {
 	}
 	bestCase := e.side(func(other *ballot) bool { return b.sidesWith(other) || other.undecided(b.agreed+1) })
 	bestCase.answers = true
-	winners := e.vouchers(b.agreed + 1)
+	winners := e.supporters(b.agreed + 1)
 	return winners.answers && winners.beats(bestCase)
 }
 
 // Awaits reports whether a mirror has yet to vote on some of the first n digests.
 func (e *Election) Awaits(mirror, n int) bool { return e.ballots[mirror].undecided(n) }
 
-// Settled reports whether a mirror vouches for the first n chosen digests, and those that
-// are worth waiting for could not overturn any of them.
+// Settled reports whether the first n chosen digests are sure. Some mirror must vouch for them
+// all, and its side must win even if the undecided mirrors that are worth waiting for all
+// joined the dissenters.
 func (e *Election) Settled(n int, worthWaiting func(mirror int) bool) bool {
 	var rivals []*ballot
 	awaited := false
@@ -138,7 +141,7 @@ func (e *Election) Settled(n int, worthWaiting func(mirror int) bool) bool {
 	}
 	worstCase := e.side(func(b *ballot) bool { return slices.Contains(rivals, b) })
 	worstCase.answers = true
-	winners := e.vouchers(n)
+	winners := e.supporters(n)
 	return winners.votes > 0 && (!awaited || winners.beats(worstCase))
 }
 
@@ -165,7 +168,7 @@ func (s side) beats(other side) bool {
 	return s.first < other.first
 }
 
-func (e *Election) vouchers(n int) side {
+func (e *Election) supporters(n int) side {
 	return e.side(func(b *ballot) bool { return b.agreed >= n })
 }
 

@@ -12,15 +12,15 @@ import (
 )
 
 // An Assembler holds the receiver's window. Its symbols take at most one and a
-// half windows of memory. Prefixes always fit in one; symbols that came early
-// have whatever the prefixes leave.
+// half windows of memory. The prefixes always fit in one window. Symbols that came out of
+// order are kept in what is left of that limit.
 type Assembler struct {
 	geometry block.Geometry
 	open     map[int64]*Block
 	finished extent.Set
 	cost     int64    // of all open blocks
 	held     int      // symbols in them, early ones included
-	free     [][]byte // only ever buffers that were in use, so bounded as they are
+	free     [][]byte // buffers for reuse; never more than were in use at once
 }
 
 // New returns an empty Assembler.
@@ -163,7 +163,8 @@ func (a *Assembler) fits(symbols int) bool {
 	return a.geometry.Cost(symbols) <= a.geometry.Window+a.geometry.Window/2
 }
 
-// makeRoom gives up the early symbols of the newest blocks for a prefix that grew.
+// makeRoom is called when a prefix has grown. If memory is over the limit, it drops the early
+// symbols of the newest block that has any.
 func (a *Assembler) makeRoom() {
 	if a.fits(a.held) {
 		return

@@ -1,0 +1,42 @@
+package transport
+
+import (
+	"context"
+
+	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
+)
+
+// A call is one call of Send or Receive, with its checked settings.
+type call struct {
+	config  Config
+	machine paths.Machine
+	events  *eventQueue
+	session session.Config // for each of its sessions
+}
+
+// newCall takes a Config that has been checked. The caller must close the result.
+func newCall(config Config) *call {
+	c := &call{config: config, machine: wiring.Of(&config).Machine, events: newEventQueue(config.OnEvent)}
+	if c.machine == nil {
+		c.machine = paths.System()
+	}
+	c.session = session.Config{Payload: -1, Timeout: config.Timeout, Transfer: 1, Emit: c.events.add, Log: c.events.logger(config.Logger)}
+	return c
+}
+
+// close waits until every event has been delivered.
+func (c *call) close() { c.events.close() }
+
+// waitsForCallers reports a listener that was started by itself, and not by its peer through
+// a tunnel. It may wait for days before a transfer begins.
+func (c *call) waitsForCallers() bool { return len(c.config.Listen) > 0 && c.config.Tunnel == nil }
+
+// connect listens or dials, and runs the sessions of this end.
+func (c *call) connect(ctx context.Context, side session.Side) (Status, error) {
+	if len(c.config.Listen) > 0 {
+		return c.listen(ctx, side)
+	}
+	return c.dial(ctx, side)
+}
