@@ -88,6 +88,18 @@ func TestFrameFitsEveryTerminalAndStaysText(t *testing.T) {
 	}
 }
 
+func TestNoTimeIsPromisedWhileNoLinkIsUp(t *testing.T) {
+	for state, want := range map[transport.LinkState]string{
+		transport.LinkUp: "20 s left", transport.LinkStalled: "", transport.LinkDown: "", transport.LinkCapped: "",
+	} {
+		tr := tenSecondsIn()
+		tr.setLink(transport.LinkStatus{Index: 0, State: state})
+		if got := tr.timeLeft(); got != want {
+			t.Errorf("with the last link %s: got %q, want %q", state, got, want)
+		}
+	}
+}
+
 func TestPlainLines(t *testing.T) {
 	var out strings.Builder
 	d := Plain(&out, Options{Role: summary.Sender})

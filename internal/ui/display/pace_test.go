@@ -26,7 +26,7 @@ func play(phases ...phase) (statuses []transport.Status) {
 		}
 	}
 	for i := range statuses {
-		statuses[i].Total = fresh + resumed
+		statuses[i].Total, statuses[i].Links = fresh+resumed, []transport.LinkStatus{{State: transport.LinkUp}}
 	}
 	return statuses
 }

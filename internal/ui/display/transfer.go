@@ -87,6 +87,8 @@ func (t *transfer) timeLeft() string {
 		return "finishing"
 	case t.pace.comparing():
 		return "comparing"
+	case !slices.ContainsFunc(t.status.Links, func(l transport.LinkStatus) bool { return l.State == transport.LinkUp }):
+		return "" // The links notice a stall sooner than the pace does.
 	}
 	left, ok := t.pace.timeFor(remaining)
 	if !ok {
