@@ -20,19 +20,19 @@ const (
 type Exchange struct {
 	unconfirmed []Omission // this end's, from number confirmed on
 	confirmed   int
-	heard       int // of the other end's
+	received    int // how many of the other end's have arrived
 	owesAnswer  bool
-	tries       int // of the first unconfirmed one
+	tries       int // how often the first unconfirmed one was sent
 	repeatAt    time.Time
 }
 
 // Add takes one of this end's omissions.
 func (x *Exchange) Add(o Omission) { x.unconfirmed = append(x.unconfirmed, o) }
 
-// Added is the number of this end's omissions.
+// Added returns the number of this end's omissions.
 func (x *Exchange) Added() int { return x.confirmed + len(x.unconfirmed) }
 
-// Unconfirmed is how many of them the other end is not known to have.
+// Unconfirmed returns how many of this end's omissions the other end is not known to have.
 func (x *Exchange) Unconfirmed() int { return len(x.unconfirmed) }
 
 // Due reports whether there is a frame to send.
@@ -40,10 +40,10 @@ func (x *Exchange) Due(now time.Time) bool {
 	return x.owesAnswer || len(x.unconfirmed) > 0 && !now.Before(x.repeatAt)
 }
 
-// Next returns the frame that is due, for a link on which so many bytes are answered
-// in answerTime.
+// Next returns the frame that is due. answerTime estimates how long the link takes to carry
+// that many bytes and bring an answer.
 func (x *Exchange) Next(now time.Time, answerTime func(bytes int64) time.Duration) *framing.Omissions {
-	f := &framing.Omissions{Heard: x.heard, First: x.confirmed}
+	f := &framing.Omissions{Heard: x.received, First: x.confirmed}
 	x.owesAnswer = false
 	if now.Before(x.repeatAt) {
 		return f
@@ -63,9 +63,9 @@ func (x *Exchange) Next(now time.Time, answerTime func(bytes int64) time.Duratio
 	return f
 }
 
-// Take returns the omissions in the other end's frame that are news.
-func (x *Exchange) Take(f *framing.Omissions) (news []Omission, err error) {
-	if f.Heard > x.Added() || f.First > x.heard {
+// Take handles a frame of the other end, and returns the omissions in it that are new.
+func (x *Exchange) Take(f *framing.Omissions) (fresh []Omission, err error) {
+	if f.Heard > x.Added() || f.First > x.received {
 		return nil, fault.Protocol.Errorf("the lists of what is left out do not fit together")
 	}
 	if f.Heard > x.confirmed {
@@ -73,10 +73,10 @@ func (x *Exchange) Take(f *framing.Omissions) (news []Omission, err error) {
 		x.tries, x.repeatAt = 0, time.Time{}
 	}
 	x.owesAnswer = x.owesAnswer || len(f.Items) > 0
-	for _, item := range f.Items[min(len(f.Items), x.heard-f.First):] {
+	for _, item := range f.Items[min(len(f.Items), x.received-f.First):] {
 		kind := fault.Reported(item.Code)
-		news = append(news, Omission{Entry: item.Entry, Path: item.Path, Err: kind.Errorf("%s", item.Message)})
+		fresh = append(fresh, Omission{Entry: item.Entry, Path: item.Path, Err: kind.Errorf("%s", item.Message)})
 	}
-	x.heard += len(news)
-	return news, nil
+	x.received += len(fresh)
+	return fresh, nil
 }

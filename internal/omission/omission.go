@@ -1,5 +1,5 @@
-// Package omission is about what a transfer leaves out so that the rest can arrive:
-// the policy, and the list that both ends come to share. It does no I/O and reads no clock.
+// Package omission handles what a transfer leaves out so that the rest can arrive: the policy
+// that decides, and the list that both ends share. It does no I/O and reads no clock.
 package omission
 
 import (
@@ -24,13 +24,13 @@ type Policy uint8
 
 // The policies.
 const (
-	Stop      Policy = iota // it ends the transfer
+	Stop      Policy = iota // the failure ends the transfer
 	Suggest                 // likewise, and the error says how to send the rest
-	Outdated                // likewise, and the error says that the receiver allows no other way
+	Outdated                // likewise, and the error says that the receiver is too old to leave it out
 	KeepGoing               // the entry is left out
 )
 
-// Choose returns the Policy for a transfer that may hold more than one entry.
+// Choose returns the Policy for a transfer, which may have several entries or only one.
 func Choose(keepGoing, several bool) Policy {
 	switch {
 	case keepGoing:
@@ -41,8 +41,8 @@ func Choose(keepGoing, several bool) Policy {
 	return Stop
 }
 
-// Judge returns nil if the entry that failed with err is to be left out, given how
-// many are already, and else the error that ends the transfer.
+// Judge returns nil if the entry that failed with err is to be left out, and otherwise the
+// error that ends the transfer. It takes the number of entries that are left out already.
 func (p Policy) Judge(err error, already int) error {
 	switch kind := fault.KindOf(err); {
 	case p == Stop, kind == fault.Interrupted, kind == fault.Protocol:

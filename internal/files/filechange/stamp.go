@@ -1,18 +1,23 @@
-// Package filechange tells whether a file has changed: cheaply if it can, and else by
-// reading it again.
+// Package filechange tells whether a file has changed, or still may. A Stamp tells that
+// cheaply, ReadSums by reading the file again, and WritersOf by asking the system.
 package filechange
 
 import (
 	"crypto/sha256"
 	"encoding/binary"
 	"io/fs"
+	"iter"
+	"os"
+	"sync"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
-// A Stamp differs, by ==, from an earlier one of the same path if the file was
-// written to or replaced in between. Programs can set the modification time
-// back, but not the change time. Yet a new link or mode moves the change time
-// too, and cards and FUSE mounts renumber their files: see SameSizeAndTime.
+// A Stamp differs, by ==, from an earlier one of the same path if the file was written to
+// or replaced in between. Programs can set the modification time back, but not the change
+// time. A Stamp may also differ for an unchanged file: a new link or mode moves the change
+// time, and memory cards and FUSE mounts renumber their files.
 type Stamp struct {
 	Size     int64
 	modified int64 // nanoseconds since 1970
@@ -23,11 +28,14 @@ type Stamp struct {
 // StampOf returns the stamp of the file that info describes.
 func StampOf(info fs.FileInfo) Stamp {
 	s := Stamp{Size: info.Size(), modified: info.ModTime().UnixNano()}
-	s.changed, s.inode = identity(info)
+	if changed, known := osfile.ChangeTime(info); known {
+		s.changed, s.inode = changed, osfile.InodeOf(info).Number
+	}
 	return s
 }
 
-// SameSizeAndTime reports whether only the contents can tell if the file has changed.
+// SameSizeAndTime reports whether the size and the modification time are equal. If the
+// stamps differ all the same, only the contents can tell whether the file has changed.
 func (s Stamp) SameSizeAndTime(other Stamp) bool {
 	return s.Size == other.Size && s.modified == other.modified
 }
@@ -63,31 +71,55 @@ func (s Stamp) SameVersion(other Stamp) bool {
 	return s.SameSizeAndTime(other) && s.changed == other.changed
 }
 
-// Origin is the same for one file wherever it is seen from, also over NFS and SMB, which
-// may round its times. It is 0 where files have no numbers.
-func (s Stamp) Origin() uint64 {
-	if s.inode == 0 {
-		return 0
-	}
-	sum := sha256.Sum256(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, s.inode), uint64(s.changed/1000)))
-	return binary.BigEndian.Uint64(sum[:]) >> 8
-}
-
-// A Link is equal, by ==, for the hard links of one file while that does not change.
+// A Link is equal, by ==, for the hard links of one file, as long as the file does not change.
 type Link struct {
 	device, inode uint64
 	stamp         Stamp
 }
 
-// tick is just above the coarsest step of Linux's clock for file times.
-const tick = 11 * time.Millisecond
+// LinkOf returns the Link of a file, and whether the file is known to have several names.
+func LinkOf(info fs.FileInfo) (Link, bool) {
+	inode := osfile.InodeOf(info)
+	return Link{inode.Device, inode.Number, StampOf(info)}, inode.HasOtherNames && inode.Number != 0
+}
 
-// Unsettled returns for how much longer a write might leave s as it is,
-// because the clock for file times has not moved on since the last change.
-func (s Stamp) Unsettled(now time.Time) time.Duration {
-	age := now.Sub(time.Unix(0, s.changed))
-	if age < 0 || age > tick {
+// WaitForClock returns once the clock for file times has moved past all these stamps.
+// Until then, a write might leave a file's stamp as it is.
+func WaitForClock(stamps iter.Seq[Stamp]) {
+	const tick = 11 * time.Millisecond // just above the coarsest step of that clock on Linux
+	now, wait := time.Now(), time.Duration(0)
+	for s := range stamps {
+		if age := now.Sub(time.Unix(0, s.changed)); age >= 0 {
+			wait = max(wait, tick-age)
+		}
+	}
+	time.Sleep(wait)
+}
+
+// Origin identifies a file wherever it is seen from, even over NFS and SMB, which may round
+// its times. It is 0 where files have no inode numbers.
+func (s Stamp) Origin() uint64 { return origin(s.inode, "", s.inode, uint64(s.changed/1000)) }
+
+// FolderOrigin identifies a folder, by whichever path the processes of a machine reach it.
+// It is 0 where folders have no inode numbers.
+func FolderOrigin(info fs.FileInfo) uint64 {
+	inode := osfile.InodeOf(info)
+	return origin(inode.Number, machine(), inode.Device, inode.Number)
+}
+
+func origin(inode uint64, prefix string, a, b uint64) uint64 {
+	if inode == 0 {
 		return 0
 	}
-	return tick - age
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte(prefix), a), b))
+	return binary.BigEndian.Uint64(sum[:]) >> 8
 }
+
+// machine is the same for all processes under one kernel, those in containers included.
+var machine = sync.OnceValue(func() string {
+	if boot, err := os.ReadFile("/proc/sys/kernel/random/boot_id"); err == nil {
+		return string(boot)
+	}
+	host, _ := os.Hostname() // without a name, the device and inode still tell most folders apart
+	return host
+})

@@ -9,9 +9,9 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// A ReadSums sums up what was read from the files of a stream, in a few bytes for each.
-// When a stamp leaves doubt, reading again shows whether those bytes have changed.
-// Goroutines may share it, and the zero ReadSums is ready.
+// ReadSums keeps checksums of what was read from the files of a stream, in a few bytes for
+// each file. When a stamp leaves doubt, reading again shows whether those bytes have changed.
+// Goroutines may share it, and the zero value is ready.
 type ReadSums struct {
 	mu sync.Mutex
 	// Bytes that are read again go into a further pass, as their sums would cancel.
@@ -24,28 +24,28 @@ type pass struct {
 }
 
 // Add records that a part of the stream, within the file of an entry, had this Sum.
-func (t *ReadSums) Add(entry int, part extent.Extent, sum Sum) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+func (r *ReadSums) Add(entry int, part extent.Extent, sum Sum) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	at := 0
-	for at < len(t.passes) && len(t.passes[at].read.Within(part)) > 0 {
+	for at < len(r.passes) && len(r.passes[at].read.Within(part)) > 0 {
 		at++
 	}
-	if at == len(t.passes) {
-		t.passes = append(t.passes, &pass{})
+	if at == len(r.passes) {
+		r.passes = append(r.passes, &pass{})
 	}
-	p := t.passes[at]
+	p := r.passes[at]
 	p.read.Add(part)
 	p.sums = append(p.sums, make([]Sum, max(0, entry+1-len(p.sums)))...)
 	p.sums[entry] ^= sum
 }
 
-// Confirm reports whether f holds all that was read of an entry, which takes this part
-// of the stream. It calls progress after each read, and stops if that fails.
-func (t *ReadSums) Confirm(entry int, file extent.Extent, f sparse.File, progress func() error) (bool, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, p := range t.passes {
+// Confirm reports whether f still holds all that was read of an entry, whose part of the
+// stream is file. It calls progress after each read, and stops if progress fails.
+func (r *ReadSums) Confirm(entry int, file extent.Extent, f sparse.File, progress func() error) (bool, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range r.passes {
 		if entry >= len(p.sums) {
 			continue
 		}
@@ -66,14 +66,14 @@ func (t *ReadSums) Confirm(entry int, file extent.Extent, f sparse.File, progres
 	return true, nil
 }
 
-// Sum returns that of an entry as it was first read, and whether all of it was.
-func (t *ReadSums) Sum(entry int, file extent.Extent) (sum Sum, whole bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if len(t.passes) == 0 || entry >= len(t.passes[0].sums) {
+// Sum returns the Sum of an entry as it was first read, and whether the whole entry was read.
+func (r *ReadSums) Sum(entry int, file extent.Extent) (sum Sum, whole bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.passes) == 0 || entry >= len(r.passes[0].sums) {
 		return 0, file.Len() == 0
 	}
-	return t.passes[0].sums[entry], t.passes[0].read.Covers(file)
+	return r.passes[0].sums[entry], r.passes[0].read.Covers(file)
 }
 
 // A Sum is two CRCs of a file in which all bytes but some are taken as zeros. A CRC

@@ -25,7 +25,7 @@ func confirms(t *testing.T, sums *ReadSums, file extent.Extent, content []byte) 
 	return same
 }
 
-func TestReadSumsFindsExactlyTheChangesToWhatWasRead(t *testing.T) {
+func TestReadSumsFindExactlyTheChangesToWhatWasRead(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for range 200 {
 		content := make([]byte, 1+rng.IntN(600_000))
@@ -51,7 +51,7 @@ func TestReadSumsFindsExactlyTheChangesToWhatWasRead(t *testing.T) {
 	}
 }
 
-func TestReadSumsIsNotFooledByOrderChecksumsOrAChangeUndone(t *testing.T) {
+func TestReadSumsAreNotFooledByOrderChecksumsOrAChangeUndone(t *testing.T) {
 	record := func(text string, polynomial uint32) []byte {
 		return binary.LittleEndian.AppendUint32([]byte(text), crc32.Checksum([]byte(text), crc32.MakeTable(polynomial)))
 	}

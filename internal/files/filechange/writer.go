@@ -10,6 +10,6 @@ const (
 	SomeWriters
 	// NotPermitted says that the system knows, but tells only the file's owner and root.
 	NotPermitted
-	// CannotTell says that it does not know, as when other machines share the file.
+	// CannotTell says that the system does not know, as when other machines share the file.
 	CannotTell
 )

@@ -1,4 +1,4 @@
-// Package fserror words the errors of a file system for people.
+// Package fserror explains the errors of a file system to people.
 package fserror
 
 import (
@@ -9,7 +9,7 @@ import (
 	"syscall"
 )
 
-// Cause strips the paths from err, as they are unquoted and often hidden ones.
+// Cause strips the paths from err, because they are unquoted and often those of working files.
 func Cause(err error) error {
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
 		return e.Err
@@ -49,7 +49,7 @@ var remedies = []struct {
 	{"use a file system that can do this", []error{errors.ErrUnsupported, syscall.EINVAL, syscall.EXDEV, syscall.EMLINK, syscall.ENOLCK}},
 }
 
-// Advice returns what is likely to mend err, or else the fallback.
+// Advice returns what is likely to fix the cause of err, or else the fallback.
 func Advice(err error, fallback string) string {
 	for _, remedy := range remedies {
 		for _, cause := range remedy.causes {

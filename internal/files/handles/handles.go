@@ -3,6 +3,7 @@
 package handles
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -16,8 +17,7 @@ const maxIdle = 8
 // A Cache shares open files between goroutines. The zero Cache is ready.
 type Cache[F io.Closer] struct {
 	mu     sync.Mutex
-	idle   []handle[F] // least recently used first
-	busy   map[int]*handle[F]
+	open   []*handle[F] // least recently used first
 	closed bool
 }
 
@@ -35,11 +35,7 @@ func (c *Cache[F]) Use(key int, open func() (F, error), use func(F) error) error
 	if err != nil {
 		return err
 	}
-	err = use(h.file)
-	if closeErr := c.release(h); err == nil {
-		err = closeErr
-	}
-	return err
+	return cmp.Or(use(h.file), c.release(h))
 }
 
 func (c *Cache[F]) acquire(key int, open func() (F, error)) (*handle[F], error) {
@@ -48,47 +44,38 @@ func (c *Cache[F]) acquire(key int, open func() (F, error)) (*handle[F], error) 
 	if c.closed {
 		return nil, fs.ErrClosed
 	}
-	h := c.busy[key]
-	if h == nil {
-		h = &handle[F]{key: key}
-		if i := slices.IndexFunc(c.idle, func(h handle[F]) bool { return h.key == key }); i >= 0 {
-			h.file = c.idle[i].file
-			c.idle = slices.Delete(c.idle, i, i+1)
-		} else {
-			// Opening under the lock lets open create a file exactly once.
-			var err error
-			if h.file, err = open(); err != nil {
-				return nil, err
-			}
-		}
-		if c.busy == nil {
-			c.busy = make(map[int]*handle[F])
-		}
-		c.busy[key] = h
+	if i := slices.IndexFunc(c.open, func(h *handle[F]) bool { return h.key == key }); i >= 0 {
+		c.open[i].users++
+		return c.open[i], nil
 	}
-	h.users++
+	file, err := open() // opening under the lock lets open create a file exactly once
+	if err != nil {
+		return nil, err
+	}
+	h := &handle[F]{key: key, file: file, users: 1}
+	c.open = append(c.open, h)
 	return h, nil
 }
 
 func (c *Cache[F]) release(h *handle[F]) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if h.users--; h.users > 0 {
-		return nil
-	}
-	delete(c.busy, h.key)
-	c.idle = append(c.idle, *h)
+	h.users--
+	c.open = append(slices.DeleteFunc(c.open, func(other *handle[F]) bool { return other == h }), h)
 	if c.closed {
-		return c.trim(0)
+		return c.closeIdleLocked(0)
 	}
-	return c.trim(maxIdle)
+	return c.closeIdleLocked(maxIdle)
 }
 
-func (c *Cache[F]) trim(keep int) error {
-	var err error
-	for len(c.idle) > keep {
-		err = errors.Join(err, c.idle[0].file.Close())
-		c.idle = slices.Delete(c.idle, 0, 1)
+// closeIdleLocked closes the files that are not in use, except for the most recent few.
+func (c *Cache[F]) closeIdleLocked(keep int) (err error) {
+	for i := len(c.open) - 1; i >= 0; i-- {
+		if h := c.open[i]; h.users == 0 {
+			if keep--; keep < 0 {
+				err, c.open = errors.Join(err, h.file.Close()), slices.Delete(c.open, i, i+1)
+			}
+		}
 	}
 	return err
 }
@@ -97,7 +84,7 @@ func (c *Cache[F]) trim(keep int) error {
 func (c *Cache[F]) Flush() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.trim(0)
+	return c.closeIdleLocked(0)
 }
 
 // Close closes each file as soon as it is not in use, and makes Use fail.
@@ -105,5 +92,5 @@ func (c *Cache[F]) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
-	return c.trim(0)
+	return c.closeIdleLocked(0)
 }

@@ -17,7 +17,7 @@ const (
 	hasExtension = 0b100
 	modeShift    = 3
 
-	sticky = 0o1000
+	keptModes = fs.ModePerm | fs.ModeSticky // setuid and setgid are neither sent nor accepted
 )
 
 // New checks entries and returns their manifest, in the same order. Each
@@ -42,7 +42,7 @@ func New(entries []Entry) (*Manifest, error) {
 		if e.Kind == Dir {
 			folders[e.Path] = i
 		}
-		head := encodeMode(e.Mode)<<modeShift | uint64(e.Kind)
+		head := uint64(UnixMode(e.Mode&keptModes))<<modeShift | uint64(e.Kind)
 		extension := extensionOf(e)
 		if extension != nil {
 			head |= hasExtension
@@ -83,16 +83,30 @@ func Stream(name string) (*Manifest, error) {
 // Marshal returns the encoding of m in a buffer that the caller owns.
 func (m *Manifest) Marshal() []byte { return []byte(m.encoded) }
 
-func encodeMode(mode fs.FileMode) uint64 {
-	if mode&fs.ModeSticky != 0 {
-		return uint64(mode.Perm()) | sticky
+// specialBits has the Unix bits for the modes that fs.FileMode keeps elsewhere.
+var specialBits = [...]struct {
+	mode fs.FileMode
+	bit  uint16
+}{{fs.ModeSticky, 0o1000}, {fs.ModeSetgid, 0o2000}, {fs.ModeSetuid, 0o4000}}
+
+// UnixMode returns the permission, sticky, setgid and setuid bits as Unix numbers them.
+func UnixMode(mode fs.FileMode) uint16 {
+	bits := uint16(mode.Perm())
+	for _, special := range specialBits {
+		if mode&special.mode != 0 {
+			bits |= special.bit
+		}
 	}
-	return uint64(mode.Perm())
+	return bits
 }
 
-func decodeMode(bits uint16) fs.FileMode {
-	if bits&sticky != 0 {
-		return fs.FileMode(bits).Perm() | fs.ModeSticky
+// FileMode is the inverse of UnixMode. It ignores higher bits.
+func FileMode(bits uint16) fs.FileMode {
+	mode := fs.FileMode(bits).Perm()
+	for _, special := range specialBits {
+		if bits&special.bit != 0 {
+			mode |= special.mode
+		}
 	}
-	return fs.FileMode(bits).Perm()
+	return mode
 }

@@ -50,7 +50,7 @@ func (m *Manifest) Origin(i int) uint64 {
 // FolderInode returns the Entry.FolderInode of entry i.
 func (m *Manifest) FolderInode(i int) uint64 { return m.folderInodes[i] }
 
-// addOrigin concerns the last entry.
+// addOrigin sets the Origin and FolderInode of the last entry.
 func (m *Manifest) addOrigin(origin, folderInode uint64) {
 	if folderInode != 0 {
 		if m.folderInodes == nil {

@@ -9,7 +9,8 @@ func (m *Manifest) FirstName(i int) int {
 	return i
 }
 
-// HardLinks returns the entries of each file that has several, in order, by the first.
+// HardLinks returns, for each file with several names, all its entries in order. The key
+// is the first of them.
 func (m *Manifest) HardLinks() map[int][]int {
 	names := make(map[int][]int)
 	for i := range m.nodes {
@@ -23,8 +24,8 @@ func (m *Manifest) HardLinks() map[int][]int {
 	return names
 }
 
-// addLink makes the last entry a hard link. Readers have always skipped extensions,
-// so one that makes no sense is no error: the entry stays a file of its own.
+// addLink makes the last entry a hard link. A reader may skip extensions, so a link that
+// makes no sense is no error: the entry stays a file of its own.
 func (m *Manifest) addLink(back uint64) {
 	last := len(m.nodes) - 1
 	if back == 0 || back > uint64(last) {

@@ -44,10 +44,10 @@ type Entry struct {
 	// LinkBack is, for a File that is a hard link of an earlier one, how many entries
 	// back the first of its names is. It takes its own part of the stream all the same.
 	LinkBack int
-	// Origin, unless it is 0, lets a receiver know the sender's own file or folder from a copy.
+	// Origin, unless it is 0, lets a receiver tell the sender's own file or folder from a copy.
 	Origin uint64
-	// FolderInode is, for a file that has an Origin and several hard links, the inode number of the
-	// folder that holds this one.
+	// FolderInode is set for a file that has an Origin and several hard links. It is the
+	// inode number of the folder that holds this name of the file.
 	FolderInode uint64
 }
 
@@ -113,7 +113,7 @@ func (m *Manifest) Entry(i int) Entry {
 	e := Entry{
 		Path:        m.Path(i),
 		Kind:        n.kind,
-		Mode:        decodeMode(n.mode),
+		Mode:        FileMode(n.mode) & keptModes,
 		ModTime:     m.ModTime(i),
 		Size:        m.Extent(i).Len(),
 		Target:      m.encoded[targetAt : targetAt+uint32(n.targetLen)],

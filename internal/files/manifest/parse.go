@@ -10,8 +10,8 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// minEntryBytes is the size of the shortest entry, a folder with a name of
-// one byte. It ties the memory spent to the bytes that really came.
+// minEntryBytes is the size of the shortest entry, a folder with a name of one byte. It
+// keeps a false count from making the parser allocate more than the real bytes justify.
 const minEntryBytes = 6
 
 // Parse checks and decodes a peer's manifest. It does not keep b.
@@ -19,19 +19,19 @@ func Parse(b []byte) (*Manifest, error) { return parse(b, fault.Protocol) }
 
 // A parser reads one manifest. After a failure its reads return zero.
 type parser struct {
-	m      *Manifest
-	rest   []byte
-	blame  fault.Kind // of a broken format or limit
-	broken bool
+	m         *Manifest
+	rest      []byte
+	errorKind fault.Kind // the kind of error for a broken format or limit
+	broken    bool
 
 	seconds, nanos int64 // of the previous entry
 }
 
-func parse(b []byte, blame fault.Kind) (*Manifest, error) {
+func parse(b []byte, errorKind fault.Kind) (*Manifest, error) {
 	if len(b) > MaxBytes {
-		return nil, blame.Errorf("the list of files takes more than %d MiB; send fewer at a time, or pipe them through tar", MaxBytes>>20)
+		return nil, errorKind.Errorf("the list of files takes more than %d MiB; send fewer at a time, or pipe them through tar", MaxBytes>>20)
 	}
-	p := &parser{m: &Manifest{}, rest: b, blame: blame}
+	p := &parser{m: &Manifest{}, rest: b, errorKind: errorKind}
 	count, err := p.header()
 	if err != nil {
 		return nil, err
@@ -53,16 +53,16 @@ func parse(b []byte, blame fault.Kind) (*Manifest, error) {
 
 func (p *parser) header() (int, error) {
 	if v := p.uvarint(); v != version && !p.broken {
-		return 0, p.blame.Errorf("the list of files has version %d, not %d; use the same release on both ends", v, version)
+		return 0, p.errorKind.Errorf("the list of files has version %d, not %d; use the same release on both ends", v, version)
 	}
 	p.take(p.uvarint())
 	switch count := p.uvarint(); {
 	case count > MaxEntries:
-		return 0, p.blame.Errorf("%d files and folders are more than the limit of %d; send fewer at a time, or pipe them through tar", count, MaxEntries)
+		return 0, p.errorKind.Errorf("%d files and folders are more than the limit of %d; send fewer at a time, or pipe them through tar", count, MaxEntries)
 	case p.broken || count > uint64(len(p.rest)/minEntryBytes):
 		return 0, p.malformed()
 	case count == 0:
-		return 0, p.blame.Errorf("the list of files is empty; name a file or folder to send")
+		return 0, p.errorKind.Errorf("the list of files is empty; name a file or folder to send")
 	default:
 		return int(count), nil
 	}
@@ -127,7 +127,7 @@ func (p *parser) place(n *node, name, target string) error {
 	}
 	switch {
 	case !fits(len(name), pathLen, int(parent.depth)+1, len(target)):
-		return p.blame.Wrap(pastLimit(path()))
+		return p.errorKind.Wrap(pastLimit(path()))
 	case !IsName(name):
 		return unsafePath(path(), "it has a part that is no plain name")
 	case parent.kind != Dir:
@@ -145,9 +145,9 @@ func (p *parser) addFile(sizePlusOne uint64, alone bool) error {
 	case sizePlusOne == 0 && alone:
 		p.m.size = -1
 	case sizePlusOne == 0:
-		return p.blame.Errorf("%q has no known size, so it must be sent alone", p.m.Path(len(p.m.nodes)-1))
+		return p.errorKind.Errorf("%q has no known size, so it must be sent alone", p.m.Path(len(p.m.nodes)-1))
 	case sizePlusOne-1 > uint64(MaxSize-p.m.size):
-		return p.blame.Errorf("%q takes the transfer past the limit of 1 EiB; send less at a time", p.m.Path(len(p.m.nodes)-1))
+		return p.errorKind.Errorf("%q takes the transfer past the limit of 1 EiB; send less at a time", p.m.Path(len(p.m.nodes)-1))
 	default:
 		p.m.size += int64(sizePlusOne - 1)
 	}
@@ -184,7 +184,7 @@ func (p *parser) take(n uint64) string {
 }
 
 func (p *parser) malformed() error {
-	return p.blame.Errorf("the list of files is malformed; use the same release on both ends")
+	return p.errorKind.Errorf("the list of files is malformed; use the same release on both ends")
 }
 
 // index sorts the entries for Child, which also brings duplicates together.

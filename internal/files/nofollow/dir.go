@@ -58,8 +58,8 @@ func (d *Dir) Open(name string) (*os.File, error) {
 	return confirmed(f, d, name)
 }
 
-// OpenSelf opens the folder, to list it. It goes by the path, because a listing through a
-// Root describes every entry, and so would hang at a dead mount that is to be passed over.
+// OpenSelf opens the folder for listing. It uses the folder's path, because a listing through a
+// Root describes every entry, and so would hang at a dead mount even if that is excluded.
 func (d *Dir) OpenSelf() (*os.File, error) {
 	f, err := os.Open(Join(d.path, "."))
 	if err != nil {
@@ -89,7 +89,7 @@ func (d *Dir) confirm(name string, opened fs.FileInfo) error {
 	return err
 }
 
-// explain puts ErrReplaced in the place of an error that following a symlink has caused.
+// explain returns ErrReplaced in place of an error that was caused by following a symlink.
 func (d *Dir) explain(name string, err error) error {
 	if info, statErr := d.root.Lstat(name); statErr == nil && info.Mode()&fs.ModeSymlink != 0 {
 		return ErrReplaced

@@ -13,8 +13,8 @@ type Walker struct {
 	names []string // of those folders
 }
 
-// Folder returns the folder at a slash-separated path within top, whose own is ".". The
-// Dir is valid until the next call. Only the symlinks in top itself are followed.
+// Folder returns the folder at a slash-separated path within top; "." is top itself. The
+// Dir is valid until the next call. Only the symlinks in the path top are followed.
 func (w *Walker) Folder(top, within string) (*Dir, error) {
 	if top != w.top || len(w.dirs) == 0 {
 		w.Close()
@@ -43,7 +43,7 @@ func (w *Walker) Folder(top, within string) (*Dir, error) {
 	return w.dirs[depth], nil
 }
 
-// Parent is Folder for the one that holds a path, and also returns the path's last name.
+// Parent returns the folder that holds a path, as Folder would, and the path's last name.
 func (w *Walker) Parent(top, within string) (dir *Dir, name string, err error) {
 	dir, err = w.Folder(top, path.Dir(within))
 	return dir, path.Base(within), err

@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// A timedInfo corrects the times of a FileInfo. Those in its Sys stay as they were.
+// A timedInfo corrects the times of a FileInfo. The times in its Sys stay uncorrected.
 type timedInfo struct {
 	fs.FileInfo
 	modified, changed time.Time
@@ -43,3 +43,15 @@ func RetryEINTR(call func() error) error {
 		}
 	}
 }
+
+// An Inode is what Unix tells about a file beyond its fs.FileInfo. On other systems the
+// Owner is unknown, and all else is zero.
+type Inode struct {
+	Device, Number uint64
+	Owner          Owner
+	HasOtherNames  bool // the file has several hard links
+	TakesNoRoom    bool // the file has no blocks on a disk
+}
+
+// An Owner is a user and a group. Either is -1 if it is unknown, or is to be left alone.
+type Owner struct{ User, Group int }

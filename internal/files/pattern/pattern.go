@@ -23,7 +23,7 @@ type pattern struct {
 // A List holds patterns, of which the last that matches decides.
 type List []pattern
 
-// Parse takes the values of a flag.
+// Parse parses the values of a flag, whose name is used in errors.
 func Parse(flag string, texts []string) (all List, err error) {
 	for _, text := range texts {
 		var p pattern

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// The wait for a signal is made of several sleeps. One alone could pass while this process
-// is not running, and would then end before the signal has had its turn.
+// The wait for a signal is made of several sleeps. A single sleep could pass while this
+// process is not running, and would then end before the signal is delivered.
 const signalWaits, signalWait = 5, 20 * time.Millisecond
 
 // ConfirmEnd is called at the end of a stream, and fails if ctx ends just after it. Ctrl-C

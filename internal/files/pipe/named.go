@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// A Named reads the pipe at a path. Opening one waits for a writer, so that is left
-// to the first Read, and counts as a pause in the stream.
+// A Named reads the pipe at a path. Opening a pipe waits for a writer, so the first Read
+// opens it, and that wait counts as a pause in the stream.
 type Named struct {
 	path   string
 	once   sync.Once

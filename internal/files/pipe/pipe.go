@@ -17,7 +17,8 @@ type Reader struct {
 	delay  time.Duration
 	chunks chan chunk
 	spare  chan []byte
-	quit   chan struct{}
+	closed context.Context // ends with Close
+	quit   context.CancelFunc
 	done   chan struct{}
 	head   chunk // what is left of the last chunk taken
 }
@@ -33,23 +34,24 @@ func NewReader(source io.Reader, delay time.Duration) *Reader {
 	r := &Reader{
 		source: source, delay: delay,
 		chunks: make(chan chunk, buffers), spare: make(chan []byte, buffers),
-		quit: make(chan struct{}), done: make(chan struct{}),
+		done: make(chan struct{}),
 	}
+	r.closed, r.quit = context.WithCancel(context.Background())
 	for range buffers {
 		r.spare <- make([]byte, chunkSize)
 	}
-	go r.pump()
+	go r.readAhead()
 	return r
 }
 
-func (r *Reader) pump() {
+func (r *Reader) readAhead() {
 	defer close(r.done)
 	for {
 		select {
-		case <-r.quit:
+		case <-r.closed.Done():
 			return
 		case buffer := <-r.spare:
-			if r.closed() { // select chooses at random when both are ready
+			if r.closed.Err() != nil { // select chooses at random when both are ready
 				return
 			}
 			n, err := r.source.Read(buffer)
@@ -57,15 +59,6 @@ func (r *Reader) pump() {
 				return
 			}
 		}
-	}
-}
-
-func (r *Reader) closed() bool {
-	select {
-	case <-r.quit:
-		return true
-	default:
-		return false
 	}
 }
 
@@ -101,9 +94,9 @@ func (r *Reader) Gather(ctx context.Context, p []byte) (int, error) {
 // Close stops reading. A Read in progress is ended and waited for if the source
 // supports deadlines, and otherwise left to return by itself.
 func (r *Reader) Close() {
-	close(r.quit)
+	r.quit()
 	if source, ok := r.source.(interface{ SetReadDeadline(time.Time) error }); ok {
-		expire(source.SetReadDeadline, r.done)
+		interruptWithDeadline(source.SetReadDeadline, r.done)
 	}
 }
 
@@ -121,21 +114,21 @@ func Write(ctx context.Context, w io.Writer, p []byte) error {
 		return err
 	case <-ctx.Done():
 		if target, ok := w.(interface{ SetWriteDeadline(time.Time) error }); ok {
-			expire(target.SetWriteDeadline, done)
+			interruptWithDeadline(target.SetWriteDeadline, done)
 		}
 		return ctx.Err()
 	}
 }
 
-func expire(setDeadline func(time.Time) error, done <-chan struct{}) {
+func interruptWithDeadline(setDeadline func(time.Time) error, done <-chan struct{}) {
 	// A file can accept a deadline and yet block, if it was since made blocking.
-	const patience = time.Second
+	const longestWait = time.Second
 	if setDeadline(time.Now()) != nil {
 		return
 	}
 	select {
 	case <-done:
-	case <-time.After(patience):
+	case <-time.After(longestWait):
 	}
 	_ = setDeadline(time.Time{}) // it has just worked
 }

@@ -25,7 +25,8 @@ var pipefailShell = sync.OnceValue(func() string {
 func HidesFailures(line string) bool { return strings.Contains(line, "|") && pipefailShell() == "" }
 
 // shellCommand gives the command a process group of its own, so that all its processes can be
-// ended. At a terminal it stays in ours, where it can ask for a password and Ctrl-C reaches it.
+// ended. At a terminal the command stays in our group, so that it can ask for a password
+// and gets Ctrl-C.
 func shellCommand(line string) *exec.Cmd {
 	cmd := exec.Command("/bin/sh", "-c", line)
 	if shell := pipefailShell(); shell != "" {

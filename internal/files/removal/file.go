@@ -26,10 +26,10 @@ type File struct {
 	Sum   filechange.Sum // of all its contents
 }
 
-// Describe describes what is at a place now, and reads it whole for that. It fails with
-// ErrChanged if that is neither a file nor a symlink, or changes meanwhile.
+// Describe returns the version of the file at a place, which it reads whole. It fails with
+// ErrChanged if the place holds neither a file nor a symlink, or the file changes meanwhile.
 func (r *Remover) Describe(p Place) (f File, err error) {
-	err = r.in(p, func(dir *nofollow.Dir, name string) (err error) {
+	err = r.withDir(p, func(dir *nofollow.Dir, name string) (err error) {
 		f, _, err = r.read(dir, name)
 		return err
 	})
@@ -39,7 +39,7 @@ func (r *Remover) Describe(p Place) (f File, err error) {
 
 // HasWriters reports whether some program is known to have the file at a place open for writing.
 func (r *Remover) HasWriters(p Place) (has bool) {
-	_ = r.in(p, func(dir *nofollow.Dir, name string) error { // whoever reads the file next reports it
+	_ = r.withDir(p, func(dir *nofollow.Dir, name string) error { // whoever reads the file next reports it
 		_, writers, err := r.inspect(dir, name, nil)
 		has = r.refineWriters(p, writers) == filechange.SomeWriters
 		return err
@@ -47,7 +47,7 @@ func (r *Remover) HasWriters(p Place) (has bool) {
 	return has
 }
 
-// refineWriters improves on what the system has said of a file's writers.
+// refineWriters turns to Options.AskWriters if the system would not tell of a file's writers.
 func (r *Remover) refineWriters(p Place, said filechange.Writers) filechange.Writers {
 	if said == filechange.NotPermitted && r.AskWriters != nil {
 		return r.AskWriters(p.Local())
@@ -66,7 +66,7 @@ func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers filechan
 			if f.Sum ^= filechange.SumOf(p, offset, size); offset == 0 {
 				return nil // a small file is finished even after an interruption
 			}
-			return r.watch.Progress()
+			return r.watchdog.Progress()
 		})
 	})
 	if err != nil || writers == filechange.SomeWriters {
@@ -88,7 +88,7 @@ func (r *Remover) read(dir *nofollow.Dir, name string) (f File, writers filechan
 }
 
 // inspect describes a file from its open descriptor, or a symlink, which has no writers. It
-// passes a file that is not known to have any to use, which may be nil.
+// passes the open file to use, which may be nil, unless the file is known to have writers.
 func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, size int64) error) (fs.FileInfo, filechange.Writers, error) {
 	info, err := dir.Lstat(name)
 	switch {
@@ -97,7 +97,7 @@ func (r *Remover) inspect(dir *nofollow.Dir, name string, use func(f *os.File, s
 	case !info.Mode().IsRegular():
 		return info, filechange.NoWriters, ErrChanged
 	}
-	f, err := r.watch.Open(func() (*os.File, error) { return dir.Open(name) })
+	f, err := r.watchdog.Open(func() (*os.File, error) { return dir.Open(name) })
 	if errors.Is(err, nofollow.ErrReplaced) {
 		err = ErrChanged
 	}

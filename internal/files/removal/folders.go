@@ -12,17 +12,17 @@ import (
 )
 
 // DeletedFrom returns the folders from which files were deleted.
-func (r *Remover) DeletedFrom() []Place { return slices.Collect(maps.Keys(r.emptied)) }
+func (r *Remover) DeletedFrom() []Place { return slices.Collect(maps.Keys(r.deletedFrom)) }
 
-// RemoveEmpty does what Options.Empty asks for. It begins with the folders that are DeletedFrom,
-// and with further ones, and goes on with those around them.
+// RemoveEmpty removes empty folders if Options.Empty is set. It begins with the folders of
+// DeletedFrom and the further ones, and goes on with the folders around them.
 func (r *Remover) RemoveEmpty(further ...Place) {
 	if !r.Empty {
 		return
 	}
 	var operands []fs.FileInfo
 	for _, operand := range r.Operands {
-		_ = r.watch.Call(operand, func() error { // one that is gone needs no sparing
+		_ = r.watchdog.Call(operand, func() error { // an operand that is gone needs no protection
 			info, err := os.Stat(operand)
 			if err == nil && info.IsDir() {
 				operands = append(operands, info)
@@ -38,7 +38,7 @@ func (r *Remover) RemoveEmpty(further ...Place) {
 		return dir.RemoveFolder(name)
 	}
 	for _, folder := range append(r.DeletedFrom(), further...) {
-		for folder.Path != "." && r.in(folder, remove) == nil {
+		for folder.Path != "." && r.withDir(folder, remove) == nil {
 			folder.Path = path.Dir(folder.Path)
 		}
 	}

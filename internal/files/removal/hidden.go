@@ -54,8 +54,9 @@ func IsHidden(name string) bool {
 	return isFile || isMark
 }
 
-// hide renames a file to this name, and returns it. If that fails, it may be too long, which
-// systems say in many ways. It then drops the middle of the original, to be no longer than that.
+// hide renames the original to this name, and returns the name. If that fails, the name may be
+// too long, which systems report in many ways. So hide tries again with the middle of the
+// original left out, which makes the hidden name no longer than the original.
 func (h hiddenName) hide(dir *nofollow.Dir) (name string, err error) {
 	original := h.original
 	err = dir.Rename(original, h.String())
@@ -66,11 +67,11 @@ func (h hiddenName) hide(dir *nofollow.Dir) (name string, err error) {
 	return h.String(), err
 }
 
-// unhide gives a hidden file its name back, or the next free number if that is taken by
+// restoreName gives a hidden file its name back, or the next free number if that is taken by
 // now. It returns where the file is afterwards.
-func (r *Remover) unhide(hidden Place, original string) (at Place, err error) {
+func (r *Remover) restoreName(hidden Place, original string) (at Place, err error) {
 	at = hidden
-	err = r.in(hidden, func(dir *nofollow.Dir, name string) error {
+	err = r.withDir(hidden, func(dir *nofollow.Dir, name string) error {
 		for number, to := 2, original; ; number++ {
 			err := dir.RenameExclusive(name, to)
 			if err == nil {

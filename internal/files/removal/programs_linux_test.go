@@ -11,10 +11,10 @@ import (
 
 // atEachStep removes "f", which holds "old". Another program acts before that, while it is
 // hidden, or after a crash has left it so. act is also given the path that the file has then.
-func atEachStep(t *testing.T, act func(r *rig, current string) error, check func(r *rig, early bool)) {
+func atEachStep(t *testing.T, act func(r *fixture, current string) error, check func(r *fixture, early bool)) {
 	for _, step := range []string{"before", "hidden", "crashed"} {
 		t.Run(step, func(t *testing.T) {
-			r := newRig(t, Options{})
+			r := newFixture(t, Options{})
 			f := r.delivered("f", "old")
 			actOnHidden := func() string {
 				hidden, _ := filepath.Glob(r.at(".f.*"))
@@ -44,19 +44,19 @@ func keepingTime(path string, change func() error) error {
 
 func TestNoWriteIsLostAtAnyStep(t *testing.T) {
 	for name, c := range map[string]struct {
-		act  func(r *rig, path string) error
+		act  func(r *fixture, path string) error
 		want string
 	}{
-		"zeros are appended": {func(_ *rig, path string) error { return os.Truncate(path, 4) }, "old\x00"},
-		"rewritten, time put back": {func(_ *rig, path string) error {
+		"zeros are appended": {func(_ *fixture, path string) error { return os.Truncate(path, 4) }, "old\x00"},
+		"rewritten, time put back": {func(_ *fixture, path string) error {
 			return keepingTime(path, func() error { return os.WriteFile(path, []byte("new"), 0o600) })
 		}, "new"},
-		"opened": {func(r *rig, path string) error {
+		"opened": {func(r *fixture, path string) error {
 			f, err := os.OpenFile(path, os.O_WRONLY, 0)
 			r.t.Cleanup(func() { _ = f.Close() })
 			return err
 		}, "old"},
-		"mapped": {func(r *rig, path string) error {
+		"mapped": {func(r *fixture, path string) error {
 			f, err := os.OpenFile(path, os.O_RDWR, 0)
 			must(r.t, err)
 			memory, err := unix.Mmap(int(f.Fd()), 0, 3, unix.PROT_WRITE, unix.MAP_SHARED)
@@ -65,7 +65,7 @@ func TestNoWriteIsLostAtAnyStep(t *testing.T) {
 		}, "old"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			atEachStep(t, c.act, func(r *rig, _ bool) {
+			atEachStep(t, c.act, func(r *fixture, _ bool) {
 				if r.leaves(map[string]string{"f": c.want}); len(r.Result.Kept) != 1 {
 					r.t.Errorf("kept %v", r.Result.Kept)
 				}
@@ -75,17 +75,17 @@ func TestNoWriteIsLostAtAnyStep(t *testing.T) {
 }
 
 func TestANewFileWithTheNameIsLeftAlone(t *testing.T) {
-	renameOver := func(r *rig, current string) error {
+	renameOver := func(r *fixture, current string) error {
 		info, err := os.Stat(current)
 		return errors.Join(err, os.WriteFile(r.at("fresh"), []byte("new"), 0o600),
 			os.Chtimes(r.at("fresh"), info.ModTime(), info.ModTime()), os.Rename(r.at("fresh"), r.at("f")))
 	}
-	atEachStep(t, renameOver, func(r *rig, _ bool) { r.leaves(map[string]string{"f": "new"}) })
+	atEachStep(t, renameOver, func(r *fixture, _ bool) { r.leaves(map[string]string{"f": "new"}) })
 
-	growAndReuse := func(r *rig, current string) error {
+	growAndReuse := func(r *fixture, current string) error {
 		return errors.Join(os.WriteFile(current, []byte("older"), 0o600), os.WriteFile(r.at("f.2"), nil, 0o600), renameOver(r, current))
 	}
-	atEachStep(t, growAndReuse, func(r *rig, early bool) {
+	atEachStep(t, growAndReuse, func(r *fixture, early bool) {
 		want := map[string]string{"f": "new", "f.2": "", "f.3": "older"}
 		if early { // the program has destroyed that by itself
 			delete(want, "f.3")
@@ -95,16 +95,16 @@ func TestANewFileWithTheNameIsLeftAlone(t *testing.T) {
 }
 
 func TestWhatChangesNoByteKeepsNoFile(t *testing.T) {
-	for _, act := range []func(*rig, string) error{
-		func(_ *rig, path string) error { return os.Chmod(path, 0o400) },
-		func(r *rig, path string) error { return os.Link(path, filepath.Join(r.t.TempDir(), "link")) },
-		func(r *rig, path string) error {
+	for _, act := range []func(*fixture, string) error{
+		func(_ *fixture, path string) error { return os.Chmod(path, 0o400) },
+		func(r *fixture, path string) error { return os.Link(path, filepath.Join(r.t.TempDir(), "link")) },
+		func(r *fixture, path string) error {
 			f, err := os.Open(path)
 			r.t.Cleanup(func() { _ = f.Close() })
 			return err
 		},
 	} {
-		atEachStep(t, act, func(r *rig, _ bool) {
+		atEachStep(t, act, func(r *fixture, _ bool) {
 			r.leaves(nil)
 			must(r.t, r.Result.Err())
 		})
@@ -113,7 +113,7 @@ func TestWhatChangesNoByteKeepsNoFile(t *testing.T) {
 
 func TestNothingIsRemovedThroughASymlink(t *testing.T) {
 	for _, target := range []string{"moved", t.TempDir() + "/moved"} {
-		r := newRig(t, Options{})
+		r := newFixture(t, Options{})
 		f, to := r.delivered("d/f", "old"), target
 		if !filepath.IsAbs(to) {
 			to = r.at(to)

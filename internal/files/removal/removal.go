@@ -38,15 +38,15 @@ const (
 
 // Options say how to remove files.
 type Options struct {
-	// Hold is for the files whose writers cannot be known.
+	// Hold is how long a file whose writers cannot be known stays hidden.
 	Hold time.Duration
 	// FromNow counts Hold from the hiding, and not from the time of the file's last
 	// change, which may be by another machine's clock.
 	FromNow bool
-	// AskWriters, which may be nil, is asked about the local path of a file for which the
-	// system answers filechange.NotPermitted.
+	// AskWriters, which may be nil, is a second source of knowledge about writers. It gets
+	// the local path of each file for which the system answers filechange.NotPermitted.
 	AskWriters func(path string) filechange.Writers
-	// Empty also removes the folders that become empty, but for Top and the Operands.
+	// Empty also removes the folders that become empty, except for Top and the Operands.
 	Empty    bool
 	Operands []string
 }
@@ -57,23 +57,24 @@ type Remover struct {
 	// Result has all the files that are not deleted.
 	Result Result
 
-	watch     *watchdog.Watchdog
-	writersOf func(*os.File) filechange.Writers
-	walker    nofollow.Walker
-	emptied   map[Place]bool // the folders from which something was deleted
+	watchdog    *watchdog.Watchdog
+	writersOf   func(*os.File) filechange.Writers
+	walker      nofollow.Walker
+	deletedFrom map[Place]bool // the folders from which something was deleted
 }
 
-// New returns a Remover whose calls w follows. Once w is stopped, long files stay hidden.
+// New returns a Remover whose calls w follows. Once w is stopped, a large file is not read
+// to its end, and so stays hidden.
 func New(w *watchdog.Watchdog, o Options) *Remover {
-	return &Remover{Options: o, watch: w, writersOf: filechange.WritersOf, emptied: make(map[Place]bool)}
+	return &Remover{Options: o, watchdog: w, writersOf: filechange.WritersOf, deletedFrom: make(map[Place]bool)}
 }
 
 // Close releases the open folders.
 func (r *Remover) Close() { r.walker.Close() }
 
-// in runs an action on a name in its folder.
-func (r *Remover) in(p Place, act func(dir *nofollow.Dir, name string) error) error {
-	return r.watch.Call(p.Local(), func() error {
+// withDir calls act with the open folder that holds p, and with the name of p in it.
+func (r *Remover) withDir(p Place, act func(dir *nofollow.Dir, name string) error) error {
+	return r.watchdog.Call(p.Local(), func() error {
 		dir, name, err := r.walker.Parent(p.Top, p.Path)
 		if err != nil {
 			return err
@@ -82,7 +83,7 @@ func (r *Remover) in(p Place, act func(dir *nofollow.Dir, name string) error) er
 	})
 }
 
-// isGone reports an error which says that nothing is at a place any more.
+// isGone reports whether err says that nothing is at a place any more.
 func isGone(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, nofollow.ErrReplaced)
 }
@@ -94,20 +95,20 @@ type pending struct {
 	hiddenAt time.Time
 }
 
-// Remove deletes the files that still are these versions.
+// Remove deletes each of the files that is still the version described.
 func (r *Remover) Remove(files iter.Seq[File]) {
 	var group []pending
 	var bytes int64
 	finish := func() {
 		for _, p := range group {
 			time.Sleep(time.Until(p.hiddenAt.Add(openTime)))
-			r.settle(p.at, p.hiddenName)
+			r.finishOrRestore(p.at, p.hiddenName)
 		}
 		group, bytes = group[:0], 0
 	}
 	for f := range files {
 		p, err := r.hide(f)
-		if fserror.IsFull(err) { // a longer name may need room, which deleting makes
+		if fserror.IsFull(err) { // the longer name may need room, which deleting the group frees
 			finish()
 			p, err = r.hide(f)
 		}
@@ -124,9 +125,9 @@ func (r *Remover) Remove(files iter.Seq[File]) {
 	finish()
 }
 
-// hide leaves a file under its name if it is plain already that it will be kept.
+// hide renames a file to its hidden name, unless it is already clear that the file must be kept.
 func (r *Remover) hide(f File) (p pending, err error) {
-	err = r.in(f.Place, func(dir *nofollow.Dir, name string) error {
+	err = r.withDir(f.Place, func(dir *nofollow.Dir, name string) error {
 		info, writers, err := r.inspect(dir, name, nil)
 		switch {
 		case err != nil:
@@ -147,24 +148,24 @@ func (r *Remover) hide(f File) (p pending, err error) {
 	return p, err
 }
 
-// Resume goes on with the removal of a file whose name IsHidden. If the file gets its name
-// back, it returns that.
+// Resume goes on with the removal of a file whose name IsHidden. If the file has to be kept
+// and gets a visible name again, Resume returns that name.
 func (r *Remover) Resume(hidden Place) (name string) {
 	h, isFile := parseHidden(path.Base(hidden.Path))
 	if !isFile {
 		r.clearMark(hidden)
 		return ""
 	}
-	return r.settle(hidden, h)
+	return r.finishOrRestore(hidden, h)
 }
 
-// settle takes a hidden file through its last steps, and returns its name if it gets that
-// back. One that cannot be read or deleted now stays hidden.
-func (r *Remover) settle(hidden Place, h hiddenName) (name string) {
+// finishOrRestore deletes or holds a hidden file. If the file has changed or is in use, it gets a
+// visible name again, which is returned. A file that cannot be read or deleted now stays hidden.
+func (r *Remover) finishOrRestore(hidden Place, h hiddenName) (name string) {
 	cause, at := r.finish(hidden, h), hidden
 	if errors.Is(cause, ErrChanged) || errors.Is(cause, ErrInUse) {
 		var err error
-		if at, err = r.unhide(hidden, h.original); err == nil {
+		if at, err = r.restoreName(hidden, h.original); err == nil {
 			name = path.Base(at.Path)
 		}
 		cause = cmp.Or(err, cause)
@@ -177,7 +178,7 @@ func (r *Remover) settle(hidden Place, h hiddenName) (name string) {
 
 // finish checks a hidden file, and then deletes or holds it.
 func (r *Remover) finish(at Place, h hiddenName) error {
-	err := r.in(at, func(dir *nofollow.Dir, name string) error {
+	err := r.withDir(at, func(dir *nofollow.Dir, name string) error {
 		now, said, err := r.read(dir, name)
 		if err != nil {
 			return err
@@ -192,7 +193,7 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 			r.Result.Held = append(r.Result.Held, Held{Place: at, Stamp: now.Stamp, Until: h.since.Add(r.Hold), writers: writers})
 			return nil
 		}
-		r.emptied[at.beside(".")] = true
+		r.deletedFrom[at.beside(".")] = true
 		return dir.Remove(name)
 	})
 	if isGone(err) {
@@ -201,8 +202,8 @@ func (r *Remover) finish(at Place, h hiddenName) error {
 	return err
 }
 
-// CheckRemovable returns what the system has against removing a file, if anything. It finds out by
-// trying the first steps, under a name that lets no later run delete the file.
+// CheckRemovable returns why the system would not let a file be removed, or nil. It tries the
+// first steps, with a false checksum in the hidden name so that no later run deletes the file.
 func (r *Remover) CheckRemovable(f File) error {
 	if err := r.Mark(f.Place); err != nil {
 		return err
@@ -211,7 +212,7 @@ func (r *Remover) CheckRemovable(f File) error {
 	f.Sum = ^f.Sum
 	p, err := r.hide(f)
 	if err == nil {
-		_, err = r.unhide(p.at, p.original)
+		_, err = r.restoreName(p.at, p.original)
 	}
 	if err == nil || isGone(err) || errors.Is(err, ErrChanged) || errors.Is(err, ErrInUse) {
 		return nil

@@ -25,23 +25,23 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// A rig is a folder, and a Remover for it.
-type rig struct {
+// A fixture is a folder, and a Remover for it.
+type fixture struct {
 	*Remover
 	t   *testing.T
 	top string
 }
 
-func newRig(t *testing.T, o Options) *rig {
-	r := &rig{New(watchdog.New(time.Hour), o), t, t.TempDir()}
+func newFixture(t *testing.T, o Options) *fixture {
+	r := &fixture{New(watchdog.New(time.Hour), o), t, t.TempDir()}
 	t.Cleanup(r.Close)
 	return r
 }
 
-func (r *rig) at(name string) string { return filepath.Join(r.top, name) }
+func (r *fixture) at(name string) string { return filepath.Join(r.top, name) }
 
 // delivered makes a file, and describes it as a sender would.
-func (r *rig) delivered(name, content string) File {
+func (r *fixture) delivered(name, content string) File {
 	must(r.t, errors.Join(os.MkdirAll(filepath.Dir(r.at(name)), 0o700), os.WriteFile(r.at(name), []byte(content), 0o600)))
 	f, err := r.Describe(Place{r.top, name})
 	must(r.t, err)
@@ -49,7 +49,7 @@ func (r *rig) delivered(name, content string) File {
 }
 
 // left has the contents of each file, and of each folder "/". A hidden name is "hidden".
-func (r *rig) left() map[string]string {
+func (r *fixture) left() map[string]string {
 	all := make(map[string]string)
 	must(r.t, fs.WalkDir(os.DirFS(r.top), ".", func(name string, entry fs.DirEntry, err error) error {
 		content, _ := os.ReadFile(r.at(name)) // a folder has none
@@ -65,14 +65,14 @@ func (r *rig) left() map[string]string {
 	return all
 }
 
-func (r *rig) leaves(want map[string]string) {
+func (r *fixture) leaves(want map[string]string) {
 	r.t.Helper()
 	if got := r.left(); !maps.Equal(got, want) {
 		r.t.Errorf("left %q, want %q; kept %v", got, want, r.Result.Kept)
 	}
 }
 
-func (r *rig) remove(files ...File) { r.Remove(slices.Values(files)) }
+func (r *fixture) remove(files ...File) { r.Remove(slices.Values(files)) }
 
 func TestAHiddenNameHoldsAllThatIsNeededAndNothingElsePassesForOne(t *testing.T) {
 	h := hiddenName{original: "a.b-c", since: time.Unix(0, 36), size: 35, sum: 1<<64 - 1}
@@ -88,7 +88,7 @@ func TestAHiddenNameHoldsAllThatIsNeededAndNothingElsePassesForOne(t *testing.T)
 
 func TestTheLongestNamesAreRemovedAndGivenBack(t *testing.T) {
 	for _, length := range []int{200, 220, 255} {
-		r, name := newRig(t, Options{}), strings.Repeat("n", length-4)+"é.x"
+		r, name := newFixture(t, Options{}), strings.Repeat("n", length-4)+"é.x"
 		stale := r.delivered(name, "old")
 		stale.Sum++
 		r.remove(stale)
@@ -109,7 +109,7 @@ func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 		"seen to be written to": {filechange.NotPermitted, filechange.SomeWriters, "f"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, Options{Hold: Hold, AskWriters: func(string) filechange.Writers { return c.refineWriters }})
+			r := newFixture(t, Options{Hold: Hold, AskWriters: func(string) filechange.Writers { return c.refineWriters }})
 			r.writersOf = func(*os.File) filechange.Writers { return c.system }
 			r.remove(r.delivered("f", "one"))
 			if got := strings.Join(slices.Collect(maps.Keys(r.left())), " "); got != c.want {
@@ -129,11 +129,11 @@ func TestAFileWhoseWritersAreUnknownIsHeld(t *testing.T) {
 }
 
 func TestAnInterruptionLeavesALongFileForTheNextRun(t *testing.T) {
-	r, long := newRig(t, Options{}), strings.Repeat("x", 1<<20)
+	r, long := newFixture(t, Options{}), strings.Repeat("x", 1<<20)
 	files := []File{r.delivered("long", long), r.delivered("short", "x")}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_ = r.watch.Run(ctx, func(context.Context) error { return nil }) // which stops it
+	_ = r.watchdog.Run(ctx, func(context.Context) error { return nil }) // this stops the watchdog
 	r.remove(files...)
 	if r.leaves(map[string]string{"hidden": long}); !errors.Is(r.Result.Err(), fault.Interrupted) {
 		t.Error(r.Result.Err())
@@ -141,7 +141,7 @@ func TestAnInterruptionLeavesALongFileForTheNextRun(t *testing.T) {
 }
 
 func TestOnlyFoldersThatWereEmptiedAreRemoved(t *testing.T) {
-	r := newRig(t, Options{Empty: true})
+	r := newFixture(t, Options{Empty: true})
 	r.Operands = []string{r.at("outer/named")}
 	files := []File{r.delivered("top", ""), r.delivered("a/b/c/f", ""), r.delivered("a/d/f", ""), r.delivered("outer/named/in/f", ""), r.delivered("busy/f", ""), r.delivered("swapped/f", "")}
 	r.delivered("busy/stays", "")
@@ -155,29 +155,29 @@ func TestOnlyFoldersThatWereEmptiedAreRemoved(t *testing.T) {
 
 func TestAMarkLastsAsLongAsItsFileIsBeingMoved(t *testing.T) {
 	for name, c := range map[string]struct {
-		next func(*rig, File)
+		next func(*fixture, File)
 		want map[string]string
 	}{
-		"delivered":   {func(r *rig, f File) { r.remove(f) }, nil},
-		"refused":     {func(r *rig, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
-		"tried":       {func(r *rig, f File) { must(r.t, r.CheckRemovable(f)) }, map[string]string{"f": "one"}},
-		"another run": {func(r *rig, f File) { r.Resume(f.beside(naming.Mark("f"))) }, map[string]string{"f": "one", "hidden": ""}},
-		"its file has gone": {func(r *rig, f File) {
+		"delivered":   {func(r *fixture, f File) { r.remove(f) }, nil},
+		"refused":     {func(r *fixture, f File) { r.Unmark(f.Place) }, map[string]string{"f": "one"}},
+		"tried":       {func(r *fixture, f File) { must(r.t, r.CheckRemovable(f)) }, map[string]string{"f": "one"}},
+		"another run": {func(r *fixture, f File) { r.Resume(f.beside(naming.Mark("f"))) }, map[string]string{"f": "one", "hidden": ""}},
+		"its file has gone": {func(r *fixture, f File) {
 			must(r.t, os.Remove(f.Local()))
 			r.Resume(f.beside(naming.Mark("f")))
 		}, nil},
-		"another is moved": {func(r *rig, _ File) { r.remove(r.delivered("g", "")) }, map[string]string{"f": "one", "hidden": ""}},
-		"grown": {func(r *rig, f File) {
+		"another is moved": {func(r *fixture, _ File) { r.remove(r.delivered("g", "")) }, map[string]string{"f": "one", "hidden": ""}},
+		"grown": {func(r *fixture, f File) {
 			r.delivered("f", "more")
 			r.remove(f)
 		}, map[string]string{"f": "more"}},
-		"written to": {func(r *rig, f File) {
+		"written to": {func(r *fixture, f File) {
 			must(r.t, os.Remove(f.Local()))
 			r.Resume(r.delivered(naming.Mark("f"), "data").Place)
 		}, map[string]string{"hidden": "data"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, Options{})
+			r := newFixture(t, Options{})
 			f := r.delivered("f", "one")
 			must(t, r.Mark(f.Place))
 			r.leaves(map[string]string{"f": "one", "hidden": ""})

@@ -41,7 +41,7 @@ func (r *Result) keep(was, now Place, cause error) {
 	r.Kept = append(r.Kept, Kept{was, explain(was, now, cause)})
 }
 
-// explain words why a file is kept that was at one place, and may be at another now.
+// explain says why a file is kept. The file was delivered from was, and lies at now.
 func explain(was, now Place, cause error) error {
 	subject := fmt.Sprintf("%q is kept", was.Local())
 	if now != was {

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Some drivers accept any seek, and answer with the position that they had. So an
+// Some drivers accept any seek, and answer with the position that they had before. So an
 // answer counts only if it makes sense.
 
 // seekData returns where the first data from an offset on may lie.

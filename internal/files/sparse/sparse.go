@@ -10,7 +10,7 @@ import (
 
 const chunkSize = 256 << 10
 
-// Sector divides the offsets in a file at which the holes that are sent begin and end.
+// Sector is the alignment, within its file, of the start and the end of a hole that is sent.
 const Sector = 512
 
 // A File may have holes. Its position is used only to ask for them, so goroutines

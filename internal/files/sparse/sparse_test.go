@@ -10,10 +10,10 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// A deaf file takes any seek, and never moves.
-type deaf struct{ *os.File }
+// A stuck file accepts any seek, and never moves.
+type stuck struct{ *os.File }
 
-func (deaf) Seek(int64, int) (int64, error) { return 0, nil }
+func (stuck) Seek(int64, int) (int64, error) { return 0, nil }
 
 // A counted file counts the seeks that have walked far.
 type counted struct {
@@ -60,7 +60,7 @@ func TestReadMissesNothingButZeros(t *testing.T) {
 		if _, err := f.WriteAt(data, int64(at)); err != nil {
 			t.Fatal(err)
 		}
-		for _, file := range []File{f, deaf{f}} {
+		for _, file := range []File{f, stuck{f}} {
 			start := rng.Int64N(size)
 			within, got := extent.Extent{Start: start, End: start + rng.Int64N(size)}, make([]byte, 2*size)
 			err := Read(file, within, func(offset int64, p []byte) error {

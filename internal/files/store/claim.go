@@ -40,7 +40,7 @@ func (s *Store) makeMissingFolder(folders opener) error {
 		return err
 	}
 	defer func() { _ = d.Close() }()
-	if err := d.MkdirWithUmask(filepath.Base(s.dir)); err != nil && !errors.Is(err, fs.ErrExist) { // another transfer may have been first
+	if err := d.Mkdir(filepath.Base(s.dir), 0o777); err != nil && !errors.Is(err, fs.ErrExist) { // another transfer may have been first
 		return s.cannot("create", ".", err)
 	}
 	return destination{dir: s.missingFrom}.cannot("sync", ".", d.SyncFolder("."))
@@ -72,7 +72,7 @@ func (s *Store) claimLocked() error {
 // openJournalLocked opens our journal, which it creates if need be.
 func (s *Store) openJournalLocked() error {
 	if len(s.roots) > 1 {
-		err := s.disk.Mkdir(s.journalFolder)
+		err := s.disk.Mkdir(s.journalFolder, 0o700)
 		if errors.Is(err, fs.ErrExist) {
 			if err := s.checkJournalName(); err != nil {
 				return err

@@ -74,7 +74,7 @@ func (p prober) scratchFor(i int) (string, error) {
 	}
 	folder := p.volumes[k].folder
 	scratch = nameForUser(p.disk, path.Join(folder, naming.Hidden(p.roots[0], naming.ProbeSuffix)))
-	if err := cmp.Or(p.disk.RemoveAll(scratch), p.disk.Mkdir(scratch)); err != nil {
+	if err := cmp.Or(p.disk.RemoveAll(scratch), p.disk.Mkdir(scratch, 0o700)); err != nil {
 		return "", p.cannot("write in", folder, err)
 	}
 	p.scratch[k] = scratch

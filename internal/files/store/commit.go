@@ -8,6 +8,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -147,7 +148,7 @@ func (s *Store) setMetadata(f *disk.File, name string, i int) error {
 		return s.inheritMetadata(f)
 	}
 	if group := s.entries[i].group; group > 0 {
-		f.Chown(disk.Owner{User: -1, Group: int(group - 1)})
+		f.Chown(osfile.Owner{User: -1, Group: int(group - 1)})
 	}
 	e := s.m.Entry(i)
 	return cmp.Or(s.disk.SetTime(name, e.ModTime), f.Chmod(e.Mode))
@@ -160,8 +161,8 @@ func (s *Store) inheritMetadata(f *disk.File) error {
 	if old == nil || !old.Mode().IsRegular() {
 		return err
 	}
-	mode, owner := old.Mode()&(fs.ModePerm|fs.ModeSticky), disk.OwnerOf(old)
-	if owner.Group >= 0 && !f.Chown(owner) && !f.Chown(disk.Owner{User: -1, Group: owner.Group}) {
+	mode, owner := old.Mode()&(fs.ModePerm|fs.ModeSticky), osfile.InodeOf(old).Owner
+	if owner.Group >= 0 && !f.Chown(owner) && !f.Chown(osfile.Owner{User: -1, Group: owner.Group}) {
 		mode &^= 0o070 &^ (mode << 3) // another group gets no more than everyone has
 	}
 	return f.Chmod(mode)

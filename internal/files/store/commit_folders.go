@@ -68,12 +68,12 @@ func (s *Store) placeFolder(i int) error {
 	switch {
 	case err != nil:
 	case info == nil:
-		s.pendingModes[i], err = journal.Folder{Made: true}, s.disk.Mkdir(name)
+		s.pendingModes[i], err = journal.Folder{Made: true}, s.disk.Mkdir(name, 0o700)
 	case !info.IsDir():
 		if err := s.mayReplace(i, info); err != nil {
 			return s.refuse(i, err)
 		}
-		s.pendingModes[i], err = journal.Folder{Made: true}, cmp.Or(s.disk.Remove(name), s.disk.Mkdir(name))
+		s.pendingModes[i], err = journal.Folder{Made: true}, cmp.Or(s.disk.Remove(name), s.disk.Mkdir(name, 0o700))
 	case !s.entries[i].inPlace && !s.progress[i].appeared:
 		delete(s.pendingModes, i) // another program has just made it
 	case noted && info.Mode()&0o700 != 0o700:

@@ -50,11 +50,11 @@ func TestHardLinksCostOneFileAtMost(t *testing.T) {
 			}
 		})
 	}
-	o.deliver(t, Options{Path: folderWith(t)}, o.size()) // as for a sender that spares nothing
+	o.deliver(t, Options{Path: folderWith(t)}, o.size()) // without MakeLinks, each name is sent
 }
 
 // Links are refused, as by FAT, and so is every rename out of the folder of partial
-// files, as by a mount that nothing tells of.
+// files, as by a mount that the system does not report.
 func TestCopiesStandInForLinksAndRenames(t *testing.T) {
 	data := append(make([]byte, 64*block), 7)
 	o := newOffer(folder("t"), file("t/a", data).with(0o640), file("t/b", data).with(0o640).linked(1))

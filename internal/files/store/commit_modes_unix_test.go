@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 )
 
@@ -43,7 +44,7 @@ func otherGroup(t *testing.T, dir, name string) int {
 			break
 		}
 	}
-	return disk.OwnerOf(look(t, dir, name)).Group
+	return osfile.InodeOf(look(t, dir, name)).Owner.Group
 }
 
 // The run is stopped for good at each step in turn, as a crash would stop it.
@@ -95,7 +96,7 @@ func TestASharedFolderPassesOnItsGroup(t *testing.T) {
 	o.deliver(t, Options{Path: dir}, 0)
 	hasModes(t, dir, map[string]fs.FileMode{"t": 0o770 | fs.ModeSetgid, "t/f": 0o644})
 	for _, it := range o.items {
-		if got := disk.OwnerOf(look(t, dir, it.Path)).Group; got != group {
+		if got := osfile.InodeOf(look(t, dir, it.Path)).Owner.Group; got != group {
 			t.Errorf("%s has group %d, want %d", it.Path, got, group)
 		}
 	}
@@ -113,7 +114,7 @@ func TestAPipeKeepsTheModeAndGroupOfWhatItReplaces(t *testing.T) {
 		})
 		must(t, err)
 		hasModes(t, dir, map[string]fs.FileMode{"p": want})
-		if got := disk.OwnerOf(look(t, dir, "p")).Group; got != group {
+		if got := osfile.InodeOf(look(t, dir, "p")).Owner.Group; got != group {
 			t.Errorf("the group went from %d to %d", group, got)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -63,7 +64,7 @@ func offerOf(t *testing.T, dir string, it item) offer {
 	info, err := os.Lstat(filepath.Join(dir, it.Path))
 	parent, parentErr := os.Lstat(dir)
 	must(t, errors.Join(err, parentErr))
-	if it.Origin, it.FolderInode = filechange.StampOf(info).Origin(), filechange.Inode(parent); it.Origin == 0 {
+	if it.Origin, it.FolderInode = filechange.StampOf(info).Origin(), osfile.InodeOf(parent).Number; it.Origin == 0 {
 		t.Skip("files have no numbers here")
 	}
 	return newOffer(it)

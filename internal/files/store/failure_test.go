@@ -125,7 +125,7 @@ func failStep(t *testing.T, c scenario, target int, lasting bool) bool {
 	dir, step, matters := folderWith(t, c.there...), -1, false
 	err := c.run(t, dir, func(op disk.Op, name string) error {
 		if op == disk.OpLock || op == disk.OpLink {
-			return nil // a claim or a copy would stand in for it
+			return nil // after these, the store falls back on a claim file or a copy
 		}
 		if step++; step == target || lasting && step > target {
 			matters = matters || op != disk.OpRemove || name != naming.SharedJournals

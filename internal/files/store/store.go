@@ -16,6 +16,7 @@ package store
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -111,12 +112,7 @@ func (s *Store) claimAndSurvey() error {
 	for _, v := range s.volumes[1:] {
 		s.disk.AddVolume(v.folder)
 	}
-	// The existing files are read only once any further write would change their stamps.
-	now, wait := time.Now(), time.Duration(0)
-	for _, stamp := range s.stamps {
-		wait = max(wait, stamp.Unsettled(now))
-	}
-	time.Sleep(wait)
+	filechange.WaitForClock(maps.Values(s.stamps))
 	return s.takeOverPartials()
 }
 

@@ -63,7 +63,7 @@ func TestReadOnlyFolder(t *testing.T) {
 	must(t, os.Chmod(out.Path, 0o555))
 	must(t, Check(out))
 	var hook disk.Hook
-	if os.Geteuid() == 0 { // whom no mode stops
+	if os.Geteuid() == 0 { // no mode keeps root from writing
 		hook = func(disk.Op, string) error { return syscall.EACCES }
 	}
 	for _, o := range []offer{names("a"), names("a", "b")} {

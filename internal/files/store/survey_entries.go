@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -130,7 +131,7 @@ func (v surveyor) mergeInto(i int, info fs.FileInfo) error {
 	}
 	v.folders[i], entry.inPlace, entry.group = &existingFolder{info: info}, true, 0
 	if info.Mode()&fs.ModeSetgid != 0 {
-		entry.group = uint32(disk.OwnerOf(info).Group) + 1
+		entry.group = uint32(osfile.InodeOf(info).Owner.Group) + 1
 	}
 	if v.view.IsMount(name, info, v.folders[v.m.Parent(i)].info) {
 		mount := volume{folder: name}
@@ -198,7 +199,7 @@ func (s *survey) isSendersOwn(i int, name string, info fs.FileInfo) bool {
 		return false
 	}
 	folder, _ := s.view.Lstat(path.Dir(name))
-	return folder == nil || !disk.HasOtherNames(info) || s.m.FolderInode(i) == 0 || s.m.FolderInode(i) == filechange.Inode(folder)
+	return folder == nil || !osfile.InodeOf(info).HasOtherNames || s.m.FolderInode(i) == 0 || s.m.FolderInode(i) == osfile.InodeOf(folder).Number
 }
 
 func (s *survey) linksTo(name, want string) bool {

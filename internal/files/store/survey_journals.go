@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
@@ -101,7 +102,7 @@ func (s *survey) checkJournalName() error {
 	if info, _ := s.view.Lstat(path.Dir(s.journalName)); info != nil && !info.IsDir() {
 		return s.inTheWay(s.journalFolder, info.Mode())
 	}
-	if info, _ := s.view.Lstat(s.journalName); info != nil && (!info.Mode().IsRegular() || disk.HasOtherNames(info)) {
+	if info, _ := s.view.Lstat(s.journalName); info != nil && (!info.Mode().IsRegular() || osfile.InodeOf(info).HasOtherNames) {
 		return s.inTheWay(s.journalName, info.Mode())
 	}
 	return nil

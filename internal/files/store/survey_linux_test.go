@@ -20,7 +20,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// dropRoot lets modes stop the test, as they stop any user but root.
+// dropRoot makes the test run as an ordinary user, because no mode keeps root from writing.
 func dropRoot(t *testing.T) {
 	if os.Geteuid() == 0 {
 		must(t, syscall.Setresuid(4242, 4242, 0))

@@ -8,6 +8,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -125,7 +126,7 @@ func (s *survey) lookAtPartial(name string, i int, kind manifest.Kind) (found bo
 		s.earlier.folders[name] = true
 	case kind != manifest.Symlink && !info.IsDir() && !info.Mode().IsRegular():
 		return true, s.inTheWay(name, info.Mode())
-	case kind != manifest.File || info.IsDir() || disk.HasOtherNames(info):
+	case kind != manifest.File || info.IsDir() || osfile.InodeOf(info).HasOtherNames:
 		s.earlier.useless = append(s.earlier.useless, name)
 	case !s.isPresent(i) && !s.isSpared(i):
 		if s.partialSizes[i] = info.Size(); info.Mode()&0o600 != 0o600 {

@@ -183,7 +183,7 @@ func (s *Store) openPartial(i int) (*disk.File, error) {
 	}
 	f, err := s.disk.Create(name, mode)
 	if errors.Is(err, fs.ErrNotExist) && s.m.Parent(i) >= 0 {
-		if err = s.disk.Mkdir(path.Dir(name)); err == nil {
+		if err = s.disk.Mkdir(path.Dir(name), 0o700); err == nil {
 			f, err = s.disk.Create(name, mode)
 		}
 	}

@@ -23,7 +23,7 @@ func realPlace(path string) (folder, name string) {
 	return filepath.Dir(path), filepath.Base(path)
 }
 
-// placeOfOperand is for a file, whose folder is reached by the path as it was given.
+// placeOfOperand returns the place of an operand that is a file, with its folder as it was given.
 func placeOfOperand(path string) removal.Place {
 	folder, name := filepath.Split(path)
 	return removal.Place{Top: folder, Path: name}
@@ -46,7 +46,7 @@ func (r *Reader) Version(i int) removal.File {
 	}
 	// Of a file with several names, any one may have been read.
 	for _, name := range r.readNames(i) {
-		if sum, whole := r.tally.Sum(name, s.manifest.Extent(name)); whole {
+		if sum, whole := r.readSums.Sum(name, s.manifest.Extent(name)); whole {
 			f.Sum = sum
 			break
 		}
@@ -54,8 +54,8 @@ func (r *Reader) Version(i int) removal.File {
 	return f
 }
 
-// noteNamedLink is for a file that is the operand and comes next. If it was named by a symlink,
-// that is what a removal deletes.
+// noteNamedLink is called for an operand that is a file, just before the file is added. If the
+// operand is a symlink to the file, a removal deletes the symlink.
 func (sc *scanner) noteNamedLink(path string) {
 	info, err := osfile.Lstat(path)
 	if err != nil || info.Mode()&fs.ModeSymlink == 0 {
@@ -68,7 +68,7 @@ func (sc *scanner) noteNamedLink(path string) {
 
 // folderInodeOf returns the manifest.Entry.FolderInode of a file or symlink.
 func folderInodeOf(at removal.Place, info fs.FileInfo) uint64 {
-	if _, hasOthers := filechange.LinkOf(info); !hasOthers {
+	if inode := osfile.InodeOf(info); !inode.HasOtherNames || inode.Number == 0 {
 		return 0
 	}
 	folder, _ := realPlace(at.Top)
@@ -76,7 +76,7 @@ func folderInodeOf(at removal.Place, info fs.FileInfo) uint64 {
 		folder, _ = filepath.Split(at.Local())
 	}
 	if parent, err := os.Stat(cmp.Or(folder, ".")); err == nil {
-		return filechange.Inode(parent)
+		return osfile.InodeOf(parent).Number
 	}
 	return 0
 }

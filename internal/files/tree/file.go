@@ -4,7 +4,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"time"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -15,8 +14,8 @@ import (
 )
 
 const (
-	// maxCaptured bounds the contents of files that do not know their size.
-	maxCaptured = 64 << 20
+	// maxGenerated bounds the contents of files that do not know their size.
+	maxGenerated = 64 << 20
 	// A hole shorter than minHole, or past the first maxHoles, is read like data.
 	minHole  = 64 << 10
 	maxHoles = 1 << 20
@@ -24,7 +23,7 @@ const (
 
 // file scans a regular file. It opens it, which is the only sure test that it can be read.
 func (sc *scanner) file(at removal.Place, name string) error {
-	f, err := openFile(sc.watch, &sc.walker, at)
+	f, err := openFile(sc.watchdog, &sc.walker, at)
 	if err != nil {
 		return err
 	}
@@ -40,13 +39,13 @@ func (sc *scanner) file(at removal.Place, name string) error {
 		return removal.ErrInUse
 	}
 	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
-	content, err := sc.capture(f, info)
+	content, err := sc.readGenerated(f, info)
 	switch {
 	case err != nil:
 		return err
 	case content != nil:
-		e.Size, sc.source.captured[len(sc.entries)] = int64(len(content)), content
-		sc.capturedBytes += e.Size
+		e.Size, sc.source.generated[len(sc.entries)] = int64(len(content)), content
+		sc.generatedBytes += e.Size
 	default:
 		if err := sc.findHoles(f, e.Size); err != nil {
 			return err
@@ -57,20 +56,16 @@ func (sc *scanner) file(at removal.Place, name string) error {
 		sc.noteNamedLink(at.Top)
 	}
 	sc.add(at, e, info)
-	now := time.Now()
-	if settled := now.Add(filechange.StampOf(info).Unsettled(now)); settled.After(sc.settled) {
-		sc.settled = settled
-	}
 	return nil
 }
 
-// capture returns the contents of a file that makes them up as it is read, and nil
-// for any other. Such a file reports no size, as in /proc, or one page, as in /sys.
-func (sc *scanner) capture(f *os.File, info fs.FileInfo) ([]byte, error) {
-	if info.Size() != 0 && (info.Size() != int64(os.Getpagesize()) || !filechange.TakesNoRoom(info)) {
+// readGenerated returns the contents of a file that the kernel generates as it is read, and
+// nil for any other. Such a file reports no size, as in /proc, or one page, as in /sys.
+func (sc *scanner) readGenerated(f *os.File, info fs.FileInfo) ([]byte, error) {
+	if info.Size() != 0 && (info.Size() != int64(os.Getpagesize()) || !osfile.InodeOf(info).TakesNoRoom) {
 		return nil, nil
 	}
-	room := maxCaptured - sc.capturedBytes
+	room := maxGenerated - sc.generatedBytes
 	content, err := io.ReadAll(io.LimitReader(f, max(room, info.Size())+int64(os.Getpagesize())))
 	if err != nil || int64(len(content)) == info.Size() {
 		return nil, err
@@ -99,7 +94,7 @@ func (sc *scanner) findHoles(f *os.File, size int64) error {
 			holes = append(holes, hole.Shift(sc.size))
 		}
 		rest.Start = data.End
-		if err := sc.watch.Progress(); err != nil {
+		if err := sc.watchdog.Progress(); err != nil {
 			return err
 		}
 	}

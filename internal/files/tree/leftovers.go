@@ -29,20 +29,20 @@ func (sc *scanner) finishRemovals(folder removal.Place, children []child) []chil
 	return slices.DeleteFunc(children, func(c child) bool { return c.name == "" })
 }
 
-// finishRemovalsBeside is for an operand that is a file, or was one. It looks into each
-// folder once.
+// finishRemovalsBeside finishes the removals in the folder of an operand that is a file, or
+// was one. It searches each folder once.
 func (sc *scanner) finishRemovalsBeside(operand string) {
 	folder := placeOfOperand(operand).Top
 	if sc.remover == nil || sc.lookedInto[folder] {
 		return
 	}
 	var children []child
-	_ = sc.watch.Call(operand, func() error { // the scan of the operand reports what matters
+	_ = sc.watchdog.Call(operand, func() error { // the scan of the operand reports what matters
 		if info, err := os.Stat(operand); err == nil && !info.Mode().IsRegular() {
 			return nil
 		}
 		sc.lookedInto[folder] = true
-		f, err := open(sc.watch, cmp.Or(folder, "."))
+		f, err := open(sc.watchdog, cmp.Or(folder, "."))
 		if err != nil {
 			return err
 		}

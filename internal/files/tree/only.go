@@ -18,8 +18,8 @@ type child struct {
 	kind fs.FileMode
 }
 
-// A selection has the names that are wanted in each folder, by that folder's path from
-// the operand, whose own is ".". A nil one wants all.
+// A selection has the names that are wanted in each folder. Its key is the folder's path from
+// the operand, which is "." for the operand itself. A nil selection wants everything.
 type selection map[string][]string
 
 func parseSelection(o Options) (selection, error) {
@@ -41,15 +41,15 @@ func parseSelection(o Options) (selection, error) {
 	return chosen, nil
 }
 
-// chosen returns the selected children of the folder at this path from the operand. It
-// does not list the folder. One that is missing passes for a file, which then cannot be read.
+// chosen returns the selected children of the folder at this path from the operand, without
+// listing the folder. A missing child is taken for a file, whose scan then reports the error.
 func (sc *scanner) chosen(dir *nofollow.Dir, within string) (children []child, err error) {
 	for _, name := range sc.only[path.Clean(within)] {
 		c := child{name: name}
 		if info, err := dir.Lstat(name); err == nil {
 			c.kind = info.Mode().Type()
 		}
-		if children, err = append(children, c), sc.watch.Progress(); err != nil {
+		if children, err = append(children, c), sc.watchdog.Progress(); err != nil {
 			return nil, err
 		}
 	}

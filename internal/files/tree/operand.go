@@ -15,7 +15,7 @@ import (
 )
 
 // ErrPipe is matched by the error from Scan if the only path leads to a pipe, as a FIFO
-// and /dev/fd/63 do. That can be sent as a stream.
+// and /dev/fd/63 do. Such a path can be sent as a stream.
 var ErrPipe = errors.New("is a pipe")
 
 // operand adds one of the paths that the user gave.
@@ -23,11 +23,11 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 	if ctx.Err() == nil {
 		sc.finishRemovalsBeside(path)
 	}
-	if sc.remover != nil && removal.IsHidden(filepath.Base(path)) { // a shell's .* has named it
+	if sc.remover != nil && removal.IsHidden(filepath.Base(path)) { // a shell's .* has matched it
 		return nil
 	}
 	var info fs.FileInfo
-	err := sc.watch.Call(path, func() (err error) {
+	err := sc.watchdog.Call(path, func() (err error) {
 		info, err = os.Stat(path)
 		return err
 	})

@@ -20,43 +20,43 @@ import (
 
 // A Reader reads a Source for one transfer. Goroutines may share it.
 type Reader struct {
-	source *Source
-	watch  *watchdog.Watchdog
-	files  handles.Cache[*os.File]
-	names  func() map[int][]int // all names of each file that has several, by the first
-	tally  *filechange.ReadSums // nil if Unchanged is not to be called
+	source   *Source
+	watchdog *watchdog.Watchdog
+	files    handles.Cache[*os.File]
+	names    func() map[int][]int // all names of each file that has several, by the first
+	readSums *filechange.ReadSums // nil if Unchanged is not to be called
 
 	walking sync.Mutex
 	walker  nofollow.Walker
 
-	mu      sync.Mutex
-	doubted map[int]bool  // by first name, the files whose stamp has differed at a read
-	failed  map[int]error // by first name, why a file could not be read
-	readAs  map[int]int   // for the first name of a file, a later one by which it was read
+	mu           sync.Mutex
+	stampChanged map[int]bool  // by first name, the files whose stamp has differed at a read
+	failed       map[int]error // by first name, why a file could not be read
+	readAs       map[int]int   // for the first name of a file, a later one by which it was read
 }
 
 // Open returns a Reader, which must be closed.
 func (s *Source) Open(w *watchdog.Watchdog) *Reader {
 	r := s.OpenWithoutSums(w)
-	r.tally = new(filechange.ReadSums)
+	r.readSums = new(filechange.ReadSums)
 	for _, hole := range s.holes {
 		for piece := range s.manifest.Pieces(hole) {
-			r.tally.Add(piece.Entry, piece.Extent, 0) // the scan has read them, in effect
+			r.readSums.Add(piece.Entry, piece.Extent, 0) // the scan has read them, in effect
 		}
 	}
 	return r
 }
 
-// OpenWithoutSums returns a Reader that keeps no account of its reads, so that its memory
-// stays the same however they repeat or scatter. It cannot tell what is Unchanged.
+// OpenWithoutSums returns a Reader that keeps no checksums of its reads, so that its memory
+// stays the same however the reads repeat or scatter. Its Unchanged must not be called.
 func (s *Source) OpenWithoutSums(w *watchdog.Watchdog) *Reader {
 	return &Reader{
-		source: s, watch: w, names: sync.OnceValue(s.manifest.HardLinks),
-		doubted: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error),
+		source: s, watchdog: w, names: sync.OnceValue(s.manifest.HardLinks),
+		stampChanged: make(map[int]bool), readAs: make(map[int]int), failed: make(map[int]error),
 	}
 }
 
-// Manifest is that of the Source.
+// Manifest returns the Source's manifest.
 func (r *Reader) Manifest() *manifest.Manifest { return r.source.manifest }
 
 // Holes returns the parts of the stream that are known to hold only zeros.
@@ -66,7 +66,7 @@ func (r *Reader) Holes() extent.Set { return r.source.holes }
 // file only if Unchanged says so afterwards.
 func (r *Reader) Read(piece manifest.Piece, p []byte) error {
 	i := piece.Entry
-	if content, ok := r.source.captured[i]; ok {
+	if content, ok := r.source.generated[i]; ok {
 		copy(p, content[piece.Offset:])
 		return nil
 	}
@@ -80,7 +80,7 @@ func (r *Reader) Read(piece manifest.Piece, p []byte) error {
 // readBy reads a piece by the path of this entry, which is a name of the piece's file.
 func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 	path := r.source.path(name)
-	return explain(path, r.watch.Call(path, func() error {
+	return explain(path, r.watchdog.Call(path, func() error {
 		err := r.files.Use(name,
 			func() (*os.File, error) { return r.open(name) },
 			func(f *os.File) error { return r.read(f, piece, p) })
@@ -97,11 +97,11 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 func (r *Reader) open(i int) (*os.File, error) {
 	r.walking.Lock()
 	defer r.walking.Unlock()
-	return openFile(r.watch, &r.walker, r.source.place(i))
+	return openFile(r.watchdog, &r.walker, r.source.place(i))
 }
 
-// readByOtherName gets past a name that was removed or replaced, for the sake of the
-// file's other names, whose bytes these are too. If it fails, so do they all.
+// readByOtherName tries the file's other hard links after one name was removed or replaced,
+// because they need these bytes too. If none can be read, all the names fail with err.
 func (r *Reader) readByOtherName(piece manifest.Piece, p []byte, err error) error {
 	first := r.source.manifest.FirstName(piece.Entry)
 	for _, name := range r.names()[first] {
@@ -115,7 +115,7 @@ func (r *Reader) readByOtherName(piece manifest.Piece, p []byte, err error) erro
 	return err
 }
 
-// read looks at the stamp last, because a write changes it before the data.
+// read looks at the stamp last, because a write changes the stamp before it changes the data.
 func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 	i, file := piece.Entry, r.source.manifest.Extent(piece.Entry)
 	data := r.source.holes.Gaps(piece.Extent)
@@ -136,22 +136,22 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 	if err := r.compare(i, info); err != nil {
 		return err
 	}
-	if piece.End == file.End && filechange.TakesNoRoom(info) {
+	if piece.End == file.End && osfile.InodeOf(info).TakesNoRoom {
 		if n, _ := f.ReadAt(make([]byte, 1), file.Len()); n > 0 {
 			return errWrongSize
 		}
 	}
-	if r.tally == nil {
+	if r.readSums == nil {
 		return nil
 	}
 	for _, e := range data {
-		r.tally.Add(i, e, filechange.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))
+		r.readSums.Add(i, e, filechange.SumOf(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start, file.Len()))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	first := r.source.manifest.FirstName(i)
 	if filechange.StampOf(info) != r.source.stamps[i] {
-		r.doubted[first] = true
+		r.stampChanged[first] = true
 	}
 	if first != i {
 		r.readAs[first] = i
@@ -177,12 +177,12 @@ func (r *Reader) compare(i int, info fs.FileInfo) error {
 // Unchanged checks that the file of entry i is as it was scanned and read. If its
 // stamp leaves doubt, it reads the file again. No Read may run at the same time.
 func (r *Reader) Unchanged(i int) error {
-	if _, ok := r.source.captured[i]; ok {
+	if _, ok := r.source.generated[i]; ok {
 		return nil
 	}
 	path, first := r.source.path(i), r.source.manifest.FirstName(i)
-	err := explain(path, r.watch.Call(path, func() error {
-		// An outbox may be counting opens, and the system merges two that follow each other.
+	err := explain(path, r.watchdog.Call(path, func() error {
+		// An outbox may be counting opens, and inotify merges two opens with no close between them.
 		_ = r.files.Flush() // they were only read
 		f, err := r.open(i)
 		if err != nil {
@@ -193,8 +193,8 @@ func (r *Reader) Unchanged(i int) error {
 		if err != nil {
 			return err
 		}
-		doubted := r.doubted[first] || r.source.guarded && filechange.WritersOf(f) == filechange.SomeWriters
-		if err := r.compare(i, info); err != nil || filechange.StampOf(info) == r.source.stamps[i] && !doubted {
+		stampChanged := r.stampChanged[first] || r.source.guarded && filechange.WritersOf(f) == filechange.SomeWriters
+		if err := r.compare(i, info); err != nil || filechange.StampOf(info) == r.source.stamps[i] && !stampChanged {
 			return err
 		}
 		return r.confirm(i, f)
@@ -217,7 +217,7 @@ func (r *Reader) readNames(i int) []int {
 // confirm compares a file with what was read of it, by this name or by another.
 func (r *Reader) confirm(i int, f *os.File) error {
 	for _, name := range r.readNames(i) {
-		if same, err := r.tally.Confirm(name, r.source.manifest.Extent(name), f, r.watch.Progress); err != nil {
+		if same, err := r.readSums.Confirm(name, r.source.manifest.Extent(name), f, r.watchdog.Progress); err != nil {
 			return err
 		} else if !same {
 			return errChanged
@@ -232,7 +232,7 @@ func (r *Reader) confirm(i int, f *os.File) error {
 
 // Close releases the open files.
 func (r *Reader) Close() {
-	_ = r.watch.Call(r.source.path(0), func() error { // they were only read
+	_ = r.watchdog.Call(r.source.path(0), func() error { // they were only read
 		defer r.walker.Close()
 		return r.files.Close()
 	})

@@ -12,7 +12,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
@@ -34,12 +33,12 @@ type Options struct {
 	Paths []string
 	// Name, if set, is the name under which the only path is sent.
 	Name string
-	// Exclude holds patterns, as in a .gitignore file, of what to pass over.
+	// Exclude holds patterns, as in a .gitignore file, of what to skip.
 	Exclude []string
 	// Only, if set, holds the paths within the one folder that are to be scanned.
 	Only []string
-	// Guarded is for an outbox, and for files that will be removed. It leaves out those that
-	// are open for writing, and gives each folder its manifest.Entry.Origin.
+	// Guarded is set for an outbox, and for files that will be removed. The scan then leaves out
+	// files that are open for writing, and gives each folder its manifest.Entry.Origin.
 	Guarded bool
 	// Removal is set for files that will be removed, and gives them their origins too. The
 	// scan then finishes the removals that an earlier run has begun.
@@ -49,7 +48,7 @@ type Options struct {
 	// Sorted takes the paths in the order of their names, and not as given.
 	Sorted bool
 	// Warn, which may be nil, is told of the special files that are skipped, and of the
-	// hidden ones that are kept.
+	// hidden files of an earlier removal that have to be kept.
 	Warn func(error)
 }
 
@@ -78,8 +77,8 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{operands: make(map[string]string, len(o.Paths)), captured: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
-	sc := scanner{Options: o, watch: w, patterns: patterns, only: only, source: s, firstNames: make(map[filechange.Link]int)}
+	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
+	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[filechange.Link]int)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
 		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
@@ -100,14 +99,13 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 	if s.manifest, err = manifest.New(sc.entries); err != nil {
 		return nil, err
 	}
-	// Once the clock has moved on, any write shows in the stamps.
-	time.Sleep(time.Until(sc.settled))
+	filechange.WaitForClock(slices.Values(s.stamps))
 	return s, nil
 }
 
 type scanner struct {
 	Options
-	watch    *watchdog.Watchdog
+	watchdog *watchdog.Watchdog
 	patterns pattern.List
 	filter   pattern.Filter // for the operand that is being scanned
 	only     selection
@@ -115,13 +113,12 @@ type scanner struct {
 	walker   nofollow.Walker
 
 	remover    *removal.Remover // nil unless there may be removals to finish
-	lookedInto map[string]bool  // for those, beside operands
+	lookedInto map[string]bool  // the folders of operands that were searched for such removals
 
-	entries       []manifest.Entry
-	size          int64 // of the stream so far
-	capturedBytes int64
-	firstNames    map[filechange.Link]int // the entry of each file that has several names
-	settled       time.Time
+	entries        []manifest.Entry
+	size           int64 // of the stream so far
+	generatedBytes int64
+	firstNames     map[filechange.Link]int // the entry of each file that has several names
 }
 
 func (sc *scanner) checkSomething() error {
@@ -139,9 +136,10 @@ func (sc *scanner) checkSomething() error {
 	return nil
 }
 
-// failed returns nil if the entry that would have had this name is left out.
+// failed handles the failure to scan the entry with this name. It returns nil if the entry is
+// left out, and otherwise the error that ends the scan.
 func (sc *scanner) failed(name string, cause error) error {
-	// A file that is in use has to wait, but holds no others back.
+	// A file that is in use is always left out, so that it does not hold up the others.
 	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || strings.Contains(name, "/"))
 	err := policy.Judge(cause, len(sc.source.omissions))
 	if err == nil {
@@ -195,7 +193,7 @@ func (sc *scanner) look(name string, kind fs.FileMode) (children []child, err er
 		return nil, err
 	}
 	at := sc.source.placeOf(name)
-	err = sc.watch.Call(local(at), func() (err error) {
+	err = sc.watchdog.Call(local(at), func() (err error) {
 		switch {
 		case kind.IsDir():
 			children, err = sc.folder(at, name)
@@ -245,7 +243,7 @@ func (sc *scanner) list(folder *os.File) (children []child, err error) {
 			for _, e := range more {
 				children = append(children, child{e.Name(), e.Type()})
 			}
-			err = sc.watch.Progress()
+			err = sc.watchdog.Progress()
 		}
 	}
 	if errors.Is(err, io.EOF) {

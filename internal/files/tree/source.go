@@ -21,13 +21,14 @@ type Source struct {
 	manifest  *manifest.Manifest
 	operands  map[string]string  // the local path of each top-level name
 	stamps    []filechange.Stamp // by entry, as scanned
-	captured  map[int][]byte     // the contents of files that do not know their size
+	generated map[int][]byte     // the contents of files that do not know their size
 	holes     extent.Set
 	omissions []omission.Omission
-	// For files that will be removed: the symlinks by which operands were named, and see DeletedFrom.
-	namedLinks  map[int]removal.File
+	guarded   bool // see Options.Guarded
+
+	// These are set for files that will be removed.
+	namedLinks  map[int]removal.File // the symlinks by which operands were named
 	deletedFrom []removal.Place
-	guarded     bool // see Options.Guarded
 }
 
 // Manifest returns what the scan found.

@@ -25,11 +25,11 @@ type Watchdog struct {
 
 	mu      sync.Mutex
 	pending []*string     // the paths of the calls under way, oldest first; a few for each goroutine
-	silence time.Duration // for which calls were under way and none returned
+	silence time.Duration // for how long calls have been under way and none has returned
 }
 
-// New returns a Watchdog that gives up once no call has returned for the timeout. So
-// calls that queue at a slow disk are not held against it.
+// New returns a Watchdog that gives up once no call at all has returned for the timeout.
+// So a call that only queues behind others at a slow disk does not count as hung.
 func New(timeout time.Duration) *Watchdog {
 	return &Watchdog{timeout: timeout, stopped: make(chan struct{})}
 }
@@ -97,9 +97,9 @@ func (w *Watchdog) Progress() error {
 	}
 }
 
-// Open repeats an open with O_NONBLOCK while another program holds a lease on the
-// file. The first try tells the holder, whom the kernel gives 45 s by default. An open
-// without that flag would wait by itself, but also for ever at a FIFO.
+// Open repeats an open with O_NONBLOCK while another program holds a lease on the file. The
+// first try notifies the holder, whom the kernel gives 45 s by default. Without that flag,
+// open would wait for the lease by itself, but it would also wait for ever at a FIFO.
 func (w *Watchdog) Open(open func() (*os.File, error)) (*os.File, error) {
 	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
 		f, err := open()

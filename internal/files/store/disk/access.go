@@ -9,6 +9,7 @@ import (
 	"path"
 
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // ErrUnlistable says that a folder may be entered but not read. Confining a transfer
@@ -57,39 +58,36 @@ func (d *Folder) tryCreate(folder string) (fs.FileInfo, error) {
 	return info, cmp.Or(err, f.Close(), d.Remove(name))
 }
 
-// An Owner is a user and a group. Either is -1 if it is unknown, or to be left alone.
-type Owner struct{ User, Group int }
-
 // IsOurs reports whether this process may do to a file what its owner may.
 func IsOurs(info fs.FileInfo) bool {
-	return os.Geteuid() <= 0 || OwnerOf(info).User == os.Geteuid()
+	return os.Geteuid() <= 0 || osfile.InodeOf(info).Owner.User == os.Geteuid()
 }
 
-// IsForeign reports whether another user made what info describes. Root takes over
-// anyone's files, unless the receiving folder is a shared one.
+// IsForeign reports whether another user made the file that info describes. For root no file
+// is foreign, unless users other than its owner may write to the receiving folder.
 func (d *Folder) IsForeign(info fs.FileInfo) bool {
-	user := OwnerOf(info).User
+	user := osfile.InodeOf(info).Owner.User
 	if user == os.Geteuid() || user < 0 {
 		return false
 	}
 	if top, err := d.self.Stat(); err == nil && os.Geteuid() == 0 && top.Mode()&0o022 == 0 {
 		return false
 	}
-	return user != d.maker()
+	return user != d.creator()
 }
 
-// findMaker returns the owner of the files that this process makes, which FAT, SMB
-// and NFS may take to be someone else.
-func (d *Folder) findMaker() int {
+// findCreator returns the owner of the files that this process creates. On FAT, SMB and
+// NFS, that may be another user.
+func (d *Folder) findCreator() int {
 	if d.access == ReadWrite {
 		if info, _ := d.tryCreate("."); info != nil {
-			return OwnerOf(info).User
+			return osfile.InodeOf(info).Owner.User
 		}
 	}
 	return os.Geteuid()
 }
 
 // Chown sets the owner, and reports whether that was allowed.
-func (f *File) Chown(o Owner) bool {
+func (f *File) Chown(o osfile.Owner) bool {
 	return f.folder.do(OpSetMeta, f.name, func() error { return f.file.Chown(o.User, o.Group) }) == nil
 }

@@ -9,8 +9,8 @@ import (
 	"syscall"
 )
 
-// fewFiles is how many files are synced one by one. Syncing a whole file
-// system costs less than more of those, but waits for other programs' data.
+// fewFiles is how many files are synced one by one. For more, syncing the whole file system
+// is cheaper, although it also waits for other programs' data.
 const fewFiles = 16
 
 // A Batch makes several files and folders durable at the least cost.
@@ -21,8 +21,8 @@ type Batch struct {
 
 // Batch starts a batch of about this many files and folders.
 func (d *Folder) Batch(count int) Batch {
-	unfit := func(dir *os.File) bool { return !canSyncAll(dir) }
-	return Batch{folder: d, whole: count > fewFiles && !d.byFile && !slices.ContainsFunc(d.volumes, unfit)}
+	cannotSyncAll := func(dir *os.File) bool { return !canSyncAll(dir) }
+	return Batch{folder: d, whole: count > fewFiles && !d.byFile && !slices.ContainsFunc(d.volumes, cannotSyncAll)}
 }
 
 // NeedsFiles reports whether Add does anything, so that a caller need not

@@ -88,7 +88,7 @@ func TestAReadOnlyFileIsReplacedOrStaysReadOnly(t *testing.T) {
 			must(t, err)
 			return info.Mode()&0o200 != 0
 		}
-		err := d.overReadOnly("old", func() error {
+		err := d.replaceReadOnly("old", func() error {
 			if inUse || !isWritable() {
 				return fs.ErrPermission // as on Windows
 			}

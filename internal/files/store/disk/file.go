@@ -14,7 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
-// PageSize is the grain of holes.
+// PageSize is the unit in which zeros become holes.
 const PageSize = 4096
 
 // ErrNotRegular says that a symlink or the like lies where a file should.
@@ -28,9 +28,9 @@ type File struct {
 	folder   *Folder
 	name     string
 	isFolder bool
-	claimed  string // the text of the file that stands in for its lock, if any
-	// writing keeps Grow from cutting off a write. Writes take turns too: the
-	// kernel would make them, and its lock spins on a processor while it waits.
+	claimed  string // the text of its claim file, where the file system has no locks
+	// writing keeps Grow from cutting off a write. It also makes writes take turns. The
+	// kernel would do that anyway, but its lock spins on a processor while it waits.
 	writing sync.Mutex
 }
 
@@ -48,7 +48,7 @@ func (d *Folder) Create(name string, mode fs.FileMode) (*File, error) {
 // Unlike os.Root, it follows no symlink at name.
 func (d *Folder) OpenFile(name string, flag int) (*File, error) {
 	f := &File{folder: d, name: name}
-	return f, d.watch.Call(d.local(name), func() error {
+	return f, d.watchdog.Call(d.local(name), func() error {
 		info, err := d.root.Lstat(name)
 		if err != nil {
 			return err
@@ -56,7 +56,7 @@ func (d *Folder) OpenFile(name string, flag int) (*File, error) {
 		if !info.Mode().IsRegular() {
 			return ErrNotRegular
 		}
-		f.file, err = d.watch.Open(func() (*os.File, error) { return osfile.OpenIn(d.root, name, flag|syscall.O_NONBLOCK, 0) })
+		f.file, err = d.watchdog.Open(func() (*os.File, error) { return osfile.OpenIn(d.root, name, flag|syscall.O_NONBLOCK, 0) })
 		return err
 	})
 }
@@ -87,7 +87,7 @@ func (f *File) Stat() (fs.FileInfo, error) { return osfile.StatFile(f.file) }
 
 // ReadAt implements io.ReaderAt.
 func (f *File) ReadAt(p []byte, offset int64) (n int, err error) {
-	err = f.folder.watch.Call(f.folder.local(f.name), func() (err error) {
+	err = f.folder.watchdog.Call(f.folder.local(f.name), func() (err error) {
 		n, err = f.file.ReadAt(p, offset)
 		return err
 	})
@@ -126,7 +126,7 @@ func (f *File) Grow(size int64) error {
 
 // Erase makes the bytes from start to end, within the file, read as zeros.
 func (f *File) Erase(start, end int64) error {
-	err := f.folder.do(OpWrite, f.name, func() error { return punch(f.file, start, end) })
+	err := f.folder.do(OpWrite, f.name, func() error { return punchHole(f.file, start, end) })
 	if errors.Is(err, errors.ErrUnsupported) {
 		return f.overwrite(start, end)
 	}
@@ -151,7 +151,7 @@ func (f *File) overwrite(start, end int64) error {
 
 // Chmod sets the mode, on the same terms as Folder.Chmod.
 func (f *File) Chmod(mode fs.FileMode) error {
-	return f.folder.do(OpSetMeta, f.name, func() error { return optional(f.file.Chmod(mode)) })
+	return f.folder.do(OpSetMeta, f.name, func() error { return ignoreIfForbidden(f.file.Chmod(mode)) })
 }
 
 // Sync makes the file durable. Not every system can sync a folder.

@@ -45,22 +45,22 @@ const ReadOnly, ReadWrite Access = false, true
 
 // A Folder is the folder that a transfer is received into.
 type Folder struct {
-	root   *os.Root
-	self   *os.File
-	access Access
-	hook   Hook
-	watch  *watchdog.Watchdog
-	maker  func() int
+	root     *os.Root
+	self     *os.File
+	access   Access
+	hook     Hook
+	watchdog *watchdog.Watchdog
+	creator  func() int // see findCreator
 
-	// volumes has self and the mounts in it. They stay open, because syncfs reports
-	// the failures since the open.
+	// volumes has self and the mounts in it. They stay open, because syncfs reports only
+	// the failures since its descriptor was opened.
 	volumes []*os.File
-	byFile  bool // there are more mounts than those
+	byFile  bool // there are more mounts than volumes holds, so files are synced one by one
 
 	from, to parent // of the last rename
 }
 
-// Open opens the folder at dir, whose reads w follows. The hook may be nil.
+// Open opens the folder at dir. The watchdog follows the reads, and the hook may be nil.
 func Open(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
@@ -70,8 +70,8 @@ func Open(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, 
 	if err != nil {
 		return nil, errors.Join(err, root.Close())
 	}
-	d := &Folder{root: root, self: self, access: access, hook: hook, watch: w, volumes: []*os.File{self}}
-	d.maker = sync.OnceValue(d.findMaker)
+	d := &Folder{root: root, self: self, access: access, hook: hook, watchdog: w, volumes: []*os.File{self}}
+	d.creator = sync.OnceValue(d.findCreator)
 	return d, nil
 }
 
@@ -100,14 +100,14 @@ func (d *Folder) do(op Op, name string, change func() error) error {
 	if d.access == ReadOnly {
 		return syscall.EROFS
 	}
-	defer func() { _ = d.watch.Progress() }() // the disk answers, so reads that wait are only slow
+	defer func() { _ = d.watchdog.Progress() }() // the disk has answered, so any waiting reads are slow and not hung
 	return change()
 }
 
 // Lstat describes name without following a symlink there. It returns nil and
 // no error if there is no such name.
 func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
-	err = d.watch.Call(d.local(name), func() (err error) {
+	err = d.watchdog.Call(d.local(name), func() (err error) {
 		info, err = osfile.LstatIn(d.root, name)
 		return err
 	})
@@ -130,14 +130,9 @@ func (d *Folder) Names(folder string) ([]string, error) {
 	return names, cmp.Or(err, dir.Close())
 }
 
-// Mkdir makes a folder that only its owner can use.
-func (d *Folder) Mkdir(name string) error {
-	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o700) })
-}
-
-// MkdirWithUmask makes a folder as mkdir(1) does.
-func (d *Folder) MkdirWithUmask(name string) error {
-	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, 0o777) })
+// Mkdir makes a folder with this mode, less the umask.
+func (d *Folder) Mkdir(name string, mode fs.FileMode) error {
+	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, mode) })
 }
 
 // Symlink makes a symlink, and gives it this time where the system can. On Windows its
@@ -159,7 +154,7 @@ func (d *Folder) Link(existing, name string) error {
 
 // Chmod sets a mode, unless the owner or the file system does not allow it.
 func (d *Folder) Chmod(name string, mode fs.FileMode) error {
-	return d.do(OpSetMeta, name, func() error { return optional(d.root.Chmod(name, mode)) })
+	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(d.root.Chmod(name, mode)) })
 }
 
 // SetTime sets a modification time, on the same terms as Chmod.
@@ -167,15 +162,15 @@ func (d *Folder) SetTime(name string, modified time.Time) error {
 	if !settable(modified) {
 		return nil
 	}
-	return d.do(OpSetMeta, name, func() error { return optional(osfile.SetTimeIn(d.root, name, modified)) })
+	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(osfile.SetTimeIn(d.root, name, modified)) })
 }
 
-// settable reports whether t survives package os, which counts nanoseconds.
+// settable reports whether package os can set t, which it counts in 64 bits of nanoseconds.
 func settable(t time.Time) bool { return time.Unix(0, t.UnixNano()).Equal(t) }
 
-// optional lets a transfer succeed on FAT, in other people's folders, and where a
-// read-only mount holds all that it should.
-func optional(err error) error {
+// ignoreIfForbidden drops the error of setting a mode or time. That lets a transfer succeed on
+// FAT, in other people's folders, and where a read-only mount already holds all that it should.
+func ignoreIfForbidden(err error) error {
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EROFS) {
 		return nil
 	}

@@ -11,9 +11,9 @@ import (
 // lockedByte is an offset that no other program has a reason to lock in a folder: "udm".
 const lockedByte = 0x75646d
 
-// lock leaves flock alone, because scripts take that on the folder to keep from
-// overlapping, and then run the receiver. It uses the lock of an open file description.
-// A folder takes only a shared one, so a receiver sets its own, and backs off if it then
+// lock avoids flock, because scripts take that on the folder to keep their runs from
+// overlapping, and then start the receiver. It uses the lock of an open file description.
+// A folder allows only a shared one, so a receiver sets its own, and backs off if it then
 // finds another. Linux before 3.15 has only flock.
 func (d *Folder) lock() (unlock func(), err error) {
 	control := func(command int, kind int16) (found int16, err error) {

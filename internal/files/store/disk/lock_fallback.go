@@ -15,19 +15,19 @@ import (
 	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
-// Where a file system has no locks, a small file stands in for one. It names the
-// process that holds it, which renews it often. It lapses at once if that process is
-// known to be dead, and otherwise when it has not been renewed for claimLife.
+// Where a file system has no locks, a small claim file takes the place of one. It names the
+// process that holds it, and that process renews it often. The claim expires at once if the
+// process is known to be dead, and otherwise when it has not been renewed for claimLife.
 const claimLife = time.Minute
 
-// ErrClaimLost says that a lock has lapsed, and may be someone else's.
+// ErrClaimLost says that a claim has expired, and may be another receiver's by now.
 var ErrClaimLost = errors.New("another receiver has taken the transfer over")
 
 func claimName(name string) string {
 	return "." + naming.Hash(strings.ToLower(name)) + naming.ClaimSuffix
 }
 
-// machine names the processes whose numbers mean the same as ours.
+// machine returns the same text for all processes that share our process numbers.
 func machine() string {
 	host, _ := os.Hostname()
 	namespace, _ := os.Readlink("/proc/self/ns/pid")
@@ -78,7 +78,7 @@ func (d *Folder) isClaimed(name string) bool {
 	return err != nil || mayBeRunning(pid)
 }
 
-// Renew keeps a lock from lapsing, or fails with ErrClaimLost. A real lock needs none of it.
+// Renew keeps a claim from expiring, or fails with ErrClaimLost. For a real lock it does nothing.
 func (f *File) Renew() error {
 	if f.claimed == "" {
 		return nil

@@ -15,15 +15,15 @@ func (d *Folder) Replace(from, to string) error {
 	return d.do(OpRename, to, func() error {
 		replace := func() error { return d.root.Rename(from, to) }
 		if runtime.GOOS == "windows" {
-			return d.overReadOnly(to, replace)
+			return d.replaceReadOnly(to, replace)
 		}
 		return replace()
 	})
 }
 
-// overReadOnly repeats a rename that is refused because the file at to is read-only, as on
-// Windows. That file is writable meanwhile, and stays so under any other names that it has.
-func (d *Folder) overReadOnly(to string, replace func() error) error {
+// replaceReadOnly repeats a rename that Windows refuses because the file at to is read-only.
+// That file is made writable for this, and stays writable under any other names that it has.
+func (d *Folder) replaceReadOnly(to string, replace func() error) error {
 	err := replace()
 	if !errors.Is(err, fs.ErrPermission) {
 		return err
@@ -54,7 +54,7 @@ func (d *Folder) Rename(from, to string) error {
 	})
 }
 
-// A parent keeps a folder open, as the next rename mostly wants the same one.
+// A parent keeps a folder open, because the next rename mostly wants the same one.
 type parent struct {
 	name string
 	file *os.File

@@ -34,4 +34,4 @@ func spaceOf(dir string) Space {
 	return Space{Bytes: int64(st.Bavail) * int64(st.Bsize), Files: -1}
 }
 
-func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
+func punchHole(*os.File, int64, int64) error { return errors.ErrUnsupported }

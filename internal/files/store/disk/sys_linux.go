@@ -62,7 +62,7 @@ func syncAll(dir *os.File) error {
 	return osfile.RetryEINTR(func() error { return unix.Syncfs(int(dir.Fd())) })
 }
 
-func punch(f *os.File, start, end int64) error {
+func punchHole(f *os.File, start, end int64) error {
 	return osfile.RetryEINTR(func() error {
 		return unix.Fallocate(int(f.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, start, end-start)
 	})

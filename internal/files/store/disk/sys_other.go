@@ -19,4 +19,4 @@ func isMountRoot(*os.File, string) bool { return false }
 
 func syncAll(*os.File) error { return errors.ErrUnsupported }
 
-func punch(*os.File, int64, int64) error { return errors.ErrUnsupported }
+func punchHole(*os.File, int64, int64) error { return errors.ErrUnsupported }

@@ -4,7 +4,6 @@ package disk
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"slices"
 	"syscall"
@@ -37,29 +36,9 @@ func (d *Folder) flock() (unlock func(), err error) {
 
 func allowHoles(*os.File) {}
 
-// HasOtherNames reports whether a file has several hard links.
-func HasOtherNames(info fs.FileInfo) bool {
-	st, ok := info.Sys().(*syscall.Stat_t)
-	return ok && st.Nlink > 1
-}
-
-// OwnerOf returns the owner of a file.
-func OwnerOf(info fs.FileInfo) Owner {
-	if st, ok := info.Sys().(*syscall.Stat_t); ok {
-		return Owner{int(st.Uid), int(st.Gid)}
-	}
-	return Owner{-1, -1}
-}
-
 func askMayWrite(dir string) error { return unix.Access(dir, unix.W_OK|unix.X_OK) }
 
 func mayBeRunning(pid int) bool { return pid <= 0 || !errors.Is(unix.Kill(pid, 0), unix.ESRCH) }
-
-func sameDevice(a, b fs.FileInfo) bool {
-	x, okA := a.Sys().(*syscall.Stat_t)
-	y, okB := b.Sys().(*syscall.Stat_t)
-	return !okA || !okB || x.Dev == y.Dev
-}
 
 // RejectsName reports whether err, from making a file or symlink in a writable
 // folder, says that the file system cannot hold it.

@@ -2,7 +2,6 @@ package disk
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
@@ -55,13 +54,6 @@ func allowHoles(f *os.File) {
 	_ = windows.DeviceIoControl(windows.Handle(f.Fd()), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &n, nil)
 }
 
-// HasOtherNames reports whether a file has several hard links, which a
-// FileInfo does not tell on Windows.
-func HasOtherNames(fs.FileInfo) bool { return false }
-
-// OwnerOf returns no owner, which a FileInfo does not tell on Windows.
-func OwnerOf(fs.FileInfo) Owner { return Owner{-1, -1} }
-
 func askMayWrite(string) error { return errors.ErrUnsupported }
 
 func mayBeRunning(pid int) bool {
@@ -71,9 +63,6 @@ func mayBeRunning(pid int) bool {
 	}
 	return !errors.Is(err, windows.ERROR_INVALID_PARAMETER)
 }
-
-// sameDevice holds for all folders, because on Windows a mount point is no plain one.
-func sameDevice(_, _ fs.FileInfo) bool { return true }
 
 // spaceOf is never exact, because NTFS may compress.
 func spaceOf(dir string) Space {

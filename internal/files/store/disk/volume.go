@@ -3,15 +3,17 @@ package disk
 import (
 	"io/fs"
 	"path"
+
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
 // maxVolumes bounds the mounts that are kept open, to be synced as a whole.
 const maxVolumes = 32
 
 // IsMount reports whether something is mounted at name, which lies in the folder that
-// parent describes. Only Linux 5.8 and later tell of bind mounts, and of files.
+// parent describes. Only Linux 5.8 and later tell of bind mounts and of mounted files.
 func (d *Folder) IsMount(name string, info, parent fs.FileInfo) bool {
-	if info.IsDir() && !sameDevice(info, parent) {
+	if info.IsDir() && osfile.InodeOf(info).Device != osfile.InodeOf(parent).Device {
 		return true
 	}
 	dir, err := d.to.open(d.root, path.Dir(name))
@@ -31,18 +33,18 @@ func (d *Folder) AddVolume(name string) {
 
 // Space is what a file system has left for this process.
 type Space struct {
-	// Bytes and Files are -1 if it does not tell.
+	// Bytes and Files are -1 if the file system does not tell.
 	Bytes, Files int64
-	// Exact says that it neither compresses nor shares data, so that no more will fit.
+	// Exact says that the file system neither compresses nor shares data, so that no more will fit.
 	Exact bool
 }
 
 var unknownSpace = Space{Bytes: -1, Files: -1}
 
-// Space returns that of the file system of a folder.
+// Space returns the free space of the file system that holds a folder.
 func (d *Folder) Space(name string) Space {
 	space := unknownSpace
-	_ = d.watch.Call(d.local(name), func() error {
+	_ = d.watchdog.Call(d.local(name), func() error {
 		space = spaceOf(d.local(name))
 		return nil
 	})

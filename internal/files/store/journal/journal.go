@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"io/fs"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
 )
 
 const (
@@ -13,7 +15,7 @@ const (
 
 	headBytes  = 8        // a frame's length and checksum
 	maxFrame   = 1 << 20  // the longest payload that is read
-	splitFrame = 32 << 10 // a torn frame costs all it holds, so they stay small
+	splitFrame = 32 << 10 // a torn frame loses all that it holds, so frames stay small
 )
 
 // The types of frame.
@@ -42,13 +44,10 @@ type Span struct {
 type Folder struct {
 	Path string
 	// Made says that the transfer made it. Otherwise it was there, with Mode, and has
-	// been opened to its owner for a moment.
+	// been made writable for a moment.
 	Made bool
 	Mode fs.FileMode
 }
-
-// The Unix bits for those that fs.FileMode has elsewhere.
-var specialBits = map[fs.FileMode]int64{fs.ModeSticky: 0o1000, fs.ModeSetgid: 0o2000, fs.ModeSetuid: 0o4000}
 
 // Encode returns the start of a journal.
 func (h Header) Encode() []byte {
@@ -79,12 +78,7 @@ func (e *Encoder) Add(s Span) {
 // AddFolder records f.
 func (e *Encoder) AddFolder(f Folder) {
 	e.item(typeFolders, f.Path)
-	modePlusOne := int64(f.Mode.Perm()) + 1
-	for mode, bit := range specialBits {
-		if f.Mode&mode != 0 {
-			modePlusOne += bit
-		}
-	}
+	modePlusOne := manifest.UnixMode(f.Mode) + 1
 	if f.Made {
 		modePlusOne = 0
 	}
@@ -93,20 +87,20 @@ func (e *Encoder) AddFolder(f Folder) {
 
 // Bytes returns the frames so far, in the Encoder's own buffer.
 func (e *Encoder) Bytes() []byte {
-	e.seal()
+	e.closeFrame()
 	return e.buf
 }
 
 func (e *Encoder) item(kind byte, text string) {
 	if kind != e.kind || len(e.buf)-e.start > splitFrame {
-		e.seal()
+		e.closeFrame()
 		e.start, e.kind = len(e.buf), kind
 		e.buf = append(append(e.buf, make([]byte, headBytes)...), kind)
 	}
 	e.buf = append(binary.AppendUvarint(e.buf, uint64(len(text))), text...)
 }
 
-func (e *Encoder) seal() {
+func (e *Encoder) closeFrame() {
 	if e.kind == 0 {
 		return
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"io"
-	"io/fs"
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -14,19 +13,19 @@ import (
 // Read decodes a journal up to its first flaw, be that a torn write, garbage,
 // an unknown version or a failed read: a journal is a hint, so none of these
 // is an error. It passes each span to visit, or stops before the first one if
-// visit is nil. It returns the length of the sound part that it read.
-func Read(r io.Reader, visit func(Span)) (h Header, sound int64) {
+// visit is nil. It returns the length of the intact part that it read.
+func Read(r io.Reader, visit func(Span)) (h Header, intact int64) {
 	return ReadAll(r, visit, func(Folder) {})
 }
 
 // ReadAll is Read for a caller that wants the folders too.
-func ReadAll(r io.Reader, visit func(Span), visitFolder func(Folder)) (h Header, sound int64) {
+func ReadAll(r io.Reader, visit func(Span), visitFolder func(Folder)) (h Header, intact int64) {
 	in := bufio.NewReader(r)
 	if start, _ := in.Peek(len(magic)); string(start) != magic {
 		return Header{}, 0
 	}
 	_, _ = in.Discard(len(magic)) // peeked above
-	sound = int64(len(magic))
+	intact = int64(len(magic))
 	for payload := readFrame(in, nil); payload != nil; payload = readFrame(in, payload) {
 		d := decoder{rest: payload[1:]}
 		switch payload[0] {
@@ -36,7 +35,7 @@ func ReadAll(r io.Reader, visit func(Span), visitFolder func(Folder)) (h Header,
 			h.SentAs = d.text()
 		case typeSpans:
 			if visit == nil {
-				return h, sound
+				return h, intact
 			}
 			d.spans(visit)
 		case typeFolders:
@@ -45,9 +44,9 @@ func ReadAll(r io.Reader, visit func(Span), visitFolder func(Folder)) (h Header,
 		if d.broken {
 			break
 		}
-		sound += int64(headBytes + len(payload))
+		intact += int64(headBytes + len(payload))
 	}
-	return h, sound
+	return h, intact
 }
 
 // readFrame returns the next payload, which reuses buf, or nil.
@@ -100,12 +99,7 @@ func (d *decoder) folders(visit func(Folder)) {
 		path, bits := d.text(), d.number()-1
 		f := Folder{Path: path, Made: bits < 0}
 		if !f.Made {
-			f.Mode = fs.FileMode(bits).Perm()
-			for mode, bit := range specialBits {
-				if bits&bit != 0 {
-					f.Mode |= mode
-				}
-			}
+			f.Mode = manifest.FileMode(uint16(bits))
 		}
 		if !d.broken {
 			visit(f)

@@ -2,7 +2,9 @@ package osfile
 
 import (
 	"errors"
+	"io/fs"
 	"os"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,4 +17,15 @@ func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) e
 		return errors.ErrUnsupported
 	}
 	return err
+}
+
+// ChangeTime returns when a file's inode last changed, in nanoseconds since 1970.
+func ChangeTime(info fs.FileInfo) (nanos int64, known bool) {
+	if t, ok := info.(timedInfo); ok {
+		return t.changed.UnixNano(), true
+	}
+	if st, ok := info.Sys().(*syscall.Stat_t); ok {
+		return st.Ctim.Nano(), true
+	}
+	return 0, false
 }

@@ -17,9 +17,9 @@ type renameInformation struct {
 	name     [windows.MAX_PATH]uint16
 }
 
-// renameNoReplace spares Windows the way by a hard link. There, removing the old name of a
-// read-only file may take the attribute from the new one too. After any failure but a
-// name that is taken, that way is still tried, and gives the error.
+// renameNoReplace saves Windows from renameByLink, where removing the old name of a read-only
+// file may take that attribute from the new name too. After any failure other than a name
+// that is taken, renameByLink is still tried, and gives the error.
 func renameNoReplace(fromDir *os.File, from string, toDir *os.File, to string) error {
 	info := renameInformation{folder: windows.Handle(toDir.Fd())}
 	name, err := windows.UTF16FromString(to)
@@ -55,3 +55,6 @@ func openToRename(dir *os.File, name string) (file windows.Handle, err error) {
 	err = windows.NtCreateFile(&file, windows.SYNCHRONIZE|windows.DELETE, &where, new(windows.IO_STATUS_BLOCK), nil, 0, share, windows.FILE_OPEN, options, 0, 0)
 	return file, err
 }
+
+// ChangeTime is unknown here, because a FileInfo has no portable change time.
+func ChangeTime(fs.FileInfo) (nanos int64, known bool) { return 0, false }

@@ -1,0 +1,17 @@
+//go:build unix
+
+package osfile
+
+import (
+	"io/fs"
+	"syscall"
+)
+
+// InodeOf returns the Inode of the file that info describes.
+func InodeOf(info fs.FileInfo) Inode {
+	st, ok := info.Sys().(*syscall.Stat_t)
+	if !ok {
+		return Inode{Owner: Owner{-1, -1}}
+	}
+	return Inode{uint64(st.Dev), uint64(st.Ino), Owner{int(st.Uid), int(st.Gid)}, st.Nlink > 1, st.Blocks == 0}
+}
