@@ -71,18 +71,6 @@ func (s Stamp) SameVersion(other Stamp) bool {
 	return s.SameSizeAndTime(other) && s.changed == other.changed
 }
 
-// A Link is equal, by ==, for the hard links of one file, as long as the file does not change.
-type Link struct {
-	device, inode uint64
-	stamp         Stamp
-}
-
-// LinkOf returns the Link of a file, and whether the file is known to have several names.
-func LinkOf(info fs.FileInfo) (Link, bool) {
-	inode := osfile.InodeOf(info)
-	return Link{inode.Device, inode.Number, StampOf(info)}, inode.HasOtherNames && inode.Number != 0
-}
-
 // WaitForClock returns once the clock for file times has moved past all these stamps.
 // Until then, a write might leave a file's stamp as it is.
 func WaitForClock(stamps iter.Seq[Stamp]) {

@@ -1,5 +1,10 @@
 package filechange
 
+import "runtime"
+
+// TellsOfWriters says that this system can answer WritersOf, at least for some files.
+const TellsOfWriters = runtime.GOOS == "linux" || runtime.GOOS == "windows"
+
 // Writers is what the system says of the programs that have a file open for writing, or
 // mapped. A write through a mapping may leave the stamp as it is.
 type Writers uint8

@@ -14,9 +14,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// TellsOfWriters says that this system can answer WritersOf, at least for some files.
-const TellsOfWriters = true
-
 // sharedFileSystems can be written to without this kernel's knowledge.
 var sharedFileSystems = []uint32{
 	unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC, unix.V9FS_MAGIC,

@@ -7,9 +7,6 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// TellsOfWriters says that this system can answer WritersOf, at least for some files.
-const TellsOfWriters = true
-
 var reOpenFile = windows.NewLazySystemDLL("kernel32.dll").NewProc("ReOpenFile")
 
 // WritersOf takes a file that is open for reading. It opens it once more without sharing it

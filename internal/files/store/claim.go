@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/store/disk"
@@ -93,7 +94,7 @@ func (s *Store) openJournalLocked() error {
 		s.removeEmptyJournalFolder()
 		return s.cannot("write in", ".", err)
 	}
-	s.journal = &journalFile{file: f, created: created, header: s.journalHeader().Encode()}
+	s.journal = &journalFile{file: f, close: sync.OnceValue(f.Close), created: created, header: s.journalHeader().Encode()}
 	return nil
 }
 
@@ -108,10 +109,8 @@ func (s *Store) takeOverPartials() error {
 		}
 		return cmp.Or(s.cannot("write", s.journalName, s.journal.reset()), s.appendFolderModes())
 	}
-	for _, name := range s.earlier.useless {
-		if err := s.removeAll(name); err != nil {
-			return err
-		}
+	if err := s.removeAll(s.earlier.useless...); err != nil {
+		return err
 	}
 	for _, name := range s.earlier.readOnly {
 		if err := s.disk.Chmod(name, 0o600); err != nil {

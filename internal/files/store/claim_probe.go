@@ -5,6 +5,7 @@ import (
 	"errors"
 	"hash/maphash"
 	"io/fs"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -30,10 +31,7 @@ type prober struct {
 func (s *Store) probeNames() error {
 	p := prober{s, make(map[int32]string), make(map[int32]nameRisk)}
 	err := p.run()
-	for _, scratch := range p.scratch {
-		err = cmp.Or(err, s.removeAll(scratch))
-	}
-	return err
+	return cmp.Or(err, s.removeAll(slices.Collect(maps.Values(p.scratch))...))
 }
 
 func (p prober) run() error {

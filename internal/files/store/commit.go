@@ -45,8 +45,8 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 	if err := cmp.Or(s.fail(nil), s.updateJournal(), s.checkComplete(all)); err != nil {
 		return err
 	}
-	files := s.newFiles()
-	removePartials, releaseLocked := s.removeMountPartials, s.removeWorkingFilesLocked
+	files := s.filesWhere(func(i int) bool { return !s.isKept(i) })
+	removePartials, releaseLocked := func() error { return s.removeAll(s.mountPartialFolders()...) }, s.removeWorkingFilesLocked
 	if unfinished := s.findUnfinished(); len(unfinished) > 0 {
 		removePartials, releaseLocked = s.removeOwnPartials, func() error { return s.keepOnlyLocked(unfinished) }
 	}
@@ -91,10 +91,10 @@ func (s *Store) checkComplete(all extent.Extent) error {
 	return nil
 }
 
-// newFiles lists the files that are not in place, or were partly rewritten.
-func (s *Store) newFiles() (files []int) {
+// filesWhere lists the files that are not spared and meet a condition.
+func (s *Store) filesWhere(condition func(i int) bool) (files []int) {
 	for i := range s.m.Len() {
-		if s.m.Kind(i) == manifest.File && !s.isSpared(i) && !s.isKept(i) {
+		if s.m.Kind(i) == manifest.File && !s.isSpared(i) && condition(i) {
 			files = append(files, i)
 		}
 	}
@@ -201,12 +201,10 @@ func markPath(name string) string { return path.Join(path.Dir(name), naming.Mark
 // syncKept makes the existing files that stay durable, which their writer may not have done.
 // It opens each one in any case, because a mount answers stat from its cache but not open.
 func (s *Store) syncKept() error {
-	var kept []int
-	for i := 0; s.senderDeletes && i < s.m.Len(); i++ {
-		if s.m.Kind(i) == manifest.File && !s.isSpared(i) && s.isKept(i) {
-			kept = append(kept, i)
-		}
+	if !s.senderDeletes {
+		return nil
 	}
+	kept := s.filesWhere(s.isKept)
 	batch := s.disk.Batch(len(kept))
 	for _, i := range kept {
 		f, err := s.disk.OpenFile(s.storedName(i), disk.SyncAccess())

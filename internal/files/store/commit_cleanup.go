@@ -10,28 +10,23 @@ import (
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
+// removePartials removes all partial data under this transfer's names.
 func (s *Store) removePartials() error {
 	for _, root := range s.roots {
 		if err := s.removeAll(s.partialNames[root]); err != nil {
 			return err
 		}
 	}
-	return s.removeMountPartials()
+	return s.removeAll(s.mountPartialFolders()...)
 }
 
-func (s *Store) removeMountPartials() error {
-	for _, v := range s.volumes {
-		if v.partialFolder != "" {
-			if err := s.removeAll(v.partialFolder); err != nil {
-				return err
-			}
+func (s *Store) removeAll(names ...string) error {
+	for _, name := range names {
+		if err := s.disk.RemoveAll(name); err != nil {
+			return s.cannot("remove", name, err)
 		}
 	}
 	return nil
-}
-
-func (s *Store) removeAll(name string) error {
-	return s.cannot("remove", name, s.disk.RemoveAll(name))
 }
 
 // removeJournalLocked gives up our names.
@@ -138,7 +133,7 @@ func (s *Store) findUnfinished() map[string]extent.Set {
 	return found
 }
 
-// removeOwnPartials takes the place of removeMountPartials if other files are unfinished.
+// removeOwnPartials removes only the partial files of this transfer's entries.
 func (s *Store) removeOwnPartials() error {
 	for i := range s.m.Len() {
 		if s.m.Kind(i) == manifest.File {
@@ -147,10 +142,8 @@ func (s *Store) removeOwnPartials() error {
 			}
 		}
 	}
-	for _, v := range s.volumes {
-		if v.partialFolder != "" {
-			_ = s.disk.Remove(v.partialFolder) // fails while it holds an unfinished file
-		}
+	for _, folder := range s.mountPartialFolders() {
+		_ = s.disk.Remove(folder) // fails while it holds an unfinished file
 	}
 	return nil
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
-	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -95,16 +94,12 @@ func (s *Store) copyToTemporary(i int, source string) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(s.copyFile(to, from, i), to.Close())
-}
-
-func (s *Store) copyFile(to, from *disk.File, i int) error {
 	file := s.m.Extent(i)
-	err := sparse.Read(from, file.Shift(-file.Start), func(offset int64, p []byte) error {
+	err = sparse.Read(from, file.Shift(-file.Start), func(offset int64, p []byte) error {
 		return cmp.Or(s.watchdog.Progress(), to.WriteAt(p, offset))
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		err = cmp.Or(to.Grow(file.Len()), s.setMetadata(to, s.temporaryName(i), i), to.Sync())
 	}
-	return cmp.Or(to.Grow(file.Len()), s.setMetadata(to, s.temporaryName(i), i), to.Sync())
+	return cmp.Or(err, to.Close())
 }

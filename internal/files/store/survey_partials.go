@@ -18,7 +18,7 @@ import (
 // depends on the entry's path alone, so any later transfer of the path finds the file. The
 // files of a tree lie side by side in one hidden folder on each volume.
 func (s *survey) partialName(i int) string {
-	if entry := &s.entries[i]; !entry.outsideMount {
+	if entry := &s.entries[i]; !entry.outsideMount || !s.resumed {
 		return s.partialNameOn(s.volumes[entry.volume], i)
 	}
 	return s.partialNameOn(volume{}, i)
@@ -32,6 +32,15 @@ func (s *survey) partialNameOn(v volume, i int) string {
 	return cmp.Or(v.partialFolder, s.partialNames[root]) + "/" + naming.Hash(rest)
 }
 
+func (s *survey) mountPartialFolders() (folders []string) {
+	for _, v := range s.volumes {
+		if v.partialFolder != "" {
+			folders = append(folders, v.partialFolder)
+		}
+	}
+	return folders
+}
+
 // earlierRuns is what interrupted runs have left, as far as a Store must act on it.
 type earlierRuns struct {
 	hasPartials   bool
@@ -39,7 +48,6 @@ type earlierRuns struct {
 	folders       map[string]bool // the folders of partial files
 	useless       []string        // partial files of the wrong type, or with other hard links
 	readOnly      []string        // partial files whose modes an interrupted Commit has set
-	outsideMount  []int           // the entries in a mount whose partial files lie outside it
 }
 
 // findPartials finds the partial files of earlier runs, and learns what they hold from our
@@ -63,9 +71,6 @@ func (s *survey) findPartials(ownJournal *disk.File) error {
 		s.partialSizes = nil // the files will be removed
 		return nil
 	}
-	for _, i := range s.earlier.outsideMount {
-		s.entries[i].outsideMount = true
-	}
 	s.resumable = extent.Union(spans.extents)
 	return nil
 }
@@ -79,11 +84,9 @@ func (s *survey) addPendingMode(folder journal.Folder) {
 
 func (s *survey) lookAtPartialNames() error {
 	s.partialSizes, s.earlier.folders = make(map[int]int64), make(map[string]bool)
-	for _, v := range s.volumes {
-		if v.partialFolder != "" {
-			if _, err := s.lookAtPartial(v.partialFolder, -1, manifest.Dir); err != nil {
-				return err
-			}
+	for _, folder := range s.mountPartialFolders() {
+		if _, err := s.lookAtPartial(folder, -1, manifest.Dir); err != nil {
+			return err
 		}
 	}
 	for i := range s.included {
@@ -107,9 +110,7 @@ func (s *survey) lookAtNestedPartial(i int) error {
 			continue
 		}
 		if found, err := s.lookAtPartial(name, i, manifest.File); err != nil || found {
-			if k > 0 {
-				s.earlier.outsideMount = append(s.earlier.outsideMount, i)
-			}
+			s.entries[i].outsideMount = k > 0
 			return err
 		}
 	}

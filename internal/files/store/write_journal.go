@@ -127,23 +127,14 @@ func (s *Store) syncEach(batch disk.Batch, entries []int) error {
 // A journalFile is this transfer's open journal.
 type journalFile struct {
 	file    *disk.File
-	created bool   // by this run
-	header  []byte // as this run would write it
-	closed  bool
+	created bool         // by this run
+	header  []byte       // as this run would write it
+	close   func() error // releases the journal's lock; may be called more than once
 
 	mu      sync.Mutex
 	end     int64
 	synced  int64 // the data that the journal lists up to here is durable
 	revoked bool
-}
-
-// close releases the journal's lock. Further calls do nothing.
-func (l *journalFile) close() error {
-	if l.closed {
-		return nil
-	}
-	l.closed = true
-	return l.file.Close()
 }
 
 // reset leaves only the header. It never empties the file, so that other receivers can

@@ -104,12 +104,19 @@ func (sc *scanner) findHoles(f *os.File, size int64) error {
 	return nil
 }
 
+// A linkKey is equal for the hard links of one file, as long as the file does not change.
+type linkKey struct {
+	device, inode uint64
+	stamp         filechange.Stamp
+}
+
 // linkBack returns the manifest.Entry.LinkBack of the file that comes next.
 func (sc *scanner) linkBack(info fs.FileInfo) int {
-	link, ok := filechange.LinkOf(info)
-	if !ok {
+	inode := osfile.InodeOf(info)
+	if !inode.HasOtherNames || inode.Number == 0 {
 		return 0
 	}
+	link := linkKey{inode.Device, inode.Number, filechange.StampOf(info)}
 	if first, seen := sc.firstNames[link]; seen {
 		return len(sc.entries) - first
 	}

@@ -78,7 +78,7 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 		return nil, err
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
-	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[filechange.Link]int)}
+	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[linkKey]int)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
 		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
@@ -118,7 +118,7 @@ type scanner struct {
 	entries        []manifest.Entry
 	size           int64 // of the stream so far
 	generatedBytes int64
-	firstNames     map[filechange.Link]int // the entry of each file that has several names
+	firstNames     map[linkKey]int // the entry of each file that has several names
 }
 
 func (sc *scanner) checkSomething() error {

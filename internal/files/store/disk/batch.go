@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"syscall"
 )
@@ -25,9 +26,9 @@ func (d *Folder) Batch(count int) Batch {
 	return Batch{folder: d, whole: count > fewFiles && !d.byFile && !slices.ContainsFunc(d.volumes, cannotSyncAll)}
 }
 
-// NeedsFiles reports whether Add does anything, so that a caller need not
-// open files in vain.
-func (b Batch) NeedsFiles() bool { return !b.whole || !syncAllFindsFiles }
+// NeedsFiles reports whether Add does anything, so that a caller need not open files in vain.
+// Only on Linux does the sync of a whole file system find the files by itself.
+func (b Batch) NeedsFiles() bool { return !b.whole || runtime.GOOS != "linux" }
 
 // Add puts f into the batch. The caller may close it afterwards.
 func (b Batch) Add(f *File) error {

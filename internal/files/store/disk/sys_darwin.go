@@ -11,8 +11,6 @@ import (
 
 // On macOS fsync only hands a file to the drive. The slow part of os.File.Sync,
 // which empties the drive's cache, is needed just once for a batch.
-const syncAllFindsFiles = false
-
 func canSyncAll(*os.File) bool { return true }
 
 func pushToDrive(f *os.File) error {

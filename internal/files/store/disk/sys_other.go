@@ -7,8 +7,6 @@ import (
 	"os"
 )
 
-const syncAllFindsFiles = false
-
 func canSyncAll(*os.File) bool { return false }
 
 func pushToDrive(f *os.File) error { return f.Sync() }
