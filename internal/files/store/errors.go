@@ -94,16 +94,16 @@ const maxWarnings = 100
 
 // notices holds what the caller has yet to be told. Every step may add to it.
 type notices struct {
-	lock     sync.Mutex
-	refusals []omission.Omission
-	refused  int // all refusals, taken or not
-	warnings []string
+	noticesLock sync.Mutex
+	refusals    []omission.Omission
+	refused     int // all refusals, taken or not
+	warnings    []string
 }
 
 // Refusals returns what the Store has left out by itself since the last call.
 func (n *notices) Refusals() (taken []omission.Omission) {
-	n.lock.Lock()
-	defer n.lock.Unlock()
+	n.noticesLock.Lock()
+	defer n.noticesLock.Unlock()
 	taken, n.refusals = n.refusals, nil
 	return taken
 }
@@ -111,15 +111,15 @@ func (n *notices) Refusals() (taken []omission.Omission) {
 // Warnings returns what people should be told since the last call. The warnings that Open
 // has found concern the sender too.
 func (n *notices) Warnings() (taken []string) {
-	n.lock.Lock()
-	defer n.lock.Unlock()
+	n.noticesLock.Lock()
+	defer n.noticesLock.Unlock()
 	taken, n.warnings = n.warnings, nil
 	return taken
 }
 
 func (n *notices) warn(text string) {
-	n.lock.Lock()
-	defer n.lock.Unlock()
+	n.noticesLock.Lock()
+	defer n.noticesLock.Unlock()
 	if len(n.warnings) < maxWarnings {
 		n.warnings = append(n.warnings, text)
 	}
@@ -131,8 +131,8 @@ func (s *survey) refuse(i int, cause error) error {
 	if cause == nil {
 		return nil
 	}
-	s.notices.lock.Lock()
-	defer s.notices.lock.Unlock()
+	s.noticesLock.Lock()
+	defer s.noticesLock.Unlock()
 	if s.isOmitted(i) {
 		return nil
 	}
