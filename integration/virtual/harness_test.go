@@ -41,7 +41,9 @@ func inWorld(t *testing.T, specs []emulator.Spec, seed uint64, f func(*world)) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{Network: emulator.NewNetwork(specs, seed), t: t, specs: specs, start: time.Now()}
 		defer w.Close()
-		w.near, w.far = &machine{host: w.Near, peer: w.Far, id: "near"}, &machine{host: w.Far, peer: w.Near, id: "far"}
+		tcp := new(emulator.TCP)
+		w.near = &machine{host: w.Near, peer: w.Far, tcp: tcp, id: "near"}
+		w.far = &machine{host: w.Far, peer: w.Near, tcp: tcp, id: "far"}
 		w.key = transport.NewKey()
 		f(w)
 		for _, e := range w.ends {

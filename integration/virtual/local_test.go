@@ -24,7 +24,9 @@ func withOwnAddress(t *testing.T, realLink string, test func(w *world)) {
 }
 
 // alias is the far host under the near one's identity.
-func (w *world) alias() *machine { return &machine{host: w.Far, peer: w.Near, id: w.near.id} }
+func (w *world) alias() *machine {
+	return &machine{host: w.Far, peer: w.Near, tcp: w.far.tcp, id: w.near.id}
+}
 
 func TestAListenerOnThisMachineNeitherWinsNorEndsTheTransfer(t *testing.T) {
 	for name, start := range map[string]func(*world) *end{

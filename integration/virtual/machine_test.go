@@ -25,14 +25,18 @@ var errLost = errors.New("lost")
 // does loopback, by link 0. Set its fields before it is used.
 type machine struct {
 	host, peer *emulator.Host
+	tcp        *emulator.TCP
 	id         string
 	lookUp     func(ctx context.Context) ([]netip.Addr, error)
-	// newFilter is called for each socket. Its result is asked about every packet.
+	// Unless allowsTCP is set, a firewall drops the TCP that this machine dials, so that
+	// the figures of a test are those of QUIC.
+	allowsTCP bool
+	// newFilter is called for each UDP socket. Its result is asked about every packet.
 	newFilter func() func(size int, outgoing bool) error
 
 	mu         sync.Mutex
 	interfaces []paths.Interface
-	sockets    int // opened so far
+	sockets    int // for UDP, opened so far
 }
 
 // with returns a Config whose transfer runs on this machine.
@@ -74,29 +78,28 @@ func (m *machine) LookUp(ctx context.Context, _ string) ([]netip.Addr, error) { 
 func (m *machine) SourceToward(netip.Addr) netip.Addr                         { return netip.Addr{} }
 func (m *machine) ID() string                                                 { return m.id }
 
-// DialTCP gets no answer, as behind a firewall that drops TCP.
-func (m *machine) DialTCP(ctx context.Context, _ socket.Destination) (net.Conn, error) {
-	<-ctx.Done()
-	return nil, ctx.Err()
+func (m *machine) DialTCP(ctx context.Context, to socket.Destination) (net.Conn, error) {
+	if !m.allowsTCP {
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}
+	return m.tcp.Dial(ctx, m.host, m.route(to.Device, to.Remote))
 }
 
-func (m *machine) ListenTCP(context.Context, string) (net.Listener, error) {
-	return make(deafListener), nil
+func (m *machine) ListenTCP(_ context.Context, address string) (net.Listener, error) {
+	return m.tcp.Listen(m.host, address)
 }
 
-// A deafListener accepts nothing.
-type deafListener chan struct{}
-
-func (l deafListener) Addr() net.Addr { return &net.TCPAddr{} }
-
-func (l deafListener) Accept() (net.Conn, error) {
-	<-l
-	return nil, net.ErrClosed
-}
-
-func (l deafListener) Close() error {
-	close(l)
-	return nil
+// route is where packets for an address really go, if they leave by this device.
+func (m *machine) route(device string, to netip.AddrPort) netip.AddrPort {
+	interfaces, _ := m.Interfaces()
+	switch at := slices.IndexFunc(interfaces, func(i paths.Interface) bool { return i.Name == device }); {
+	case at >= 0:
+		return netip.AddrPortFrom(m.peer.Addr(interfaces[at].Index), to.Port())
+	case to.Addr().IsLoopback():
+		return netip.AddrPortFrom(m.peer.Addr(0), to.Port())
+	}
+	return to
 }
 
 func (m *machine) ListenUDP(_ context.Context, o socket.Options) (socket.Socket, error) {
@@ -134,15 +137,8 @@ func (s *machineSocket) isOn(i paths.Interface) bool {
 }
 
 func (s *machineSocket) WriteTo(p []byte, addr net.Addr) (int, error) {
-	to := addr.(*net.UDPAddr).AddrPort()
-	interfaces, _ := s.machine.Interfaces()
+	to := s.machine.route(s.device, addr.(*net.UDPAddr).AddrPort())
 	err := s.pass(len(p), true)
-	switch at := slices.IndexFunc(interfaces, s.isOn); {
-	case at >= 0:
-		to = netip.AddrPortFrom(s.machine.peer.Addr(interfaces[at].Index), to.Port())
-	case to.Addr().IsLoopback():
-		to = netip.AddrPortFrom(s.machine.peer.Addr(0), to.Port())
-	}
 	switch err {
 	case nil:
 		return s.PacketConn.WriteTo(p, net.UDPAddrFromAddrPort(to))
