@@ -26,14 +26,22 @@ func Main(m *testing.M) {
 }
 
 // SetParallel changes the default of go test's -parallel. Tests that mostly wait for slow
-// links can outnumber the cores, but less so under the race detector. Call it before
-// the flags are parsed.
+// links can outnumber the cores, but less so under the race detector. Too many at once
+// starve each other on a busy machine, and then fail. Call it before the flags are parsed.
 func SetParallel(plain, underRaceDetector int) {
 	if UnderRaceDetector() {
 		plain = underRaceDetector
 	}
 	if err := flag.Set("test.parallel", fmt.Sprint(plain)); err != nil {
 		log.Fatal(err)
+	}
+}
+
+// SkipUnderRaceDetector leaves out a test that would find no race that cheaper tests miss,
+// such as one whose point is a figure or a size. The detector makes it up to ten times as dear.
+func SkipUnderRaceDetector(t *testing.T) {
+	if UnderRaceDetector() {
+		t.Skip("it is too dear under the race detector")
 	}
 }
 

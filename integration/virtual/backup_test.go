@@ -4,11 +4,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
 // On real sockets a busy machine can hold up the main link, and then a backup is right to work.
 func TestABackupIsIdleWhileTheMainLinkWorks(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	bothWays(t, []string{"rate=20,rtt=10ms", "rate=20,rtt=10ms"}, func(w *world) transport.Config {
 		config := linksTo(w.farAt(0, 1), w.farAt(1, 1))
 		config.Links[1].Backup = true

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -53,6 +55,7 @@ func TestCallersBeyondTheLimitAreServedInTurn(t *testing.T) {
 }
 
 func TestACallerWaitsOnlyForItsTimeoutAndThenGivesWay(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	inWorld(t, parseLinks(t, "rate=50,rtt=20ms"), 1, func(w *world) {
 		_, inputs := w.fullServer()
 		config := linksTo(w.farAt(0, 1))

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -44,6 +46,7 @@ func TestACappedLinkComesBackAtMidnight(t *testing.T) {
 }
 
 func TestACapThatOutlivesTheProcessCostsNoSpeed(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	for _, link := range []string{"rate=50,rtt=20ms,loss=1", "rate=20,rtt=600ms,loss=1", "rate=0.2,rtt=200ms"} {
 		specs := parseLinks(t, link)

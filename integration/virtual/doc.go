@@ -5,8 +5,10 @@
 // interfaces, resolver and sockets are the test's to change.
 //
 // Seeds decide the links and their losses. The order of goroutines within one
-// instant is still Go's, so figures differ a little between runs.
+// instant is still Go's, so figures differ a little between runs. No test repeats
+// a run that fails: its limits lie well beyond the spread that was measured.
 //
+// The tests run on one thread unless -cpu gives more, which speeds up a long sweep.
 // To sweep random links and list the worst, or to look at one of them:
 //
 //	go test ./integration/virtual -run Sweep -v -timeout 0 -links 1000

@@ -1,76 +1,96 @@
-//go:build !race
-
 package virtual
 
 import (
-	"fmt"
 	"testing"
 	"time"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
-// A kind is a link that stands for a way to go wrong, and what a transfer over it
-// must achieve. The floors and ceilings leave room for the spread between runs.
+// A kind is a link that stands for a way to go wrong, and what transfers over it achieve.
 type kind struct {
-	name       string
-	megabytes  float64
-	link       string
-	efficiency float64
-	offered    float64
-	queue      time.Duration // the most on average, if not zero
+	name                string
+	megabytes           float64
+	link                string
+	efficiency, offered spread
+	queue               time.Duration // the most that the mean may be, if not zero
 }
 
+// Each spread is that of 27 runs with the seeds 0 to 2, a third of them downloads. Each
+// limit on the queue is at least a quarter above the longest of those runs.
 var kinds = []kind{
-	{"clean", 8, "rate=10,rtt=40ms", 0.88, 1.13, 40 * time.Millisecond},
-	{"deep queue", 8, "rate=10,rtt=40ms,queue=50", 0.88, 1.1, 50 * time.Millisecond},
-	{"jitter and loss", 12, "rate=20,rtt=10ms,jitter=18ms,batch=3ms,loss=1.5,buffer=400", 0.84, 1.12, 70 * time.Millisecond},
-	{"jitter and hardly any loss", 25, "rate=60,rtt=40ms,jitter=25ms,loss=0.05,buffer=400", 0.78, 1.16, 0},
-	{"jitter finer than a tick", 12, "rate=40,rtt=2ms,jitter=4ms,loss=1,buffer=400", 0.84, 1.12, 0},
-	{"the path gets longer", 10, "rate=10,rtt=25ms,loss=1,buffer=500,step=2s:120ms", 0.72, 1.15, 0},
-	{"the path gets shorter", 10, "rate=10,rtt=120ms,buffer=500,step=2s:25ms", 0.85, 1.1, 110 * time.Millisecond},
-	{"the rate falls", 6, "rate=15,rtt=40ms,buffer=2000,step=1s:4mbit", 0.85, 1.1, 120 * time.Millisecond},
-	{"the rate rises", 16, "rate=2,rtt=40ms,loss=0.5,buffer=300,step=2s:25mbit", 0.80, 1.12, 0},
-	{"a short outage", 10, "rate=15,rtt=40ms,loss=0.5,down=2s-2120ms", 0.82, 1.15, 0},
-	{"reordering", 10, "rate=15,rtt=50ms,reorder=3", 0.85, 1.12, 0},
-	{"heavy loss", 10, "rate=8,rtt=50ms,loss=15", 0.72, 1.55, 0},
-	{"heavy loss and a policer on a very short link", 12, "rate=40,rtt=0.4ms,jitter=3ms,loss=8,police=80", 0.72, 1.35, 0},
-	{"loss in bursts", 10, "rate=12,rtt=50ms,loss=3,burst=5", 0.80, 1.17, 0},
-	{"policer", 12, "rate=10,rtt=50ms,police=120", 0.80, 1.35, 0},
-	{"slow policer", 3, "rate=1,rtt=60ms,police=40", 0.72, 2, 0},
-	{"shallow queue", 16, "rate=20,rtt=80ms,buffer=30", 0.76, 1.22, 0},
-	{"CoDel", 10, "rate=15,rtt=50ms,queue=4,codel,loss=0.5", 0.83, 1.15, 0},
-	{"thin way back", 10, "rate=15,back=0.4,rtt=50ms,loss=0.5,buffer=200", 0.66, 1.12, 0},
-	{"satellite", 20, "rate=8,rtt=600ms,loss=1", 0.70, 1.22, 0},
-	{"64 kbit/s", 0.3, "rate=0.064,rtt=500ms,buffer=20", 0.78, 1.3, 0},
-	{"10 kbit/s at 3 s", 0.15, "rate=0.01,rtt=3s,buffer=15", 0.62, 1.65, 0},
-	{"10 kbit/s at 0.1 ms", 0.15, "rate=0.01,rtt=0.1ms,buffer=100", 0.68, 1.45, 0},
+	{"clean", 8, "rate=10,rtt=40ms", spread{0.90, 0.93}, spread{1.07, 1.11}, 45 * time.Millisecond},
+	{"deep queue", 8, "rate=10,rtt=40ms,queue=50", spread{0.92, 0.93}, spread{1.05, 1.06}, 50 * time.Millisecond},
+	{"jitter and loss", 12, "rate=20,rtt=10ms,jitter=18ms,batch=3ms,loss=1.5,buffer=400", spread{0.89, 0.93}, spread{1.07, 1.09}, 70 * time.Millisecond},
+	{"jitter and hardly any loss", 25, "rate=60,rtt=40ms,jitter=25ms,loss=0.05,buffer=400", spread{0.81, 0.88}, spread{1.06, 1.13}, 0},
+	{"jitter finer than a tick", 12, "rate=40,rtt=2ms,jitter=4ms,loss=1,buffer=400", spread{0.93, 0.95}, spread{1.06, 1.07}, 0},
+	{"the path gets longer", 10, "rate=10,rtt=25ms,loss=1,buffer=500,step=2s:120ms", spread{0.80, 0.83}, spread{1.06, 1.09}, 0},
+	{"the path gets shorter", 10, "rate=10,rtt=120ms,buffer=500,step=2s:25ms", spread{0.91, 0.92}, spread{1.05, 1.06}, 110 * time.Millisecond},
+	{"the rate falls", 6, "rate=15,rtt=40ms,buffer=2000,step=1s:4mbit", spread{0.87, 0.90}, spread{1.05, 1.09}, 155 * time.Millisecond},
+	{"the rate rises", 16, "rate=2,rtt=40ms,loss=0.5,buffer=300,step=2s:25mbit", spread{0.90, 0.93}, spread{1.05, 1.07}, 0},
+	{"a short outage", 10, "rate=15,rtt=40ms,loss=0.5,down=2s-2120ms", spread{0.89, 0.92}, spread{1.08, 1.10}, 0},
+	{"reordering", 10, "rate=15,rtt=50ms,reorder=3", spread{0.89, 0.91}, spread{1.07, 1.08}, 0},
+	{"heavy loss", 10, "rate=8,rtt=50ms,loss=15", spread{0.78, 0.86}, spread{1.35, 1.59}, 0},
+	{"heavy loss and a policer on a very short link", 12, "rate=40,rtt=0.4ms,jitter=3ms,loss=8,police=80", spread{0.81, 0.91}, spread{1.22, 1.32}, 0},
+	{"loss in bursts", 10, "rate=12,rtt=50ms,loss=3,burst=5", spread{0.90, 0.92}, spread{1.09, 1.12}, 0},
+	{"policer", 12, "rate=10,rtt=50ms,police=120", spread{0.90, 0.93}, spread{1.16, 1.25}, 0},
+	{"slow policer", 3, "rate=1,rtt=60ms,police=40", spread{0.86, 0.92}, spread{1.45, 1.65}, 0},
+	{"shallow queue", 16, "rate=20,rtt=80ms,buffer=30", spread{0.87, 0.89}, spread{1.09, 1.12}, 0},
+	{"CoDel", 10, "rate=15,rtt=50ms,queue=4,codel,loss=0.5", spread{0.87, 0.90}, spread{1.09, 1.12}, 0},
+	{"thin way back", 10, "rate=15,back=0.4,rtt=50ms,loss=0.5,buffer=200", spread{0.79, 0.85}, spread{1.05, 1.07}, 0},
+	{"satellite", 20, "rate=8,rtt=600ms,loss=1", spread{0.79, 0.84}, spread{1.08, 1.11}, 0},
+	{"64 kbit/s", 0.3, "rate=0.064,rtt=500ms,buffer=20", spread{0.84, 0.86}, spread{1.13, 1.14}, 0},
+	{"10 kbit/s at 3 s", 0.15, "rate=0.01,rtt=3s,buffer=15", spread{0.70, 0.72}, spread{1.36, 1.58}, 0},
+	{"10 kbit/s at 0.1 ms", 0.15, "rate=0.01,rtt=0.1ms,buffer=100", spread{0.79, 0.80}, spread{1.23, 1.25}, 0},
 }
 
-// Every third run is a download.
 func TestKindsOfLink(t *testing.T) {
-	for _, k := range kinds {
-		t.Run(k.name, func(t *testing.T) {
-			t.Parallel()
-			checkMedians(t, func(seed uint64) outcome {
-				return measure(t, &transfer{size: int64(k.megabytes * 1e6), download: seed%3 == 2}, seed, parseLinks(t, k.link)...)
-			}, k.check)
+	harness.SkipUnderRaceDetector(t)
+	t.Parallel()
+	mean := newMeanCheck(t, len(kinds))
+	for i, k := range kinds {
+		harness.InParallel(t, k.name, func(t *testing.T) {
+			links := parseLinks(t, k.link)
+			o := measure(t, &transfer{size: int64(k.megabytes * 1e6), download: i%3 == 2}, uint64(i%3), links...)
+			k.efficiency.checkFloor(t, "the efficiency", o.efficiency, links)
+			k.offered.checkCeiling(t, "the bytes offered for each of the payload", o.offered, links)
+			if k.queue > 0 && o.queues[0] > k.queue {
+				t.Errorf("the mean queue is %v; want at most %v", o.queues[0], k.queue)
+			}
+			mean.add(k.efficiency, o.efficiency)
 		})
 	}
 }
 
-func (k kind) check(runs []outcome) (objections []string) {
-	if got := middle(runs, func(o outcome) float64 { return o.efficiency }); got < k.efficiency {
-		objections = append(objections, fmt.Sprintf("the efficiency is %.3f; want at least %.2f", got, k.efficiency))
+func TestKindsOfMirrors(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	t.Parallel()
+	const quick, middling = "rate=12,rtt=25ms,loss=1", "rate=8,rtt=70ms,loss=1"
+	// Each spread is that of 27 runs with the seeds 0 to 2.
+	kinds := map[string]struct {
+		links               []string
+		efficiency, symbols spread
+	}{
+		"unequal":       {[]string{quick, middling, "rate=4,rtt=150ms,loss=1"}, spread{0.87, 0.90}, spread{1.01, 1.03}},
+		"one crawls":    {[]string{quick, middling, "rate=0.2,rtt=500ms"}, spread{0.89, 0.92}, spread{1.00, 1.02}},
+		"the best dies": {[]string{quick + ",down=3s-", middling, middling}, spread{0.84, 0.87}, spread{1.00, 1.03}},
+		"two stall":     {[]string{quick + ",down=1s-3s", middling + ",down=2s-4s", middling}, spread{0.85, 0.89}, spread{1.02, 1.05}},
+		"one fades":     {[]string{quick + ",buffer=500,step=2s:1mbit", middling, middling}, spread{0.85, 0.89}, spread{1.00, 1.02}},
 	}
-	if got := middle(runs, func(o outcome) float64 { return o.offered }); got > k.offered {
-		objections = append(objections, fmt.Sprintf("%.3f times the payload was offered; want at most %.2f", got, k.offered))
+	mean := newMeanCheck(t, len(kinds))
+	for name, k := range kinds {
+		harness.InParallel(t, name, func(t *testing.T) {
+			links := parseLinks(t, k.links...)
+			o := measureMirrors(t, 16e6, 1, links...)
+			k.efficiency.checkFloor(t, "the efficiency", o.efficiency, links)
+			k.symbols.checkCeiling(t, "the symbols sent for each one needed", o.symbols, links)
+			mean.add(k.efficiency, o.efficiency)
+		})
 	}
-	if got := middle(runs, func(o outcome) time.Duration { return o.queues[0] }); k.queue > 0 && got > k.queue {
-		objections = append(objections, fmt.Sprintf("the mean queue is %v; want at most %v", got, k.queue))
-	}
-	return objections
 }
 
 func TestCleanLinkClosesLanesThatItDoesNotNeed(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	x := &transfer{size: 25e6}
 	measure(t, x, 1, parseLinks(t, "rate=15,rtt=30ms,queue=2")...)

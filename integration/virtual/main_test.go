@@ -21,6 +21,10 @@ func TestMain(m *testing.M) {
 		ownLinks = append(ownLinks, text)
 		return nil
 	})
+	// One thread costs the least processor time, and gives every machine the same number of workers.
+	if err := flag.Set("test.cpu", "1"); err != nil {
+		panic(err)
+	}
 	if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
 		panic(err)
 	}

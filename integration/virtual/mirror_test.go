@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -189,6 +191,7 @@ func TestTheLastMirrorsFailureIsTheOutcome(t *testing.T) {
 }
 
 func TestAFetchResumesFromAnySenders(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	amongMirrors(t, [3]string{}, func(w *world, content []byte) {
 		w.serveCopies(content, content, content)
 		all := w.allMirrors().Mirrors
@@ -207,6 +210,7 @@ func TestAFetchResumesFromAnySenders(t *testing.T) {
 }
 
 func TestAFetchWithoutMirrorsTimesOutAndKeepsWhatItHas(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	amongMirrors(t, [3]string{"down=1s-20s", "down=1s-20s", "down=1s-20s"}, func(w *world, content []byte) {
 		w.serveCopies(content, content, content)
 		config := w.allMirrors()
@@ -250,6 +254,7 @@ func TestAFetchEndsWhenEveryMirrorIsCapped(t *testing.T) {
 }
 
 func TestABackupMirrorWaitsForTheOthersToFail(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for fault, least := range map[string]int64{"": 0, "down=1s-": 3e6} {
 		t.Run(fault, func(t *testing.T) {
 			amongMirrors(t, [3]string{"", fault, fault}, func(w *world, content []byte) {
@@ -305,6 +310,7 @@ func (s *slowWriter) Write(p []byte) (int, error) {
 }
 
 func TestMirrorsKeepToThePaceOfASlowReader(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	amongMirrors(t, [3]string{}, func(w *world, content []byte) {
 		content = bytes.Repeat(content, 4)
 		w.serveCopies(content, content, content)

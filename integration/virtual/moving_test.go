@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -77,6 +79,7 @@ func TestInterfacesAreFollowed(t *testing.T) {
 }
 
 func TestNoInterfaceIsAnOutage(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	bothWays(t, twoLinks, allInterfaces, func(w *world, dialler *end) {
 		time.Sleep(25 * time.Second)
 		w.near.plug(1)
@@ -91,6 +94,7 @@ func TestNoInterfaceIsAnOutage(t *testing.T) {
 }
 
 func TestATransferWithNoTimeoutSitsOutAnyOutage(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	bothWays(t, []string{"rate=10,rtt=30ms,down=1s-200s"}, func(w *world) transport.Config {
 		config := linksTo(w.farAt(0, 1))
 		config.Timeout = math.MaxInt64
@@ -99,6 +103,7 @@ func TestATransferWithNoTimeoutSitsOutAnyOutage(t *testing.T) {
 }
 
 func TestARedialNeverWaitsForTheResolver(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for name, later := range map[string]func(context.Context) ([]netip.Addr, error){
 		"hangs": func(ctx context.Context) ([]netip.Addr, error) { <-ctx.Done(); return nil, ctx.Err() },
 		"fails": func(context.Context) ([]netip.Addr, error) { return nil, errors.New("refused") },
@@ -142,6 +147,7 @@ func TestARedialFindsANewAddress(t *testing.T) {
 }
 
 func TestAFailedSendIsALostPacket(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, errno := range []syscall.Errno{syscall.ENOBUFS, syscall.ENOMEM, syscall.EPERM, syscall.ENETUNREACH, syscall.EHOSTUNREACH} {
 		for _, download := range []bool{false, true} {
 			inWorld(t, parseLinks(t, "rate=20,rtt=30ms"), 1, func(w *world) {

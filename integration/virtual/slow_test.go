@@ -4,10 +4,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
 func TestSlowLinkIsNotTakenForDead(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, link := range []string{"rate=0.01,rtt=20ms,buffer=30", "rate=0.024,rtt=2s,buffer=30", "rate=0.128,rtt=700ms,jitter=100ms,buffer=30"} {
 		for _, download := range []bool{false, true} {
 			if o := measure(t, &transfer{size: 60e3, download: download}, 1, parseLinks(t, link)...); o.stalls > 0 || o.mostLanes > 2 {
@@ -19,6 +22,7 @@ func TestSlowLinkIsNotTakenForDead(t *testing.T) {
 
 // Tries that come faster than the link can carry them would never be answered.
 func TestSlowLinkComesBackFromAnOutage(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, link := range []string{"rate=0.016,rtt=300ms,buffer=20,down=20s-50s", "rate=0.016,rtt=300ms,buffer=20,down=0s-30s"} {
 		if o := measure(t, &transfer{size: 150e3}, 1, parseLinks(t, link)...); o.efficiency < 0.55 {
 			t.Errorf("%s: %v", link, o)
@@ -29,6 +33,7 @@ func TestSlowLinkComesBackFromAnOutage(t *testing.T) {
 // A token bucket passes every handshake and drops what follows, so each dial looks
 // like a fast link that has died.
 func TestSlowPolicedLinkIsNotDialledForEver(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, link := range []string{"rate=0.012,rtt=80ms,police=60", "rate=0.016,rtt=40ms,police=15", "rate=0.032,rtt=5ms,police=15"} {
 		if o := measure(t, &transfer{size: 200e3}, 1, parseLinks(t, link)...); o.symbols > 10 {
 			t.Errorf("%s: %v", link, o)
@@ -37,6 +42,7 @@ func TestSlowPolicedLinkIsNotDialledForEver(t *testing.T) {
 }
 
 func TestDeadSlowLinkIsNotFloodedWithDials(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	const rate = 64e3 / 8
 	inWorld(t, parseLinks(t, "rate=0.064,rtt=100ms,buffer=20,down=10s-70s"), 1, func(w *world) {
 		x := &transfer{size: 200e3}

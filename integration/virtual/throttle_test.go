@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/integration/harness"
+
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -23,6 +25,7 @@ func policer(free, rate float64) func(int, bool) error {
 }
 
 func TestAThrottledFlowIsLeftForAFreshOne(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, c := range []struct {
 		link       string
 		free, rate float64
@@ -47,6 +50,7 @@ func TestAThrottledFlowIsLeftForAFreshOne(t *testing.T) {
 // The link falls after 2 s and the transfer lasts about 100, which allows for two
 // trials, and for one redial if the fall stalls it.
 func TestALinkThatIsReallySlowerIsRarelyTried(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, link := range []string{"rate=8,rtt=50ms,buffer=200,step=2s:0.5mbit", "rate=8,rtt=50ms,police=30,step=2s:0.5mbit"} {
 		for _, download := range []bool{false, true} {
 			inWorld(t, parseLinks(t, link), 1, func(w *world) {
@@ -89,6 +93,7 @@ func (d dripping) Read(p []byte) (int, error) {
 }
 
 func TestASlowSourceIsNoReasonForANewSocket(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	for _, download := range []bool{false, true} {
 		inWorld(t, parseLinks(t, "rate=10,rtt=30ms"), 1, func(w *world) {
 			data := io.MultiReader(noise(3e6), dripping{noise(1e6)})

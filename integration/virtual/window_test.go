@@ -1,9 +1,9 @@
-//go:build !race
-
 package virtual
 
 import (
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 
 	"github.com/udmtransfer/udm/framing"
 )
@@ -23,6 +23,7 @@ func TestWindowGrowsOnALongFatLink(t *testing.T) {
 // The slow link keeps its blocks open for long, and the deep queue makes the fast
 // one's round trip look longer than it is.
 func TestWindowStaysSmallOnShortLinks(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	x := &transfer{size: 60e6}
 	measure(t, x, 1, parseLinks(t, "rate=200,rtt=5ms,buffer=50000,stall=500ms-1500ms", "rate=1,rtt=2s")...)
