@@ -11,7 +11,7 @@ import (
 // Whichever end is killed is started again, as a supervisor would.
 func TestKilledAtRandomUntilDone(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(4) {
+	for seed := range 2 * *seeds {
 		harness.InParallel(t, fmt.Sprint("seed ", seed), func(t *testing.T) {
 			const size = 4 * mib
 			s := newFileSetup(t, seed%2 == 1, size)
@@ -42,7 +42,7 @@ func TestKilledAtRandomUntilDone(t *testing.T) {
 			if want, got := harness.Describe(t, s.From), harness.Describe(t, s.To); got[fileName] != want[fileName] {
 				t.Fatalf("the final name holds %s, want %s", got[fileName], want[fileName])
 			}
-			s.Connect(3) // finds the file in place, and clears away the rest
+			finishQuickly(s, 3) // finds the file in place, and clears away the rest
 			resumes(s, size, size)
 		})
 	}

@@ -194,7 +194,7 @@ func (l *ledger) run(seed uint64) (stop func()) {
 
 func TestOutboxLosesNothingWhateverOtherProgramsDo(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(*outboxSeeds) {
+	for seed := range *seeds {
 		harness.InParallel(t, fmt.Sprint(seed, " watching"), func(t *testing.T) { moveAmongPrograms(t, seed, true) })
 		harness.InParallel(t, fmt.Sprint(seed, " run by run"), func(t *testing.T) { moveAmongPrograms(t, seed, false) })
 	}

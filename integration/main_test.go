@@ -2,6 +2,7 @@
 package integration
 
 import (
+	"flag"
 	"os"
 	"testing"
 
@@ -16,9 +17,18 @@ const (
 	fileName   = "data.bin"
 )
 
+var seeds = flag.Uint64("seeds", 1, "how many times over to run the tests that kill commands at random")
+
 func TestMain(m *testing.M) {
 	harness.SetParallel(8, 3)
 	harness.Main(m)
+}
+
+// finishQuickly connects again over fast links, for a test that has no more to do in mid-transfer.
+func finishQuickly(s *harness.CommandSetup, links int) {
+	s.T.Helper()
+	s.Link.Rate = 50
+	s.Connect(links)
 }
 
 // newFileSetup has one incompressible file to send.

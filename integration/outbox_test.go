@@ -2,7 +2,6 @@ package integration
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -17,8 +16,6 @@ import (
 
 	"github.com/udmtransfer/udm/internal/emulator"
 )
-
-var outboxSeeds = flag.Int("outbox-seeds", 1, "how many outboxes to fill while their ends are killed")
 
 // newOutboxSetup watches the folder "out", over links to a receiver that serves.
 func newOutboxSetup(t *testing.T, links int, args ...string) *harness.CommandSetup {
@@ -75,7 +72,7 @@ func untilEmpty(s *harness.CommandSetup) {
 
 func TestOutboxLosesNothingWhileEndsAreKilledAndLinksCut(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(*outboxSeeds) {
+	for seed := range *seeds {
 		harness.InParallel(t, fmt.Sprint(seed), func(t *testing.T) {
 			r, made := rand.New(rand.NewPCG(seed, 0)), map[string]int{}
 			s := newOutboxSetup(t, 2, "--remove-sent", "--first", "*.alert", "--timeout", "3s")

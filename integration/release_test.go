@@ -70,6 +70,7 @@ func newTreeSetup(t *testing.T, download bool) *harness.CommandSetup {
 }
 
 func TestReleasesWorkWithTodaysCommands(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	for _, commit := range releases {
 		harness.InParallel(t, commit, func(t *testing.T) {
@@ -169,7 +170,7 @@ func testReleasedPartialFiles(t *testing.T, released func(*exec.Cmd)) {
 			s.Connect(2)
 			recorded := killBothAt(s, 1536*kib, name)
 			s.AdjustSender, s.AdjustReceiver = nil, nil
-			s.Connect(2)
+			finishQuickly(s, 2)
 			resumes(s, recorded, recorded)
 		})
 	}

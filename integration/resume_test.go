@@ -78,7 +78,7 @@ func TestInterruptThenResumeWithOtherSettings(t *testing.T) {
 
 		s.SendArgs = append(s.SendArgs, "-k", "37", "--symbol-size", "1000")
 		s.Download = !download
-		s.Connect(3)
+		finishQuickly(s, 3)
 		resumes(s, recorded, recorded)
 	})
 }
@@ -115,7 +115,7 @@ func TestOneByteChangesBetweenRuns(t *testing.T) {
 			}
 			spans, _ := s.Journaled(fileName)
 			flipByte(t, path, spans[0].Offset+spans[0].Length/2)
-			s.Connect(3)
+			finishQuickly(s, 3)
 			resumes(s, recorded-blockSize, recorded-blockSize)
 		})
 	}
@@ -145,6 +145,6 @@ func TestTreeChangesBetweenRuns(t *testing.T) {
 	}
 	noError(t, os.Remove(filepath.Join(s.From, removed)))
 	noError(t, os.Remove(filepath.Join(s.From, name(files-1))))
-	s.Connect(2)
+	finishQuickly(s, 2)
 	resumes(s, recorded, recorded)
 }

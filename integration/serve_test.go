@@ -115,7 +115,7 @@ func TestServeOutlivesAFailureAndStopsCleanly(t *testing.T) {
 	cut.Fails(1, "was interrupted")
 	s.CheckAbsent(fileName)
 	_, recorded := s.Journaled(fileName)
-	s.Connect(3)
+	finishQuickly(s, 3)
 	resumes(s, recorded, recorded)
 }
 

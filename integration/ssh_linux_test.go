@@ -125,6 +125,7 @@ func TestSSHTakesPipesAndNamesAsScpDoes(t *testing.T) {
 }
 
 func TestSSHPassesKeepBothOn(t *testing.T) {
+	t.Parallel()
 	b := newBox(t)
 	for _, text := range []string{"one", "two"} {
 		b.send("--keep-both", "--exec", "printf "+text, "--name", "f", "box:"+b.To).Succeeds()

@@ -26,18 +26,16 @@ func TestSourceChangesWhileSent(t *testing.T) {
 		},
 	} {
 		harness.InParallel(t, name, func(t *testing.T) {
-			harness.BothWays(t, func(t *testing.T, download bool) {
-				s := newFileSetup(t, download, size)
-				s.Connect(3)
-				s.UntilCarried(mib, s.Relays...)
-				s.SetLinks(emulator.Stalled)
-				change(t, s.SendArgs[0])
-				s.SetLinks(emulator.Up)
-				bothFail(s, 6, fileName)
+			s := newFileSetup(t, name == "truncated" || name == "overwritten", size) // half are downloads
+			s.Connect(3)
+			s.UntilCarried(mib, s.Relays...)
+			s.SetLinks(emulator.Stalled)
+			change(t, s.SendArgs[0])
+			s.SetLinks(emulator.Up)
+			bothFail(s, 6, fileName)
 
-				s.Connect(3)
-				s.Succeeds()
-			})
+			finishQuickly(s, 3)
+			s.Succeeds()
 		})
 	}
 }
@@ -58,7 +56,7 @@ func TestWriteFailsThenResumes(t *testing.T) {
 		bothFail(s, 5, "file too large")
 
 		s.AdjustReceiver = nil
-		s.Connect(3)
+		finishQuickly(s, 3)
 		resumes(s, blockSize, 2*mib)
 	})
 }

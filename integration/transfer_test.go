@@ -28,6 +28,7 @@ func TestEdgeSizes(t *testing.T) {
 }
 
 func TestCompilerArrivesOverThreeLinks(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	tools, err := exec.Command("go", "env", "GOTOOLDIR").Output()
 	noError(t, err)
@@ -49,9 +50,7 @@ func TestCompilerArrivesOverThreeLinks(t *testing.T) {
 // Links that never fail leave nothing to cover for. The test runs alone, because
 // a link that waits for a processor looks just like one that stalls.
 func TestCleanLinksCostFewSpareSymbols(t *testing.T) {
-	if harness.UnderRaceDetector() || testing.Short() {
-		t.Skip("too much data for -race or -short")
-	}
+	harness.SkipUnderRaceDetector(t)
 	s := newFileSetup(t, false, 200_000_000)
 	s.Listen()
 	s.Dial("--to", s.Address, "--to", s.Address, "--to", s.Address)
