@@ -94,12 +94,14 @@ func TestOffsetsPast4GiB(t *testing.T) {
 			s.write("large", offset, noise(100*kib))
 		}
 		s.write("later in the stream", 0, noise(kib))
+		s.replaceReadOnlyFile()
 		s.upload()
 		s.checkSame()
 
-		if s.senderSystem == windows {
-			return // it finds no holes, and so reads all
+		if s.hasWindows() {
+			return // Windows finds no holes, and would read all 4 GiB again
 		}
+		s.replaceReadOnlyFile()
 		// Now the receiver reads the file that it has, and copies most of it.
 		s.write("large", 4*gib+9*mib, noise(10))
 		if sent := s.upload("--overwrite"); sent.ResumedBytes < 200*kib {
@@ -109,15 +111,21 @@ func TestOffsetsPast4GiB(t *testing.T) {
 	})
 }
 
-func TestOverwriteOfAReadOnlyFile(t *testing.T) {
-	bothWays(t, func(t *testing.T, s *crossSetup) {
+func (s *crossSetup) replaceReadOnlyFile() {
+	noError(s.T, os.RemoveAll(s.source("read-only")))
+	noError(s.T, os.WriteFile(s.source("read-only"), noise(kib), 0o444))
+}
+
+// TestOffsetsPast4GiB does this for the other systems.
+func TestOverwriteOfAReadOnlyFileWithWindows(t *testing.T) {
+	t.Parallel()
+	for _, s := range []*crossSetup{newCrossSetup(t, windows, native), newCrossSetup(t, native, windows)} {
 		for range 2 {
-			noError(t, os.RemoveAll(s.source("file")))
-			noError(t, os.WriteFile(s.source("file"), noise(kib), 0o444))
+			s.replaceReadOnlyFile()
 			s.upload("--overwrite")
 			s.checkSame()
 		}
-	})
+	}
 }
 
 // The list of files is long enough to be hashed in several pieces.
