@@ -2,6 +2,7 @@ package integration
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/udmtransfer/udm/integration/harness"
@@ -24,6 +25,9 @@ func TestLinksDieInMidTransfer(t *testing.T) {
 	} {
 		for _, dead := range deaths {
 			harness.InParallel(t, fmt.Sprint(dead, " download ", download), func(t *testing.T) {
+				if !slices.Equal(dead, []int{0, 1}) {
+					harness.SkipUnderRaceDetector(t)
+				}
 				s := newFileSetup(t, download, 3*mib)
 				connectThree(s)
 				for _, link := range dead {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"log"
 	"os"
@@ -76,10 +77,14 @@ func InParallel(t *testing.T, name string, test func(t *testing.T)) {
 	})
 }
 
-// BothWays runs a test with the sender dialling, and with the receiver dialling.
+// BothWays runs a test with the sender dialling, and with the receiver dialling. Under the
+// race detector it runs only one of the two, which the test's name decides, so that half
+// of all tests go each way.
 func BothWays(t *testing.T, test func(t *testing.T, download bool)) {
 	for name, download := range map[string]bool{"upload": false, "download": true} {
-		InParallel(t, name, func(t *testing.T) { test(t, download) })
+		if !UnderRaceDetector() || download == (crc32.ChecksumIEEE([]byte(t.Name()))%2 == 0) {
+			InParallel(t, name, func(t *testing.T) { test(t, download) })
+		}
 	}
 }
 
