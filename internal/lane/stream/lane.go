@@ -31,11 +31,11 @@ type connection struct {
 	answering sync.WaitGroup
 	room      chan struct{} // signalled when the window may have opened
 
-	reading sync.Mutex // guards the next two fields
+	reading ioMutex // guards the next two fields
 	frames  *framing.Reader
 	ended   error // why nothing more can be read
 
-	writing sync.Mutex // guards buffer, and orders the writes
+	writing ioMutex // guards buffer, and orders the writes
 	buffer  []byte
 
 	mu   sync.Mutex // guards the remaining fields
@@ -48,6 +48,7 @@ func newConnection(w *wire, conn *tls.Conn, handshake lane.Handshake) *connectio
 	c := &connection{
 		wire: w, tls: conn, handshake: handshake, flow: flowControl{guess: handshake.RTT, gain: tightGain},
 		closed: make(chan struct{}), room: make(chan struct{}, 1),
+		reading: make(ioMutex, 1), writing: make(ioMutex, 1),
 	}
 	if w.kernel != nil && socket.BoundsUnsent {
 		c.flow.gain = looseGain
@@ -181,7 +182,12 @@ func (c *connection) isClosed() bool {
 	}
 }
 
-func (c *connection) EndWrite() error           { return c.tls.CloseWrite() }
+func (c *connection) EndWrite() error {
+	c.writing.Lock() // so as not to wait for the sync.Mutex inside tls.Conn
+	defer c.writing.Unlock()
+	return c.tls.CloseWrite()
+}
+
 func (c *connection) Handshake() lane.Handshake { return c.handshake }
 
 func (c *connection) Stats() lane.Stats {
