@@ -31,9 +31,10 @@ type connection struct {
 	answering sync.WaitGroup
 	room      chan struct{} // signalled when the window may have opened
 
-	reading ioMutex // guards the next two fields
+	reading ioMutex // guards the next three fields
 	frames  *framing.Reader
-	ended   error // why nothing more can be read
+	run     framing.Symbols // the last that Next returned
+	ended   error           // why nothing more can be read
 
 	writing ioMutex // guards buffer, and orders the writes
 	buffer  []byte
@@ -70,7 +71,14 @@ func (c *connection) Next() (framing.Frame, error) {
 	c.reading.Lock()
 	defer c.reading.Unlock()
 	for !c.isClosed() {
-		if frame, err := c.nextLocked(); frame != nil || err != nil {
+		frame, err := c.nextLocked()
+		if run, ok := frame.(*framing.Symbols); ok {
+			// Close may read further frames while the caller uses this one, and the
+			// framing.Reader parses them all into one value.
+			c.run = *run
+			return &c.run, nil
+		}
+		if frame != nil || err != nil {
 			return frame, err
 		}
 	}

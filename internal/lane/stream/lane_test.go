@@ -101,6 +101,19 @@ func TestACloseReasonArrivesBehindTheData(t *testing.T) {
 	}
 }
 
+// Close reads on while the lane's reader may still be using the last frame that it got.
+func TestCloseLeavesTheReadersFrameAlone(t *testing.T) {
+	dialled, accepted := newRig(t).pair()
+	discard(dialled)
+	must(t, dialled.Write(append(symbols(1), symbols(2)...)))
+	frame, err := accepted.Next()
+	must(t, err)
+	accepted.Close(lane.Retired)
+	if run := frame.(*framing.Symbols); run.Count != 1 {
+		t.Errorf("the frame has become %+v", run)
+	}
+}
+
 func TestLittleIsTakenThatTheOtherEndHasNotRead(t *testing.T) {
 	dialled, _ := newRig(t).pair()
 	discard(dialled)
