@@ -123,7 +123,7 @@ func TestWhatMayYetFitGetsAWarning(t *testing.T) {
 
 func TestADestinationWithTheWrongModeIsExplained(t *testing.T) {
 	t.Parallel()
-	for mode, words := range map[os.FileMode]string{0o333: "not listed", 0o555: "mend the permissions"} {
+	for mode, words := range map[os.FileMode]string{0o333: "not listed", 0o555: "fix the permissions"} {
 		for _, folder := range []string{".", "t"} {
 			if mode == 0o555 && folder == "t" && os.Geteuid() != 0 {
 				continue // the receiver may unlock a folder of its own

@@ -135,5 +135,5 @@ func TestALongListOfOmissionsReachesBothEnds(t *testing.T) {
 		paths = append(paths, missing, reserved)
 	}
 	s.Connect(2)
-	leavesOut(s, 5, "all arrived but 600", paths...)
+	leavesOut(s, 5, "600 items were left out", paths...)
 }

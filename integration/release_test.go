@@ -133,7 +133,7 @@ func testReleasedReceiverCannotLeaveOut(t *testing.T, released func(*exec.Cmd)) 
 
 	s.Connect(2) // what the scan leaves out needs no help from the receiver
 	s.Receiver.Succeeds()
-	s.Sender.Fails(5, "all arrived but one")
+	s.Sender.Fails(5, "1 item was left out")
 	s.CheckSame()
 }
 

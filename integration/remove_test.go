@@ -48,7 +48,7 @@ func TestRemoveSentKeepsWhatIsLeftOut(t *testing.T) {
 	s.SendArgs = []string{"--remove-sent", "--keep-going", s.AddFile("a", 9), s.AddFile("b", 9)}
 	noError(t, os.WriteFile(filepath.Join(s.To, "b"), harness.Noise("other", 9), 0o600))
 	s.Connect(1)
-	senderKeeps(s, 1, "all arrived but one", "b")
+	senderKeeps(s, 1, "1 item was left out", "b")
 }
 
 func TestRemoveSentKeepsWhatWentToAPipe(t *testing.T) {

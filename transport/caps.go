@@ -29,7 +29,7 @@ func (c *call) waitForCaps(ctx context.Context, caps *quota.Caps, side session.S
 	if reset.IsZero() {
 		return false, outcome
 	}
-	comesBack := "a link comes back at " + reset.Format("2006-01-02 15:04")
+	comesBack := "a cap is reset at " + reset.Format("2006-01-02 15:04")
 	// The far end of a tunnel has gone with the session.
 	if time.Until(reset) > c.config.Timeout || c.config.Tunnel != nil || side.Restartable() != nil {
 		return false, fmt.Errorf("%w; %s", outcome, comesBack)

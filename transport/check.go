@@ -88,11 +88,11 @@ func (s *Source) check(config Config) error {
 	case s.RemoveEmpty && !s.RemoveSent:
 		return fault.Usage.Errorf("folders become empty only if files are removed once sent; ask for that too")
 	case s.RemoveSent && config.Serve:
-		return fault.Usage.Errorf("files that are served cannot be removed once sent, because the next receiver needs them too")
+		return fault.Usage.Errorf("files cannot be removed once sent while they are served (--serve), because the next receiver needs them too")
 	case s.Compression < CompressAuto || s.Compression > CompressOff:
 		return fault.Usage.Errorf("%d is not a choice of compression", s.Compression)
 	case s.BlockSymbols < 1 || s.BlockSymbols > framing.MaxK:
-		return fault.Usage.Errorf("K is %d; it must be from 1 to %d", s.BlockSymbols, framing.MaxK)
+		return fault.Usage.Errorf("the number of symbols in a block (K) is %d; it must be from 1 to %d", s.BlockSymbols, framing.MaxK)
 	case s.SymbolSize < framing.MinSymbolSize || s.SymbolSize > framing.MaxSymbolSize:
 		return fault.Usage.Errorf("the symbol size is %d; it must be from %d to %d",
 			s.SymbolSize, framing.MinSymbolSize, framing.MaxSymbolSize)

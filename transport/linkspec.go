@@ -182,7 +182,7 @@ func setLinkProtocol(protocol Protocol) func(*Link, string) error {
 		case value != "":
 			return errors.New("it takes no value")
 		case link.Protocol != "":
-			return errors.New("tcp and udp exclude each other, and with neither the link uses what works")
+			return errors.New("tcp and udp exclude each other; give neither to use whichever works")
 		}
 		link.Protocol = protocol
 		return nil

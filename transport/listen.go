@@ -127,7 +127,7 @@ func explainNoTCP(address string, err error) error {
 	if socket.IsInUse(err) {
 		err = errors.New("another program has that port")
 	}
-	return fmt.Errorf("cannot take TCP on %s: %w; only callers whose UDP gets through can connect", address, err)
+	return fmt.Errorf("cannot listen for TCP on %s: %w; the other end can connect only over UDP", address, err)
 }
 
 // candidates lists an address for each port of a range. Port 0 is listed several times,

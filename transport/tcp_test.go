@@ -182,7 +182,7 @@ func TestAPortThatIsTakenForTCPIsOnlyAWarning(t *testing.T) {
 	s.listen(address)
 	s.dial(transport.Link{Address: address})
 	s.succeeds()
-	if warning := s.Listener.first(transport.EventWarning).Err; !strings.Contains(warning.Error(), "cannot take TCP on "+address) {
+	if warning := s.Listener.first(transport.EventWarning).Err; !strings.Contains(warning.Error(), "cannot listen for TCP on "+address) {
 		t.Errorf("it warned of %v", warning)
 	}
 }

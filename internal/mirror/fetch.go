@@ -74,7 +74,7 @@ func Fetch(ctx context.Context, config session.Config, to *receive.Destination, 
 	f.state.Do(func() {
 		if status = f.statusLocked(time.Now()); errors.Is(err, errAlone) {
 			alone = f.firstOutdatedLocked()
-			f.state.Tracker.Warn(fmt.Errorf("no mirror can take part, so fetching from %s alone", alone.Name))
+			f.state.Tracker.Warn(fmt.Errorf("none of the senders can act as a mirror, so fetching from %s alone", alone.Name))
 		}
 	})
 	f.flushEvents()

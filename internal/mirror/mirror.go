@@ -25,7 +25,7 @@ var (
 
 // errNotVouched is what a mirror is told in place of success if it has not vouched for all
 // that is stored, because its own files may differ from the stored ones.
-var errNotVouched = errors.New("the files came from other mirrors before this one had said what it has, so its own may not have been stored")
+var errNotVouched = errors.New("the receiver finished from other mirrors before it had compared this mirror's files, so those may differ from what it stored")
 
 // A mirror is one sender, through all its sessions. It is their session.Side.
 type mirror struct {

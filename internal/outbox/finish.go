@@ -81,7 +81,7 @@ func (b *outbox) recordFiles(a *attempt) {
 	for _, f := range a.inUse {
 		f.Rank = len(b.First) // the lowest rank, or each check of the file would pause a transfer
 		b.backlog.Postpone(f, time.Now().Add(max(b.Settle, minPoll)))
-		b.warnOnce(fmt.Errorf("%q is open for writing, and waits until that program has closed it", b.local(f.Key)))
+		b.warnOnce(fmt.Errorf("%q is open for writing, and waits to be sent until the program that writes it has closed it", b.local(f.Key)))
 	}
 	var keys []backlog.Key
 	for _, j := range a.jobs {

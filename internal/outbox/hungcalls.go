@@ -124,7 +124,7 @@ func (b *outbox) findHungFolder(ctx context.Context, key backlog.Key) {
 	for key.Path != "" && len(b.hung.returned) < maxHungCalls && len(callUntilHang(ctx, b, []backlog.Key{parent(key)}, open)) == 0 {
 		key = parent(key)
 	}
-	b.warn(fmt.Errorf("%q does not answer; check its drive or server, and the rest is sent meanwhile", b.local(key)))
+	b.warn(fmt.Errorf("reading %q hangs; check its drive or server; other files are sent meanwhile", b.local(key)))
 }
 
 // openFolder adds a separator to the path, so that the open fails if a FIFO has taken the folder's place.

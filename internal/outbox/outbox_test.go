@@ -281,7 +281,7 @@ func TestWhatCannotWorkIsRefusedAtOnce(t *testing.T) {
 		"--first \"[\"":     func(o *Options) { o.First = []string{"["} },
 		"takes nothing":     func(o *Options) { o.First = []string{"!a"} },
 		"4096":              func(o *Options) { o.Source.BlockSymbols = 1 << 20 },
-		"cannot name":       func(o *Options) { o.Source.Name = "a/b" },
+		"not a valid file name":       func(o *Options) { o.Source.Name = "a/b" },
 	} {
 		o := r.options
 		change(&o)

@@ -78,7 +78,7 @@ func (s *scanSchedule) cannotWatch(what string, err error) {
 		err = errors.New("the system's limit on watches is reached (on Linux, raise it in /proc/sys/fs/inotify)")
 	}
 	s.warned = true
-	s.warn(fmt.Errorf("cannot be told of changes in %s: %w; files there are found by rescans, which takes longer", what, err))
+	s.warn(fmt.Errorf("cannot get change notifications for %s: %w; new files there are found by scanning, which takes longer", what, err))
 }
 
 // timeRescan runs a rescan, and notes how long it took.

@@ -17,7 +17,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-var errTunnelUsed = fault.WithRemedy(errors.New("the ssh connection does not work any longer"), "it is needed only where no other link works")
+var errTunnelUsed = fault.WithRemedy(errors.New("the ssh connection has ended"), "it is needed only where no other link works")
 
 // withTunnel wraps update so that it adds the tunnel's route. The route goes after those of the
 // first call, and keeps that index in later calls.

@@ -53,7 +53,7 @@ func (c *Caps) update(now time.Time, limit Cap, mustSync bool, change func(u *us
 		err = cmp.Or(err, file.Close())
 	}
 	if err != nil && !a.unsaved {
-		c.warn(fmt.Errorf("cannot save the use of link %s in %q: %w; only this process counts it meanwhile", limit.Name, path, fserror.Cause(err)))
+		c.warn(fmt.Errorf("cannot record the traffic of link %s in %q: %w; until that works, other runs of udm will not count this traffic against the cap", limit.Name, path, fserror.Cause(err)))
 	}
 	a.unsaved = err != nil
 }
@@ -76,7 +76,7 @@ func (c *Caps) rewriteLocked(a *account, name, path string, now time.Time, chang
 	}
 	saved, valid := decode(record, name)
 	if !valid && !a.unsaved {
-		c.warn(fmt.Errorf("the record of link %s in %q is damaged, or of a later release; its count starts again", name, path))
+		c.warn(fmt.Errorf("the record of link %s in %q is damaged, or was written by a newer udm; its cap is counted from zero again", name, path))
 	}
 	saved[Run.index()] = a.usage[Run.index()] // which is never saved
 	known := a.usage

@@ -52,7 +52,7 @@ func planFrames(present, held, spared extent.Set, room framing.Room, notice stri
 	const each = framing.MaxPlanRanges
 	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
 	if parts > framing.MaxPlanParts {
-		return nil, fault.Refused.Errorf("over %d separate runs of these files are here already; send fewer at once", framing.MaxPlanParts*each)
+		return nil, fault.Refused.Errorf("the receiver already has these files in over %d separate pieces, which is too many to list; send fewer at once", framing.MaxPlanParts*each)
 	}
 	frames := make([]framing.Frame, parts)
 	for i := range frames {

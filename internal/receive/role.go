@@ -68,7 +68,7 @@ func (r *Receiver) Tick(now time.Time, links []*session.Link) error {
 		tracker.TellOmissions(now, links)
 	}
 	if r.output != nil && r.output.Wanted() && tracker.Stage != session.Committing && session.Abandoned(now, links) {
-		return fault.Other.Errorf("the sender fell silent, and another run has taken over the same names")
+		return fault.Other.Errorf("the sender stopped answering, and another transfer has taken over the same files")
 	}
 	tracker.Draining = r.peer.busy > 0
 	return nil

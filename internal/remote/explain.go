@@ -32,7 +32,7 @@ func watchOutput(out *bufio.Reader, found func()) (seen loginOutput) {
 		if encoded, ok := strings.CutPrefix(line, markReply); ok {
 			seen.reply = new(Reply)
 			if json.Unmarshal([]byte(encoded), seen.reply) != nil {
-				seen.reply = &Reply{Code: uint8(fault.Other), Message: "its answer is garbled; keep its login from printing in the background"}
+				seen.reply = &Reply{Code: uint8(fault.Other), Message: "udm's answer through ssh is garbled; stop the login scripts there from printing in the background"}
 			}
 		}
 		seen.missing = seen.missing || line == markMissing

@@ -127,7 +127,7 @@ func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error 
 			return fault.Interrupted.Wrap(ctx.Err())
 		case <-overdue:
 			f.end(0)
-			return fault.Timeout.Errorf("the login to %s was not through within %v; check that `ssh %s` works, or give a longer --timeout", o.Host, o.LoginTimeout, o.Login)
+			return fault.Timeout.Errorf("the login to %s did not finish within %v; check that `ssh %s` works, or give a longer --timeout", o.Host, o.LoginTimeout, o.Login)
 		case <-ended:
 		}
 		if seen.reply != nil && seen.reply.Code == 0 {

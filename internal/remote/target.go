@@ -48,7 +48,7 @@ func ParseTarget(operand string) (t Target, isTarget bool, err error) {
 	case strings.HasPrefix(path, "//") && (login == "scp" || login == "ssh" || login == "sftp"):
 		err = fault.Usage.Errorf("%q is a URL; write it like user@host:path, and give a port with --ssh 'ssh -p 2222'", operand)
 	case t.Host == "" || login[0] == '@' || login[0] == '-' || t.Host[0] == '-' || strings.ContainsFunc(t.Host, isOdd) || strings.ContainsFunc(login, unicode.IsControl):
-		err = fault.Usage.Errorf("%q is no host for ssh; write it like user@host:path, and a local file with a colon like ./a:b", login)
+		err = fault.Usage.Errorf("%q is not a valid host for ssh; write it like user@host:path, and a local file with a colon like ./a:b", login)
 	}
 	return t, true, err
 }

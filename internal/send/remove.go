@@ -15,7 +15,7 @@ import (
 var errNoCustody = errors.New("nothing is removed, because the receiver does not promise that it has stored the files; " +
 	"upgrade its udm, and let it write to a folder and not to a pipe")
 
-var errNoKeepBoth = errors.New("the receiver is udm 0.2, which has no --keep-both; upgrade it, and whatever it advises, " +
+var errNoKeepBoth = errors.New("the receiver is udm 0.2, which has no --keep-both; upgrade it; even if its messages suggest so, " +
 	"do not give it --overwrite, which replaces the only copy of a file whose name is used again")
 
 // An Outbox takes the receipts of one of its transfers, and removes the files by itself.

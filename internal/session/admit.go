@@ -60,7 +60,7 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
 		return nil, lane.Ended(*resultOf(v.last.err)), false
 	case v.ctx.Err() != nil:
-		return nil, refusal("it takes no further transfer; start it again"), false
+		return nil, refusal("it is stopping, and accepts no more transfers; start it again"), false
 	case v.serve:
 		return v.placeInQueueLocked(hello, rtt)
 	case len(v.sessions) == 0:
@@ -89,9 +89,9 @@ func describe(why lane.CloseReason) string {
 		return fmt.Sprintf("it waits for its turn, with %d ahead", ahead)
 	}
 	if why == lane.Unknown {
-		return "its transfer is not known here"
+		return "the caller belongs to a transfer that this end does not know"
 	}
-	return cmp.Or(why.Message, "its transfer is over")
+	return cmp.Or(why.Message, "the caller's transfer has ended")
 }
 
 func refusal(why string) lane.CloseReason { return closeReason(fault.Refused.Errorf("%s", why)) }

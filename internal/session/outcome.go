@@ -31,9 +31,9 @@ func (p Progress) Outcome() error {
 	case 0:
 		return nil
 	case 1:
-		return partial{error: fmt.Errorf("all arrived but one: %w", p.firstOmission.Err)}
+		return partial{error: fmt.Errorf("1 item was left out: %w", p.firstOmission.Err)}
 	}
-	return partial{error: fmt.Errorf("all arrived but %d; the first: %w", p.LeftOut, p.firstOmission.Err)}
+	return partial{error: fmt.Errorf("%d items were left out; the first: %w", p.LeftOut, p.firstOmission.Err)}
 }
 
 // Unconfirmed wraps a receiver's Outcome if the sender has not confirmed every omission. The sender

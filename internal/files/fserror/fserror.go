@@ -34,14 +34,14 @@ var remedies = []struct {
 	causes []error
 }{
 	{"check the disk", []error{syscall.EIO}},
-	{"make a little room", []error{syscall.ENOSPC}},
+	{"free a little disk space", []error{syscall.ENOSPC}},
 	{"raise the quota or make room", []error{syscall.EDQUOT}},
 	{"mount the file system for writing or choose another --out", []error{syscall.EROFS}},
 	{"choose an --out that takes files of this size", []error{syscall.EFBIG}},
 	{"raise the limit on open files (ulimit -n)", []error{syscall.EMFILE, syscall.ENFILE}},
 	{"free some memory", []error{syscall.ENOMEM}},
 	{"shorten the name", []error{syscall.ENAMETOOLONG}},
-	{"mend the loop of symlinks", []error{syscall.ELOOP}},
+	{"remove the loop of symlinks", []error{syscall.ELOOP}},
 	{"unmount it or end the program that uses it", []error{syscall.EBUSY, syscall.ETXTBSY}},
 	{"check that the drive or server is still there and mount it afresh", []error{
 		syscall.ESTALE, syscall.ENOTCONN, syscall.ENODEV, syscall.ENXIO, syscall.ETIMEDOUT, syscall.EHOSTDOWN, syscall.ECONNABORTED,

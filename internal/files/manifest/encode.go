@@ -37,7 +37,7 @@ func New(entries []Entry) (*Manifest, error) {
 			back = i - parent
 		}
 		if e.Kind > Symlink {
-			return nil, fault.Usage.Errorf("%q is no file, folder or symlink", e.Path)
+			return nil, fault.Usage.Errorf("%q is not a file, folder or symlink", e.Path)
 		}
 		if e.Kind == Dir {
 			folders[e.Path] = i
@@ -75,7 +75,7 @@ func appendBody(b []byte, name string, e Entry) []byte {
 // Stream returns the manifest of one file of unknown length.
 func Stream(name string) (*Manifest, error) {
 	if !IsName(name) {
-		return nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", name)
+		return nil, fault.Usage.Errorf("%q is not a valid file name; give --name a plain name, such as backup.tar", name)
 	}
 	return New([]Entry{{Path: name, Kind: File, Mode: 0o644, Size: -1}})
 }

@@ -129,7 +129,7 @@ func (p *parser) place(n *node, name, target string) error {
 	case !fits(len(name), pathLen, int(parent.depth)+1, len(target)):
 		return p.errorKind.Wrap(pastLimit(path()))
 	case !IsName(name):
-		return unsafePath(path(), "it has a part that is no plain name")
+		return unsafePath(path(), "a part of it is not a plain name")
 	case parent.kind != Dir:
 		return unsafePath(path(), "it leads through a file or symlink")
 	case n.kind == Symlink && (target == "" || strings.Contains(target, "\x00")):

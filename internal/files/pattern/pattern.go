@@ -31,7 +31,7 @@ func Parse(flag string, texts []string) (all List, err error) {
 		glob, p.foldersOnly = strings.CutSuffix(glob, "/")
 		p.negated, p.anchored = negated, strings.Contains(glob, "/")
 		if p.glob, err = translate(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/")); err != nil {
-			return nil, fault.Usage.Errorf(`%s %q is no pattern: %w; write it like '*.log', build/ or docs/**/old, and a plain [ as \[`, flag, text, err)
+			return nil, fault.Usage.Errorf(`%s %q is not a valid pattern: %w; write it like '*.log', build/ or docs/**/old, and a plain [ as \[`, flag, text, err)
 		}
 		if strings.HasSuffix(p.glob, "/**") {
 			p.glob += "/*" // what is in the folder, and not the folder

@@ -66,7 +66,7 @@ func (c *Command) start() error {
 	go func() {
 		defer close(c.exited)
 		if err := cmd.Wait(); err != nil {
-			c.failure = fmt.Errorf("the command that makes it has failed (%w)%s", err, explainExit(cmd.ProcessState))
+			c.failure = fmt.Errorf("the --exec command failed (%w)%s", err, explainExit(cmd.ProcessState))
 		}
 	}()
 	return nil

@@ -51,7 +51,7 @@ func explain(was, now Place, cause error) error {
 	case errors.Is(cause, ErrChanged):
 		return fault.Integrity.Errorf("%s, because %w; send it again", subject, cause)
 	case errors.Is(cause, ErrInUse):
-		return fault.Integrity.Errorf("%s, because %w; send it again once that has closed it", subject, cause)
+		return fault.Integrity.Errorf("%s, because %w; send it again once that program has closed it", subject, cause)
 	case errors.Is(cause, fault.Interrupted):
 		return fault.Interrupted.Errorf("%s, because its last check was interrupted; the next run with --remove-sent finishes that", subject)
 	}
@@ -76,7 +76,7 @@ func (r Result) Err() error {
 // Why says for people why a file is held.
 func (h Held) Why() string {
 	if h.writers == filechange.NotPermitted {
-		return "only their owner, root or a process with CAP_LEASE is told whether a program still writes to them"
+		return "only their owner, root or a process with CAP_LEASE can find out whether a program still writes to them"
 	}
 	return "their file system cannot tell whether a program still writes to them"
 }

@@ -180,8 +180,8 @@ func (s *Store) checkMarks() error {
 		if !s.senderDeletes || !stays || !s.isMarked(s.storedName(i)) {
 			continue
 		}
-		marked := fault.Refused.Errorf("%q is marked for deletion, so it is the sender's own file or is being moved from the receiver too; "+
-			"receive into another folder, or delete the mark %q if no udmsend is at work there",
+		marked := fault.Refused.Errorf("%q is marked for deletion by a udmsend --remove-sent, so it is the sender's own file, or is about to be moved away from the receiver; "+
+			"receive into another folder, or delete the marker file %q if no udmsend is running there",
 			s.displayPath(s.storedName(i)), s.displayPath(markPath(s.storedName(i))))
 		if err := s.refuse(i, marked); err != nil {
 			return err

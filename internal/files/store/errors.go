@@ -55,7 +55,7 @@ func (l destination) cannot(verb, name string, err error) error {
 	case fserror.IsFull(err) && !errors.Is(err, syscall.EDQUOT):
 		advice = "make room"
 	case errors.Is(err, fs.ErrPermission):
-		advice = "mend the permissions or choose another --out"
+		advice = "fix the permissions or choose another --out"
 	case errors.Is(err, disk.ErrUnlistable):
 		advice = "allow reading it or choose another --out"
 	case errors.Is(err, disk.ErrClaimLost):

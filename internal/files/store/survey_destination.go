@@ -113,7 +113,7 @@ func (s *survey) checkNames() error {
 	for i := range s.included {
 		top, problem := s.m.Parent(i) < 0, nameProblem(runtime.GOOS, s.base(i))
 		if top && naming.IsReserved(s.base(i)) {
-			problem = "such names are kept for unfinished transfers"
+			problem = "udm reserves such names for unfinished transfers"
 		}
 		if problem != "" {
 			if err := s.refuse(i, s.unsupportedName(i, problem)); err != nil {
@@ -142,7 +142,7 @@ func nameProblem(goos, name string) string {
 	case strings.HasSuffix(name, ".") || strings.HasSuffix(name, " "):
 		return "Windows allows no dot or space at the end"
 	case isDeviceName(name):
-		return "Windows keeps it for a device"
+		return "Windows reserves it for a device"
 	}
 	return ""
 }

@@ -84,7 +84,7 @@ func (v surveyor) look(i int) error {
 // lookAtExisting is look for an entry whose final name is taken by what info describes.
 func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 	if v.isSendersOwn(i, v.finalName(i), info) {
-		return fault.Refused.Errorf("%q is the sender's own file and no copy, so --remove-sent would lose it; receive into another folder", v.displayPath(v.finalName(i)))
+		return fault.Refused.Errorf("%q is the sender's own file and not a copy, so --remove-sent would lose it; receive into another folder", v.displayPath(v.finalName(i)))
 	}
 	e, entry := v.m.Entry(i), &v.entries[i]
 	switch {
@@ -159,7 +159,7 @@ func (v surveyor) checkWritable(i int, info fs.FileInfo) error {
 	case info == nil:
 		return nil
 	case folder.info.Mode()&fs.ModeSticky != 0 && !disk.IsOurs(folder.info) && !disk.IsOurs(info) && v.view.IsForeign(info):
-		return fault.Refused.Errorf("%q is another user's, and its folder lets only them replace it; use another name", v.displayPath(name))
+		return fault.Refused.Errorf("%q belongs to another user, and the sticky bit of its folder lets only that user replace it; use another name", v.displayPath(name))
 	case v.view.IsMount(name, info, folder.info):
 		return fault.Refused.Errorf("%q is a mount point, which cannot be replaced in one step; unmount it, or use another name", v.displayPath(name))
 	}

@@ -99,7 +99,7 @@ func (s *survey) planLinks() {
 
 // warnOfOverwrite warns that the receiver has the only copy of what the sender has deleted.
 func (s *survey) warnOfOverwrite() {
-	loss := "a name that is used twice loses the only copy of the earlier file"
+	loss := "a new file with the name of an earlier one replaces the only copy of that earlier file"
 	for i := range s.included {
 		if entry := &s.entries[i]; entry.replaces && !entry.likelySame {
 			loss = fmt.Sprintf("what may be the only copy of the earlier %.200q is replaced", s.displayPath(s.finalName(i)))

@@ -29,9 +29,9 @@ func explain(path string, err error) error {
 	case errors.Is(err, errChanged), errors.Is(err, errGrew), errors.Is(err, errTruncated), errors.Is(err, nofollow.ErrReplaced):
 		return fault.Integrity.Errorf("%q %w while it was being sent; send it again once nothing writes to it", path, err)
 	case errors.Is(err, removal.ErrInUse):
-		return fault.Integrity.Errorf("%q is kept, because %w; send it once that has closed it", path, err)
+		return fault.Integrity.Errorf("%q is neither sent nor deleted, because %w; send it once that program has closed it", path, err)
 	case errors.Is(err, errWrongSize):
-		return fault.Integrity.Errorf("%q holds more or less than its size says; send it through a pipe, with - as the path", path)
+		return fault.Integrity.Errorf("%q does not hold as many bytes as its size says, as is usual in /proc and /sys; send it through a pipe, with - as the path", path)
 	}
 	return unreadable(path, err)
 }

@@ -47,7 +47,7 @@ func TestExcludeAmongOperands(t *testing.T) {
 	if got := listing(scan(t, Options{Paths: []string{"a.key", "b", "build/"}, Exclude: []string{"*.key", "build/"}})); got != "b" {
 		t.Errorf("got %q", got)
 	}
-	for pattern, word := range map[string]string{"*.key": "nothing to send", "[a": "no pattern", "": "no pattern", "/": "no pattern"} {
+	for pattern, word := range map[string]string{"*.key": "nothing to send", "[a": "not a valid pattern", "": "not a valid pattern", "/": "not a valid pattern"} {
 		_, err := tryScan(t, Options{Paths: []string{"a.key"}, Exclude: []string{pattern}})
 		fails(t, err, fault.Usage, word)
 	}

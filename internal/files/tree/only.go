@@ -32,7 +32,7 @@ func parseSelection(o Options) (selection, error) {
 	chosen, seen := make(selection), map[string]bool{".": true}
 	for _, p := range o.Only {
 		if slices.ContainsFunc(strings.Split(filepath.ToSlash(p), "/"), func(name string) bool { return !manifest.IsName(name) }) {
-			return nil, fault.Usage.Errorf("%q is no path within the folder; write it like logs/today.csv", p)
+			return nil, fault.Usage.Errorf("%q is not a path within the folder; write it like logs/today.csv", p)
 		}
 		for p = filepath.ToSlash(p); !seen[p]; p = path.Dir(p) {
 			seen[p], chosen[path.Dir(p)] = true, append(chosen[path.Dir(p)], path.Base(p))

@@ -52,7 +52,7 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 	case isPipe:
 		return fault.Usage.Errorf("%q is a pipe, which cannot be sent together with other paths; send it alone", path)
 	case !info.IsDir() && !info.Mode().IsRegular():
-		return fault.Usage.Errorf("%q is %s; to send what it yields, redirect it to standard input and give - as the path", path, fserror.Describe(info.Mode()))
+		return fault.Usage.Errorf("%q is %s; to send what can be read from it, redirect it to standard input and give - as the path", path, fserror.Describe(info.Mode()))
 	case taken:
 		return fault.Usage.Errorf("%q and %q would both arrive as %q; send them one at a time, or send a folder that holds both", other, path, name)
 	}

@@ -63,7 +63,7 @@ func (o Options) parse() (exclude pattern.List, only selection, err error) {
 		return nil, nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
 	}
 	if o.Name != "" && !manifest.IsName(o.Name) {
-		return nil, nil, fault.Usage.Errorf("%q cannot name a file; give --name a plain name, such as backup.tar", o.Name)
+		return nil, nil, fault.Usage.Errorf("%q is not a valid file name; give --name a plain name, such as backup.tar", o.Name)
 	}
 	if exclude, err = pattern.Parse("--exclude", o.Exclude); err == nil {
 		only, err = parseSelection(o)
@@ -129,7 +129,7 @@ func (sc *scanner) checkSomething() error {
 	case len(omitted) > 1:
 		return fmt.Errorf("none of the %d paths can be sent: %w", len(omitted), omitted[0].Err)
 	case len(sc.Paths) > 0 && len(sc.Exclude) == 0:
-		return fault.Usage.Errorf("there is nothing to send, because every path is a hidden file of an earlier removal; name their folder")
+		return fault.Usage.Errorf("there is nothing to send, because every path is a hidden file that an earlier --remove-sent left behind; send their folder instead")
 	case len(sc.Paths) > 0:
 		return fault.Usage.Errorf("there is nothing to send, because --exclude matches every path")
 	}

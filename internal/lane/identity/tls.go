@@ -77,7 +77,7 @@ func MismatchError(listener string) error {
 // MismatchWarning returns the listener's warning about a caller that has another key.
 func MismatchWarning(caller net.Addr) error {
 	host, _, _ := net.SplitHostPort(caller.String())
-	return fault.Key.Errorf("a caller at %s has another key; still waiting", host)
+	return fault.Key.Errorf("a connection from %s used a different key; still waiting", host)
 }
 
 // pinned returns TLS settings that present the identity of self, and accept only that of peer.

@@ -20,7 +20,7 @@ import (
 // answerTimeout allows for a round trip of 3 s on a link of 10 kbit/s.
 const answerTimeout = 5 * time.Second
 
-var errUnfinished = lane.Unanswered(fault.WithRemedy(errors.New("its handshake was answered, but did not finish"), "the path may be very slow, or lose large packets"))
+var errUnfinished = lane.Unanswered(fault.WithRemedy(errors.New("the other end answered, but the handshake did not finish"), "the path may be very slow, or lose large packets"))
 
 // A DialConfig says how to dial one address.
 type DialConfig struct {
