@@ -94,7 +94,7 @@ func (out *output) observe(e transport.Event) {
 		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", o.side.name, e.Transfer, e.Err))
 	case o.quiet:
 	case e.Kind == outbox.EventWatching:
-		out.display.Print(fmt.Sprintf("watching %s; files to send now: %d; a transfer that fails is tried again", strings.Join(o.source.Paths, ", "), e.Status.Files))
+		out.display.Print(fmt.Sprintf("watching %s; files waiting: %d", strings.Join(o.source.Paths, ", "), e.Status.Files))
 	case e.Kind == outbox.EventPaused:
 		out.display.Clear()
 		out.display.Print(fmt.Sprintf("#%d paused for a more urgent file", e.Transfer))

@@ -179,7 +179,7 @@ func (s *survey) mayReplace(i int, info fs.FileInfo) error {
 	case s.overwrite, s.keepBoth && kind != manifest.Dir:
 		return nil
 	case isFile && s.isStream():
-		return s.exists(i, "cannot be compared with a pipe")
+		return s.exists(i, "cannot be compared with a pipe or the output of --exec")
 	case isFile && kind == manifest.File && info.Size() != s.m.Extent(i).Len():
 		return s.exists(i, "has another size")
 	case isFile && kind == manifest.File:

@@ -74,8 +74,14 @@ func (d *Display) Observe(e transport.Event) {
 			d.update(t)
 		}
 	case transport.EventLink:
+		// A log should say why nothing starts. Troubles of the network have a remedy, while
+		// others, such as a wrong key, are told by an error or a warning.
+		if t == nil && d.screen == nil && e.Link.Remedy != "" {
+			t = d.transfer(e.Transfer)
+		}
 		if t != nil {
 			t.setLink(e.Link)
+			t.status.Elapsed = max(t.status.Elapsed, e.Status.Elapsed)
 			d.update(t)
 		}
 	case transport.EventWarning:
@@ -113,13 +119,17 @@ func (d *Display) Clear() {
 	d.draw()
 }
 
-// record passes an event's status to its transfer, which it makes if need be.
-func (d *Display) record(e transport.Event) *transfer {
-	t := d.transfers[e.Transfer]
-	if t == nil {
-		t = &transfer{label: d.label(e.Transfer)}
-		d.transfers[e.Transfer] = t
+// transfer returns the transfer with this number, which it makes if need be.
+func (d *Display) transfer(number int) *transfer {
+	if d.transfers[number] == nil {
+		d.transfers[number] = &transfer{label: d.label(number)}
 	}
+	return d.transfers[number]
+}
+
+// record passes an event's status to its transfer.
+func (d *Display) record(e transport.Event) *transfer {
+	t := d.transfer(e.Transfer)
 	t.observe(e.Kind, e.Status)
 	return t
 }

@@ -123,6 +123,29 @@ sent big.iso: 60.0 MB new, 40.0 MB already there, verified
   lte   18.0 MB   27%  down: no answer`)
 }
 
+func TestALogSaysAtOnceWhyNothingStartsAndWhenABackupIsUsed(t *testing.T) {
+	var out strings.Builder
+	d := Plain(&out, Options{Role: summary.Sender})
+	status := transport.Status{Name: "f", Total: 1000, Links: []transport.LinkStatus{{Index: 0, Name: "wifi"}, {Index: 1, Name: "lte"}}}
+	change := func(index int, state transport.LinkState, reason string) {
+		status.Elapsed += 100 * time.Millisecond
+		status.Links[index].State, status.Links[index].Reason, status.Links[index].Remedy = state, reason, strings.ToUpper(reason)
+		d.Observe(transport.Event{Kind: transport.EventLink, Transfer: 1, Status: status, Link: status.Links[index]})
+	}
+	change(0, transport.LinkDown, "no answer")
+	wantLines(t, []string{out.String()}, "link wifi is down: no answer")
+	change(1, transport.LinkStandby, "")
+	d.Observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: status})
+	change(1, transport.LinkUp, "")
+	wantLines(t, []string{out.String()}, `
+link wifi is down: no answer
+link lte is standby
+sending f: 1.00 kB
+link lte is up`)
+	status.Links[1].State = transport.LinkCapped
+	wantLines(t, LinkProblems(status.Links), "link wifi is down: no answer\n    NO ANSWER\nlink lte is capped")
+}
+
 func TestAnHourOfFlappingMakesAShortLog(t *testing.T) {
 	var out strings.Builder
 	d := Plain(&out, Options{})

@@ -32,7 +32,7 @@ func (t *transfer) dueLines() []string {
 			lines = append(lines, t.label+linkLine(link))
 		}
 	}
-	if now >= t.nextLog {
+	if t.started && now >= t.nextLog {
 		t.nextLog = now + gap
 		parts := []string{t.amount(), t.speed(), t.timeLeft()}
 		if t.status.Total >= 0 {
@@ -57,6 +57,10 @@ func (t *transfer) shouldLog(link transport.LinkStatus, now, gap time.Duration) 
 	}
 	if t.logged == nil {
 		t.logged = make(map[int]loggedState)
+	}
+	// A backup link may cost money, so its first use is logged without delay.
+	if link.State == transport.LinkStandby && !known {
+		gap = 0
 	}
 	t.logged[link.Index] = loggedState{link.State, usesFallback(link), now + gap}
 	return true

@@ -24,11 +24,7 @@ func (t *transfer) opening(role summary.Role) string {
 // closing says what a finished transfer has achieved, and what each link carried.
 func (t *transfer) closing(role summary.Role) []string {
 	totals := t.counter.Totals()
-	lines := []string{t.label + totals.Outcome(role)}
-	if t.status.LeftOut > 0 {
-		lines = append(lines, fmt.Sprintf("%sleft out: %d, listed above", indent, t.status.LeftOut))
-	}
-	lines = append(lines, indent+totals.Traffic())
+	lines := []string{t.label + totals.Outcome(role), indent + totals.Traffic()}
 	nameWidth := widestName(t.status.Links)
 	for _, link := range t.status.Links {
 		lines = append(lines, fmt.Sprintf("%s%s %8s %4.0f%%  %s", indent, text.Fit(text.Escape(link.Name), nameWidth),
@@ -41,7 +37,7 @@ func (t *transfer) closing(role summary.Role) []string {
 // LinkProblems says why links did not work, for a transfer that failed.
 func LinkProblems(links []transport.LinkStatus) (lines []string) {
 	for _, link := range links {
-		if link.Reason != "" {
+		if link.Reason != "" || link.State == transport.LinkCapped {
 			lines = append(lines, linkLine(link))
 			lines = append(lines, remedy(link)...)
 		}

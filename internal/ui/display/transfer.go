@@ -36,7 +36,7 @@ func dialling(links []transport.Link) *transfer {
 func (t *transfer) observe(kind transport.EventKind, status transport.Status) {
 	if kind == transport.EventStart {
 		t.started, t.pace = true, newPace(status)
-		t.nextLog, t.logged = status.Elapsed+firstLogAfter, nil
+		t.nextLog = status.Elapsed + firstLogAfter
 	}
 	t.status = status
 	t.status.Links = slices.Clone(status.Links) // Other observers share the event.

@@ -118,7 +118,7 @@ func TestThePageClaimsOnlyWhatHappened(t *testing.T) {
 	}{
 		{"done", transport.Status{Files: 1, Bytes: 9e6, ResumedBytes: 9e6}, nil, []string{"✓ Verified", "checked f: nothing new, 9.00 MB already there"}},
 		{"done", transport.Status{Files: 1, Bytes: 9e6}, errors.New("cannot delete"), []string{"✓ Verified", "sent f: 9.00 MB new", "cannot delete"}},
-		{"partial", transport.Status{Files: 1, Bytes: 5, LeftOut: 1}, errors.New("refused"), []string{"✗ Incomplete", "sent part of f: 5 B new", "refused"}},
+		{"partial", transport.Status{Files: 1, Bytes: 5, LeftOut: 1}, errors.New("refused"), []string{"✗ Incomplete", "sent f: 5 B new, verified, with 1 left out", "refused"}},
 		{"partial", transport.Status{LeftOut: 1}, errors.New("refused"), []string{"✗ Failed", "f: no files sent"}},
 		{"progress", transport.Status{Files: 1, Total: 9, Bytes: 5, ResumedBytes: 2}, errors.New("cut"), []string{"✗ Failed", "f, of 9 B in all: 3 B new, 2 B already there so far"}},
 	} {

@@ -84,19 +84,19 @@ func (t Totals) Outcome(role Role) string {
 	if role == Receiver {
 		verb = "received"
 	}
-	subject := t.Subject
+	verdict := "verified"
 	if t.leftOut > 0 {
-		subject = "part of " + subject
+		verdict = fmt.Sprintf("verified, with %d left out", t.leftOut)
 	}
 	switch {
 	case t.NoFiles():
-		return fmt.Sprintf("%s: no files %s", t.Subject, verb)
+		return fmt.Sprintf("%s: no files %s, and %d left out", t.Subject, verb, t.leftOut)
 	case t.mayBeShared(role):
 		verb = "served"
 	case t.New == 0 && t.Existing > 0:
 		verb = "checked"
 	}
-	return fmt.Sprintf("%s %s: %s, verified", verb, subject, t.Data(role))
+	return fmt.Sprintf("%s %s: %s, %s", verb, t.Subject, t.Data(role), verdict)
 }
 
 // NoFiles reports whether every file was left out.
