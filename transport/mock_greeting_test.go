@@ -79,7 +79,7 @@ func TestMockDiallerOpensTooManyLanes(t *testing.T) {
 		m.must(err)
 	}
 	_, err := m.greet(m.dial(), mockHello(true))
-	if farewell, _ := lane.CloseReasonOf(err); farewell != lane.Retired {
+	if reason, _ := lane.CloseReasonOf(err); reason != lane.Retired {
 		t.Errorf("a lane past the limit got %v", err)
 	}
 	m.finishEmpty()
@@ -96,7 +96,7 @@ func TestMockDiallerUsesGenerations(t *testing.T) {
 	hello.Listener[0] = 1
 	_, astray := m.greet(m.dial(), hello)
 	for err, want := range map[*error]lane.CloseReason{&replaced: lane.Retired, &late: lane.Retired, &astray: lane.Unknown} {
-		if farewell, _ := lane.CloseReasonOf(*err); farewell != want {
+		if reason, _ := lane.CloseReasonOf(*err); reason != want {
 			t.Errorf("got %v, want %v", *err, want)
 		}
 	}

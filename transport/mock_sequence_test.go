@@ -129,8 +129,8 @@ func (m *mockPeer) transfer(number byte, entries ...mockEntry) (result framing.R
 	m.send(mockManifest(entries...))
 	for {
 		frame, err := m.Next()
-		farewell, _ := lane.CloseReasonOf(err)
-		result, ended := farewell.Result()
+		reason, _ := lane.CloseReasonOf(err)
+		result, ended := reason.Result()
 		switch f := frame.(type) {
 		case *framing.Plan:
 			var size int64
