@@ -11,15 +11,15 @@ import (
 	"github.com/udmtransfer/udm/integration/harness"
 )
 
-// The units are checked as the guide prints them, but for where the commands are.
-func TestTheGuidesUnitsSatisfySystemdAndTheCommands(t *testing.T) {
+// The units are checked as the manual prints them, but for where the commands are.
+func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	t.Parallel()
 	commands := harness.Commands(t)
-	guide, err := os.ReadFile("../docs/unattended.md")
+	page, err := os.ReadFile("../docs/unattended.md")
 	noError(t, err)
-	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(guide), -1)
+	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(page), -1)
 	if len(units) != 2 {
-		t.Fatalf("the guide has %d units", len(units))
+		t.Fatalf("the page has %d units", len(units))
 	}
 	for _, unit := range units {
 		harness.InParallel(t, unit[1], func(t *testing.T) {

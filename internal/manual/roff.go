@@ -30,7 +30,7 @@ func Roff(p Page, version string, date time.Time) string {
 	for _, name := range p.SeeAlso {
 		r.add(bold(name) + "(1),")
 	}
-	r.add("and the guide and the reference, which the Debian package keeps in", `\fI/usr/share/doc/udm/docs\fR.`)
+	r.add("and the full manual, which the Debian package keeps in", `\fI/usr/share/doc/udm/docs\fR.`)
 	return r.String()
 }
 
