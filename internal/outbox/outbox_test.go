@@ -275,13 +275,13 @@ func TestTheRecordDoesNotGrowWithFilesThatHaveGone(t *testing.T) {
 func TestWhatCannotWorkIsRefusedAtOnce(t *testing.T) {
 	r := newRig(t, "file", "sub/out/x")
 	for words, change := range map[string]func(*Options){
-		"takes folders":     func(o *Options) { o.Source.Paths = []string{r.at("file")} },
-		"holds the other":   func(o *Options) { o.Source.Paths = []string{r.at("sub"), r.folder} },
-		"would both arrive": func(o *Options) { o.Source.Paths = []string{r.folder, r.at("sub/out")} },
-		"--first \"[\"":     func(o *Options) { o.First = []string{"["} },
-		"takes nothing":     func(o *Options) { o.First = []string{"!a"} },
-		"4096":              func(o *Options) { o.Source.BlockSymbols = 1 << 20 },
-		"not a valid file name":       func(o *Options) { o.Source.Name = "a/b" },
+		"takes folders":         func(o *Options) { o.Source.Paths = []string{r.at("file")} },
+		"holds the other":       func(o *Options) { o.Source.Paths = []string{r.at("sub"), r.folder} },
+		"would both arrive":     func(o *Options) { o.Source.Paths = []string{r.folder, r.at("sub/out")} },
+		"--first \"[\"":         func(o *Options) { o.First = []string{"["} },
+		"takes nothing":         func(o *Options) { o.First = []string{"!a"} },
+		"4096":                  func(o *Options) { o.Source.BlockSymbols = 1 << 20 },
+		"not a valid file name": func(o *Options) { o.Source.Name = "a/b" },
 	} {
 		o := r.options
 		change(&o)
