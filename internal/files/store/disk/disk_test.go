@@ -53,8 +53,9 @@ func TestFolderLockHasOneHolder(t *testing.T) {
 		t.Errorf("got %v, want ErrLocked", err)
 	}
 	unlock()
-	_, err = b.Lock(0)
+	unlock, err = b.Lock(0)
 	must(t, err)
+	unlock()
 }
 
 func TestSyncfsIsTrustedFromLinux58(t *testing.T) {
