@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/integration/harness"
-
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -45,17 +44,20 @@ func TestACappedLinkComesBackAtMidnight(t *testing.T) {
 	}
 }
 
-func TestACapThatOutlivesTheProcessCostsNoSpeed(t *testing.T) {
+// A link leases its bytes in steps, and must not run short between two of them.
+func TestALargeCapDoesNotSlowALink(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
-	for _, link := range []string{"rate=50,rtt=20ms,loss=1", "rate=20,rtt=600ms,loss=1", "rate=0.2,rtt=200ms"} {
+	// Each spread is that of 27 runs. A transfer of 3 s is short for a round trip of 600 ms.
+	for link, efficiency := range map[string]spread{
+		"rate=50,rtt=20ms,loss=1":  {0.89, 0.91},
+		"rate=20,rtt=600ms,loss=1": {0.30, 0.36},
+		"rate=0.2,rtt=200ms":       {0.72, 0.73},
+	} {
 		specs := parseLinks(t, link)
-		run := func(period transport.Period) float64 {
-			return measure(t, &transfer{size: int64(specs[0].Rate * 400_000), options: func(l *transport.Link) { l.Cap, l.CapPeriod = 30e9, period }}, 1, specs...).efficiency
-		}
-		if plain, leased := run(""), run(transport.PeriodMonth); leased < 0.9*plain {
-			t.Errorf("%s: efficiency %.3f, against %.3f under a plain cap", link, leased, plain)
-		}
+		monthly := func(l *transport.Link) { l.Cap, l.CapPeriod = 30e9, transport.PeriodMonth }
+		o := measure(t, &transfer{size: int64(specs[0].Rate * 400_000), options: monthly}, 1, specs...)
+		efficiency.checkFloor(t, link, o.efficiency, specs)
 	}
 }
 

@@ -12,9 +12,14 @@ import (
 	"testing"
 
 	"go.uber.org/goleak"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	harness.SetParallel(3, 2) // The stories run in real time, and mostly wait for their links.
+	goleak.VerifyTestMain(m)
+}
 
 // demo runs the command. Its whole runs mostly wait, so they go side by side.
 func demo(t *testing.T, wantCode int, args ...string) (output string) {
