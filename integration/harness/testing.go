@@ -94,3 +94,14 @@ func noError(t *testing.T, err error) {
 		t.Fatal(err)
 	}
 }
+
+// HeavyFlag defines the flag -heavy, and returns a function that skips a test unless it is given.
+// A package calls it once, to initialise a variable.
+func HeavyFlag() (skipUnlessHeavy func(*testing.T)) {
+	heavy := flag.Bool("heavy", false, "also run the tests that take many seconds of a processor")
+	return func(t *testing.T) {
+		if !*heavy {
+			t.Skip("it needs -heavy")
+		}
+	}
+}

@@ -9,9 +9,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
 	"github.com/udmtransfer/udm/integration/lab"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
+
+var skipUnlessHeavy = harness.HeavyFlag()
 
 func TestMain(m *testing.M) {
 	if os.Getenv(bareRole) != "" {
@@ -21,6 +24,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestLatencyPrintsALineForEachRoundTrip(t *testing.T) {
+	skipUnlessHeavy(t)
 	t.Parallel()
 	var out strings.Builder
 	if err := run(t.Context(), []string{"-dir", t.TempDir(), "-runs", "1", "latency"}, &out); err != nil {
@@ -33,6 +37,7 @@ func TestLatencyPrintsALineForEachRoundTrip(t *testing.T) {
 }
 
 func TestEveryKindOfContenderRuns(t *testing.T) {
+	skipUnlessHeavy(t)
 	t.Parallel()
 	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
 		b := &bench{l, t.Context(), 1, io.Discard}

@@ -10,9 +10,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/udmtransfer/udm/integration/harness"
 	"github.com/udmtransfer/udm/integration/lab"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
+
+var skipUnlessHeavy = harness.HeavyFlag()
 
 func TestEveryScenarioFitsItsLimit(t *testing.T) {
 	if o, err := parseOptions(nil); err != nil || len(o.scenarios) != len(scenarios) {
@@ -30,6 +33,7 @@ func TestBadOptionsAreRefused(t *testing.T) {
 
 // needHosts skips a test where the testbed cannot run.
 func needHosts(t *testing.T) {
+	skipUnlessHeavy(t)
 	h, err := newHost()
 	if err != nil {
 		t.Skip(err)

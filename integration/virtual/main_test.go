@@ -5,6 +5,8 @@ import (
 	"os"
 	"runtime/debug"
 	"testing"
+
+	"github.com/udmtransfer/udm/integration/harness"
 )
 
 var (
@@ -12,9 +14,10 @@ var (
 	ownSize     = flag.Float64("mb", 20, "megabytes to send over links of your own")
 	ownSeed     = flag.Uint64("seed", 1, "seed of the losses on links of your own")
 	ownDownload = flag.Bool("download", false, "let the receiver dial links of your own")
-	heavy       = flag.Bool("heavy", false, "also run the tests that take many seconds of a processor")
 	ownMirrors  = flag.Bool("mirrors", false, "put a mirror at the end of each link of your own")
 )
+
+var skipUnlessHeavy = harness.HeavyFlag()
 
 func TestMain(m *testing.M) {
 	flag.Func("link", "a link of your own, as `key=value,...`; may repeat", func(text string) error {
@@ -30,12 +33,6 @@ func TestMain(m *testing.M) {
 	}
 	debug.SetGCPercent(400) // every packet is garbage
 	os.Exit(m.Run())
-}
-
-func skipUnlessHeavy(t *testing.T) {
-	if !*heavy {
-		t.Skip("it needs -heavy")
-	}
 }
 
 func TestOwnLinks(t *testing.T) {
