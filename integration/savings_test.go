@@ -60,6 +60,19 @@ func TestHolesAndHardLinksCostNothingInAnyRun(t *testing.T) {
 	s.CheckSame()
 }
 
+func TestNothingOfAnUnchangedTreeCountsAsNew(t *testing.T) {
+	t.Parallel()
+	s := newSavingSetup(t, false, 5*mib)
+	for run, flags := range [][]string{nil, nil, {"--overwrite"}, {"--keep-both"}} {
+		s.ReceiveArgs = append([]string{"--out", s.To}, flags...)
+		s.Connect(1)
+		sent, received := s.Sender.Succeeds(), s.Receiver.Succeeds()
+		if want := sent.TotalBytes * int64(min(run, 1)); sent.ResumedBytes != want || received.ResumedBytes != want {
+			t.Errorf("run %d with %v: %d and %d bytes were there already, not %d", run, flags, sent.ResumedBytes, received.ResumedBytes, want)
+		}
+	}
+}
+
 func TestHolesGoIntoAPipeAsZeros(t *testing.T) {
 	t.Parallel()
 	s := newSavingSetup(t, true, 5*mib+1)

@@ -27,8 +27,14 @@ type Tracker struct {
 
 	events           []event.Event
 	covered, resumed extent.Set
+	spared           extent.Set
 	omitted          map[int]bool // by entry
 	turn             int          // of the link that carries the next Omissions frame
+
+	// linkedResumed is the last result of resumedByLinks. linkedAt is one more than LeftOut was
+	// at that time, or 0 if there is no result yet.
+	linkedResumed int64
+	linkedAt      int
 }
 
 // Start records that both ends have agreed on the manifest. spared is the bytes that need not be
@@ -39,6 +45,7 @@ func (t *Tracker) Start(spared extent.Set) {
 	t.Files += m.Files()
 	t.Total += m.Size()
 	t.events = append(t.events, event.Event{Kind: event.Start, Status: t.Status})
+	t.spared = spared
 	for _, e := range spared {
 		t.Cover(e, false)
 	}
@@ -178,5 +185,25 @@ func (t *Tracker) AddBlock(describe func() event.Block) {
 func (t *Tracker) Take() (Progress, []event.Event) {
 	events := t.events
 	t.events = nil
-	return t.Progress, events
+	progress := t.Progress
+	progress.ResumedBytes += t.resumedByLinks()
+	return progress, events
+}
+
+// resumedByLinks is how many bytes of spared hard links the receiver had already. A hard link is
+// never sent or compared, so its bytes count as those of the file's first name do. That is known
+// only once all bytes are accounted for.
+func (t *Tracker) resumedByLinks() int64 {
+	if len(t.spared) == 0 || t.Bytes < t.Total {
+		return 0
+	}
+	if t.linkedAt != t.LeftOut+1 {
+		t.linkedAt, t.linkedResumed = t.LeftOut+1, 0
+		for i, m := 0, t.Manifest; i < m.Len(); i++ {
+			if first := m.FirstName(i); first != i && !t.omitted[i] && t.spared.Covers(m.Extent(i)) {
+				t.linkedResumed += t.resumed.Within(m.Extent(first)).Len()
+			}
+		}
+	}
+	return t.linkedResumed
 }
