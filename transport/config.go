@@ -103,6 +103,20 @@ type Source struct {
 	// More says that other files of that folder are still to come, so the receiver keeps
 	// its partial copies of them. Without More, it removes those when the transfer succeeds.
 	More bool
+	// Latency, if set, makes Reader or a pipe a live feed, which should take no longer than this
+	// to reach the receiver's output. It is from 10 ms to one minute. Redundancy is sent ahead of
+	// loss where there is no time to repair. A stream loses nothing, so a miss delays what
+	// follows. A feed is never compressed, and BlockSymbols and SymbolSize do not apply to it.
+	Latency time.Duration
+	// Datagrams says that each Read of Reader returns one datagram of up to 65,507 bytes, as
+	// that of a *net.UDPConn does. They keep their boundaries and order, and those that would be
+	// late are dropped and counted. A Latency of zero then means 500 ms. Send goes on until
+	// Reader or the context ends. Unless there is a Config.Tunnel, it outlasts a restart of the
+	// receiver, and a Config.Timeout of zero means never.
+	Datagrams bool
+	// OverheadPercent is the most redundancy that a live feed may add, from 1 to 200. Zero means
+	// 100, and a negative value none. Symbols that are known to be lost are repeated regardless.
+	OverheadPercent int
 }
 
 // Compression says when blocks are compressed.
@@ -132,4 +146,9 @@ type Destination struct {
 	// cannot be set together with Overwrite. If neither is set, files from a sender that runs
 	// as udmsend --watch --remove-sent are numbered all the same.
 	KeepBoth bool
+	// Datagrams makes Writer take only a live feed of datagrams, one in each Write, as a
+	// *net.UDPConn does. A network error of a Write is a warning. Unless there is a Config.Tunnel,
+	// Receive outlasts a restart of the sender, and a Config.Timeout of zero means never.
+	// Without Datagrams, a Writer takes such a feed too, but only until its sender stops.
+	Datagrams bool
 }

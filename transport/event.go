@@ -45,6 +45,10 @@ const (
 // [event.Status] describes each field.
 type Status = event.Status
 
+// FeedStatus is the part of a Status that describes a live feed: how much of it was OnTime, Late
+// or Lost, its Delay, and the rate that is Sustainable. [event.Feed] describes each field.
+type FeedStatus = event.Feed
+
 // LinkStatus is the Name, State, Rate and other figures of one link. [event.LinkStatus]
 // describes each field.
 type LinkStatus = event.LinkStatus

@@ -67,6 +67,30 @@ type Status struct {
 	Names []string
 	// LeftOut counts the events of that kind. Files, Total and Bytes do not include those.
 	LeftOut int
+	// Feed is zero unless the transfer is a live feed.
+	Feed Feed
+}
+
+// Feed is the state of a live feed. The receiver measures the counts and the delay, and the
+// sender the rates. Each tells the other, so both ends show all of them.
+type Feed struct {
+	// Latency is the longest that data should take from the sender's input to the receiver's output.
+	Latency time.Duration
+	// Datagrams says that the feed is made of datagrams. Otherwise it is a stream.
+	Datagrams bool
+	// OnTime counts the datagrams that came out within Latency. Late ones arrived after that and
+	// were dropped, and Lost ones never arrived. For a stream, each of the sender's reads counts
+	// as one; late ones come out all the same, and none is lost. The counts begin again at
+	// each Start event.
+	OnTime, Late, Lost int64
+	// Delay is the recent mean time from input to output.
+	Delay time.Duration
+	// Overhead is the coded and repeated bytes that were sent so far, as a share of the feed's
+	// own: 0.25 is a quarter more. It leaves out the headers of packets.
+	Overhead float64
+	// Rate is the feed's recent bytes a second. Sustainable is an estimate of the highest
+	// Rate that the links could carry in time.
+	Rate, Sustainable float64
 }
 
 // LinkState is the health of a link. Later releases may add states.
