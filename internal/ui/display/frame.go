@@ -29,8 +29,13 @@ func frame(transfers []*transfer, width, height int, color bool) []string {
 	var lines []string
 	for _, t := range transfers {
 		lines = append(lines, t.headline(width))
+		room := max(0, height/len(transfers)-1)
+		figures := feedRows(t.counter.Totals())
+		for _, row := range figures[:min(len(figures), room)] {
+			lines, room = append(lines, text.Truncate(row, width)), room-1
+		}
 		rows := linkRows(t.status.Links, width, color)
-		if room := max(0, height/len(transfers)-1); len(rows) > room {
+		if len(rows) > room {
 			rows = rows[:room]
 			if room > 0 {
 				more := fmt.Sprintf("%sand %d more links", indent, len(t.status.Links)-room+1)

@@ -38,6 +38,9 @@ func (t *transfer) dueLines() []string {
 		if t.status.Total >= 0 {
 			parts[0] += fmt.Sprintf(" (%d%%)", t.percent())
 		}
+		if totals := t.counter.Totals(); totals.IsFeed() {
+			parts = append(parts, totals.Timeliness(), totals.Margins())
+		}
 		parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" })
 		lines = append(lines, t.label+t.status.Name+": "+strings.Join(parts, ", "))
 	}

@@ -62,6 +62,9 @@ func (t *transfer) percent() int {
 }
 
 func (t *transfer) amount() string {
+	if summary.IsFeed(t.status) {
+		return units.Bytes(t.counter.Totals().New)
+	}
 	if t.status.Total < 0 {
 		return units.Bytes(t.status.Bytes)
 	}
@@ -70,6 +73,9 @@ func (t *transfer) amount() string {
 
 // speed is empty while data is only compared, when "0 B/s" would suggest a stall.
 func (t *transfer) speed() string {
+	if summary.IsFeed(t.status) {
+		return units.BitRate(t.status.Feed.Rate) // as encoders count
+	}
 	speed := t.pace.speed()
 	if speed == 0 && t.pace.comparing() {
 		return ""

@@ -31,12 +31,28 @@ func share[N ~int64 | ~float64](part, whole N) percent {
 	return percent(100 * float64(part) / float64(whole))
 }
 
-// ratePath outlines a link's throughput, on a chart whose top is this rate.
-func ratePath(samples []sample, link int, top float64) string {
+// A figure is something to chart, as measured between two samples.
+type figure func(from, to sample) float64
+
+// throughput is the figure of a link's bytes a second.
+func throughput(link int) figure {
+	return func(from, to sample) float64 { return rate(from, to, link) }
+}
+
+// peak returns a figure's highest value.
+func peak(samples []sample, value figure) (highest float64) {
+	for i := 1; i < len(samples); i++ {
+		highest = max(highest, value(samples[i-1], samples[i]))
+	}
+	return highest
+}
+
+// stepPath outlines a figure, on a chart whose top is this value.
+func stepPath(samples []sample, value figure, top float64) string {
 	var path strings.Builder
 	path.WriteString("M0 100")
 	for i := 1; i < len(samples); i++ {
-		height := share(rate(samples[i-1], samples[i], link), top)
+		height := share(value(samples[i-1], samples[i]), top)
 		fmt.Fprintf(&path, "V%vH%v", 100-height, share(samples[i].at, samples[len(samples)-1].at))
 	}
 	return path.String() + "V100Z"

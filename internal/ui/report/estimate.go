@@ -19,7 +19,7 @@ func (t *transfer) estimateIdeal() time.Duration {
 	for link := range best {
 		best[link] = bestRate(samples, link)
 	}
-	left := float64(bytes) * min(1, float64(t.needed.total())/float64(symbols))
+	left := float64(bytes) * min(1, float64(t.needed.Total())/float64(symbols))
 	for i, to := range samples[1:] {
 		from, room := samples[i], 0.0
 		for link, rate := range best {

@@ -19,6 +19,10 @@ type section struct {
 	Outcome, Traffic string
 	Restarts         int
 
+	// These are set only for a live feed.
+	Timeliness, Margins string
+	FeedCharts          []feedChart
+
 	Taken, Ideal time.Duration
 	Estimated    bool
 	Time         comparison
@@ -65,7 +69,7 @@ type layer struct{ Color, Path string }
 func (t *transfer) section(role summary.Role, known *Known) section {
 	s := section{
 		Restarts: max(t.starts-1, 0),
-		Taken:    t.now(), Needed: t.needed.total(), Coded: t.coded.total(),
+		Taken:    t.now(), Needed: t.needed.Total(), Coded: t.coded.Total(),
 	}
 	s.summarize(t, role)
 	s.Sent, _ = t.carried()
@@ -78,6 +82,10 @@ func (t *transfer) section(role summary.Role, known *Known) section {
 	s.Time, s.Symbols = compare(s.Taken, s.Ideal), compare(s.Sent, s.Needed)
 	s.drawLinks(t)
 	s.drawBlocks(&t.blocks)
+	if totals := t.counter.Totals(); totals.IsFeed() {
+		s.Timeliness, s.Margins = totals.Timeliness(), totals.Margins()
+		s.drawFeed(t, totals.Feed.Latency)
+	}
 	return s
 }
 
@@ -93,6 +101,8 @@ func (s *section) summarize(t *transfer, role summary.Role) {
 		s.Verdict = "✗ Incomplete."
 	case t.partial || t.err != nil:
 		s.Verdict = "✗ Failed."
+	case totals.Feed.Datagrams:
+		s.Verdict = "Stopped."
 	default:
 		s.Verdict = "Unfinished."
 	}
@@ -102,6 +112,8 @@ func (s *section) summarize(t *transfer, role summary.Role) {
 	switch {
 	case t.done || t.partial:
 		s.Outcome = totals.Outcome(role)
+	case totals.IsFeed():
+		s.Outcome = totals.Stopped(role)
 	case t.starts > 0 && t.size >= 0:
 		s.Outcome = fmt.Sprintf("%s, of %s in all: %s so far", totals.Subject, units.Bytes(t.size), totals.Data(role))
 	case t.starts > 0:
@@ -115,17 +127,15 @@ func (s *section) summarize(t *transfer, role summary.Role) {
 func (s *section) drawLinks(t *transfer) {
 	samples := t.timeline.all()
 	for link := range t.links {
-		for i := 1; i < len(samples); i++ {
-			s.TopRate = max(s.TopRate, rate(samples[i-1], samples[i], link))
-		}
+		s.TopRate = max(s.TopRate, peak(samples, throughput(link)))
 	}
 	symbols, _ := t.carried()
 	for i, l := range t.links {
 		s.Links = append(s.Links, linkRow{
 			Name: cmp.Or(l.name, fmt.Sprintf("link %d", i+1)), Color: fmt.Sprintf("#%06x", Color(i)),
-			State: l.state, Symbols: l.symbols.total(), Bytes: l.bytes.total(), Wire: l.wire.total(),
-			Share: share(l.symbols.total(), symbols), Downtime: l.downtime.total(),
-			Path: ratePath(samples, i, s.TopRate), Outages: outages(samples, i),
+			State: l.state, Symbols: l.symbols.Total(), Bytes: l.bytes.Total(), Wire: l.wire.Total(),
+			Share: share(l.symbols.Total(), symbols), Downtime: l.downtime.total(),
+			Path: stepPath(samples, throughput(i), s.TopRate), Outages: outages(samples, i),
 		})
 	}
 	s.TimeTicks = timeTicks(t.now())

@@ -34,6 +34,7 @@ func (t downtime) total() (sum time.Duration) {
 type sample struct {
 	at    time.Duration
 	links []reading
+	feed  feedReading
 }
 
 type reading struct {
@@ -57,13 +58,13 @@ type timeline struct {
 	step    time.Duration
 }
 
-func (t *timeline) add(at time.Duration, links []link) {
+func (t *timeline) add(at time.Duration, links []link, feed feedReading) {
 	if t.samples == nil {
 		t.samples, t.step = []sample{{}}, firstStep
 	}
-	t.latest = sample{at, make([]reading, len(links))}
+	t.latest = sample{at, make([]reading, len(links)), feed}
 	for i, l := range links {
-		t.latest.links[i] = reading{l.bytes.total(), maps.Clone(l.downtime)}
+		t.latest.links[i] = reading{l.bytes.Total(), maps.Clone(l.downtime)}
 	}
 	if at-t.samples[len(t.samples)-1].at < t.step {
 		return

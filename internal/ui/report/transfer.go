@@ -12,19 +12,6 @@ const (
 	maxRestarts = 64 // marked on the charts; all are counted
 )
 
-// A runningTotal follows a count that only grows, except that it may begin again from
-// zero when the transfer restarts.
-type runningTotal struct{ earlier, last int64 }
-
-func (t *runningTotal) update(count int64, restart bool) {
-	if restart && count < t.last {
-		t.earlier, t.last = t.earlier+t.last, 0
-	}
-	t.last = max(t.last, count)
-}
-
-func (t runningTotal) total() int64 { return t.earlier + t.last }
-
 // A transfer is all that is kept of one transfer's events.
 type transfer struct {
 	number  int
@@ -37,20 +24,21 @@ type transfer struct {
 	starts   int
 	restarts []time.Duration
 
-	elapsed, needed, coded runningTotal
+	elapsed, needed, coded summary.RunningTotal
 	links                  []link // by LinkStatus.Index
 	timeline               timeline
 	blocks                 blocks
+	feed                   feedReading
 }
 
 type link struct {
 	name                 string
 	state                transport.LinkState
-	symbols, bytes, wire runningTotal
+	symbols, bytes, wire summary.RunningTotal
 	downtime             downtime
 }
 
-func (t *transfer) now() time.Duration { return time.Duration(t.elapsed.total()) }
+func (t *transfer) now() time.Duration { return time.Duration(t.elapsed.Total()) }
 
 func (t *transfer) observe(event transport.Event) {
 	switch event.Kind {
@@ -69,10 +57,14 @@ func (t *transfer) observe(event transport.Event) {
 		t.err = event.Err
 	}
 	restart := event.Kind == transport.EventStart && t.starts > 1
+	before := t.now()
 	t.update(event.Status, restart)
 	if s := event.Status; s.Name != "" || s.Total != 0 { // An error may come with no status.
 		t.counter.Observe(event.Kind, s)
 		t.size = s.Total
+	}
+	if summary.IsFeed(event.Status) {
+		t.feed.advance(t.now()-before, t.counter.Totals().Feed)
 	}
 	if restart && len(t.restarts) < maxRestarts {
 		t.restarts = append(t.restarts, t.now())
@@ -82,14 +74,14 @@ func (t *transfer) observe(event transport.Event) {
 			l.name, l.state = event.Link.Name, event.Link.State
 		}
 	}
-	t.timeline.add(t.now(), t.links)
+	t.timeline.add(t.now(), t.links, t.feed)
 }
 
 func (t *transfer) update(status transport.Status, restart bool) {
 	before := t.now()
-	t.elapsed.update(int64(status.Elapsed), restart)
-	t.needed.update(status.SymbolsNeeded, restart)
-	t.coded.update(status.CodedSymbols, restart)
+	t.elapsed.Update(int64(status.Elapsed), restart)
+	t.needed.Update(status.SymbolsNeeded, restart)
+	t.coded.Update(status.CodedSymbols, restart)
 	for i := range t.links {
 		t.links[i].downtime.add(t.links[i].state, t.now()-before)
 	}
@@ -98,16 +90,16 @@ func (t *transfer) update(status transport.Status, restart bool) {
 		if l := t.link(s.Index); l != nil {
 			listed[s.Index] = true
 			l.name, l.state = s.Name, s.State
-			l.symbols.update(s.Symbols, restart)
-			l.bytes.update(s.Bytes, restart)
-			l.wire.update(s.WireBytes, restart)
+			l.symbols.Update(s.Symbols, restart)
+			l.bytes.Update(s.Bytes, restart)
+			l.wire.Update(s.WireBytes, restart)
 		}
 	}
 	for i := range t.links {
 		if restart && !listed[i] { // If the link is heard again, it counts from zero.
-			t.links[i].symbols.update(0, true)
-			t.links[i].bytes.update(0, true)
-			t.links[i].wire.update(0, true)
+			t.links[i].symbols.Update(0, true)
+			t.links[i].bytes.Update(0, true)
+			t.links[i].wire.Update(0, true)
 			t.links[i].state = transport.LinkConnecting
 		}
 	}
@@ -127,8 +119,8 @@ func (t *transfer) link(index int) *link {
 // carried sums the symbols and their bytes over the links.
 func (t *transfer) carried() (symbols, bytes int64) {
 	for _, l := range t.links {
-		symbols += l.symbols.total()
-		bytes += l.bytes.total()
+		symbols += l.symbols.Total()
+		bytes += l.bytes.Total()
 	}
 	return symbols, bytes
 }

@@ -26,6 +26,13 @@ const (
 	PossibleMirror
 )
 
+func (r Role) verb() string {
+	if r == Receiver {
+		return "received"
+	}
+	return "sent"
+}
+
 // A Counter follows the statuses of one transfer. The zero value is ready for use.
 //
 // When the other end restarts, Status.ResumedBytes begins again and then includes what
@@ -37,6 +44,7 @@ type Counter struct {
 	resumedAtFirst int64
 	// newEarlier is how much was delivered before the latest restart.
 	newEarlier int64
+	feed       feedCounter
 }
 
 // Observe takes the status of an event that has one.
@@ -47,6 +55,9 @@ func (c *Counter) Observe(kind transport.EventKind, status transport.Status) {
 		}
 		c.newEarlier += c.status.Bytes - c.status.ResumedBytes
 	}
+	if IsFeed(status) {
+		c.feed.observe(kind, status)
+	}
 	c.status = status
 	c.status.Links = slices.Clone(status.Links) // Other observers share the event.
 }
@@ -54,12 +65,15 @@ func (c *Counter) Observe(kind transport.EventKind, status transport.Status) {
 // Totals returns the figures so far.
 func (c *Counter) Totals() Totals {
 	s := c.status
-	t := Totals{Subject: Subject(s), Elapsed: s.Elapsed, leftOut: s.LeftOut, files: s.Files}
+	t := Totals{Subject: Subject(s), Elapsed: s.Elapsed, Links: s.Links, leftOut: s.LeftOut, files: s.Files}
 	t.Existing = min(s.ResumedBytes, max(s.ResumedBytes-c.newEarlier, c.resumedAtFirst))
 	t.New = s.Bytes - t.Existing
 	for _, link := range s.Links {
 		t.Wire += link.WireBytes
 		t.symbolBytes += link.Bytes
+	}
+	if c.feed.latest.Latency > 0 {
+		c.feed.fill(&t)
 	}
 	return t
 }
@@ -73,6 +87,9 @@ type Totals struct {
 	// Wire counts the IP packets of this end's links, in both directions.
 	Wire    int64
 	Elapsed time.Duration
+	Links   []transport.LinkStatus
+	// Feed is zero unless the transfer is a live feed. Its counts cover all restarts.
+	Feed transport.FeedStatus
 
 	symbolBytes    int64
 	files, leftOut int
@@ -80,11 +97,7 @@ type Totals struct {
 
 // Outcome is one line about a transfer that has ended with EventDone or EventPartial.
 func (t Totals) Outcome(role Role) string {
-	verb := "sent"
-	if role == Receiver {
-		verb = "received"
-	}
-	verdict := "verified"
+	verb, verdict := role.verb(), "verified"
 	if t.leftOut > 0 {
 		verdict = fmt.Sprintf("verified, with %d left out", t.leftOut)
 	}
@@ -121,7 +134,7 @@ func (t Totals) Data(role Role) string {
 // told only how much the receiver has verified, and takes all of that for new. So a sender
 // that may be a mirror calls the data new only if its own links have carried as much.
 func (t Totals) mayBeShared(role Role) bool {
-	return role == PossibleMirror && t.Existing == 0 && t.symbolBytes < t.New
+	return role == PossibleMirror && !t.IsFeed() && t.Existing == 0 && t.symbolBytes < t.New
 }
 
 // Traffic says what crossed the wire, and in how long. It gives the rate only if new data
