@@ -20,7 +20,9 @@ type Event struct {
 	Path         string
 	LeftOut      int `json:"left_out"`
 	Warnings     []string
-	ExitCode     int `json:"exit_code"`
+	ExitCode     int   `json:"exit_code"`
+	OnTime       int64 `json:"on_time"`
+	Late, Lost   int64
 }
 
 // Symbols is the sum over all links.

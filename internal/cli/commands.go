@@ -30,7 +30,7 @@ var sender = side{
 
 var receiver = side{
 	name: "udmrecv", dialFlag: "--from", page: receivePage,
-	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "keep-going"},
+	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "keep-going", "latency", "overhead"},
 }
 
 // Send is udmsend. It returns the exit code.
@@ -66,8 +66,12 @@ func sending(from transport.Source) transferFunc {
 func Receive(args []string) int {
 	return run(receiver, args, func(o *options) (transferFunc, error) {
 		to, err := o.destination()
-		return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-			return transport.Receive(ctx, config, to)
-		}, err
+		return receiving(to), err
 	})
+}
+
+func receiving(to transport.Destination) transferFunc {
+	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
+		return transport.Receive(ctx, config, to)
+	}
 }

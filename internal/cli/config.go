@@ -21,7 +21,7 @@ const (
 // generates one, which is also returned as generatedKey. Otherwise generatedKey is the zero Key.
 func (o *options) config() (config transport.Config, generatedKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
-	if err := cmp.Or(o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
+	if err := cmp.Or(o.checkFeedFlags(), o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
 		return config, generatedKey, err
 	}
 	if o.usesSSH() {

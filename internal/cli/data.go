@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/support/endpoint"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/transport"
@@ -30,6 +31,10 @@ func (o *options) readOperands() error {
 		return fault.Usage.Errorf("unexpected argument %q: --exec sends only the output of its command; put the whole command in quotes", paths[0])
 	case o.exec != "":
 		o.source.Reader, o.source.Name = pipe.NewCommand(o.exec), cmp.Or(o.source.Name, streamName)
+	case len(paths) == 1 && endpoint.IsUDP(paths[0]):
+		return o.takeUDP(paths[0])
+	case slices.ContainsFunc(paths, endpoint.IsUDP):
+		return fault.Usage.Errorf("udp:// is the input of a live feed, and must be the only one; the output is given to udmrecv --out, or through ssh as HOST:udp://127.0.0.1:5001")
 	case len(paths) == 0 && o.usesSSH():
 		return fault.Usage.Errorf("nothing to send to %q: name files or folders before it; a local file with a colon is written like ./a:b", o.flags.Arg(0))
 	case len(paths) == 0:
@@ -49,11 +54,15 @@ func (o *options) destination() (transport.Destination, error) {
 	for _, operand := range o.flags.Args() {
 		if isTarget, err := o.takeTarget(operand); err != nil {
 			return to, err
+		} else if endpoint.IsUDP(operand) {
+			return to, fault.Usage.Errorf("unexpected argument %q: give the output of a feed with --out, and an input on another machine as HOST:udp://:5000", operand)
 		} else if !isTarget {
 			return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and where to fetch from with HOST:PATH or --from HOST", operand)
 		}
 	}
 	switch {
+	case endpoint.IsUDP(o.out):
+		return to, o.takeUDP(o.out)
 	case o.out != standardStream:
 		to.Path = o.out
 	case screen.IsTerminal(os.Stdout):

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -46,7 +47,7 @@ func runFar(s side) int {
 		}})
 	}
 	if !replied {
-		_ = near.Reply(remote.Reply{Code: uint8(fault.KindOf(err)), Message: err.Error()}) // nobody else could be told
+		_ = near.Reply(remote.Reply{Code: uint8(fault.KindOf(err)), Message: err.Error(), PortInUse: errors.Is(err, remote.ErrPortInUse)}) // nobody else could be told
 	}
 	return exitCode(err)
 }
@@ -57,19 +58,47 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 	}
 	config.Listen, config.Timeout = []string{":" + r.Ports}, r.Timeout
 	paths := remote.Texts(r.Paths)
+	from := transport.Source{Latency: r.Latency, OverheadPercent: r.OverheadPercent}
+	if r.Datagrams {
+		return serveFarFeed(ctx, s, paths[0], from, config)
+	}
 	for i := range paths {
 		if paths[i], err = remote.Resolve(paths[i]); err != nil {
 			return err
 		}
 	}
 	if s.sending {
-		_, err = transport.Send(ctx, config, transport.Source{Paths: paths, Exclude: remote.Texts(r.Exclude), KeepGoing: r.KeepGoing})
+		from.Paths, from.Exclude, from.KeepGoing = paths, remote.Texts(r.Exclude), r.KeepGoing
+		_, err = transport.Send(ctx, config, from)
 		return err
 	}
 	to := transport.Destination{Overwrite: r.Overwrite, KeepBoth: r.KeepBoth}
 	if to.Path, err = farDestination(paths[0], r.OneFolder); err == nil {
 		_, err = transport.Receive(ctx, config, to)
 	}
+	return err
+}
+
+// serveFarFeed runs the far end of a datagram feed. It must not outlive its near end for long, so
+// it also gives up if the feed does not begin, as when the network fails just after the login.
+func serveFarFeed(ctx context.Context, s side, url string, from transport.Source, config transport.Config) error {
+	config.Timeout = min(cmp.Or(config.Timeout, feedTimeout), feedTimeout)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	unused := time.AfterFunc(feedTimeout, cancel)
+	defer unused.Stop()
+	tell := config.OnEvent
+	config.OnEvent = func(e transport.Event) {
+		if e.Kind == transport.EventStart {
+			unused.Stop()
+		}
+		tell(e)
+	}
+	transfer := receivingDatagrams(url, directly)
+	if s.sending {
+		transfer = sendingDatagrams(url, from, directly)
+	}
+	_, err := transfer(ctx, config)
 	return err
 }
 

@@ -18,6 +18,7 @@ func (o *options) defineFlags() {
 		manual.Group(o.flags, "Choosing what to send", o.defineSource)
 		manual.Group(o.flags, "Files that exist at the receiver (only through ssh)", o.defineConflicts)
 		manual.Group(o.flags, "Moving files, and running unattended", o.defineOutbox)
+		manual.Group(o.flags, "Live feeds", o.defineFeed)
 		manual.Group(o.flags, "Links and limits", o.defineLimits)
 		manual.Group(o.flags, "Tuning", o.defineTuning)
 	} else {
@@ -25,6 +26,7 @@ func (o *options) defineFlags() {
 		manual.Group(o.flags, "Connecting through ssh", o.defineSSH)
 		manual.Group(o.flags, "Connecting without ssh", o.defineReceiveConnection)
 		manual.Group(o.flags, "Choosing what to fetch (only through ssh)", o.defineSelection)
+		manual.Group(o.flags, "Fetching a live feed (only through ssh)", o.defineFeed)
 		manual.Group(o.flags, "Links and limits", o.defineLimits)
 	}
 	manual.Group(o.flags, "Output", o.defineOutput)
@@ -70,7 +72,7 @@ func (o *options) defineSelection(f *pflag.FlagSet) {
 }
 
 func (o *options) defineDestination(f *pflag.FlagSet) {
-	f.Func("out", "store in the folder `PATH` (default .), or under that name if it is no folder; - is standard output", nonEmpty(&o.out))
+	f.Func("out", "store in the folder `PATH` (default .), or under that name if it is no folder; - is standard output, and udp://HOST:PORT takes a live feed", nonEmpty(&o.out))
 	o.defineConflicts(f)
 }
 
@@ -89,9 +91,15 @@ func (o *options) defineOutbox(f *pflag.FlagSet) {
 	f.StringArrayVar(&o.outbox.First, "first", nil, "with --watch, send what matches `PATTERN` first")
 }
 
+// defineFeed defines flags of the sender. udmrecv passes them on through ssh.
+func (o *options) defineFeed(f *pflag.FlagSet) {
+	f.Func("latency", "the longest `TIME` from input to output, such as 200ms; it makes a pipe a live feed (default for udp://: 500ms)", o.setLatency)
+	f.Func("overhead", "the most redundancy to send, in `PERCENT` of the feed, from 0 to 200 (default 100)", o.setOverhead)
+}
+
 func (o *options) defineLimits(f *pflag.FlagSet) {
 	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "connect through every network interface at once, including those that appear later")
-	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m)", o.setTimeout)
+	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m; for udp://, never)", o.setTimeout)
 	remembered := "how much of each daily or monthly cap is used"
 	if o.side.sending {
 		remembered += ", and what --watch has sent"

@@ -16,7 +16,7 @@ func Pages() []manual.Page {
 func (o *options) page() manual.Page {
 	p := o.side.page
 	p.Name, p.Flags, p.TakesFiles = o.side.name, o.flags, o.side.sending
-	p.Topics, p.Notes = []manual.Topic{linkTopic, keyTopic}, []manual.Topic{sshNote, patternNote, environmentNote, filesNote}
+	p.Topics, p.Notes = []manual.Topic{linkTopic, keyTopic}, []manual.Topic{sshNote, feedNote, patternNote, environmentNote, filesNote}
 	p.ExitCodes, p.SeeAlso = exitCodes, []string{o.side.peerCommand, "udmdemo", "ssh"}
 	return p
 }
@@ -32,6 +32,7 @@ their contents. A PATH of - is standard input, which cannot be resumed.`,
 		"--to LINK [--to LINK]... PATH...",
 		"--listen ADDR PATH...",
 		"--watch --to LINK FOLDER...",
+		"[--latency TIME] --to LINK [--to LINK]... udp://[HOST]:PORT",
 	},
 	Examples: []manual.Entry{
 		{Term: "udmsend big.iso user@host:backup/", Meaning: "through ssh, like scp"},
@@ -42,6 +43,7 @@ their contents. A PATH of - is standard input, which cannot be resumed.`,
 		{Term: "udmsend --to host --exclude .git --keep-going project", Meaning: "skip .git and unreadable files"},
 		{Term: "udmsend --to host --watch --remove-sent outbox", Meaning: "move files as they appear"},
 		{Term: "udmsend --to host --name dir.tar --exec 'tar c dir'", Meaning: "a command's output (no resume)"},
+		{Term: "udmsend --to host udp://:5000", Meaning: "a live feed, as from ffmpeg"},
 		{Term: "udmsend --listen :7457 big.iso", Meaning: "offer a file for download"},
 	},
 }
@@ -56,12 +58,14 @@ is verified. To resume a transfer, run the same command again.`,
 		"[--listen ADDR]... [--out PATH] [--overwrite] [--serve]",
 		"--from LINK [--from LINK]... [--out PATH] [--overwrite]",
 		"--mirror LINK [--mirror LINK]... [--out PATH] [--overwrite]",
+		"[--listen ADDR | --from LINK]... --out udp://HOST:PORT",
 	},
 	Examples: []manual.Entry{
 		{Term: "udmrecv user@host:backup/big.iso", Meaning: "through ssh, like scp"},
 		{Term: "udmrecv", Meaning: "wait, and print the udmsend command"},
 		{Term: "udmrecv --out inbox --serve", Meaning: "take transfers until stopped"},
 		{Term: "udmrecv --out - | tar x", Meaning: "receive into a pipe"},
+		{Term: "udmrecv --out udp://127.0.0.1:5001", Meaning: "pass a live feed on to a player"},
 		{Term: "udmrecv --from host --all-interfaces", Meaning: "download from a listening udmsend"},
 		{Term: "udmrecv --mirror a --mirror b", Meaning: "download from two servers at once"},
 	},
@@ -100,6 +104,18 @@ While no direct link works, the data goes through ssh itself.
 Each --via is one direct link, with options such as dev=wwan0,backup.`,
 }
 
+var feedNote = manual.Topic{
+	Title: "Live feeds",
+	Text: `udmsend takes datagrams on udp://[HOST]:PORT, and udmrecv sends them on to its --out udp://HOST:PORT.
+They keep their boundaries and order, and those that miss --latency are dropped and counted.
+Without a HOST, udmsend listens on 127.0.0.1. If HOST is a multicast group, udmsend joins it.
+Such a feed outlasts outages and restarts of either end, and runs until a signal stops it.
+Through ssh, write the other machine's side as in host:udp://127.0.0.1:5001.
+
+With --latency, standard input, --exec or a named pipe is a live feed too.
+Nothing is dropped from a pipe, so data that is late delays what follows.`,
+}
+
 var patternNote = manual.Topic{
 	Title: "Patterns",
 	Text:  "A PATTERN is as in .gitignore, and the last one that matches decides.",
@@ -133,7 +149,7 @@ var filesNote = manual.Topic{
 }
 
 var exitCodes = []manual.Entry{
-	{Term: strconv.Itoa(exitOK), Meaning: "success", More: "The receiver has verified and stored everything, or SIGTERM or SIGHUP has stopped --serve or --watch."},
+	{Term: strconv.Itoa(exitOK), Meaning: "success", More: "The receiver has verified and stored everything, or SIGTERM or SIGHUP has stopped --serve, --watch or a feed of datagrams."},
 	{Term: strconv.Itoa(exitFailure), Meaning: "other failure", More: "For instance a port in use, a refusal, or an interruption of the other end."},
 	{Term: strconv.Itoa(exitUsage), Meaning: "wrong usage", More: "That includes a key that is missing or mistyped."},
 	{Term: strconv.Itoa(exitKey), Meaning: "wrong key", More: "The end that listens prints a warning and goes on waiting."},

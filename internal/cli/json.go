@@ -25,6 +25,8 @@ type jsonWriter struct {
 	nextProgress map[int]time.Duration
 	// warnings wait for the next done or error event.
 	warnings []string
+	// atOnce makes each warning an event of its own too.
+	atOnce bool
 }
 
 func newJSONWriter(out io.Writer) *jsonWriter {
@@ -45,6 +47,9 @@ func (w *jsonWriter) observe(e transport.Event) {
 	case transport.EventLink:
 		writeJSON(w, jsonLinkEvent{head, newJSONLink(e.Link)})
 	case transport.EventWarning:
+		if w.atOnce {
+			writeJSON(w, jsonWarning{head, fmt.Sprint(e.Err)})
+		}
 		if len(w.warnings) < maxWarnings {
 			w.warnings = append(w.warnings, fmt.Sprint(e.Err))
 		}
@@ -66,6 +71,22 @@ func (w *jsonWriter) observe(e transport.Event) {
 	}
 }
 
+// warnAtOnce is for a live feed, which may never end. It also writes the warnings that are waiting.
+func (w *jsonWriter) warnAtOnce() {
+	if w.atOnce {
+		return
+	}
+	w.atOnce = true
+	for _, message := range w.warnings {
+		writeJSON(w, jsonWarning{jsonHead{Event: transport.EventWarning}, message})
+	}
+}
+
+// lastProgress writes the final figures of a feed that has no done event.
+func (w *jsonWriter) lastProgress(status transport.Status) {
+	writeJSON(w, newJSONStatus(jsonHead{transport.EventProgress, 1}, status))
+}
+
 func (w *jsonWriter) listening(addresses []string, command string, generatedKey transport.Key) {
 	writeJSON(w, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, generatedKey.String()})
 }
@@ -81,7 +102,7 @@ func (w *jsonWriter) end(transfer int) (warnings []string) {
 	return warnings
 }
 
-func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonError](w *jsonWriter, event T) {
+func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonWarning | jsonError](w *jsonWriter, event T) {
 	if encoded, err := json.Marshal(event); err == nil {
 		w.line(string(encoded))
 	}

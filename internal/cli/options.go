@@ -36,6 +36,7 @@ type options struct {
 	newKey                 bool
 
 	ssh sshOptions
+	udp string // this end's udp:// input or output, as it was typed
 
 	source         transport.Source // of udmsend
 	exec           string

@@ -25,6 +25,11 @@ type output struct {
 	display *display.Display
 	json    *jsonWriter            // nil without --json
 	links   []transport.LinkStatus // as the transfer left them
+	// feed adds up a live feed. It outlasts the displays, of which each login has its own.
+	feed     summary.Counter
+	feedRuns bool // it has started, and is not done
+	// summarized says that the summary of a feed has been printed, with the state of each link.
+	summarized bool
 }
 
 func newOutput(o *options) *output {
@@ -80,7 +85,11 @@ func (out *output) observe(e transport.Event) {
 	if e.Kind == transport.EventError && errors.Is(e.Err, context.Canceled) {
 		e.Err = errInterrupted // Only a signal ends the context.
 	}
+	out.followFeed(e)
 	if out.json != nil {
+		if out.options.isFeed() || summary.IsFeed(e.Status) {
+			out.json.warnAtOnce()
+		}
 		out.json.observe(e)
 	}
 	if !out.options.quiet || e.Kind == transport.EventLeftOut { // An omission is an error, which --quiet still prints.
@@ -101,15 +110,46 @@ func (out *output) observe(e transport.Event) {
 	}
 }
 
+func (out *output) followFeed(e transport.Event) {
+	if !summary.IsFeed(e.Status) || out.options.keepsRunning() {
+		return
+	}
+	out.feed.Observe(e.Kind, e.Status)
+	if e.Kind == transport.EventStart || e.Kind == transport.EventDone {
+		out.feedRuns = e.Kind == transport.EventStart
+	}
+}
+
+// endFeed gives the last figures of a feed that a signal or an error has ended. No done event does.
+func (out *output) endFeed(last transport.Status) {
+	if !out.feedRuns {
+		return
+	}
+	if summary.IsFeed(last) {
+		out.feed.Observe(transport.EventProgress, last)
+		if out.json != nil {
+			out.json.lastProgress(last)
+		}
+	}
+	if !out.options.quiet {
+		out.display.Clear()
+		out.display.Print(display.Stopped(out.feed.Totals(), out.options.role())...)
+		out.summarized = true
+	}
+}
+
 // explain says what was wrong with the links, after a timeout or an interruption.
 func (out *output) explain(err error, links []transport.LinkStatus) {
-	if code := exitCode(err); !out.options.quiet && (code == exitTimeout || code == exitInterrupted) {
+	if code := exitCode(err); !out.options.quiet && !out.summarized && (code == exitTimeout || code == exitInterrupted) {
 		out.display.Print(display.LinkProblems(links)...)
 	}
 }
 
 func (out *output) listening(addresses []string) {
 	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey}
+	if out.options.isFeed() {
+		hint.side.peerOperand = out.options.peerFeedOperand()
+	}
 	command := hint.command(paths.Dialable(paths.System(), addresses), localShell())
 	// Nobody can connect without a key that was generated here, so even --quiet prints it.
 	if !out.options.quiet {

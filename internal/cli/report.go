@@ -16,9 +16,10 @@ import (
 
 // A reportFile is the page that --report asks for. A nil one does nothing.
 type reportFile struct {
-	path     string
-	serve    bool
-	recorder *report.Recorder
+	path      string
+	serve     bool
+	datagrams bool
+	recorder  *report.Recorder
 	// before is the file that had the page's name at the start, or nil.
 	before fs.FileInfo
 }
@@ -36,7 +37,7 @@ func newReportFile(o *options) (*reportFile, error) {
 	if slices.ContainsFunc(append([]string{o.out, o.keyFile}, o.source.Paths...), func(p string) bool { return samePath(p, o.report) }) {
 		return nil, fault.Usage.Errorf("--report %q: the transfer uses that file; choose another name for the report", o.report)
 	}
-	r := &reportFile{path: o.report, serve: o.keepsRunning(), recorder: report.New(o.side.name, o.role())}
+	r := &reportFile{path: o.report, serve: o.keepsRunning(), datagrams: o.isDatagramFeed(), recorder: report.New(o.side.name, o.role())}
 	if err := r.probe(); err != nil {
 		return nil, fault.Storage.Errorf("cannot write the report: %w", err)
 	}
@@ -75,7 +76,9 @@ func (r *reportFile) write(status transport.Status, failure error) error {
 	if r == nil || fault.KindOf(failure) == fault.Usage {
 		return nil
 	}
-	if failure != nil && !r.serve {
+	if r.datagrams && (failure == nil || errors.Is(failure, errInterrupted)) { // A signal is its normal end.
+		r.recorder.Observe(transport.Event{Kind: transport.EventProgress, Transfer: 1, Status: status})
+	} else if failure != nil && !r.serve {
 		r.recorder.Observe(transport.Event{Kind: transport.EventError, Transfer: 1, Status: status, Err: failure})
 	}
 	if now, err := os.Stat(r.path); err == nil && (r.before == nil || !os.SameFile(r.before, now)) {

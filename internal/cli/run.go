@@ -18,6 +18,9 @@ import (
 // filled in.
 type transferFunc func(context.Context, transport.Config) (transport.Status, error)
 
+// directly leaves a transfer as it is, where others would wrap it in a login.
+func directly(transfer transferFunc) transferFunc { return transfer }
+
 // run is one whole invocation, and returns its exit code.
 func run(s side, args []string, prepare func(*options) (transferFunc, error)) int {
 	ignoreBrokenPipes()
@@ -76,18 +79,29 @@ func execute(o *options, out *output, transfer transferFunc) error {
 		out.observe(e)
 		page.observe(e)
 	}
-	connect := func(transfer transferFunc) transferFunc { return transfer }
-	if o.usesSSH() {
+	connect := directly
+	switch {
+	case o.usesSSH() && o.isDatagramFeed():
+		connect = func(transfer transferFunc) transferFunc {
+			return loggingInAgain(o.throughSSH(out, transfer), o.ssh.links)
+		}
+	case o.usesSSH():
 		connect = func(transfer transferFunc) transferFunc { return o.throughSSH(out, transfer) }
-	} else {
+	default:
 		out.begin(config, generatedKey)
 	}
-	if o.watch {
+	switch {
+	case o.watch:
 		transfer = o.watching(connect)
-	} else {
+	case o.udp != "" && o.side.sending:
+		transfer = sendingDatagrams(o.udp, o.source, connect)
+	case o.udp != "":
+		transfer = receivingDatagrams(o.udp, connect)
+	default:
 		transfer = connect(transfer)
 	}
 	status, err := transfer(ctx, config)
+	out.endFeed(status)
 	out.links, err = status.Links, o.outcome(ctx, status, err)
 	reportErr := page.write(status, err)
 	if err == nil {

@@ -3,6 +3,7 @@ package cli
 import (
 	"math"
 
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -40,6 +41,22 @@ type jsonStatus struct {
 	CodedSymbols  int64      `json:"coded_symbols"`
 	Links         []jsonLink `json:"links"`
 	Warnings      []string   `json:"warnings,omitempty"`
+	*jsonFeed                // nil unless the transfer is a live feed
+}
+
+type jsonFeed struct {
+	OnTime          int64   `json:"on_time"`
+	Late            int64   `json:"late"`
+	Lost            int64   `json:"lost"`
+	DelaySeconds    float64 `json:"delay_seconds"`
+	LatencySeconds  float64 `json:"latency_seconds"`
+	Overhead        float64 `json:"overhead"`
+	SustainableBits float64 `json:"sustainable_bits_per_second"`
+}
+
+type jsonWarning struct {
+	jsonHead
+	Message string `json:"message"`
 }
 
 type jsonLeftOut struct {
@@ -87,6 +104,19 @@ func newJSONStatus(head jsonHead, s transport.Status) jsonStatus {
 		TotalBytes: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
 		Seconds:       round(s.Elapsed.Seconds(), 1e6),
 		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: newJSONLinks(s.Links),
+		jsonFeed: newJSONFeed(s),
+	}
+}
+
+func newJSONFeed(s transport.Status) *jsonFeed {
+	if !summary.IsFeed(s) {
+		return nil
+	}
+	f := s.Feed
+	return &jsonFeed{
+		OnTime: f.OnTime, Late: f.Late, Lost: f.Lost,
+		DelaySeconds: round(f.Delay.Seconds(), 1e6), LatencySeconds: round(f.Latency.Seconds(), 1e6),
+		Overhead: round(f.Overhead, 1e4), SustainableBits: round(8*f.Sustainable, 1),
 	}
 }
 

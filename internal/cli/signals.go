@@ -58,14 +58,15 @@ func watchSignals() (ctx context.Context, stop func()) {
 // outcome returns the error to report for a transfer that a signal may have interrupted.
 func (o *options) outcome(ctx context.Context, status transport.Status, err error) error {
 	cause := context.Cause(ctx)
+	endless := o.keepsRunning() || o.isDatagramFeed() || status.Feed.Datagrams
 	switch {
 	case cause == nil:
 		return err
 	case fault.KindOf(err) == fault.Storage:
 		return err // Progress may not have been saved, so promise nothing.
-	case o.keepsRunning() && errors.Is(cause, errTerminated):
+	case endless && errors.Is(cause, errTerminated):
 		return nil
-	case o.keepsRunning():
+	case endless:
 		return cause
 	case err == nil:
 		return nil // The signal came too late to matter.

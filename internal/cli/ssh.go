@@ -97,7 +97,7 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 		}
 		// Such a cap is recorded under the link's name. The default name holds the far end's
 		// port, which may differ from one transfer to the next.
-		if kept := link.CapPeriod != "" || o.watch && link.Cap > 0; kept && link.Name == "" && (nameSuffix(link) != "" || !o.allInterfaces) {
+		if kept := link.CapPeriod != "" || (o.watch || o.isDatagramFeed()) && link.Cap > 0; kept && link.Name == "" && (nameSuffix(link) != "" || !o.allInterfaces) {
 			link.Name = o.ssh.targets[0].Host + nameSuffix(link)
 		}
 		links = append(links, link)
@@ -130,6 +130,10 @@ func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 		config.Key = transport.NewKey()
 		for _, t := range o.ssh.targets {
 			config.Expect = append(config.Expect, t.Name())
+		}
+		if o.isDatagramFeed() {
+			config.Expect = []string{feedName}
+			out.display.Clear() // of the login before
 		}
 		far, err := remote.Start(ctx, o.farOptions(config, out))
 		if err != nil {
@@ -168,6 +172,11 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 		far.Request.OneFolder = isOneFolder(o.source.Paths)
 	} else {
 		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
+		far.Request.Latency, far.Request.OverheadPercent = o.source.Latency, o.source.OverheadPercent
+	}
+	if o.isDatagramFeed() {
+		// A login that began during an outage may hang long after it, so it is soon given up for a new one.
+		far.Request.Datagrams, far.LoginTimeout = true, min(cmp.Or(o.timeout, loginTime), 2*feedTimeout)
 	}
 	// At a terminal, a person may need to read what ssh says, and to answer its questions.
 	attended := screen.IsTerminal(os.Stderr)

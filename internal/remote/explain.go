@@ -4,11 +4,27 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
+	"slices"
 	"strings"
 	"sync"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
+
+// ErrDenied is matched by the error from Start if ssh refused the host's key, or the host refused the user.
+var ErrDenied = errors.New("the login was denied")
+
+// denials are OpenSSH's words for ErrDenied. Its exit code is the same as for a failure of the network.
+var denials = []string{"Permission denied (", "Too many authentication failures", "Host key verification failed"}
+
+// A matching error keeps its text, and also matches a sentinel.
+type matching struct {
+	error
+	sentinel error
+}
+
+func (m matching) Unwrap() []error { return []error{m.error, m.sentinel} }
 
 // A loginOutput is what the standard output of ssh has shown about the far end's command.
 type loginOutput struct {
@@ -53,13 +69,21 @@ func (s loginOutput) explain(o Options, exitCode int, said string) error {
 		if s.reply.Code == uint8(fault.Usage) { // the far end got its settings from this end's user
 			kind = fault.Usage
 		}
-		return kind.Errorf("on %s: %s", o.Host, s.reply.Message)
+		err := kind.Errorf("on %s: %s", o.Host, s.reply.Message)
+		if s.reply.PortInUse {
+			return matching{err, ErrPortInUse}
+		}
+		return err
 	case s.missing && o.Folder != "":
 		return fault.Other.Errorf("there is no %s in %q on %s; install udm there, or correct --remote-path", o.Program, o.Folder, o.Host)
 	case s.missing:
 		return fault.Other.Errorf("%s is not found on %s; install udm there, as in ~/.local/bin, or name its folder with --remote-path", o.Program, o.Host)
 	case exitCode == sshFailed:
-		return fault.Other.Errorf("ssh to %s failed%s; check that `ssh %s` logs in, and give its options with --ssh", o.Host, said, o.Login)
+		err := fault.Other.Errorf("ssh to %s failed%s; check that `ssh %s` logs in, and give its options with --ssh", o.Host, said, o.Login)
+		if slices.ContainsFunc(denials, func(words string) bool { return strings.Contains(said, words) }) {
+			return matching{err, ErrDenied}
+		}
+		return err
 	case s.path != "" && exitCode == wrongUsage:
 		return fault.Other.Errorf("%q on %s is too old to be started through ssh; update it, or name a newer one's folder with --remote-path", s.path, o.Host)
 	case s.path != "":

@@ -28,7 +28,7 @@ func Accept(in io.Reader, out io.WriteCloser) (Near, Request, error) {
 	switch {
 	case err != nil || json.Unmarshal([]byte(line), &r) != nil || len(r.Paths) == 0:
 		return near, r, fault.Usage.Errorf("%s is for the command that udm runs through ssh, and no request has come", FarFlag)
-	case r.Version > version:
+	case r.Version > latestVersion:
 		return near, r, fault.Other.Errorf("its udm is too old for this request; update it")
 	}
 	return near, r, nil

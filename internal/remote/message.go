@@ -16,9 +16,16 @@ const (
 	markReply   = "udm-far-end reply "
 )
 
-// version is the version of a Request. Raise it only for a change that an older far end must
+// These are the versions of a Request. Add one only for a change that an older far end must
 // refuse rather than ignore.
-const version = 1
+const (
+	filesVersion  = 1
+	feedVersion   = 2
+	latestVersion = feedVersion
+)
+
+// ErrPortInUse is matched by the error of an end that cannot have the port of a feed's input.
+var ErrPortInUse = errors.New("another program has that port")
 
 // maxLine bounds a Request, which holds as many paths as a command line can.
 const maxLine = 16 << 20
@@ -39,6 +46,19 @@ type Request struct {
 	// Timeout is 0 for the default, and Ports is FROM-TO.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	Ports   string        `json:"ports"`
+	// Datagrams says that the one path is the udp:// input or output of a live feed.
+	Datagrams bool `json:"datagrams,omitempty"`
+	// Latency and OverheadPercent are for a far end that sends, and are as in transport.Source.
+	Latency         time.Duration `json:"latency_ns,omitempty"`
+	OverheadPercent int           `json:"overhead_percent,omitempty"`
+}
+
+// lowestVersion returns the version that a far end needs to understand the request.
+func (r Request) lowestVersion() int {
+	if r.Datagrams || r.Latency != 0 {
+		return feedVersion
+	}
+	return filesVersion
 }
 
 // A Reply says that the far end listens, or why it does not.
@@ -48,6 +68,8 @@ type Reply struct {
 	Warnings []string `json:"warnings,omitempty"`
 	Code     uint8    `json:"code,omitempty"` // a fault.Kind
 	Message  string   `json:"message,omitempty"`
+	// PortInUse says that the failure is ErrPortInUse.
+	PortInUse bool `json:"port_in_use,omitempty"`
 }
 
 // Bytes converts strings to the form that a Request uses.

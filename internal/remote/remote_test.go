@@ -27,6 +27,7 @@ func TestParseTarget(t *testing.T) {
 		"me@[fe80::1%en0]:/f": {"me@fe80::1%en0", "fe80::1%en0", "/f"},
 		"box:[a]:b":           {"box", "box", "[a]:b"},
 		"./a:b":               {}, "/x/me@a:b": {}, ":a": {}, "plain": {}, "[draft] a:b": {}, "": {},
+		"udp://:5000": {}, "UDP://@[::1]:5000": {}, "box:udp://@:5000": {"box", "box", "udp://@:5000"},
 	} {
 		if got, isTarget, err := ParseTarget(operand); got != want || isTarget != (want != Target{}) || err != nil {
 			t.Errorf("%q gave %+v, %v", operand, got, err)
@@ -108,6 +109,27 @@ func TestTheCommandIsFoundByEveryShell(t *testing.T) {
 			_ = far.Close()
 		}
 		_ = os.Remove(program)
+	}
+}
+
+func TestOnlyAFeedNeedsANewerFarEnd(t *testing.T) {
+	for want, requests := range map[int][]Request{1: {{}, {KeepBoth: true}}, 2: {{Datagrams: true}, {Latency: time.Second}}} {
+		for _, r := range requests {
+			if got := r.lowestVersion(); got != want {
+				t.Errorf("%+v has version %d", r, got)
+			}
+		}
+	}
+}
+
+func TestADeniedLoginIsToldFromAnOutage(t *testing.T) {
+	for said, denied := range map[string]bool{
+		"me@box: Permission denied (publickey).": true, "Host key verification failed.": true,
+		"ssh: connect to host box port 22: Permission denied": false, "ssh: connect to host box port 22: Connection refused": false,
+	} {
+		if err := (loginOutput{}).explain(Options{}, 255, said); errors.Is(err, ErrDenied) != denied || fault.KindOf(err) != fault.Other {
+			t.Errorf("%q gave %v", said, err)
+		}
 	}
 }
 

@@ -75,7 +75,7 @@ func Start(ctx context.Context, o Options) (*Far, error) {
 	defer cancel()
 	name := make(chan string, 1)
 	work.Go(func() { name <- program.hostName(ctx, o.Login) })
-	o.Request.Version = version
+	o.Request.Version = o.Request.lowestVersion()
 	work.Go(func() {
 		request, _ := json.Marshal(o.Request)                   // it has no value that could fail
 		_, _ = fmt.Fprintf(f.in, "%s\n%s\n", o.Folder, request) // if this fails, ssh's output says why
@@ -110,7 +110,8 @@ func (f *Far) launch() (err error) {
 }
 
 // await waits for the Reply, and closes f unless the Reply reports success. The timeout ends when
-// the far end's command starts, because that may take any time to scan its files.
+// the far end's command starts, because that may take any time to scan its files. A feed of
+// datagrams has no files, so there it runs on.
 func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error {
 	var seen loginOutput
 	found, ended := make(chan struct{}), make(chan struct{})
@@ -118,7 +119,11 @@ func (f *Far) await(ctx context.Context, o Options, work *sync.WaitGroup) error 
 		defer close(ended)
 		seen = watchOutput(f.out, sync.OnceFunc(func() { close(found) }))
 	})
-	for overdue, started := time.After(o.LoginTimeout), found; ; overdue, started = nil, nil {
+	started := found
+	if o.Request.Datagrams {
+		started = nil
+	}
+	for overdue := time.After(o.LoginTimeout); ; overdue, started = nil, nil {
 		select {
 		case <-started:
 			continue

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/udmtransfer/udm/internal/support/endpoint"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -29,7 +30,8 @@ func (t Target) Name() string {
 }
 
 // ParseTarget reads an operand as scp does. An operand is a target if it has a colon that is not
-// its first character and has no slash before it. An IPv6 address must be in brackets.
+// its first character and has no slash before it. An IPv6 address must be in brackets. An operand
+// that starts with udp:// is this end's side of a live feed, and never a target.
 func ParseTarget(operand string) (t Target, isTarget bool, err error) {
 	login, path, isTarget := strings.Cut(operand, ":")
 	if open := strings.Index(login, "["); open == 0 || open > 0 && login[open-1] == '@' {
@@ -37,7 +39,7 @@ func ParseTarget(operand string) (t Target, isTarget bool, err error) {
 		address, path, isTarget = strings.Cut(operand[open+1:], "]:")
 		login = operand[:open] + address
 	}
-	if !isTarget || operand[0] == ':' || strings.Contains(login, "/") || filepath.VolumeName(operand) != "" {
+	if !isTarget || operand[0] == ':' || strings.Contains(login, "/") || filepath.VolumeName(operand) != "" || endpoint.IsUDP(operand) {
 		return Target{}, false, nil
 	}
 	t = Target{Login: login, Host: login[strings.LastIndexByte(login, '@')+1:], Path: path}

@@ -1,0 +1,62 @@
+package cli
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/udmtransfer/udm/transport"
+)
+
+func TestFeedFlags(t *testing.T) {
+	for value, want := range map[string]int{"0": -1, "0%": -1, "35": 35, "150%": 150} {
+		o, err := parseOptions(sender, []string{"--latency", "1.5s", "--overhead", value})
+		if err != nil || o.source.OverheadPercent != want || o.source.Latency != 1500*time.Millisecond {
+			t.Errorf("%q gave %+v, %v", value, o.source, err)
+		}
+	}
+}
+
+func TestTheCommandForTheOtherEndOfAFeed(t *testing.T) {
+	for want, o := range map[string]options{
+		"udp://:5000":                {side: receiver, udp: "udp://127.0.0.1:15000"},
+		"udp://:5002":                {side: receiver, udp: "udp://127.0.0.1:5000"},
+		"--out udp://127.0.0.1:5001": {side: sender, udp: "udp://:5000"},
+		"--out udp://127.0.0.1:5002": {side: sender, udp: "udp://:5001"},
+		"--out -":                    {side: sender},
+	} {
+		if got := o.peerFeedOperand(); got != want {
+			t.Errorf("%s gave %q, want %q", o.udp, got, want)
+		}
+	}
+}
+
+// The receiver learns only from the start event that it has a feed.
+func TestJSONOfAFeed(t *testing.T) {
+	var lines strings.Builder
+	out := newOutput(&options{side: receiver, quiet: true})
+	out.json = newJSONWriter(&lines)
+	out.observe(transport.Event{Kind: transport.EventStart, Status: transport.Status{Name: "file"}})
+	out.observe(transport.Event{Kind: transport.EventWarning, Err: errors.New("before")})
+	if got := lines.String(); strings.Contains(got, "late") || strings.Contains(got, "warning") {
+		t.Errorf("without a feed: %s", got)
+	}
+	lines.Reset()
+	status := transport.Status{Feed: transport.FeedStatus{Latency: 200 * time.Millisecond}}
+	out.observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: status})
+	out.observe(transport.Event{Kind: transport.EventWarning, Err: errors.New("during")})
+	status.Feed = transport.FeedStatus{Latency: time.Second, OnTime: 3, Late: 2, Lost: 1, Delay: 85 * time.Millisecond, Overhead: 0.25, Sustainable: 1e6}
+	out.endFeed(status)
+	got := strings.Split(strings.TrimSpace(lines.String()), "\n")
+	for i, want := range []string{
+		`{"event":"warning","message":"before"}`,
+		`"on_time":0,"late":0,"lost":0,"delay_seconds":0,"latency_seconds":0.2,"overhead":0,"sustainable_bits_per_second":0}`,
+		`{"event":"warning","message":"during"}`,
+		`"on_time":3,"late":2,"lost":1,"delay_seconds":0.085,"latency_seconds":1,"overhead":0.25,"sustainable_bits_per_second":8000000}`,
+	} {
+		if len(got) != 4 || !strings.HasSuffix(got[i], want) {
+			t.Fatalf("line %d lacks %s:\n%s", i, want, lines.String())
+		}
+	}
+}

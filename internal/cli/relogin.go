@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/internal/quota"
+	"github.com/udmtransfer/udm/internal/remote"
+	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
+	"github.com/udmtransfer/udm/transport"
+)
+
+const (
+	// feedTimeout is the longest that either end of a datagram feed through ssh waits for the
+	// other. Nobody is there to stop a far end, so it must give up by itself, and soon enough to
+	// free its port for the next one.
+	feedTimeout = 15 * time.Second
+	// The pause before the next login doubles from firstPause up to longestPause.
+	firstPause, longestPause = time.Second, 16 * time.Second
+	// portWait is how long the far end of an earlier run may still hold the port of the input.
+	portWait = feedTimeout + 5*time.Second
+)
+
+// loggingInAgain returns a transfer that outlasts outages and its far end. It calls login, which
+// runs a feed through ssh, again and again. Config.Timeout, if set, bounds the time without contact.
+func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
+	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
+		limit := cmp.Or(config.Timeout, math.MaxInt64)
+		config.Timeout = min(limit, feedTimeout)
+		wiring.Of(&config).Accounts = new(quota.Accounts) // A cap holds for all logins together.
+		tell := config.OnEvent
+		var started, everStarted bool
+		config.OnEvent = func(e transport.Event) {
+			started = started || e.Kind == transport.EventStart
+			tell(e)
+		}
+		lastContact, pause := time.Now(), firstPause
+		for {
+			started = false
+			status, err := login(ctx, config)
+			if started {
+				everStarted, lastContact, pause = true, time.Now(), firstPause
+				if fault.KindOf(err) == fault.Timeout {
+					lastContact = lastContact.Add(-config.Timeout)
+				}
+			}
+			err = cmp.Or(err, errors.New("the far end has stopped"))
+			silence := time.Since(lastContact)
+			switch {
+			case ctx.Err() != nil:
+				return status, err
+			case !everStarted && (!errors.Is(err, remote.ErrPortInUse) || silence >= min(limit, portWait)):
+				return status, err
+			case !mayPass(err), cappedForGood(config, links):
+				return status, err
+			case silence >= limit:
+				return status, fault.Timeout.Errorf("the feed has had no contact with the far end for %v: %w", limit, err)
+			}
+			wait := min(pause, limit-silence)
+			tell(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("logging in again in %v, because: %w", wait.Round(time.Second), err)})
+			select {
+			case <-ctx.Done():
+				return status, ctx.Err()
+			case <-time.After(wait):
+			}
+			pause = min(2*pause, longestPause)
+		}
+	}
+}
+
+// mayPass reports whether another login could end differently. A login that was denied is not
+// repeated, because servers ban an address for that.
+func mayPass(err error) bool {
+	kind := fault.KindOf(err)
+	return (kind == fault.Timeout || kind == fault.Other || kind == fault.Interrupted) && !errors.Is(err, remote.ErrDenied)
+}
+
+// cappedForGood reports whether every link has used up a cap that no day or month renews.
+func cappedForGood(config transport.Config, links []transport.Link) bool {
+	return !slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" }) && checkCaps(config, links) != nil
+}
