@@ -58,6 +58,8 @@ type Governor struct {
 	cruise    cruiseState
 	probeRTT  probeRTTState
 	probeLoss probeLossState
+	// burstOverflowAt is when the queue last overflowed in an application-limited round.
+	burstOverflowAt time.Time
 
 	round    round
 	inFlight inFlight
@@ -176,7 +178,7 @@ func (g *Governor) endRound(now time.Time, s Sample) {
 	// emptied the queue, so it postpones the next probeRTT.
 	if r.appLimited() {
 		g.probeRTT.endedAt = now
-		g.restartIfLocal(now)
+		g.updatePhaseOnIdleRound(now, r)
 		return
 	}
 	g.aggregation.endRound()

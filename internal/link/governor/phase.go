@@ -45,6 +45,8 @@ const (
 	// again after suspectRounds, plus twice the length of the last rest.
 	suspectLoss   = 0.04
 	suspectRounds = 8
+	// A local link does not resume startup for burstMemory after a burst has overflowed it.
+	burstMemory = 10 * time.Second
 )
 
 // startupState follows the growth of the bandwidth. Cruise uses it too.
@@ -69,11 +71,23 @@ func (g *Governor) startCruise(now time.Time) {
 	g.phase, g.cruise = cruise, cruiseState{since: now, headroom: g.cruise.headroom}
 }
 
-// restartIfLocal follows an application-limited round, after which the estimate may be the
-// rate of the source and not of the link. Cruise would be slow to follow a source that speeds
-// up, as when it stops compressing. On a local path an overshoot costs little, so startup resumes.
-func (g *Governor) restartIfLocal(now time.Time) {
-	if g.phase == cruise && g.rtt.min < localRTT {
+// updatePhaseOnIdleRound ends an application-limited round.
+func (g *Governor) updatePhaseOnIdleRound(now time.Time, r round) {
+	losses, local := r.losses(), g.rtt.min < localRTT
+	// A local path's queue may be too short to show in its round trip.
+	if losses.lost >= significantLost && losses.share() > minStartupLoss && (local || g.rtt.showsTrace(r.maxRTT)) {
+		// The source's bursts are too short to fill a round, but at startup's pace each of them
+		// overflows the queue. Cruise gets its own chance before a probe follows.
+		g.burstOverflowAt = now
+		if g.phase == startup {
+			g.loss.excess = 0
+			g.startCruise(now)
+		}
+	}
+	// The estimate may be the rate of the source and not of the link. Cruise would be slow to follow
+	// a source that speeds up, as when it stops compressing. On a local path an overshoot costs
+	// little unless it is repeated, so startup resumes.
+	if g.phase == cruise && local && now.Sub(g.burstOverflowAt) > burstMemory {
 		g.phase, g.startup.grewAt, g.startup.flatRounds = startup, now, 0
 	}
 }
@@ -91,7 +105,7 @@ func (g *Governor) updatePhaseOnTick(now time.Time) {
 	switch g.phase {
 	case startup:
 		// Loss alone may be random. The link is flooded only if the loss is heavy or comes with a queue.
-		flooded := g.loss.overflowing() && (g.startup.heavyLoss || g.rtt.latest > g.rtt.min+g.rtt.min/queueTraceDivisor+queueTrace)
+		flooded := g.loss.overflowing() && (g.startup.heavyLoss || g.rtt.showsTrace(g.rtt.latest))
 		full := flooded || g.rtt.latest > g.expectedRTT()
 		stoppedGrowing := now.Sub(g.startup.grewAt) > max(g.rtt.min+g.ackSpread(), 2*minRound)
 		if full && stoppedGrowing && (g.bandwidth.measured() || g.startup.heavyLoss) {
@@ -154,4 +168,9 @@ func (g *Governor) endCruiseRound(now time.Time, r round) {
 	case c.growing >= growingRounds && g.mayAddLanes():
 		g.phase = startup
 	}
+}
+
+// showsTrace reports whether a round trip is long enough to come from a shallow queue that is full.
+func (f *rttFilter) showsTrace(rtt time.Duration) bool {
+	return rtt > f.min+f.min/queueTraceDivisor+queueTrace
 }
