@@ -26,6 +26,7 @@ type lastReport struct {
 type reporter struct {
 	began time.Time
 	last  []lastReport // by link
+	usage linkUsage
 }
 
 // send posts the reports that are due, and returns their lanes. The version rises with
@@ -35,7 +36,8 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 	r.last = append(r.last, make([]lastReport, len(links)-len(r.last))...)
 	for i, l := range links {
 		v := l.View()
-		if l.Freshest() == nil || !r.last[i].due(now, &v, version) {
+		r.usage.count(now, i, &v)
+		if l.Freshest() == nil || !r.last[i].due(now, &v, r.last[i].version != version && !r.usage.resting(now, i)) {
 			continue
 		}
 		if report == nil {
@@ -53,9 +55,9 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 }
 
 // due reports whether a link should carry a report now. It should if anything has arrived on
-// it since its last one, or if it is in use and there is news from other links. So an idle
+// it since its last one, or if it is in use and is to carry news of other links. So an idle
 // backup link gets no reports.
-func (last lastReport) due(now time.Time, v *link.View, version int64) bool {
+func (last lastReport) due(now time.Time, v *link.View, news bool) bool {
 	// Each report costs an acknowledgement, which a slow link would feel.
 	const bytesBetween = 16 << 10
 	interval := max(minReportInterval, min(v.MinRTT/4, maxReportInterval), min(v.TimeFor(bytesBetween), v.MinRTT/2))
@@ -69,5 +71,5 @@ func (last lastReport) due(now time.Time, v *link.View, version int64) bool {
 	// sender most needs to know the rate. So bytes of an unfinished frame count too.
 	const severalPackets = 4 << 10
 	return v.HeardAt.After(last.at) || v.Traffic.Received-last.received > severalPackets ||
-		last.version != version && now.Sub(v.HeardAt) < 2*link.PulseInterval
+		news && now.Sub(v.HeardAt) < 2*link.PulseInterval
 }
