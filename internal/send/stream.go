@@ -12,8 +12,14 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// streamDelay is how long bytes of a stream wait for more to fill their block.
-const streamDelay = 20 * time.Millisecond
+const (
+	// streamDelay is how long bytes of a stream wait for more to fill their block.
+	streamDelay = 20 * time.Millisecond
+	// A block costs about 150 bytes in headers, a part-filled packet and an acknowledgement.
+	// So a block of under smallBlock bytes follows the last one no sooner than smallBlockInterval.
+	smallBlock         = 3 << 10
+	smallBlockInterval = 80 * time.Millisecond
+)
 
 // A stream is cut into blocks whose numbers are in the order of their bytes.
 // Workers take turns to read a block, and pack their blocks at the same time.
@@ -58,6 +64,7 @@ func (st *stream) next(ctx context.Context, l *loader) (int64, block.Block, erro
 	defer func() { <-st.turn }()
 	if st.pipe == nil {
 		st.pipe = pipe.NewReader(st.reader, streamDelay)
+		st.pipe.Coalesce(smallBlock, smallBlockInterval)
 	}
 	n, err := st.pipe.Gather(ctx, l.room())
 	switch {

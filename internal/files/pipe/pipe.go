@@ -21,6 +21,10 @@ type Reader struct {
 	quit   context.CancelFunc
 	done   chan struct{}
 	head   chunk // what is left of the last chunk taken
+
+	small      int // see Coalesce, as for interval
+	interval   time.Duration
+	gatheredAt time.Time // when Gather last returned
 }
 
 type chunk struct {
@@ -62,15 +66,21 @@ func (r *Reader) readAhead() {
 	}
 }
 
+// Coalesce makes Gather hold back fewer than size bytes until the interval has passed since it last
+// returned. A trickle then comes in fewer pieces, while bytes after a silence wait no longer.
+func (r *Reader) Coalesce(size int, interval time.Duration) { r.small, r.interval = size, interval }
+
 // Gather fills p, or returns what it has once the first byte has waited for the
 // delay. It returns bytes or an error, never both.
 func (r *Reader) Gather(ctx context.Context, p []byte) (int, error) {
+	defer func() { r.gatheredAt = time.Now() }()
 	var overdue <-chan time.Time
+	holding := false // the delay is over, but the piece is small
 	for n := 0; ; {
 		taken := copy(p[n:], r.head.rest)
 		n, r.head.rest = n+taken, r.head.rest[taken:]
 		switch {
-		case n == len(p) || n > 0 && r.head.err != nil:
+		case n == len(p) || n > 0 && r.head.err != nil || holding && n >= r.small:
 			return n, nil
 		case r.head.err != nil:
 			return 0, r.head.err
@@ -84,7 +94,11 @@ func (r *Reader) Gather(ctx context.Context, p []byte) (int, error) {
 		select {
 		case r.head = <-r.chunks:
 		case <-overdue:
-			return n, nil
+			rest := r.interval - time.Since(r.gatheredAt)
+			if n >= r.small || rest <= 0 {
+				return n, nil
+			}
+			overdue, holding = time.After(rest), true
 		case <-ctx.Done():
 			return 0, ctx.Err()
 		}

@@ -61,6 +61,24 @@ func TestATrickleWaitsForTheDelayFromItsFirstByte(t *testing.T) {
 	})
 }
 
+func TestOnlyASmallPieceThatFollowsAnotherIsHeldBack(t *testing.T) {
+	const gap, interval = 7 * time.Millisecond, 80 * time.Millisecond
+	for size, second := range map[int]time.Duration{3: gap + delay - (delay % gap), 6: 6*gap - delay%gap, 99: interval} {
+		synctest.Test(t, func(t *testing.T) {
+			r := NewReader(readFunc(func([]byte) (int, error) { time.Sleep(gap); return 1, nil }), delay)
+			r.Coalesce(size, interval)
+			for _, want := range []time.Duration{gap + delay, second} {
+				start := time.Now()
+				if _, err := r.Gather(t.Context(), make([]byte, 100)); err != nil || time.Since(start) != want {
+					t.Errorf("with size %d, got %v after %v, want %v", size, err, time.Since(start), want)
+				}
+			}
+			r.Close()
+			time.Sleep(gap)
+		})
+	}
+}
+
 func TestReadingAheadIsBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var total atomic.Int64
