@@ -7,6 +7,7 @@
 //	batch.go     the lane's own goroutine encodes and frames them
 //
 // At a mirror, the receiver's orders take the place of the work list; see mirror.go.
+// A stream that is slower than the links is scheduled as slowstream.go says.
 // Reports come back through Handle, and free the blocks. No bytes are read or coded
 // under the Sender's lock.
 package send
@@ -70,6 +71,8 @@ type Sender struct {
 	custody   bool      // the receiver has FeatureCustody
 	moving    bool      // the receiver has FeatureMoving
 	stopped   bool      // the work has ended, and lanes are given nothing more
+
+	overtaking allowance // for a stream that is slower than the links
 }
 
 // New returns a Sender, which does nothing until its work is run.

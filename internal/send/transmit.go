@@ -103,10 +103,12 @@ func (s *Sender) nextRunLocked(now time.Time, ls *linkSender, limit int) (run sc
 			return run, true
 		}
 	}
-	if run, ok = s.scheduler.Pull(now, ls.index, limit); ok || !s.noBlockComingLocked(now) {
-		return run, ok
+	if s.waitsForStreamLocked() {
+		run, ok = s.streamRunLocked(now, ls, limit)
+	} else if run, ok = s.scheduler.Pull(now, ls.index, limit); !ok && s.noBlockComingLocked(now) {
+		run, ok = s.scheduler.Cover(now, ls.index, limit)
 	}
-	if run, ok = s.scheduler.Cover(now, ls.index, limit); ok || ls.view.Spec.Metered() || !ls.lossy() {
+	if ok || !s.noBlockComingLocked(now) || ls.view.Spec.Metered() || !ls.lossy() {
 		return run, ok
 	}
 	// The link would be idle, so it need not wait for QUIC.

@@ -20,7 +20,13 @@ const margin = 15 * time.Millisecond
 // Pull returns up to limit symbols for a healthy link with room to send: the
 // next of its own channel in the oldest block that is short of K.
 func (s *Scheduler) Pull(now time.Time, link, limit int) (Run, bool) {
-	return s.take(now, link, limit, slices.All(s.open), s.deficit)
+	return s.PullBehind(now, link, limit, 0)
+}
+
+// PullBehind is Pull for a link that leaves the oldest unsent symbols, as many as lead, to
+// quicker links.
+func (s *Scheduler) PullBehind(now time.Time, link, limit, lead int) (Run, bool) {
+	return s.take(now, link, limit, lead, slices.All(s.open), s.deficit)
 }
 
 // Cover is for a link to which Pull gave nothing, when no new block is about
@@ -28,12 +34,22 @@ func (s *Scheduler) Pull(now time.Time, link, limit int) (Run, bool) {
 // or which this link can overtake. After End it takes the newest such block,
 // because a slow link may meanwhile deliver the older ones itself.
 func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
+	return s.cover(now, link, limit, false)
+}
+
+// CoverLate is Cover for symbols that are later than a working link explains. It leaves
+// the others alone, even if this link could overtake them.
+func (s *Scheduler) CoverLate(now time.Time, link, limit int) (Run, bool) {
+	return s.cover(now, link, limit, true)
+}
+
+func (s *Scheduler) cover(now time.Time, link, limit int, patient bool) (Run, bool) {
 	arrival := now.Add(s.links[link].delay + margin)
 	order := slices.All(s.open)
 	if s.ended {
 		order = slices.Backward(s.open)
 	}
-	return s.take(now, link, limit, order, func(b *block) int {
+	return s.take(now, link, limit, 0, order, func(b *block) int {
 		deficit := b.k
 		for _, c := range b.channels {
 			other := s.links[c.link]
@@ -41,6 +57,10 @@ func (s *Scheduler) Cover(now time.Time, link, limit int) (Run, bool) {
 			late := now.Sub(c.due) > min(other.delay, s.links[link].delay)/4+margin
 			// On a fading link, symbols take longer than was expected when they left.
 			overtaken := c.due.After(arrival) || c.sentAt.Add(other.delay).After(arrival)
+			if patient {
+				// A burst may have queued them, and their report may wait for half a round trip.
+				late, overtaken = now.Sub(c.due) > other.delay+margin, false
+			}
 			if c.link == link || other.healthy && !late && !overtaken {
 				deficit -= c.next
 			} else {
@@ -87,7 +107,7 @@ func (s *Scheduler) deficit(b *block) int {
 
 // take relies on deficit counting all that the link itself has sent, so that
 // no channel grows past K.
-func (s *Scheduler) take(now time.Time, link, limit int, blocks iter.Seq2[int, *block], deficit func(*block) int) (Run, bool) {
+func (s *Scheduler) take(now time.Time, link, limit, lead int, blocks iter.Seq2[int, *block], deficit func(*block) int) (Run, bool) {
 	if !s.links[link].healthy {
 		return Run{}, false
 	}
@@ -97,7 +117,8 @@ func (s *Scheduler) take(now time.Time, link, limit int, blocks iter.Seq2[int, *
 		}
 		var count int
 		if !b.ordered() {
-			count = min(deficit(b), limit)
+			short := max(0, deficit(b))
+			count, lead = min(short-lead, limit), max(0, lead-short)
 		} else if n := b.channelOf(link); n >= 0 {
 			count = min(min(b.channels[n].limit, b.k)-b.channels[n].next, limit)
 		}

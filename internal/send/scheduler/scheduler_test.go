@@ -266,3 +266,22 @@ func TestWindowChangesWithoutDroppingOpenBlocks(t *testing.T) {
 		t.Error("a narrower window has room while a block fills it")
 	}
 }
+
+func TestASlowLinkLeavesTheOldestSymbolsToQuickerOnes(t *testing.T) {
+	b := newBench(t, 2, rtt, 10*rtt)
+	behind := func(now time.Time, link, limit int) (Run, bool) { return b.PullBehind(now, link, limit, k+3) }
+	b.gives(behind, 1, k, Run{Block: 1, Count: k - 3})
+	b.gives(behind, 1, k, Run{})
+	b.gives(b.Pull, 0, k, Run{Block: 0, Count: k})
+	b.gives(b.Pull, 0, k, Run{Block: 1, Channel: 1, Count: 3})
+}
+
+func TestCoverLateWaitsUntilAReportIsOverdue(t *testing.T) {
+	b := newBench(t, 1, 10*rtt, rtt)
+	b.gives(b.Pull, 0, k, Run{Count: k})
+	b.gives(b.CoverLate, 1, k, Run{})
+	b.now = b.now.Add(20 * rtt)
+	b.gives(b.CoverLate, 1, k, Run{})
+	b.now = b.now.Add(rtt)
+	b.gives(b.CoverLate, 1, k, Run{Channel: 1, Count: k})
+}
