@@ -42,7 +42,9 @@ func (p slowPipe) run(t *testing.T, specs []emulator.Spec) (o pipeOutcome) {
 	interval := time.Duration(size * 8 / p.mbit * float64(time.Microsecond))
 	writes := int(p.length / interval)
 	inWorld(t, specs, 1, func(w *world) {
-		due := func(write int) time.Time { return w.start.Add(time.Second + (time.Duration(write) * interval).Truncate(p.frame)) }
+		due := func(write int) time.Time {
+			return w.start.Add(time.Second + (time.Duration(write) * interval).Truncate(p.frame))
+		}
 		source, input := io.Pipe()
 		output, sink := io.Pipe()
 		written, read := sha256.New(), sha256.New() // these tell of any failure to copy
