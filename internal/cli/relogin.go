@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/quota"
@@ -44,21 +45,22 @@ func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
 		for {
 			started = false
 			status, err := login(ctx, config)
-			if started {
-				everStarted, lastContact, pause = true, time.Now(), firstPause
+			if started && ctx.Err() == nil {
+				everStarted, lastContact, pause, err = true, time.Now(), firstPause, whyTheFeedEnded(err)
 				if fault.KindOf(err) == fault.Timeout {
 					lastContact = lastContact.Add(-config.Timeout)
 				}
 			}
-			err = cmp.Or(err, errors.New("the far end has stopped"))
 			silence := time.Since(lastContact)
 			switch {
 			case ctx.Err() != nil:
 				return status, err
 			case !everStarted && (!errors.Is(err, remote.ErrPortInUse) || silence >= min(limit, portWait)):
 				return status, err
-			case !mayPass(err), cappedForGood(config, links):
+			case !mayPass(err):
 				return status, err
+			case cappedForGood(config, links):
+				return status, checkCaps(config, links)
 			case silence >= limit:
 				return status, fault.Timeout.Errorf("the feed has had no contact with the far end for %v: %w", limit, err)
 			}
@@ -72,6 +74,20 @@ func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
 			pause = min(2*pause, longestPause)
 		}
 	}
+}
+
+// whyTheFeedEnded rewords the outcome of a feed that had begun, for a near end that may go on.
+func whyTheFeedEnded(err error) error {
+	switch kind := fault.KindOf(err); {
+	case err == nil:
+		return errors.New("the far end has stopped")
+	case kind == fault.Key: // Each login has its own key, and this one did match.
+		return fault.Timeout.Errorf("the far end is gone, and another udm has its port")
+	case mayPass(err):
+		cause, _, _ := strings.Cut(err.Error(), "; ") // The rest is advice to start again.
+		return kind.Errorf("%s", cause)
+	}
+	return err
 }
 
 // mayPass reports whether another login could end differently. A login that was denied is not
