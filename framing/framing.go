@@ -61,6 +61,9 @@ const (
 	// count a file as its copy if a sender has marked that file for deletion. It can keep both of
 	// two files that have the same name. And it warns before it replaces a file.
 	FeatureMoving = 1 << 7
+	// FeatureFeed, from a sender, says that it sends a live feed. From a receiver, it says that
+	// it can take one. It allows the frames FeedSymbol, FeedPulse and FeedReport.
+	FeatureFeed = 1 << 8
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as
@@ -78,10 +81,13 @@ const (
 	typeReceipt
 	typeClosing
 	typeOrders
+	typeFeedSymbol
+	typeFeedPulse
+	typeFeedReport
 )
 
 // A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result, *Omissions,
-// *Receipt, *Closing and *Orders.
+// *Receipt, *Closing, *Orders, *FeedSymbol, *FeedPulse and *FeedReport.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

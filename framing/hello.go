@@ -32,6 +32,11 @@ type Hello struct {
 
 	// Bandwidth is this end's first estimate of the link's rate in bytes a second, or 0.
 	Bandwidth int64
+
+	// A sender with FeatureFeed states its feed's Latency in microseconds, and whether the feed
+	// is made of Datagrams.
+	Latency   int64
+	Datagrams bool
 }
 
 func (*Hello) frameType() uint64 { return typeHello }
@@ -39,13 +44,15 @@ func (*Hello) frameType() uint64 { return typeHello }
 func (h *Hello) appendFields(b []byte) []byte {
 	b = binary.AppendUvarint(b, h.Features)
 	b = append(append(b, h.Transfer[:]...), h.Listener[:]...)
-	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More, h.Outbox)
+	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More, h.Outbox, h.Datagrams)
 	b = appendNumbers(b, h.Links, h.Link, h.MaxLanes)
 	b = appendText(appendNumbers(b, h.Generation, h.Rate, h.Cap), h.Name)
 	if h.Sending {
 		b = appendNumbers(appendNumbers(b, h.K, h.SymbolSize), h.Window)
 	}
-	if h.Bandwidth > 0 {
+	if h.Sending && h.Features&FeatureFeed != 0 {
+		return appendNumbers(b, h.Bandwidth, h.Latency)
+	} else if h.Bandwidth > 0 {
 		b = appendNumbers(b, h.Bandwidth)
 	}
 	return b
@@ -55,7 +62,7 @@ func (h *Hello) parseFields(p *parser) {
 	h.Features = p.bits("set of features")
 	copy(h.Transfer[:], p.bytes("transfer's identifier", len(h.Transfer)))
 	copy(h.Listener[:], p.bytes("listener's identifier", len(h.Listener)))
-	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More, &h.Outbox)
+	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More, &h.Outbox, &h.Datagrams)
 	h.Links = p.int("number of links", 1, MaxLinks)
 	h.Link = p.int("link's index", 0, h.Links-1)
 	h.MaxLanes = p.int("number of lanes", 0, MaxLanes)
@@ -68,5 +75,7 @@ func (h *Hello) parseFields(p *parser) {
 		h.SymbolSize = p.int("symbol size", MinSymbolSize, min(MaxSymbolSize, MaxBlockBytes/h.K))
 		h.Window = p.int64("window", int64(h.K*(h.SymbolSize+SymbolSlack)), MaxWindow)
 	}
-	h.Bandwidth = p.optional()
+	if h.Bandwidth = p.optional(); h.Sending && h.Features&FeatureFeed != 0 {
+		h.Latency = p.int64("latency", MinLatency, MaxLatency)
+	}
 }

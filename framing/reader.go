@@ -63,7 +63,9 @@ func (r *Reader) Next() (Frame, error) {
 		case typeOrders:
 			frame = new(Orders)
 		default:
-			continue
+			if frame = newFeedFrame(kind); frame == nil {
+				continue
+			}
 		}
 		return r.readControl(frame)
 	}

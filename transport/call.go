@@ -14,6 +14,8 @@ type call struct {
 	machine paths.Machine
 	events  *eventQueue
 	session session.Config // for each of its sessions
+	// smallPackets is as in quic.DialConfig.
+	smallPackets bool
 }
 
 // newCall takes a Config that has been checked. The caller must close the result.

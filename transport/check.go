@@ -2,17 +2,22 @@ package transport
 
 import (
 	"cmp"
+	"math"
 	"net"
 	"slices"
+	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 const (
-	defaultK          = 64
-	defaultSymbolSize = 4096
+	defaultK                     = 64
+	defaultSymbolSize            = 4096
+	defaultLatency               = 500 * time.Millisecond
+	defaultOverhead, maxOverhead = 100, 200
 )
 
 // Check returns the error, matching [ErrInvalid], with which Send would refuse these
@@ -53,6 +58,17 @@ func (c *Config) check() error {
 		}
 	}
 	return nil
+}
+
+// outlastPeer reports whether an end should wait for the other through outages and restarts, as
+// one with datagrams does. It then makes the default timeout endless, so it comes before check.
+// The other end of a tunnel cannot come back.
+func (c *Config) outlastPeer(datagrams bool) bool {
+	endless := datagrams && c.Tunnel == nil
+	if endless && c.Timeout == 0 {
+		c.Timeout = math.MaxInt64
+	}
+	return endless
 }
 
 func (l Link) check() error {
@@ -100,7 +116,29 @@ func (s *Source) check(config Config) error {
 		return fault.Usage.Errorf("a block of %d symbols of %d bytes is over the limit of %d MiB; lower one of them",
 			s.BlockSymbols, s.SymbolSize, framing.MaxBlockBytes>>20)
 	}
-	return s.files(nil).Check()
+	return cmp.Or(s.checkFeed(), s.files(nil).Check())
+}
+
+func (s *Source) checkFeed() error {
+	if s.Datagrams {
+		s.Latency = cmp.Or(s.Latency, defaultLatency)
+	}
+	switch {
+	case s.Latency == 0 && s.OverheadPercent != 0:
+		return fault.Usage.Errorf("an overhead is for a live feed; give a latency too")
+	case s.Latency == 0:
+		return nil
+	case s.Datagrams && s.Reader == nil:
+		return fault.Usage.Errorf("datagrams come from a reader, and not from paths")
+	case s.Latency < feed.MinLatency || s.Latency > feed.MaxLatency:
+		return fault.Usage.Errorf("the latency is %v; it must be from %v to %v", s.Latency, feed.MinLatency, feed.MaxLatency)
+	case s.OverheadPercent > maxOverhead:
+		return fault.Usage.Errorf("the overhead is %d%%; the limit is %d%%", s.OverheadPercent, maxOverhead)
+	case s.Compression == CompressOn:
+		return fault.Usage.Errorf("a live feed cannot be compressed, because each packet must be of use alone; compress in the program that makes it")
+	}
+	s.OverheadPercent = cmp.Or(s.OverheadPercent, defaultOverhead)
+	return nil
 }
 
 func (s *Source) checkStream(config Config) error {
@@ -120,6 +158,8 @@ func (d *Destination) check(config Config) error {
 	switch {
 	case d.Writer != nil && d.Path != "":
 		return fault.Usage.Errorf("give either a path or a stream to receive into")
+	case d.Datagrams && (d.Writer == nil || len(config.Mirrors) > 0):
+		return fault.Usage.Errorf("datagrams need a writer, and come from one sender and not from mirrors")
 	case d.Overwrite && d.KeepBoth:
 		return fault.Usage.Errorf("a file that differs is either replaced or kept; choose one of the two")
 	case d.Writer != nil && config.Serve:

@@ -45,7 +45,7 @@ func (c *call) pathOptions() (paths.Options, error) {
 	tlsConfig, err := identity.ClientTLS(c.config.Key.secret, framing.ALPN)
 	return paths.Options{
 		AllInterfaces: c.config.AllInterfaces, Caps: caps, Mark: c.config.Key.secret.Mark, Warn: c.events.warn, Log: c.session.Log,
-		QUIC: quic.DialConfig{TLS: tlsConfig, Receiving: !c.session.Sending, OnSmallBuffer: c.events.warnOfSmallBuffers},
+		QUIC: quic.DialConfig{TLS: tlsConfig, SmallPackets: c.smallPackets, OnSmallBuffer: c.events.warnOfSmallBuffers},
 	}, err
 }
 

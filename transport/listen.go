@@ -41,7 +41,7 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 	var ports []port
 	var addresses []string
 	for _, address := range c.config.Listen {
-		p, err := openPort(context.WithoutCancel(ctx), c.machine, address, tlsConfig, !c.session.Sending)
+		p, err := openPort(context.WithoutCancel(ctx), c.machine, address, tlsConfig, c.smallPackets)
 		if err != nil && c.config.Tunnel != nil { // The tunnel can carry the transfer alone.
 			c.events.warn(err)
 			continue
@@ -93,10 +93,10 @@ func admitTunnel(conn net.Conn, tlsConfig *tls.Config, server *session.Server) (
 
 // openPort takes the first port of those allowed that is free for UDP and TCP, or else
 // the first that is free for UDP.
-func openPort(ctx context.Context, host socket.Host, address string, tlsConfig *tls.Config, receiving bool) (best port, err error) {
+func openPort(ctx context.Context, host socket.Host, address string, tlsConfig *tls.Config, smallPackets bool) (best port, err error) {
 	for _, candidate := range candidates(address) {
 		var p port
-		if p.udp, err = quic.Listen(ctx, host, candidate, tlsConfig, receiving); errors.Is(err, quic.ErrInUse) {
+		if p.udp, err = quic.Listen(ctx, host, candidate, tlsConfig, smallPackets); errors.Is(err, quic.ErrInUse) {
 			continue
 		} else if err != nil {
 			break

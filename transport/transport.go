@@ -6,6 +6,8 @@
 // that stalls or dies costs only its own capacity. Calling both functions again
 // resumes a transfer that was cut short. A receiver may also fetch from several
 // senders at once; see [Config.Mirrors].
+//
+// A stream or a series of datagrams with a deadline is a live feed; see [Source.Latency].
 package transport
 
 import (
@@ -14,11 +16,13 @@ import (
 	"errors"
 
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/feed/planner"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/receive"
 	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
 
@@ -26,6 +30,7 @@ import (
 // everything is verified and stored. The Status is the transfer's last one.
 // With Config.Serve, it returns when ctx ends.
 func Send(ctx context.Context, config Config, from Source) (Status, error) {
+	endless := config.outlastPeer(from.Datagrams)
 	if err := config.check(); err != nil {
 		return Status{}, err
 	}
@@ -40,6 +45,7 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	}
 	defer source.Close()
 	c.session.Sending, c.session.Payload = true, source.Size()
+	c.session.Endless, c.smallPackets = endless, from.Latency > 0
 	if c.waitsForCallers() {
 		source.Release() // The files may change meanwhile, so each transfer scans them again.
 	}
@@ -56,12 +62,15 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
 		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
 		More: s.More, Outbox: wiring.Of(&config).Outbox, Timeout: config.Timeout,
+		Feed: planner.Options{Latency: s.Latency, Datagrams: s.Datagrams, Overhead: float64(max(0, s.OverheadPercent)) / 100, Copies: wiring.Of(&config).Copies},
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
 	source, err := send.OpenFiles(ctx, options, s.files(warn))
-	if !errors.Is(err, tree.ErrPipe) {
+	if err == nil && s.Latency > 0 {
+		return nil, fault.Usage.Errorf("a latency is for a live feed, which is a pipe or datagrams; send files without it")
+	} else if !errors.Is(err, tree.ErrPipe) {
 		return source, err
 	}
 	if err := s.checkStream(config); err != nil {
@@ -78,6 +87,7 @@ func (s Source) files(warn func(error)) tree.Options {
 // stored. Until then no file has its final name. The Status is the transfer's
 // last one. With Config.Serve, it returns when ctx ends.
 func Receive(ctx context.Context, config Config, to Destination) (Status, error) {
+	endless := config.outlastPeer(to.Datagrams)
 	if err := config.check(); err != nil {
 		return Status{}, err
 	}
@@ -95,6 +105,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	}
 	c := newCall(config)
 	defer c.close()
+	c.session.Endless, c.smallPackets = endless, true
 	// A folder that cannot be written is only a warning here. The user may still mend it, and
 	// otherwise the transfer fails, which tells the sender too.
 	if to.Writer == nil && c.waitsForCallers() {
@@ -102,7 +113,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 			c.events.warn(err)
 		}
 	}
-	destination := &receive.Destination{Files: files, Writer: to.Writer, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
+	destination := &receive.Destination{Files: files, Writer: to.Writer, Datagrams: to.Datagrams, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
 	if len(config.Mirrors) > 0 {
 		return c.fetch(ctx, destination)
 	}

@@ -39,6 +39,16 @@ type Lane interface {
 	Close(CloseReason)
 }
 
+// Datagrams is implemented by a Lane that can also carry a frame on its own, with no retransmission
+// and no order. One goroutine may send while another receives.
+type Datagrams interface {
+	// SendDatagram queues one frame, and reports whether it could. It cannot if the frame is too
+	// large for a packet. It waits while the lane has a backlog of datagrams.
+	SendDatagram(frame []byte) bool
+	// ReceiveDatagram waits for a datagram, and fails when the lane ends.
+	ReceiveDatagram() ([]byte, error)
+}
+
 // A Dialer opens lanes from one socket to one address. To dial a link afresh,
 // make a new Dialer.
 type Dialer interface {

@@ -75,7 +75,10 @@ type Link struct {
 func (l *Link) View() View { return l.view }
 
 // Generation is the number of the current generation, or 0 before the first.
-func (l *Link) Generation() int64 { return l.view.generation.number }
+func (l *Link) Generation() int64 { return l.view.Generation() }
+
+// Generation is that of the Link.
+func (v *View) Generation() int64 { return v.generation.number }
 
 // Described reports whether the link has its Spec. A listener learns that from
 // the link's first lane.

@@ -16,11 +16,12 @@ import (
 
 // Terms are what the sender has said in its greeting about how its files are to be stored.
 type Terms struct {
-	KeepGoing bool // what cannot be stored is left out
-	Savings   bool // the plan may spare bytes, and holes may come as such
-	Custody   bool // the sender will delete its files
-	More      bool // the sender has further files of the same folder
-	Outbox    bool // the sender watches that folder
+	KeepGoing       bool // what cannot be stored is left out
+	Savings         bool // the plan may spare bytes, and holes may come as such
+	Custody         bool // the sender will delete its files
+	More            bool // the sender has further files of the same folder
+	Outbox          bool // the sender watches that folder
+	Feed, Datagrams bool // the stream is a live feed, and one of datagrams
 }
 
 // An Opener returns the Sink for a manifest.
@@ -31,6 +32,7 @@ type Opener func(context.Context, *manifest.Manifest, Terms) (Sink, error)
 type Destination struct {
 	Files       store.Options
 	Writer      io.Writer
+	Datagrams   bool // the Writer takes only a feed of datagrams
 	BlockEvents bool
 	Timeout     time.Duration // for which a read may hang
 	Expect      []string      // as in transport.Config
@@ -51,7 +53,16 @@ func (d *Destination) Opener(w *watchdog.Watchdog, evict func([]string)) Opener 
 		if err := checkExpected(m.Roots(), d.Expect); err != nil {
 			return nil, err
 		}
-		if d.Writer != nil {
+		switch {
+		case terms.Feed && m.Size() >= 0:
+			return nil, fault.Protocol.Errorf("the sender of a live feed sent a list of files")
+		case d.Datagrams && !terms.Datagrams:
+			return nil, fault.Refused.Errorf("the output takes datagrams, but the sender has files or a stream; send from udp://:PORT, or receive with another --out")
+		case terms.Datagrams && d.Writer == nil:
+			return nil, fault.Refused.Errorf("a feed of datagrams cannot be stored as a file; receive it with --out udp://HOST:PORT, or with --out -")
+		case terms.Datagrams:
+			return &datagramSink{ctx: ctx, writer: d.Writer}, nil
+		case d.Writer != nil:
 			return d.openStream(ctx, m)
 		}
 		files := d.Files

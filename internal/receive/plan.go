@@ -38,6 +38,7 @@ func (r *Receiver) HandleManifest(ctx context.Context, m *manifest.Manifest) err
 		r.postPlanLocked(l)
 	}
 	r.awaitingPlan = nil
+	r.state.Changed()
 	return nil
 }
 

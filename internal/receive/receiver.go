@@ -26,6 +26,7 @@ type Receiver struct {
 
 	state State // Its lock guards what follows.
 	terms Terms
+	feed  *liveFeed // nil unless the sender's greeting announces a live feed
 	// These are nil until the manifest is answered, and are then never set again.
 	output    *Output
 	validator *validator
@@ -45,7 +46,7 @@ func New(o Options) *Receiver {
 
 // Run is the session.Work. It stores blocks until all bytes are accounted for, and then commits.
 func (r *Receiver) Run(ctx context.Context) error {
-	err := r.peer.Run(ctx)
+	err := r.runWithFeed(ctx, r.peer.Run)
 	if r.output == nil {
 		return err
 	}

@@ -27,6 +27,9 @@ type reporter struct {
 	began time.Time
 	last  []lastReport // by link
 	usage linkUsage
+	// sparse is for a live feed, which has reports of its own. These then only answer pulses,
+	// unless there is news of a block.
+	sparse bool
 }
 
 // send posts the reports that are due, and returns their lanes. The version rises with
@@ -37,7 +40,9 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 	for i, l := range links {
 		v := l.View()
 		r.usage.count(now, i, &v)
-		if l.Freshest() == nil || !r.last[i].due(now, &v, r.last[i].version != version && !r.usage.resting(now, i)) {
+		changed := r.last[i].version != version
+		quiet := r.sparse && !changed && now.Sub(r.last[i].at) < link.PulseInterval
+		if quiet || l.Freshest() == nil || !r.last[i].due(now, &v, changed && !r.usage.resting(now, i)) {
 			continue
 		}
 		if report == nil {

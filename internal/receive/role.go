@@ -13,6 +13,7 @@ import (
 
 // Greet implements session.Role, as do the other methods in this file.
 func (r *Receiver) Greet(h *framing.Hello) {
+	h.Features |= framing.FeatureFeed
 	if r.options.Durable {
 		h.Features |= framing.FeatureCustody | framing.FeatureMoving
 	}
@@ -25,6 +26,11 @@ func (r *Receiver) Greeted(h *framing.Hello) error {
 		r.terms = Terms{Savings: h.Features&framing.FeatureSavings != 0, Custody: h.Features&framing.FeatureCustody != 0, More: h.More, Outbox: h.Outbox}
 		r.terms.KeepGoing = h.KeepGoing && r.terms.Savings && h.Features&framing.FeatureOmissions != 0
 		r.state.Tracker.Partial = r.terms.KeepGoing
+		if h.Features&framing.FeatureFeed != 0 {
+			r.terms.Feed, r.terms.Datagrams = true, h.Datagrams
+			r.feed = newLiveFeed(h)
+			r.peer.reporter.sparse = true
+		}
 	}
 	return r.peer.GreetedLocked(h)
 }
@@ -66,6 +72,9 @@ func (r *Receiver) Tick(now time.Time, links []*session.Link) error {
 	if r.peer.StartedLocked() {
 		r.peer.SendReportsLocked(now, links, false)
 		tracker.TellOmissions(now, links)
+	}
+	if r.feed != nil {
+		r.feed.tickLocked(now, links, tracker)
 	}
 	if r.output != nil && r.output.Wanted() && tracker.Stage != session.Committing && session.Abandoned(now, links) {
 		return fault.Other.Errorf("the sender stopped answering, and another transfer has taken over the same files")

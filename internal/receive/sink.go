@@ -3,7 +3,9 @@ package receive
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"net"
 	"sync/atomic"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -80,4 +82,37 @@ func (s *streamSink) ZeroAt(e extent.Extent) error {
 		}
 	}
 	return nil
+}
+
+// A datagramSink writes each datagram of a live feed to a Writer. It ignores offsets.
+type datagramSink struct {
+	EmptySink
+	ctx     context.Context
+	writer  io.Writer
+	warned  bool
+	warning []string // not yet passed on
+}
+
+func (s *datagramSink) WriteAt(datagram []byte, _ int64) (err error) {
+	if _, isSocket := s.writer.(net.PacketConn); isSocket {
+		_, err = s.writer.Write(datagram) // It does not block, so it needs no goroutine.
+	} else {
+		err = pipe.Write(s.ctx, s.writer, datagram)
+	}
+	// A player that is not running yet, or a route that is gone, must not end the feed.
+	if _, isNetwork := errors.AsType[*net.OpError](err); isNetwork && !errors.Is(err, net.ErrClosed) {
+		if !s.warned {
+			s.warned, s.warning = true, []string{fmt.Sprintf("a datagram could not be passed on: %v; the feed goes on, so check the output's address and program", err)}
+		}
+	} else if err != nil {
+		return fault.Storage.Errorf("cannot write the output: %w", err)
+	}
+	return nil
+}
+
+func (s *datagramSink) ZeroAt(extent.Extent) error { return errors.ErrUnsupported }
+
+func (s *datagramSink) Warnings() (warnings []string) {
+	warnings, s.warning = s.warning, nil
+	return warnings
 }

@@ -25,13 +25,19 @@ func (r *Receiver) admitLocked(number int64, b block.Block) error {
 	if r.validator == nil {
 		return fault.Protocol.Errorf("the sender sent data before its manifest was answered")
 	}
+	if r.feed != nil && b.Kind != block.End {
+		return fault.Protocol.Errorf("the sender of a live feed sent a block of data")
+	}
 	tracker := &r.state.Tracker
 	err := r.validator.admit(number, b, tracker.Covered(), tracker.LeftOut)
 	if err == nil {
 		err = r.validator.admitComparison(b)
 	}
 	if err == nil && b.Kind == block.End && r.validator.manifest.Size() < 0 {
-		tracker.Total = b.Extent.End
+		// Datagrams may be lost, so their feed ends with no size, and has as many bytes as came out.
+		if tracker.Total = b.Extent.End; r.terms.Datagrams {
+			tracker.Total = tracker.Bytes
+		}
 	}
 	return err
 }

@@ -34,10 +34,11 @@ type linkSender struct {
 	givenSinceIdle int64 // bytes given to the lanes since nothing was last in flight
 	pulse          framing.Pulse
 	pulsedAt       time.Time
+	feed           feedLanes // used only by a live feed
 }
 
 // A controller is a *governor.Governor, which documents the methods, or what takes its place on a
-// TCP or ssh link.
+// TCP or ssh link, or under a live feed.
 type controller interface {
 	Tick(time.Time, governor.Sample)
 	Delivered(clock time.Duration, bytes int64)
@@ -50,19 +51,22 @@ type controller interface {
 	Worn(window int64) bool
 }
 
-func newController(now time.Time, v link.View) controller {
+func newController(now time.Time, v link.View, live bool) controller {
+	if live {
+		return governor.NewFollower(v.Start, lane.IsStream(v.Protocol))
+	}
 	if lane.IsStream(v.Protocol) {
 		return governor.NewPassive(v.Start)
 	}
 	return governor.New(now, v.Start)
 }
 
-func (ls *linkSender) addLane(now time.Time, b *batch, v link.View) {
+func (ls *linkSender) addLane(now time.Time, b *batch, v link.View, live bool) {
 	if ls.governor == nil {
 		ls.meter = governor.NewMeter(now, v.Spec.Rate)
 	}
 	if v.Lanes == 1 {
-		ls.governor, ls.baseline = newController(now, v), v.Traffic
+		ls.governor, ls.baseline = newController(now, v, live), v.Traffic
 		ls.pulsedAt, ls.pulse.Lanes = time.Time{}, 0
 	}
 	ls.view, ls.lanes = v, append(ls.lanes, b)

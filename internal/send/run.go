@@ -45,6 +45,11 @@ func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size
 	if err := workers.Run(ctx, s.geometry.Capacity(), load); err != nil {
 		return err
 	}
+	return s.conclude(ctx, finish)
+}
+
+// conclude is run for data that has been loaded.
+func (s *Sender) conclude(ctx context.Context, finish func() (size int64, err error)) error {
 	if err := s.sendEnd(ctx, finish); err != nil {
 		return err
 	}

@@ -8,8 +8,11 @@
 //
 // At a mirror, the receiver's orders take the place of the work list; see mirror.go.
 // A stream that is slower than the links is scheduled as slowstream.go says.
-// Reports come back through Handle, and free the blocks. No bytes are read or coded
+// Reports come back through Handle, and free the blocks. No bytes of them are read or coded
 // under the Sender's lock.
+//
+// A live feed begins and ends as any stream does, but its data takes another way: feed.go
+// gives it to a planner, and feedlink.go puts the planner's frames on the lanes.
 package send
 
 import (
@@ -19,6 +22,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/feed/planner"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
@@ -42,6 +46,8 @@ type Options struct {
 	More bool
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
+	// Feed makes a stream a live feed, if its Latency is set.
+	Feed planner.Options
 }
 
 // A Sender is the role of a session that sends.
@@ -65,6 +71,7 @@ type Sender struct {
 	plan      plan
 	work      workList
 	mirror    *mirror   // nil unless the Sender is a mirror; never replaced
+	feed      *liveFeed // nil unless the Sender has a live feed; never replaced
 	maxWindow int64     // the largest window that the receiver allows
 	addedAt   time.Time // when the last block became ready
 	savings   bool      // the receiver has FeatureSavings
@@ -77,7 +84,7 @@ type Sender struct {
 
 // New returns a Sender, which does nothing until its work is run.
 func New(o Options) *Sender {
-	return &Sender{
+	s := &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removeSent: o.RemoveSent, more: o.More,
 		fromOutbox: o.Outbox != nil,
 		compressor: compressor{mode: o.Compression},
@@ -86,6 +93,10 @@ func New(o Options) *Sender {
 		scheduler:  scheduler.New(o.Geometry.Window),
 		payloads:   make(map[int64]*payload),
 	}
+	if o.Feed.Latency > 0 {
+		s.feed = newLiveFeed(s, o.Feed)
+	}
+	return s
 }
 
 // Greet implements session.Role, as do the other exported methods in this file.
@@ -98,11 +109,18 @@ func (s *Sender) Greet(h *framing.Hello) {
 	if s.mirror != nil {
 		h.Features |= framing.FeatureMirror
 	}
+	if f := s.feed; f != nil {
+		h.Features |= framing.FeatureFeed
+		h.Latency, h.Datagrams = f.options.Latency.Microseconds(), f.options.Datagrams
+	}
 }
 
 func (s *Sender) Greeted(h *framing.Hello) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.feed != nil && h.Features&framing.FeatureFeed == 0 {
+		return errNoFeeds
+	}
 	if h.Features&framing.FeatureWideWindow != 0 {
 		s.maxWindow = framing.WideWindow
 	}
@@ -117,7 +135,7 @@ func (s *Sender) Attached(now time.Time, l *session.Lane, v link.View) {
 	defer s.mu.Unlock()
 	s.growLinksLocked(v.Index + 1)
 	ls, b := s.links[v.Index], &batch{sender: s, link: s.links[v.Index], lane: l}
-	ls.addLane(now, b, v)
+	ls.addLane(now, b, v, s.feed != nil)
 	s.updateHealthLocked(now, ls)
 	s.addIdleLaneLocked(now, b)
 }
@@ -162,7 +180,8 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	for i, ls := range s.links {
 		ls.view = links[i].View()
 		if ls.governor != nil {
-			ls.measure(now, s.scheduler.InFlight(i), s.symbolSize())
+			inFlight := s.feed != nil && s.feed.measureLocked(now, ls)
+			ls.measure(now, inFlight || s.scheduler.InFlight(i), s.symbolSize())
 			s.updateHealthLocked(now, ls)
 			ls.tickGovernor(now)
 			ls.sendPulse(now, links[i].Freshest())
@@ -176,7 +195,9 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.scheduler.Expire(now)
 	s.transmitAllLocked(now)
 	_, unsent := s.scheduler.Backlog()
-	s.tracker.Draining = unsent == 0
+	if s.tracker.Draining = unsent == 0; s.feed != nil {
+		s.feed.tickLocked(now)
+	}
 	return nil
 }
 

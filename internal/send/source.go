@@ -19,11 +19,12 @@ import (
 
 // A Source is files or a stream that can be sent. It is a session.Side.
 type Source struct {
-	options Options
-	stream  *stream // nil for files
-	named   *pipe.Named
-	files   tree.Options
-	scanned *tree.Source // nil once released
+	options   Options
+	stream    *stream         // nil for files
+	datagrams *datagramReader // set if the stream is a feed of datagrams
+	named     *pipe.Named
+	files     tree.Options
+	scanned   *tree.Source // nil once released
 
 	delivery atomic.Pointer[delivery] // of the last session, under Options.RemoveSent or Outbox
 }
@@ -32,7 +33,11 @@ type Source struct {
 func OpenStream(o Options, r io.Reader, name string) (*Source, error) {
 	m, err := manifest.Stream(name)
 	o.KeepGoing = false // there is no rest to deliver
-	return &Source{options: o, stream: &stream{reader: r, manifest: m, turn: make(chan struct{}, 1)}}, err
+	s := &Source{options: o, stream: &stream{reader: r, manifest: m, turn: make(chan struct{}, 1)}}
+	if err == nil && o.Feed.Datagrams {
+		s.datagrams = readDatagrams(r)
+	}
+	return s, err
 }
 
 // OpenPipe is OpenStream for the pipe at a path.
@@ -81,10 +86,17 @@ func (s *Source) Close() {
 	if s.named != nil {
 		s.named.Close()
 	}
+	if s.datagrams != nil {
+		s.datagrams.close()
+	}
 }
 
 // NewRole implements session.Side.
 func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
+	if s.datagrams != nil {
+		sender := New(s.options)
+		return sender, func(ctx context.Context) error { return s.datagrams.send(ctx, sender, s.stream.manifest) }
+	}
 	if s.stream != nil {
 		sender := New(s.options)
 		return sender, func(ctx context.Context) error { return s.stream.send(ctx, sender) }

@@ -52,10 +52,18 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 	if err := s.offer(ctx, st.manifest, nil); err != nil {
 		return err
 	}
-	return s.run(ctx, load, func() (int64, error) {
+	finish := func() (int64, error) {
 		s.mu.Do(func() { s.tracker.Total = st.offset })
 		return st.offset, pipe.ConfirmEnd(ctx, st.reader)
-	})
+	}
+	if s.feed == nil {
+		return s.run(ctx, load, finish)
+	}
+	st.pipe = pipe.NewReader(st.reader, 0)
+	if err := s.feed.sendStream(ctx, st); err != nil {
+		return err
+	}
+	return s.conclude(ctx, finish)
 }
 
 // next returns an empty block at the end of the stream.
@@ -66,17 +74,26 @@ func (st *stream) next(ctx context.Context, l *loader) (int64, block.Block, erro
 		st.pipe = pipe.NewReader(st.reader, streamDelay)
 		st.pipe.Coalesce(smallBlock, smallBlockInterval)
 	}
-	n, err := st.pipe.Gather(ctx, l.room())
-	switch {
-	case err == io.EOF: // an error that merely wraps it means that the stream was cut
-		return 0, block.Block{}, nil
-	case ctx.Err() != nil:
-		return 0, block.Block{}, ctx.Err()
-	case err != nil:
-		return 0, block.Block{}, fault.Storage.Errorf("cannot read the stream: %w", err)
+	n, err := st.read(ctx, l.room())
+	if n == 0 {
+		return 0, block.Block{}, err
 	}
-	b := block.Block{Kind: block.Data, Extent: extent.Extent{Start: st.offset, End: st.offset + int64(n)}, Content: l.room()[:n]}
-	st.offset += int64(n)
+	b := block.Block{Kind: block.Data, Extent: extent.Extent{Start: st.offset - int64(n), End: st.offset}, Content: l.room()[:n]}
 	number, err := l.sender.reserve(ctx)
 	return number, b, err
+}
+
+// read gathers the next bytes. At the end of the stream it returns neither bytes nor an error.
+func (st *stream) read(ctx context.Context, p []byte) (int, error) {
+	n, err := st.pipe.Gather(ctx, p)
+	switch {
+	case err == io.EOF: // an error that merely wraps it means that the stream was cut
+		return 0, nil
+	case ctx.Err() != nil:
+		return 0, ctx.Err()
+	case err != nil:
+		return 0, fault.Storage.Errorf("cannot read the stream: %w", err)
+	}
+	st.offset += int64(n)
+	return n, nil
 }

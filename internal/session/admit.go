@@ -59,6 +59,8 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 		return nil, lane.Unknown, false
 	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
 		return nil, lane.Ended(*resultOf(v.last.err)), false
+	case v.ctx.Err() != nil && v.config.Endless: // The caller should wait for this end's restart.
+		return nil, lane.Retired, false
 	case v.ctx.Err() != nil:
 		return nil, refusal("it is stopping, and accepts no more transfers; start it again"), false
 	case v.serve:

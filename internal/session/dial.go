@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/event"
@@ -48,7 +47,7 @@ func Dial(ctx context.Context, config Config, side Side, routes Routes, last eve
 		s := New(ctx, config, randomID(), role)
 		s.began, s.inherited = began, status
 		s.diallers.Go(func() { routes(s.dialling, s.SetRoutes) })
-		if status, err = s.Run(ctx, work); !errors.Is(err, errStartOver) {
+		if status, err = s.Run(ctx, work); !config.startsOver(err) {
 			return status, err
 		}
 		if err := side.Restartable(); err != nil {

@@ -39,9 +39,12 @@ type Lane struct {
 	stats           lane.Stats // as last read
 	unansweredSince time.Time  // the first write since a packet last came, if any
 	detached        bool
+	offersFeed      bool // this end's greeting has framing.FeatureFeed
+	carriesFeed     bool // both greetings have
 
 	mu       sync.Mutex
 	frames   []framing.Frame // never more than a plan and one of each other type
+	offered  []framing.Frame // of a live feed; at most maxOffered
 	batch    Batch
 	retiring atomic.Bool
 }
@@ -111,17 +114,19 @@ func (l *Lane) readStatsLocked() link.Reading {
 // writeLane writes what the lane is given, until it is detached or retired.
 func (s *Session) writeLane(l *Lane) {
 	var buffer []byte
-	var frames []framing.Frame
+	var frames, offered []framing.Frame
 	for range l.wake {
 		var batch Batch
 		retiring := l.retiring.Load()
 		l.mu.Lock()
 		frames, l.frames, batch, l.batch = l.frames, frames[:0], l.batch, nil
+		offered, l.offered = l.offered, offered[:0]
 		l.mu.Unlock()
 
 		var err error
-		buffer, err = s.write(l, buffer[:0], frames, batch)
+		buffer, err = s.write(l, buffer[:0], frames, offered, batch)
 		clear(frames)
+		clear(offered)
 		if errors.Is(err, lane.ErrWriteRefused) {
 			// Any other error reaches the lane's reader too, which can explain it better.
 			s.locked(func(time.Time) { s.detachLocked(l, lane.Retired, false) })
@@ -138,7 +143,7 @@ func (s *Session) writeLane(l *Lane) {
 	}
 }
 
-func (s *Session) write(l *Lane, buffer []byte, frames []framing.Frame, batch Batch) (_ []byte, err error) {
+func (s *Session) write(l *Lane, buffer []byte, frames, offered []framing.Frame, batch Batch) (_ []byte, err error) {
 	for _, frame := range frames {
 		if buffer = framing.Append(buffer, frame); len(buffer) >= MaxWrite {
 			if err := l.conn.Write(buffer); err != nil {
@@ -153,14 +158,18 @@ func (s *Session) write(l *Lane, buffer []byte, frames []framing.Frame, batch Ba
 	}
 	s.locked(func(now time.Time) {
 		l.link.health.AddSymbols(symbols, bytes)
+		l.link.health.AddSymbols(countSymbols(offered...))
 		if l.detached {
 			err = lane.Retired
-		} else if l.unansweredSince.IsZero() && len(buffer) > 0 {
+		} else if l.unansweredSince.IsZero() && len(buffer)+len(offered) > 0 {
 			l.unansweredSince = now
 		}
 	})
 	if err != nil {
 		return nil, err
+	}
+	if buffer = l.sendOffered(buffer, offered); len(buffer) == 0 {
+		return buffer, nil
 	}
 	return buffer, l.conn.Write(buffer)
 }

@@ -131,7 +131,9 @@ func (lc *lifecycle) close(now time.Time) lane.CloseReason {
 }
 
 func (p Progress) advice() string {
-	if p.Total < 0 {
+	if p.Feed.Datagrams {
+		return "start the feed again"
+	} else if p.Total < 0 {
 		return "a stream cannot be resumed, so send it again"
 	}
 	return "run the transfer again to resume"

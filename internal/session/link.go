@@ -119,9 +119,10 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features, s.id, s.listenerID, s.config.Sending
 	open.announced = hello.Links
 	s.role.Greet(hello)
+	open.offersFeed = hello.Features&framing.FeatureFeed != 0
 	open.Post(hello)
 	if greeting != nil {
-		if err := s.takeGreetingLocked(now, l, greeting); err != nil {
+		if err := s.takeGreetingLocked(now, open, greeting); err != nil {
 			s.finishLocked(err)
 		}
 	}
@@ -134,10 +135,18 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	s.laneWork.Go(func() { s.readLane(open, greeting == nil) })
 }
 
-func (s *Session) takeGreetingLocked(now time.Time, l *Link, h *framing.Hello) error {
+func (s *Session) takeGreetingLocked(now time.Time, l *Lane, h *framing.Hello) error {
 	s.lifecycle.heardAt, s.lifecycle.greeted = now, true
-	l.health.Greeted()
-	return s.role.Greeted(h)
+	l.link.health.Greeted()
+	err := s.role.Greeted(h)
+	if err == nil {
+		s.startFeedLocked(l, h)
+	} else if !lane.IsProtocolError(err) {
+		// The role will not work with this peer. The lane stays, to carry the result.
+		s.finishLocked(err)
+		return nil
+	}
+	return err
 }
 
 func (s *Session) dropUselessLanesLocked(l *Link) {

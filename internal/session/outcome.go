@@ -18,6 +18,14 @@ type partial struct {
 
 func (p partial) Unwrap() error { return p.error }
 
+// errPeerInterrupted is wrapped by the outcome of a session whose other end was interrupted.
+var errPeerInterrupted = errors.New("was interrupted")
+
+// startsOver reports whether a new session should follow one with this outcome.
+func (c *Config) startsOver(outcome error) bool {
+	return errors.Is(outcome, errStartOver) || c.Endless && errors.Is(outcome, errPeerInterrupted)
+}
+
 // Delivered reports whether the receiver has stored all that it is going to.
 func Delivered(outcome error) bool {
 	_, isPartial := errors.AsType[partial](outcome)
@@ -52,7 +60,7 @@ func outcomeOf(r framing.Result, peer string, p Progress) error {
 	case success:
 		return partial{error: fault.Reported(r.Code&^framing.ResultPartial).Errorf("%s", r.Message)}
 	case fault.Kind(r.Code) == fault.Interrupted:
-		return fault.Other.Errorf("the %s was interrupted; %s", peer, p.advice())
+		return fault.Other.Errorf("the %s %w; %s", peer, errPeerInterrupted, p.advice())
 	}
 	return reported(r, peer)
 }

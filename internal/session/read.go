@@ -50,7 +50,7 @@ func (s *Session) readHello(l *Lane) error {
 	if h.Features&framing.FeatureLateLinks == 0 {
 		s.table.LimitLinks(l.announced)
 	}
-	return s.takeGreetingLocked(time.Now(), l.link, h)
+	return s.takeGreetingLocked(time.Now(), l, h)
 }
 
 func (s *Session) readSymbol(l *Lane, symbol []byte) error {
@@ -86,6 +86,10 @@ func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame)
 		pulse.Capped = pulse.Capped && !l.detached // the cap may have started afresh since
 		l.link.health.TakePulse(pulse)
 		return nil
+	}
+	switch frame.(type) {
+	case *framing.FeedSymbol, *framing.FeedPulse, *framing.FeedReport:
+		return s.handleFeedLocked(now, l, frame)
 	}
 	return s.role.Handle(frame)
 }

@@ -32,6 +32,12 @@ type Role interface {
 	Progress() (Progress, []event.Event)
 }
 
+// A FeedRole is a Role that can take part in a live feed. If both greetings have
+// framing.FeatureFeed, it is given the feed's frames, with the lane and the time of their arrival.
+type FeedRole interface {
+	HandleFeed(now time.Time, l *Lane, frame framing.Frame) error
+}
+
 // Work is a role's work on files. It goes on until it is done or fails, or its
 // context ends, and returns Progress.Outcome only if all is stored at this end.
 type Work func(ctx context.Context) error

@@ -97,7 +97,7 @@ func (v *Server) ended(id [16]byte, status event.Status, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	delete(v.sessions, id)
-	startOver := errors.Is(err, errStartOver)
+	startOver := v.config.startsOver(err)
 	// A dialler that comes back after a timeout is better served by a new session.
 	if !startOver && !errors.Is(err, fault.Timeout) {
 		if len(v.past) == maxRemembered {

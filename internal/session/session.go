@@ -31,6 +31,8 @@ type Config struct {
 	Payload int64
 	// Timeout is the silence that ends a session.
 	Timeout time.Duration
+	// Endless makes an interruption of the other end count as a restart, which this end waits for.
+	Endless bool
 	// CloseWithoutAck gives the outcome only by closing the lanes, and waits for no answer.
 	CloseWithoutAck bool
 	// Transfer is the number that events carry. Emit is called with no lock held.

@@ -13,7 +13,7 @@ import (
 // DefaultTimeout is what a Config.Timeout of zero stands for.
 const DefaultTimeout = 2 * time.Minute
 
-// Fields are the further arguments of a transfer. All may be nil.
+// Fields are the further arguments of a transfer. All may be zero.
 type Fields struct {
 	// Machine supplies the sockets, interfaces and name look-ups. Nil means the system.
 	Machine paths.Machine
@@ -21,6 +21,8 @@ type Fields struct {
 	Accounts *quota.Accounts
 	// Outbox says that an outbox makes the transfer, and takes the receipts of its files.
 	Outbox *send.Outbox
+	// Copies makes a live feed send plain copies in place of coded symbols, for comparison.
+	Copies bool
 }
 
 // Private is embedded in transport.Config. It adds no exported name to that type.

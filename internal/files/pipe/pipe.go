@@ -80,7 +80,7 @@ func (r *Reader) Gather(ctx context.Context, p []byte) (int, error) {
 		taken := copy(p[n:], r.head.rest)
 		n, r.head.rest = n+taken, r.head.rest[taken:]
 		switch {
-		case n == len(p) || n > 0 && r.head.err != nil || holding && n >= r.small:
+		case n == len(p) || n > 0 && (r.head.err != nil || r.delay == 0) || holding && n >= r.small:
 			return n, nil
 		case r.head.err != nil:
 			return 0, r.head.err
@@ -109,8 +109,13 @@ func (r *Reader) Gather(ctx context.Context, p []byte) (int, error) {
 // supports deadlines, and otherwise left to return by itself.
 func (r *Reader) Close() {
 	r.quit()
-	if source, ok := r.source.(interface{ SetReadDeadline(time.Time) error }); ok {
-		interruptWithDeadline(source.SetReadDeadline, r.done)
+	InterruptRead(r.source, r.done)
+}
+
+// InterruptRead ends a Read in progress and waits for done, if the source supports deadlines.
+func InterruptRead(source io.Reader, done <-chan struct{}) {
+	if source, ok := source.(interface{ SetReadDeadline(time.Time) error }); ok {
+		interruptWithDeadline(source.SetReadDeadline, done)
 	}
 }
 

@@ -26,8 +26,9 @@ var errUnfinished = lane.Unanswered(fault.WithRemedy(errors.New("the other end a
 type DialConfig struct {
 	socket.Destination
 	TLS *tls.Config
-	// Receiving says that the data flows toward this end.
-	Receiving bool
+	// SmallPackets says that this end never sends more than the least packet that QUIC allows, as
+	// a receiver and a live feed do. Probes for larger ones would only crowd the link.
+	SmallPackets bool
 	// OnSmallBuffer is called if the system grants only a small receive buffer.
 	OnSmallBuffer func()
 }
@@ -64,7 +65,7 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 			cancel(lane.ErrNoAnswer)
 		}
 	}).Stop()
-	conn, err := d.transport.Dial(ctx, net.UDPAddrFromAddrPort(d.config.Remote), d.config.TLS, quicConfig(-1, d.config.Receiving))
+	conn, err := d.transport.Dial(ctx, net.UDPAddrFromAddrPort(d.config.Remote), d.config.TLS, quicConfig(-1, d.config.SmallPackets))
 	if err != nil {
 		return nil, d.explain(err)
 	}

@@ -1,5 +1,5 @@
 // Package quic makes lanes of QUIC connections, each with one stream of frames in
-// both directions.
+// both directions. A live feed's frames travel beside it, in datagrams.
 package quic
 
 import (
@@ -25,10 +25,10 @@ import (
 // the first ones several times.
 const handshakeTimeout = 15 * time.Second
 
-func quicConfig(incomingStreams int64, receiving bool) *quicgo.Config {
+func quicConfig(incomingStreams int64, smallPackets bool) *quicgo.Config {
 	return &quicgo.Config{
-		// A receiver sends only small packets, and MTU probes would crowd a slow return path.
-		DisablePathMTUDiscovery: receiving,
+		DisablePathMTUDiscovery: smallPackets,
+		EnableDatagrams:         true,
 		HandshakeIdleTimeout:    handshakeTimeout,
 		MaxIdleTimeout:          45 * time.Second,
 		KeepAlivePeriod:         15 * time.Second,
@@ -105,6 +105,17 @@ func (c *connection) Write(p []byte) error {
 		return lane.ErrWriteRefused
 	}
 	return withCloseReason(err)
+}
+
+// SendDatagram implements lane.Datagrams, as does ReceiveDatagram. Any other error than the size
+// means that the lane has ended, or that the other end is too old, so the frame counts as lost.
+func (c *connection) SendDatagram(frame []byte) bool {
+	_, tooLarge := errors.AsType[*quicgo.DatagramTooLargeError](c.conn.SendDatagram(frame))
+	return !tooLarge
+}
+
+func (c *connection) ReceiveDatagram() ([]byte, error) {
+	return c.conn.ReceiveDatagram(context.Background())
 }
 
 func (c *connection) EndWrite() error               { return c.stream.Close() }

@@ -45,8 +45,8 @@ type Listener struct {
 // from the pending count.
 type releaseKey struct{}
 
-// Listen binds address. receiving says that the data flows toward this end. No lane is accepted until Start.
-func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config, receiving bool) (*Listener, error) {
+// Listen binds address. smallPackets is as in DialConfig. No lane is accepted until Start.
+func Listen(ctx context.Context, host socket.Host, address string, config *tls.Config, smallPackets bool) (*Listener, error) {
 	s, err := host.ListenUDP(ctx, socket.Options{Network: socket.ListenNetwork("udp", address), Address: address})
 	if err != nil {
 		return nil, explainListen(address, err)
@@ -59,7 +59,7 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	}
 	// An early listener hands over connections before their handshake is done, so that failed
 	// handshakes can be reported. Nothing is read from a connection until it is done.
-	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, receiving)); err != nil {
+	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, smallPackets)); err != nil {
 		closeTransport(l.transport)
 		return nil, explainListen(address, err)
 	}

@@ -1,0 +1,132 @@
+package planner
+
+import (
+	"math"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+)
+
+// A source symbol goes to the link with the lowest cost, which is the chance that it is late plus
+// these terms.
+const (
+	// shareCost is for a link that would hold all of a block. It makes equal links take turns.
+	shareCost = 0.03
+	// lossCost is for each unit of the loss rate. Loss is cheaper than lateness, since it is covered.
+	lossCost = 0.3
+	// unrepairableCost is for a link so slow that a loss on it could not be repaired in time.
+	unrepairableCost = 0.05
+	// costlyCost is for a link whose bytes the user pays for.
+	costlyCost = 0.1
+	// delayCost is for a delay of the whole budget.
+	delayCost = 0.02
+)
+
+// catchUp is the queue that a stream may build on the quickest link once it is late anyway.
+const catchUp = 50 * time.Millisecond
+
+// sendSources sends the source symbols that are waiting, oldest first. Datagrams that cannot be on
+// time do not hold up later blocks.
+func (p *Planner) sendSources(now time.Duration) {
+	for _, b := range p.blocks[p.unsent:] {
+		for b.sent < len(b.sources) && p.sendSource(now, b, &b.sources[b.sent]) {
+			p.credit = min(p.credit+p.options.Overhead*float64(len(b.sources[b.sent].Bytes)), p.options.Overhead*maxCredit)
+			p.figures.source += int64(len(b.sources[b.sent].Bytes))
+			b.sent++
+		}
+		if b.sent == len(b.sources) {
+			continue
+		}
+		if !p.reachable(now, &b.sources[b.sent]) {
+			p.figures.fellBehind(now)
+			if p.options.Datagrams {
+				p.dropUnsent(now, b)
+			}
+		}
+		if !p.options.Datagrams || !p.anyReady(now) {
+			break
+		}
+	}
+	for p.unsent < len(p.blocks) && p.blocks[p.unsent].closed && p.blocks[p.unsent].sent == len(p.blocks[p.unsent].sources) {
+		p.unsent++
+	}
+}
+
+// reachable reports whether a symbol that is sent now could be on time, on an empty link.
+func (p *Planner) reachable(now time.Duration, s *source) bool {
+	return now+p.timing.quickest < p.deadline(s)
+}
+
+// sendSource sends a source symbol on the best link, and reports whether there was one.
+func (p *Planner) sendSource(now time.Duration, b *block, s *source) bool {
+	l := p.bestLink(now, b, s, p.deadline(s))
+	if l == nil && !p.options.Datagrams {
+		l = p.bestLink(now, b, s, now+p.timing.budget+catchUp)
+	}
+	if l != nil {
+		p.sendCopy(now, l, b, s)
+	}
+	return l != nil
+}
+
+// bestLink returns the link that should carry a source symbol, or nil if none is likely to
+// deliver it by the deadline.
+func (p *Planner) bestLink(now time.Duration, b *block, s *source, deadline time.Duration) (best *link) {
+	const leastBlock = 8
+	lowest := math.Inf(1)
+	for _, l := range p.links {
+		if !p.ready(now, l) {
+			continue
+		}
+		arrival := l.queue.arrival(now, len(s.Bytes)+packetOverhead)
+		cost := l.late(arrival, deadline)
+		if cost >= 0.5 {
+			continue
+		}
+		cost += lossCost*l.lossRate() + delayCost*float64(arrival-now)/float64(p.timing.budget)
+		if len(s.copies) == 0 {
+			cost += shareCost * float64(b.share(l).symbols) / float64(max(b.sent, leastBlock))
+			// The symbol should also be there in time to help rebuild the first of its block.
+			needed := deadline - (s.Stamp - b.sources[0].Stamp)
+			if p.timing.repairs {
+				needed = deadline - p.timing.repair
+			}
+			cost += unrepairableCost * l.late(arrival, needed)
+		}
+		if l.Costly {
+			cost += costlyCost
+		}
+		if cost < lowest {
+			best, lowest = l, cost
+		}
+	}
+	return best
+}
+
+func (p *Planner) ready(now time.Duration, l *link) bool {
+	return l.Usable && l.loss.allows(now) && p.network.Ready(l.index)
+}
+
+func (p *Planner) anyReady(now time.Duration) bool {
+	for _, l := range p.links {
+		if p.ready(now, l) && !l.stalled() {
+			return true
+		}
+	}
+	return false
+}
+
+func (p *Planner) sendCopy(now time.Duration, l *link, b *block, s *source) {
+	if len(s.copies) > 0 {
+		p.figures.extra += int64(len(s.Bytes))
+	}
+	s.copies = append(s.copies, p.sendSymbol(now, l, b, &framing.FeedSymbol{Position: s.Position, Bytes: s.Bytes}))
+}
+
+func (p *Planner) sendSymbol(now time.Duration, l *link, b *block, symbol *framing.FeedSymbol) *packet {
+	k, sequence := l.send(now, len(symbol.Bytes)+packetOverhead, true)
+	symbol.Sequence = sequence
+	b.share(l).symbols++
+	p.network.Send(l.index, symbol, k.size)
+	return k
+}

@@ -1,0 +1,119 @@
+package send
+
+import (
+	"slices"
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/feed/planner"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/link/governor"
+	"github.com/udmtransfer/udm/internal/session"
+)
+
+const (
+	// feedPacket is the size of the QUIC packet of a full symbol.
+	feedPacket = 1200
+	// QUIC may acknowledge a packet this much later than the feed's report does.
+	ackDelay = 30 * time.Millisecond
+	// A lane is given up to laneRun frames in a row while it has room to spare, so that they share
+	// wake-ups and acknowledgements. quic-go's pacer lets ten packets pass at once.
+	laneRun, spareRoom = 8, 3 * feedPacket
+	// maxLaneFlight bounds what is remembered of a lane that is never acknowledged.
+	maxLaneFlight = 1 << 15
+)
+
+// feedLanes chooses among the lanes of a link. QUIC holds a datagram back while its lane's
+// congestion window is full, and does not say when that is. So the bytes in flight are estimated.
+type feedLanes struct {
+	current *batch
+	run     int // frames given to current in a row
+}
+
+// A laneFlight is the frames of a live feed that a lane has in flight.
+type laneFlight struct {
+	frames []sentFrame
+	bytes  int64
+}
+
+type sentFrame struct {
+	at   time.Duration
+	size int64
+}
+
+// settle forgets the frames that were sent before a time.
+func (f *laneFlight) settle(before time.Duration) {
+	for len(f.frames) > maxLaneFlight || len(f.frames) > 0 && f.frames[0].at < before {
+		f.frames, f.bytes = f.frames[1:], f.bytes-f.frames[0].size
+	}
+}
+
+func (b *batch) feedRoom() int64 { return b.lane.Window() - b.flight.bytes }
+
+// feedLane returns the lane for the link's next frame, which has at least one lane.
+func (ls *linkSender) feedLane() *batch {
+	f := &ls.feed
+	if f.current == nil || f.run >= laneRun || f.current.feedRoom() < spareRoom || !slices.Contains(ls.lanes, f.current) {
+		f.run, f.current = 0, slices.MaxFunc(ls.lanes, func(a, b *batch) int { return int(a.feedRoom() - b.feedRoom()) })
+	}
+	return f.current
+}
+
+// conditions describes the link to the planner. A stalled link counts as usable, because the
+// planner judges silence sooner than the session does, and its pulses find the link's return.
+func (ls *linkSender) conditions() planner.Conditions {
+	v := &ls.view
+	alive := v.State == event.LinkUp || v.State == event.LinkStalled
+	return planner.Conditions{
+		Usable: alive && len(ls.lanes) > 0 && !v.Capped && !v.AwaitsGreeting(), Generation: v.Generation(),
+		Ordered: lane.IsStream(v.Protocol), Costly: v.Spec.Cap > 0 || v.Spec.Backup,
+		RTT: v.Start.RTT, Guess: v.Start.Guess, Limit: v.Spec.Rate,
+	}
+}
+
+// measureLocked tells a link's controller what the feed needs, and reports whether the link has
+// symbols in flight.
+func (f *liveFeed) measureLocked(now time.Time, ls *linkSender) (inFlight bool) {
+	clock := f.clockLocked(now)
+	f.planner.SetLink(clock, ls.index, ls.conditions())
+	load := f.planner.Load(clock, ls.index, ls.view.RTT)
+	for _, b := range ls.lanes {
+		b.flight.settle(load.Horizon - ackDelay)
+	}
+	if follower, ok := ls.governor.(*governor.Follower); ok {
+		follower.Follow(load.Rate, load.Window)
+	}
+	ls.starved = !load.Behind
+	return load.InFlight
+}
+
+// Ready implements planner.Network, as does Send. No symbol goes before the receiver has
+// accepted the feed.
+func (f *liveFeed) Ready(link int) bool {
+	s := f.sender
+	ls := s.links[link]
+	if s.stopped || s.tracker.Stage == session.Offering || len(ls.lanes) == 0 || ls.meter.Wait(f.now) > 0 || ls.room() < feedPacket {
+		return false
+	}
+	b := ls.feedLane()
+	return b.feedRoom() >= feedPacket || b.flight.bytes == 0
+}
+
+func (f *liveFeed) Send(link int, frame framing.Frame, size int) {
+	ls := f.sender.links[link]
+	if len(ls.lanes) == 0 {
+		return
+	}
+	b := ls.feedLane()
+	ls.feed.run++
+	b.flight.frames, b.flight.bytes = append(b.flight.frames, sentFrame{f.clockLocked(f.now), int64(size)}), b.flight.bytes+int64(size)
+	// The meter must not be charged more than it will count, so the headers are left to that count.
+	const headers = 48
+	if lane.IsStream(ls.view.Protocol) {
+		ls.spend(f.now, b, int64(size-headers))
+	} else { // QUIC never repeats a datagram, so none is at risk of counting twice against a cap.
+		ls.meter.Charge(f.now, int64(size-headers))
+	}
+	b.lane.Offer(frame)
+}

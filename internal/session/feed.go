@@ -1,0 +1,91 @@
+package session
+
+import (
+	"time"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// maxOffered bounds the frames of a live feed that wait for a lane. A sender keeps within the lane's
+// window, so this is reached only on a lane that is stuck.
+const maxOffered = 1024
+
+// Offer queues a frame of a live feed, which may be lost. It travels in a datagram if the lane has
+// those and it fits, and otherwise with the other frames.
+func (l *Lane) Offer(frame framing.Frame) {
+	defer signal(l.wake)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.offered) < maxOffered {
+		l.offered = append(l.offered, frame)
+	}
+}
+
+// sendOffered sends what it can as datagrams, and appends the other frames to buffer.
+func (l *Lane) sendOffered(buffer []byte, offered []framing.Frame) []byte {
+	datagrams, ok := l.conn.(lane.Datagrams)
+	for _, frame := range offered {
+		start := len(buffer)
+		if buffer = framing.Append(buffer, frame); ok && datagrams.SendDatagram(buffer[start:]) {
+			buffer = buffer[:start]
+		}
+	}
+	return buffer
+}
+
+func countSymbols(frames ...framing.Frame) (symbols, bytes int64) {
+	for _, frame := range frames {
+		if symbol, ok := frame.(*framing.FeedSymbol); ok {
+			symbols, bytes = symbols+1, bytes+int64(len(symbol.Bytes))
+		}
+	}
+	return symbols, bytes
+}
+
+// startFeedLocked takes the other end's greeting on a lane. If the transfer is a live feed, it
+// begins to read the lane's datagrams.
+func (s *Session) startFeedLocked(l *Lane, h *framing.Hello) {
+	l.carriesFeed = l.offersFeed && h.Features&framing.FeatureFeed != 0
+	if datagrams, ok := l.conn.(lane.Datagrams); ok && l.carriesFeed {
+		s.laneWork.Go(func() { s.readDatagrams(l, datagrams) })
+	}
+}
+
+// readDatagrams reads until the lane ends. The reader of its stream finds out why.
+func (s *Session) readDatagrams(l *Lane, datagrams lane.Datagrams) {
+	for {
+		datagram, err := datagrams.ReceiveDatagram()
+		if err != nil {
+			return
+		}
+		frame, err := framing.ParseDatagram(datagram)
+		s.locked(func(now time.Time) {
+			if frame != nil {
+				err = s.handleFrameLocked(now, l, frame)
+			}
+			if lane.IsProtocolError(err) {
+				s.finishLocked(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
+			}
+		})
+	}
+}
+
+// handleFeedLocked takes a frame of a live feed.
+func (s *Session) handleFeedLocked(now time.Time, l *Lane, frame framing.Frame) error {
+	role, ok := s.role.(FeedRole)
+	if !ok || !l.carriesFeed {
+		return nil // as for any frame that is not understood
+	}
+	if !s.config.Sending {
+		s.heardFromSenderLocked(now, l)
+		l.link.health.AddSymbols(countSymbols(frame))
+	}
+	err := role.HandleFeed(now, l, frame)
+	if err != nil && !lane.IsProtocolError(err) {
+		s.finishLocked(err)
+		return nil
+	}
+	return err
+}
