@@ -38,7 +38,11 @@ func (c *console) endLive(scene view.Scene) {
 		return
 	}
 	scene.Selected, scene.Caption = -1, ""
-	lines := c.frame(scene, summaryRows)
+	spareRows := summaryRows
+	if scene.Feed != nil { // the frame holds most of its summary
+		spareRows = 0
+	}
+	lines := c.frame(scene, spareRows)
 	for len(lines) > 0 && lines[len(lines)-1] == "" {
 		lines = lines[:len(lines)-1]
 	}

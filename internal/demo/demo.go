@@ -1,5 +1,5 @@
 // Package demo plays a real transfer over emulated links that fail, and shows
-// how the code gets each block through.
+// how the code gets each block through. It also plays the simulated live feed of package live.
 package demo
 
 import (
@@ -36,7 +36,12 @@ func Main(args []string, stdin *os.File, stdout, stderr io.Writer) int {
 	defer stop()
 	o, err := parseOptions(args, stdout)
 	if err == nil {
-		err = (&run{options: o, console: &console{out: stdout}}).perform(ctx, stdin)
+		err = o.checkOutputs()
+	}
+	if c := (&console{out: stdout}); err == nil && o.scenario.latency > 0 {
+		err = newFeedRun(o, c).perform(ctx, stdin)
+	} else if err == nil {
+		err = (&run{options: o, console: c}).perform(ctx, stdin)
 	}
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return 0
@@ -51,9 +56,6 @@ func Main(args []string, stdin *os.File, stdout, stderr io.Writer) int {
 
 // perform runs the whole demo, in a temporary folder.
 func (r *run) perform(ctx context.Context, stdin *os.File) error {
-	if err := r.checkOutputs(); err != nil {
-		return err
-	}
 	dir, err := os.MkdirTemp("", "udmdemo-")
 	if err != nil {
 		return fault.Storage.Wrap(err)

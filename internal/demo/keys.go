@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/udmtransfer/udm/internal/demo/view"
 	"github.com/udmtransfer/udm/internal/emulator"
 )
 
@@ -44,21 +45,34 @@ func readKeys(in *os.File) (keys <-chan byte, restore func()) {
 }
 
 func (r *run) press(key byte) {
-	selected := &r.narrator.scene.Selected
+	if pressCommon(key, &r.narrator.scene, r.network) {
+		r.ends.stop()
+	}
+}
+
+// breakable links are those that the keys act on.
+type breakable interface {
+	setState(link int, state emulator.State)
+	stepLoss(link int)
+}
+
+// pressCommon acts on the keys that every scenario has, and reports whether the key asks to quit.
+func pressCommon(key byte, scene *view.Scene, links breakable) (quit bool) {
 	switch unicode.ToLower(rune(key)) {
 	case 's':
-		r.network.setState(*selected, emulator.Stalled)
+		links.setState(scene.Selected, emulator.Stalled)
 	case 'k':
-		r.network.setState(*selected, emulator.Down)
+		links.setState(scene.Selected, emulator.Down)
 	case 'r':
-		r.network.setState(*selected, emulator.Up)
+		links.setState(scene.Selected, emulator.Up)
 	case 'l':
-		r.network.stepLoss(*selected)
+		links.stepLoss(scene.Selected)
 	case 'q', ctrlC:
-		r.ends.stop()
+		return true
 	default:
-		if link := int(key) - '1'; link >= 0 && link < len(r.network.relays) {
-			*selected = link
+		if link := int(key) - '1'; link >= 0 && link < len(scene.Links) {
+			scene.Selected = link
 		}
 	}
+	return false
 }

@@ -64,19 +64,29 @@ func (n *narrator) watchLinks(now time.Duration, specs []emulator.Spec) {
 		link := &n.scene.Links[i]
 		if state := spec.StateAt(now); state != link.State {
 			link.State = state
-			n.announce(now, link.Name+" "+verbs[state], consequence(state, up))
+			n.announce(now, link.Name+" "+verbs[state], n.consequence(state, up))
 		}
 		if spec.Loss != link.Loss {
 			link.Loss = spec.Loss
-			n.announce(now, fmt.Sprintf("%s loses %.3g%%", link.Name, 100*spec.Loss), "its prefixes follow what it delivers")
+			then := "its prefixes follow what it delivers"
+			if n.scene.Feed != nil {
+				then = "resend and code learn of it from the receiver's reports"
+			}
+			n.announce(now, fmt.Sprintf("%s loses %.3g%%", link.Name, 100*spec.Loss), then)
 		}
 	}
 }
 
 var verbs = map[emulator.State]string{emulator.Up: "returns", emulator.Stalled: "stalls", emulator.Down: "dies"}
 
-func consequence(state emulator.State, up int) string {
-	switch {
+func (n *narrator) consequence(state emulator.State, up int) string {
+	switch feed := n.scene.Feed != nil; {
+	case feed && state == emulator.Up:
+		return "it can carry the feed again"
+	case feed && up == 0:
+		return "no link is left, so nothing gets through"
+	case feed:
+		return "resend and code move to the other links once they notice"
 	case state == emulator.Up:
 		return "it takes its part of each block again"
 	case up == 0:

@@ -88,9 +88,12 @@ func (n *network) setState(link int, state emulator.State) {
 func (n *network) stepLoss(link int) {
 	n.settle()
 	_, spec := n.relays[link].Now()
-	loss := 0.0
-	if i := slices.IndexFunc(lossSteps, func(step float64) bool { return step > spec.Loss }); i >= 0 {
-		loss = lossSteps[i]
+	n.relays[link].SetLoss(nextLoss(spec.Loss))
+}
+
+func nextLoss(loss float64) float64 {
+	if i := slices.IndexFunc(lossSteps, func(step float64) bool { return step > loss }); i >= 0 {
+		return lossSteps[i]
 	}
-	n.relays[link].SetLoss(loss)
+	return 0
 }

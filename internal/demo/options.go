@@ -11,14 +11,19 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/udmtransfer/udm/internal/emulator"
+	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/manual"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/program"
 	"github.com/udmtransfer/udm/internal/support/units"
 )
 
-// maxLinks is the number of distinct colours for links.
-const maxLinks = 8
+const (
+	// maxLinks is the number of distinct colours for links.
+	maxLinks = 8
+	// maxLatency keeps the live scenario short, since it waits for the last datagram's deadline.
+	maxLatency = 5 * time.Second
+)
 
 type options struct {
 	scenario scenario
@@ -28,6 +33,7 @@ type options struct {
 	size     int64
 	seed     uint64
 	timeout  time.Duration
+	latency  time.Duration
 	plain    bool
 
 	report, picture string
@@ -52,6 +58,7 @@ func (o *options) defineFlags() *pflag.FlagSet {
 		f.StringVar(&o.typed.size, "size", "", "send random bytes of this `SIZE`, such as 50MB")
 		f.Uint64Var(&o.seed, "seed", 1, "the `NUMBER` that seeds the random data and losses")
 		f.DurationVar(&o.timeout, "timeout", 30*time.Second, "give up after this `TIME` with no link")
+		f.DurationVar(&o.latency, "latency", 0, "in the live scenario, the `TIME` within which a datagram must come out (default 150ms)")
 	})
 	manual.Group(flags, "Output", func(f *pflag.FlagSet) {
 		f.BoolVar(&o.plain, "plain", false, "print a timeline instead of the live view")
@@ -103,7 +110,27 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 			return o, fault.Usage.Errorf("--size: %w", err)
 		}
 	}
-	return o, o.chooseLinks(o.typed.scenario, o.typed.links)
+	if err := o.chooseLinks(o.typed.scenario, o.typed.links); err != nil {
+		return o, err
+	}
+	return o, o.checkFeed(flags)
+}
+
+// checkFeed refuses the flags that do not go with the kind of scenario, and settles the latency.
+func (o *options) checkFeed(flags *pflag.FlagSet) error {
+	isFeed := o.scenario.latency > 0
+	switch {
+	case !flags.Changed("latency"):
+		o.latency = o.scenario.latency
+	case !isFeed:
+		return fault.Usage.Errorf("--latency is for a live feed; add --scenario live")
+	case o.latency < feed.MinLatency || o.latency > maxLatency:
+		return fault.Usage.Errorf("--latency takes a time from %v to %v, such as 200ms", feed.MinLatency, maxLatency)
+	}
+	if isFeed && (o.file != "" || slices.ContainsFunc([]string{"size", "timeout", "report"}, flags.Changed)) {
+		return fault.Usage.Errorf("the live scenario simulates a feed of its own, and takes no file, --size, --timeout or --report")
+	}
+	return nil
 }
 
 func (o *options) chooseLinks(name string, own []string) error {

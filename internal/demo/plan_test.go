@@ -21,6 +21,9 @@ func must[T any](v T, err error) T {
 
 func TestEveryStoryFitsEveryFile(t *testing.T) {
 	for _, s := range scenarios {
+		if s.latency > 0 { // a live feed takes no file
+			continue
+		}
 		o := must(parseOptions([]string{"--scenario", s.name, "file"}, io.Discard))
 		for _, weight := range []int64{0, 1, 1e3, 1e6, 1e7, 1e8, 1e9, 1e12} {
 			p := newPlan(o, weight)

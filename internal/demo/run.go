@@ -40,7 +40,7 @@ func (r *run) play(ctx context.Context) error {
 		err = r.resume(ctx)
 	}
 	r.refresh()
-	r.takePicture()
+	r.takePicture(&r.frame, r.narrator.scene)
 	return err
 }
 
@@ -130,16 +130,16 @@ func (r *run) refresh() time.Duration {
 		r.console.tell(now, r.narrator.progress())
 	}
 	if now >= r.pictureAt {
-		r.takePicture()
+		r.takePicture(&r.frame, r.narrator.scene)
 	}
 	r.console.draw(r.narrator.scene)
 	return now
 }
 
-func (r *run) takePicture() {
-	if r.picture != "" && r.frame.Len() == 0 {
-		scene := r.narrator.scene
+// takePicture draws a scene into frame, if --picture asks for one and frame is still empty.
+func (o options) takePicture(frame *bytes.Buffer, scene view.Scene) {
+	if o.picture != "" && frame.Len() == 0 {
 		scene.Selected = -1
-		_ = view.WriteSVG(&r.frame, scene) // a buffer takes everything
+		_ = view.WriteSVG(frame, scene) // a buffer takes everything
 	}
 }

@@ -12,6 +12,9 @@ type scenario struct {
 	interruptAt time.Duration
 	// mirrors puts a separate sender at the end of each link, and makes the receiver dial.
 	mirrors bool
+	// latency, if set, makes the scenario a simulated live feed of this length, and is the default
+	// of --latency.
+	latency time.Duration
 }
 
 const storyLength = 11 * time.Second
@@ -47,6 +50,15 @@ var scenarios = []scenario{
 	{
 		name: "mirrors", about: "three servers have the file, and the best one dies", length: 9 * time.Second, mirrors: true,
 		links: []string{"name=paris,rate=8,rtt=20ms,down=4s-", "name=ohio,rate=5,rtt=50ms", "name=tokyo,rate=3,rtt=80ms"},
+	},
+	{
+		name: "live", about: "a live feed that is copied, resent and coded, side by side",
+		length: 18 * time.Second, latency: 150 * time.Millisecond,
+		// Each link alone could carry the feed, so copying is at its best. The round trips leave
+		// little or no time to resend.
+		links: []string{
+			"name=wifi,rate=12,rtt=80ms,loss=2,stall=5s-7s", "name=lte,rate=8,rtt=90ms,loss=2,down=11s-14s", "name=sat,rate=4,rtt=100ms,loss=1",
+		},
 	},
 	{
 		name: "manual", about: "a minute in which only your keys break links", length: time.Minute,

@@ -33,7 +33,16 @@ func (r *run) introduce(files payload, p plan) {
 		opening = "Fetching %s over real QUIC, from mirrors that know nothing of one another:"
 	}
 	r.console.printf(opening, what)
-	for _, link := range p.links {
+	r.console.describe(p.links)
+	if r.file != "" && p.random > 0 {
+		r.console.printf("%s of random bytes go with it, so that the story has time to play.", units.Bytes(p.random))
+	}
+	r.console.printf("A block is whole once the links' prefixes of it add up to %d symbols.", p.k)
+	r.console.printf("")
+}
+
+func (c *console) describe(links []emulator.Spec) {
+	for _, link := range links {
 		rate, rtt := "unlimited", units.Duration(link.RTT)
 		if link.Trace != nil {
 			rate = "recorded rate"
@@ -43,13 +52,8 @@ func (r *run) introduce(files payload, p plan) {
 		if link.Delays != nil {
 			rtt = "as recorded"
 		}
-		r.console.printf("  %s: %s, round trip %s, %.3g%% loss", link.Name, rate, rtt, 100*link.Loss)
+		c.printf("  %s: %s, round trip %s, %.3g%% loss", link.Name, rate, rtt, 100*link.Loss)
 	}
-	if r.file != "" && p.random > 0 {
-		r.console.printf("%s of random bytes go with it, so that the story has time to play.", units.Bytes(p.random))
-	}
-	r.console.printf("A block is whole once the links' prefixes of it add up to %d symbols.", p.k)
-	r.console.printf("")
 }
 
 // finish prints the summary of a successful run. It writes the report and the picture that were
@@ -68,7 +72,7 @@ func (r *run) finish(files payload, failure error) error {
 	r.recorder.SetKnown(known)
 	var page bytes.Buffer
 	err := r.recorder.WriteHTML(&page)
-	return cmp.Or(failure, err, r.save(r.report, page.Bytes()), r.save(r.picture, r.frame.Bytes()))
+	return cmp.Or(failure, err, r.console.save(r.report, page.Bytes()), r.console.save(r.picture, r.frame.Bytes()))
 }
 
 func (r *run) summarize(files payload, ideal time.Duration) {
@@ -92,12 +96,12 @@ func (r *run) summarize(files payload, ideal time.Duration) {
 }
 
 // checkOutputs fails at the start if --report or --picture names a file that cannot or must not be written.
-func (r *run) checkOutputs() error {
-	if r.report != "" && filepath.Clean(r.report) == filepath.Clean(r.picture) {
+func (o options) checkOutputs() error {
+	if o.report != "" && filepath.Clean(o.report) == filepath.Clean(o.picture) {
 		return fault.Usage.Errorf("--report and --picture need different files")
 	}
-	source, _ := os.Stat(r.file)
-	for _, path := range []string{r.report, r.picture} {
+	source, _ := os.Stat(o.file)
+	for _, path := range []string{o.report, o.picture} {
 		if path == "" {
 			continue
 		}
@@ -117,13 +121,13 @@ func (r *run) checkOutputs() error {
 	return nil
 }
 
-func (r *run) save(path string, content []byte) error {
+func (c *console) save(path string, content []byte) error {
 	if path == "" {
 		return nil
 	}
 	if err := os.WriteFile(path, content, 0o666); err != nil {
 		return fault.Storage.Wrap(err)
 	}
-	r.console.printf("Wrote %s", path)
+	c.printf("Wrote %s", path)
 	return nil
 }

@@ -26,15 +26,11 @@ type Canvas struct {
 
 // Frame lays out a scene, in lines that fit the canvas.
 func (c Canvas) Frame(s Scene) []Line {
-	height := min(c.Height, maxHeight)
-	intro := slices.Concat(c.explanation(s.K), []Line{nil})
-	links := append(c.links(s), nil)
-	foot := c.foot(s)
-	if 1+len(intro)+len(links)+1+minBlockRows+len(foot) > height {
-		intro = nil
+	layout, height := c.transferFrame, min(c.Height, maxHeight)
+	if s.Feed != nil {
+		layout = c.feedFrame
 	}
-	rows := max(0, height-1-len(intro)-len(links)-1-len(foot))
-	lines := slices.Concat([]Line{c.title(s)}, intro, links, c.blocks(s, rows), foot)
+	lines := layout(s, height)
 	lines = lines[:min(len(lines), height)]
 	for i := range lines {
 		lines[i] = lines[i].clip(c.Width)
@@ -42,9 +38,25 @@ func (c Canvas) Frame(s Scene) []Line {
 	return lines
 }
 
+func (c Canvas) transferFrame(s Scene, height int) []Line {
+	intro := slices.Concat(c.explanation(s.K), []Line{nil})
+	links := append(c.links(s), nil)
+	foot := c.foot(s)
+	if 1+len(intro)+len(links)+1+minBlockRows+len(foot) > height {
+		intro = nil
+	}
+	rows := max(0, height-1-len(intro)-len(links)-1-len(foot))
+	return slices.Concat([]Line{c.title(s)}, intro, links, c.blocks(s, rows), foot)
+}
+
 func (c Canvas) title(s Scene) Line {
 	done := float64(s.Bytes) / float64(max(s.Total, 1))
 	line := Line{{strong, "udm"}, {plain, fmt.Sprintf(" %5.1f s %4d%% of %s ", s.Elapsed.Seconds(), int(100*done), units.Bytes(s.Total))}}
+	return c.progressBar(line, done)
+}
+
+// progressBar fills the rest of a line with a bar, of which this share is done.
+func (c Canvas) progressBar(line Line, done float64) Line {
 	room := max(0, min(c.Width, 100)-line.width())
 	full := int(min(done, 1) * float64(room))
 	return append(line, span{plain, strings.Repeat("━", full)}, span{faint, strings.Repeat("─", room-full)})
@@ -70,7 +82,12 @@ func (c Canvas) foot(s Scene) []Line {
 		return lines
 	}
 	keys := "1-%d pick a link   s stall   k kill   r revive   l loss   q quit"
-	if c.Width < narrow {
+	switch {
+	case s.Feed != nil && c.Width < 79:
+		keys = "(p)ause (n)ext 1-%d (s)tall (k)ill (r)evive (l)oss (q)uit"
+	case s.Feed != nil:
+		keys = "space pause  n step  1-%d pick a link  s stall  k kill  r revive  l loss  q quit"
+	case c.Width < narrow:
 		keys = "1-%d (s)tall (k)ill (r)evive (l)oss (q)uit"
 	}
 	return append(lines, Line{{faint, fmt.Sprintf(keys, len(s.Links))}})

@@ -16,6 +16,7 @@ const (
 	faint
 	strong
 	alert
+	bad
 )
 
 type span struct {
@@ -64,6 +65,8 @@ func (s style) code() string {
 		return "1"
 	case alert:
 		return "1;7"
+	case bad:
+		return "91"
 	}
 	// The nearest of the 6×6×6 colours, which more terminals have than true colour.
 	// Its levels are 0, and 95 to 255 in steps of 40.

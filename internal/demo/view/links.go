@@ -17,13 +17,25 @@ const (
 	stateWidth = len("connecting")
 )
 
-func (c Canvas) links(s Scene) (lines []Line) {
-	nameWidth, top := 0, 1.0
+func (c Canvas) links(s Scene) []Line {
+	top := 1.0
 	for _, l := range s.Links {
-		nameWidth = min(max(nameWidth, text.Width(text.Escape(l.Name))), c.Width/6)
 		for _, sample := range l.History {
 			top = max(top, sample.Rate)
 		}
+	}
+	lines := c.linkLabels(s)
+	for i, label := range lines {
+		lines[i] = append(label, sparkline(s.Links[i].History, style(i), top, min(c.Width, 100)-label.width())...)
+	}
+	return lines
+}
+
+// linkLabels returns what stands before each link's chart. All have the same width.
+func (c Canvas) linkLabels(s Scene) (lines []Line) {
+	nameWidth := 0
+	for _, l := range s.Links {
+		nameWidth = min(max(nameWidth, text.Width(text.Escape(l.Name))), c.Width/6)
 	}
 	for i, l := range s.Links {
 		pointer := " "
@@ -31,11 +43,10 @@ func (c Canvas) links(s Scene) (lines []Line) {
 			pointer = ">"
 		}
 		state := l.state()
-		line := Line{
+		lines = append(lines, Line{
 			{strong, pointer}, {style(i), fmt.Sprintf("%d %s ", i+1, text.Fit(text.Escape(l.Name), nameWidth))},
 			state, {plain, fmt.Sprintf("%*s %11s ", stateWidth-len(state.text), "", units.BitRate(l.Rate))},
-		}
-		lines = append(lines, append(line, sparkline(l.History, style(i), top, min(c.Width, 100)-line.width())...))
+		})
 	}
 	return lines
 }
@@ -57,12 +68,22 @@ func (l Link) state() span {
 
 // sparkline draws the latest samples that fit, on a scale from zero to top.
 func sparkline(history []RateSample, color style, top float64, width int) (line Line) {
-	for _, sample := range history[max(0, len(history)-max(0, width)):] {
+	for _, sample := range latest(history, width) {
 		if sample.Out {
 			line = append(line, span{faint, outageMark})
 		} else {
-			line = append(line, span{color, string(levels[int(math.Ceil(sample.Rate/top*float64(len(levels)-1)))])})
+			line = append(line, span{color, column(sample.Rate, top)})
 		}
 	}
 	return line
+}
+
+// latest returns the end of a history that fits a width.
+func latest[E RateSample | int64](history []E, width int) []E {
+	return history[max(0, len(history)-max(0, width)):]
+}
+
+// column draws a value from zero to top. Only zero is blank.
+func column(value, top float64) string {
+	return string(levels[int(math.Ceil(value/top*float64(len(levels)-1)))])
 }

@@ -4,6 +4,7 @@ package view
 import (
 	"time"
 
+	"github.com/udmtransfer/udm/internal/demo/live"
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -24,6 +25,23 @@ type Scene struct {
 	Caption string
 	// Selected is the link that keys act on, or -1 if there are no keys.
 	Selected int
+	// Feed is set for a live feed, which has no Rows and no Total.
+	Feed *Feed
+}
+
+// A Feed is the state of a live feed that is sent in several ways.
+type Feed struct {
+	Latency, End time.Duration
+	Paused       bool
+	Ways         []Way
+}
+
+// A Way is one way of sending a Feed.
+type Way struct {
+	Name, About string
+	live.Counts
+	// History has the datagrams that were missed in each period of the links' History.
+	History []int64
 }
 
 // A Link is the state of one emulated link, and the transfer's view of it.
@@ -33,7 +51,7 @@ type Link struct {
 	State emulator.State
 	Loss  float64
 	Seen  transport.LinkState
-	// Rate is in bytes received a second, and History has it over time, oldest first.
+	// Rate is in bytes a second, and History has it over time, oldest first.
 	Rate    float64
 	History []RateSample
 }

@@ -23,18 +23,23 @@ const (
 	paper = "#14181d"
 	ink   = "#e6edf3"
 	dim   = "#8b949e"
+	red   = "#ff6b6b"
 )
 
 // WriteSVG draws a scene as a terminal would show it, as a picture that stands alone.
 func WriteSVG(w io.Writer, s Scene) error {
 	canvas := Canvas{Width: 84, Height: 36, Color: true}
 	lines := canvas.Frame(s)
+	title := "Blocks made of symbols from several links"
+	if s.Feed != nil {
+		title = "A live feed that is copied, resent and coded"
+	}
 	var out bytes.Buffer
 	fmt.Fprintf(&out, `<svg xmlns="http://www.w3.org/2000/svg" width="%[1]d" height="%[2]d" viewBox="0 0 %[1]d %[2]d" role="img" `+
 		`font-family="ui-monospace,Menlo,Consolas,DejaVu Sans Mono,monospace" font-size="15">
-<title>Blocks made of symbols from several links</title>
-<rect width="100%%" height="100%%" rx="8" fill="%s"/>
-`, 2*margin+canvas.Width*columnWidth, 2*margin+len(lines)*rowHeight, paper)
+<title>%[3]s</title>
+<rect width="100%%" height="100%%" rx="8" fill="%[4]s"/>
+`, 2*margin+canvas.Width*columnWidth, 2*margin+len(lines)*rowHeight, title, paper)
 	for row, line := range lines {
 		x := margin
 		for _, s := range line {
@@ -60,7 +65,7 @@ func (s span) draw(out *bytes.Buffer, x, y int) {
 	case s.style >= 0 && strings.Trim(s.text, symbolCell) == "":
 		fmt.Fprintf(out, `<path d="M%d %dh%d" stroke="%s" stroke-width="14" stroke-dasharray="%d 1"/>`,
 			x, y+rowHeight/2, width, color, columnWidth-1)
-	case s.style >= 0 && level > 0:
+	case level > 0 && len([]rune(words)) == 1:
 		fmt.Fprintf(out, `<path d="M%d %dh%dv-%dh-%[3]dz" fill="%[5]s"/>`, x, y+rowHeight-2, width, 2*level, color)
 	default:
 		if s.style == alert {
@@ -85,6 +90,8 @@ func (s style) color() string {
 		return dim
 	case alert:
 		return paper
+	case bad:
+		return red
 	default:
 		return fmt.Sprintf("#%06x", report.Color(int(s)))
 	}

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/demo/live"
 	"github.com/udmtransfer/udm/internal/emulator"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
@@ -28,6 +29,16 @@ func sampleScene(name string) Scene {
 			{Block: transport.Block{Number: 9, K: Cells, Prefixes: []int{3}}},
 		},
 	}
+}
+
+func sampleFeed(name string) Scene {
+	scene := sampleScene(name)
+	scene.Feed = &Feed{Latency: 150 * time.Millisecond, End: 18 * time.Second, Paused: true, Ways: []Way{
+		{Name: "copy", Counts: live.Counts{OnTime: 100_000, Lost: 1, Feed: 1e6, Sent: 3e6}, History: []int64{0, 1, 0}},
+		{Name: "resend", Counts: live.Counts{OnTime: 90, Late: 3, Lost: 7, Feed: 1e6, Sent: 1.5e6}, History: []int64{3, 0, 7}},
+		{Name: "code"},
+	}}
+	return scene
 }
 
 func render(c Canvas, s Scene) (lines []string) {
@@ -51,6 +62,23 @@ func TestFrameShowsEachPrefix(t *testing.T) {
 	}
 }
 
+func TestFeedFrameShowsEachWayUnderTheLinks(t *testing.T) {
+	frame := strings.Join(render(Canvas{Width: 79, Height: 23}, sampleFeed("wifi")), "\n")
+	for _, want := range []string{
+		"PAUSED", "within 150 ms", "n step",
+		" 2 lte  5% loss    8.00 Mbit/s ▇▄×\n",
+		" copy                 1 missed ·▁·\n",
+		" resend              10 missed ▃·▇\n",
+		" copy      99.99%     0     1  3.00× " + strings.Repeat("━", 34) + " 3.00 MB",
+		" resend    90.00%     3     7  1.50× " + strings.Repeat("━", 17) + " 1.50 MB",
+		" code           -     0     0      -  0 B",
+	} {
+		if !strings.Contains(frame, want) {
+			t.Errorf("no %q in\n%s", want, frame)
+		}
+	}
+}
+
 func TestLongBlocksAreDrawnToScale(t *testing.T) {
 	scene := sampleScene("wifi")
 	scene.K, scene.Rows = 64, []Row{{Block: transport.Block{Number: 7, K: 64, Prefixes: []int{41, 23}}, Whole: true}}
@@ -63,7 +91,12 @@ func TestLongBlocksAreDrawnToScale(t *testing.T) {
 const hostile = "季度\x1b[2J\n\xff<b>&\u202e"
 
 func TestFrameFitsEveryTerminal(t *testing.T) {
-	scene := sampleScene(hostile)
+	checkFits(t, sampleScene(hostile))
+	checkFits(t, sampleFeed(hostile))
+}
+
+func checkFits(t *testing.T, scene Scene) {
+	t.Helper()
 	for width := 0; width < 130; width += 3 {
 		for height := 1; height < 50; height += 4 {
 			lines := render(Canvas{width, height, width%2 == 0}, scene)
