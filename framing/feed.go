@@ -7,15 +7,15 @@ import "encoding/binary"
 
 // Limits of a live feed.
 const (
-	MaxFeedK       = 64   // source symbols in a block
-	MaxFeedSymbol  = 1144 // bytes; with its frame, that fits a QUIC packet of 1200
-	MaxFeedMissing = 64   // ranges for one link in a FeedReport
-	MinLatency     = 10_000
+	MaxFeedK       = 64     // source symbols in a block
+	MaxFeedSymbol  = 1144   // bytes; with its frame, that fits a QUIC packet of 1200
+	MaxFeedMissing = 64     // ranges for one link in a FeedReport
+	MinLatency     = 10_000 // microseconds, as is MaxLatency
 	MaxLatency     = 60_000_000
 )
 
 // FeedSymbol is one symbol of a live feed. With K = 0 it is the source symbol at Position.
-// Otherwise it is a coded symbol of the block of K source symbols that begins at Position.
+// Otherwise it is symbol Index of a Channel of the block of K source symbols that begins at Position.
 type FeedSymbol struct {
 	Sequence          int64 // numbers the link's FeedSymbol and FeedPulse frames together
 	Position          int64
@@ -26,7 +26,8 @@ type FeedSymbol struct {
 func (*FeedSymbol) frameType() uint64 { return typeFeedSymbol }
 
 func (s *FeedSymbol) appendFields(b []byte) []byte {
-	if b = appendNumbers(b, s.Sequence, s.Position, int64(s.K)); s.K > 0 {
+	b = appendNumbers(b, s.Sequence, s.Position, int64(s.K))
+	if s.K > 0 {
 		b = appendNumbers(b, s.Channel, s.Index)
 	}
 	return append(b, s.Bytes...)
@@ -34,7 +35,7 @@ func (s *FeedSymbol) appendFields(b []byte) []byte {
 
 func (s *FeedSymbol) parseFields(p *parser) {
 	s.Sequence = p.int64("sequence number", 0, maxNumber-1)
-	s.Position = p.int64("position", 0, maxNumber)
+	s.Position = p.int64("position", 0, maxNumber-MaxFeedK)
 	if s.K = p.int("number of symbols in a block", 0, MaxFeedK); s.K > 0 {
 		s.Channel = p.int("channel", 0, maxChannels-1)
 		s.Index = p.int("symbol index", 0, s.K-1)
@@ -76,8 +77,7 @@ func (u *FeedPulse) parseFields(p *parser) {
 	u.Sequence = p.int64("sequence number", 0, maxNumber-1)
 	u.Clock = p.int64("clock", 0, maxClock)
 	p.flags(&u.Synced, &u.Overloaded)
-	zigzag := p.int64("clock offset", 0, maxClock)
-	u.Offset = zigzag>>1 ^ -(zigzag & 1)
+	u.Offset = p.signed("clock offset", maxClock/2)
 	u.Floor = p.int64("floor", 0, maxNumber)
 	u.FloorRecord = p.int64("record number", 0, maxNumber)
 	u.Overhead = p.int64("overhead", 0, maxNumber)
@@ -98,6 +98,7 @@ type FeedReport struct {
 
 // Arrivals describes the frames of one link with sequence numbers from From until just before
 // Next. All but the Missing ones have arrived. The last did so Age before the report's Clock.
+// Frames below From may or may not have arrived.
 type Arrivals struct {
 	From, Next, Age int64
 	Missing         []Range
@@ -130,8 +131,8 @@ func (r *FeedReport) parseFields(p *parser) {
 	}
 }
 
-// ParseDatagram returns the frame that fills a datagram, or nil if its type is not one that
-// travels so. The frame may share the datagram's memory.
+// ParseDatagram returns the frame that fills a QUIC datagram, or nil if it is not a frame of a live
+// feed. The frame may share the datagram's memory.
 func ParseDatagram(datagram []byte) (Frame, error) {
 	p := parser{rest: datagram}
 	frame := newFeedFrame(p.bits("frame type"))

@@ -82,6 +82,17 @@ func (p *parser) int64(field string, low, high int64) int64 {
 	return int64(n)
 }
 
+// signed reads an integer that binary.AppendVarint has written, from -limit to limit.
+func (p *parser) signed(field string, limit int64) int64 {
+	zigzag := p.bits(field)
+	n := int64(zigzag>>1) ^ -int64(zigzag&1)
+	if n < -limit || n > limit {
+		p.failf("the %s is %d, outside the limits of %d to %d", field, n, -limit, limit)
+		return -limit
+	}
+	return n
+}
+
 // optional reads a last field that may be missing, and is then zero. Older versions skip whatever
 // follows the fields that they know, so a malformed value is not an error here either.
 func (p *parser) optional() int64 {

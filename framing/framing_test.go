@@ -57,6 +57,22 @@ var pinned = []struct {
 		&Orders{Sequence: 7, Horizon: 512, Verified: 9, Items: []Order{{FirstOrdered + 3, 8, 0, 2, 5, 21}, {FirstOrdered + 4, 6, 1, 0, 0, 64}}},
 		"0a 11  07 8004 09  02  03 08 00 02 05 15  01 06 01 00 00 40",
 	},
+	{
+		&Hello{Features: FeatureFeed, Sending: true, Datagrams: true, Links: 1, K: 1, SymbolSize: 64, Window: 128, Latency: 200_000},
+		"01 32  8002" + noID + noID + "21  01 00 00  00 00 00  00  01 40 8001  00 c09a0c",
+	},
+	{&FeedSymbol{Sequence: 9, Position: 300, Bytes: []byte("abc")}, "0b 07  09 ac02 00  616263"},
+	{&FeedSymbol{Sequence: 9, Position: 300, K: 8, Channel: 256, Index: 2, Bytes: []byte("abc")}, "0b 0a  09 ac02 08  8002 02  616263"},
+	{
+		&FeedPulse{Sequence: 9, Clock: 1000, Synced: true, Offset: -3, Floor: 7, FloorRecord: 6, Overhead: 2500, Rate: 4, Sustainable: 5, Needed: 8},
+		"0c 0c  09 e807 01 05  07 06  c413 04 05 08",
+	},
+	{&FeedPulse{Overloaded: true, Offset: 3}, "0c 0a  00 00 02 06  00 00  00 00 00 00"},
+	{
+		&FeedReport{Clock: 1000, Written: 7, OnTime: 4, Late: 1, Lost: 2, Delay: 300,
+			Links: []Arrivals{{From: 3, Next: 12, Age: 50, Missing: []Range{{5, 7}, {9, 10}}}, {}}},
+		"0d 15  e807 07 04 01 02 ac02  02  03 09 32 02 0502 0201  00 00 00 00",
+	},
 }
 
 // encode appends f, with zeros for any symbols.
@@ -103,8 +119,10 @@ func TestFramesAtTheirLimitsRoundTrip(t *testing.T) {
 	frames := []Frame{
 		&Hello{Features: 1<<64 - 1, Sending: true, Link: MaxLinks - 1, Links: MaxLinks, Generation: maxNumber,
 			Name: strings.Repeat("\xff", MaxName), Rate: maxNumber, Cap: maxNumber, MaxLanes: MaxLanes,
-			K: MaxK, SymbolSize: MaxBlockBytes / MaxK, Window: MaxWindow},
+			K: MaxK, SymbolSize: MaxBlockBytes / MaxK, Window: MaxWindow, Latency: MaxLatency},
 		&Hello{Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MinSymbolSize + SymbolSlack},
+		&Hello{Features: FeatureFeed, Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MaxWindow, Bandwidth: 1, Latency: MinLatency},
+		&Hello{Features: FeatureFeed, Links: 1},
 		&Hello{Features: FeatureWideWindow, Links: 1, Bandwidth: maxNumber},
 		&Hello{Sending: true, Links: 1, K: 1, SymbolSize: MinSymbolSize, Window: MaxWindow, Bandwidth: 1},
 		&Symbols{Block: maxNumber, K: MaxK, Size: MaxSymbolSize + SymbolSlack, Channel: 256, Index: MaxK - 1, Count: 1},
@@ -118,6 +136,15 @@ func TestFramesAtTheirLimitsRoundTrip(t *testing.T) {
 			Items: slices.Repeat([]Order{{maxNumber, maxNumber, MaxLinks - 1, 256, MaxK - 1, MaxK}}, MaxSpan)},
 		&Pulse{Sequence: maxNumber, Lanes: MaxLanes, Loss: 10000},
 		&Result{Code: 255, Message: strings.Repeat("m", MaxMessage)},
+		&FeedSymbol{Bytes: []byte{0}},
+		&FeedSymbol{Sequence: maxNumber - 1, Position: maxNumber - MaxFeedK, K: MaxFeedK, Channel: 256, Index: MaxFeedK - 1,
+			Bytes: make([]byte, MaxFeedSymbol)},
+		&FeedPulse{Offset: -maxClock / 2},
+		&FeedPulse{Sequence: maxNumber - 1, Clock: maxClock, Offset: maxClock / 2, Floor: maxNumber, FloorRecord: maxNumber,
+			Overhead: maxNumber, Rate: maxNumber, Sustainable: maxNumber, Needed: maxClock},
+		&FeedReport{},
+		&FeedReport{Clock: maxClock, Written: maxNumber, OnTime: maxNumber, Late: maxNumber, Lost: maxNumber, Delay: maxClock,
+			Links: slices.Repeat([]Arrivals{{Next: maxNumber, Age: maxClock, Missing: spread(MaxFeedMissing)}}, MaxLinks)},
 	}
 	var stream []byte
 	for _, f := range frames {
@@ -137,7 +164,9 @@ func TestALongMessageIsCutBetweenCharacters(t *testing.T) {
 func TestUnknownFramesAndTrailingFieldsAreSkipped(t *testing.T) {
 	for _, p := range pinned {
 		known := unhex(p.bytes)
-		if _, ok := p.frame.(*Symbols); !ok {
+		switch p.frame.(type) {
+		case *Symbols, *FeedSymbol: // The symbols are the rest of the body.
+		default:
 			known = append(known, 0xff, 0xff, 0xff)
 			known[1] += 3
 		}

@@ -45,6 +45,9 @@ var invalid = []struct {
 	{"size is 65536", hello(func(h *Hello) { h.K, h.SymbolSize = 257, 65536 })},
 	{"window is 266239", hello(func(h *Hello) { h.Window = 64*4160 - 1 })},
 	{"window is 67108865", hello(func(h *Hello) { h.Window++ })},
+	{"latency is 9999", hello(func(h *Hello) { h.Features, h.Latency = FeatureFeed, 9999 })},
+	{"latency is 60000001", hello(func(h *Hello) { h.Features, h.Latency = FeatureFeed, 60_000_001 })},
+	{"latency is cut short", unhex("01 2e  8002" + noID + noID + "01  01 00 00  00 00 00  00  01 40 8001")},
 
 	{"orders is 8193", unhex("0a 05  01 00 00 8140")},
 	{"block number", Append(nil, &Orders{Items: []Order{{Block: FirstOrdered - 1, To: 1}}})},
@@ -93,6 +96,31 @@ var invalid = []struct {
 	{"code is 256", unhex("06 03  8002 00")},
 	{"message is 1001", unhex("06 03  01 e907")},
 	{"message is cut short", unhex("06 03  01 02 41")},
+
+	{"has 0 bytes", Append(nil, &FeedSymbol{})},
+	{"has 1145 bytes", Append(nil, &FeedSymbol{Bytes: make([]byte, 1145)})},
+	{"sequence number", Append(nil, &FeedSymbol{Sequence: maxNumber})},
+	{"position", Append(nil, &FeedSymbol{Position: maxNumber - MaxFeedK + 1})},
+	{"block is 65", Append(nil, &FeedSymbol{K: 65})},
+	{"channel is 257", Append(nil, &FeedSymbol{K: 1, Channel: 257})},
+	{"index is 4", Append(nil, &FeedSymbol{K: 4, Index: 4})},
+
+	{"sequence number", Append(nil, &FeedPulse{Sequence: maxNumber})},
+	{"clock", Append(nil, &FeedPulse{Clock: maxClock + 1})},
+	{"offset is 2251799813685249", Append(nil, &FeedPulse{Offset: maxClock/2 + 1})},
+	{"offset is -2251799813685249", Append(nil, &FeedPulse{Offset: -maxClock/2 - 1})},
+	{"floor", Append(nil, &FeedPulse{Floor: -1})},
+	{"record number", Append(nil, &FeedPulse{FloorRecord: maxNumber + 1})},
+	{"needed latency", Append(nil, &FeedPulse{Needed: maxClock + 1})},
+
+	{"clock", Append(nil, &FeedReport{Clock: maxClock + 1})},
+	{"count of records", Append(nil, &FeedReport{Lost: -1})},
+	{"delay", Append(nil, &FeedReport{Delay: maxClock + 1})},
+	{"links is 65", Append(nil, &FeedReport{Links: make([]Arrivals, 65)})},
+	{"number of frames", Append(nil, &FeedReport{Links: []Arrivals{{From: 2, Next: 1}}})},
+	{"number of frames", Append(nil, &FeedReport{Links: []Arrivals{{From: 2, Next: maxNumber + 1}}})},
+	{"age is 6", Append(nil, &FeedReport{Clock: 5, Links: []Arrivals{{Age: 6}}})},
+	{"ranges is 65", Append(nil, &FeedReport{Links: []Arrivals{{Missing: spread(65)}}})},
 }
 
 func TestInvalidFrames(t *testing.T) {
