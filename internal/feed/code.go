@@ -2,6 +2,7 @@ package feed
 
 import (
 	"bytes"
+	"fmt"
 
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
@@ -39,8 +40,11 @@ type Coder struct {
 }
 
 // Solve returns the Polynomial of a block whose coded symbols have this size. Missing sources are
-// nil, and there must be as many coded symbols in their place.
+// nil, and there must be at least as many coded symbols, with those of each channel in order.
 func (c *Coder) Solve(sources [][]byte, coded []Coded, size int) (Polynomial, error) {
+	if len(sources) > framing.MaxFeedK || size > framing.MaxFeedSymbol {
+		return Polynomial{}, fmt.Errorf("a block of %d symbols of %d bytes is too large for a feed", len(sources), size)
+	}
 	if err := c.decoder.Reset(len(sources), size); err != nil {
 		return Polynomial{}, err
 	}
@@ -48,8 +52,12 @@ func (c *Coder) Solve(sources [][]byte, coded []Coded, size int) (Polynomial, er
 		if source == nil {
 			continue
 		}
-		clear(c.padded[copy(c.padded[:], source):])
-		if err := c.decoder.Add(firstSource+n, c.padded[:max(size, len(source))]); err != nil {
+		if len(source) > size {
+			return Polynomial{}, fmt.Errorf("a source symbol has %d bytes, but the coded ones only %d", len(source), size)
+		}
+		padded := c.padded[:size]
+		clear(padded[copy(padded, source):])
+		if err := c.decoder.Add(firstSource+n, padded); err != nil {
 			return Polynomial{}, err
 		}
 	}
@@ -59,10 +67,14 @@ func (c *Coder) Solve(sources [][]byte, coded []Coded, size int) (Polynomial, er
 		}
 	}
 	coefficients, err := c.decoder.Decode()
-	return Polynomial{bytes.Clone(coefficients), len(sources)}, err
+	if err != nil {
+		return Polynomial{}, err
+	}
+	return Polynomial{bytes.Clone(coefficients), len(sources)}, nil
 }
 
-// Symbol returns a symbol of a channel, in memory of its own. The index must be below the block's K.
+// Symbol returns a symbol of a channel, in memory of its own. The channel must be below Channels,
+// and the index below the block's K.
 func (c *Coder) Symbol(p Polynomial, channel, index int) []byte {
 	if err := c.encoder.Reset(p.coefficients, p.k, channel); err != nil {
 		panic(err) // Solve has accepted the same shape.

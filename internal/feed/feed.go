@@ -3,7 +3,7 @@
 //
 // A record is one datagram, or what one read of a stream returned. Records are packed into
 // source symbols, which are numbered by position and sent as soon as they are full. A block is a
-// run of up to 64 source symbols, and any 64 of its source and coded symbols determine it.
+// run of K source symbols, at most 64, and any K of its source and coded symbols determine it.
 // Package planner decides what the sender sends, and package playout what the receiver writes.
 //
 // Times are durations since any origin that an end has chosen for its own clock.
@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	// MaxRecord is the size of the largest UDP datagram over IPv6. Over IPv4 it is 65,507 bytes.
+	// MaxRecord bounds a record. It is the size of the largest UDP datagram over IPv6. Over IPv4
+	// that is 65,507 bytes.
 	MaxRecord = 65_527
 	// Window bounds the source symbols that either end holds. That is about 18 MB, or a
 	// second of a feed of 150 Mbit/s.

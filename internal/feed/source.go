@@ -15,10 +15,16 @@ import (
 const (
 	checksumSize = 8
 	headerSize   = checksumSize + 2
-	// fragmentHeader is the most that a fragment's length and flags take.
-	fragmentHeader = 2
 
 	flagEnds, flagBegins, flagBits = 1, 2, 2
+
+	// These leave room for sums with the other numbers and times of a feed.
+	maxRecordNumber, maxStamp = 1 << 61, 1 << 42
+)
+
+var (
+	errDamaged   = fault.Integrity.Errorf("a symbol of the feed failed verification")
+	errMalformed = fault.Protocol.Errorf("a symbol of the feed is malformed")
 )
 
 // A Source is a source symbol.
@@ -31,86 +37,8 @@ type Source struct {
 	// Bytes is the symbol, with no padding. It never changes.
 	Bytes []byte
 
-	fragments []byte // the end of Bytes; set only by Open
+	fragmentsAt int // in Bytes
 }
-
-// A Packer packs records into source symbols. The zero value is ready to use.
-type Packer struct {
-	open    Source // its Bytes are nil while no symbol is begun
-	records int64
-}
-
-// Add takes a record, and passes each symbol that it fills to full.
-func (p *Packer) Add(now time.Duration, record []byte, full func(Source)) {
-	for flags := flagBegins; flags&flagEnds == 0; flags &^= flagBegins {
-		if p.open.Bytes == nil {
-			p.begin(now)
-		}
-		n := min(len(record), p.room())
-		if n == len(record) {
-			flags |= flagEnds
-			p.records++
-		}
-		p.open.Bytes = append(binary.AppendUvarint(p.open.Bytes, uint64(n<<flagBits|flags)), record[:n]...)
-		if record = record[n:]; p.room() <= 0 || len(record) > 0 {
-			full(p.Flush())
-		}
-	}
-}
-
-func (p *Packer) room() int { return framing.MaxFeedSymbol - fragmentHeader - len(p.open.Bytes) }
-
-func (p *Packer) begin(now time.Duration) {
-	p.open.Stamp, p.open.Record = now.Truncate(time.Millisecond), p.records
-	b := binary.AppendUvarint(make([]byte, headerSize, framing.MaxFeedSymbol), uint64(p.records))
-	p.open.Bytes = binary.AppendUvarint(b, uint64(now.Milliseconds()))
-}
-
-// Next describes the symbol that comes next, and reports whether it is begun. If it is not, only
-// its Position and Record are valid.
-func (p *Packer) Next() (next Source, begun bool) { return p.open, p.open.Bytes != nil }
-
-// Flush ends the symbol that is begun, and returns it.
-func (p *Packer) Flush() Source {
-	s := p.open
-	binary.BigEndian.PutUint16(s.Bytes[checksumSize:], uint16(len(s.Bytes)-headerSize))
-	sum := checksum(s.Position, s.Bytes)
-	copy(s.Bytes, sum[:])
-	p.open = Source{Position: s.Position + 1, Record: p.records}
-	return s
-}
-
-// checksum covers the position too, so that a symbol is valid only in its own place.
-func checksum(position int64, symbol []byte) (sum [checksumSize]byte) {
-	hash := block.Hash(symbol[checksumSize:])
-	binary.BigEndian.PutUint64(sum[:], binary.BigEndian.Uint64(hash[:])^uint64(position))
-	return sum
-}
-
-// Open verifies a source symbol, which may be followed by padding. The Source shares its memory.
-func Open(position int64, symbol []byte) (Source, error) {
-	if len(symbol) < headerSize {
-		return Source{}, errDamaged
-	}
-	size := headerSize + int(binary.BigEndian.Uint16(symbol[checksumSize:]))
-	if size > len(symbol) || checksum(position, symbol[:size]) != [checksumSize]byte(symbol) {
-		return Source{}, errDamaged
-	}
-	const maxRecordNumber, maxStamp = 1 << 61, 1 << 42
-	record, rest, okRecord := cutNumber(symbol[headerSize:size], maxRecordNumber)
-	stamp, rest, okStamp := cutNumber(rest, maxStamp)
-	s := Source{Position: position, Stamp: time.Duration(stamp) * time.Millisecond, Record: record, Bytes: symbol[:size], fragments: rest}
-	ok := okRecord && okStamp
-	for ok && len(rest) > 0 {
-		_, rest, ok = cutFragment(rest)
-	}
-	if !ok {
-		return Source{}, fault.Protocol.Errorf("a symbol of the feed is malformed")
-	}
-	return s, nil
-}
-
-var errDamaged = fault.Integrity.Errorf("a symbol of the feed failed verification")
 
 // A Fragment is the part of a record that lies in one symbol.
 type Fragment struct {
@@ -119,12 +47,51 @@ type Fragment struct {
 	Bytes        []byte
 }
 
-// Fragments yields those of a Source that Open has returned.
+// checksum covers the position too, so that a symbol is valid only in its own place.
+func checksum(position int64, symbol []byte) uint64 {
+	hash := block.Hash(symbol[checksumSize:])
+	return binary.BigEndian.Uint64(hash[:]) ^ uint64(position)
+}
+
+// Open verifies a source symbol, which may be followed by padding. The Source shares its memory.
+func Open(position int64, symbol []byte) (Source, error) {
+	if len(symbol) < headerSize {
+		return Source{}, errDamaged
+	}
+	size := headerSize + int(binary.BigEndian.Uint16(symbol[checksumSize:]))
+	if size > len(symbol) || checksum(position, symbol[:size]) != binary.BigEndian.Uint64(symbol) {
+		return Source{}, errDamaged
+	}
+	record, rest, okRecord := cutNumber(symbol[headerSize:size], maxRecordNumber)
+	stamp, rest, okStamp := cutNumber(rest, maxStamp)
+	if !okRecord || !okStamp || !validFragments(rest) {
+		return Source{}, errMalformed
+	}
+	return Source{
+		Position: position, Stamp: time.Duration(stamp) * time.Millisecond, Record: record,
+		Bytes: symbol[:size], fragmentsAt: size - len(rest),
+	}, nil
+}
+
+// validFragments reports whether b is one or more fragments, of which only the first may continue
+// a record, and only the last may leave one unfinished.
+func validFragments(b []byte) bool {
+	f, rest, ok := cutFragment(b)
+	for ok && len(rest) > 0 {
+		ended := f.Ends
+		f, rest, ok = cutFragment(rest)
+		ok = ok && ended && f.Begins
+	}
+	return ok
+}
+
+// Fragments yields the symbol's fragments in order. They share its memory.
 func (s *Source) Fragments(yield func(Fragment) bool) {
-	for record, rest := s.Record, s.fragments; len(rest) > 0; record++ {
+	for record, rest := s.Record, s.Bytes[s.fragmentsAt:]; len(rest) > 0; record++ {
 		var f Fragment
 		f, rest, _ = cutFragment(rest)
-		if f.Record = record; !yield(f) {
+		f.Record = record
+		if !yield(f) {
 			return
 		}
 	}

@@ -34,11 +34,3 @@ func (w *Warner) Check(now time.Duration, status event.Feed, p *framing.FeedPuls
 	}
 	return nil
 }
-
-// Status joins the two ends' figures.
-func Status(latency time.Duration, datagrams bool, p *framing.FeedPulse, r *framing.FeedReport) event.Feed {
-	return event.Feed{
-		Latency: latency, Datagrams: datagrams, OnTime: r.OnTime, Late: r.Late, Lost: r.Lost, Delay: Micros(r.Delay),
-		Overhead: float64(p.Overhead) / 10000, Rate: float64(p.Rate), Sustainable: float64(p.Sustainable),
-	}
-}
