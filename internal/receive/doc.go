@@ -13,7 +13,7 @@
 // plan (plan.go), holds the sender to that plan (validate.go), and stores the blocks
 // (store.go). Package mirror has the policies for ordering blocks from several senders.
 //
-// The data of a live feed takes another way to the same Sink: see feed.go.
+// The data of a live feed takes another way to the same Sink: see feed.go and feedwrite.go.
 //
 // Lanes never wait for workers, because the sender's window bounds what can arrive. No
 // bytes are read, decoded or written while the lock is held.

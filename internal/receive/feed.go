@@ -1,27 +1,24 @@
 package receive
 
 import (
-	"context"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/feed/playout"
 	"github.com/udmtransfer/udm/internal/session"
-	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A liveFeed connects a playout to a Receiver's links and output. The State's lock guards it. Its
-// blocks are small enough to be decoded under that lock, in well under a millisecond.
+// A liveFeed connects a playout to a Receiver's links, and feedwrite.go connects it to the output.
+// The State's lock guards it. Its blocks are small enough to be decoded under that lock, in about
+// a millisecond at most.
 type liveFeed struct {
 	playout  *playout.Playout
-	origin   time.Time // of the playout's clock
-	interval time.Duration
-	reported []feedReport // by link
+	origin   time.Time     // of the playout's clock
+	interval time.Duration // the least between two reports on a link
+	reported []feedReport  // by link
 	warner   feed.Warner
 	wake     chan struct{} // tells the writer of news
 }
@@ -37,9 +34,13 @@ func newLiveFeed(h *framing.Hello) *liveFeed {
 	latency := feed.Micros(h.Latency)
 	return &liveFeed{
 		playout: playout.New(latency, h.Datagrams), origin: time.Now(), wake: make(chan struct{}, 1),
+		// Reports go out at ticks, and one that comes a little early must not be passed over.
 		interval: feed.ReportInterval(latency) - session.TickInterval/2,
 	}
 }
+
+// clock returns the playout's time. A caller may have read the time before the feed began.
+func (f *liveFeed) clock(now time.Time) time.Duration { return max(0, now.Sub(f.origin)) }
 
 // HandleFeed implements session.FeedRole.
 func (r *Receiver) HandleFeed(now time.Time, l *session.Lane, frame framing.Frame) (err error) {
@@ -51,9 +52,9 @@ func (r *Receiver) HandleFeed(now time.Time, l *session.Lane, frame framing.Fram
 	}
 	switch frame := frame.(type) {
 	case *framing.FeedSymbol:
-		news, err = f.playout.Symbol(now.Sub(f.origin), l.Link(), frame)
+		news, err = f.playout.Symbol(f.clock(now), l.Link(), frame)
 	case *framing.FeedPulse:
-		f.playout.Pulse(now.Sub(f.origin), l.Link(), frame)
+		f.playout.Pulse(f.clock(now), l.Link(), frame)
 	default:
 		return fault.Protocol.Errorf("a sender sent a frame out of turn")
 	}
@@ -66,111 +67,49 @@ func (r *Receiver) HandleFeed(now time.Time, l *session.Lane, frame framing.Fram
 	return err
 }
 
-// tickLocked sends the reports that are due, and brings the feed's figures up to date. A link gets a
-// report if anything has arrived on it. The quickest link that is free of charge also gets one if
-// anything has arrived elsewhere.
+// tickLocked sends the reports that are due, and brings the feed's figures up to date.
 func (f *liveFeed) tickLocked(now time.Time, links []*session.Link, tracker *session.Tracker) {
-	f.reported = append(f.reported, make([]feedReport, len(links)-len(f.reported))...)
-	var all int64
-	var quickest *session.Link
-	for i, l := range links {
-		all += f.playout.Arrived(i)
-		if v := l.View(); v.State == event.LinkUp && v.Spec.Cap == 0 && !v.Spec.Backup && (quickest == nil || v.RTT < quickest.View().RTT) {
-			quickest = l
-		}
-	}
-	clock := max(0, now.Sub(f.origin))
-	var report *framing.FeedReport
-	for i, l := range links {
-		last, own := f.reported[i], f.playout.Arrived(i)
-		if l.Freshest() == nil || now.Sub(last.at) < f.interval || own == last.own && (l != quickest || all == last.all) {
-			continue
-		}
-		if report == nil {
-			report = f.playout.Report(clock)
-		}
-		f.reported[i] = feedReport{now, own, all}
-		l.Freshest().Offer(report)
-	}
-	var pulse *framing.FeedPulse
-	tracker.Feed, pulse = f.playout.Status()
-	if err := f.warner.Check(clock, tracker.Feed, pulse); err != nil {
+	f.sendReportsLocked(now, links)
+	status, pulse := f.playout.Status()
+	tracker.Feed = status
+	if err := f.warner.Check(f.clock(now), status, pulse); err != nil {
 		tracker.Warn(err)
 	}
 }
 
-// runWithFeed runs the work on blocks. If the transfer turns out to be a live feed, it writes that
-// feed's data meanwhile.
-func (r *Receiver) runWithFeed(ctx context.Context, work session.Work) error {
-	group, ctx := errgroup.WithContext(ctx)
-	writing, stop := context.WithCancel(ctx)
-	group.Go(func() error {
-		defer stop()
-		return work(ctx)
-	})
-	group.Go(func() error {
-		if r.state.Await(writing, func() bool { return r.output != nil }) != nil || r.feed == nil {
-			return nil
+// sendReportsLocked sends a report on each link on which anything has arrived since its last one.
+// The quickest link that is free of charge also gets one if anything has arrived elsewhere.
+func (f *liveFeed) sendReportsLocked(now time.Time, links []*session.Link) {
+	f.reported = append(f.reported, make([]feedReport, len(links)-len(f.reported))...)
+	var all int64
+	for i := range links {
+		all += f.playout.Arrived(i)
+	}
+	quickest := quickestFreeLink(links)
+	var report *framing.FeedReport
+	for i, l := range links {
+		last, own := f.reported[i], f.playout.Arrived(i)
+		news := own > last.own || l == quickest && all > last.all
+		if !news || l.Freshest() == nil || now.Sub(last.at) < f.interval {
+			continue
 		}
-		return r.writeFeed(writing)
-	})
-	return group.Wait()
+		if report == nil {
+			report = f.playout.Report(f.clock(now))
+		}
+		f.reported[i] = feedReport{now, own, all}
+		l.Freshest().Offer(report)
+	}
 }
 
-// writeFeed writes what the playout releases, until ctx ends or a write fails.
-func (r *Receiver) writeFeed(ctx context.Context) error {
-	f, timer := r.feed, time.NewTimer(0)
-	defer timer.Stop()
-	var pieces [][]byte
-	var joined []byte
-	for offset := int64(0); ctx.Err() == nil; {
-		var wakeAt time.Duration
-		var ended bool
-		r.state.Do(func() {
-			pieces, wakeAt = f.playout.Release(time.Since(f.origin), pieces[:0])
-			ended = r.validator.size >= 0
-		})
-		var err error
-		switch {
-		case len(pieces) == 0:
-		case ended:
-			err = fault.Protocol.Errorf("the sender sent data beyond the end")
-		case r.terms.Datagrams:
-			err = r.writeDatagrams(pieces)
-		default:
-			joined = joined[:0]
-			for _, piece := range pieces {
-				joined = append(joined, piece...)
-			}
-			err = r.output.Write(extent.Extent{Start: offset, End: offset + int64(len(joined))}, joined)
-			offset += int64(len(joined))
-		}
-		if clear(pieces); err != nil {
-			return err
-		}
-		if wait := wakeAt - time.Since(f.origin); wait > 0 {
-			timer.Reset(wait)
-			select {
-			case <-ctx.Done():
-			case <-f.wake:
-			case <-timer.C:
-			}
+// quickestFreeLink returns the link with the shortest round trip among those that are up, have no
+// cap and are not backups. It returns nil if there is none.
+func quickestFreeLink(links []*session.Link) (quickest *session.Link) {
+	var least time.Duration
+	for _, l := range links {
+		v := l.View()
+		if v.State == event.LinkUp && v.Spec.Cap == 0 && !v.Spec.Backup && (quickest == nil || v.RTT < least) {
+			quickest, least = l, v.RTT
 		}
 	}
-	return nil
-}
-
-func (r *Receiver) writeDatagrams(datagrams [][]byte) error {
-	var bytes int64
-	for _, datagram := range datagrams {
-		if err := r.output.WriteAt(datagram, 0); err != nil {
-			return err
-		}
-		bytes += int64(len(datagram))
-	}
-	r.state.Do(func() {
-		r.state.Tracker.Bytes += bytes
-		r.state.Tracker.WarnOf(r.output.Warnings()...)
-	})
-	return nil
+	return quickest
 }

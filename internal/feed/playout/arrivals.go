@@ -11,11 +11,12 @@ import (
 // takes the frames in between for lost.
 const gapMemory = 500 * time.Millisecond
 
-// arrivals records which of a link's frames have arrived.
+// arrivals records which of a link's frames have arrived. Of the sequence numbers from from until
+// just before next, those are all but the gaps. Nothing is remembered of lower ones.
 type arrivals struct {
 	from, next int64
 	lastAt     time.Duration // when frame next-1 arrived
-	gaps       []gap         // from the lowest
+	gaps       []gap         // from the lowest; at most framing.MaxFeedMissing
 	count      int64
 }
 
@@ -31,18 +32,29 @@ func (a *arrivals) add(now time.Duration, sequence int64) {
 	}
 	if sequence >= a.next {
 		a.next, a.lastAt = sequence+1, now
-	} else if at := slices.IndexFunc(a.gaps, func(g gap) bool { return g.Start <= sequence && sequence < g.End }); at >= 0 {
-		before, after := a.gaps[at], a.gaps[at]
-		before.End, after.Start = sequence, sequence+1
-		a.gaps = slices.DeleteFunc(slices.Replace(a.gaps, at, at+1, before, after), func(g gap) bool { return g.Start == g.End })
+	} else {
+		a.fill(sequence)
 	}
 	for len(a.gaps) > framing.MaxFeedMissing || len(a.gaps) > 0 && now-a.gaps[0].seenAt > gapMemory {
 		a.from, a.gaps = a.gaps[0].End, a.gaps[1:]
 	}
 }
 
+// fill takes a frame that was overtaken out of its gap.
+func (a *arrivals) fill(sequence int64) {
+	at := slices.IndexFunc(a.gaps, func(g gap) bool { return g.Start <= sequence && sequence < g.End })
+	if at < 0 {
+		return
+	}
+	before, after := a.gaps[at], a.gaps[at]
+	before.End, after.Start = sequence, sequence+1
+	a.gaps = slices.Replace(a.gaps, at, at+1, before, after)
+	a.gaps = slices.DeleteFunc(a.gaps, func(g gap) bool { return g.Start == g.End })
+}
+
 func (a *arrivals) describe(now time.Duration) framing.Arrivals {
-	described := framing.Arrivals{From: a.from, Next: a.next, Age: max(0, now-a.lastAt).Microseconds()}
+	age := min(max(0, now-a.lastAt), now)
+	described := framing.Arrivals{From: a.from, Next: a.next, Age: age.Microseconds()}
 	for _, g := range a.gaps {
 		described.Missing = append(described.Missing, g.Range)
 	}

@@ -13,60 +13,70 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// A Playout is the receiver's state of one feed.
+// A Playout is the receiver's state of one feed. It relies on the limits that package framing
+// checks, and on nothing else about the frames. After an error, the feed must end.
 type Playout struct {
-	latency   time.Duration
-	datagrams bool
-
+	terms
 	links   []arrivals
 	pulse   framing.FeedPulse // the newest
 	window  window
-	blocks  blocks
+	coder   feed.Coder
 	records records
-	written int64 // the head of the window when Release was last called
+	written int64 // the head of the window at the start of the last ReleaseSome
+}
+
+// terms are what the sender's greeting says of the feed.
+type terms struct {
+	latency   time.Duration
+	datagrams bool
 }
 
 // New returns the Playout of a feed of datagrams, or else of a stream.
 func New(latency time.Duration, datagrams bool) *Playout {
-	return &Playout{latency: latency, datagrams: datagrams, window: newWindow()}
+	t := terms{latency, datagrams}
+	return &Playout{terms: t, records: records{terms: t}}
 }
 
-// Pulse takes a pulse that has arrived on a link.
+// Pulse takes a pulse that has arrived on a link. Any pulse is news for ReleaseSome.
 func (p *Playout) Pulse(now time.Duration, link int, pulse *framing.FeedPulse) {
 	p.link(link).add(now, pulse.Sequence)
 	if pulse.Clock >= p.pulse.Clock {
 		p.pulse = *pulse
 	}
+	p.dropLate(now)
 }
 
-// Symbol takes a symbol that has arrived on a link, and keeps its memory. It reports whether
-// Release should be called.
+// Symbol takes a symbol that has arrived on a link, and keeps its memory. It reports whether that is
+// news for ReleaseSome.
 func (p *Playout) Symbol(now time.Duration, link int, s *framing.FeedSymbol) (news bool, err error) {
-	if excess := s.Position + int64(max(1, s.K)) - p.window.head - feed.Window; excess > 0 {
+	w := &p.window
+	if leastHead := s.Position + int64(max(1, s.K)) - feed.Window; leastHead > w.head {
 		if !p.datagrams {
 			return false, fault.Protocol.Errorf("a symbol of the feed lies outside the window")
 		}
-		p.window.skipTo(p.window.head + excess) // The output is stuck, or there was a long outage.
+		w.skipTo(leastHead) // The output is blocked, or there was a long outage.
+		news = true
 	}
-	held, kept := p.window.added, true
+	waiting, counts := len(w.waiting), true
 	if s.K == 0 {
-		err = p.window.add(s.Position, s.Bytes)
+		err = w.add(s.Position, s.Bytes)
 	} else {
-		kept, err = p.blocks.add(&p.window, s)
+		counts, err = w.addCoded(s)
 	}
 	if err != nil {
 		return false, err
 	}
-	// The sender counts on every symbol that is reported, so one that was not kept is not.
-	if kept {
+	if counts { // The sender relies on every symbol that is reported.
 		p.link(link).add(now, s.Sequence)
 	}
-	err = p.blocks.rebuild(&p.window, s.Position)
-	return p.window.added > held, err
+	err = w.rebuild(&p.coder, s.Position)
+	return news || len(w.waiting) > waiting, err
 }
 
 func (p *Playout) link(index int) *arrivals {
-	p.links = append(p.links, make([]arrivals, max(0, index+1-len(p.links)))...)
+	for len(p.links) <= index {
+		p.links = append(p.links, arrivals{})
+	}
 	return &p.links[index]
 }
 
@@ -86,7 +96,12 @@ func (p *Playout) counts() framing.FeedReport {
 }
 
 // Arrived counts the frames that have arrived on a link.
-func (p *Playout) Arrived(link int) int64 { return p.link(link).count }
+func (p *Playout) Arrived(link int) int64 {
+	if link >= len(p.links) {
+		return 0
+	}
+	return p.links[link].count
+}
 
 // Status returns the feed's figures, and the sender's newest pulse.
 func (p *Playout) Status() (event.Feed, *framing.FeedPulse) {

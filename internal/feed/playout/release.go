@@ -10,67 +10,90 @@ import (
 // Never is the time of a wake-up that is not needed.
 const Never = time.Duration(math.MaxInt64)
 
-// maxRelease bounds the symbols of one Release, so that a slow output's delay is seen.
-const maxRelease = 128
+// maxRelease bounds the symbols of one ReleaseSome.
+const maxRelease = 64
 
-// Release appends what should be written now to out: whole datagrams, or the next pieces of a
-// stream. They never change. The caller must write them before it calls again, and must call
-// again at wakeAt, or sooner if there is news.
-func (p *Playout) Release(now time.Duration, out [][]byte) (_ [][]byte, wakeAt time.Duration) {
-	w := &p.window
-	p.written = w.head
+// ReleaseSome appends what should be written next to out: whole datagrams, or pieces of a stream.
+// They never change. The caller must write them before it calls again, and must call again at
+// wakeAt, or sooner if there is news.
+//
+// A datagram is judged by when it is released, so it must not then wait behind others for a slow
+// output. That is why a call ends with the first symbol that completes any.
+func (p *Playout) ReleaseSome(now time.Duration, out [][]byte) (_ [][]byte, wakeAt time.Duration) {
+	p.written = p.window.head
 	if !p.pulse.Synced {
 		return out, Never
 	}
-	// From here on, times are by the sender's clock.
-	offset := feed.Micros(p.pulse.Offset)
-	now -= offset
-	skipUntil := w.head
-	if p.datagrams {
-		skipUntil = max(skipUntil, p.pulse.Floor)
-	}
-	for released := 0; released < maxRelease; {
-		s := w.at(w.head)
+	offset, before := feed.Micros(p.pulse.Offset), len(out)
+	for range maxRelease {
+		s, due := p.next(now - offset)
 		switch {
 		case s != nil:
-			out = p.records.take(now, s, p.latency, p.datagrams, out)
-			released++
-			w.skipTo(w.head + 1)
-		case w.head < skipUntil && w.head >= w.end:
-			w.skipTo(skipUntil)
-		case w.head < skipUntil:
-			w.skipTo(w.head + 1)
-		case !p.datagrams:
-			return out, afterWriting(released, now+offset, Never)
+			out = p.take(now-offset, s, out)
+		case p.window.head > p.written:
+			return out, now // The next call shows that all this is written.
+		case due == Never:
+			return out, Never
 		default:
-			p.records.giveUp(p.pulse.FloorRecord)
-			next, due := p.nextDue(now)
-			if next == nil {
-				return out, afterWriting(released, now+offset, Never)
-			} else if due > now {
-				return out, afterWriting(released, now+offset, due+offset)
-			}
-			skipUntil = next.Position
+			return out, due + offset
+		}
+		if p.datagrams && len(out) > before {
+			break
 		}
 	}
-	return out, now + offset
+	return out, now
 }
 
-// afterWriting is the time to wake at. A further call tells the Playout that all is written.
-func afterWriting(released int, now, otherwise time.Duration) time.Duration {
-	if released > 0 {
-		return now
+// Release is ReleaseSome for an output that takes no time, as in a simulation. It appends all that
+// is due, so wakeAt is after now.
+func (p *Playout) Release(now time.Duration, out [][]byte) (_ [][]byte, wakeAt time.Duration) {
+	for wakeAt = now; wakeAt <= now; {
+		out, wakeAt = p.ReleaseSome(now, out)
 	}
-	return otherwise
+	return out, wakeAt
 }
 
-// nextDue returns the first symbol behind a gap that can still be on time, and when the wait for
-// the gap must end. Symbols that are late already are no reason to give up on earlier ones.
-func (p *Playout) nextDue(now time.Duration) (next *feed.Source, due time.Duration) {
-	for position := p.window.head; position < p.window.end; position++ {
-		if s := p.window.at(position); s != nil && s.Stamp+p.latency >= now {
-			return s, s.Stamp + p.latency - feed.Guard(p.latency)
+// dropLate counts and frees the datagrams whose deadline has passed. While the output is blocked,
+// nothing is released, and they would otherwise fill the window.
+func (p *Playout) dropLate(now time.Duration) {
+	if !p.datagrams || !p.pulse.Synced {
+		return
+	}
+	senderNow := now - feed.Micros(p.pulse.Offset)
+	for {
+		s, _ := p.next(senderNow)
+		if s == nil || senderNow-s.Stamp <= p.latency {
+			return
+		}
+		p.take(senderNow, s, nil)
+	}
+}
+
+// next returns the symbol at the head. In a feed of datagrams, it first skips a gap there that is no
+// longer worth waiting for. If there is no symbol, due is when the wait for it ends. Both times are
+// by the sender's clock.
+func (p *Playout) next(now time.Duration) (s *feed.Source, due time.Duration) {
+	w := &p.window
+	if s = w.atHead(); s != nil || !p.datagrams {
+		return s, Never
+	}
+	// A gap is given up if the sender has done so, or if it is about to make a later symbol late.
+	// Symbols that are late already are no reason to give up on earlier ones.
+	givenUp, due := p.pulse.Floor, Never
+	if timely := w.firstSince(now - p.latency); timely != nil {
+		if due = timely.Stamp + p.latency - feed.Guard(p.latency); due <= now {
+			givenUp = max(givenUp, timely.Position)
 		}
 	}
-	return nil, 0
+	w.skipTo(min(givenUp, w.gapEnd()))
+	if s = w.atHead(); s == nil { // So the head has reached the floor.
+		p.records.giveUp(p.pulse.FloorRecord)
+	}
+	return s, due
+}
+
+// take moves the head past its symbol, and appends what that symbol completes to out.
+func (p *Playout) take(now time.Duration, s *feed.Source, out [][]byte) [][]byte {
+	p.window.skipTo(s.Position + 1)
+	return p.records.take(now, s, out)
 }

@@ -1,49 +1,96 @@
 package playout
 
 import (
+	"container/heap"
+	"math"
+	"time"
+
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/feed"
 )
 
-// behind is how many symbols before the head are kept, since their block may still be needed.
-const behind = framing.MaxFeedK
+const (
+	// behind is how many symbols before the head are kept, since their block may still be needed.
+	behind   = framing.MaxFeedK
+	ringSize = behind + feed.Window
+)
 
-// A window holds the source symbols from just behind the head until feed.Window beyond it.
+// A window holds what is known of the positions from just behind the head until feed.Window
+// beyond it. Its zero value is ready to use.
 type window struct {
-	ring  []*feed.Source
-	head  int64 // the position that is released next
-	end   int64 // one more than the highest position held
-	added int64
+	ring [ringSize]slot
+	head int64 // the position that is released next
+	// waiting has the source symbols from the head on, and timely those of them that are not known
+	// to be late. With these, finding the symbol after a gap does not mean walking the gap.
+	waiting, timely byPosition
 }
 
-func newWindow() window { return window{ring: make([]*feed.Source, behind+feed.Window)} }
+// A slot is one position of the window. Either field may be nil.
+type slot struct {
+	source *feed.Source
+	block  *block
+}
 
-func (w *window) slot(position int64) **feed.Source { return &w.ring[position%int64(len(w.ring))] }
+// slot returns the slot of a position, or nil if that is outside the window.
+func (w *window) slot(position int64) *slot {
+	if position < w.head-behind || position >= w.head+feed.Window {
+		return nil
+	}
+	return &w.ring[position%ringSize]
+}
 
-// at returns the symbol at a position, or nil.
-func (w *window) at(position int64) *feed.Source {
-	if s := *w.slot(position); s != nil && s.Position == position {
-		return s
+// atHead returns the symbol that is released next, or nil if it is missing.
+func (w *window) atHead() *feed.Source { return w.slot(w.head).source }
+
+// add verifies a source symbol and keeps it, unless it is a repeat or outside the window.
+func (w *window) add(position int64, symbol []byte) error {
+	slot := w.slot(position)
+	if slot == nil || slot.source != nil {
+		return nil
+	}
+	s, err := feed.Open(position, symbol)
+	if err != nil {
+		return err
+	}
+	slot.source = &s
+	if position >= w.head {
+		heap.Push(&w.waiting, &s)
+		heap.Push(&w.timely, &s)
 	}
 	return nil
 }
 
-// add verifies a symbol and keeps it, unless it is a repeat or too old.
-func (w *window) add(position int64, symbol []byte) error {
-	if position < w.head-behind || w.at(position) != nil {
-		return nil
+// skipTo moves the head forward, never back, and frees what falls out of the window.
+func (w *window) skipTo(head int64) {
+	if head <= w.head {
+		return
 	}
-	s, err := feed.Open(position, symbol)
-	if err == nil {
-		*w.slot(position), w.end, w.added = &s, max(w.end, position+1), w.added+1
-	}
-	return err
+	// The slots that fall out at the back are those that the new positions at the front take.
+	start, count := (w.head+feed.Window)%ringSize, min(head-w.head, ringSize)
+	clear(w.ring[start:min(start+count, ringSize)])
+	clear(w.ring[:max(start+count-ringSize, 0)])
+	w.head = head
+	w.waiting.dropBelow(head)
+	w.timely.dropBelow(head)
 }
 
-// skipTo moves the head forward, and frees what falls behind.
-func (w *window) skipTo(head int64) {
-	for old := max(0, w.head-behind, head-behind-int64(len(w.ring))); old < head-behind; old++ {
-		*w.slot(old) = nil
+// gapEnd returns the position of the first symbol from the head on, or a position beyond all
+// others if there is none.
+func (w *window) gapEnd() int64 {
+	if len(w.waiting) == 0 {
+		return math.MaxInt64
 	}
-	w.head = head
+	return w.waiting[0].Position
+}
+
+// firstSince returns the first symbol from the head on whose stamp is not before a time, or nil.
+// Later calls do not consider the symbols that this one has passed over.
+func (w *window) firstSince(stamp time.Duration) *feed.Source {
+	for len(w.timely) > 0 {
+		if s := w.timely[0]; s.Stamp >= stamp {
+			return s
+		}
+		heap.Pop(&w.timely)
+	}
+	return nil
 }
