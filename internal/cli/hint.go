@@ -16,14 +16,25 @@ type connectHint struct {
 
 func (h connectHint) hasKey() bool { return h.generatedKey != transport.Key{} }
 
-func (h connectHint) lines(command string, pipe bool) []string {
+// laterUseOfKey says why a listener may need its key again. It is "" for a pipe, which cannot resume.
+func (o *options) laterUseOfKey() string {
+	switch {
+	case o.isDatagramFeed():
+		return "restart the feed"
+	case o.isPipe():
+		return ""
+	}
+	return "resume"
+}
+
+func (h connectHint) lines(command, laterUse string) []string {
 	listening := "listening on " + strings.Join(h.bound, ", ")
 	if !h.hasKey() {
 		return []string{listening + "; at the other end, with the same key, run:", "  " + command}
 	}
 	lines := []string{listening + "; at the other end, run:", "  " + command}
-	if !pipe {
-		lines = append(lines, "this key is new: to resume later, start this end with the same "+keyVariable+", or use the new command that it then prints")
+	if laterUse != "" {
+		lines = append(lines, "this key is new: to "+laterUse+" later, start this end with the same "+keyVariable+", or use the new command that it then prints")
 	}
 	return lines
 }

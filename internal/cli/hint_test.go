@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/udmtransfer/udm/transport"
@@ -25,6 +26,19 @@ func TestTheCommandForTheOtherEnd(t *testing.T) {
 	} {
 		if got := c.hint.command(c.addresses, c.shell); got != c.want {
 			t.Errorf("got  %s\nwant %s", got, c.want)
+		}
+	}
+}
+
+func TestANewKeyComesWithItsLaterUse(t *testing.T) {
+	hint := connectHint{generatedKey: transport.NewKey()}
+	for want, o := range map[string]options{
+		"this key is new: to resume later":           {},
+		"this key is new: to restart the feed later": {udp: "udp://:5000"},
+		"  command": {out: standardStream},
+	} {
+		if lines := hint.lines("command", o.laterUseOfKey()); !strings.HasPrefix(lines[len(lines)-1], want) {
+			t.Errorf("got %q, want %q last", lines, want)
 		}
 	}
 }

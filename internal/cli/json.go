@@ -9,6 +9,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/udmtransfer/udm/internal/outbox"
+	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -27,6 +28,8 @@ type jsonWriter struct {
 	warnings []string
 	// atOnce makes each warning an event of its own too.
 	atOnce bool
+	// withheld is the latest progress of a live feed, if it came too soon to be written.
+	withheld *transport.Event
 }
 
 func newJSONWriter(out io.Writer) *jsonWriter {
@@ -37,12 +40,16 @@ func (w *jsonWriter) observe(e transport.Event) {
 	head := jsonHead{Event: e.Kind, Transfer: e.Transfer}
 	switch e.Kind {
 	case transport.EventStart:
+		w.writeWithheld() // The counts of a feed begin again, so these were its last.
 		w.nextProgress[e.Transfer] = 0
 		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventProgress:
 		if next, started := w.nextProgress[e.Transfer]; started && e.Status.Elapsed >= next {
 			w.nextProgress[e.Transfer] = e.Status.Elapsed + progressEvery
 			writeJSON(w, newJSONStatus(head, e.Status))
+			w.withheld = nil
+		} else if started && e.Status.Feed.Datagrams {
+			w.withheld = &e
 		}
 	case transport.EventLink:
 		writeJSON(w, jsonLinkEvent{head, newJSONLink(e.Link)})
@@ -82,9 +89,20 @@ func (w *jsonWriter) warnAtOnce() {
 	}
 }
 
-// lastProgress writes the final figures of a feed that has no done event.
+// lastProgress writes the final figures of a feed that has no done event. If the feed was
+// waiting for its other end, status has none.
 func (w *jsonWriter) lastProgress(status transport.Status) {
-	writeJSON(w, newJSONStatus(jsonHead{transport.EventProgress, 1}, status))
+	if summary.IsFeed(status) {
+		w.withheld = &transport.Event{Transfer: 1, Status: status}
+	}
+	w.writeWithheld()
+}
+
+func (w *jsonWriter) writeWithheld() {
+	if e := w.withheld; e != nil {
+		writeJSON(w, newJSONStatus(jsonHead{transport.EventProgress, e.Transfer}, e.Status))
+		w.withheld = nil
+	}
 }
 
 func (w *jsonWriter) listening(addresses []string, command string, generatedKey transport.Key) {
@@ -98,6 +116,7 @@ func (w *jsonWriter) failure(transfer int, err error, links []transport.LinkStat
 // end forgets a transfer, and hands over the warnings so far.
 func (w *jsonWriter) end(transfer int) (warnings []string) {
 	delete(w.nextProgress, transfer)
+	w.withheld = nil
 	warnings, w.warnings = w.warnings, nil
 	return warnings
 }

@@ -111,13 +111,11 @@ func (out *output) observe(e transport.Event) {
 }
 
 func (out *output) followFeed(e transport.Event) {
-	if !summary.IsFeed(e.Status) || out.options.keepsRunning() {
+	if out.options.keepsRunning() || !out.feedRuns && !summary.IsFeed(e.Status) {
 		return
 	}
 	out.feed.Observe(e.Kind, e.Status)
-	if e.Kind == transport.EventStart || e.Kind == transport.EventDone {
-		out.feedRuns = e.Kind == transport.EventStart
-	}
+	out.feedRuns = e.Kind != transport.EventDone
 }
 
 // endFeed gives the last figures of a feed that a signal or an error has ended. No done event does.
@@ -125,11 +123,9 @@ func (out *output) endFeed(last transport.Status) {
 	if !out.feedRuns {
 		return
 	}
-	if summary.IsFeed(last) {
-		out.feed.Observe(transport.EventProgress, last)
-		if out.json != nil {
-			out.json.lastProgress(last)
-		}
+	out.feed.Observe(transport.EventProgress, last)
+	if out.json != nil {
+		out.json.lastProgress(last)
 	}
 	if !out.options.quiet {
 		out.display.Clear()
@@ -153,7 +149,7 @@ func (out *output) listening(addresses []string) {
 	command := hint.command(paths.Dialable(paths.System(), addresses), localShell())
 	// Nobody can connect without a key that was generated here, so even --quiet prints it.
 	if !out.options.quiet {
-		out.display.Print(hint.lines(command, out.options.isPipe())...)
+		out.display.Print(hint.lines(command, out.options.laterUseOfKey())...)
 	} else if hint.hasKey() && out.json == nil {
 		out.display.Print(command)
 	}

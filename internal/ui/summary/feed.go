@@ -10,25 +10,32 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// IsFeed reports whether a status is that of a live feed which has begun.
-func IsFeed(s transport.Status) bool { return s.Feed.Latency > 0 }
+// IsFeed reports whether a status is that of a live feed which has begun. While the ends are
+// connecting, as after a restart of either, a status has a latency but no name and no figures yet.
+func IsFeed(s transport.Status) bool { return s.Feed.Latency > 0 && s.Name != "" }
 
 // A feedCounter adds up a live feed over the restarts of the other end, at each of which
 // the figures of a Status may begin again.
 type feedCounter struct {
 	// earlier has the counts up to the latest restart, and latest those since.
 	earlier, latest transport.FeedStatus
+	begun           bool
 	bytes, elapsed  RunningTotal
 	wire            map[int]RunningTotal // by LinkStatus.Index, which transport bounds
 }
 
 func (c *feedCounter) observe(kind transport.EventKind, s transport.Status) {
+	if c.begun = c.begun || IsFeed(s); !c.begun {
+		return
+	}
 	restart := kind == transport.EventStart
 	if restart {
 		c.earlier = c.total()
 	}
-	c.latest = s.Feed
-	c.bytes.Update(s.Bytes, restart)
+	if restart || IsFeed(s) {
+		c.latest = s.Feed
+		c.bytes.Update(s.Bytes, restart)
+	}
 	c.elapsed.Update(int64(s.Elapsed), restart)
 	if c.wire == nil {
 		c.wire = make(map[int]RunningTotal)

@@ -55,11 +55,14 @@ func (c *Counter) Observe(kind transport.EventKind, status transport.Status) {
 		}
 		c.newEarlier += c.status.Bytes - c.status.ResumedBytes
 	}
-	if IsFeed(status) {
-		c.feed.observe(kind, status)
+	c.feed.observe(kind, status)
+	if !c.feed.begun || status.Name != "" {
+		c.status = status
 	}
-	c.status = status
-	c.status.Links = slices.Clone(status.Links) // Other observers share the event.
+	// A feed that waits for its other end keeps its name and figures, but its links may change.
+	if len(status.Links) > 0 {
+		c.status.Links = slices.Clone(status.Links) // Other observers share the event.
+	}
 }
 
 // Totals returns the figures so far.
