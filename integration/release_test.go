@@ -80,6 +80,7 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			harness.InParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
 			harness.InParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 			harness.InParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
+			harness.InParallel(t, "feed", func(t *testing.T) { testReleasedEndIsRefusedAFeed(t, released) })
 			if commit != release01 {
 				harness.InParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
 				harness.InParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })
@@ -108,6 +109,26 @@ func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 		s.Relays[0].SetState(emulator.Down)
 		_, received := s.Succeeds()
 		checkAllTookPart(t, received, 4)
+	})
+}
+
+// Whichever end dials, both fail, and the released receiver stores nothing.
+func testReleasedEndIsRefusedAFeed(t *testing.T, released func(*exec.Cmd)) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		for _, input := range []string{newFeed(t).inputURL(), "-"} {
+			s := harness.NewCommandSetup(t, download)
+			s.SendArgs, s.AdjustReceiver = []string{"--latency", generousLatency, input}, released
+			s.Connect(1)
+			s.Sender.Fails(1, "too old")
+			if s.Receiver.ExitCode() == 0 {
+				t.Errorf("%s: the released receiver reports success", input)
+			}
+			s.CheckSame()
+		}
+		s := newFileSetup(t, download, 9)
+		s.ReceiveArgs, s.AdjustSender = []string{"--out", newPlayer(t).url()}, released
+		s.Connect(1)
+		s.Sender.Fails(1, "datagram")
 	})
 }
 

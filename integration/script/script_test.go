@@ -27,7 +27,8 @@ func TestMain(m *testing.M) { testscript.Main(m, programs) }
 
 // TestScripts gives each script a key in $UDM_KEY, another in $OTHER_KEY, the
 // escape character in $ESC, and in $PORT a port of 127.0.0.1 that is taken and
-// never answers. Listeners must ask for port 0 of a loopback address.
+// never answers. Listeners must ask for port 0 of a loopback address. The input
+// of a feed cannot, and has $FREE_PORT.
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",
@@ -38,6 +39,12 @@ func TestScripts(t *testing.T) {
 			}
 			env.Defer(func() { _ = silent.Close() })
 			env.Setenv("PORT", strconv.Itoa(silent.LocalAddr().(*net.UDPAddr).Port))
+			free, reservation, err := harness.ReserveUDPPort()
+			if err != nil {
+				return err
+			}
+			env.Defer(func() { _ = reservation.Close() })
+			env.Setenv("FREE_PORT", strconv.Itoa(free))
 			env.Setenv("ESC", "\x1b")
 			env.Setenv("UDM_KEY", transport.NewKey().String())
 			env.Setenv("OTHER_KEY", transport.NewKey().String())
