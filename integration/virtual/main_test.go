@@ -39,6 +39,11 @@ func TestOwnLinks(t *testing.T) {
 	if ownLinks == nil {
 		t.Skip("no -link is given")
 	}
+	if ownFeed.mbit > 0 {
+		ownFeed.download = *ownDownload
+		ownFeed.measure(t, *ownSeed, parseLinks(t, ownLinks...))
+		return
+	}
 	if *ownMirrors {
 		measureMirrors(t, int64(*ownSize*1e6), *ownSeed, parseLinks(t, ownLinks...)...)
 		return
