@@ -1,6 +1,7 @@
 package send
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -17,6 +18,8 @@ const (
 	feedPacket = 1200
 	// QUIC may acknowledge a packet this much later than the feed's report does.
 	ackDelay = 30 * time.Millisecond
+	// ackSlack allows for the time between a frame's being given to a lane and its being sent.
+	ackSlack = time.Millisecond
 	// A lane is given up to laneRun frames in a row while it has room to spare, so that they share
 	// wake-ups and acknowledgements. quic-go's pacer lets ten packets pass at once.
 	laneRun, spareRoom = 8, 3 * feedPacket
@@ -49,7 +52,13 @@ func (f *laneFlight) settle(before time.Duration) {
 	}
 }
 
-func (b *batch) feedRoom() int64 { return b.lane.Window() - b.flight.bytes }
+// feedRoom is the bytes that the lane would send at once. One with nothing in flight always sends a packet.
+func (b *batch) feedRoom() int64 {
+	if !b.lane.CarriesFeed() {
+		return math.MinInt32
+	}
+	return max(b.lane.Window(), feedPacket) - b.flight.bytes
+}
 
 // feedLane returns the lane for the link's next frame, which has at least one lane.
 func (ls *linkSender) feedLane() *batch {
@@ -79,7 +88,8 @@ func (f *liveFeed) measureLocked(now time.Time, ls *linkSender) (inFlight bool) 
 	f.planner.SetLink(clock, ls.index, ls.conditions())
 	load := f.planner.Load(clock, ls.index, ls.view.RTT)
 	for _, b := range ls.lanes {
-		b.flight.settle(load.Horizon - ackDelay)
+		// A packet that was lost, or whose acknowledgement was, fills the window until the lane's next one.
+		b.flight.settle(min(load.Horizon-ackDelay, b.lane.Horizon().Sub(f.origin)+ackSlack))
 	}
 	if follower, ok := ls.governor.(*governor.Follower); ok {
 		follower.Follow(load.Rate, load.Window)
@@ -96,8 +106,7 @@ func (f *liveFeed) Ready(link int) bool {
 	if s.stopped || s.tracker.Stage == session.Offering || len(ls.lanes) == 0 || ls.meter.Wait(f.now) > 0 || ls.room() < feedPacket {
 		return false
 	}
-	b := ls.feedLane()
-	return b.feedRoom() >= feedPacket || b.flight.bytes == 0
+	return ls.feedLane().feedRoom() >= feedPacket
 }
 
 func (f *liveFeed) Send(link int, frame framing.Frame, size int) {

@@ -23,6 +23,23 @@ func (l *Lane) Offer(frame framing.Frame) {
 	}
 }
 
+// CarriesFeed reports whether both ends have greeted on the lane, and agreed on a live feed. Until
+// then, what is offered may wait at the other end for a greeting that was lost.
+func (l *Lane) CarriesFeed() bool { return l.carriesFeed.Load() }
+
+// Horizon is about when the newest packet that the lane has had acknowledged was sent.
+func (l *Lane) Horizon() time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.horizon
+}
+
+func (l *Lane) setHorizon(t time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.horizon = t
+}
+
 // sendOffered sends what it can as datagrams, and appends the other frames to buffer.
 func (l *Lane) sendOffered(buffer []byte, offered []framing.Frame) []byte {
 	datagrams, ok := l.conn.(lane.Datagrams)
@@ -47,8 +64,8 @@ func countSymbols(frames ...framing.Frame) (symbols, bytes int64) {
 // startFeedLocked takes the other end's greeting on a lane. If the transfer is a live feed, it
 // begins to read the lane's datagrams.
 func (s *Session) startFeedLocked(l *Lane, h *framing.Hello) {
-	l.carriesFeed = l.offersFeed && h.Features&framing.FeatureFeed != 0
-	if datagrams, ok := l.conn.(lane.Datagrams); ok && l.carriesFeed {
+	l.carriesFeed.Store(l.offersFeed && h.Features&framing.FeatureFeed != 0)
+	if datagrams, ok := l.conn.(lane.Datagrams); ok && l.CarriesFeed() {
 		s.laneWork.Go(func() { s.readDatagrams(l, datagrams) })
 	}
 }
@@ -75,7 +92,7 @@ func (s *Session) readDatagrams(l *Lane, datagrams lane.Datagrams) {
 // handleFeedLocked takes a frame of a live feed.
 func (s *Session) handleFeedLocked(now time.Time, l *Lane, frame framing.Frame) error {
 	role, ok := s.role.(FeedRole)
-	if !ok || !l.carriesFeed {
+	if !ok || !l.CarriesFeed() {
 		return nil // as for any frame that is not understood
 	}
 	if !s.config.Sending {

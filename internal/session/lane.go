@@ -40,12 +40,14 @@ type Lane struct {
 	unansweredSince time.Time  // the first write since a packet last came, if any
 	detached        bool
 	offersFeed      bool // this end's greeting has framing.FeatureFeed
-	carriesFeed     bool // both greetings have
+
+	carriesFeed atomic.Bool // both greetings have
 
 	mu       sync.Mutex
 	frames   []framing.Frame // never more than a plan and one of each other type
 	offered  []framing.Frame // of a live feed; at most maxOffered
 	batch    Batch
+	horizon  time.Time // see Horizon
 	retiring atomic.Bool
 }
 

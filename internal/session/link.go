@@ -50,6 +50,7 @@ func (l *Link) measureLocked(now time.Time, sending bool) {
 		r := open.readStatsLocked()
 		if sending && r.After.Acknowledged(r.Before) {
 			l.freshest = open
+			open.setHorizon(now.Add(-r.After.Latest))
 		}
 		l.readings = append(l.readings, r)
 	}

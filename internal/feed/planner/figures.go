@@ -81,8 +81,8 @@ func (p *Planner) updateFigures(now time.Duration) {
 
 // capacity is the bytes a second that a link is thought to carry.
 func (l *link) capacity() float64 {
-	if l.loss.ceiling > 0 {
-		return min(l.queue.usual, l.loss.ceiling)
+	if l.loss.ceiling.rate > 0 {
+		return min(l.queue.usual, l.loss.ceiling.rate)
 	}
 	return l.queue.usual
 }

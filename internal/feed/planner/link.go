@@ -14,6 +14,8 @@ const (
 	// A frame is forgotten after maxFlightTime, or when a link has more than maxFlight.
 	maxFlightTime = 30 * time.Second
 	maxFlight     = 1 << 15
+	// mostCaught bounds the frames that a stall is taken to catch before it is noticed.
+	mostCaught = 30
 )
 
 // Conditions are what the session knows of a link.
@@ -89,7 +91,7 @@ func (l *link) restart(now time.Duration) {
 		l.settleOldest(now)
 	}
 	l.loss.endRun(&l.lateness)
-	l.loss.ceiling, l.reordering = 0, minReordering
+	l.loss.ceiling, l.reordering = ceiling{}, minReordering
 	l.queue, l.evidence, l.inFlight = newQueue(now, l.Conditions), 1, 0
 	l.pulsedAt = now - time.Hour
 	l.lateness.age(0)
@@ -114,7 +116,7 @@ func (l *link) send(now time.Duration, size int, symbol bool) (*packet, int64) {
 	if l.flight = append(l.flight, k); symbol {
 		l.inFlight, l.symbolAt = l.inFlight+size, now
 	}
-	l.loss.spend(now, size)
+	l.loss.ceiling.spend(now, size)
 	return k, l.settled + int64(len(l.flight)) - 1
 }
 
@@ -132,8 +134,10 @@ func (l *link) review(heard time.Duration) {
 		}
 	}
 	if overdue > 0 {
-		// Either the link is slow, or all the overdue frames were lost at random.
-		allLost := l.lossRate() * math.Pow(l.loss.continuation(), float64(overdue-1))
+		// Either the link is slow, or all the overdue frames were lost at random. One stall enters the
+		// histogram once for each frame in flight, so a burst of loss is weighed likewise.
+		goesOn := l.loss.continuation()
+		allLost := l.lossRate() * (1 - goesOn) * math.Pow(goesOn, float64(overdue-1)) * float64(min(len(flight), mostCaught))
 		l.evidence = min(1, l.lateness.beyond(heard-flight[0].expected)+allLost)
 	}
 }

@@ -13,53 +13,45 @@ const (
 	maxLoss                 = 0.5
 	// A run of losses is an outage if it has this many frames, and lasts this long.
 	outageFrames, outageTime = 4, 40 * time.Millisecond
-
 	// An overflow is looked for in rounds of at least this many frames and this much time.
 	roundFrames, roundTime = 100, 200 * time.Millisecond
-	// A round that loses excessLoss more than twice the random loss may have overflowed something.
-	excessLoss = 0.08
-	// A ceiling that causes no loss rises by ceilingGrowth a round, and allows bursts of ceilingBurst.
-	ceilingGrowth = 1.02
-	ceilingBurst  = 25 * time.Millisecond
 )
 
 // loss tells three kinds of loss apart. Random loss calls for redundancy. An outage belongs in the
 // histogram of lateness. And an overflow, of a policer or a short queue, would only be made worse
 // by redundancy, so the link gets a ceiling on its rate instead.
 type loss struct {
-	frames, lost, bursts float64 // of random loss
+	random tally
+	// The frames of round are still being counted. Those of doubtful may have been an overflow.
+	round, doubtful tally
+	roundBegan      time.Duration
+	ceiling         ceiling
 
 	// The current run of lost frames. Of those, trusted were sent while the link seemed to work.
 	run, trusted     int
 	runFrom, runLast time.Duration
-
-	round round
-	// suspected is the loss of the round that has just lowered the ceiling, or 0. Only frames
-	// sent after loweredAt show the effect.
-	suspected float64
-	loweredAt time.Duration
-	ceiling   float64       // bytes a second, or 0 for none
-	paidUntil time.Duration // when the ceiling will have let all that was sent pass
 }
 
-type round struct {
-	began                time.Duration
+// A tally counts frames, those of them that were lost, and the runs that those came in.
+type tally struct {
 	frames, lost, bursts float64
-	delivered            int // bytes
+	delivered, seconds   float64 // the bytes that arrived, and the time in which they were sent
 }
 
-func (s *loss) rate() float64 {
-	lost, frames := s.lost, s.frames
-	if s.frames < roundFrames { // there is nothing else to go by yet
-		lost, frames = lost+s.round.lost, frames+s.round.frames
-	}
-	return min((lost+1)/(frames+priorFrames), maxLoss)
+// plus returns the sum of a share of t and all of u.
+func (t tally) plus(share float64, u tally) tally {
+	return tally{share*t.frames + u.frames, share*t.lost + u.lost, share*t.bursts + u.bursts, share*t.delivered + u.delivered, share*t.seconds + u.seconds}
 }
+
+// rate is the chance that a frame is lost, with the prior.
+func (t tally) rate() float64 { return min((t.lost+1)/(t.frames+priorFrames), maxLoss) }
+
+func (s *loss) rate() float64 { return s.random.plus(1, s.doubtful).plus(1, s.round).rate() }
 
 // continuation is the chance that a lost frame is followed by another.
 func (s *loss) continuation() float64 {
 	const priorBursts, most = 4, 0.9
-	return min(max(1-(s.bursts+priorBursts)/(s.lost+priorBursts*priorBurst), s.rate()), most)
+	return min(max(1-(s.random.bursts+priorBursts)/(s.random.lost+priorBursts*priorBurst), s.rate()), most)
 }
 
 // count takes each frame once its fate is settled, in the order of sending.
@@ -74,12 +66,13 @@ func (s *loss) count(now time.Duration, k *packet, outages *lateness) {
 		return
 	}
 	s.endRun(outages)
-	if k.sentAt <= s.loweredAt || s.round.frames == 0 {
-		s.round = round{began: k.sentAt}
+	if k.sentAt <= s.ceiling.loweredAt || s.round.frames == 0 {
+		s.round, s.roundBegan = tally{}, k.sentAt
 	}
-	s.round.frames, s.round.delivered = s.round.frames+1, s.round.delivered+k.size
-	if elapsed := k.sentAt - s.round.began; s.round.frames >= roundFrames && elapsed >= roundTime {
-		s.endRound(now, elapsed)
+	s.round = s.round.plus(1, tally{frames: 1, delivered: float64(k.size)})
+	if elapsed := k.sentAt - s.roundBegan; s.round.frames >= roundFrames && elapsed >= roundTime {
+		s.round.seconds = elapsed.Seconds()
+		s.endRound(now)
 	}
 }
 
@@ -87,40 +80,30 @@ func (s *loss) endRun(outages *lateness) {
 	switch {
 	case s.run >= outageFrames && s.runLast-s.runFrom >= outageTime:
 		outages.addOutage(s.trusted)
-		s.round = round{}
+		s.round = tally{}
 	case s.run > 0:
-		s.round.frames, s.round.lost, s.round.bursts = s.round.frames+float64(s.run), s.round.lost+float64(s.run), s.round.bursts+1
+		s.round = s.round.plus(1, tally{frames: float64(s.run), lost: float64(s.run), bursts: 1})
 	}
 	s.run, s.trusted = 0, 0
 }
 
-// endRound lowers the ceiling after a round with too much loss. If the loss goes on at the lower
-// rate, it was random after all.
-func (s *loss) endRound(now, elapsed time.Duration) {
-	r, random := s.round, (s.lost+1)/(s.frames+priorFrames)
-	s.round = round{}
-	share, delivered := r.lost/r.frames, float64(r.delivered)/elapsed.Seconds()
-	switch suspected := s.suspected; {
-	case suspected > 0 && share > suspected*0.6:
-		s.frames, s.lost, s.bursts, s.ceiling = 0, 0, 0, 0
-	case share > 2*random+excessLoss, s.ceiling > 0 && share > 2*random+excessLoss/4:
-		s.ceiling, s.suspected, s.loweredAt = max(0.95*delivered/(1-random), minRate), share, now
+// endRound lowers the ceiling after two rounds in a row with too much loss. One such round is often
+// bad luck. If the loss goes on at the lower rate, it was random after all.
+func (s *loss) endRound(now time.Duration) {
+	both, random := s.doubtful.plus(1, s.round), s.random.rate()
+	share, first := s.round.lost/s.round.frames, s.doubtful.frames == 0
+	s.round, s.doubtful = tally{}, tally{}
+	switch {
+	case s.ceiling.didNotHelp(share):
+		s.random, s.ceiling = tally{}, ceiling{}
+	case share <= 2*random+s.ceiling.tolerance():
+		s.ceiling.raise(both.delivered / both.seconds)
+	case first:
+		s.doubtful = both
 		return
-	case s.ceiling > 4*delivered:
-		s.ceiling = 0
 	default:
-		s.ceiling *= ceilingGrowth
+		s.ceiling.lower(now, both.delivered/both.seconds/(1-random), both.lost/both.frames)
+		return
 	}
-	kept := math.Exp(-r.frames / lossMemory)
-	s.frames, s.lost, s.bursts, s.suspected = kept*s.frames+r.frames, kept*s.lost+r.lost, kept*s.bursts+r.bursts, 0
+	s.random = s.random.plus(math.Exp(-both.frames/lossMemory), both)
 }
-
-// spend counts a frame against the ceiling.
-func (s *loss) spend(now time.Duration, size int) {
-	if s.ceiling > 0 {
-		s.paidUntil = max(s.paidUntil, now-ceilingBurst) + time.Duration(float64(size)/s.ceiling*float64(time.Second))
-	}
-}
-
-// allows reports whether the ceiling lets a frame pass now.
-func (s *loss) allows(now time.Duration) bool { return s.ceiling == 0 || s.paidUntil <= now }

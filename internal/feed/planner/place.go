@@ -22,7 +22,8 @@ const (
 	delayCost = 0.02
 )
 
-// catchUp is the queue that a stream may build on the quickest link once it is late anyway.
+// catchUp is the queue that a stream may build on a link once it is late anyway. A longer one would
+// carry no more, and would delay repairs.
 const catchUp = 50 * time.Millisecond
 
 // sendSources sends the source symbols that are waiting, oldest first. Datagrams that cannot be on
@@ -59,23 +60,29 @@ func (p *Planner) reachable(now time.Duration, s *source) bool {
 
 // sendSource sends a source symbol on the best link, and reports whether there was one.
 func (p *Planner) sendSource(now time.Duration, b *block, s *source) bool {
-	l := p.bestLink(now, b, s, p.deadline(s))
-	if l == nil && !p.options.Datagrams {
-		l = p.bestLink(now, b, s, now+p.timing.budget+catchUp)
-	}
+	l := p.bestLink(now, b, s)
 	if l != nil {
 		p.sendCopy(now, l, b, s)
 	}
 	return l != nil
 }
 
-// bestLink returns the link that should carry a source symbol, or nil if none is likely to
-// deliver it by the deadline.
-func (p *Planner) bestLink(now time.Duration, b *block, s *source, deadline time.Duration) (best *link) {
+// bestLink returns the link that should carry a source symbol now, or nil.
+func (p *Planner) bestLink(now time.Duration, b *block, s *source) *link {
+	l := p.cheapestLink(now, b, s, p.deadline(s), p.timing.budget)
+	if l == nil && !p.options.Datagrams {
+		l = p.cheapestLink(now, b, s, now+p.timing.budget+catchUp, catchUp)
+	}
+	return l
+}
+
+// cheapestLink chooses among the links that are likely to deliver a source symbol by the deadline,
+// and whose queue is no longer than wait.
+func (p *Planner) cheapestLink(now time.Duration, b *block, s *source, deadline, wait time.Duration) (best *link) {
 	const leastBlock = 8
 	lowest := math.Inf(1)
 	for _, l := range p.links {
-		if !p.ready(now, l) {
+		if !p.ready(now, l) || l.queue.wait(now) > wait {
 			continue
 		}
 		arrival := l.queue.arrival(now, len(s.Bytes)+packetOverhead)
@@ -104,7 +111,7 @@ func (p *Planner) bestLink(now time.Duration, b *block, s *source, deadline time
 }
 
 func (p *Planner) ready(now time.Duration, l *link) bool {
-	return l.Usable && l.loss.allows(now) && p.network.Ready(l.index)
+	return l.Usable && l.loss.ceiling.allows(now) && p.network.Ready(l.index)
 }
 
 func (p *Planner) anyReady(now time.Duration) bool {

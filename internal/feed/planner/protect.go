@@ -101,8 +101,9 @@ func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*l
 			if !p.ready(now, l) {
 				continue
 			}
-			late := l.late(l.queue.arrival(now, size*(1+added[l.index])), deadline)
-			if late >= 0.5 {
+			arrival := l.queue.arrival(now, size*(1+added[l.index]))
+			late := l.late(arrival, deadline)
+			if late >= 0.5 || !p.hasSpareRoom(now, l, arrival) {
 				continue
 			}
 			cost := each
@@ -128,6 +129,13 @@ func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*l
 		}
 	}
 	return steps[:best]
+}
+
+// hasSpareRoom reports whether a link may take a symbol that is only a precaution, and that would
+// arrive at this time. A queue of those would put later blocks at risk, and call for yet more.
+func (p *Planner) hasSpareRoom(now time.Duration, l *link, arrival time.Duration) bool {
+	empty := l.queue.floor.value + l.queue.timeFor(fullPacket)
+	return arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+catchUp)
 }
 
 // sendCoded sends the next coded symbol of a block. Any frame on a QUIC lane may be lost alone, so

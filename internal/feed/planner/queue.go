@@ -14,6 +14,8 @@ const (
 	// A sample of the rate spans at least this much.
 	sampleTime  = 25 * time.Millisecond
 	sampleBytes = 3 * fullPacket
+	// Jitter scatters the samples, so they are averaged over rateMemory.
+	rateMemory = 100 * time.Millisecond
 	// A frame has met a queue if it took queuedAbove longer than the base, and two packets' time.
 	queuedAbove = 5 * time.Millisecond
 
@@ -66,6 +68,9 @@ func (q *queue) arrival(now time.Duration, size int) time.Duration {
 	return max(now+q.base.value, q.last) + q.timeFor(size)
 }
 
+// wait is how long a frame that is sent now would wait behind others.
+func (q *queue) wait(now time.Duration) time.Duration { return max(0, q.last-now-q.floor.value) }
+
 // predict sets the expected arrivals of the frames in flight, starting from the last real one.
 func (q *queue) predict(flight []*packet) {
 	q.last = q.newestAt
@@ -108,7 +113,7 @@ func (q *queue) takeSample(rate float64, elapsed, sending time.Duration) {
 		q.rate = max(q.rate, headroom*sent)
 		q.usual = max(q.usual, q.usual+(q.rate-q.usual)*min(1, 4*weight))
 	case rate > q.rate || elapsed > sending+sending/8 || q.sampleQueued && q.sampleSentAt+sending+q.floor.value < q.sampleAt:
-		q.rate += (rate - q.rate) / 2
+		q.rate += (rate - q.rate) * min(0.5, elapsed.Seconds()/rateMemory.Seconds())
 		fallthrough
 	default:
 		q.usual += (q.rate - q.usual) * weight

@@ -1,13 +1,13 @@
 package planner
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
-// patience is how long past its expected arrival a stream's symbol is waited for, if it is too late
-// to be replaced in time anyway.
-const patience = 100 * time.Millisecond
+// patience is how much sooner the replacement of a stream's symbol must come, if both are late.
+const patience = 50 * time.Millisecond
+
+// maxCopies bounds the frames that are remembered for one source symbol. A stream may repeat it any
+// number of times.
+const maxCopies = 8
 
 // repair sends again the source symbols of a block that are lost or will be late, oldest first,
 // until the coded symbols cover the rest. A plain symbol helps even if its block stays incomplete.
@@ -19,43 +19,40 @@ func (p *Planner) repair(now time.Duration, b *block) {
 	missing := 0
 	for i := range b.sources[:b.sent] {
 		s := &b.sources[i]
-		if !slices.ContainsFunc(s.copies, func(k *packet) bool { return p.countsOn(now, k, s) }) {
+		if likely(s.copies, p.deadline(s)) == 0 {
 			if missing++; !p.options.Datagrams || p.reachable(now, s) && len(s.copies) > 0 {
 				wanted = append(wanted, s)
 			}
 		}
 	}
-	if len(wanted) == 0 {
-		return
-	}
-	for _, k := range b.coded {
-		if p.countsOn(now, k, wanted[0]) {
-			missing--
-		}
-	}
 	for _, s := range wanted {
-		if missing <= 0 {
+		l := p.bestLink(now, b, s)
+		if l == nil {
+			continue
+		}
+		// A replacement that does not come sooner would only take room from later symbols.
+		by, arrival := p.deadline(s), l.queue.arrival(now, len(s.Bytes)+packetOverhead)
+		if !p.hasSpareRoom(now, l, arrival) {
+			by = now + time.Hour
+		} else if arrival > by {
+			by = arrival + patience
+		}
+		if likely(b.coded, by) >= missing {
 			return
 		}
-		// Bound the list: a stream may repeat a symbol any number of times.
-		if last := len(s.copies) - 1; last >= maxCopies {
-			s.copies = slices.Delete(s.copies, 0, 1)
-		}
-		if p.sendSource(now, b, s) {
-			missing--
+		if missing--; likely(s.copies, by) == 0 {
+			s.copies = s.copies[max(0, len(s.copies)+1-maxCopies):]
+			p.sendCopy(now, l, b, s)
 		}
 	}
 }
 
-// maxCopies bounds the frames that are remembered for one source symbol.
-const maxCopies = 8
-
-// countsOn reports whether a frame is likely to arrive in time for a source symbol.
-func (p *Planner) countsOn(now time.Duration, k *packet, s *source) bool {
-	deadline := p.deadline(s)
-	// A replacement must be able to come sooner, or it would only take room from later symbols.
-	if now+p.timing.reliable >= min(deadline, k.expected) && (k.expected > deadline || now+p.timing.reliable >= deadline) {
-		deadline = max(deadline, k.expected+patience)
+// likely counts the frames that are more likely than not to arrive by some time.
+func likely(frames []*packet, by time.Duration) (n int) {
+	for _, k := range frames {
+		if k.link.misses(k, by) < 0.5 {
+			n++
+		}
 	}
-	return k.link.misses(k, deadline) < 0.5
+	return n
 }

@@ -9,7 +9,7 @@ import (
 const (
 	// A block lasts these shares of the spare time. Longer blocks need less redundancy, but leave
 	// less time for a queue or for jitter.
-	codedShare, repairedShare = 0.65, 0.5
+	codedShare, repairedShare = 0.78, 0.5
 	minSpan, maxSpan          = 5 * time.Millisecond, 250 * time.Millisecond
 	// With less than minRepairSpare left after a repair, blocks are sized for redundancy instead.
 	minRepairSpare = 15 * time.Millisecond
@@ -32,6 +32,8 @@ type timing struct {
 	repairs bool
 	// span is how long a block stays open, and flush how long a symbol does.
 	span, flush time.Duration
+	// unhurried is the longest delay that leaves time for all of that.
+	unhurried time.Duration
 }
 
 func (p *Planner) updateTiming() {
@@ -64,5 +66,6 @@ func (p *Planner) updateTiming() {
 		spare, share = spare-t.repair, repairedShare
 	}
 	t.span = min(max(time.Duration(share*float64(spare)), minSpan), maxSpan)
+	t.unhurried = slowest + spare - t.span
 	t.flush = min(max(t.span/4, minSpan), maxFlush)
 }

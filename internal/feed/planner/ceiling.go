@@ -1,0 +1,62 @@
+package planner
+
+import "time"
+
+const (
+	// A round that loses excessLoss more than twice the random loss may have overflowed something.
+	excessLoss = 0.08
+	// A ceiling is set at this share of the rate that got through, and allows bursts of ceilingBurst.
+	ceilingShare = 0.95
+	ceilingBurst = 25 * time.Millisecond
+	// It rises by ceilingStep for each round without an overflow. The step doubles after every
+	// cautiousRounds of those, so that a ceiling which was a mistake does not last.
+	ceilingStep, cautiousRounds = 0.01, 4
+)
+
+// A ceiling limits the rate on a link that drops what it cannot carry, instead of queueing it.
+// The zero value is no limit.
+type ceiling struct {
+	rate      float64       // bytes a second
+	paidUntil time.Duration // when it will have let all that was sent pass
+	rounds    int           // without an overflow
+
+	// suspected is the loss that has just lowered it, or 0. Only frames sent after loweredAt
+	// show the effect.
+	suspected float64
+	loweredAt time.Duration
+}
+
+// lower takes the rate that got through an overflow, and the share that was lost.
+func (c *ceiling) lower(now time.Duration, delivered, loss float64) {
+	c.rate, c.rounds, c.suspected, c.loweredAt = max(ceilingShare*delivered, minRate), 0, loss, now
+}
+
+// raise takes the rate of a round without an overflow.
+func (c *ceiling) raise(delivered float64) {
+	if c.rate *= 1 + ceilingStep*float64(int(1)<<(c.rounds/cautiousRounds)); c.rate == 0 || c.rate > 4*delivered {
+		*c = ceiling{}
+		return
+	}
+	c.rounds, c.suspected = min(c.rounds+1, 6*cautiousRounds), 0
+}
+
+// didNotHelp reports whether a round that lost this share shows the last lowering to be useless.
+func (c *ceiling) didNotHelp(loss float64) bool { return c.suspected > 0 && loss > 0.6*c.suspected }
+
+// tolerance is the excess of loss that is not taken for an overflow. It is less where there was one.
+func (c *ceiling) tolerance() float64 {
+	if c.rate > 0 {
+		return excessLoss / 4
+	}
+	return excessLoss
+}
+
+// spend counts a frame against the ceiling.
+func (c *ceiling) spend(now time.Duration, size int) {
+	if c.rate > 0 {
+		c.paidUntil = max(c.paidUntil, now-ceilingBurst) + time.Duration(float64(size)/c.rate*float64(time.Second))
+	}
+}
+
+// allows reports whether the ceiling lets a frame pass now.
+func (c *ceiling) allows(now time.Duration) bool { return c.paidUntil <= now }
