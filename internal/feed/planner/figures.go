@@ -56,7 +56,7 @@ func (p *Planner) updateFigures(now time.Duration) {
 
 	capacity, working := 0.0, false
 	for _, l := range p.links {
-		if l.Usable && !l.stalled() {
+		if l.works() {
 			if working = true; l.queue.floor.value < p.timing.budget {
 				capacity += l.capacity()
 			}
@@ -67,11 +67,10 @@ func (p *Planner) updateFigures(now time.Duration) {
 	f.sustainable += (sustainableShare*payloadShare*capacity/(1+redundancy) - f.sustainable) / (rateSamples / 2)
 
 	track := func(lasted *time.Duration, trouble bool) {
-		if !trouble {
-			elapsed := -elapsed
-			*lasted = max(0, *lasted+elapsed)
-		} else {
+		if trouble {
 			*lasted = min(*lasted+min(elapsed, 2*sampleInterval), troubleTime+troubleTime/2)
+		} else {
+			*lasted = max(0, *lasted-elapsed)
 		}
 	}
 	// A stream that has filled the window is read only as fast as the links carry it.
@@ -133,7 +132,7 @@ func (p *Planner) Load(now time.Duration, link int, rtt time.Duration) Load {
 	const ackDelay = 30 * time.Millisecond
 	l, f := p.links[link], &p.figures
 	load := Load{InFlight: l.inFlight > 0, Horizon: l.queue.newestSentAt, Rate: l.capacity(), Behind: f.behind(now)}
-	if l.Usable && !l.stalled() && l.queue.floor.value < p.timing.budget {
+	if l.works() && l.queue.floor.value < p.timing.budget {
 		load.Window = float64(l.inFlight)
 		if !l.Costly {
 			load.Window = max(load.Window, min(f.inputRate+f.redundantRate, load.Rate)*(rtt+ackDelay).Seconds())

@@ -166,6 +166,8 @@ func (l *link) misses(k *packet, deadline time.Duration) float64 {
 // stalled reports that the link is more likely in an outage than not.
 func (l *link) stalled() bool { return l.late(0, time.Hour) > 0.5 }
 
+func (l *link) works() bool { return l.Usable && !l.stalled() }
+
 func (l *link) lossRate() float64 {
 	if l.Ordered {
 		return 0

@@ -54,8 +54,9 @@ func (s *loss) continuation() float64 {
 	return min(max(1-(s.random.bursts+priorBursts)/(s.random.lost+priorBursts*priorBurst), s.rate()), most)
 }
 
-// count takes each frame once its fate is settled, in the order of sending.
-func (s *loss) count(now time.Duration, k *packet, outages *lateness) {
+// count takes each frame once its fate is settled, in the order of sending. What is lost around a
+// stall or a long queue is left out of the rounds, since the link's delay already shows that trouble.
+func (s *loss) count(now time.Duration, k *packet, delayed bool, outages *lateness) {
 	if k.state == lost {
 		if s.run == 0 {
 			s.runFrom = k.sentAt
@@ -66,7 +67,7 @@ func (s *loss) count(now time.Duration, k *packet, outages *lateness) {
 		return
 	}
 	s.endRun(outages)
-	if k.sentAt <= s.ceiling.loweredAt || s.round.frames == 0 {
+	if delayed || k.doubted || k.sentAt <= s.ceiling.loweredAt || s.round.frames == 0 {
 		s.round, s.roundBegan = tally{}, k.sentAt
 	}
 	s.round = s.round.plus(1, tally{frames: 1, delivered: float64(k.size)})

@@ -55,7 +55,16 @@ func (p *Planner) sendSources(now time.Duration) {
 
 // reachable reports whether a symbol that is sent now could be on time, on an empty link.
 func (p *Planner) reachable(now time.Duration, s *source) bool {
-	return now+p.timing.quickest < p.deadline(s)
+	return now+p.timing.quickest < p.aim(now, s)
+}
+
+// aim is when a source symbol must be expected to arrive, to be worth sending. While datagrams are
+// being dropped there is a choice, and those that would only just make it are the ones to drop.
+func (p *Planner) aim(now time.Duration, s *source) time.Duration {
+	if p.options.Datagrams && p.figures.behind(now) && len(s.copies) == 0 {
+		return p.deadline(s) - (p.timing.budget-p.timing.quickest)/5
+	}
+	return p.deadline(s)
 }
 
 // sendSource sends a source symbol on the best link, and reports whether there was one.
@@ -69,7 +78,7 @@ func (p *Planner) sendSource(now time.Duration, b *block, s *source) bool {
 
 // bestLink returns the link that should carry a source symbol now, or nil.
 func (p *Planner) bestLink(now time.Duration, b *block, s *source) *link {
-	l := p.cheapestLink(now, b, s, p.deadline(s), p.timing.budget)
+	l := p.cheapestLink(now, b, s, p.aim(now, s), p.timing.budget)
 	if l == nil && !p.options.Datagrams {
 		l = p.cheapestLink(now, b, s, now+p.timing.budget+catchUp, catchUp)
 	}

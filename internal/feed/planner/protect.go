@@ -134,7 +134,7 @@ func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*l
 // hasSpareRoom reports whether a link may take a symbol that is only a precaution, and that would
 // arrive at this time. A queue of those would put later blocks at risk, and call for yet more.
 func (p *Planner) hasSpareRoom(now time.Duration, l *link, arrival time.Duration) bool {
-	empty := l.queue.floor.value + l.queue.timeFor(fullPacket)
+	empty := l.queue.empty()
 	return arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+catchUp)
 }
 

@@ -18,6 +18,8 @@ const (
 	rateMemory = 100 * time.Millisecond
 	// A frame has met a queue if it took queuedAbove longer than the base, and two packets' time.
 	queuedAbove = 5 * time.Millisecond
+	// A link that can queue more than longQueue needs no ceiling.
+	longQueue = 150 * time.Millisecond
 
 	// With no queue in sight, the rate grows by a factor of e in recoveryTime, up to the usual rate.
 	// Quicker growth overshoots after a fade, and slower growth leaves a link idle after it.
@@ -63,10 +65,16 @@ func (q *queue) timeFor(bytes int) time.Duration {
 	return time.Duration(float64(bytes) / q.rate * float64(time.Second))
 }
 
+// empty is how long a full packet takes when there is no queue.
+func (q *queue) empty() time.Duration { return q.floor.value + q.timeFor(fullPacket) }
+
 // arrival is when a frame that is sent now would arrive.
 func (q *queue) arrival(now time.Duration, size int) time.Duration {
 	return max(now+q.base.value, q.last) + q.timeFor(size)
 }
+
+// long reports whether the newest frame that has arrived met a long queue.
+func (q *queue) long() bool { return q.newestAt-q.newestSentAt > q.floor.value+longQueue }
 
 // wait is how long a frame that is sent now would wait behind others.
 func (q *queue) wait(now time.Duration) time.Duration { return max(0, q.last-now-q.floor.value) }

@@ -37,27 +37,29 @@ type timing struct {
 }
 
 func (p *Planner) updateTiming() {
-	const none, usualJitter, mostJitter = time.Hour, 0.2, 0.03
+	const none = time.Hour
 	latency, t := p.options.Latency, &p.timing
 	quickest, usual, reliable := none, none, none
 	for _, l := range p.links {
-		if l.Usable {
-			empty := l.queue.floor.value + l.queue.timeFor(fullPacket)
-			quickest, usual = min(quickest, l.queue.floor.value), min(usual, empty+l.lateness.exceeded(usualJitter))
-			reliable = min(reliable, empty+l.lateness.exceeded(mostJitter))
+		if l.works() {
+			quickest, usual = min(quickest, l.queue.floor.value), min(usual, l.queue.empty()+l.lateness.exceeded(0.5))
+			reliable = min(reliable, l.queue.empty()+l.allowance(latency))
 		}
 	}
-	if quickest == none {
+	if quickest == none { // What was last known stands through an outage.
+		if t.budget > 0 {
+			return
+		}
 		quickest, usual, reliable = 0, 0, 0
 	}
-	t.quickest, t.reliable, t.budget = quickest, reliable, max(latency-feed.Guard(latency), usual+leeway)
+	t.quickest, t.reliable, t.budget = quickest, max(reliable, usual), max(latency-feed.Guard(latency), usual+leeway)
 	t.repair = feed.ReportInterval(latency) + p.clock.lateReport() + reliable + leeway
 
 	// The slowest link that is worth using decides how long a block may be. One that would halve
 	// the time that the quickest leaves is not.
 	slowest := reliable
 	for _, l := range p.links {
-		if delay := l.queue.base.value + l.lateness.exceeded(mostJitter); l.Usable && delay < (t.budget+reliable)/2 {
+		if delay := l.queue.floor.value + l.allowance(latency); l.works() && delay < (t.budget+reliable)/2 {
 			slowest = max(slowest, delay)
 		}
 	}
@@ -68,4 +70,11 @@ func (p *Planner) updateTiming() {
 	t.span = min(max(time.Duration(share*float64(spare)), minSpan), maxSpan)
 	t.unhurried = slowest + spare - t.span
 	t.flush = min(max(t.span/4, minSpan), maxFlush)
+}
+
+// allowance is the time to leave for a link's jitter. It is limited to a share of the slack,
+// because blocks that have shrunk to nothing are no help against stalls.
+func (l *link) allowance(latency time.Duration) time.Duration {
+	const rarely, slackShare = 0.03, 3
+	return min(l.lateness.exceeded(rarely), max(0, latency-l.queue.empty())/slackShare)
 }
