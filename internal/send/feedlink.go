@@ -1,6 +1,7 @@
 package send
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -21,14 +22,17 @@ const (
 	// ackSlack allows for the time between a frame's being given to a lane and its being sent.
 	ackSlack = time.Millisecond
 	// A lane is given up to laneRun frames in a row while it has room to spare, so that they share
-	// wake-ups and acknowledgements. quic-go's pacer lets ten packets pass at once.
+	// wake-ups and acknowledgements.
 	laneRun, spareRoom = 8, 3 * feedPacket
+	// quic-go's pacer lets pacerBurst bytes pass at once, and then pacerGain windows a round trip.
+	pacerBurst, pacerGain = 10 * feedPacket, 1.25
 	// maxLaneFlight bounds what is remembered of a lane that is never acknowledged.
 	maxLaneFlight = 1 << 15
 )
 
 // feedLanes chooses among the lanes of a link. QUIC holds a datagram back while its lane's
-// congestion window is full, and does not say when that is. So the bytes in flight are estimated.
+// congestion window is full or its pacer is spent, and does not say when that is. So both are
+// estimated.
 type feedLanes struct {
 	current *batch
 	run     int // frames given to current in a row
@@ -38,6 +42,16 @@ type feedLanes struct {
 type laneFlight struct {
 	frames []sentFrame
 	bytes  int64
+	// Of the burst that the pacer allows, it has yet to earn back unpaced, as of pacedAt.
+	burst, unpaced int64
+	pacedAt        time.Duration
+}
+
+// pace lets time pass for a pacer with this window and round trip.
+func (f *laneFlight) pace(now time.Duration, window int64, rtt time.Duration) {
+	rate := pacerGain * float64(window) / max(rtt, time.Millisecond).Seconds()
+	f.unpaced, f.pacedAt = int64(max(0, float64(f.unpaced)-rate*(now-f.pacedAt).Seconds())), now
+	f.burst = max(pacerBurst, int64(rate*session.TickInterval.Seconds()))
 }
 
 type sentFrame struct {
@@ -57,14 +71,20 @@ func (b *batch) feedRoom() int64 {
 	if !b.lane.CarriesFeed() {
 		return math.MinInt32
 	}
-	return max(b.lane.Window(), feedPacket) - b.flight.bytes
+	room := max(b.lane.Window(), feedPacket) - b.flight.bytes
+	if lane.IsStream(b.link.view.Protocol) {
+		return room
+	}
+	return min(room, b.flight.burst-b.flight.unpaced)
 }
 
 // feedLane returns the lane for the link's next frame, which has at least one lane.
 func (ls *linkSender) feedLane() *batch {
 	f := &ls.feed
 	if f.current == nil || f.run >= laneRun || f.current.feedRoom() < spareRoom || !slices.Contains(ls.lanes, f.current) {
-		f.run, f.current = 0, slices.MaxFunc(ls.lanes, func(a, b *batch) int { return int(a.feedRoom() - b.feedRoom()) })
+		f.run, f.current = 0, slices.MaxFunc(ls.lanes, func(a, b *batch) int {
+			return cmp.Or(cmp.Compare(a.feedRoom(), b.feedRoom()), cmp.Compare(a.lane.Window()-a.flight.bytes, b.lane.Window()-b.flight.bytes))
+		})
 	}
 	return f.current
 }
@@ -88,6 +108,7 @@ func (f *liveFeed) measureLocked(now time.Time, ls *linkSender) (inFlight bool) 
 	f.planner.SetLink(clock, ls.index, ls.conditions())
 	load := f.planner.Load(clock, ls.index, ls.view.RTT)
 	for _, b := range ls.lanes {
+		b.flight.pace(clock, b.lane.Window(), ls.view.RTT)
 		// A packet that was lost, or whose acknowledgement was, fills the window until the lane's next one.
 		b.flight.settle(min(load.Horizon-ackDelay, b.lane.Horizon().Sub(f.origin)+ackSlack))
 	}
@@ -117,6 +138,7 @@ func (f *liveFeed) Send(link int, frame framing.Frame, size int) {
 	b := ls.feedLane()
 	ls.feed.run++
 	b.flight.frames, b.flight.bytes = append(b.flight.frames, sentFrame{f.clockLocked(f.now), int64(size)}), b.flight.bytes+int64(size)
+	b.flight.unpaced += int64(size)
 	// The meter must not be charged more than it will count, so the headers are left to that count.
 	const headers = 48
 	if lane.IsStream(ls.view.Protocol) {

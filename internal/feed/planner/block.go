@@ -43,6 +43,11 @@ type share struct {
 
 func (s *source) arrived() bool { return slices.ContainsFunc(s.copies, (*packet).arrived) }
 
+// flyingOn reports whether a link has a frame of the symbol on its way, behind which another would wait.
+func (s *source) flyingOn(l *link) bool {
+	return slices.ContainsFunc(s.copies, func(k *packet) bool { return k.state == flying && k.link == l })
+}
+
 func (b *block) end() int64 { return b.sources[0].Position + int64(len(b.sources)) }
 
 func (b *block) share(l *link) *share {

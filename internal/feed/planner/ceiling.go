@@ -19,6 +19,9 @@ type ceiling struct {
 	rate      float64       // bytes a second
 	paidUntil time.Duration // when it will have let all that was sent pass
 	rounds    int           // without an overflow
+	// firm says that an overflow has come back, and so that even source symbols must wait. Until
+	// then it only holds back redundancy, since a firm ceiling that is a mistake would stop the feed.
+	firm bool
 
 	// suspected is the loss that has just lowered it, or 0. Only frames sent after loweredAt
 	// show the effect.
@@ -28,6 +31,7 @@ type ceiling struct {
 
 // lower takes the rate that got through an overflow, and the share that was lost.
 func (c *ceiling) lower(now time.Duration, delivered, loss float64) {
+	c.firm = c.rate > 0
 	c.rate, c.rounds, c.suspected, c.loweredAt = max(ceilingShare*delivered, minRate), 0, loss, now
 }
 
@@ -41,11 +45,13 @@ func (c *ceiling) raise(delivered float64) {
 }
 
 // didNotHelp reports whether a round that lost this share shows the last lowering to be useless.
-func (c *ceiling) didNotHelp(loss float64) bool { return c.suspected > 0 && loss > 0.6*c.suspected }
+func (c *ceiling) didNotHelp(loss float64) bool {
+	return c.firm && c.suspected > 0 && loss > 0.6*c.suspected
+}
 
 // tolerance is the excess of loss that is not taken for an overflow. It is less where there was one.
 func (c *ceiling) tolerance() float64 {
-	if c.rate > 0 {
+	if c.firm {
 		return excessLoss / 4
 	}
 	return excessLoss
@@ -54,7 +60,7 @@ func (c *ceiling) tolerance() float64 {
 // spend counts a frame against the ceiling.
 func (c *ceiling) spend(now time.Duration, size int) {
 	if c.rate > 0 {
-		c.paidUntil = max(c.paidUntil, now-ceilingBurst) + time.Duration(float64(size)/c.rate*float64(time.Second))
+		c.paidUntil = min(max(c.paidUntil, now-ceilingBurst), now+ceilingBurst) + time.Duration(float64(size)/c.rate*float64(time.Second))
 	}
 }
 

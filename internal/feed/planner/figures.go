@@ -26,6 +26,7 @@ type figures struct {
 	input, source, extra int64 // bytes of records, of source symbols, and of redundancy
 	coded                int64 // symbols
 
+	samples                              int // since the input began, up to rateSamples
 	sampledAt                            time.Duration
 	lastInput, lastSource, lastExtra     int64
 	inputRate, sourceRate, redundantRate float64
@@ -45,8 +46,11 @@ func (p *Planner) updateFigures(now time.Duration) {
 	if elapsed < sampleInterval {
 		return
 	}
+	if f.input > 0 {
+		f.samples = min(f.samples+1, rateSamples)
+	}
 	average := func(mean *float64, total int64, last *int64) {
-		*mean += (float64(total-*last)/elapsed.Seconds() - *mean) / rateSamples
+		*mean += (float64(total-*last)/elapsed.Seconds() - *mean) / float64(max(f.samples, 1))
 		*last = total
 	}
 	average(&f.inputRate, f.input, &f.lastInput)
@@ -129,13 +133,18 @@ type Load struct {
 
 // Load returns the Load of a link with this round-trip time.
 func (p *Planner) Load(now time.Duration, link int, rtt time.Duration) Load {
-	const ackDelay = 30 * time.Millisecond
+	const ackDelay, untriedHeadroom = 30 * time.Millisecond, 3
 	l, f := p.links[link], &p.figures
 	load := Load{InFlight: l.inFlight > 0, Horizon: l.queue.newestSentAt, Rate: l.capacity(), Behind: f.behind(now)}
 	if l.works() && l.queue.floor.value < p.timing.budget {
 		load.Window = float64(l.inFlight)
 		if !l.Costly {
-			load.Window = max(load.Window, min(f.inputRate+f.redundantRate, load.Rate)*(rtt+ackDelay).Seconds())
+			// A link that is little used may be far quicker than it has shown.
+			rate := min(f.inputRate+f.redundantRate, untriedHeadroom*load.Rate)
+			if f.samples < rateSamples || f.behind(now) {
+				rate = max(rate, load.Rate)
+			}
+			load.Window = max(load.Window, rate*(rtt+ackDelay).Seconds())
 		}
 	}
 	return load

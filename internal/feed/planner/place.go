@@ -16,6 +16,8 @@ const (
 	lossCost = 0.3
 	// unrepairableCost is for a link so slow that a loss on it could not be repaired in time.
 	unrepairableCost = 0.05
+	// overflowCost is for going beyond a ceiling that is not firm.
+	overflowCost = 0.2
 	// costlyCost is for a link whose bytes the user pays for.
 	costlyCost = 0.1
 	// delayCost is for a delay of the whole budget.
@@ -91,7 +93,7 @@ func (p *Planner) cheapestLink(now time.Duration, b *block, s *source, deadline,
 	const leastBlock = 8
 	lowest := math.Inf(1)
 	for _, l := range p.links {
-		if !p.ready(now, l) || l.queue.wait(now) > wait {
+		if !p.ready(now, l) || l.queue.wait(now) > wait || s.flyingOn(l) {
 			continue
 		}
 		arrival := l.queue.arrival(now, len(s.Bytes)+packetOverhead)
@@ -109,6 +111,9 @@ func (p *Planner) cheapestLink(now time.Duration, b *block, s *source, deadline,
 			}
 			cost += unrepairableCost * l.late(arrival, needed)
 		}
+		if !l.loss.ceiling.allows(now) {
+			cost += overflowCost
+		}
 		if l.Costly {
 			cost += costlyCost
 		}
@@ -120,7 +125,7 @@ func (p *Planner) cheapestLink(now time.Duration, b *block, s *source, deadline,
 }
 
 func (p *Planner) ready(now time.Duration, l *link) bool {
-	return l.Usable && l.loss.ceiling.allows(now) && p.network.Ready(l.index)
+	return l.Usable && (!l.loss.ceiling.firm || l.loss.ceiling.allows(now)) && p.network.Ready(l.index)
 }
 
 func (p *Planner) anyReady(now time.Duration) bool {

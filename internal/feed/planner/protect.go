@@ -2,7 +2,6 @@ package planner
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -135,7 +134,7 @@ func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*l
 // arrive at this time. A queue of those would put later blocks at risk, and call for yet more.
 func (p *Planner) hasSpareRoom(now time.Duration, l *link, arrival time.Duration) bool {
 	empty := l.queue.empty()
-	return arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+catchUp)
+	return l.loss.ceiling.allows(now) && arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+catchUp)
 }
 
 // sendCoded sends the next coded symbol of a block. Any frame on a QUIC lane may be lost alone, so
@@ -177,7 +176,7 @@ func (b *block) mostExposed(on *link, deadline time.Duration) (exposed *source) 
 				chance += (1 - chance) * k.link.lossRate()
 			}
 		}
-		if slices.ContainsFunc(s.copies, func(k *packet) bool { return k.state == flying && k.link == on }) {
+		if s.flyingOn(on) {
 			chance = on.lossRate() / 2 // A copy on the same link guards only against random loss.
 		}
 		if chance /= math.Pow(100, float64(len(s.copies))); !s.arrived() && chance > highest {

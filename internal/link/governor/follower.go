@@ -9,6 +9,9 @@ import (
 // NewReno's window swings, and a lane that is full holds a datagram back for a round trip.
 const followerMargin = 2
 
+// followerStep is the most lanes that a Follower has in their handshakes at once.
+const followerStep = 12
+
 // A Follower stands in for a Governor under a live feed, whose planner controls the rate itself.
 // It only opens enough lanes that NewReno holds nothing back. Governor documents its methods.
 type Follower struct {
@@ -29,14 +32,12 @@ func NewFollower(s Start, ordered bool) *Follower {
 // Follow takes the link's rate in bytes a second, and the bytes that it should be able to have in flight.
 func (f *Follower) Follow(rate, window float64) { f.rate, f.window = rate, window }
 
-// Tick adds lanes when their windows fall short, and at most doubles them in one step. It closes
-// none, since an idle lane costs only a keep-alive.
+// Tick adds lanes when their windows fall short. It closes none, since an idle lane costs only a
+// keep-alive.
 func (f *Follower) Tick(now time.Time, s Sample) {
 	f.Passive.Tick(now, s)
-	if s.Lanes >= f.lanes {
-		missing := math.Ceil((followerMargin*f.window - float64(s.Window)) / freshWindow)
-		f.lanes = min(s.Lanes+int(min(max(0, missing), float64(s.Lanes+1))), f.limit)
-	}
+	missing := math.Ceil((followerMargin*f.window - float64(s.Window)) / freshWindow)
+	f.lanes = min(max(f.lanes, s.Lanes+int(min(missing, followerStep))), f.limit)
 }
 
 func (f *Follower) Lanes() int                        { return f.lanes }
