@@ -73,5 +73,5 @@ func (l *link) settleOldest(now time.Duration) {
 	if k.state != arrived {
 		k.state = lost
 	}
-	l.loss.count(now, k, l.queue.long(), &l.lateness)
+	l.loss.count(now, k, l.queue.seen() > longQueue, &l.lateness)
 }

@@ -5,6 +5,8 @@ import "time"
 const (
 	// A round that loses excessLoss more than twice the random loss may have overflowed something.
 	excessLoss = 0.08
+	// A link that can queue more than longQueue needs no ceiling.
+	longQueue = 150 * time.Millisecond
 	// A ceiling is set at this share of the rate that got through, and allows bursts of ceilingBurst.
 	ceilingShare = 0.95
 	ceilingBurst = 25 * time.Millisecond

@@ -26,7 +26,7 @@ const (
 
 // catchUp is the queue that a stream may build on a link once it is late anyway. A longer one would
 // carry no more, and would delay repairs.
-const catchUp = 50 * time.Millisecond
+const catchUp = 100 * time.Millisecond
 
 // sendSources sends the source symbols that are waiting, oldest first. Datagrams that cannot be on
 // time do not hold up later blocks.
@@ -80,20 +80,44 @@ func (p *Planner) sendSource(now time.Duration, b *block, s *source) bool {
 
 // bestLink returns the link that should carry a source symbol now, or nil.
 func (p *Planner) bestLink(now time.Duration, b *block, s *source) *link {
-	l := p.cheapestLink(now, b, s, p.aim(now, s), p.timing.budget)
-	if l == nil && !p.options.Datagrams {
-		l = p.cheapestLink(now, b, s, now+p.timing.budget+catchUp, catchUp)
+	if l := p.cheapestLink(now, b, s); l != nil {
+		return l
 	}
-	return l
+	return p.lastResort(now, s)
 }
 
-// cheapestLink chooses among the links that are likely to deliver a source symbol by the deadline,
-// and whose queue is no longer than wait.
-func (p *Planner) cheapestLink(now time.Duration, b *block, s *source, deadline, wait time.Duration) (best *link) {
-	const leastBlock = 8
-	lowest := math.Inf(1)
+// lastResort returns a link for a source symbol that none is likely to deliver in time, or nil. A
+// queue that is only predicted counts for less here, since a link that has had little to carry may
+// be quicker than it has shown, and there is no other way to find out.
+func (p *Planner) lastResort(now time.Duration, s *source) (best *link) {
+	const hope = 3
+	soonest := now + p.timing.budget + catchUp
+	if p.options.Datagrams {
+		soonest = p.aim(now, s)
+	}
 	for _, l := range p.links {
-		if !p.ready(now, l) || l.queue.wait(now) > wait || s.flyingOn(l) {
+		if !p.ready(now, l) || l.stalled() || s.flyingOn(l) {
+			continue
+		}
+		wait := l.queue.wait(now)
+		if l.queue.seen() < spareQueue {
+			wait /= hope
+		}
+		// A stream's repair does not wait, because all that follows it waits for the repair.
+		fits := p.options.Datagrams || wait < catchUp || len(s.copies) > 0
+		if arrival := now + wait + l.queue.empty() + l.lateness.exceeded(0.5); fits && arrival < soonest {
+			best, soonest = l, arrival
+		}
+	}
+	return best
+}
+
+// cheapestLink chooses among the links that are likely to deliver a source symbol in time.
+func (p *Planner) cheapestLink(now time.Duration, b *block, s *source) (best *link) {
+	const leastBlock = 8
+	deadline, lowest := p.aim(now, s), math.Inf(1)
+	for _, l := range p.links {
+		if !p.ready(now, l) || s.flyingOn(l) {
 			continue
 		}
 		arrival := l.queue.arrival(now, len(s.Bytes)+packetOverhead)

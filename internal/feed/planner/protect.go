@@ -16,6 +16,8 @@ const (
 	leastPriced = 16
 	// costlyPrice multiplies the price on a link whose bytes the user pays for.
 	costlyPrice = 4
+	// spareQueue is the longest queue that redundancy may join.
+	spareQueue = 50 * time.Millisecond
 	// maxCredit is the bytes of source symbols whose allowance of redundancy may be saved up.
 	maxCredit = 2 * framing.MaxFeedK * framing.MaxFeedSymbol
 )
@@ -134,7 +136,7 @@ func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*l
 // arrive at this time. A queue of those would put later blocks at risk, and call for yet more.
 func (p *Planner) hasSpareRoom(now time.Duration, l *link, arrival time.Duration) bool {
 	empty := l.queue.empty()
-	return l.loss.ceiling.allows(now) && arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+catchUp)
+	return l.loss.ceiling.allows(now) && arrival-now <= min(max(p.timing.unhurried, empty+leeway), empty+spareQueue)
 }
 
 // sendCoded sends the next coded symbol of a block. Any frame on a QUIC lane may be lost alone, so

@@ -18,8 +18,6 @@ const (
 	rateMemory = 100 * time.Millisecond
 	// A frame has met a queue if it took queuedAbove longer than the base, and two packets' time.
 	queuedAbove = 5 * time.Millisecond
-	// A link that can queue more than longQueue needs no ceiling.
-	longQueue = 150 * time.Millisecond
 
 	// With no queue in sight, the rate grows by a factor of e in recoveryTime, up to the usual rate.
 	// Quicker growth overshoots after a fade, and slower growth leaves a link idle after it.
@@ -73,8 +71,8 @@ func (q *queue) arrival(now time.Duration, size int) time.Duration {
 	return max(now+q.base.value, q.last) + q.timeFor(size)
 }
 
-// long reports whether the newest frame that has arrived met a long queue.
-func (q *queue) long() bool { return q.newestAt-q.newestSentAt > q.floor.value+longQueue }
+// seen is the queue that the newest frame to arrive has met.
+func (q *queue) seen() time.Duration { return q.newestAt - q.newestSentAt - q.floor.value }
 
 // wait is how long a frame that is sent now would wait behind others.
 func (q *queue) wait(now time.Duration) time.Duration { return max(0, q.last-now-q.floor.value) }

@@ -2,7 +2,7 @@ package planner
 
 import "time"
 
-// patience is how much sooner the replacement of a stream's symbol must come, if both are late.
+// patience is how much sooner a replacement must come, if it is late too or has to join a queue.
 const patience = 50 * time.Millisecond
 
 // maxCopies bounds the frames that are remembered for one source symbol. A stream may repeat it any
@@ -32,10 +32,8 @@ func (p *Planner) repair(now time.Duration, b *block) {
 		}
 		// A replacement that does not come sooner would only take room from later symbols.
 		by, arrival := p.deadline(s), l.queue.arrival(now, len(s.Bytes)+packetOverhead)
-		if !p.hasSpareRoom(now, l, arrival) {
-			by = now + time.Hour
-		} else if arrival > by {
-			by = arrival + patience
+		if arrival > by || !p.hasSpareRoom(now, l, arrival) {
+			by = max(by, arrival) + patience
 		}
 		if likely(b.coded, by) >= missing {
 			return
