@@ -2,7 +2,7 @@ package planner
 
 import "time"
 
-// patience is how much sooner a replacement must come, if it is late too or has to join a queue.
+// patience is how much sooner a replacement must come, if it is late too.
 const patience = 50 * time.Millisecond
 
 // maxCopies bounds the frames that are remembered for one source symbol. A stream may repeat it any
@@ -30,10 +30,13 @@ func (p *Planner) repair(now time.Duration, b *block) {
 		if l == nil {
 			continue
 		}
-		// A replacement that does not come sooner would only take room from later symbols.
+		// A replacement that does not come sooner would only take room from later symbols. Where
+		// room is short, it must come far sooner.
 		by, arrival := p.deadline(s), l.queue.arrival(now, len(s.Bytes)+packetOverhead)
-		if arrival > by || !p.hasSpareRoom(now, l, arrival) {
-			by = max(by, arrival) + patience
+		if !p.hasSpareRoom(now, l, arrival) {
+			by = max(by, arrival) + 2*p.timing.budget
+		} else if arrival > by {
+			by = arrival + patience
 		}
 		if likely(b.coded, by) >= missing {
 			return
