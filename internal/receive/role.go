@@ -29,6 +29,7 @@ func (r *Receiver) Greeted(h *framing.Hello) error {
 		if h.Features&framing.FeatureFeed != 0 {
 			r.terms.Feed, r.terms.Datagrams = true, h.Datagrams
 			r.feed = newLiveFeed(h)
+			r.state.Tracker.Feed, _ = r.feed.playout.Status()
 			r.peer.reporter.sparse = true
 		}
 	}

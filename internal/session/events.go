@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -44,6 +45,20 @@ func (s *Session) queueLinkEventLocked(now time.Time, l *Link) {
 		attrs = append(attrs, slog.String("reason", status.Reason))
 	}
 	s.config.Log.LogAttrs(s.dialling, slog.LevelInfo, "link is "+string(status.State), attrs...)
+}
+
+// queueFeedPauseLocked gives the last figures of a feed whose other end has gone. A listener has no
+// session while it waits, so these events are the last until that end is back.
+func (s *Session) queueFeedPauseLocked(now time.Time, why error) {
+	s.queueEventLocked(now, event.Event{Kind: event.Progress})
+	if errors.Is(why, errPeerInterrupted) {
+		last := &s.events[len(s.events)-1].Status
+		last.Feed.Rate = 0
+		for i := range last.Links {
+			last.Links[i].State, last.Links[i].Reason, last.Links[i].Rate = event.LinkDown, "the other end has stopped", 0
+		}
+		s.warnLocked(errors.New("the other end has stopped; the feed goes on when it is started again"))
+	}
 }
 
 func (s *Session) warnLocked(err error) {

@@ -113,6 +113,8 @@ func (s *Session) Run(ctx context.Context, work Work) (status event.Status, outc
 			s.queueEventLocked(now, event.Event{Kind: event.Done})
 		} else if Delivered(outcome) {
 			s.queueEventLocked(now, event.Event{Kind: event.Partial})
+		} else if status.Feed.Datagrams && status.Name != "" && s.config.startsOver(outcome) {
+			s.queueFeedPauseLocked(now, outcome)
 		}
 	})
 	s.flushEvents()
