@@ -44,7 +44,8 @@ func (o *options) readOperands() error {
 	case len(paths) > 1:
 		return fault.Usage.Errorf("- is standard input, which cannot be sent together with other paths")
 	default:
-		o.source.Reader, o.source.Name = os.Stdin, cmp.Or(o.source.Name, streamName)
+		input, polled := pipe.Polled(os.Stdin)
+		o.source.Reader, o.source.Name, o.inputBlocks = input, cmp.Or(o.source.Name, streamName), !polled
 	}
 	return nil
 }

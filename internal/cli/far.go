@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
@@ -26,9 +27,10 @@ func runFar(s side) int {
 	defer tuneGC().Stop()
 	ctx, stop := watchSignals()
 	defer stop()
-	near, request, err := remote.Accept(os.Stdin, os.Stdout)
+	input, polled := pipe.Polled(os.Stdin)
+	near, request, err := remote.Accept(input, os.Stdout)
 	var reply remote.Reply
-	var processors processorLimiter
+	processors := processorLimiter{off: !polled}
 	replied := false
 	if err == nil {
 		err = serveFar(ctx, s, request, transport.Config{Tunnel: near, OnEvent: func(e transport.Event) {

@@ -39,6 +39,7 @@ type options struct {
 	udp string // this end's udp:// input or output, as it was typed
 
 	source         transport.Source // of udmsend
+	inputBlocks    bool             // see pipe.Polled
 	exec           string
 	watch          bool
 	outbox         outbox.Options

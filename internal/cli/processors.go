@@ -20,6 +20,10 @@ const (
 // a second thread whenever one goroutine hands work to another, which on a link of tens
 // of Mbit/s is a quarter of all the work. It is not safe for concurrent use.
 type processorLimiter struct {
+	// off is set if the process reads a file that pipe.Polled cannot help. Each such read would stop
+	// all other work, so that packets pile up unread.
+	off bool
+
 	at         time.Time
 	used       time.Duration
 	lightLoads int
@@ -28,7 +32,7 @@ type processorLimiter struct {
 
 // update measures the load and acts on it, unless the user has set GOMAXPROCS.
 func (n *processorLimiter) update(now time.Time) {
-	if !n.due(now) || os.Getenv("GOMAXPROCS") != "" {
+	if n.off || !n.due(now) || os.Getenv("GOMAXPROCS") != "" {
 		return
 	}
 	used, ok := processorTime()

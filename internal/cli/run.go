@@ -73,7 +73,7 @@ func execute(o *options, out *output, transfer transferFunc) error {
 	ctx, stop := watchSignals()
 	defer stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
-	var processors processorLimiter
+	processors := processorLimiter{off: o.inputBlocks}
 	config.OnEvent = func(e transport.Event) {
 		processors.update(time.Now())
 		out.observe(e)

@@ -40,8 +40,12 @@ func (f *liveFeed) clockLocked(now time.Time) time.Duration {
 	return max(0, f.now.Sub(f.origin))
 }
 
-func (f *liveFeed) add(record []byte) {
-	f.sender.mu.Do(func() { f.planner.Add(f.clockLocked(time.Now()), record) })
+// add gives the planner a record, and reports whether it has room for another.
+func (f *liveFeed) add(record []byte) (room bool) {
+	f.sender.mu.Lock()
+	defer f.sender.mu.Unlock()
+	f.planner.Add(f.clockLocked(time.Now()), record)
+	return f.planner.HasRoom()
 }
 
 // sendStream gives each read of a stream to the planner, and returns when all is delivered.
@@ -59,8 +63,7 @@ func (f *liveFeed) sendStream(ctx context.Context, st *stream) error {
 		} else if n == 0 {
 			return f.awaitDelivery(ctx)
 		}
-		f.add(buffer[:n])
-		f.sender.mu.Do(func() { room = f.planner.HasRoom() })
+		room = f.add(buffer[:n])
 	}
 }
 

@@ -46,7 +46,9 @@ func (t tally) plus(share float64, u tally) tally {
 // rate is the chance that a frame is lost, with the prior.
 func (t tally) rate() float64 { return min((t.lost+1)/(t.frames+priorFrames), maxLoss) }
 
-func (s *loss) rate() float64 { return s.random.plus(1, s.doubtful).plus(1, s.round).rate() }
+func (s *loss) rate() float64 {
+	return tally{frames: s.random.frames + s.doubtful.frames + s.round.frames, lost: s.random.lost + s.doubtful.lost + s.round.lost}.rate()
+}
 
 // continuation is the chance that a lost frame is followed by another.
 func (s *loss) continuation() float64 {

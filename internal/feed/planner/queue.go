@@ -90,7 +90,9 @@ func (q *queue) predict(flight []*packet) {
 // says that the feed is not keeping the queue full.
 func (q *queue) measure(now, sentAt, arrivedAt time.Duration, bytes float64, unloaded bool) {
 	delay := arrivedAt - sentAt
-	q.base.add(now, delay, baseWindow)
+	if unloaded || !q.base.valid || delay < q.base.value {
+		q.base.add(now, delay, baseWindow)
+	}
 	if unloaded || !q.floor.valid || delay < q.floor.value {
 		q.floor.add(now, delay, floorWindow)
 	}
