@@ -42,5 +42,9 @@ func ReportInterval(latency time.Duration) time.Duration {
 	return min(max((latency/14).Truncate(step), step), 10*step)
 }
 
+// HasTimeToSpare reports whether a feed on a path of this delay can afford to let its input and its
+// packets wait a few milliseconds, so that several are handled at once.
+func HasTimeToSpare(latency, delay time.Duration) bool { return latency-delay >= 130*time.Millisecond }
+
 // Micros converts a time from its form on the wire.
 func Micros(microseconds int64) time.Duration { return time.Duration(microseconds) * time.Microsecond }

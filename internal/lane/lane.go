@@ -47,6 +47,8 @@ type Datagrams interface {
 	SendDatagram(frame []byte) bool
 	// ReceiveDatagram waits for a datagram, and fails when the lane ends.
 	ReceiveDatagram() ([]byte, error)
+	// BePatient allows what arrives to wait a few milliseconds, to save processor time.
+	BePatient()
 }
 
 // A Dialer opens lanes from one socket to one address. To dial a link afresh,

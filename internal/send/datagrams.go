@@ -8,6 +8,7 @@ import (
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/support/beat"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -15,7 +16,7 @@ import (
 // them to the session that is running. It drops those that come between sessions. Left in the
 // socket, they would later pass for new ones.
 type datagramReader struct {
-	source  io.Reader
+	source  *beat.Reader
 	current atomic.Pointer[liveFeed]
 	closed  atomic.Bool
 	done    chan struct{}
@@ -23,7 +24,7 @@ type datagramReader struct {
 }
 
 func readDatagrams(source io.Reader) *datagramReader {
-	r := &datagramReader{source: source, done: make(chan struct{})}
+	r := &datagramReader{source: beat.NewReader(source), done: make(chan struct{})}
 	go func() {
 		defer close(r.done)
 		r.err = r.read()
@@ -39,7 +40,7 @@ func (r *datagramReader) read() error {
 			return fault.Storage.Errorf("a datagram of the feed has over %d bytes, which is the limit of UDP; send smaller ones", feed.MaxRecord)
 		}
 		if f := r.current.Load(); f != nil && (n > 0 || err == nil) {
-			f.add(buffer[:n])
+			f.add(r.source, buffer[:n])
 		}
 		if err == io.EOF {
 			return nil

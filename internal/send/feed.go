@@ -7,7 +7,9 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/feed/planner"
+	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/beat"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -40,17 +42,18 @@ func (f *liveFeed) clockLocked(now time.Time) time.Duration {
 	return max(0, f.now.Sub(f.origin))
 }
 
-// add gives the planner a record, and reports whether it has room for another.
-func (f *liveFeed) add(record []byte) (room bool) {
+// add gives the planner a record from an input, and reports whether it has room for another.
+func (f *liveFeed) add(input *beat.Reader, record []byte) (room bool) {
 	f.sender.mu.Lock()
 	defer f.sender.mu.Unlock()
-	f.planner.Add(f.clockLocked(time.Now()), record)
+	f.planner.Add(f.clockLocked(time.Now()), input.Allow(f.planner.HasTimeToSpare()), record)
 	return f.planner.HasRoom()
 }
 
 // sendStream gives each read of a stream to the planner, and returns when all is delivered.
 func (f *liveFeed) sendStream(ctx context.Context, st *stream) error {
-	buffer := make([]byte, feed.MaxRecord)
+	input, buffer := beat.NewReader(st.reader), make([]byte, feed.MaxRecord)
+	st.pipe = pipe.NewReader(input, 0)
 	for room := true; ; {
 		if !room {
 			if err := f.sender.mu.Await(ctx, f.planner.HasRoom); err != nil {
@@ -63,7 +66,7 @@ func (f *liveFeed) sendStream(ctx context.Context, st *stream) error {
 		} else if n == 0 {
 			return f.awaitDelivery(ctx)
 		}
-		room = f.add(buffer[:n])
+		room = f.add(input, buffer[:n])
 	}
 }
 

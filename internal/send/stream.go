@@ -59,7 +59,6 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 	if s.feed == nil {
 		return s.run(ctx, load, finish)
 	}
-	st.pipe = pipe.NewReader(st.reader, 0)
 	if err := s.feed.sendStream(ctx, st); err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -66,6 +67,9 @@ func countSymbols(frames ...framing.Frame) (symbols, bytes int64) {
 func (s *Session) startFeedLocked(l *Lane, h *framing.Hello) {
 	l.carriesFeed.Store(l.offersFeed && h.Features&framing.FeatureFeed != 0)
 	if datagrams, ok := l.conn.(lane.Datagrams); ok && l.CarriesFeed() {
+		if feed.HasTimeToSpare(max(l.latency, feed.Micros(h.Latency)), l.conn.Handshake().RTT/2) {
+			datagrams.BePatient()
+		}
 		s.laneWork.Go(func() { s.readDatagrams(l, datagrams) })
 	}
 }

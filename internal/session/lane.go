@@ -39,7 +39,8 @@ type Lane struct {
 	stats           lane.Stats // as last read
 	unansweredSince time.Time  // the first write since a packet last came, if any
 	detached        bool
-	offersFeed      bool // this end's greeting has framing.FeatureFeed
+	offersFeed      bool          // this end's greeting has framing.FeatureFeed
+	latency         time.Duration // that it states
 
 	carriesFeed atomic.Bool // both greetings have
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
 )
@@ -120,7 +121,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features, s.id, s.listenerID, s.config.Sending
 	open.announced = hello.Links
 	s.role.Greet(hello)
-	open.offersFeed = hello.Features&framing.FeatureFeed != 0
+	open.offersFeed, open.latency = hello.Features&framing.FeatureFeed != 0, feed.Micros(hello.Latency)
 	open.Post(hello)
 	if greeting != nil {
 		if err := s.takeGreetingLocked(now, open, greeting); err != nil {

@@ -14,11 +14,12 @@ import (
 
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/beat"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // TickInterval is how often links are measured and the role is given a turn.
-const TickInterval = 5 * time.Millisecond
+const TickInterval = beat.Interval
 
 // ErrDelivered is the cause with which the context of a sender's Work ends once
 // the receiver has stored everything that is not left out.
@@ -132,6 +133,7 @@ func (s *Session) startTicking() (stop func()) {
 	quit := make(chan struct{})
 	var ticking sync.WaitGroup
 	ticking.Go(func() {
+		beat.Wait()
 		ticker := time.NewTicker(TickInterval)
 		defer ticker.Stop()
 		for {

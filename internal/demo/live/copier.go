@@ -21,7 +21,7 @@ type copier struct {
 	pulsedAt time.Duration
 }
 
-func (c *copier) Add(now time.Duration, record []byte) { c.packer.Add(now, record, c.sendSymbol) }
+func (c *copier) Add(now, _ time.Duration, record []byte) { c.packer.Add(now, record, c.sendSymbol) }
 
 func (*copier) Report(time.Duration, *framing.FeedReport) {}
 

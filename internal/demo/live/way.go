@@ -14,7 +14,7 @@ const senderTick = 5 * time.Millisecond
 
 // A sender is a planner or a copier.
 type sender interface {
-	Add(now time.Duration, record []byte)
+	Add(now, waited time.Duration, record []byte)
 	Report(now time.Duration, r *framing.FeedReport)
 	Tick(now time.Duration)
 }
@@ -48,7 +48,7 @@ func (w *Way) step(now time.Duration, datagrams [][]byte) error {
 		}
 	}
 	for _, d := range datagrams {
-		w.sender.Add(now, d)
+		w.sender.Add(now, 0, d)
 		w.made++
 	}
 	if now%senderTick == 0 {

@@ -35,7 +35,8 @@ type Planner struct {
 	report  framing.FeedReport // the newest
 
 	packer feed.Packer
-	blocks []*block // oldest first; only the last may be open
+	stamp  time.Duration // of the last record
+	blocks []*block      // oldest first; only the last may be open
 	coder  feed.Coder
 	// unsent is the place of the first block that has source symbols to send.
 	unsent int
@@ -69,14 +70,20 @@ func (p *Planner) HasRoom() bool {
 	return next.Position+recordSymbols <= p.floor().Position+feed.Window
 }
 
-// Add takes a record, and sends what it can of it. A feed of datagrams makes room by dropping its
-// oldest blocks.
-func (p *Planner) Add(now time.Duration, record []byte) {
+// HasTimeToSpare is feed.HasTimeToSpare for the quickest link.
+func (p *Planner) HasTimeToSpare() bool {
+	return feed.HasTimeToSpare(p.options.Latency, p.timing.reliable)
+}
+
+// Add takes a record that has waited for so long already, and sends what it can of it. A feed of
+// datagrams makes room by dropping its oldest blocks.
+func (p *Planner) Add(now, waited time.Duration, record []byte) {
 	for p.options.Datagrams && !p.HasRoom() {
 		p.dropOldest(now)
 	}
 	p.figures.input += int64(len(record))
-	p.packer.Add(now, record, p.addSource)
+	p.stamp = max(p.stamp, now-waited)
+	p.packer.Add(p.stamp, record, p.addSource)
 	p.closeDue(now)
 	p.transmit(now, false)
 }

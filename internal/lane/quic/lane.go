@@ -50,6 +50,7 @@ type connection struct {
 	*framing.Reader
 	conn      *quicgo.Conn
 	stream    *quicgo.Stream
+	coalescer *socket.Coalescer
 	overhead  int64 // IP and UDP headers on each packet
 	handshake lane.Handshake
 }
@@ -63,7 +64,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.C
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
-	c := &connection{conn: conn, stream: stream, overhead: 48}
+	c := &connection{conn: conn, stream: stream, coalescer: coalescer, overhead: 48}
 	c.Reader = framing.NewReader(c)
 	c.handshake.Protocol = event.QUIC
 	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
@@ -107,7 +108,7 @@ func (c *connection) Write(p []byte) error {
 	return withCloseReason(err)
 }
 
-// SendDatagram implements lane.Datagrams, as does ReceiveDatagram. Any other error than the size
+// SendDatagram implements lane.Datagrams, as do the next two methods. Any other error than the size
 // means that the lane has ended, or that the other end is too old, so the frame counts as lost.
 func (c *connection) SendDatagram(frame []byte) bool {
 	_, tooLarge := errors.AsType[*quicgo.DatagramTooLargeError](c.conn.SendDatagram(frame))
@@ -117,6 +118,8 @@ func (c *connection) SendDatagram(frame []byte) bool {
 func (c *connection) ReceiveDatagram() ([]byte, error) {
 	return c.conn.ReceiveDatagram(context.Background())
 }
+
+func (c *connection) BePatient() { c.coalescer.RegisterPatient(c.conn.Context()) }
 
 func (c *connection) EndWrite() error               { return c.stream.Close() }
 func (c *connection) Handshake() lane.Handshake     { return c.handshake }

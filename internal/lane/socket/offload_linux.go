@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/udmtransfer/udm/internal/support/beat"
 )
 
 // maxInARow is how many packets a quic-go connection handles at a time, after which the reader
@@ -72,7 +74,9 @@ func (c *offloadConn) readTrain() error {
 		c.inARow = 0
 		runtime.Gosched()
 	}
-	if c.coalescer.wanted() && c.isEmpty() {
+	if c.coalescer.onBeat() {
+		beat.AwaitData(c.raw)
+	} else if c.coalescer.wanted() && beat.IsEmpty(c.raw) {
 		time.Sleep(coalesceTime)
 	}
 	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
@@ -90,14 +94,4 @@ func (c *offloadConn) readTrain() error {
 	c.inARow += packets
 	c.coalescer.count(time.Now(), packets)
 	return nil
-}
-
-// isEmpty reports that no packet waits to be read.
-func (c *offloadConn) isEmpty() bool {
-	var next int
-	err := control(c.raw, func(fd uintptr) (err error) {
-		next, err = unix.IoctlGetInt(int(fd), unix.SIOCINQ)
-		return err
-	})
-	return err == nil && next == 0
 }

@@ -1,0 +1,28 @@
+package beat
+
+import (
+	"errors"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// canWait reports that a file is no socket, or has a buffer that holds what a program can send in
+// one Interval. A socket drops what does not fit.
+func canWait(raw syscall.RawConn) (can bool) {
+	const enough = 4 << 20
+	_ = raw.Control(func(fd uintptr) { // if it is closed, the read will say so
+		size, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
+		can = errors.Is(err, unix.ENOTSOCK) || size >= enough
+	})
+	return can
+}
+
+// IsEmpty reports that nothing waits to be read from a socket or a pipe.
+func IsEmpty(raw syscall.RawConn) (empty bool) {
+	_ = raw.Control(func(fd uintptr) { // if it is closed, the read will say so
+		waiting, err := unix.IoctlGetInt(int(fd), unix.TIOCINQ)
+		empty = err == nil && waiting == 0
+	})
+	return empty
+}
