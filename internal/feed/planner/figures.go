@@ -68,7 +68,11 @@ func (p *Planner) updateFigures(now time.Duration) {
 	}
 	redundancy := min(f.redundantRate/max(f.sourceRate, 1), p.options.Overhead)
 	const payloadShare = (framing.MaxFeedSymbol - 20.0) / fullPacket
-	f.sustainable += (sustainableShare*payloadShare*capacity/(1+redundancy) - f.sustainable) / (rateSamples / 2)
+	sustainable := sustainableShare * payloadShare * capacity / (1 + redundancy)
+	if working && !f.behind(now) {
+		sustainable = max(sustainable, f.inputRate/sustainableShare)
+	}
+	f.sustainable += (sustainable - f.sustainable) / (rateSamples / 2)
 
 	track := func(lasted *time.Duration, trouble bool) {
 		if trouble {

@@ -10,16 +10,17 @@ import (
 // A source symbol goes to the link with the lowest cost, which is the chance that it is late plus
 // these terms.
 const (
-	// shareCost is for a link that would hold all of a block. It makes equal links take turns.
-	shareCost = 0.03
+	// shareCost is for a link that would hold all of a block. It makes links take turns, even
+	// one that has lately failed, since the less a link holds, the less its failure costs.
+	shareCost = 0.12
 	// lossCost is for each unit of the loss rate. Loss is cheaper than lateness, since it is covered.
 	lossCost = 0.3
 	// unrepairableCost is for a link so slow that a loss on it could not be repaired in time.
 	unrepairableCost = 0.05
 	// overflowCost is for going beyond a ceiling that is not firm.
-	overflowCost = 0.2
+	overflowCost = 0.3
 	// costlyCost is for a link whose bytes the user pays for.
-	costlyCost = 0.1
+	costlyCost = 0.2
 	// delayCost is for a delay of the whole budget.
 	delayCost = 0.02
 )

@@ -66,8 +66,13 @@ func (p *Planner) SetLink(now time.Duration, index int, c Conditions) {
 // HasRoom reports whether a stream may be given a record of feed.MaxRecord bytes.
 func (p *Planner) HasRoom() bool {
 	const recordSymbols = 2 + feed.MaxRecord/(framing.MaxFeedSymbol-32)
+	// A stream whose output is stuck fills whatever it is allowed, and can wait, so it gets less.
+	window := int64(feed.Window / 2)
+	if p.options.Datagrams {
+		window = feed.Window
+	}
 	next, _ := p.packer.Next()
-	return next.Position+recordSymbols <= p.floor().Position+feed.Window
+	return next.Position+recordSymbols <= p.floor().Position+window
 }
 
 // HasTimeToSpare is feed.HasTimeToSpare for the quickest link.

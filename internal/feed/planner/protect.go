@@ -11,7 +11,7 @@ import (
 const (
 	// price is the chance of a miss that is worth doubling a block's bytes for. It is the one
 	// constant that trades bytes for reliability.
-	price = 0.03
+	price = 0.045
 	// A block of fewer symbols is priced as if it had this many, since its bytes matter little.
 	leastPriced = 16
 	// costlyPrice multiplies the price on a link whose bytes the user pays for.
@@ -165,24 +165,24 @@ func (p *Planner) sendCoded(now time.Duration, l *link, b *block) {
 	b.coded = append(b.coded, p.sendSymbol(now, l, b, symbol))
 }
 
-// mostExposed returns the source symbol that gains most from a copy on this link.
-func (b *block) mostExposed(on *link, deadline time.Duration) (exposed *source) {
-	highest := -1.0
+// mostExposed returns the source symbol that gains most from a copy on this link, which is the one
+// most likely to miss the deadline by a cause that the copy would not share.
+func (b *block) mostExposed(on *link, deadline time.Duration) *source {
+	exposed, highest := &b.sources[0], -1.0
 	for i := range b.sources {
-		s, chance := &b.sources[i], 1.0
-		for _, k := range s.copies {
-			if k.state != flying || k.link != on {
-				chance *= k.link.misses(k, deadline)
-			}
-			if k.state == flying {
-				chance += (1 - chance) * k.link.lossRate()
+		chance := 1.0
+		for _, k := range b.sources[i].copies {
+			switch {
+			case k.state == flying && k.link == on:
+				chance *= on.lossRate()
+			case k.state == flying:
+				chance *= min(1, k.link.misses(k, deadline)+k.link.lossRate())
+			case k.state == arrived:
+				chance = 0
 			}
 		}
-		if s.flyingOn(on) {
-			chance = on.lossRate() / 2 // A copy on the same link guards only against random loss.
-		}
-		if chance /= math.Pow(100, float64(len(s.copies))); !s.arrived() && chance > highest {
-			exposed, highest = s, chance
+		if chance > highest {
+			exposed, highest = &b.sources[i], chance
 		}
 	}
 	return exposed
