@@ -56,7 +56,7 @@ func (l *link) acknowledge(now, madeAt time.Duration, a framing.Arrivals, behind
 	}
 	if a.Next > l.reported {
 		// A standing queue must not pass for the link's own delay.
-		l.queue.measure(now, newest.sentAt, arrivedAt, float64(bytes)/(1-l.lossRate()), !behind || l.inFlight == 0)
+		l.queue.measure(now, newest.sentAt, arrivedAt, float64(bytes)/(1-min(l.lossRate(), l.loss.unqueued.rate())), !behind || l.inFlight == 0)
 	}
 	l.reported, l.queue.reportedAt = a.Next, madeAt
 	for len(l.flight) > 0 && l.settled < l.reported && (l.flight[0].state == arrived || newest.sentAt-l.flight[0].sentAt+madeAt-arrivedAt > settleTime) {
@@ -73,5 +73,5 @@ func (l *link) settleOldest(now time.Duration) {
 	if k.state != arrived {
 		k.state = lost
 	}
-	l.loss.count(now, k, l.queue.seen() > longQueue, &l.lateness)
+	l.loss.count(now, k, l.queue.seen(), &l.lateness)
 }

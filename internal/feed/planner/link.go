@@ -40,8 +40,8 @@ type packet struct {
 	sentAt time.Duration
 	// predicted is the arrival that was expected when it was sent, and expected is the one now.
 	predicted, expected time.Duration
-	// doubted says that the link already seemed stalled when it was sent.
-	doubted bool
+	// When it was sent, doubted says that the link seemed stalled, and queued that it seemed busy.
+	doubted, queued bool
 }
 
 type packetState uint8
@@ -112,6 +112,7 @@ func (l *link) unreported() []*packet { return l.flight[l.reported-l.settled:] }
 func (l *link) send(now time.Duration, size int, symbol bool) (*packet, int64) {
 	k := &packet{link: l, size: size, symbol: symbol, sentAt: now, doubted: l.stalled()}
 	k.predicted = l.queue.arrival(now, size)
+	k.queued = k.predicted > now+l.queue.base.value+l.queue.timeFor(3*fullPacket)+queuedAbove
 	k.expected, l.queue.last = k.predicted, k.predicted
 	if l.flight = append(l.flight, k); symbol {
 		l.inFlight, l.symbolAt = l.inFlight+size, now

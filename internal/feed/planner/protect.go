@@ -18,8 +18,10 @@ const (
 	costlyPrice = 4
 	// spareQueue is the longest queue that redundancy may join.
 	spareQueue = 50 * time.Millisecond
-	// maxCredit is the bytes of source symbols whose allowance of redundancy may be saved up.
-	maxCredit = 2 * framing.MaxFeedK * framing.MaxFeedSymbol
+	// The allowance of redundancy may be saved up for maxCredit bytes of source symbols. That of
+	// savedBlocks counts as plenty.
+	savedBlocks = 8
+	maxCredit = savedBlocks * framing.MaxFeedK * framing.MaxFeedSymbol
 )
 
 // protect sends the coded symbols that a closed block is worth.
@@ -88,7 +90,9 @@ func (p *Planner) assess(now time.Duration, b *block) (deadline time.Duration, o
 // beyond a symbol that does not pay, because covering a whole link pays only when it is complete.
 func (p *Planner) plan(now time.Duration, b *block, deadline time.Duration) []*link {
 	r, size := &p.risk, b.size+packetOverhead
-	each, least := price/float64(max(len(b.sources), leastPriced)), r.chance()
+	// As the credit runs out the price rises, so that it is not all spent on whichever block comes first.
+	plenty := min(1, p.credit/(savedBlocks*p.options.Overhead*float64(len(b.sources)*b.size)))
+	each, least := price/float64(max(len(b.sources), leastPriced))/(plenty*plenty), r.chance()
 	if least <= each {
 		return nil
 	}
