@@ -3,7 +3,7 @@ package planner
 import "time"
 
 const (
-	// A round that loses excessLoss more than twice the random loss may have overflowed something.
+	// A round that loses excessLoss more than chance would explain may have overflowed something.
 	excessLoss = 0.08
 	// A link that can queue more than longQueue needs no ceiling.
 	longQueue = 150 * time.Millisecond
@@ -25,16 +25,17 @@ type ceiling struct {
 	// then it only holds back redundancy, since a firm ceiling that is a mistake would stop the feed.
 	firm bool
 
-	// suspected is the loss that has just lowered it, or 0. Only frames sent after loweredAt
-	// show the effect.
-	suspected float64
-	loweredAt time.Duration
+	// suspected is the loss that has just lowered it, or 0, and delivered is the rate that got
+	// through then. Only frames sent after loweredAt show the effect.
+	suspected, delivered float64
+	loweredAt            time.Duration
 }
 
-// lower takes the rate that got through an overflow, and the share that was lost.
-func (c *ceiling) lower(now time.Duration, delivered, loss float64) {
-	c.firm = c.rate > 0
-	c.rate, c.rounds, c.suspected, c.loweredAt = max(ceilingShare*delivered, minRate), 0, loss, now
+// lower takes the rate that got through an overflow, the share that was lost, and the share that
+// would have been lost anyway.
+func (c *ceiling) lower(now time.Duration, delivered, loss, random float64) {
+	c.firm, c.rate, c.rounds = c.rate > 0, max(ceilingShare*delivered/(1-random), minRate), 0
+	c.suspected, c.delivered, c.loweredAt = loss, delivered, now
 }
 
 // raise takes the rate of a round without an overflow.
@@ -46,9 +47,10 @@ func (c *ceiling) raise(delivered float64) {
 	c.rounds, c.suspected = min(c.rounds+1, 6*cautiousRounds), 0
 }
 
-// didNotHelp reports whether a round that lost this share shows the last lowering to be useless.
-func (c *ceiling) didNotHelp(loss float64) bool {
-	return c.firm && c.suspected > 0 && loss > 0.6*c.suspected
+// didNotHelp reports whether a round shows the last lowering to be useless: the link loses as large
+// a share as before, even of less than it was able to deliver.
+func (c *ceiling) didNotHelp(delivered, loss float64) bool {
+	return c.firm && c.suspected > 0 && loss > 0.6*c.suspected && delivered < 0.9*c.delivered
 }
 
 // tolerance is the excess of loss that is not taken for an overflow. It is less where there was one.

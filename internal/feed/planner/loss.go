@@ -115,15 +115,15 @@ func (s *loss) endRound(now time.Duration, delivered float64, queued bool) {
 	share := last.all.lost / last.all.frames
 	s.round, s.doubtful = round{}, round{}
 	switch {
-	case s.ceiling.didNotHelp(share) && !queued:
+	case s.ceiling.didNotHelp(delivered, share) && !queued:
 		s.random, s.unqueued, s.ceiling = last.all, last.all, ceiling{}
-	case share <= 2*random+s.ceiling.tolerance():
+	case share <= random+min(random, excessLoss)+s.ceiling.tolerance():
 		s.ceiling.raise(delivered)
 		s.random.remember(before.all.plus(last.all))
 		s.unqueued.remember(before.unqueued.plus(last.unqueued))
 	case before.all.frames == 0:
 		s.doubtful = last
 	default:
-		s.ceiling.lower(now, delivered/(1-random), share)
+		s.ceiling.lower(now, delivered, share, random)
 	}
 }
