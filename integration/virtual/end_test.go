@@ -48,7 +48,7 @@ func (w *world) receive(m *machine, config transport.Config) *end {
 }
 
 func (w *world) run(m *machine, config transport.Config, call func(context.Context, transport.Config) (transport.Status, error)) *end {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Hour)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Hour)
 	e := &end{t: w.t, cancel: cancel, returned: make(chan struct{})}
 	if config.Key == (transport.Key{}) {
 		config.Key = w.key
@@ -97,6 +97,12 @@ func (e *end) seen(kind transport.EventKind) []transport.Event {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(e.events), func(event transport.Event) bool { return event.Kind != kind })
+}
+
+func (e *end) forgetEvents() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.events = nil
 }
 
 // warnedOnce checks that exactly one warning has these words.

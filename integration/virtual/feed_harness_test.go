@@ -48,6 +48,7 @@ type liveFeed struct {
 	overhead int // as Source.OverheadPercent
 
 	pipe, copies, tcp bool
+	allInterfaces     bool
 	download          bool                               // the receiver dials
 	options           func(index int, l *transport.Link) // changes each link, if set
 }
@@ -115,6 +116,9 @@ func (b *broadcast) config(sending bool) transport.Config {
 			b.options(i, &link)
 		}
 		config.Links = append(config.Links, link)
+	}
+	if config.AllInterfaces = b.allInterfaces; b.allInterfaces {
+		config.Links = config.Links[:1]
 	}
 	config.State = b.w.t.TempDir()
 	return config
