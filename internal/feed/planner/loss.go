@@ -118,9 +118,11 @@ func (s *loss) endRound(now time.Duration, delivered float64, queued bool) {
 	case s.ceiling.didNotHelp(delivered, share) && !queued:
 		s.random, s.unqueued, s.ceiling = last.all, last.all, ceiling{}
 	case share <= random+min(random, excessLoss)+s.ceiling.tolerance():
-		s.ceiling.raise(delivered)
 		s.random.remember(before.all.plus(last.all))
-		s.unqueued.remember(before.unqueued.plus(last.unqueued))
+		if s.ceiling.rate == 0 { // A policer overflows with no queue.
+			s.unqueued.remember(before.unqueued.plus(last.unqueued))
+		}
+		s.ceiling.raise(delivered)
 	case before.all.frames == 0:
 		s.doubtful = last
 	default:
