@@ -4,7 +4,7 @@
 //	go run ./integration/speed                  # everything; needs 21 GB in -dir
 //	go run ./integration/speed -runs 5 loopback compress
 //
-// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe and latency.
+// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe, feed and latency.
 // Each line gives the median of -runs, and every copy is compared with its source.
 // Peak memory is shown on Linux only.
 package main
@@ -32,6 +32,7 @@ var measurements = map[string]func(*bench) error{
 	"files":    (*bench).files,
 	"outbox":   (*bench).outbox,
 	"pipe":     (*bench).pipe,
+	"feed":     (*bench).feed,
 	"latency":  (*bench).latency,
 }
 

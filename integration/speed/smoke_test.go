@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/udmtransfer/udm/integration/harness"
 	"github.com/udmtransfer/udm/integration/lab"
@@ -50,6 +51,13 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 			b.contender(trial{source: "-", stdin: strings.NewReader("piped"), stdout: &piped, links: threeLoopbacks}),
 			func() (lab.Result, error) { return b.bare(mB, threeLoopbacks) },
 			func() (lab.Result, error) { return b.drain(130, true) },
+			func() (lab.Result, error) {
+				r, onTime, err := b.sendFeed(3100*time.Millisecond, time.Minute, threeLoopbacks)
+				if onTime != 1 {
+					t.Errorf("%v of the feed came within a minute", onTime)
+				}
+				return r, err
+			},
 		)
 		for i, r := range results {
 			if r.Seconds <= 0 {

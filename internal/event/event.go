@@ -79,9 +79,9 @@ type Feed struct {
 	// Datagrams says that the feed is made of datagrams. Otherwise it is a stream.
 	Datagrams bool
 	// OnTime counts the datagrams that came out within Latency. Late ones arrived after that and
-	// were dropped, and Lost ones never arrived. For a stream, each of the sender's reads counts
-	// as one; late ones come out all the same, and none is lost. The counts begin again at
-	// each Start event.
+	// were dropped, and Lost ones were given up before they arrived, if they ever did. For a
+	// stream, each of the sender's reads counts as one; late ones come out all the same, and none
+	// is lost. The counts begin again at each Start event.
 	OnTime, Late, Lost int64
 	// Delay is the recent mean time from input to output.
 	Delay time.Duration

@@ -10,7 +10,8 @@
 //
 //   - a delay and a rate, which predict when a frame will arrive (queue.go);
 //   - a histogram of how much later than predicted frames have arrived (lateness.go);
-//   - a rate of random loss, and the length of its bursts (loss.go).
+//   - a rate of random loss, and the length of its bursts (loss.go);
+//   - a ceiling on its rate, if it drops what it cannot carry (ceiling.go).
 //
 // The histogram does three jobs. Its body is the link's jitter. Its far end is the chance that an
 // outage begins. And when a frame is overdue, the part beyond that point says how likely it is that
@@ -25,6 +26,8 @@
 //   - Coded symbols are added while each lowers the block's chance of missing its deadline by more
 //     than a fixed price (protect.go). A symbol whose loss could be repaired in time adds almost
 //     nothing to that chance (risk.go), so calm links get almost no redundancy.
+//   - Redundancy uses only room that is spare. Otherwise it would build a queue, the queue would
+//     raise the risk, and the risk would call for more redundancy.
 //
 // The constants are empirical. They were chosen on the emulated links of integration/virtual, and
 // their comments give the trade-offs.
