@@ -69,7 +69,7 @@ func listenUDP(network string, address *net.UDPAddr) (udpInput, error) {
 	if err != nil {
 		return nil, err
 	}
-	_ = conn.SetReadBuffer(udpBuffer) // The system's own size will do for a smooth feed.
+	socket.GrowBuffer(conn, udpBuffer)
 	return conn, nil
 }
 
@@ -94,7 +94,7 @@ func joinGroup(network string, address *net.UDPAddr) (_ udpInput, err error) {
 	if err != nil {
 		return nil, err
 	}
-	_ = conn.SetReadBuffer(udpBuffer)
+	socket.GrowBuffer(conn, udpBuffer)
 	if network == "udp4" {
 		return groupInput{conn, address.IP, readWithDestination4(conn)}, nil
 	}

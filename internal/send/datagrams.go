@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"sync/atomic"
+	"syscall"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -19,12 +21,14 @@ type datagramReader struct {
 	source  *beat.Reader
 	current atomic.Pointer[liveFeed]
 	closed  atomic.Bool
+	drops   inputDrops
 	done    chan struct{}
 	err     error // valid once done is closed; nil if the source has ended
 }
 
 func readDatagrams(source io.Reader) *datagramReader {
 	r := &datagramReader{source: beat.NewReader(source), done: make(chan struct{})}
+	r.drops.socket, _ = source.(syscall.Conn)
 	go func() {
 		defer close(r.done)
 		r.err = r.read()
@@ -41,6 +45,9 @@ func (r *datagramReader) read() error {
 		}
 		if f := r.current.Load(); f != nil && (n > 0 || err == nil) {
 			f.add(r.source, buffer[:n])
+			if warning := r.drops.check(time.Now()); warning != nil {
+				f.sender.mu.Do(func() { f.sender.tracker.Warn(warning) })
+			}
 		}
 		if err == io.EOF {
 			return nil
