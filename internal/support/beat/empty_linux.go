@@ -18,11 +18,12 @@ func canWait(raw syscall.RawConn) (can bool) {
 	return can
 }
 
-// IsEmpty reports that nothing waits to be read from a socket or a pipe.
+// IsEmpty reports that a read of a socket or a pipe would wait. It does not ask for the bytes that
+// are waiting, because an empty datagram has none.
 func IsEmpty(raw syscall.RawConn) (empty bool) {
 	_ = raw.Control(func(fd uintptr) { // if it is closed, the read will say so
-		waiting, err := unix.IoctlGetInt(int(fd), unix.TIOCINQ)
-		empty = err == nil && waiting == 0
+		ready, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
+		empty = err == nil && ready == 0
 	})
 	return empty
 }
