@@ -112,3 +112,16 @@ func TestAFeedUsesABackupOnlyWhenItMust(t *testing.T) {
 		})
 	})
 }
+
+// A TCP lane has a window of its own, which grows only with what it is given.
+func TestAFeedFillsATCPLinkThatTakesOver(t *testing.T) {
+	skipUnlessHeavy(t)
+	for _, rtt := range []string{"200us", "30ms"} {
+		f := liveFeed{mbit: 16, latency: 500 * ms, length: 7 * time.Second, tcp: true, options: secondLink(func(l *transport.Link) { l.Backup = true })}
+		inWorld(t, parseLinks(t, "rate=100,down=2s-,rtt="+rtt, "rate=100,rtt="+rtt), 1, func(w *world) {
+			b := w.broadcast(f)
+			b.finish()
+			b.isOnTime(5*time.Second, missing)
+		})
+	}
+}

@@ -66,16 +66,16 @@ func (f *laneFlight) settle(before time.Duration) {
 	}
 }
 
-// feedRoom is the bytes that the lane would send at once. One with nothing in flight always sends a packet.
+// feedRoom is the bytes that the lane should be given now. One with nothing in flight sends at least a packet.
 func (b *batch) feedRoom() int64 {
 	if !b.lane.CarriesFeed() {
 		return math.MinInt32
 	}
-	room := max(b.lane.Window(), feedPacket) - b.flight.bytes
+	room := int64(b.lane.OfferRoom()) * feedPacket
 	if lane.IsStream(b.link.view.Protocol) {
-		return room
+		return room // What waits there keeps its order, so the planner sees it as the link's queue.
 	}
-	return min(room, b.flight.burst-b.flight.unpaced)
+	return min(room, max(b.lane.Window(), feedPacket)-b.flight.bytes, b.flight.burst-b.flight.unpaced)
 }
 
 // feedLane returns the lane for the link's next frame, which has at least one lane.

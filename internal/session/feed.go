@@ -9,8 +9,8 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// maxOffered bounds the frames of a live feed that wait for a lane. A sender keeps within the lane's
-// window, so this is reached only on a lane that is stuck.
+// maxOffered bounds the frames of a live feed that wait for a lane. Symbols keep within OfferRoom,
+// so this is reached only on a lane that is stuck.
 const maxOffered = 1024
 
 // Offer queues a frame of a live feed, which may be lost. It travels in a datagram if the lane has
@@ -22,6 +22,13 @@ func (l *Lane) Offer(frame framing.Frame) {
 	if len(l.offered) < maxOffered {
 		l.offered = append(l.offered, frame)
 	}
+}
+
+// OfferRoom is how many more symbols may be offered now. It leaves room for pulses.
+func (l *Lane) OfferRoom() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return maxOffered/2 - len(l.offered)
 }
 
 // CarriesFeed reports whether both ends have greeted on the lane, and agreed on a live feed. Until
