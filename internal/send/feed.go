@@ -13,7 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-var errNoFeeds = fault.Refused.Errorf("the receiver's udm is too old for a live feed; update it, or send a pipe without --latency")
+var errNoFeeds = fault.Refused.Errorf("the receiver's udm is too old for a live feed, or was given --mirror in place of --from; update it, or send a pipe without --latency")
 
 // A liveFeed connects a planner to a Sender's links. The Sender's lock guards it. Its blocks are
 // small enough to be coded under that lock, in well under a millisecond.

@@ -134,7 +134,7 @@ func (p Progress) advice() string {
 	if p.Feed.Datagrams {
 		return "start the feed again"
 	} else if p.Total < 0 {
-		return "a stream cannot be resumed, so send it again"
+		return "send the stream again, since it cannot be resumed"
 	}
 	return "run the transfer again to resume"
 }

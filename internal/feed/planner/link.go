@@ -151,10 +151,9 @@ func (l *link) late(expected, deadline time.Duration) float64 {
 
 // misses is the same for a frame that was sent. If it is overdue, it may also have been lost.
 func (l *link) misses(k *packet, deadline time.Duration) float64 {
-	switch {
-	case k.state == arrived:
+	if k.state == arrived {
 		return 0
-	case k.state == lost:
+	} else if k.state == lost {
 		return 1
 	}
 	chance := l.late(k.expected, deadline)
