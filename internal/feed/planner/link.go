@@ -14,6 +14,8 @@ const (
 	// A frame is forgotten after maxFlightTime, or when a link has more than maxFlight.
 	maxFlightTime = 30 * time.Second
 	maxFlight     = 1 << 15
+	// A time of more than pause between two ticks shows that this process was held up.
+	pause = 30 * time.Millisecond
 	// mostCaught bounds the frames that a stall is taken to catch before it is noticed.
 	mostCaught = 30
 )
@@ -40,7 +42,8 @@ type packet struct {
 	sentAt time.Duration
 	// predicted is the arrival that was expected when it was sent, and expected is the one now.
 	predicted, expected time.Duration
-	// When it was sent, doubted says that the link seemed stalled, and queued that it seemed busy.
+	// doubted says that its fate tells nothing new of the link, which had already seemed stalled, or
+	// that this process was held up. queued says that the link seemed busy when it was sent.
 	doubted, queued bool
 }
 
@@ -100,6 +103,11 @@ func (l *link) restart(now time.Duration) {
 func (l *link) age(now, elapsed time.Duration) {
 	for len(l.flight) > maxFlight || len(l.flight) > 0 && now-l.flight[0].sentAt > maxFlightTime {
 		l.settleOldest(now)
+	}
+	if elapsed > pause { // Whatever made these frames late, it need not have been the link.
+		for _, k := range l.unreported() {
+			k.doubted = true
+		}
 	}
 	l.lateness.age(elapsed)
 	l.queue.age(elapsed)
