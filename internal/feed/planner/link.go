@@ -159,9 +159,10 @@ func (l *link) late(expected, deadline time.Duration) float64 {
 
 // misses is the same for a frame that was sent. If it is overdue, it may also have been lost.
 func (l *link) misses(k *packet, deadline time.Duration) float64 {
-	if k.state == arrived {
+	if k.arrived() {
 		return 0
-	} else if k.state == lost {
+	}
+	if k.state == lost {
 		return 1
 	}
 	chance := l.late(k.expected, deadline)

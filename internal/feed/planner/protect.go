@@ -21,7 +21,7 @@ const (
 	// The allowance of redundancy may be saved up for maxCredit bytes of source symbols. That of
 	// savedBlocks counts as plenty.
 	savedBlocks = 8
-	maxCredit = savedBlocks * framing.MaxFeedK * framing.MaxFeedSymbol
+	maxCredit   = savedBlocks * framing.MaxFeedK * framing.MaxFeedSymbol
 )
 
 // protect sends the coded symbols that a closed block is worth.
