@@ -103,8 +103,8 @@ func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 			s.AdjustReceiver = released
 		}
 		s.Connect(4)
-		for _, relay := range s.Relays {
-			s.UntilCarried(128*kib, relay)
+		for _, relay := range s.Relays { // What a link carries while another is waited for counts too.
+			s.UntilCarried(128*kib-s.Carried(relay), relay)
 		}
 		s.Relays[0].SetState(emulator.Down)
 		_, received := s.Succeeds()
