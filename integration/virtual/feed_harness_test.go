@@ -158,23 +158,29 @@ func (o *encoderOutput) Read(p []byte) (int, error) {
 func (b *broadcast) encode() {
 	for number := range b.delays {
 		time.Sleep(b.due(number) - time.Since(b.w.start))
-		if b.pipe {
-			select {
-			case b.input.records <- record(number):
-			case <-b.sender.returned:
-			}
+		if !b.pipe {
+			b.offer(record(number))
 			continue
 		}
 		select {
+		case b.input.records <- record(number):
 		case <-b.sender.returned:
-		default:
-			b.mu.Lock()
-			select {
-			case b.input.records <- record(number):
-			default:
-			}
-			b.mu.Unlock()
 		}
+	}
+}
+
+// offer gives a datagram to the sender, which may be restarted meanwhile.
+func (b *broadcast) offer(datagram []byte) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	select {
+	case <-b.sender.returned:
+		return
+	default:
+	}
+	select {
+	case b.input.records <- datagram:
+	default:
 	}
 }
 
