@@ -132,29 +132,6 @@ func (ls *linkSender) retireSurplus() {
 	})
 }
 
-func (ls *linkSender) sendPulse(now time.Time, freshest *session.Lane) {
-	interval := link.PulseInterval
-	if ls.use.InFlight {
-		// Symbols are signs of life too, so pulses need not crowd a slow link.
-		const bytesBetween = 16 << 10
-		interval = max(interval, ls.governor.TimeFor(bytesBetween))
-	}
-	news := ls.pulse.Lanes != ls.use.Lanes || ls.pulse.Capped != ls.view.Capped
-	due := now.Sub(ls.pulsedAt) >= interval && ls.view.State != event.LinkStandby && !ls.view.Capped
-	if len(ls.lanes) > 0 && (news || due) {
-		at := max(0, slices.IndexFunc(ls.lanes, func(b *batch) bool { return b.lane == freshest }))
-		ls.pulsedAt = now
-		ls.lanes[at].lane.Post(ls.nextPulse())
-	}
-}
-
-func (ls *linkSender) nextPulse() *framing.Pulse {
-	ls.pulse = framing.Pulse{
-		Sequence: ls.pulse.Sequence + 1, Lanes: ls.use.Lanes, Loss: int(ls.use.Loss * 10000), Capped: ls.view.Capped, Idle: ls.use.Idle,
-	}
-	return new(ls.pulse)
-}
-
 // spend accounts for a batch. The governor's rate is in bytes of QUIC packets,
 // whose headers add about a fortieth.
 func (ls *linkSender) spend(now time.Time, b *batch, bytes int64) {
