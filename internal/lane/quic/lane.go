@@ -8,7 +8,9 @@ import (
 	"errors"
 	"io"
 	"net"
+	"net/netip"
 	"strings"
+	"sync"
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
@@ -17,6 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/shaper"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
@@ -48,6 +51,8 @@ func quicConfig(incomingStreams int64, smallPackets bool) *quicgo.Config {
 // A connection is a lane.Lane.
 type connection struct {
 	*framing.Reader
+	lane.Shaped
+	leavePath func()
 	conn      *quicgo.Conn
 	stream    *quicgo.Stream
 	coalescer *socket.Coalescer
@@ -59,7 +64,7 @@ type connection struct {
 // firstAnswer is how long the first reply took, and is positive only if that is known. It stands
 // in for the RTT on a path of over 0.2 s, where quic-go has repeated its first packets and has no
 // RTT sample yet.
-func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.Coalescer, whole, firstAnswer time.Duration) *connection {
+func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.Coalescer, shaping *shaper.Shaper, whole, firstAnswer time.Duration) *connection {
 	const (
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
@@ -68,9 +73,16 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.C
 	c.Reader = framing.NewReader(c)
 	c.handshake.Protocol = event.QUIC
 	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
-	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok && udp.IP.To4() != nil {
+	var remote netip.AddrPort
+	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok {
+		remote = udp.AddrPort()
+	}
+	if remote.Addr().Unmap().Is4() {
 		c.overhead = 28
 	}
+	path := shaping.Join(remote)
+	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { shaping.Leave(path) })
+	context.AfterFunc(conn.Context(), c.leavePath)
 	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
 	c.handshake.RTT = cmp.Or(rtt, whole)
 	if rtt > 0 {
@@ -121,9 +133,14 @@ func (c *connection) ReceiveDatagram() ([]byte, error) {
 
 func (c *connection) BePatient() { c.coalescer.RegisterPatient(c.conn.Context()) }
 
-func (c *connection) EndWrite() error               { return c.stream.Close() }
-func (c *connection) Handshake() lane.Handshake     { return c.handshake }
-func (c *connection) Close(reason lane.CloseReason) { closeConn(c.conn, reason) }
+func (c *connection) EndWrite() error           { return c.stream.Close() }
+func (c *connection) Handshake() lane.Handshake { return c.handshake }
+
+// Close leaves the path first, so that the closing packet of a link's last lane waits for nothing.
+func (c *connection) Close(reason lane.CloseReason) {
+	c.leavePath()
+	closeConn(c.conn, reason)
+}
 
 func (c *connection) Stats() lane.Stats {
 	s := c.conn.ConnectionStats()

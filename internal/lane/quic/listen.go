@@ -15,6 +15,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/lane/shaper"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
@@ -35,6 +36,7 @@ type Listener struct {
 	warn      func(error)
 	transport *quicgo.Transport
 	coalescer *socket.Coalescer
+	shaper    *shaper.Shaper
 	listener  *quicgo.EarlyListener
 	pending   atomic.Int64
 	stop      context.CancelFunc
@@ -52,6 +54,7 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 		return nil, explainListen(address, err)
 	}
 	l := &Listener{SmallBuffer: s.SmallBuffer, coalescer: s.Coalescer, stop: func() {}}
+	l.shaper, s.Conn = shaper.New(s.Conn)
 	l.transport = &quicgo.Transport{
 		Conn:                s.Conn,
 		ConnContext:         l.count,
@@ -140,7 +143,7 @@ func (l *Listener) acceptLane(ctx context.Context, conn *quicgo.Conn, handshake 
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted := newConnection(conn, stream, l.coalescer, handshake, 0)
+	accepted := newConnection(conn, stream, l.coalescer, l.shaper, handshake, 0)
 	hello, err := lane.ReadHello(accepted)
 	return accepted, hello, err
 }

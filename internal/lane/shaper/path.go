@@ -1,0 +1,143 @@
+package shaper
+
+import (
+	"bytes"
+	"cmp"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxQueue bounds the bytes that wait on a Path. More are dropped, as a link would drop them.
+	maxQueue = 1 << 20
+	// maxClosing is above the size of a packet that closes a connection with no message.
+	maxClosing = 100
+	// The IP and UDP headers of a packet.
+	headersIPv4, headersIPv6 = 28, 48
+)
+
+// A Path is the way to one address: a token bucket, and a queue for the packets that find it empty.
+// Packets leave in order, because QUIC takes one that is overtaken for lost.
+type Path struct {
+	to    netip.AddrPort
+	users int // guarded by the Shaper's lock
+
+	// These need no lock, because a write may block while it holds mu.
+	rate, burst atomic.Int64
+	queued      atomic.Int64
+
+	mu       sync.Mutex
+	tokens   float64 // negative while in debt
+	filledAt time.Time
+	queue    []train
+	timer    *time.Timer
+	closed   bool
+}
+
+// A train is packets for one write. All but the last have the size segment, unless that is 0.
+type train struct {
+	writer  writer
+	packets []byte
+	oob     []byte
+	to      *net.UDPAddr
+	segment int
+}
+
+// SetRate sets the bytes of IP packets that may leave in a second, and how many may leave at once
+// after a pause. A rate of 0 is no limit. It never waits.
+func (p *Path) SetRate(rate, burst int64) {
+	p.burst.Store(burst)
+	p.rate.Store(rate)
+}
+
+// Queued returns the bytes that are waiting. It never waits itself.
+func (p *Path) Queued() int64 { return p.queued.Load() }
+
+// send writes as much of a train as the rate allows, and queues a copy of the rest.
+func (p *Path) send(t train) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.queue) == 0 {
+		if err := p.writeLocked(&t); err != nil || len(t.packets) == 0 {
+			return err
+		}
+		p.drainLaterLocked()
+	}
+	if size := int64(len(t.packets)); p.queued.Load()+size <= maxQueue {
+		t.packets, t.oob = bytes.Clone(t.packets), bytes.Clone(t.oob)
+		p.queue = append(p.queue, t)
+		p.queued.Add(size)
+	}
+	return nil
+}
+
+// writeLocked takes packets from the front of a train while the bucket is out of debt, and writes them.
+func (p *Path) writeLocked(t *train) error {
+	size := len(t.packets)
+	if rate := p.rate.Load(); rate > 0 && !p.closed {
+		now, headers := time.Now(), headersIPv6
+		if p.to.Addr().Unmap().Is4() {
+			headers = headersIPv4
+		}
+		p.tokens, p.filledAt = min(p.tokens+float64(rate)*now.Sub(p.filledAt).Seconds(), float64(p.burst.Load())), now
+		for size = 0; p.tokens >= 0 && size < len(t.packets); {
+			packet := min(cmp.Or(t.segment, len(t.packets)), len(t.packets)-size)
+			size, p.tokens = size+packet, p.tokens-float64(packet+headers)
+		}
+	}
+	if size == 0 {
+		return nil
+	}
+	front := t.packets[:size]
+	t.packets = t.packets[size:]
+	return t.writer.write(front, t.oob, t.to)
+}
+
+func (p *Path) drainLaterLocked() {
+	wait := time.Millisecond
+	if rate := p.rate.Load(); rate > 0 {
+		wait = max(wait, time.Duration(-p.tokens/float64(rate)*float64(time.Second))+time.Microsecond)
+	}
+	if p.timer == nil {
+		p.timer = time.AfterFunc(wait, p.drain)
+	} else {
+		p.timer.Reset(wait)
+	}
+}
+
+// drain writes what the rate allows of the queue. A packet that cannot be written counts as lost.
+func (p *Path) drain() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.queue) > 0 {
+		t := &p.queue[0]
+		before := len(t.packets)
+		_ = p.writeLocked(t)
+		p.queued.Add(int64(len(t.packets) - before))
+		if len(t.packets) > 0 {
+			p.drainLaterLocked()
+			return
+		}
+		*t, p.queue = train{}, p.queue[1:]
+	}
+}
+
+// close empties the queue. The socket may be closed next, so packets that could be those of closing
+// lanes leave at once. The others are of no more use.
+func (p *Path) close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, t := range p.queue {
+		if len(t.packets) <= maxClosing {
+			_ = t.writer.write(t.packets, t.oob, t.to)
+		}
+	}
+	if p.timer != nil {
+		p.timer.Stop()
+	}
+	p.queue, p.closed = nil, true
+	p.queued.Store(0)
+}
