@@ -129,3 +129,8 @@ func (g *Governor) detectCrossTraffic(now time.Time, queued bool) {
 func (c *crossTraffic) keepsLanesClosed() bool {
 	return c.yielding && c.emptyRounds < emptyRoundsToReopen
 }
+
+// window is the limit on the bytes in flight.
+func (g *Governor) window() float64 { return g.ownWindow() }
+
+func (g *Governor) pacingRate() float64 { return g.ownPacingRate() }

@@ -50,7 +50,8 @@ func (g *Governor) ackSpread() time.Duration {
 	return min(aggregated+g.rtt.discountIfLocal(min(jitterMultiple*g.rtt.jitter, maxJitter)), maxAckSpread)
 }
 
-func (g *Governor) pacingRate() float64 {
+// ownPacingRate is the pacing rate on a link with no other traffic.
+func (g *Governor) ownPacingRate() float64 {
 	switch g.phase {
 	case startup:
 		return startupGain * g.capacity()
@@ -61,8 +62,8 @@ func (g *Governor) pacingRate() float64 {
 	}
 }
 
-// window is the limit on the bytes in flight.
-func (g *Governor) window() float64 {
+// ownWindow is the limit on the bytes in flight on a link with no other traffic.
+func (g *Governor) ownWindow() float64 {
 	switch {
 	case g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.ackSpread()+startupMaxQueue):
 		return g.cruiseWindow() + startupExtraWindow*g.effectiveBDP()
