@@ -33,6 +33,8 @@ type machine struct {
 	allowsTCP bool
 	// newFilter is called for each UDP socket. Its result is asked about every packet.
 	newFilter func() func(size int, outgoing bool) error
+	// drops, if set, is a firewall that looks into every UDP packet.
+	drops func(packet []byte) bool
 
 	mu         sync.Mutex
 	interfaces []paths.Interface
@@ -123,13 +125,16 @@ type machineSocket struct {
 	filter func(size int, outgoing bool) error
 }
 
-func (s *machineSocket) pass(size int, outgoing bool) error {
+func (s *machineSocket) pass(packet []byte, outgoing bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if interfaces, _ := s.machine.Interfaces(); s.device != "" && !slices.ContainsFunc(interfaces, s.isOn) {
 		return syscall.ENETUNREACH
 	}
-	return s.filter(size, outgoing)
+	if s.machine.drops != nil && s.machine.drops(packet) {
+		return errLost
+	}
+	return s.filter(len(packet), outgoing)
 }
 
 func (s *machineSocket) isOn(i paths.Interface) bool {
@@ -138,7 +143,7 @@ func (s *machineSocket) isOn(i paths.Interface) bool {
 
 func (s *machineSocket) WriteTo(p []byte, addr net.Addr) (int, error) {
 	to := s.machine.route(s.device, addr.(*net.UDPAddr).AddrPort())
-	err := s.pass(len(p), true)
+	err := s.pass(p, true)
 	switch err {
 	case nil:
 		return s.PacketConn.WriteTo(p, net.UDPAddrFromAddrPort(to))
@@ -150,7 +155,7 @@ func (s *machineSocket) WriteTo(p []byte, addr net.Addr) (int, error) {
 
 func (s *machineSocket) ReadFrom(p []byte) (int, net.Addr, error) {
 	for {
-		if n, from, err := s.PacketConn.ReadFrom(p); err != nil || s.pass(n, false) == nil {
+		if n, from, err := s.PacketConn.ReadFrom(p); err != nil || s.pass(p[:n], false) == nil {
 			return n, from, err
 		}
 	}

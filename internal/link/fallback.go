@@ -20,12 +20,13 @@ func (l *Link) watchFallback(now time.Time) {
 	if v.Protocol != event.TCP || v.Spec.Only != "" || v.State != event.LinkUp || !v.generation.greeted || r.requested != Wait {
 		return
 	}
-	pause := min(max(now.Sub(v.generation.began)/8, minQUICPause), maxQUICPause)
+	onTCP := now.Sub(v.generation.began)
+	pause := min(max(onTCP/8, minQUICPause), maxQUICPause)
 	if v.Spec.Cap > 0 || v.Spec.Backup {
 		pause = max(pause, meteredQUICPause)
 	}
 	if !r.replacing && now.Sub(r.quicTriedAt) >= pause {
-		r.requested = TryQUIC
+		r.requested = l.cutoffs.wayBack(onTCP)
 	}
 	if r.replacing || r.requested != Wait {
 		r.quicTriedAt = now

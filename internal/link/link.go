@@ -66,6 +66,9 @@ type Link struct {
 	admission admission
 	redial    redial
 	throttle  throttle
+	cutoffs   cutoffs
+
+	unheardWrites unheardWrites
 
 	inheritedWireBytes int64 // of earlier sessions of the transfer
 	bytesAtLastRate    int64
@@ -134,6 +137,7 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	} else {
 		l.redial.quicTriedAt = time.Time{}
 	}
+	l.unheardWrites = unheardWrites{}
 	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
 	v.generation = generation{number: number, began: now, bytes: v.Bytes, grace: v.nextGrace()}
 	v.Start = governor.Start{

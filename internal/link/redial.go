@@ -58,10 +58,14 @@ const (
 	Try
 	// TryAfresh ends all attempts, and begins another.
 	TryAfresh
-	// TryPrevious begins an attempt on the socket that the link had before the current one.
+	// TryPrevious begins an attempt on the QUIC socket that the link had before the current one.
 	TryPrevious
 	// TryQUIC begins an attempt that does not fall back on TCP.
 	TryQUIC
+	// TryTCP ends all attempts, and begins one that uses only TCP.
+	TryTCP
+	// TryTCPAndPrevious is TryTCP and TryPrevious at once. If both work, QUIC's shorter handshake wins.
+	TryTCPAndPrevious
 )
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
@@ -77,10 +81,12 @@ func (l *Link) ShouldReplaceLanes(now time.Time, handshake lane.Handshake) bool 
 	l.redial.replacing = false
 	switch {
 	case l.view.Lanes == 0 || l.failing(now) || l.view.Protocol == event.TCP:
+		l.noteReplacement(handshake.Protocol)
 		return true
 	case replacing && (lane.IsStream(handshake.Protocol) && !lane.IsStream(l.view.Protocol) || l.throttle.sharesQueue(l.view.RTT, handshake.RTT) && !l.flooded()):
 		l.throttle.endTrial(now, false)
 	case replacing:
+		l.noteReplacement(handshake.Protocol)
 		return true
 	}
 	l.view.failedDials += lane.DialBytes
@@ -90,6 +96,7 @@ func (l *Link) ShouldReplaceLanes(now time.Time, handshake lane.Handshake) bool 
 // NetworkChanged has a link that is failing dialled at once.
 func (l *Link) NetworkChanged() {
 	l.redial.networkChanged, l.redial.failingSince, l.redial.quicTriedAt = true, time.Time{}, time.Time{}
+	l.cutoffs = cutoffs{}
 }
 
 // Woke is called after the machine has slept. It has the link dialled at once, however well it
@@ -113,11 +120,11 @@ func (l *Link) MissingLanes(now time.Time) int {
 
 // Redial decides what to do next, given the attempts under way, oldest first.
 func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
-	r, spec := &l.redial, l.view.Spec
+	r, c, spec := &l.redial, &l.cutoffs, l.view.Spec
 	requested, networkChanged := r.requested, r.networkChanged
 	r.requested, r.networkChanged, r.replacing = Wait, false, r.replacing && len(attempts) > 0
 	if !l.failing(now) {
-		r.failingSince = time.Time{}
+		r.failingSince, c.cut, c.racing = time.Time{}, false, false
 		switch {
 		case requested != Wait && !l.view.Capped && l.view.Lanes > 0:
 			r.replacing, r.triedAt = true, now
@@ -130,6 +137,7 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	}
 	if r.failingSince.IsZero() {
 		r.failingSince = now
+		l.noteFailure(now)
 	}
 	switch {
 	case slices.ContainsFunc(attempts, func(a Attempt) bool { return a.handshaking(now) }):
@@ -141,8 +149,15 @@ func (l *Link) Redial(now time.Time, attempts []Attempt) Action {
 	case networkChanged:
 		r.triedAt = now
 		return TryAfresh
+	case c.due != Wait:
+		action := c.due
+		c.due, c.racing, r.triedAt = Wait, true, now
+		return action
 	case now.Sub(r.triedAt) < l.retryInterval(now, attempts):
 		return Wait
+	case c.racing: // TCP is blocked too, or the link is down
+		c.racing, r.triedAt = false, now
+		return TryAfresh
 	case len(attempts) > 0 && (spec.Backup || spec.Cap > 0):
 		return Wait // neither end can count the answers to an attempt that loses a race
 	}
@@ -160,6 +175,7 @@ func (l *Link) AttemptEnded(now time.Time, err error) {
 		a.rejection = nil
 	case !l.failing(now):
 		l.throttle.endTrial(now, false)
+	case l.cutoffs.racing: // whatever has the TCP port, QUIC has reached the listener
 	default:
 		l.SetReason(err)
 		a.rejection = nil
@@ -185,13 +201,15 @@ func (l *Link) failing(now time.Time) bool {
 	if v.Protocol == event.SSH { // a tunnel cannot be dialled again
 		return false
 	}
-	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || silence >= v.minSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	v := &l.view
 	least := max(cmp.Or(v.MinRTT, unknownRTTRetry), minRetry)
 	switch last := len(attempts) - 1; {
+	case l.cutoffs.racing && len(attempts) > 0:
+		return least + v.RTT + l.slack() + v.TimeFor(lane.DialBytes)
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
 		least = minRetry

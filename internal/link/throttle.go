@@ -73,6 +73,7 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		l.watchFallback(now)
 		return false
 	}
+	l.watchWrites()
 	t.span.ticks++
 	if l.use.Idle || v.State == event.LinkStandby || v.Capped {
 		t.span.idleTicks++

@@ -21,7 +21,7 @@ type dialler struct {
 	results chan dialResult
 
 	current    *socket   // the socket that the link's lanes use
-	previous   *socket   // kept, in case it turns out to have been the better
+	previous   *socket   // the last one on QUIC before that, which stays open between attempts on it
 	attempts   []*socket // sockets that race to replace the current one, oldest first
 	generation int64
 	turn       int // which of the name's addresses comes next
@@ -81,10 +81,20 @@ func (d *dialler) step(ctx context.Context) {
 	case link.TryQUIC:
 		d.attempt(ctx, d.newSocket(Attempt{d.turn, listenerKnown, event.QUIC}))
 	case link.TryPrevious:
-		if d.previous != nil {
-			d.attempt(ctx, d.previous)
-			d.previous = nil
+		d.attemptPrevious(ctx)
+	case link.TryTCP, link.TryTCPAndPrevious:
+		d.session.config.Log.Info("QUIC connects and then falls silent; trying TCP", "link", d.link.route.Spec.Name)
+		d.dropAttempts(func(*socket) bool { return true })
+		d.attempt(ctx, d.newSocket(Attempt{d.current.turn, listenerKnown, event.TCP}))
+		if action == link.TryTCPAndPrevious {
+			d.attemptPrevious(ctx)
 		}
+	}
+}
+
+func (d *dialler) attemptPrevious(ctx context.Context) {
+	if d.previous != nil && !slices.Contains(d.attempts, d.previous) {
+		d.attempt(ctx, d.previous)
 	}
 }
 
@@ -142,14 +152,29 @@ func (d *dialler) takeResult(r dialResult) {
 		r.lane.Close(lane.Retired)
 		d.session.config.Log.Info("keeping the old socket", "link", d.link.route.Spec.Name)
 	default:
-		d.previous.drop()
-		d.current.cancelDials()
-		d.attempts = slices.DeleteFunc(d.attempts, func(s *socket) bool { return s == r.socket })
-		d.previous, d.current, d.turn = d.current, r.socket, r.socket.turn
-		d.generation++
+		r.socket.stream = lane.IsStream(r.lane.Handshake().Protocol)
+		d.changeTo(r.socket)
 		d.session.locked(func(now time.Time) { d.link.health.AttemptEnded(now, nil) })
 		d.session.attach(r.lane, d.link, d.generation, nil)
 	}
+}
+
+// changeTo begins a generation on the socket of an attempt, and ends the other attempts.
+func (d *dialler) changeTo(winner *socket) {
+	d.attempts = slices.DeleteFunc(d.attempts, func(s *socket) bool { return s == winner })
+	d.dropAttempts(func(*socket) bool { return true })
+	if d.previous == winner {
+		d.previous = nil
+	}
+	if d.current != nil && d.current.stream {
+		d.current.drop()
+	} else {
+		d.previous.drop()
+		d.current.cancelDials()
+		d.previous = d.current
+	}
+	d.current, d.turn = winner, winner.turn
+	d.generation++
 }
 
 func (s *Session) attemptFailedLocked(now time.Time, l *Link, err error) {
@@ -168,7 +193,9 @@ func (d *dialler) shouldReplace(conn lane.Lane) (ok bool) {
 func (d *dialler) dropAttempts(which func(*socket) bool) {
 	d.attempts = slices.DeleteFunc(d.attempts, func(s *socket) bool {
 		dropped := which(s)
-		if dropped {
+		if dropped && s == d.previous {
+			s.cancelDials()
+		} else if dropped {
 			s.drop()
 		}
 		return dropped

@@ -12,6 +12,7 @@ import (
 type socket struct {
 	lane.Dialer
 	turn    int
+	stream  bool // its lanes are on TCP
 	began   time.Time
 	ctx     context.Context
 	cancel  context.CancelFunc
