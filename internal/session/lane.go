@@ -160,6 +160,7 @@ func (s *Session) write(l *Lane, buffer []byte, frames, offered []framing.Frame,
 		buffer, symbols, bytes = batch.AppendTo(buffer)
 	}
 	s.locked(func(now time.Time) {
+		l.link.health.Wrote(now)
 		l.link.health.AddSymbols(symbols, bytes)
 		l.link.health.AddSymbols(countSymbols(offered...))
 		if l.detached {
