@@ -17,6 +17,9 @@ func (l *Link) NextState(now time.Time) event.LinkState {
 	if !l.use.InFlight && v.State != event.LinkStalled {
 		l.idleAt = now
 	}
+	if v.State == event.LinkUp {
+		l.noteUp(now) // it has been since the last tick, however long ago that was
+	}
 	switch {
 	case v.Capped:
 		return event.LinkCapped
@@ -29,7 +32,7 @@ func (l *Link) NextState(now time.Time) event.LinkState {
 		return event.LinkStandby
 	case l.silent(now):
 		return event.LinkDown
-	case l.stalled(now):
+	case now.After(l.stallsAt()):
 		return event.LinkStalled
 	}
 	l.noteUp(now)
@@ -59,17 +62,20 @@ func SkipPause(since, now time.Time, pause time.Duration) time.Time {
 	return since.Add(max(0, min(pause, now.Sub(since))))
 }
 
-// stalled reports a link that is quiet for longer than it should be. A sender with
+// stallsAt is when the link will have been quiet for longer than it should be. A sender with
 // symbols in flight need not wait for a pulse to go unanswered, because
 // acknowledgements are then due every round trip.
-func (l *Link) stalled(now time.Time) bool {
+func (l *Link) stallsAt() time.Time {
 	const jitter = 80 * time.Millisecond // delayed acknowledgements, busy processors
-	silence, limit := now.Sub(l.view.aliveAt), 2*l.view.RTT+l.slack()
+	limit := l.view.aliveAt.Add(2*l.view.RTT + l.slack())
 	if !l.table.sending {
-		return silence > limit+PulseInterval*3/2
+		return limit.Add(PulseInterval * 3 / 2)
 	}
-	limit += jitter
-	return silence > limit+PulseInterval || silence > limit && now.Sub(l.idleAt) > limit
+	idle := PulseInterval
+	if l.use.InFlight || l.view.State == event.LinkStalled {
+		idle = min(max(0, l.idleAt.Sub(l.view.aliveAt)), idle)
+	}
+	return limit.Add(jitter + idle)
 }
 
 func (l *Link) silent(now time.Time) bool { return now.Sub(l.view.aliveAt) > l.silenceLimit() }

@@ -37,6 +37,8 @@ type View struct {
 	Window  int64
 	// LatestRTT is the least round trip measured in the last tick, or 0.
 	LatestRTT, MinRTT time.Duration
+	// Skipped is how many ticks were left out before the last one, because nothing happened.
+	Skipped int
 	// HeardAt is when a receiver last got symbols or a pulse on the link.
 	HeardAt time.Time
 	Budget

@@ -27,6 +27,9 @@ func (l *Link) RemoveLane(r Reading) {
 	l.count(r)
 }
 
+// SetSkipped sets View.Skipped, at every tick.
+func (l *Link) SetSkipped(ticks int) { l.view.Skipped = ticks }
+
 // Measure takes a reading of each open lane, at every tick.
 func (l *Link) Measure(now time.Time, readings []Reading) {
 	v := &l.view
@@ -81,6 +84,9 @@ func (l *Link) UpdateRate(elapsed time.Duration) {
 	}
 	v.Rate, l.bytesAtLastRate = rate, v.Bytes
 }
+
+// Age is how long ago the current generation began.
+func (v *View) Age(now time.Time) time.Duration { return now.Sub(v.generation.began) }
 
 // TimeFor is how long the link takes to carry so many bytes. It uses the rate that the handshake
 // showed or the mean rate of symbols since, whichever is higher, and is 0 while neither is known.

@@ -74,9 +74,9 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		return false
 	}
 	l.watchWrites()
-	t.span.ticks++
+	t.span.ticks += 1 + v.Skipped
 	if l.use.Idle || v.State == event.LinkStandby || v.Capped {
-		t.span.idleTicks++
+		t.span.idleTicks += 1 + v.Skipped
 	}
 	s := t.span
 	if now.Sub(s.began) < max(minSpan, 3*v.MinRTT) {

@@ -102,5 +102,8 @@ func (p *Peer) SendReportsLocked(now time.Time, links []*session.Link, hasNews b
 	if hasNews {
 		p.version++
 	}
+	if len(links) > 0 && p.busy+len(p.queue) > 0 {
+		links[0].TickBy(now) // a worker is about to finish a block
+	}
 	return p.reporter.send(now, links, p.assembler, p.version)
 }

@@ -42,7 +42,11 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 		r.usage.count(now, i, &v)
 		changed := r.last[i].version != version
 		quiet := r.sparse && !changed && now.Sub(r.last[i].at) < link.PulseInterval
-		if quiet || l.Freshest() == nil || !r.last[i].due(now, &v, changed && !r.usage.resting(now, i)) {
+		if quiet || l.Freshest() == nil || !r.last[i].owed(now, &v, changed && !r.usage.resting(now, i)) {
+			continue
+		}
+		if due := r.last[i].at.Add(reportInterval(&v)); now.Before(due) {
+			l.TickBy(due)
 			continue
 		}
 		if report == nil {
@@ -59,19 +63,21 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 	return lanes
 }
 
-// due reports whether a link should carry a report now. It should if anything has arrived on
-// it since its last one, or if it is in use and is to carry news of other links. So an idle
-// backup link gets no reports.
-func (last lastReport) due(now time.Time, v *link.View, news bool) bool {
+// reportInterval is the least time between two reports on a link.
+func reportInterval(v *link.View) time.Duration {
 	// Each report costs an acknowledgement, which a slow link would feel.
 	const bytesBetween = 16 << 10
 	interval := max(minReportInterval, min(v.MinRTT/4, maxReportInterval), min(v.TimeFor(bytesBetween), v.MinRTT/2))
 	if v.Spec.Metered() {
 		interval = max(interval, maxReportInterval)
 	}
-	if now.Sub(last.at) < interval {
-		return false
-	}
+	return interval
+}
+
+// owed reports whether a link should carry another report. It should if anything has arrived on
+// it since its last one, or if it is in use and is to carry news of other links. So an idle
+// backup link gets no reports.
+func (last lastReport) owed(now time.Time, v *link.View, news bool) bool {
 	// Under heavy loss it can take long for a whole frame to arrive, and that is when the
 	// sender most needs to know the rate. So bytes of an unfinished frame count too.
 	const severalPackets = 4 << 10

@@ -97,6 +97,7 @@ func (ls *linkSender) tickGovernor(now time.Time) {
 	ls.governor.Tick(now, governor.Sample{
 		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
 		RTT: ls.view.LatestRTT, Window: ls.view.Window, Lanes: ls.view.Lanes, Idle: ls.starved || !ls.healthy, Blocked: ls.blocked,
+		Skipped: ls.view.Skipped,
 	})
 	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()

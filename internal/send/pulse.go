@@ -18,11 +18,17 @@ func (ls *linkSender) sendPulse(now time.Time, freshest *session.Lane) {
 		interval = max(interval, ls.governor.TimeFor(bytesBetween))
 	}
 	news := ls.pulse.Lanes != ls.use.Lanes || ls.pulse.Capped != ls.view.Capped
-	due := now.Sub(ls.pulsedAt) >= interval && ls.view.State != event.LinkStandby && !ls.view.Capped
-	if len(ls.lanes) > 0 && (news || due) {
+	regular := ls.view.State != event.LinkStandby && !ls.view.Capped
+	if len(ls.lanes) == 0 {
+		return
+	}
+	if news || regular && now.Sub(ls.pulsedAt) >= interval {
 		at := max(0, slices.IndexFunc(ls.lanes, func(b *batch) bool { return b.lane == freshest }))
 		ls.pulsedAt = now
 		ls.lanes[at].lane.Post(ls.nextPulse())
+	}
+	if regular {
+		ls.lanes[0].lane.TickBy(ls.pulsedAt.Add(interval))
 	}
 }
 

@@ -74,10 +74,11 @@ type Sender struct {
 	feed      *liveFeed // nil unless the Sender has a live feed; never replaced
 	maxWindow int64     // the largest window that the receiver allows
 	addedAt   time.Time // when the last block became ready
-	savings   bool      // the receiver has FeatureSavings
-	custody   bool      // the receiver has FeatureCustody
-	moving    bool      // the receiver has FeatureMoving
-	stopped   bool      // the work has ended, and lanes are given nothing more
+	tickedAt  time.Time
+	savings   bool // the receiver has FeatureSavings
+	custody   bool // the receiver has FeatureCustody
+	moving    bool // the receiver has FeatureMoving
+	stopped   bool // the work has ended, and lanes are given nothing more
 
 	overtaking allowance // for a stream that is slower than the links
 }
@@ -177,6 +178,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.growLinksLocked(len(links))
+	s.tickedAt = now
 	for i, ls := range s.links {
 		ls.view = links[i].View()
 		if ls.governor != nil {
@@ -185,7 +187,6 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 			s.updateHealthLocked(now, ls)
 			ls.tickGovernor(now)
 			ls.sendPulse(now, links[i].Freshest())
-			links[i].SetUse(ls.use)
 		}
 	}
 	if s.tracker.Partial {
@@ -194,6 +195,15 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.sizeWindowLocked()
 	s.scheduler.Expire(now)
 	s.transmitAllLocked(now)
+	for i, ls := range s.links {
+		if ls.governor != nil {
+			ls.use.InFlight = ls.use.InFlight || ls.givenSinceIdle > 0
+			links[i].SetUse(ls.use)
+			if ls.needsEveryTick(now) {
+				links[i].TickBy(now)
+			}
+		}
+	}
 	_, unsent := s.scheduler.Backlog()
 	if s.tracker.Draining = unsent == 0; s.feed != nil {
 		s.feed.tickLocked(now)

@@ -42,7 +42,7 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 		return false
 	}
 	if wait = max(wait, ls.meter.Wait(now)); wait > 0 {
-		s.transmitLaterLocked(ls, wait)
+		s.transmitLaterLocked(now, ls, wait)
 		return false
 	}
 	if len(ls.idle) == 0 {
@@ -60,17 +60,45 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 	bytes := s.fillBatchLocked(now, b, size)
 	if bytes == 0 {
 		ls.starved = true
+		s.lookAgainLocked(now, ls)
 		return false
 	}
 	ls.idle = slices.Delete(ls.idle, at, at+1)
 	ls.spend(now, b, bytes)
 	b.lane.Send(b)
+	if now.After(s.tickedAt) {
+		b.lane.TickBy(now) // the governor knows when bytes were sent only by the ticks around them
+	}
 	s.mu.Changed()
 	return true
 }
 
-func (s *Sender) transmitLaterLocked(ls *linkSender, wait time.Duration) {
-	if ls.timerSet || wait > session.TickInterval {
+// needsEveryTick reports a link that is fast enough to have a packet for every tick, and that has
+// data to send or is new. Its governor then opens lanes and changes the pace between acknowledgements.
+func (ls *linkSender) needsEveryTick(now time.Time) bool {
+	const packet, firstTrips = 1400, 4
+	return ls.healthy && ls.governor.TimeFor(packet) <= session.TickInterval && (!ls.use.Idle || ls.view.Age(now) < firstTrips*ls.view.RTT)
+}
+
+// lookAgainLocked asks for a tick for a link that found nothing to send. As time passes, symbols in
+// flight become overdue, and the link may then cover for another or repair its own.
+func (s *Sender) lookAgainLocked(now time.Time, ls *linkSender) {
+	const looksPerTrip = 16
+	if slices.ContainsFunc(s.links, func(other *linkSender) bool { return other.givenSinceIdle > 0 && (other != ls || ls.lossy()) }) {
+		ls.idle[0].lane.TickBy(now.Add((ls.view.RTT + ls.governor.TimeFor(s.symbolSize())) / looksPerTrip))
+	}
+}
+
+// transmitLaterLocked has the link transmit again after a wait. A tick does that, unless the wait
+// is shorter than ticks can be apart.
+func (s *Sender) transmitLaterLocked(now time.Time, ls *linkSender, wait time.Duration) {
+	if wait > session.TickInterval {
+		if len(ls.lanes) > 0 {
+			ls.lanes[0].lane.TickBy(now.Add(wait + time.Microsecond)) // the wait was rounded down
+		}
+		return
+	}
+	if ls.timerSet {
 		return
 	}
 	ls.timerSet = true

@@ -179,6 +179,7 @@ func (d *dialler) changeTo(winner *socket) {
 
 func (s *Session) attemptFailedLocked(now time.Time, l *Link, err error) {
 	l.health.AttemptEnded(now, err)
+	s.ticker.tickSoon()
 	s.config.Log.Info("dial failed", "link", l.View().Name, "reason", err)
 	if errors.Is(err, lane.ErrLocal) {
 		s.warnOfLinkLocked(l, err)

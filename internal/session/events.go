@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// ProgressInterval is the time between two progress events.
+	// ProgressInterval is the mean time between two progress events.
 	ProgressInterval = 100 * time.Millisecond
 	logInterval      = time.Second
 )
@@ -84,11 +84,12 @@ func (s *Session) statusLocked(now time.Time, p event.Status) event.Status {
 }
 
 func (s *Session) reportProgressLocked(now time.Time, stage Stage) {
-	elapsed := now.Sub(s.progressAt)
-	if elapsed < ProgressInterval {
+	if now.Before(s.progressDue) {
 		return
 	}
-	s.progressAt = now
+	// An event waits for a tick that comes anyway, and the next one makes up for the delay.
+	elapsed := now.Sub(s.progressAt)
+	s.progressAt, s.progressDue = now, now.Add(max(ProgressInterval-now.Sub(s.progressDue), ProgressInterval/2))
 	for _, l := range s.links {
 		l.health.UpdateRate(elapsed)
 	}

@@ -35,7 +35,8 @@ func (l *Lane) OfferRoom() int {
 // then, what is offered may wait at the other end for a greeting that was lost.
 func (l *Lane) CarriesFeed() bool { return l.carriesFeed.Load() }
 
-// Horizon is about when the newest packet that the lane has had acknowledged was sent.
+// Horizon is about when the newest packet that the lane has had acknowledged was sent. It is kept
+// only for a live feed.
 func (l *Lane) Horizon() time.Time {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -43,6 +44,9 @@ func (l *Lane) Horizon() time.Time {
 }
 
 func (l *Lane) setHorizon(t time.Time) {
+	if !l.CarriesFeed() {
+		return
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.horizon = t
@@ -73,7 +77,12 @@ func countSymbols(frames ...framing.Frame) (symbols, bytes int64) {
 // begins to read the lane's datagrams.
 func (s *Session) startFeedLocked(l *Lane, h *framing.Hello) {
 	l.carriesFeed.Store(l.offersFeed && h.Features&framing.FeatureFeed != 0)
-	if datagrams, ok := l.conn.(lane.Datagrams); ok && l.CarriesFeed() {
+	if !l.CarriesFeed() {
+		return
+	}
+	s.ticker.onBeat.Store(true)
+	s.ticker.tickSoon()
+	if datagrams, ok := l.conn.(lane.Datagrams); ok {
 		if feed.HasTimeToSpare(max(l.latency, feed.Micros(h.Latency)), l.conn.Handshake().RTT/2) {
 			datagrams.BePatient()
 		}

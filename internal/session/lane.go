@@ -103,6 +103,12 @@ func replaces(frame, old framing.Frame) (same bool) {
 	return same
 }
 
+// notifies reports whether the lane says when packets arrive. If not, it must be read at every tick.
+func (l *Lane) notifies() bool {
+	_, ok := l.conn.(lane.Notifier)
+	return ok
+}
+
 // readStatsLocked reads the lane's statistics. It needs the session's lock.
 func (l *Lane) readStatsLocked() link.Reading {
 	r := link.Reading{Before: l.stats, After: l.conn.Stats()}
@@ -116,6 +122,12 @@ func (l *Lane) readStatsLocked() link.Reading {
 
 // writeLane writes what the lane is given, until it is detached or retired.
 func (s *Session) writeLane(l *Lane) {
+	if notifier, ok := l.conn.(lane.Notifier); ok {
+		defer notifier.Notify(s.ticker.arrived)()
+	}
+	// A lane that comes or goes may change its link's state.
+	s.ticker.tickSoon()
+	defer s.ticker.tickSoon()
 	var buffer []byte
 	var frames, offered []framing.Frame
 	for range l.wake {

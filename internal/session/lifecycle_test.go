@@ -56,14 +56,15 @@ func TestSilenceEndsAllButACommit(t *testing.T) {
 }
 
 func TestASleepShowsOnEitherClock(t *testing.T) {
-	for name, c := range map[string]struct{ monotonic, wall, missed, slept time.Duration }{
-		"a tick":         {TickInterval, TickInterval, 0, 0},
-		"a busy machine": {time.Second, time.Second, time.Second - lateTick, 0},
-		"stopped":        {time.Minute, time.Minute, time.Minute - lateTick, time.Minute},
-		"suspended":      {TickInterval, time.Hour, 0, time.Hour},
-		"clock set back": {TickInterval, -time.Hour, 0, 0},
+	for name, c := range map[string]struct{ monotonic, wall, rest, missed, slept time.Duration }{
+		"a tick":                   {TickInterval, TickInterval, 0, 0, 0},
+		"a late tick after a rest": {maxTickInterval + lateTick/2, maxTickInterval + lateTick/2, maxTickInterval, 0, 0},
+		"a busy machine":           {time.Second, time.Second, 0, time.Second - lateTick, 0},
+		"stopped":                  {time.Minute, time.Minute, maxTickInterval, time.Minute - lateTick, time.Minute},
+		"suspended":                {TickInterval, time.Hour, 0, 0, time.Hour},
+		"clock set back":           {TickInterval, -time.Hour, 0, 0, 0},
 	} {
-		if missed, slept := sleepBetween(c.monotonic, c.wall); missed != c.missed || slept != c.slept {
+		if missed, slept := sleepBetween(c.monotonic, c.wall, c.rest); missed != c.missed || slept != c.slept {
 			t.Errorf("%s: missed %v and slept %v", name, missed, slept)
 		}
 	}

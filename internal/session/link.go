@@ -19,6 +19,7 @@ const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.
 type Link struct {
 	index         int
 	health        *link.Link
+	ticker        *ticker
 	lanes         []*Lane
 	freshest      *Lane
 	readings      []link.Reading
@@ -40,7 +41,7 @@ func (l *Link) SetUse(u link.Use) { l.health.SetUse(u) }
 
 // addLinkLocked appends a link to the table.
 func (s *Session) addLinkLocked() *Link {
-	l := &Link{index: len(s.links), health: s.table.Add(), wakeDialler: make(chan struct{}, 1), wakeLease: make(chan struct{}, 1)}
+	l := &Link{index: len(s.links), health: s.table.Add(), ticker: s.ticker, wakeDialler: make(chan struct{}, 1), wakeLease: make(chan struct{}, 1)}
 	s.links = append(s.links, l)
 	return l
 }

@@ -25,8 +25,9 @@ type Role interface {
 	// Symbols takes a run that has begun to arrive. Each call of read waits for the
 	// next symbol, and must be made with no lock held.
 	Symbols(l *Lane, run *framing.Symbols, read func(symbol []byte) error) error
-	// Tick is called every TickInterval until the session has an outcome. There may
-	// be more links than the last time. They are valid only during the call.
+	// Tick is called until the session has an outcome: after packets have arrived, when
+	// Link.TickBy has asked for it, and at least ten times a second. There may be more links
+	// than the last time. But for TickBy, they are valid only during the call.
 	Tick(now time.Time, links []*Link) error
 	// Progress returns how far the transfer is, and the events since the last call.
 	Progress() (Progress, []event.Event)

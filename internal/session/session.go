@@ -14,12 +14,8 @@ import (
 
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
-	"github.com/udmtransfer/udm/internal/support/beat"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
-
-// TickInterval is how often links are measured and the role is given a turn.
-const TickInterval = beat.Interval
 
 // ErrDelivered is the cause with which the context of a sender's Work ends once
 // the receiver has stored everything that is not left out.
@@ -49,6 +45,7 @@ type Session struct {
 	id        [16]byte
 	role      Role
 	began     time.Time
+	ticker    *ticker
 	inherited event.Status // the last of the session that this one resumes
 
 	// working ends when there is an outcome. dialling ends later, when the other end has the
@@ -61,15 +58,16 @@ type Session struct {
 	diallers          sync.WaitGroup
 
 	// mu guards what follows, with the Links and the session's part of their Lanes.
-	mu         sync.Mutex
-	lifecycle  lifecycle
-	listenerID [16]byte
-	table      *link.Table
-	links      []*Link
-	events     []event.Event // emptied at every tick
-	progressAt time.Time
-	loggedAt   time.Time
-	tickedAt   time.Time
+	mu          sync.Mutex
+	lifecycle   lifecycle
+	listenerID  [16]byte
+	table       *link.Table
+	links       []*Link
+	events      []event.Event // emptied at every tick
+	progressAt  time.Time     // of the last progress event
+	progressDue time.Time
+	loggedAt    time.Time
+	tickedAt    time.Time
 }
 
 // New returns a Session with no links, which must be Run. Of ctx it keeps only the values.
@@ -77,9 +75,11 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 	now := time.Now()
 	s := &Session{
 		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now,
-		answered:  make(chan struct{}, 1),
-		lifecycle: lifecycle{timeout: config.Timeout, heardAt: now},
-		table:     link.NewTable(now, config.Sending, config.Payload),
+		progressDue: now.Add(ProgressInterval),
+		ticker:      newTicker(now),
+		answered:    make(chan struct{}, 1),
+		lifecycle:   lifecycle{timeout: config.Timeout, heardAt: now},
+		table:       link.NewTable(now, config.Sending, config.Payload),
 	}
 	s.dialling, s.stopDialling = context.WithCancel(context.WithoutCancel(ctx))
 	s.working, s.stopWorking = context.WithCancelCause(s.dialling)
@@ -133,17 +133,9 @@ func (s *Session) startTicking() (stop func()) {
 	quit := make(chan struct{})
 	var ticking sync.WaitGroup
 	ticking.Go(func() {
-		beat.Wait()
-		ticker := time.NewTicker(TickInterval)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-quit:
-				return
-			case <-ticker.C:
-				s.locked(s.tickLocked)
-				s.flushEvents()
-			}
+		for t, ok := s.ticker.wait(quit); ok; t, ok = s.ticker.wait(quit) {
+			s.locked(func(now time.Time) { s.tickLocked(now, t) })
+			s.flushEvents()
 		}
 	})
 	return func() {
@@ -152,12 +144,14 @@ func (s *Session) startTicking() (stop func()) {
 	}
 }
 
-func (s *Session) tickLocked(now time.Time) {
+func (s *Session) tickLocked(now time.Time, t tick) {
 	if s.lifecycle.state == closed {
 		return
 	}
-	s.noticeSleepLocked(now)
+	s.noticeSleepLocked(now, t.rest)
+	received := s.receivedLocked()
 	for _, l := range s.links {
+		l.health.SetSkipped(int(t.rest.Round(TickInterval) / TickInterval))
 		l.measureLocked(now, s.config.Sending)
 		if l.route != nil && l.health.WatchRate(now) {
 			s.config.Log.Info("the rate has fallen; trying another socket", "link", l.View().Name)
@@ -165,6 +159,10 @@ func (s *Session) tickLocked(now time.Time) {
 		s.updateStateLocked(now, l)
 		s.dropUselessLanesLocked(l)
 	}
+	if t.forPackets && s.receivedLocked() == received {
+		s.ticker.tickSoon() // a busy machine may not have handled them yet
+	}
+	defer s.planTickLocked(now)
 	if s.lifecycle.over() {
 		return
 	}
@@ -176,6 +174,26 @@ func (s *Session) tickLocked(now time.Time) {
 	if err := s.lifecycle.checkStuck(now, s.table, progress); err != nil {
 		s.finishLocked(err)
 	}
+}
+
+// receivedLocked is the bytes that all links had received at the last measurement.
+func (s *Session) receivedLocked() (bytes int64) {
+	for _, l := range s.links {
+		bytes += l.View().Traffic.Received
+	}
+	return bytes
+}
+
+// planTickLocked asks for the next tick that the links need.
+func (s *Session) planTickLocked(now time.Time) {
+	next := now.Add(maxTickInterval)
+	for _, l := range s.links {
+		next = l.health.NextChange(now, next)
+		if len(l.lanes) > 0 && !l.lanes[0].notifies() {
+			next = now
+		}
+	}
+	s.ticker.tickBy(next)
 }
 
 func (s *Session) peer() string {

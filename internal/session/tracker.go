@@ -29,6 +29,7 @@ type Tracker struct {
 	covered, resumed extent.Set
 	spared           extent.Set
 	omitted          map[int]bool // by entry
+	ticker           *ticker      // the session's, once TellOmissions has been given a link
 	turn             int          // of the link that carries the next Omissions frame
 
 	// linkedResumed is the last result of resumedByLinks. linkedAt is one more than LeftOut was
@@ -77,6 +78,9 @@ func (t *Tracker) Covered() extent.Set { return t.covered }
 // LeaveOut records an omission that this end has decided on, for the other to learn.
 func (t *Tracker) LeaveOut(o omission.Omission) {
 	t.Omissions.Add(o)
+	if t.ticker != nil {
+		t.ticker.tickSoon()
+	}
 	t.note(o)
 }
 
@@ -135,6 +139,9 @@ func (t *Tracker) discount(entry int) {
 // TellOmissions sends an Omissions frame if one is due. Links take turns, so that a repeated frame
 // goes another way.
 func (t *Tracker) TellOmissions(now time.Time, links []*Link) {
+	if len(links) > 0 {
+		t.ticker = links[0].ticker
+	}
 	if !t.Omissions.Due(now) {
 		return
 	}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
-	"github.com/udmtransfer/udm/internal/lane/shaper"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -38,8 +37,7 @@ type DialConfig struct {
 type Dialer struct {
 	config    DialConfig
 	transport *quicgo.Transport
-	coalescer *socket.Coalescer
-	shaper    *shaper.Shaper
+	socket    sharedSocket
 	replies   socket.ReplyTracker
 }
 
@@ -54,8 +52,7 @@ func NewDialer(ctx context.Context, host socket.Host, config DialConfig) (*Diale
 	if s.SmallBuffer {
 		config.OnSmallBuffer()
 	}
-	d.shaper, s.Conn = shaper.New(s.Conn)
-	d.transport, d.coalescer = &quicgo.Transport{Conn: s.Conn}, s.Coalescer
+	d.transport = &quicgo.Transport{Conn: d.socket.wrap(s.Conn, s.Coalescer)}
 	return d, nil
 }
 
@@ -77,7 +74,7 @@ func (d *Dialer) Dial(ctx context.Context) (lane.Lane, error) {
 		closeConn(conn, lane.Retired)
 		return nil, err
 	}
-	return newConnection(conn, stream, d.coalescer, d.shaper, time.Since(began), d.replies.FirstPacketAt().Sub(began)), nil
+	return newConnection(conn, stream, &d.socket, time.Since(began), d.replies.FirstPacketAt().Sub(began)), nil
 }
 
 func (d *Dialer) AnsweredAt() time.Time { return d.replies.FirstPacketAt() }

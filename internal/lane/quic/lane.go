@@ -48,10 +48,25 @@ func quicConfig(incomingStreams int64, smallPackets bool) *quicgo.Config {
 	}
 }
 
+// A sharedSocket is what the lanes on one socket have in common.
+type sharedSocket struct {
+	coalescer *socket.Coalescer
+	shaper    *shaper.Shaper
+	arrivals  lane.Arrivals
+}
+
+// wrap takes over a socket, and returns the connection that quic-go is to use.
+func (s *sharedSocket) wrap(conn net.PacketConn, coalescer *socket.Coalescer) net.PacketConn {
+	s.coalescer = coalescer
+	s.shaper, conn = shaper.New(conn)
+	return watchArrivals(conn, &s.arrivals)
+}
+
 // A connection is a lane.Lane.
 type connection struct {
 	*framing.Reader
 	lane.Shaped
+	lane.Notifier
 	leavePath func()
 	conn      *quicgo.Conn
 	stream    *quicgo.Stream
@@ -64,12 +79,12 @@ type connection struct {
 // firstAnswer is how long the first reply took, and is positive only if that is known. It stands
 // in for the RTT on a path of over 0.2 s, where quic-go has repeated its first packets and has no
 // RTT sample yet.
-func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.Coalescer, shaping *shaper.Shaper, whole, firstAnswer time.Duration) *connection {
+func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, whole, firstAnswer time.Duration) *connection {
 	const (
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
-	c := &connection{conn: conn, stream: stream, coalescer: coalescer, overhead: 48}
+	c := &connection{conn: conn, stream: stream, Notifier: &on.arrivals, coalescer: on.coalescer, overhead: 48}
 	c.Reader = framing.NewReader(c)
 	c.handshake.Protocol = event.QUIC
 	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
@@ -80,15 +95,15 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, coalescer *socket.C
 	if remote.Addr().Unmap().Is4() {
 		c.overhead = 28
 	}
-	path := shaping.Join(remote)
-	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { shaping.Leave(path) })
+	path := on.shaper.Join(remote)
+	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { on.shaper.Leave(path) })
 	context.AfterFunc(conn.Context(), c.leavePath)
 	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
 	c.handshake.RTT = cmp.Or(rtt, whole)
 	if rtt > 0 {
 		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
 	}
-	coalescer.Register(conn.Context(), c.handshake.RTT)
+	on.coalescer.Register(conn.Context(), c.handshake.RTT)
 	return c
 }
 

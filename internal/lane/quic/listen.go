@@ -15,7 +15,6 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
-	"github.com/udmtransfer/udm/internal/lane/shaper"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
@@ -35,8 +34,7 @@ type Listener struct {
 	admit     func(lane.Lane, *framing.Hello)
 	warn      func(error)
 	transport *quicgo.Transport
-	coalescer *socket.Coalescer
-	shaper    *shaper.Shaper
+	socket    sharedSocket
 	listener  *quicgo.EarlyListener
 	pending   atomic.Int64
 	stop      context.CancelFunc
@@ -53,10 +51,9 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
-	l := &Listener{SmallBuffer: s.SmallBuffer, coalescer: s.Coalescer, stop: func() {}}
-	l.shaper, s.Conn = shaper.New(s.Conn)
+	l := &Listener{SmallBuffer: s.SmallBuffer, stop: func() {}}
 	l.transport = &quicgo.Transport{
-		Conn:                s.Conn,
+		Conn:                l.socket.wrap(s.Conn, s.Coalescer),
 		ConnContext:         l.count,
 		VerifySourceAddress: func(net.Addr) bool { return l.pending.Load() > retryAbove },
 	}
@@ -143,7 +140,7 @@ func (l *Listener) acceptLane(ctx context.Context, conn *quicgo.Conn, handshake 
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted := newConnection(conn, stream, l.coalescer, l.shaper, handshake, 0)
+	accepted := newConnection(conn, stream, &l.socket, handshake, 0)
 	hello, err := lane.ReadHello(accepted)
 	return accepted, hello, err
 }

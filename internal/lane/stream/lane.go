@@ -23,6 +23,7 @@ var errCut = errors.New("the connection was closed")
 
 // A connection is a lane.Lane.
 type connection struct {
+	lane.Notifier
 	wire      *wire
 	tls       *tls.Conn
 	handshake lane.Handshake
@@ -47,7 +48,7 @@ type connection struct {
 
 func newConnection(w *wire, conn *tls.Conn, handshake lane.Handshake) *connection {
 	c := &connection{
-		wire: w, tls: conn, handshake: handshake, flow: flowControl{guess: handshake.RTT, gain: tightGain},
+		Notifier: &w.arrivals, wire: w, tls: conn, handshake: handshake, flow: flowControl{guess: handshake.RTT, gain: tightGain},
 		closed: make(chan struct{}), room: make(chan struct{}, 1),
 		reading: make(ioMutex, 1), writing: make(ioMutex, 1),
 	}

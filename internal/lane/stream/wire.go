@@ -24,6 +24,7 @@ type wire struct {
 	trusted bool            // the handshake is over; set before any other goroutine reads
 
 	bytesOut, bytesIn, writes, reads atomic.Int64
+	arrivals                         lane.Arrivals
 
 	// The lane's mu guards these fields.
 	segments socket.Segments
@@ -48,6 +49,7 @@ func (w *wire) Read(p []byte) (int, error) {
 	n, err := w.Conn.Read(p)
 	w.bytesIn.Add(int64(n))
 	w.reads.Add(1)
+	w.arrivals.Announce()
 	return n, err
 }
 

@@ -38,6 +38,8 @@ type Sample struct {
 	// Idle and Blocked say why the link did not send although the governor allowed it,
 	// since the last sample. It had no data (Idle), or no lane had room (Blocked).
 	Idle, Blocked bool
+	// Skipped is how many ticks were left out since the last sample, because nothing happened.
+	Skipped int
 }
 
 // A Governor controls one link from one dial to the next. It counts the bytes of QUIC
@@ -130,7 +132,8 @@ func (g *Governor) Delivered(clock time.Duration, bytes int64) {
 	}
 }
 
-// Tick takes a sample and runs the algorithm. It is called every few milliseconds.
+// Tick takes a sample and runs the algorithm. It is called within a few milliseconds of
+// every acknowledgement, and of every Spend that does not directly follow it.
 func (g *Governor) Tick(now time.Time, s Sample) {
 	g.updateModel(now, s)
 	if g.inFlight.horizon.After(g.round.start) && now.Sub(g.round.start) >= minRound {
@@ -140,13 +143,13 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 	if !s.Idle && g.mayAddLanes() {
 		g.growLanes(s)
 	}
-	g.lanes.open(g.pacingRate() * g.inFlight.tick.Seconds())
+	g.lanes.open(g.pacingRate() * g.inFlight.tick.Seconds() * float64(1+s.Skipped))
 	g.pacer.setRate(now, g.pacingRate(), g.inFlight.tick)
 }
 
 func (g *Governor) updateModel(now time.Time, s Sample) {
 	g.round.add(s)
-	g.inFlight.count(now, s.Sent)
+	g.inFlight.count(now, s.Sent, s.Skipped)
 	g.pacer.refund()
 	g.pacer.count(now, s.Sent)
 	if g.pacer.forgive(max(g.bdp(), maxDebtPackets*packetSize)) {

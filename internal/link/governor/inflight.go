@@ -35,14 +35,17 @@ type mark struct {
 
 func (f *inFlight) bytes() float64 { return float64(f.sent - f.settled + f.given) }
 
-// count takes the bytes sent so far, once in each tick.
-func (f *inFlight) count(now time.Time, sent int64) {
+// count takes the bytes sent so far, once in each tick. Skipped ticks make the count no staler,
+// because any acknowledgement would have brought a tick.
+func (f *inFlight) count(now time.Time, sent int64, skipped int) {
 	if len(f.marks) == maxMarks {
 		f.marks[maxMarks-1].sent = sent
 	} else if sent > f.sent {
 		f.marks = append(f.marks, mark{f.tickAt, sent})
 	}
-	f.tick += (min(now.Sub(f.tickAt), maxTick) - f.tick) / tickSamples
+	gap := now.Sub(f.tickAt)
+	gap = max(gap-time.Duration(skipped)*usualTick, min(gap, usualTick))
+	f.tick += (min(gap, maxTick) - f.tick) / tickSamples
 	f.sent, f.given, f.tickAt = sent, 0, now
 }
 

@@ -29,12 +29,12 @@ type round struct {
 }
 
 func (r *round) add(s Sample) {
-	r.ticks++
+	r.ticks += 1 + s.Skipped
 	if s.Idle {
-		r.idle++
+		r.idle += 1 + s.Skipped
 	}
 	if s.Blocked {
-		r.blocked++
+		r.blocked += 1 + s.Skipped
 	}
 	if s.RTT > 0 {
 		r.minRTT, r.maxRTT = min(cmp.Or(r.minRTT, s.RTT), s.RTT), max(r.maxRTT, s.RTT)
