@@ -64,6 +64,9 @@ const (
 	// FeatureFeed, from a sender, says that it sends a live feed. From a receiver, it says that
 	// it can take one. It allows the frames FeedSymbol, FeedPulse and FeedReport.
 	FeatureFeed = 1 << 8
+	// FeatureInline, from a receiver, says that it takes the contents of small files from the
+	// manifest. Other receivers skip them, so a sender may put them there before it is greeted.
+	FeatureInline = 1 << 9
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

@@ -45,6 +45,7 @@ var pinned = []struct {
 	},
 	{&Plan{Part: 1, Parts: 2, Present: []Range{{10, 20}}, Held: []Range{{0, 5}, {5, 8}}}, "04 0a  02 01  01 0a0a  02 0005 0003"},
 	{&Plan{Parts: 1, Notice: "n"}, "04 0a  01 00 00 00  00  00  00 00  01 6e"},
+	{&Plan{Parts: 1, Matched: []Range{{Start: 1, End: 3}}}, "04 0c  01 00 00 00  00  00  00 00  00  01 01 02"},
 	{&Plan{Parts: 1, Spared: []Range{{1, 3}}, Room: Room{Warning: "w", Limited: true, Limit: 9}}, "04 0b  01 00 00 00  01 0102  01 77  01 09"},
 	{&Omissions{Heard: 3, First: 2, Items: []Omission{{-1, 5, "a", "b"}, {4, 6, "", ""}}}, "07 0d  03 02 02  00 05 0161 0162  05 06 00 00"},
 	{&Pulse{Sequence: 9, Lanes: 4, Loss: 150, Capped: true}, "05 05  09 04 9601 01"},

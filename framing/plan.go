@@ -12,6 +12,8 @@ type Plan struct {
 	Room   Room
 	// Notice is a warning for the users at both ends, in part 0 only. It is cut to MaxMessage.
 	Notice string
+	// Matched has the held bytes that equal the contents in the manifest. It needs FeatureInline.
+	Matched []Range
 }
 
 // Room says, in part 0 of a plan, whether the transfer is likely to fit.
@@ -28,14 +30,17 @@ func (*Plan) frameType() uint64 { return typePlan }
 
 func (l *Plan) appendFields(b []byte) []byte {
 	b = appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
-	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" {
+	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" && len(l.Matched) == 0 {
 		return b
 	}
 	b = appendText(appendRanges(b, l.Spared), clip(l.Room.Warning, MaxMessage))
-	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); l.Notice == "" {
+	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); l.Notice == "" && len(l.Matched) == 0 {
 		return b
 	}
-	return appendText(b, clip(l.Notice, MaxMessage))
+	if b = appendText(b, clip(l.Notice, MaxMessage)); len(l.Matched) == 0 {
+		return b
+	}
+	return appendRanges(b, l.Matched)
 }
 
 func (l *Plan) parseFields(p *parser) {
@@ -54,5 +59,8 @@ func (l *Plan) parseFields(p *parser) {
 	}
 	if notice := more.text("notice", MaxMessage); more.err == nil {
 		l.Notice = notice
+	}
+	if matched := more.ranges(MaxPlanRanges); more.err == nil {
+		l.Matched = matched
 	}
 }

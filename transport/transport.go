@@ -61,7 +61,7 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		Geometry:    block.NewGeometry(s.BlockSymbols, s.SymbolSize),
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
 		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
-		More: s.More, Outbox: wiring.Of(&config).Outbox, Timeout: config.Timeout,
+		More: s.More, Outbox: wiring.Of(&config).Outbox, NoInline: wiring.Of(&config).NoInline, Timeout: config.Timeout,
 		Feed: planner.Options{Latency: s.Latency, Datagrams: s.Datagrams, Overhead: float64(max(0, s.OverheadPercent)) / 100, Copies: wiring.Of(&config).Copies},
 	}
 	if s.Reader != nil {

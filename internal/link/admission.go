@@ -41,6 +41,9 @@ func (l *Link) Greeted() {
 	l.admission, l.view.generation.greeted = admission{state: admitted}, true
 }
 
+// Greeted reports whether the other end has greeted on the link's current generation.
+func (v *View) Greeted() bool { return v.generation.greeted }
+
 // Admitted reports whether the other end has ever greeted on the link.
 func (l *Link) Admitted() bool { return l.admission.state == admitted }
 

@@ -11,7 +11,8 @@
 // A Policy says which blocks are wanted and what they mean. The Receiver in this package is
 // the policy for one sender that pushes files or a stream: it answers the manifest with a
 // plan (plan.go), holds the sender to that plan (validate.go), and stores the blocks
-// (store.go). Package mirror has the policies for ordering blocks from several senders.
+// (store.go), or the contents that came in the manifest (inline.go). Package mirror has the
+// policies for ordering blocks from several senders.
 //
 // The data of a live feed takes another way to the same Sink: see feed.go and feedwrite.go.
 //

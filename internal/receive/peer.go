@@ -69,8 +69,9 @@ func (p *Peer) Handle(ctx context.Context, job *Job) error {
 	if err != nil {
 		return err
 	}
+	isFileData := b.Kind == block.Data
 	if b.Kind == block.Manifest || b.Kind == block.LastManifest {
-		err = p.addManifestPart(ctx, job.Position, b)
+		isFileData, err = p.addManifestPart(ctx, job.Position, b)
 	} else {
 		err = p.policy.HandleBlock(job, b)
 	}
@@ -78,22 +79,24 @@ func (p *Peer) Handle(ctx context.Context, job *Job) error {
 		return err
 	}
 	return p.State.Try(func() error {
-		p.FinishLocked(job, b.Kind == block.Data)
+		p.FinishLocked(job, isFileData)
 		return p.policy.FinishedLocked()
 	})
 }
 
-func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block) (err error) {
+// addManifestPart reports whether the block completes a manifest that has file data in it.
+func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block) (hasData bool, err error) {
 	var encoded []byte
 	p.State.Do(func() { encoded, err = p.parts.add(number, b) })
 	if encoded == nil {
-		return err
+		return false, err
 	}
 	m, err := manifest.Parse(encoded)
 	if err != nil {
-		return err
+		return false, err
 	}
-	return p.policy.HandleManifest(ctx, m)
+	contents, _ := m.Contents()
+	return len(contents) > 0, p.policy.HandleManifest(ctx, m)
 }
 
 // SendReportsLocked posts the reports that are due, and returns their lanes. With hasNews,

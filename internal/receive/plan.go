@@ -3,8 +3,10 @@ package receive
 import (
 	"context"
 	"strings"
+	"sync"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/session"
@@ -12,28 +14,62 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
+// An answer is a whole plan. framing.Plan documents the fields.
+type answer struct {
+	present, held, spared, matched extent.Set
+	room                           framing.Room
+	notice                         string
+}
+
+func (a answer) empty() bool {
+	return len(a.present)+len(a.held)+len(a.spared) == 0 && a.room == framing.Room{} && a.notice == ""
+}
+
 // HandleManifest implements PeerPolicy. It opens the Sink, and answers with the plan, which
 // tells the sender which bytes are here already and which are not needed.
 func (r *Receiver) HandleManifest(ctx context.Context, m *manifest.Manifest) error {
+	contents, inline := m.Contents()
+	if inline && (int64(len(contents)) != m.Size() || len(contents) > r.peer.geometry.Capacity()) {
+		return fault.Protocol.Errorf("the contents in the list of files are not of its size, or are longer than a block")
+	}
 	sink, err := r.options.Open(ctx, m, r.terms)
 	if err != nil {
 		return err
 	}
-	v := &validator{manifest: m, present: sink.Present(), held: sink.Held(), capacity: int64(r.peer.geometry.Capacity()), holes: r.terms.Savings, size: -1}
+	v := &validator{manifest: m, present: sink.Present(), held: sink.Held(), capacity: int64(r.peer.geometry.Capacity()), holes: r.terms.Savings, inline: inline, size: -1}
 	spared, room, notice := sink.Spared(), sink.Room(), strings.Join(sink.Warnings(), "; ")
 	v.planned = len(v.present) + len(v.held) + len(spared)
-
-	r.state.Lock()
-	defer r.state.Unlock()
-	tracker := &r.state.Tracker
-	r.output, r.validator, tracker.Manifest = NewOutput(&r.state, sink), v, m
-	if r.plan, err = planFrames(v.present, v.held, spared, framing.Room(room), notice); err != nil {
+	output, a := NewOutput(&r.state, sink), answer{present: v.present, held: v.held, spared: spared, room: framing.Room(room), notice: notice}
+	if v.inline {
+		a.matched, err = matchInline(output, m, contents, v.held)
+	}
+	err = r.state.Try(func() error {
+		if r.output = output; err != nil {
+			return err
+		}
+		r.validator, r.state.Tracker.Manifest = v, m
+		if v.inline {
+			r.storeInline = sync.OnceValue(func() error { return r.storeContents(contents, a.matched) })
+		}
+		return r.answerLocked(a)
+	})
+	if err != nil || !v.inline || !a.empty() || r.terms.Custody && !r.options.Durable {
 		return err
 	}
-	tracker.Start(spared)
+	// The sender has nothing to learn from this plan, so the manifest stands for the End block too.
+	return r.HandleBlock(&Job{Position: r.peer.parts.lastBlock}, block.Block{Kind: block.End, Extent: extent.Extent{Start: m.Size(), End: m.Size()}})
+}
+
+// answerLocked starts the transfer, and sends the plan.
+func (r *Receiver) answerLocked(a answer) (err error) {
+	if r.plan, err = a.frames(); err != nil {
+		return err
+	}
+	tracker := &r.state.Tracker
+	tracker.Start(a.spared)
 	r.noteRefusalsLocked()
-	tracker.WarnOfRoom(room.Warning)
-	tracker.WarnOf(notice)
+	tracker.WarnOfRoom(a.room.Warning)
+	tracker.WarnOf(a.notice)
 	for _, l := range r.awaitingPlan {
 		r.postPlanLocked(l)
 	}
@@ -48,10 +84,10 @@ func (r *Receiver) postPlanLocked(l *session.Lane) {
 	}
 }
 
-// planFrames cuts a plan into as many frames as it needs.
-func planFrames(present, held, spared extent.Set, room framing.Room, notice string) ([]framing.Frame, error) {
+// frames cuts the plan into as many frames as it needs.
+func (a answer) frames() ([]framing.Frame, error) {
 	const each = framing.MaxPlanRanges
-	parts := max(1, (max(len(present), len(held), len(spared))+each-1)/each)
+	parts := max(1, (max(len(a.present), len(a.held), len(a.spared))+each-1)/each)
 	if parts > framing.MaxPlanParts {
 		return nil, fault.Refused.Errorf("the receiver already has these files in over %d separate pieces, which is too many to list; send fewer at once", framing.MaxPlanParts*each)
 	}
@@ -60,8 +96,10 @@ func planFrames(present, held, spared extent.Set, room framing.Room, notice stri
 		share := func(set extent.Set) []framing.Range {
 			return assembler.Ranges(set[min(i*each, len(set)):min((i+1)*each, len(set))])
 		}
-		frames[i] = &framing.Plan{Part: i, Parts: parts, Present: share(present), Held: share(held), Spared: share(spared), Room: room, Notice: notice}
-		room, notice = framing.Room{}, ""
+		part := &framing.Plan{Part: i, Parts: parts, Present: share(a.present), Held: share(a.held), Spared: share(a.spared), Matched: share(a.matched)}
+		if frames[i] = part; i == 0 {
+			part.Room, part.Notice = a.room, a.notice
+		}
 	}
 	return frames, nil
 }

@@ -31,6 +31,9 @@ type Receiver struct {
 	output    *Output
 	validator *validator
 	plan      []framing.Frame
+	// storeInline stays nil unless the manifest has the files' contents. It acts once, and a
+	// further call waits for the first. It is called without the lock.
+	storeInline func() error
 	// awaitingPlan holds the open lanes until then.
 	awaitingPlan []*session.Lane
 }

@@ -10,6 +10,8 @@ import (
 func (r *Receiver) HandleBlock(job *Job, b block.Block) error {
 	err := r.state.Try(func() error { return r.admitLocked(job.Position, b) })
 	switch {
+	case err == nil && r.validator.inline:
+		return r.storeInline()
 	case err != nil || b.Kind == block.End:
 		return err
 	case b.Kind == block.Check:

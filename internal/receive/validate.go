@@ -17,6 +17,7 @@ type validator struct {
 	planned       int   // the number of ranges in the plan
 	capacity      int64 // the bytes in a full block
 	holes         bool  // the sender may send blocks of the kind Hole
+	inline        bool  // the manifest has the contents, so only End may follow it
 
 	size int64 // -1 until the End block
 	last int64 // the End block's number
@@ -47,6 +48,8 @@ func (v *validator) admit(number int64, b block.Block, covered extent.Set, leftO
 	switch {
 	case b.Kind != block.Data && b.Kind != block.Check && b.Kind != block.End && (b.Kind != block.Hole || !v.holes):
 		return fault.Protocol.Errorf("the sender sent a block of the unknown kind %d", b.Kind)
+	case v.inline && b.Kind != block.End:
+		return fault.Protocol.Errorf("the sender sent data or a check, although its list of files had the contents")
 	case !v.manifest.Contains(b.Extent) && b.Kind != block.End, size >= 0 && b.Extent.End > size:
 		return fault.Protocol.Errorf("the sender sent data beyond the end")
 	case b.Kind == block.Hole && v.manifest.Size() < 0:

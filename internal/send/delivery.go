@@ -2,13 +2,12 @@ package send
 
 import (
 	"context"
-	"errors"
+	"iter"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/tree"
-	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -18,7 +17,8 @@ type delivery struct {
 	scanned *tree.Source
 	files   *tree.Reader
 	sender  *Sender
-	// shared says, for each entry, that it may lie in the receiver's own folder.
+	// shared says, for each entry, that it may lie in the receiver's own folder. It is nil until
+	// the plan has come.
 	shared []bool
 	// marked has the entries that were given a mark, and belongs to the session's work. markErrors
 	// says why marking others failed, and is guarded by the Sender's lock.
@@ -32,11 +32,8 @@ type delivery struct {
 // transfer is under way. missing is the bytes that the receiver lacks.
 func (d *delivery) findShared(missing extent.Set) {
 	m, journals := d.scanned.Manifest(), make(map[string]naming.Journals)
-	for first, end := 0, 1; first < m.Len(); first, end = end, end+1 {
-		for end < m.Len() && m.Parent(end) >= 0 {
-			end++
-		}
-		shared := len(missing.Within(extent.Extent{Start: m.Extent(first).Start, End: m.Extent(end - 1).End})) == 0
+	for first, end := range topLevel(m) {
+		shared := len(missing.Within(bytesOf(m, first, end))) == 0
 		if shared {
 			folder, name := d.scanned.RealPlace(first)
 			if _, listed := journals[folder]; !listed {
@@ -48,6 +45,25 @@ func (d *delivery) findShared(missing extent.Set) {
 			d.shared = append(d.shared, shared)
 		}
 	}
+}
+
+// topLevel yields each top-level entry, with the first entry after all that it contains.
+func topLevel(m *manifest.Manifest) iter.Seq2[int, int] {
+	return func(yield func(first, end int) bool) {
+		for first, end := 0, 1; first < m.Len(); first, end = end, end+1 {
+			for end < m.Len() && m.Parent(end) >= 0 {
+				end++
+			}
+			if !yield(first, end) {
+				return
+			}
+		}
+	}
+}
+
+// bytesOf returns the part of the stream that belongs to the entries from first up to end.
+func bytesOf(m *manifest.Manifest, first, end int) extent.Extent {
+	return extent.Extent{Start: m.Extent(first).Start, End: m.Extent(end - 1).End}
 }
 
 // stored reports whether an entry is a file or symlink that neither end has left out.
@@ -65,33 +81,37 @@ func (d *delivery) whyKeep(i int) (final bool, keep error) {
 		return true, nil
 	case !d.sender.custody:
 		return true, errNoCustody
-	case d.shared[i]:
+	case d.shared != nil && d.shared[i]:
 		return true, fault.Refused.Errorf("%q is kept, because it seems to be the receiver's own copy; receive into another folder", d.scanned.Manifest().Path(i))
 	}
 	return false, d.markErrors[i]
 }
 
-// mark puts a mark beside each file that will be removed. It is called just before the End block.
+// mark puts a mark beside each file that will be removed. It is called just before the End block,
+// and also before a manifest that has the contents. The second call takes back the marks of the
+// files that have meanwhile turned out to stay.
 func (d *delivery) mark(r *removal.Remover) {
+	var marked extent.Set
 	for i := range d.scanned.Manifest().Len() {
 		if _, keep := d.whyKeep(i); keep != nil || !d.stored(i) {
-			continue
-		}
-		if err := r.Mark(d.files.Version(i).Place); err == nil {
-			d.marked.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
+			if d.marked.Has(int64(i)) {
+				r.Unmark(d.files.Version(i).Place)
+			}
+		} else if err := r.Mark(d.files.Version(i).Place); err == nil {
+			marked.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
 		} else {
 			d.sender.mu.Do(func() { d.markErrors[i] = err })
 		}
 	}
+	d.marked = marked
 }
 
 // unmark removes the marks of the files that were not delivered. It is called when the
 // session's work, which ran under ctx, has ended.
 func (d *delivery) unmark(ctx context.Context, r *removal.Remover) {
-	delivered := errors.Is(context.Cause(ctx), session.ErrDelivered)
 	for _, entries := range d.marked {
 		for i := int(entries.Start); i < int(entries.End); i++ {
-			if !delivered || !d.stored(i) {
+			if !delivered(ctx) || !d.stored(i) {
 				r.Unmark(d.files.Version(i).Place)
 			}
 		}

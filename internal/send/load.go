@@ -14,6 +14,9 @@ type loader struct {
 	packer *block.Packer
 	buffer []byte
 	hashes []byte
+	// inline says that the block is a manifest with file data in it, which is compressed and
+	// reported as data is.
+	inline bool
 }
 
 func newLoader(s *Sender) *loader { return &loader{sender: s, packer: block.NewPacker(s.geometry)} }
@@ -94,8 +97,12 @@ func takeBuffer(pool <-chan []byte, g block.Geometry) []byte {
 func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	l.room()
 	s := l.sender
-	compress, start := s.compressor.wants(b), time.Now()
-	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: b.Kind, extent: b.Extent, resumed: resumed}
+	counted := b
+	if l.inline {
+		counted = block.Block{Kind: block.Data, Content: b.Content} // with no extent, since the plan decides that
+	}
+	compress, start := s.compressor.wants(counted), time.Now()
+	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: counted.Kind, extent: counted.Extent, resumed: resumed}
 	took := time.Since(start)
 	// The window limits the bytes of symbols and not of buffers, so a short payload is copied
 	// rather than hold a whole buffer.

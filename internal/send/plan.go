@@ -51,6 +51,16 @@ func (p *plan) workList(size int64) (w workList, spared extent.Set, err error) {
 	}, extent.Union(spared), nil
 }
 
+// resumed returns the bytes that the receiver had already, given that it has stored the contents
+// in the manifest.
+func (p *plan) resumed() extent.Set {
+	var all []extent.Extent
+	for _, part := range p.parts {
+		all = appendRanges(appendRanges(all, part.Present), part.Matched)
+	}
+	return extent.Union(all)
+}
+
 func appendRanges(extents []extent.Extent, ranges []framing.Range) []extent.Extent {
 	for _, r := range ranges {
 		extents = append(extents, extent.Extent(r))

@@ -26,9 +26,20 @@ type Files interface {
 // SendFiles is the session.Work of sending what the receiver lacks of a tree.
 func (s *Sender) SendFiles(ctx context.Context, files Files) error {
 	defer s.mu.Do(s.stopTransmittingLocked)
+	encoded, err := s.inlineManifest(ctx, files)
+	if err != nil {
+		return err
+	} else if encoded != nil {
+		return s.sendInline(ctx, files, encoded)
+	}
 	if err := s.offer(ctx, files.Manifest(), files); err != nil {
 		return err
 	}
+	return s.followPlan(ctx, files)
+}
+
+// followPlan sends the blocks of the work list, and then the End block.
+func (s *Sender) followPlan(ctx context.Context, files Files) error {
 	load := func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) }
 	return s.run(ctx, load, func() (int64, error) {
 		err := s.checkUnchanged(ctx, files)
@@ -54,11 +65,18 @@ func (s *Sender) conclude(ctx context.Context, finish func() (size int64, err er
 		return err
 	}
 	<-ctx.Done()
-	if errors.Is(context.Cause(ctx), session.ErrDelivered) {
-		// The result may have overtaken the reports of the last blocks.
-		s.mu.Do(func() { s.takeReportLocked(&framing.Report{Finished: []framing.Range{{Start: 0, End: 1 << 62}}}) })
+	if delivered(ctx) {
+		s.mu.Do(s.finishAllLocked)
 	}
 	return ctx.Err()
+}
+
+// delivered reports whether the context of a session's work has ended with the receiver's success.
+func delivered(ctx context.Context) bool { return errors.Is(context.Cause(ctx), session.ErrDelivered) }
+
+// finishAllLocked is called after success, which may have overtaken the reports of the last blocks.
+func (s *Sender) finishAllLocked() {
+	s.takeReportLocked(&framing.Report{Finished: []framing.Range{{Start: 0, End: 1 << 62}}})
 }
 
 // offer sends the manifest and waits for the receiver's plan. files is nil for a stream.

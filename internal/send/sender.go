@@ -1,6 +1,7 @@
 // Package send is the end that has the data. Data goes through it in this order:
 //
 //	run.go       the manifest is offered, and the receiver's plan becomes a work list
+//	inline.go    a few small files go in the manifest itself, and need no work list
 //	work.go      that list is cut into blocks of data, checks and holes
 //	load.go      several workers read, compress and hash blocks
 //	transmit.go  each idle lane is given a batch of symbols, as the scheduler decides
@@ -44,6 +45,8 @@ type Options struct {
 	Outbox *Outbox
 	// More is passed on in the greeting; see framing.Hello.
 	More bool
+	// NoInline keeps the contents of small files out of the manifest.
+	NoInline bool
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
 	// Feed makes a stream a live feed, if its Latency is set.
@@ -70,6 +73,7 @@ type Sender struct {
 	payloads  map[int64]*payload // the unfinished blocks
 	plan      plan
 	work      workList
+	inline    inlineState
 	mirror    *mirror   // nil unless the Sender is a mirror; never replaced
 	feed      *liveFeed // nil unless the Sender has a live feed; never replaced
 	maxWindow int64     // the largest window that the receiver allows
@@ -126,6 +130,7 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 		s.maxWindow = framing.WideWindow
 	}
 	s.savings, s.custody = h.Features&framing.FeatureSavings != 0, h.Features&framing.FeatureCustody != 0
+	s.greetedInlineLocked(h)
 	s.moving = h.Features&framing.FeatureMoving != 0
 	s.tracker.Partial = s.keepGoing && s.savings && h.Features&framing.FeatureOmissions != 0
 	return nil
@@ -139,6 +144,7 @@ func (s *Sender) Attached(now time.Time, l *session.Lane, v link.View) {
 	ls.addLane(now, b, v, s.feed != nil)
 	s.updateHealthLocked(now, ls)
 	s.addIdleLaneLocked(now, b)
+	s.mu.Changed()
 }
 
 func (s *Sender) Detached(l *session.Lane, clean bool) {

@@ -133,7 +133,7 @@ func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Se
 			if s.options.RemoveSent {
 				d.findShared(missing)
 			}
-			if ctx.Err() == nil { // once ctx has ended, a later session may have stored its own
+			if ctx.Err() == nil || delivered(ctx) { // after a failure, a later session may have stored its own
 				s.delivery.Store(d)
 			}
 		}
@@ -144,6 +144,7 @@ func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Se
 		defer d.unmark(ctx, remover)
 		sender.beforeEnd = func() { d.mark(remover) }
 	}
+	sender.inline.off = s.options.NoInline
 	return sender.SendFiles(ctx, files)
 }
 

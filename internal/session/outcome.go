@@ -53,7 +53,7 @@ func Unconfirmed(outcome error) error { return partial{error: outcome, unconfirm
 // success can be true.
 func outcomeOf(r framing.Result, peer string, p Progress) error {
 	switch success := r.Code == 0 || r.Code&framing.ResultPartial != 0 && p.Partial; {
-	case success && p.Stage != Sent && !p.Mirror:
+	case success && !p.allSent() && !p.Mirror:
 		return fault.Protocol.Errorf("the %s claimed success before the transfer was complete", peer)
 	case r.Code == 0:
 		return p.Outcome()

@@ -15,6 +15,9 @@ type Progress struct {
 	Partial bool
 	// Mirror says that other senders feed the receiver too, so it may succeed at any stage.
 	Mirror bool
+	// Inline says that a sender's manifest has the files' contents, and that the receiver is not
+	// known to skip them. That receiver may succeed at any stage.
+	Inline bool
 	// Draining says that the role can go on for now without any further symbol: a sender
 	// has none waiting for a link, or a receiver is still storing blocks. The transfer
 	// does not end meanwhile just because every link is capped.
@@ -22,6 +25,9 @@ type Progress struct {
 
 	firstOmission omission.Omission
 }
+
+// allSent reports whether a sender has let go of all that the receiver needs to succeed.
+func (p Progress) allSent() bool { return p.Stage == Sent || p.Inline }
 
 // A Stage is how far a role has come.
 type Stage uint8

@@ -23,6 +23,8 @@ type Fields struct {
 	Outbox *send.Outbox
 	// Copies makes a live feed send plain copies in place of coded symbols, for comparison.
 	Copies bool
+	// NoInline makes small files wait for the plan as large ones do, for comparison.
+	NoInline bool
 }
 
 // Private is embedded in transport.Config. It adds no exported name to that type.

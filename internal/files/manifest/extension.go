@@ -25,18 +25,23 @@ func extensionOf(e Entry) (b []byte) {
 
 // field returns the number with this tag in an extension, or 0.
 func field(extension []byte, wanted uint64) uint64 {
+	value := parser{rest: fieldBytes(extension, wanted)}
+	return value.uvarint()
+}
+
+// fieldBytes returns the value with this tag in an extension, or nil.
+func fieldBytes(extension []byte, wanted uint64) []byte {
 	for fields := (parser{rest: extension}); len(fields.rest) > 0; {
 		tag, length := fields.uvarint(), fields.uvarint()
-		if length > uint64(len(fields.rest)) {
+		if fields.broken || length > uint64(len(fields.rest)) {
 			break
 		}
 		if tag == wanted {
-			fields.rest = fields.rest[:length]
-			return fields.uvarint()
+			return fields.rest[:length]
 		}
 		fields.rest = fields.rest[length:]
 	}
-	return 0
+	return nil
 }
 
 // Origin returns the Entry.Origin of entry i.

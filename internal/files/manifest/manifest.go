@@ -62,6 +62,8 @@ type Manifest struct {
 	folderInodes map[int]uint64  // of the entries that have one
 	size         int64
 	files        int
+
+	extensionAt, extensionLen uint32 // of the manifest's own extension, in encoded
 }
 
 // A node holds no path, only its parent and its own name, so that memory

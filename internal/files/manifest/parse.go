@@ -52,10 +52,13 @@ func parse(b []byte, errorKind fault.Kind) (*Manifest, error) {
 }
 
 func (p *parser) header() (int, error) {
+	size := len(p.rest)
 	if v := p.uvarint(); v != version && !p.broken {
 		return 0, p.errorKind.Errorf("the list of files has version %d, not %d; use the same release on both ends", v, version)
 	}
-	p.take(p.uvarint())
+	extensionLen := p.uvarint()
+	p.m.extensionAt, p.m.extensionLen = uint32(size-len(p.rest)), uint32(extensionLen)
+	p.take(extensionLen)
 	switch count := p.uvarint(); {
 	case count > MaxEntries:
 		return 0, p.errorKind.Errorf("%d files and folders are more than the limit of %d; send fewer at a time, or pipe them through tar", count, MaxEntries)
