@@ -56,3 +56,37 @@ func TestASleeperResumesAtAServerThatGaveUpOnIt(t *testing.T) {
 		t.Error("the server never gave up")
 	}
 }
+
+func TestASenderThatSleepsAtTheFinishFindsOut(t *testing.T) {
+	skipUnlessHeavy(t)
+	t.Parallel()
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		s := sleepAtTheFinish(t, download)
+		s.Sender.Signal(syscall.SIGCONT)
+		s.SetLinks(emulator.Up)
+		s.Succeeds()
+	})
+}
+
+func TestAReceiverThatIsInterruptedAtTheFinishSucceeds(t *testing.T) {
+	skipUnlessHeavy(t)
+	t.Parallel()
+	s := sleepAtTheFinish(t, false)
+	s.Receiver.Signal(syscall.SIGINT)
+	s.Receiver.Succeeds()
+	s.CheckSame()
+}
+
+// sleepAtTheFinish stops the sender and its link while the result is on its way, and returns ten
+// seconds later.
+func sleepAtTheFinish(t *testing.T, download bool) *harness.CommandSetup {
+	s := newFileSetup(t, download, kib)
+	s.Listen()
+	s.AddLink(emulator.Spec{RTT: time.Second})
+	s.Dial()
+	s.Receiver.Until("the file is stored", func() bool { return s.Has(fileName) })
+	s.SetLinks(emulator.Down)
+	s.Sender.Signal(syscall.SIGSTOP)
+	time.Sleep(10 * time.Second)
+	return s
+}

@@ -164,7 +164,9 @@ func (s *Source) mirrorFiles(ctx context.Context, w *watchdog.Watchdog, sender *
 
 // Restartable implements session.Side. It is asked only between sessions.
 func (s *Source) Restartable() error {
-	if s.stream != nil && s.stream.pipe != nil {
+	if s.stream != nil && s.stream.ended {
+		return session.ErrStreamUnconfirmed
+	} else if s.stream != nil && s.stream.pipe != nil {
 		return session.StreamCut("read")
 	}
 	return nil

@@ -30,6 +30,7 @@ type stream struct {
 	turn   chan struct{} // is full while a worker reads, and guards what follows
 	pipe   *pipe.Reader  // nil until the first read, after which no other session can succeed
 	offset int64
+	ended  bool // all was read, and the End block may have been sent
 }
 
 // send is the session.Work of sending the stream.
@@ -53,8 +54,10 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 		return err
 	}
 	finish := func() (int64, error) {
-		s.mu.Do(func() { s.tracker.Total = st.offset })
-		return st.offset, pipe.ConfirmEnd(ctx, st.reader)
+		s.mu.Do(func() { s.tracker.Total, s.tracker.Stream = st.offset, true })
+		err := pipe.ConfirmEnd(ctx, st.reader)
+		st.ended = err == nil
+		return st.offset, err
 	}
 	if s.feed == nil {
 		return s.run(ctx, load, finish)

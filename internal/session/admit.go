@@ -43,7 +43,7 @@ func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	past := slices.IndexFunc(v.past, func(p pastSession) bool { return p.id == hello.Transfer })
+	past, remembered := v.recallLocked(hello.Transfer)
 	switch current, found := v.sessions[hello.Transfer]; {
 	case hello.Listener != [16]byte{} && hello.Listener != v.id:
 		return nil, lane.Unknown, false
@@ -53,8 +53,8 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 		return nil, closeReason(fault.Protocol.Errorf("the number of links changed during the transfer")), false
 	case found:
 		return current.session, why, false
-	case past >= 0:
-		return nil, v.past[past].closeReason, false
+	case remembered:
+		return nil, past, false
 	case hello.Listener == v.id:
 		return nil, lane.Unknown, false
 	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
@@ -67,6 +67,11 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 		return v.placeInQueueLocked(hello, rtt)
 	case len(v.sessions) == 0:
 		return v.startSessionLocked(hello), why, false
+	}
+	for _, only := range v.sessions {
+		if only.session.announcesSuccess() { // It is about to exit, and a script may then start the next.
+			return nil, lane.Busy(0), hello.Features&framing.FeatureQueue == 0
+		}
 	}
 	v.evictQuietestLocked()
 	return nil, refusal("it is busy with another transfer; try again when that is over"), true
@@ -151,6 +156,18 @@ func (s *Session) heardAt() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.lifecycle.heardAt
+}
+
+func (s *Session) told() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lifecycle.told
+}
+
+func (s *Session) announcesSuccess() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lifecycle.state == announcing && Delivered(s.lifecycle.outcome)
 }
 
 func (s *Session) endIfAbandoned(inTheWay func(Progress) bool) {

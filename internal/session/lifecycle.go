@@ -27,6 +27,10 @@ const (
 	successLinger   = 5 * time.Second
 	failureLinger   = 3 * time.Second
 	interruptLinger = time.Second
+	// lastChanceLinger is for a success that nobody can tell the sender of once the session has
+	// ended. It outlasts a short outage or sleep. It is no longer, because a sender that has gone,
+	// and whose answer was lost, looks just the same.
+	lastChanceLinger = 30 * time.Second
 )
 
 // cappedGrace is how long a transfer goes on once every link is capped.
@@ -42,6 +46,7 @@ type lifecycle struct {
 	outcome error // from stopping on
 	timeout time.Duration
 	serving bool      // the listener outlasts the session
+	told    bool      // the state has been acknowledged
 	greeted bool      // the other end has greeted, on any lane
 	heardAt time.Time // of the last frame, or of the start
 	// cappedSince is when the caps began to keep the role from going on, or the zero Time.
@@ -62,8 +67,11 @@ func (lc *lifecycle) finish(outcome error) {
 // takeResult takes the other end's outcome.
 func (lc *lifecycle) takeResult(r framing.Result, peer string, p Progress) {
 	lc.finish(outcomeOf(r, peer, p))
-	lc.state = max(lc.state, acknowledged)
+	lc.acknowledge()
 }
+
+// acknowledge records that the other end needs to be told nothing more.
+func (lc *lifecycle) acknowledge() { lc.state, lc.told = max(lc.state, acknowledged), true }
 
 // checkStuck returns the error that ends a session which cannot go on, or nil. The causes are that
 // every link is capped, that the links reach the wrong process, and silence.
@@ -78,7 +86,7 @@ func (lc *lifecycle) checkStuck(now time.Time, links *link.Table, p Progress) er
 	case lc.cappedSince.IsZero():
 		lc.cappedSince = now
 	case now.Sub(lc.cappedSince) > cappedGrace:
-		return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.advice())
+		return fault.Timeout.Errorf("every link has used up its cap; raise cap= or add a link, then %s", p.adviceAfterSilence())
 	}
 	rejection := links.Rejection(lc.greeted, lc.silence(now) > min(otherLinksGrace, lc.timeout))
 	if rejection != nil || lc.silence(now) <= lc.timeout {
@@ -87,9 +95,11 @@ func (lc *lifecycle) checkStuck(now time.Time, links *link.Table, p Progress) er
 	all := links.Statuses()
 	switch {
 	case lc.greeted:
-		return fault.Timeout.Errorf("no link made progress for %v; %s", lc.timeout, p.advice())
+		return fault.Timeout.Errorf("no link made progress for %v; %s", lc.timeout, p.adviceAfterSilence())
 	case links.Queued():
 		return fault.Timeout.Errorf("the other end stayed busy with other transfers for %v; try again later, or with a longer --timeout", lc.timeout)
+	case p.Inline:
+		return fault.Timeout.Errorf("the receiver took the call, but said nothing within %v; %s", lc.timeout, p.adviceAfterSilence())
 	case len(all) == 0:
 		return fault.Timeout.Errorf("no interface could reach the other end for %v; check the network, and whether the address is IPv4 or IPv6", lc.timeout)
 	}
@@ -119,6 +129,15 @@ func (lc *lifecycle) startAnnouncing(now time.Time, hasLanes bool, answerTime ti
 	}
 }
 
+// lastChance returns how much longer to wait, after lingering for so long with no acknowledgement.
+// A server need not wait, because it remembers the outcome.
+func (lc *lifecycle) lastChance(links *link.Table, lingered time.Duration) time.Duration {
+	if lc.state != announcing || !Delivered(lc.outcome) || lc.serving || links.AllCapped() || links.Rejection(lc.greeted, false) != nil {
+		return 0
+	}
+	return max(0, min(lastChanceLinger, lc.timeout)-lingered)
+}
+
 // close moves to the last state, and returns the reason to close the lanes with. When a server
 // times out, its dialler may only have been asleep, so the dialler is told to start over and not
 // that the transfer has failed.
@@ -139,8 +158,22 @@ func (p Progress) advice() string {
 	return "run the transfer again to resume"
 }
 
+// adviceAfterSilence is advice for an end that does not know how the other has fared.
+func (p Progress) adviceAfterSilence() string {
+	switch {
+	case !p.allSent() || p.Feed.Datagrams:
+		return p.advice()
+	case p.Stream:
+		return "look at the receiver before you send the stream again, since all of it may have arrived"
+	}
+	return "run the transfer again to make sure; the files may have arrived, and are then only compared"
+}
+
 // Withdraw is the outcome of a dialler that leaves the listener free for another session.
 func Withdraw() error { return errStartOver }
+
+// ErrStreamUnconfirmed explains why a transfer cannot start over once a stream has been read to its end.
+var ErrStreamUnconfirmed = fmt.Errorf("%w; %s", errStartOver, Progress{Stage: Sent, Stream: true}.adviceAfterSilence())
 
 // StreamCut explains why a transfer cannot start over once a stream has been
 // partly "read" or "written".

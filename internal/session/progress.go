@@ -18,6 +18,8 @@ type Progress struct {
 	// Inline says that a sender's manifest has the files' contents, and that the receiver is not
 	// known to skip them. That receiver may succeed at any stage.
 	Inline bool
+	// Stream says that a sender has read a stream to its end, so that Total no longer shows it.
+	Stream bool
 	// Draining says that the role can go on for now without any further symbol: a sender
 	// has none waiting for a link, or a receiver is still storing blocks. The transfer
 	// does not end meanwhile just because every link is capped.

@@ -76,7 +76,7 @@ func (s *Session) heardFromSenderLocked(now time.Time, l *Lane) {
 func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame) error {
 	s.lifecycle.heardAt = now
 	if result, ok := frame.(*framing.Result); ok {
-		s.takeResultLocked(now, *result)
+		s.takeResultLocked(now, *result, l)
 	}
 	if s.lifecycle.over() {
 		return nil
@@ -107,13 +107,13 @@ func (s *Session) laneEndedLocked(now time.Time, l *Lane, err error) {
 	result, final := why.Result()
 	switch {
 	case final:
-		s.takeResultLocked(now, result)
+		s.takeResultLocked(now, result, nil)
 	case lane.IsProtocolError(err):
 		// The lane stays, to carry the result.
 		s.finishLocked(fault.Protocol.Errorf("the other end broke the protocol: %w", err))
 		return
 	case why.Code == lane.Unknown.Code:
-		s.finishLocked(errStartOver) // the dialler has gone on without this session
+		s.forgottenLocked() // the dialler has gone on without this session
 	case why.Code == lane.Capped.Code:
 		l.link.health.ReachedCap()
 	case !remote && !errors.Is(err, io.EOF) && len(l.link.lanes) == 1:

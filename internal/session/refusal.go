@@ -27,7 +27,7 @@ func (s *Session) takeRefusalLocked(now time.Time, l *Link, err error) bool {
 		}
 		l.health.Queued(now, ahead)
 	case why.Code == lane.Unknown.Code && s.lifecycle.greeted && s.lifecycle.silence(now) > 2*link.PulseInterval:
-		s.finishLocked(errStartOver)
+		s.forgottenLocked()
 	case why.Code == lane.Unknown.Code || busy || errors.Is(err, errOtherListener):
 		// While the listener is heard on other links, this link must reach a different one. Before
 		// any greeting there is nothing to start over, and the timeout runs on.

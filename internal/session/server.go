@@ -17,6 +17,9 @@ const (
 	maxServed = 8
 	// maxRemembered is how many outcomes are kept for lanes that come late.
 	maxRemembered = 256
+	// maxUntold is how many more are kept whose dialler has not acknowledged them. It may be asleep,
+	// and however many other transfers there are meanwhile, they do not push its outcome out.
+	maxUntold = 4096
 )
 
 // A Server runs the sessions of a listener.
@@ -33,6 +36,7 @@ type Server struct {
 	sessions map[[16]byte]activeSession
 	queue    queue
 	past     []pastSession // oldest first
+	untold   []pastSession // likewise
 	last     *outcome      // set when a listener that takes one transfer has finished it
 }
 
@@ -88,22 +92,23 @@ func (v *Server) startSessionLocked(hello *framing.Hello) *Session {
 		if err != nil && v.serve {
 			config.Emit(event.Event{Kind: event.Error, Transfer: config.Transfer, Status: status, Err: err})
 		}
-		v.ended(s.id, status, err)
+		v.ended(s.id, status, err, s.told())
 	})
 	return s
 }
 
-func (v *Server) ended(id [16]byte, status event.Status, err error) {
+func (v *Server) ended(id [16]byte, status event.Status, err error, told bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	delete(v.sessions, id)
 	startOver := v.config.startsOver(err)
 	// A dialler that comes back after a timeout is better served by a new session.
 	if !startOver && !errors.Is(err, fault.Timeout) {
-		if len(v.past) == maxRemembered {
-			v.past = slices.Delete(v.past, 0, 1)
+		list, limit := &v.past, maxRemembered
+		if !told {
+			list, limit = &v.untold, maxUntold
 		}
-		v.past = append(v.past, pastSession{id, closeReason(err)})
+		*list = append((*list)[max(0, len(*list)+1-limit):], pastSession{id, closeReason(err)})
 	}
 	if startOver {
 		if err = v.side.Restartable(); err == nil {
@@ -114,6 +119,16 @@ func (v *Server) ended(id [16]byte, status event.Status, err error) {
 		v.last = &outcome{status, err}
 		v.stop()
 	}
+}
+
+// recallLocked returns the reason to close the lanes of a transfer that has ended, if it is remembered.
+func (v *Server) recallLocked(id [16]byte) (why lane.CloseReason, remembered bool) {
+	for _, list := range [][]pastSession{v.past, v.untold} {
+		if at := slices.IndexFunc(list, func(p pastSession) bool { return p.id == id }); at >= 0 {
+			return list[at].closeReason, true
+		}
+	}
+	return why, false
 }
 
 // StopIfUnused ends the wait for a first transfer.
