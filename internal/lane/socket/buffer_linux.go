@@ -8,12 +8,33 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// A buffer is the two options that set one of a socket's buffers. The first is limited by rmem_max
+// or wmem_max, and the second needs privileges.
+type buffer struct{ limited, forced int }
+
+var (
+	receiveBuffer = buffer{unix.SO_RCVBUF, unix.SO_RCVBUFFORCE}
+	sendBuffer    = buffer{unix.SO_SNDBUF, unix.SO_SNDBUFFORCE}
+)
+
+// request asks for a size, and settles for what the system grants.
+func (b buffer) request(fd, size int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, b.forced, size) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, b.limited, size)
+	}
+}
+
+// size is what was granted, or 0 if that is unknown. Linux reports twice that, to allow for its own
+// records.
+func (b buffer) size(fd int) int {
+	doubled, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, b.limited)
+	return doubled / 2
+}
+
 // GrowBuffer asks for a receive buffer of this size, and settles for what the system grants.
 func GrowBuffer(conn *net.UDPConn, size int) {
-	_ = conn.SetReadBuffer(size)
 	if raw, err := conn.SyscallConn(); err == nil {
-		// Only a privileged process may exceed rmem_max.
-		_ = control(raw, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size) })
+		_ = raw.Control(func(fd uintptr) { receiveBuffer.request(int(fd), size) }) // fails only if conn is closed
 	}
 }
 

@@ -2,7 +2,6 @@ package socket
 
 import (
 	"bytes"
-	"encoding/binary"
 	"net"
 	"net/netip"
 	"sync"
@@ -86,22 +85,18 @@ func (j *joiner) flushLocked() error {
 // wasCut reports whether p is a train of full segments that had no room for another. Only such a
 // train can be continued, because only the last packet of a train may be short.
 func wasCut(p, oob []byte) bool {
-	body := controlMessage(oob, unix.UDP_SEGMENT)
-	if len(body) < 2 {
-		return false
-	}
-	segment := int(binary.NativeEndian.Uint16(body))
+	segment := SegmentSize(oob)
 	return segment > 0 && len(p)%segment == 0 && len(p)+segment > quicTrain
 }
 
-// controlMessage returns the body of the UDP-level control message of this type, or nil.
-func controlMessage(oob []byte, kind int32) []byte {
+// controlMessage returns the body of the control message of this level and type, or nil.
+func controlMessage(oob []byte, level, kind int32) []byte {
 	for len(oob) >= unix.SizeofCmsghdr {
 		header, body, rest, err := unix.ParseOneSocketControlMessage(oob)
 		if err != nil {
 			break
 		}
-		if header.Level == unix.IPPROTO_UDP && header.Type == kind {
+		if header.Level == level && header.Type == kind {
 			return body
 		}
 		oob = rest

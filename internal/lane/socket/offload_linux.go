@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"context"
 	"encoding/binary"
 	"net"
 	"net/netip"
@@ -24,8 +25,12 @@ const maxInARow = 32
 // and calls it from a single goroutine.
 type offloadConn struct {
 	*udpConn
-	joiner            joiner
-	raw               syscall.RawConn
+	joiner   joiner
+	outlet   outlet
+	branches *branches // nil unless this is a listener's socket
+	// read reads from the socket, or from it and its branches. readable shows whether it would wait.
+	read              func(p, oob []byte) (n, oobn, flags int, from netip.AddrPort, err error)
+	readable          syscall.RawConn
 	coalescer         *Coalescer
 	largeBuffer       bool // the kernel's buffer is large
 	buffer, oobBuffer []byte
@@ -40,14 +45,63 @@ type offloadConn struct {
 
 func newOffloadConn(udp *udpConn, raw syscall.RawConn, coalescer *Coalescer, largeBuffer bool) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	return &offloadConn{udpConn: udp, joiner: joiner{write: udp.WriteMsgUDP}, raw: raw, coalescer: coalescer, largeBuffer: largeBuffer, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	c := &offloadConn{udpConn: udp, read: udp.ReadMsgUDPAddrPort, readable: raw, coalescer: coalescer, largeBuffer: largeBuffer, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	c.joiner.write, c.outlet = c.write, outlet{raw: raw, ipv6: !addrPort(udp.LocalAddr()).Addr().Is4()}
+	return c
+}
+
+// branchOut prepares a listener's socket to have branches.
+func (c *offloadConn) branchOut() (err error) {
+	if c.branches, err = newBranches(&c.outlet, addrPort(c.LocalAddr()).Port()); err == nil {
+		c.read, c.readable = c.branches.poller.read, c.branches.poller.raw
+	}
+	return err
+}
+
+func (c *offloadConn) separate(ctx context.Context, local, remote net.Addr) {
+	c.branches.separate(ctx, addrPort(local), addrPort(remote), &c.joiner)
+}
+
+func addrPort(addr net.Addr) netip.AddrPort {
+	udp, _ := addr.(*net.UDPAddr) // a nil one gives the zero AddrPort
+	return udp.AddrPort()
 }
 
 func (c *offloadConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
+	if c.branches != nil {
+		if b := c.branches.of(to); b != nil {
+			return b.joiner.send(p, oob, to)
+		}
+	}
 	return c.joiner.send(p, oob, to)
 }
 
+func (c *offloadConn) write(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
+	if c.branches != nil {
+		err = c.branches.sendShared(p, oob, to)
+	} else {
+		err = c.outlet.sendPatiently(p, oob, to)
+	}
+	if n, err = c.replies.wrote(p, len(p), err); err != nil {
+		return 0, 0, err
+	}
+	return n, len(oob), nil
+}
+
+func (c *offloadConn) SetReadDeadline(t time.Time) error {
+	if c.branches != nil {
+		return c.branches.poller.file.SetReadDeadline(t)
+	}
+	return c.udpConn.SetReadDeadline(t)
+}
+
+// SetDeadline leaves writes alone, because they never wait long.
+func (c *offloadConn) SetDeadline(t time.Time) error { return c.SetReadDeadline(t) }
+
 func (c *offloadConn) Close() error {
+	if c.branches != nil {
+		c.branches.close()
+	}
 	c.joiner.sendHeld()
 	return c.udpConn.Close()
 }
@@ -75,11 +129,11 @@ func (c *offloadConn) readTrain() error {
 		runtime.Gosched()
 	}
 	if c.coalescer.onBeat() {
-		beat.AwaitData(c.raw)
-	} else if c.coalescer.wanted() && beat.IsEmpty(c.raw) {
+		beat.AwaitData(c.readable)
+	} else if c.coalescer.wanted() && beat.IsEmpty(c.readable) {
 		time.Sleep(coalesceTime)
 	}
-	n, oobn, _, from, err := c.ReadMsgUDPAddrPort(c.buffer, c.oobBuffer)
+	n, oobn, _, from, err := c.read(c.buffer, c.oobBuffer)
 	if c.replies.read(err) != nil {
 		return err
 	}
@@ -87,7 +141,7 @@ func (c *offloadConn) readTrain() error {
 		c.from, c.addr = from, net.UDPAddrFromAddrPort(from)
 	}
 	c.train, c.oob, c.segment = c.buffer[:n], c.oobBuffer[:oobn], n
-	if body := controlMessage(c.oob, unix.UDP_GRO); len(body) >= 4 {
+	if body := controlMessage(c.oob, unix.IPPROTO_UDP, unix.UDP_GRO); len(body) >= 4 {
 		c.segment = max(1, int(binary.NativeEndian.Uint32(body)))
 	}
 	packets := 1 + (n-1)/max(1, c.segment)

@@ -33,6 +33,10 @@ type Socket struct {
 	SmallBuffer bool
 	// Coalescer must be told of each connection. It is nil if the socket does not coalesce.
 	Coalescer *Coalescer
+	// Separate gives a listener's peer buffers of its own, if it can, for as long as the context of
+	// any call for that peer lasts. local is the address that the peer dialled. Separate is nil for a
+	// dialler, and on systems where all peers must share the buffers.
+	Separate func(ctx context.Context, local, remote net.Addr)
 }
 
 // A Host opens sockets. It is the System, or an emulated machine in a test.
@@ -66,7 +70,7 @@ func (System) ListenUDP(ctx context.Context, o Options) (Socket, error) {
 		return Socket{}, fmt.Errorf("%q is not a UDP network", o.Network)
 	}
 	// Smaller buffers only cost speed.
-	_ = udp.SetReadBuffer(bufferSize)
+	GrowBuffer(udp, bufferSize)
 	_ = udp.SetWriteBuffer(bufferSize)
 	return tune(newUDPConn(udp, cmp.Or(o.ReplyTracker, new(ReplyTracker))), o), nil
 }
