@@ -35,6 +35,7 @@ type Listener struct {
 	warn      func(error)
 	transport *quicgo.Transport
 	socket    sharedSocket
+	separate  func(ctx context.Context, local, remote net.Addr) // see socket.Socket
 	listener  *quicgo.EarlyListener
 	pending   atomic.Int64
 	stop      context.CancelFunc
@@ -57,6 +58,7 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 		ConnContext:         l.count,
 		VerifySourceAddress: func(net.Addr) bool { return l.pending.Load() > retryAbove },
 	}
+	l.separate = s.Separate
 	// An early listener hands over connections before their handshake is done, so that failed
 	// handshakes can be reported. Nothing is read from a connection until it is done.
 	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, smallPackets)); err != nil {
@@ -119,6 +121,9 @@ func (l *Listener) greet(ctx context.Context, conn *quicgo.Conn) {
 		return
 	}
 	handshake := time.Since(began)
+	if l.separate != nil {
+		l.separate(conn.Context(), conn.LocalAddr(), conn.RemoteAddr())
+	}
 	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(handshake))
 	defer cancel()
 	stopTimeout := context.AfterFunc(ctx, func() { closeConn(conn, lane.Retired) })
