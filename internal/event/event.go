@@ -49,7 +49,7 @@ type Status struct {
 	Total int64
 	// Bytes is how much the receiver has verified, ResumedBytes included.
 	Bytes int64
-	// ResumedBytes is how much the receiver had already, and was not sent.
+	// ResumedBytes is how much the receiver had already. Only in a very small transfer is it sent anyway.
 	ResumedBytes int64
 	// Elapsed counts from the first dial, or from a listener's first contact.
 	Elapsed time.Duration
