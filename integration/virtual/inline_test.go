@@ -124,11 +124,11 @@ func TestFilesThatAreThereCostAMeteredLinkLittle(t *testing.T) {
 func TestASmallFileReachesOnlyOneListener(t *testing.T) {
 	inWorld(t, parseLinks(t, "rate=5,rtt=200ms", "rate=5,rtt=230ms"), 1, func(w *world) {
 		first, second := w.receive(w.far, listenOn(1)), w.receive(w.far, listenOn(2))
-		w.sendFiles(linksTo(w.farAt(0, 1), w.farAt(1, 2)), oneFile(w.t, 1000)).ends(nil)
+		sent := w.sendFiles(linksTo(w.farAt(0, 1), w.farAt(1, 2)), oneFile(w.t, 30e3)).ends(nil)
 		first.ends(nil)
 		time.Sleep(time.Second)
-		if len(second.seen(transport.EventStart)) > 0 {
-			w.t.Error("the second listener was given the file too")
+		if len(second.seen(transport.EventStart)) > 0 || sent.Links[1].Symbols > 0 {
+			w.t.Errorf("the second listener was given %d symbols", sent.Links[1].Symbols)
 		}
 	})
 }
