@@ -67,11 +67,18 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 	}, nil
 }
 
+// Command returns one of the two commands, with the key.
+func (l *Lab) Command(ctx context.Context, name string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), args...)
+	cmd.Env = append(os.Environ(), "UDM_KEY="+l.Key)
+	return cmd
+}
+
 // run runs a command to its end, shows its events to see, and returns its peak memory
 // and processor time.
 func (l *Lab) run(ctx context.Context, name string, end End, see func(harness.Event)) (peak, cpu float64, _ error) {
-	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), append([]string{"--quiet", "--json"}, end.Args...)...)
-	cmd.Env, cmd.Stdin, cmd.Stdout = append(os.Environ(), "UDM_KEY="+l.Key), end.Stdin, end.Stdout
+	cmd := l.Command(ctx, name, append([]string{"--quiet", "--json"}, end.Args...)...)
+	cmd.Stdin, cmd.Stdout = end.Stdin, end.Stdout
 	p := &harness.Process{Cmd: cmd, Launch: end.Start, OnEvent: see}
 	if err := p.Start(); err != nil {
 		return 0, 0, err

@@ -4,9 +4,9 @@
 //	go run ./integration/speed                  # everything; needs 21 GB in -dir
 //	go run ./integration/speed -runs 5 loopback compress
 //
-// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe, feed and latency.
+// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe, feed, latency and wake.
 // Each line gives the median of -runs, and every copy is compared with its source.
-// Peak memory is shown on Linux only.
+// Peak memory is shown, and wake is measured, on Linux only.
 package main
 
 import (
@@ -34,6 +34,7 @@ var measurements = map[string]func(*bench) error{
 	"pipe":     (*bench).pipe,
 	"feed":     (*bench).feed,
 	"latency":  (*bench).latency,
+	"wake":     (*bench).wake,
 }
 
 // A bench takes measurements and prints them.
@@ -55,6 +56,7 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	flags := flag.NewFlagSet("speed", flag.ExitOnError)
 	dir := flags.String("dir", "/dev/shm", "folder for the files, best on tmpfs")
 	runs := flags.Int("runs", 3, "runs for each figure")
+	programs := flags.String("programs", "", "folder with the commands to measure, in place of a new build")
 	_ = flags.Parse(args) // which exits on an error
 	names, all := flags.Args(), slices.Sorted(maps.Keys(measurements))
 	if len(names) == 0 {
@@ -63,7 +65,7 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 	if *runs < 1 || slices.ContainsFunc(names, func(name string) bool { return measurements[name] == nil }) {
 		return fault.Usage.Errorf("give -runs of at least 1, and measurements from %v", all)
 	}
-	return lab.Use(ctx, *dir, "", func(l *lab.Lab) error {
+	return lab.Use(ctx, *dir, *programs, func(l *lab.Lab) error {
 		for _, name := range names {
 			err := measurements[name](&bench{l, ctx, *runs, out})
 			if err = errors.Join(err, os.RemoveAll(l.Work), os.Mkdir(l.Work, 0o700)); err != nil {
