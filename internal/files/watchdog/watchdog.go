@@ -22,6 +22,7 @@ const grace = 500 * time.Millisecond
 type Watchdog struct {
 	timeout time.Duration
 	stopped chan struct{} // closed once the work should end
+	called  chan struct{} // signalled by each call
 
 	mu      sync.Mutex
 	pending []*string     // the paths of the calls under way, oldest first; a few for each goroutine
@@ -31,7 +32,7 @@ type Watchdog struct {
 // New returns a Watchdog that gives up once no call at all has returned for the timeout.
 // So a call that only queues behind others at a slow disk does not count as hung.
 func New(timeout time.Duration) *Watchdog {
-	return &Watchdog{timeout: timeout, stopped: make(chan struct{})}
+	return &Watchdog{timeout: timeout, stopped: make(chan struct{}), called: make(chan struct{}, 1)}
 }
 
 // Run returns the error of work, unless that hangs. It may be called once.
@@ -41,21 +42,28 @@ func (w *Watchdog) Run(ctx context.Context, work func(context.Context) error) er
 	context.AfterFunc(ctx, func() { close(w.stopped) })
 	result := make(chan error, 1)
 	go func() { result <- work(ctx) }()
-	// Counting ticks leaves out any time in which the process did not run.
+	// Counting ticks leaves out any time in which the process did not run. There are none while no
+	// call is under way, so that the process can sleep.
 	interval := max(time.Millisecond, min(w.timeout/10, 100*time.Millisecond))
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
+	var tick <-chan time.Time
+	for called := w.called; ; {
 		select {
 		case err := <-result:
 			return err
-		case <-ticker.C:
+		case <-called:
+			tick, called = time.After(interval), nil
+			continue
+		case <-tick:
 		}
 		switch path, silence := w.tick(interval); {
+		case silence == 0:
+			tick, called = nil, w.called
 		case silence > grace && ctx.Err() != nil:
 			return fault.Interrupted.Wrap(ctx.Err())
 		case silence > w.timeout:
 			return fault.Storage.Errorf("reading %q has hung for %v; check its drive or server and whether a program holds a lease on it, or give a longer --timeout", path, w.timeout)
+		default:
+			tick = time.After(interval)
 		}
 	}
 }
@@ -75,6 +83,10 @@ func (w *Watchdog) Call(path string, call func() error) error {
 	w.mu.Lock()
 	w.pending = append(w.pending, &path)
 	w.mu.Unlock()
+	select {
+	case w.called <- struct{}{}:
+	default:
+	}
 	defer func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
