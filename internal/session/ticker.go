@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	// TickInterval is the least time between two ticks, at which links are measured and the role
-	// is given a turn. A busy session ticks this often.
+	// TickInterval is the time between two ticks of a busy session. At a tick, links are measured
+	// and the role is given a turn.
 	TickInterval = beat.Interval
-	// maxTickInterval is the most. What can wait this long need not ask for a tick.
+	// maxTickInterval is that of an idle one. What can wait this long need not ask for a tick.
 	maxTickInterval = ProgressInterval
 	// handlingTime is about how long a lane takes to handle a packet that has arrived.
 	handlingTime = 100 * time.Microsecond
@@ -29,7 +29,9 @@ type ticker struct {
 	// onBeat is set for good by a live feed, which needs every tick and shares the beat's wake-ups.
 	onBeat atomic.Bool
 
-	earliest time.Time // for the next tick; it belongs to the goroutine that calls wait
+	// These belong to the goroutine that calls wait.
+	earliest time.Time // for the next tick
+	rested   bool      // before the last tick, for at least a TickInterval
 }
 
 // A tick says how a tick came about.
@@ -74,12 +76,17 @@ func (t *ticker) wait(quit <-chan struct{}) (next tick, ok bool) {
 			return next, false
 		case <-timer.C:
 			next.rest = due.Sub(t.earliest)
+			t.rested = next.rest >= TickInterval
 			t.restart(due)
 			return next, true
 		case <-moved:
 		case <-arrived:
 			next.forPackets = true
 			t.awaitHandling()
+			if now := time.Now(); t.rested && now.Before(t.earliest) {
+				// Among sparse ticks, one that is early costs less than another wake-up.
+				t.earliest, earliest = now, now
+			}
 			t.tickSoon()
 		}
 		timer.Stop()
