@@ -67,6 +67,8 @@ const (
 	// FeatureInline, from a receiver, says that it takes the contents of small files from the
 	// manifest. Other receivers skip them, so a sender may put them there before it is greeted.
 	FeatureInline = 1 << 9
+	// FeatureSparsePulses lets pulses be further apart on a slow link.
+	FeatureSparsePulses = 1 << 10
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

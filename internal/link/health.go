@@ -7,9 +7,6 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// PulseInterval is how often a sender gives a sign of life on each link in use.
-const PulseInterval = 250 * time.Millisecond
-
 // NextState returns the state that the link should now be in.
 func (l *Link) NextState(now time.Time) event.LinkState {
 	v := &l.view
@@ -84,8 +81,10 @@ func (l *Link) silent(now time.Time) bool { return now.Sub(l.view.aliveAt) > l.s
 func (l *Link) silenceLimit() time.Duration { return 3*(l.view.RTT+PulseInterval) + l.slack() }
 
 // slack is how much later than usual a sign of life may come from a link that
-// works: its round trips vary, and on a slow one a few packets take long.
-func (l *Link) slack() time.Duration { return 4*l.deviation + l.view.TimeFor(3*1400) }
+// works: its round trips vary, and on a slow one a few packets take long, or pulses are rare.
+func (l *Link) slack() time.Duration {
+	return 4*l.deviation + max(l.view.TimeFor(3*1400), l.view.pulseDelay())
+}
 
 // LaneLost reports whether the other end has lost a lane: the lane has had no answer since the
 // given time, although its link has worked for long after that. QUIC would take its idle timeout to

@@ -43,8 +43,9 @@ type View struct {
 	HeardAt time.Time
 	Budget
 
-	generation generation
-	aliveAt    time.Time // at a sender the last acknowledgement, at a receiver the last data
+	sparsePulses bool // see pulse.go
+	generation   generation
+	aliveAt      time.Time // at a sender the last acknowledgement, at a receiver the last data
 }
 
 // A generation is the lanes that share one socket. Dialling afresh begins the next.

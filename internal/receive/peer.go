@@ -30,9 +30,10 @@ type Peer struct {
 	policy PeerPolicy
 
 	// The State's lock guards what follows.
-	parts    manifestParts
-	newest   int64 // the highest block number that the sender has used
-	reporter reporter
+	parts      manifestParts
+	newest     int64 // the highest block number that the sender has used
+	reporter   reporter
+	callerNews int64 // how often the caller of SendReportsLocked had some
 }
 
 // NewPeer returns a Peer whose Pipeline starts with the sender's greeting.
@@ -104,9 +105,11 @@ func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block)
 func (p *Peer) SendReportsLocked(now time.Time, links []*session.Link, hasNews bool) []*session.Lane {
 	if hasNews {
 		p.version++
+		p.callerNews++
 	}
 	if len(links) > 0 && p.busy+len(p.queue) > 0 {
 		links[0].TickBy(now) // a worker is about to finish a block
 	}
-	return p.reporter.send(now, links, p.assembler, p.version)
+	milestones := p.callerNews + 2*p.finished + int64(p.busy+len(p.queue))
+	return p.reporter.send(now, links, p.assembler, p.version, milestones)
 }

@@ -15,11 +15,19 @@ const (
 	maxReportInterval = 50 * time.Millisecond
 )
 
+// While packets keep coming, a report waits for sampleBytes of them, because the sender's governor
+// takes no smaller sample of the rate. In a link's first promptTrips round trips, it does not.
+const (
+	sampleBytes = 6000
+	promptTrips = 6
+)
+
 // A lastReport is the newest report on one link.
 type lastReport struct {
-	at       time.Time
-	version  int64
-	received int64 // the link's bytes
+	at         time.Time
+	version    int64
+	milestones int64
+	received   int64 // the link's bytes
 }
 
 // A reporter sends the reports of one session.
@@ -33,8 +41,9 @@ type reporter struct {
 }
 
 // send posts the reports that are due, and returns their lanes. The version rises with
-// every change that the sender should hear of.
-func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assembler, version int64) (lanes []*session.Lane) {
+// every change that the sender should hear of. milestones changes with those that it may be waiting
+// for, as when a block becomes whole or is finished.
+func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assembler, version, milestones int64) (lanes []*session.Lane) {
 	var report *framing.Report
 	r.last = append(r.last, make([]lastReport, len(links)-len(r.last))...)
 	for i, l := range links {
@@ -45,7 +54,11 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 		if quiet || l.Freshest() == nil || !r.last[i].owed(now, &v, changed && !r.usage.resting(now, i)) {
 			continue
 		}
-		if due := r.last[i].at.Add(reportInterval(&v)); now.Before(due) {
+		due := r.last[i].at.Add(reportInterval(&v))
+		if pause := r.usage.pausesAt(i, &v); pause.After(due) && !r.sparse && r.last[i].canWait(now, &v, milestones) {
+			due = pause
+		}
+		if now.Before(due) {
 			l.TickBy(due)
 			continue
 		}
@@ -56,7 +69,7 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 				report.Received = append(report.Received, l.View().Traffic.Received)
 			}
 		}
-		r.last[i] = lastReport{now, version, v.Traffic.Received}
+		r.last[i] = lastReport{now, version, milestones, v.Traffic.Received}
 		l.Freshest().Post(report)
 		lanes = append(lanes, l.Freshest())
 	}
@@ -68,10 +81,17 @@ func reportInterval(v *link.View) time.Duration {
 	// Each report costs an acknowledgement, which a slow link would feel.
 	const bytesBetween = 16 << 10
 	interval := max(minReportInterval, min(v.MinRTT/4, maxReportInterval), min(v.TimeFor(bytesBetween), v.MinRTT/2))
+	// A queue makes the sender's rounds longer, and may be that of the reports themselves.
+	interval = max(interval, min((v.RTT-v.MinRTT)/2, 2*maxReportInterval))
 	if v.Spec.Metered() {
 		interval = max(interval, maxReportInterval)
 	}
 	return interval
+}
+
+// canWait reports whether the next report would tell the sender too little to be worth its packets.
+func (last lastReport) canWait(now time.Time, v *link.View, milestones int64) bool {
+	return milestones == last.milestones && v.Traffic.Received-last.received < sampleBytes && v.Age(now) > promptTrips*v.RTT
 }
 
 // owed reports whether a link should carry another report. It should if anything has arrived on

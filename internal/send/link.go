@@ -34,6 +34,7 @@ type linkSender struct {
 	givenSinceIdle int64 // bytes given to the lanes since nothing was last in flight
 	pulse          framing.Pulse
 	pulsedAt       time.Time
+	signAt         time.Time // of the last pulse or batch
 	feed           feedLanes // used only by a live feed
 }
 

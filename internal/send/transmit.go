@@ -65,7 +65,7 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 	}
 	ls.idle = slices.Delete(ls.idle, at, at+1)
 	ls.spend(now, b, bytes)
-	b.lane.Send(b)
+	b.lane.Send(b, ls.pulseWithSymbols(now))
 	if now.After(s.tickedAt) {
 		b.lane.TickBy(now) // the governor knows when bytes were sent only by the ticks around them
 	}

@@ -68,6 +68,10 @@ func (l *Lane) Post(frame framing.Frame) {
 	defer signal(l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.postLocked(frame)
+}
+
+func (l *Lane) postLocked(frame framing.Frame) {
 	if at := slices.IndexFunc(l.frames, func(old framing.Frame) bool { return replaces(frame, old) }); at >= 0 {
 		l.frames[at] = frame
 	} else {
@@ -75,12 +79,15 @@ func (l *Lane) Post(frame framing.Frame) {
 	}
 }
 
-// Send queues a batch. The last one must have been Written.
-func (l *Lane) Send(b Batch) {
+// Send queues a batch, and a pulse for the same write unless that is nil. The last batch must have
+// been Written.
+func (l *Lane) Send(b Batch, pulse *framing.Pulse) {
 	defer signal(l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.batch = b
+	if l.batch = b; pulse != nil {
+		l.postLocked(pulse)
+	}
 }
 
 // Retire ends the lane once it has written what it was given.

@@ -119,7 +119,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	l.health.AddLane(now, open.readStatsLocked().After)
 
 	hello := l.health.Hello()
-	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features, s.id, s.listenerID, s.config.Sending
+	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features|s.config.pulseFeature(), s.id, s.listenerID, s.config.Sending
 	open.announced = hello.Links
 	s.role.Greet(hello)
 	open.offersFeed, open.latency = hello.Features&framing.FeatureFeed != 0, feed.Micros(hello.Latency)
@@ -144,6 +144,7 @@ func (s *Session) takeGreetingLocked(now time.Time, l *Lane, h *framing.Hello) e
 	err := s.role.Greeted(h)
 	if err == nil {
 		s.startFeedLocked(l, h)
+		s.agreeOnPulsesLocked(l, h)
 	} else if !lane.IsProtocolError(err) {
 		// The role will not work with this peer. The lane stays, to carry the result.
 		s.finishLocked(err)

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
-	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -26,7 +25,7 @@ func (s *Session) takeRefusalLocked(now time.Time, l *Link, err error) bool {
 			s.warnLocked(fault.Other.Errorf("the %s is busy with other transfers; waiting for a turn", s.peer()))
 		}
 		l.health.Queued(now, ahead)
-	case why.Code == lane.Unknown.Code && s.lifecycle.greeted && s.lifecycle.silence(now) > 2*link.PulseInterval:
+	case why.Code == lane.Unknown.Code && s.lifecycle.greeted && s.lifecycle.silence(now) > s.table.LongestQuiet(l.health):
 		s.forgottenLocked()
 	case why.Code == lane.Unknown.Code || busy || errors.Is(err, errOtherListener):
 		// While the listener is heard on other links, this link must reach a different one. Before
