@@ -93,7 +93,8 @@ func TestALinkFallsBackOnTCPWhereUDPIsBlocked(t *testing.T) {
 }
 
 func TestALinkIsOnTCPOnlyWhileUDPIsBlocked(t *testing.T) {
-	blocked := func(elapsed time.Duration) bool { return elapsed < 2*time.Second || elapsed > 12*time.Second }
+	// TCP fills the queue, which may drop a handshake's packets. QUIC must have time to repeat them.
+	blocked := func(elapsed time.Duration) bool { return elapsed < time.Second || elapsed > 12*time.Second }
 	withProtocols(t, []string{"rate=4,rtt=40ms"}, []transport.Protocol{""}, blocked, func(w *world, dialler *end) {
 		w.endsWithEfficiency(dialler, spread{0.86, 0.87})
 		dialler.used(0, overTCP, overQUIC, overTCP)
