@@ -73,7 +73,7 @@ var situations = []situation{
 
 // wake measures the commands while they have little to do.
 func (b *bench) wake() error {
-	const window = 3 * time.Second
+	const window = 10 * time.Second
 	for _, c := range situations {
 		for _, o := range c.outputs {
 			if err := b.watch(c, o, window); err != nil {
