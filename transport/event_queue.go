@@ -45,7 +45,7 @@ func (q *eventQueue) warn(err error) { q.add(Event{Kind: EventWarning, Err: err}
 
 func (q *eventQueue) warnOfSmallBuffers() {
 	q.smallBuffers.Do(func() {
-		q.warn(errors.New("small UDP buffers may slow fast links; to raise them: sysctl -w net.core.rmem_max=7500000"))
+		q.warn(errors.New("small UDP buffers may slow a very fast link while this machine is busy; to raise them: sysctl -w net.core.rmem_max=7500000"))
 	})
 }
 
