@@ -48,7 +48,7 @@ func (l *Link) noteFailure(now time.Time) {
 	life, redial := l.workedAt().Sub(v.generation.began), now.Sub(l.workedAt())+2*v.RTT
 	c.cut = v.Protocol == event.QUIC && v.Spec.Only == "" && !l.admission.refused() && life < min(lifePerRedial*redial, provenAge)
 	switch {
-	case c.origin == fallenBack, c.cut && c.origin == secondChance && !v.proven():
+	case c.origin == fallenBack && v.proven(), c.cut && c.origin == secondChance && !v.proven():
 		c.due = TryTCP
 	case c.cut && c.origin == afterCutoff:
 		c.due = TryTCPAndPrevious
