@@ -52,6 +52,25 @@ func besideCubic(t *testing.T, link string, seed uint64) (theirs, ours float64) 
 	return theirs, ours
 }
 
+func TestCubicKeepsItsShareOfACleanLink(t *testing.T) {
+	skipUnlessHeavy(t)
+	for _, queue := range []string{"queue=1", "queue=4,codel", "queue=10"} {
+		for _, path := range []string{"rate=5,rtt=20ms", "rate=10,rtt=70ms", "rate=20,rtt=40ms"} {
+			t.Run(path+","+queue, func(t *testing.T) {
+				t.Parallel()
+				var theirs, ours [4]float64
+				for seed := range theirs {
+					theirs[seed], ours[seed] = besideCubic(t, path+","+queue, uint64(seed))
+				}
+				t.Logf("Cubic had %.2f of the link, and udm %.2f", theirs, ours)
+				if lab.Median(theirs[:]) < 0.4 || lab.Median(ours[:]) < 0.3 {
+					t.Error("want 0.4 for Cubic and 0.3 for udm in the median")
+				}
+			})
+		}
+	}
+}
+
 func TestTwoTransfersShareALossyLink(t *testing.T) {
 	skipUnlessHeavy(t)
 	for _, link := range []string{"rate=15,rtt=40ms,loss=1", "rate=10,rtt=20ms,loss=2,queue=10"} {

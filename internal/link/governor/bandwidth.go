@@ -33,9 +33,6 @@ const (
 	minMeanMemory = time.Second / 2
 	// maxLull is how far the mean may exceed the latest sample. A deeper dip is a real fall.
 	maxLull = 2
-	// steadyRatio is the least ratio of the slowest round to the fastest on a steady link.
-	// With a lower one, a radio's own variation would pass for another flow's backoff.
-	steadyRatio = 0.8
 )
 
 // A bandwidthFilter keeps the recent maximum of the rate at which the receiver gets bytes.
@@ -88,11 +85,6 @@ func (b *bandwidthFilter) measure(clock time.Duration, bytes int64, span time.Du
 
 // current is what the link delivers now. The mean corrects a sample that met a lull.
 func (b *bandwidthFilter) current() float64 { return max(b.latest, min(b.mean, maxLull*b.latest)) }
-
-// steady reports whether the last rounds all delivered about the same.
-func (b *bandwidthFilter) steady() bool {
-	return slices.Min(b.peaks[1:]) > steadyRatio*slices.Max(b.peaks[1:])
-}
 
 // acceptLatest lets the latest sample into the estimate.
 func (b *bandwidthFilter) acceptLatest() { b.peaks[0] = max(b.peaks[0], b.latest) }

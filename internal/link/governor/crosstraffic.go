@@ -1,136 +1,290 @@
 package governor
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
-// Whether a link is clean, which means free of random loss.
+// A belief is what the governor makes of other traffic. The link yields (yield.go) unless it is alone.
+type belief int
+
 const (
-	// Loss is random if it strikes more than one round in every rareLossPackets. Overflows
-	// come at longer intervals, and take their packets all at once.
-	rareLossPackets = 500
-	// It also takes more than minLossRounds such rounds, since one or two may be overflows.
-	minLossRounds = 2.5
-	// The count remembers lossMemoryPackets, to which a round adds at most maxRoundPackets.
-	// So it covers at least a dozen rounds even on a fast link.
-	lossMemoryPackets, maxRoundPackets = 2400, 200
-	// A round that loses more than strayLosses, and more than one packet in strayLossDivisor,
-	// overflowed and is not counted. Otherwise a full queue would pass for a radio.
-	strayLosses, strayLossDivisor = 2, 50
-	// maxCleanLoss is the most random loss on a clean link. At 2%, NewReno's window is only
-	// 12 packets, so loss-based TCP has little to gain from the room that udm would leave.
+	alone     belief = iota
+	suspected        // a queue has dropped packets, and may have starved a flow until it is too small to measure
+	confirmed        // share probes have measured another flow
+)
+
+// How long a belief lasts. A longer time bridges more of another flow's lulls, and prolongs a mistake.
+const (
+	suspicionTime = 10 * time.Second
+	// A confirmation lasts confirmationTime plus confirmationRTTs, since probes are slow behind a long queue.
+	confirmationTime = 15 * time.Second
+	confirmationRTTs = 10
+	// It ends sooner if the link delivers under half of its kept share for shortfallTime plus
+	// shortfallRTTs. The bottleneck has then become much slower, or the link has little to send.
+	shortfallTime = time.Second
+	shortfallRTTs = 3
+	// The kept share shrinks by half of each round's loss beyond crowdedPackets and crowdedLoss,
+	// which one TCP flow does not cause for long.
+	crowdedPackets, crowdedLoss = 3, 0.05
+)
+
+// When a loss raises a suspicion, and what clears it.
+const (
+	// Below minSharedRate, which is 2 Mbit/s, single packets delay each other too much to measure a queue.
+	minSharedRate = 250e3
+	// No suspicion begins on a link that loses maxSuspectedLoss at random, or has to tolerate a queue of
+	// maxSuspectedQueue for its jitter. Loss-based TCP has little use for the first, and yielding wastes the second.
+	maxSuspectedLoss  = 0.1
+	maxSuspectedQueue = 10 * time.Millisecond
+	// Some of the jitter is the link's own bursts, which are gone after settlingRounds of yielding.
+	// From then on the limit is maxSettledQueue.
+	settlingRounds  = 8
+	maxSettledQueue = 7 * time.Millisecond
+	// A loss after more than calmRounds with no standing queue is random, and randomLosses of them clear a suspicion.
+	calmRounds   = 3
+	randomLosses = 2
+	// That holds only for a link that keeps heldShare of its rate, or has long had no queue at all.
+	heldShare = 0.9
+	// After a false suspicion there is none for minPause. That grows by pauseGrowth each time, up to maxPause.
+	minPause, maxPause = 10 * time.Second, time.Minute
+	pauseGrowth        = 3
+)
+
+// When to run a share probe, and how to read it.
+const (
+	// maxCleanLoss is the most random loss at which a link probes unprompted. At 2%, NewReno's window
+	// is only 12 packets, so loss-based TCP has little to gain from the room that udm would leave.
 	maxCleanLoss = 0.02
+	// A link that has more than aloneShare of the bottleneck is alone, as far as a probe can tell.
+	aloneShare = 0.75
+	// A bottleneck of over maxPeakRatio times the link's peak rate means that the step met no queue.
+	maxPeakRatio = 4
+	// The peak rate fades with a time constant of peakMemory.
+	peakMemory = 30 * time.Second
+	// Another flow may have come if the rate falls to displacedShare of what it was.
+	displacedShare = 0.8
+	// A probe that finds another flow adds a vote, up to maxVotes, and one that finds none takes
+	// a vote away. It takes confirmingVotes to confirm a flow, and it stays so while any are left.
+	confirmingVotes, maxVotes = 2, 3
+	// The bottleneck's rate is the median of the last keptEstimates.
+	keptEstimates = 5
+	// A yielding link waits probeGap after a probe. After one that measured nothing, the wait doubles
+	// from minRetryGap, up to half of probeGap if the link yields and to maxRetryGap if it does not.
+	probeGap                 = time.Second
+	minRetryGap, maxRetryGap = 100 * time.Millisecond, 4 * time.Second
 )
 
-// Whether there is another flow, and how to yield to it. Yielding too readily wastes an
-// empty link, and yielding too little starves TCP.
-const (
-	// crossTrafficMemory is how long a sign of another flow is believed. It has to bridge
-	// the time between that flow's backoffs.
-	crossTrafficMemory = 15 * time.Second
-	// A queue counts here only beyond queueMargin, which is one tick's worth of error.
-	queueMargin = 5 * time.Millisecond
-	// The minimum RTT has moved if it changed by one part in rttShiftDivisor, beyond the ACK spread.
-	rttShiftDivisor = 25
-	// The link has gained room if it delivers gainRatio times the rate at which it overflowed.
-	gainRatio = 1.1
-	// yieldShare of the lanes stay at an overflow. That is below NewReno's 0.7 because the
-	// remaining lanes' windows grow back together, much faster than one flow's.
-	yieldShare = 0.4
-	// yieldPauseRounds pass before the next cut, so that the last one can take effect.
-	yieldPauseRounds = 3
-	// Closed lanes come back after emptyRoundsToReopen with no queue. If a packet is lost with
-	// no queue, which is no overflow, emptyRoundsAfterLoss are enough.
-	emptyRoundsToReopen  = 16
-	emptyRoundsAfterLoss = 3
-)
-
-// crossTraffic decides when lanes yield to other flows. Loss-based TCP cannot use a lossy
-// link anyway, but on a clean link many lanes would push it out.
+// crossTraffic finds out whether another flow shares the link's bottleneck. The link's lanes would
+// push a TCP flow out of a short queue, and its window would let that flow push it out of a long one.
 type crossTraffic struct {
-	minRTT    time.Duration // the minimum RTT when it last moved
-	seenUntil time.Time     // another flow is assumed to be there until then
-	mustYield bool          // another flow has backed off, and the lanes have not yet done so
+	belief     belief
+	until      time.Time // when the belief lapses
+	shareDue   time.Time // when a confirmation lapses, unless the link gets half of its share
+	bottleneck float64   // the rate of all flows together, unless the link is alone
+	yield      yieldState
 
-	lossRounds, packets float64       // moving counts of rounds with a loss, and of packets
-	lastMaxRTT          time.Duration // the longest RTT of the previous round
+	rtt       float64 // smoothed over half a round trip, in seconds
+	baseRTT   time.Duration
+	peak      float64 // the highest recent bandwidth
+	sampledAt time.Time
+	standing  bool // a queue stood in the last round
+	calm      int  // rounds in a row without that, and without a probe
 
-	peak        float64 // the highest recent bandwidth
-	yielding    bool
-	emptyRounds int // in a row, with no queue
-	pause       int // rounds until lanes may be cut again
+	randomLosses int // rounds with such a loss during this suspicion
+	pause        time.Duration
+	pausedUntil  time.Time
+
+	probe     shareProbe
+	probedAt  time.Time
+	probeGap  time.Duration
+	usualRate float64 // the rate at which probes last found no other flow, or 0
+	votes     int
+	estimates []float64
+
+	lossRounds
 }
 
-// count takes a round that lost too little for an overflow.
-func (c *crossTraffic) count(r round) {
-	packets := min(r.packets(), maxRoundPackets)
-	kept := lossMemoryPackets / (lossMemoryPackets + packets)
-	c.lossRounds, c.packets = c.lossRounds*kept, c.packets*kept+packets
-	if r.lostAny() {
-		c.lossRounds++
+// watchCrossTraffic runs at every tick.
+func (g *Governor) watchCrossTraffic(now time.Time, s Sample) {
+	c := &g.cross
+	if c.belief != confirmed || g.bandwidth.current() > c.keptRate()/2 {
+		c.shareDue = now.Add(shortfallTime + seconds(shortfallRTTs*c.rtt))
+	}
+	switch {
+	case c.belief == suspected && now.After(c.until), now.After(c.shareDue):
+		c.stopYielding()
+	case c.belief == confirmed && now.After(c.until):
+		c.belief, c.votes, c.until = suspected, 0, now.Add(suspicionTime)
+	}
+	if s.RTT > 0 {
+		g.trackPath(now, s.RTT)
+	}
+	switch {
+	case c.probe.running():
+		if c.probe.add(now, g.inFlight.bytes(), s.RTT) || c.probe.overflowed(s.Lost) {
+			g.endShareProbe(now, s)
+		}
+	case s.RTT > 0 && !s.Idle && g.shareProbeDue(now):
+		window := g.ownWindow()
+		if c.belief != alone {
+			window = g.yieldedBytes() * (1 + g.inFlight.tick.Seconds()/c.rtt)
+		}
+		c.probe = newShareProbe(now, max(g.bandwidth.current(), c.peak/2), window, seconds(c.rtt)-c.baseRTT, s.Lost)
 	}
 }
 
-// frequentLoss reports whether losses come too often to be overflows.
-func (c *crossTraffic) frequentLoss() bool {
-	return c.lossRounds > minLossRounds && c.lossRounds*rareLossPackets > c.packets
-}
-
-// cleanLink reports whether there is evidence that the link has no random loss: either many
-// packets with few losses, or a backoff that made the loss vanish.
-func (g *Governor) cleanLink() bool {
+func (g *Governor) trackPath(now time.Time, rtt time.Duration) {
 	c := &g.cross
-	return (c.packets >= 2*rareLossPackets || g.probeLoss.resting) && (c.lossRounds-1)*rareLossPackets < c.packets && g.loss.random < maxCleanLoss
+	elapsed := now.Sub(c.sampledAt).Seconds()
+	c.sampledAt = now
+	c.rtt += (rtt.Seconds() - c.rtt) * min(1, 2*elapsed/rtt.Seconds())
+	if g.bandwidth.measured() {
+		c.peak = max(g.Bandwidth(), c.peak*(1-elapsed/peakMemory.Seconds()))
+	}
+	// ProbeRTT cannot empty another flow's queue, and then takes it for part of the path.
+	if c.baseRTT = min(c.baseRTT, rtt); c.votes == 0 {
+		c.baseRTT = g.rtt.min
+	}
 }
 
-// yieldToCrossTraffic closes lanes when a clean link with other traffic overflows, as a TCP
-// flow would shrink its window.
-func (g *Governor) yieldToCrossTraffic(now time.Time, r round) {
-	c, margin := &g.cross, queueMargin+g.rtt.noise()
-	queued := g.rtt.showsQueue(max(r.maxRTT, c.lastMaxRTT), margin)
-	c.lastMaxRTT, c.pause = r.maxRTT, c.pause-1
-	streak(&c.emptyRounds, !g.rtt.showsQueue(r.minRTT, margin))
-	if g.phase == startup {
-		// Under jitter the minimum RTT falls at first, with each luckier sample. That is no sign of a flow.
-		c.minRTT = g.rtt.min
+// fastEnoughToShare allows for a link that another flow has pushed far below its peak.
+func (g *Governor) fastEnoughToShare() bool {
+	return g.cross.peak >= minSharedRate && g.Bandwidth() >= minSharedRate/maxPeakRatio
+}
+
+func (g *Governor) shareProbeDue(now time.Time) bool {
+	c, rate := &g.cross, g.bandwidth.current()
+	if !c.standing || now.Sub(c.probedAt) < c.probeGap || !g.fastEnoughToShare() || g.phase == startup || g.phase == probeRTT {
+		return false
+	}
+	switch c.belief {
+	case confirmed:
+		// A step may cost the other flow a packet, so it is left to grow while it can.
+		return rate < displacedShare*c.keptRate() || c.votes < maxVotes || c.until.Sub(now) < confirmationTime*3/4
+	case suspected:
+		return g.bandwidth.latest < displacedShare*c.bottleneck
+	default:
+		return g.loss.random < maxCleanLoss && (c.usualRate == 0 || c.votes > 0 || rate < displacedShare*c.usualRate)
+	}
+}
+
+func (g *Governor) endShareProbe(now time.Time, s Sample) {
+	c := &g.cross
+	rate, rtt := c.probe.atBase(g.inFlight.tick)
+	bottleneck, ok := c.probe.bottleneck(c.baseRTT+g.toleratedQueue()+standingMargin, s.Lost)
+	c.probe, c.probedAt = shareProbe{}, now
+	switch {
+	case !ok && c.belief == alone:
+		if c.probeGap = min(max(minRetryGap, 2*c.probeGap), maxRetryGap); c.probeGap > minRetryGap && c.usualRate == 0 {
+			c.usualRate = g.bandwidth.current()
+		}
+	case !ok:
+		c.probeGap = min(max(minRetryGap, 2*c.probeGap), probeGap/2)
+	case bottleneck > maxPeakRatio*c.peak:
+		// What looked like a queue is a longer path.
+		g.rtt.min, g.rtt.nextMin, c.baseRTT, c.standing = rtt, rtt, rtt, false
+		c.voteAlone(rate)
+		if c.belief == suspected {
+			c.stopYielding()
+		}
+	case rate > aloneShare*bottleneck:
+		c.voteAlone(rate)
+		c.peak = g.Bandwidth()
+		c.bottleneck = min(c.bottleneck, c.peak/aloneShare) // the link may have become slower
+	default:
+		g.voteShared(now, bottleneck)
+	}
+}
+
+func (c *crossTraffic) voteAlone(rate float64) {
+	c.votes, c.usualRate, c.probeGap = max(0, c.votes-1), rate, 0
+	if c.belief == suspected {
+		c.probeGap = probeGap / 2
+	} else if c.votes == 0 {
+		c.stopYielding()
+	}
+}
+
+func (g *Governor) voteShared(now time.Time, bottleneck float64) {
+	c := &g.cross
+	if c.votes == 0 {
+		c.estimates = nil
+	}
+	c.votes, c.probeGap = min(c.votes+1, maxVotes), 0
+	c.estimates = append(c.estimates[max(0, len(c.estimates)+1-keptEstimates):], bottleneck)
+	if c.votes < confirmingVotes {
 		return
 	}
-	if r.losses().lost <= max(strayLosses, r.packets()/strayLossDivisor) || g.loss.random > maxCleanLoss {
-		c.count(r)
+	if c.belief != confirmed && g.phase == cruise {
+		g.startProbeRTT(deepProbeShare) // the base RTT may include the other flow's queue
 	}
-	g.detectCrossTraffic(now, queued)
-	// Whatever the signs, a link that has given up half of its peak rate has yielded enough.
-	c.peak = max(g.Bandwidth(), c.peak*(1-r.length.Seconds()/(2*crossTrafficMemory.Seconds())))
+	median := slices.Sorted(slices.Values(c.estimates))[(len(c.estimates)-1)/2]
+	g.believe(confirmed, now.Add(confirmationTime+seconds(confirmationRTTs*c.rtt)))
+	c.bottleneck, c.probeGap = max(median, c.peak), probeGap
+}
+
+// yieldToCrossTraffic ends a round in which the link had enough data to send.
+func (g *Governor) yieldToCrossTraffic(now time.Time, r round) {
+	c := &g.cross
+	if g.phase == startup && c.belief != confirmed {
+		if c.belief == suspected {
+			c.stopYielding()
+		}
+		return
+	}
+	c.count(r, g.loss.random > maxCleanLoss)
+	c.standing = r.minRTT > c.baseRTT+g.toleratedQueue()+standingMargin
+	streak(&c.calm, !c.standing && !c.probe.running())
+	if c.belief == confirmed {
+		kept := 1 - max(0, lossCount{r.packets(), r.losses().lost - crowdedPackets}.share()-crowdedLoss)/2
+		c.bottleneck, c.peak = kept*c.bottleneck, kept*c.peak
+	} else {
+		g.reviewSuspicion(now, r)
+	}
+	if c.belief != alone && !c.probe.running() {
+		g.adjustYield(r)
+	}
+}
+
+// reviewSuspicion suspects another flow when a queue drops packets. If packets are still lost once
+// yielding has emptied the queue, the loss is random after all.
+func (g *Governor) reviewSuspicion(now time.Time, r round) {
+	c := &g.cross
 	switch {
-	case g.Bandwidth() < c.peak/2 || c.frequentLoss() || now.After(c.seenUntil):
-		c.yielding, c.mustYield = false, false
-	case g.cleanLink() && (c.mustYield || r.lostAny() && queued && c.pause <= 0):
-		g.lanes.shrink(min(yieldShare, g.neededWindow()/float64(r.last.Window)))
-		c.yielding, c.mustYield, c.emptyRounds, c.pause = true, false, 0, yieldPauseRounds
-	case r.lostAny() && !queued && c.emptyRounds >= emptyRoundsAfterLoss:
-		c.yielding = false
+	case !r.lostAny():
+	case c.calm > calmRounds:
+		// A link that is being displaced has company, whose queue the base RTT may include.
+		if g.Bandwidth() > heldShare*c.bottleneck || c.yield.emptyRounds > patientRounds {
+			c.randomLosses++
+		}
+	case now.After(c.pausedUntil) && g.fastEnoughToShare() && g.loss.random < maxSuspectedLoss && g.toleratedQueue() < maxSuspectedQueue:
+		if c.belief == alone {
+			c.bottleneck, c.randomLosses, c.probe, c.probeGap = g.Bandwidth(), 0, shareProbe{}, 0
+		}
+		g.believe(suspected, now.Add(suspicionTime))
+		if c.yield.rounds >= settlingRounds {
+			c.yield.drops++
+		}
+	}
+	jittery := c.yield.rounds >= settlingRounds && c.calm > calmRounds && g.toleratedQueue() > maxSettledQueue+g.TimeFor(2*packetSize)
+	if c.belief == suspected && (c.randomLosses >= randomLosses || jittery) {
+		c.clearSuspicion(now)
 	}
 }
 
-// detectCrossTraffic looks for two signs of another flow. The first is a minimum RTT that
-// moves, because it includes that flow's queue. The second is a steady link that delivers
-// more than the rate at which it overflowed, because that flow has backed off.
-func (g *Governor) detectCrossTraffic(now time.Time, queued bool) {
-	c, minRTT := &g.cross, g.rtt.min
-	if (minRTT - c.minRTT).Abs() > c.minRTT/rttShiftDivisor+g.ackSpread() {
-		c.mustYield = c.mustYield || minRTT < c.minRTT
-		c.minRTT, c.seenUntil = minRTT, now.Add(crossTrafficMemory)
+func (g *Governor) believe(b belief, until time.Time) {
+	c := &g.cross
+	if c.belief == alone {
+		c.yield = yieldState{limit: g.cruiseWindow()}
 	}
-	gained := g.Bandwidth() > (gainRatio+g.rtt.noise().Seconds()/minRTT.Seconds())*g.probeLoss.rate
-	if queued && g.probeLoss.resting && gained && g.bandwidth.steady() && now.After(c.seenUntil) {
-		c.mustYield, c.seenUntil = true, now.Add(crossTrafficMemory)
-	}
+	c.belief, c.until = b, until
 }
 
-// keepsLanesClosed reports whether the lanes that yielded must stay closed.
-func (c *crossTraffic) keepsLanesClosed() bool {
-	return c.yielding && c.emptyRounds < emptyRoundsToReopen
+func (c *crossTraffic) clearSuspicion(now time.Time) {
+	c.pause = min(max(minPause, pauseGrowth*c.pause), maxPause)
+	c.pausedUntil = now.Add(c.pause)
+	c.stopYielding()
 }
 
-// window is the limit on the bytes in flight.
-func (g *Governor) window() float64 { return g.ownWindow() }
-
-func (g *Governor) pacingRate() float64 { return g.ownPacingRate() }
+func (c *crossTraffic) stopYielding() { c.belief, c.votes, c.bottleneck = alone, 0, 0 }

@@ -34,8 +34,8 @@
 //   - ProbeLoss backs off to learn whether loss is random or comes from an overflow, which
 //     means a full queue or a policer (probeloss.go).
 //
-// On a link without random loss, the governor also watches for other flows, and closes
-// lanes to leave them their share (crosstraffic.go).
+// In every phase the governor also watches for other flows (crosstraffic.go), and measures
+// them (shareprobe.go). It then adds no queue, but keeps its share of the link (yield.go).
 //
 // # The constants
 //

@@ -82,7 +82,6 @@ func New(now time.Time, s Start) *Governor {
 		round:     round{start: now},
 		inFlight:  inFlight{horizon: now, tickAt: now},
 		lanes:     laneCount{wanted: 1, target: s.Lanes(), limit: s.MaxLanes, credit: 1},
-		cross:     crossTraffic{minRTT: s.rtt()},
 	}
 	g.pacer.setRate(now, g.pacingRate(), 0)
 	return g
@@ -140,6 +139,7 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 		g.endRound(now, s)
 	}
 	g.updatePhaseOnTick(now)
+	g.watchCrossTraffic(now, s)
 	if !s.Idle && g.mayAddLanes() {
 		g.growLanes(s)
 	}

@@ -91,11 +91,11 @@ func (g *Governor) plannedLoss() float64 {
 	return min(g.Loss(), g.loss.random+maxUnprovenLoss)
 }
 
-// mayAddLanes is false during a probe, while the link yields to other traffic, and behind a
-// long queue, which handshakes would only lengthen.
+// mayAddLanes is false during a probe, and behind a long queue of the link's own, which
+// handshakes would only lengthen.
 func (g *Governor) mayAddLanes() bool {
 	bloated := g.rtt.latest > g.rtt.min+max(g.rtt.min, bloatedQueue)+g.rtt.noise()
-	return !bloated && (g.phase == startup || g.phase == cruise && !g.cross.keepsLanesClosed())
+	return (!bloated || g.cross.belief == confirmed) && (g.phase == startup || g.phase == cruise)
 }
 
 // Worn reports whether a lane with this congestion window should be replaced by a fresh one,
