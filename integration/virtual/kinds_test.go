@@ -93,7 +93,7 @@ func TestCleanLinkClosesLanesThatItDoesNotNeed(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
 	x := &transfer{size: 25e6}
-	measure(t, x, 1, parseLinks(t, "rate=15,rtt=30ms,queue=2")...)
+	measure(t, x, 1, parseLinks(t, "rate=20,rtt=150ms,queue=10,step=3s:30ms")...)
 	if x.lanes >= x.mostLanes {
 		t.Errorf("the link had up to %d lanes, and %d in the end", x.mostLanes, x.lanes)
 	}

@@ -45,6 +45,7 @@ type View struct {
 
 	sparsePulses bool // see pulse.go
 	generation   generation
+	shapedTo     int64     // as in Use
 	aliveAt      time.Time // at a sender the last acknowledgement, at a receiver the last data
 }
 
@@ -164,6 +165,8 @@ type Use struct {
 	Delivered int64
 	Lanes     int // that the link should have
 	Loss      float64
+	// ShapedTo is the bytes a second to which the link's packets are held, or 0.
+	ShapedTo int64
 	// AtRisk is the bytes in flight, which may have to be sent again, and SymbolSize is
 	// the least that can be sent. Both decide whether the cap leaves room.
 	AtRisk, SymbolSize int64
@@ -172,7 +175,7 @@ type Use struct {
 // SetUse records what the sender does with the link, and marks the link as capped if its cap leaves
 // the sender no room.
 func (l *Link) SetUse(u Use) {
-	l.view.Loss, l.wantLanes, l.use = u.Loss, u.Lanes, u
+	l.view.Loss, l.view.shapedTo, l.wantLanes, l.use = u.Loss, u.ShapedTo, u.Lanes, u
 	l.view.Capped = l.view.Capped || l.view.exhausted(u.AtRisk, u.SymbolSize)
 }
 

@@ -89,10 +89,14 @@ func (l *Link) UpdateRate(elapsed time.Duration) {
 func (v *View) Age(now time.Time) time.Duration { return now.Sub(v.generation.began) }
 
 // TimeFor is how long the link takes to carry so many bytes. It uses the rate that the handshake
-// showed or the mean rate of symbols since, whichever is higher, and is 0 while neither is known.
+// showed or the mean rate of symbols since, whichever is higher, and is 0 while neither is known. A token
+// bucket flatters both, so the rate of a sender's shaper overrides them.
 func (v *View) TimeFor(bytes int64) time.Duration {
 	const slowest = 1000 // bytes a second
 	rate := max(float64(v.Start.Guess), float64(v.carried())/max(v.aliveAt.Sub(v.generation.began), time.Second).Seconds())
+	if v.shapedTo > 0 {
+		rate = min(rate, float64(v.shapedTo))
+	}
 	if rate == 0 {
 		return 0
 	}

@@ -49,6 +49,7 @@ type batch struct {
 	link   *linkSender
 	lane   *session.Lane
 	pieces []piece
+	load   laneLoad   // always the Sender's
 	flight laneFlight // of a live feed; always the Sender's
 }
 

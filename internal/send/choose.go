@@ -23,6 +23,7 @@ func (s *Sender) fillBatchLocked(now time.Time, b *batch, size int64) (bytes int
 			break
 		}
 		p := s.payloads[run.Block]
+		s.sentSymbols += int64(run.Count)
 		p.refs.Add(1)
 		b.pieces = append(b.pieces, piece{run, p})
 		bytes += int64(run.Count*p.symbolSize()) + frameOverhead
@@ -36,7 +37,7 @@ func (s *Sender) fillBatchLocked(now time.Time, b *batch, size int64) (bytes int
 func (s *Sender) nextRunLocked(now time.Time, ls *linkSender, limit int) (run scheduler.Run, ok bool) {
 	if ls.mayRepair {
 		// By this timeout, QUIC has had several tries of its own.
-		run, ls.mayRepair = s.scheduler.Repair(now, ls.index, limit, 6*ls.view.RTT+link.PulseInterval)
+		run, ls.mayRepair = s.scheduler.Repair(now, ls.index, limit, 6*ls.delay()+link.PulseInterval)
 		if ls.mayRepair {
 			return run, true
 		}
@@ -49,8 +50,11 @@ func (s *Sender) nextRunLocked(now time.Time, ls *linkSender, limit int) (run sc
 	if ok || !s.noBlockComingLocked(now) || ls.view.Spec.Metered() || !ls.lossy() {
 		return run, ok
 	}
+	if run, ok = s.hedgeLocked(now, ls, limit); ok {
+		return run, true
+	}
 	// The link would be idle, so it need not wait for QUIC.
-	return s.scheduler.Repair(now, ls.index, limit, ls.view.RTT/2)
+	return s.scheduler.Repair(now, ls.index, limit, ls.delay()/2)
 }
 
 // noBlockComingLocked reports that no new block is about to come.

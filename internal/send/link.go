@@ -31,6 +31,7 @@ type linkSender struct {
 	starved        bool  // since the last tick, a lane found nothing to send
 	blocked        bool  // since the last tick, no lane had room for what the link might send
 	mayRepair      bool  // symbols may be overdue; cleared until the next tick once none is
+	queued         int64 // bytes that waited in the shaper at the last tick
 	givenSinceIdle int64 // bytes given to the lanes since nothing was last in flight
 	pulse          framing.Pulse
 	pulsedAt       time.Time
@@ -48,6 +49,8 @@ type controller interface {
 	Bandwidth() float64
 	TimeFor(bytes int64) time.Duration
 	Loss() float64
+	RandomLoss() float64
+	Ceiling() float64
 	Lanes() int
 	Worn(window int64) bool
 }
@@ -67,6 +70,10 @@ func (ls *linkSender) addLane(now time.Time, b *batch, v link.View, live bool) {
 		ls.meter = governor.NewMeter(now, v.Spec.Rate)
 	}
 	if v.Lanes == 1 {
+		v.Start.Delivered = ls.use.Delivered
+		if ls.governor != nil {
+			v.Start.Ceiling = ls.governor.Ceiling()
+		}
 		ls.governor, ls.baseline = newController(now, v, live), v.Traffic
 		ls.pulsedAt, ls.pulse.Lanes = time.Time{}, 0
 	}
@@ -93,12 +100,13 @@ func (ls *linkSender) measure(now time.Time, inFlight bool, symbolSize int64) {
 // room is how many more bytes of symbols the link's cap allows before the next tick.
 func (ls *linkSender) room() int64 { return ls.view.Room(ls.use.AtRisk) - ls.meter.Uncounted() }
 
-func (ls *linkSender) tickGovernor(now time.Time) {
+func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 	traffic := ls.view.Traffic.Sub(ls.baseline)
 	ls.governor.Tick(now, governor.Sample{
 		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
 		RTT: ls.view.LatestRTT, Window: ls.view.Window, Lanes: ls.view.Lanes, Idle: ls.starved || !ls.healthy, Blocked: ls.blocked,
 		Skipped: ls.view.Skipped,
+		Queued:  ls.queued, Remaining: remaining,
 	})
 	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()
@@ -106,6 +114,32 @@ func (ls *linkSender) tickGovernor(now time.Time) {
 		ls.use.Lanes = 1
 	}
 	ls.retireSurplus()
+	ls.shape()
+}
+
+// shape holds the link's packets to the governor's ceiling and to the user's rate.
+func (ls *linkSender) shape() {
+	if len(ls.lanes) == 0 || lane.IsStream(ls.view.Protocol) {
+		ls.use.ShapedTo, ls.queued = 0, 0
+		return
+	}
+	const (
+		headerGain   = 1.025                // IP and UDP add about a fortieth to the governor's bytes
+		ceilingBurst = 4 * time.Millisecond // a token bucket may hold little more than a packet
+		// The meter already keeps data to the user's rate, so a batch can pass without a timer.
+		rateBurst = 25 * time.Millisecond
+	)
+	rate := ls.view.Spec.Rate
+	burst := int64(float64(rate)*rateBurst.Seconds()) + ls.use.SymbolSize
+	if ceiling := int64(headerGain * ls.governor.Ceiling()); ceiling > 0 && (rate == 0 || ceiling < rate) {
+		rate, burst = ceiling, int64(float64(ceiling)*ceilingBurst.Seconds())
+	}
+	ls.use.ShapedTo, ls.queued = rate, ls.lanes[0].lane.Shape(rate, burst)
+}
+
+// delay is how long a symbol that is sent now takes to be reported.
+func (ls *linkSender) delay() time.Duration {
+	return max(ls.view.RTT, ls.view.MinRTT+ls.governor.TimeFor(ls.queued)) + ls.governor.TimeFor(ls.use.SymbolSize)
 }
 
 // lossy reports that the link loses so much that a repeated packet is now and then lost again, so
@@ -138,6 +172,7 @@ func (ls *linkSender) retireSurplus() {
 // whose headers add about a fortieth.
 func (ls *linkSender) spend(now time.Time, b *batch, bytes int64) {
 	ls.meter.Charge(now, bytes)
+	b.load.add(now, ls.view.RTT, bytes)
 	bytes += bytes / 40
 	ls.governor.Spend(now, bytes, b != ls.lanes[0])
 	ls.givenSinceIdle += bytes

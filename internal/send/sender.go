@@ -84,7 +84,9 @@ type Sender struct {
 	moving    bool // the receiver has FeatureMoving
 	stopped   bool // the work has ended, and lanes are given nothing more
 
-	overtaking allowance // for a stream that is slower than the links
+	remaining           int64     // as of the last tick; see remainingLocked
+	sentSymbols, hedged int64     // all symbols given to links, and those of them that were a hedge
+	overtaking          allowance // for a stream that is slower than the links
 }
 
 // New returns a Sender, which does nothing until its work is run.
@@ -96,6 +98,7 @@ func New(o Options) *Sender {
 		buffers:    newPool(o.Geometry),
 		tracker:    session.Tracker{BlockEvents: o.BlockEvents},
 		scheduler:  scheduler.New(o.Geometry.Window),
+		remaining:  -1,
 		payloads:   make(map[int64]*payload),
 	}
 	if o.Feed.Latency > 0 {
@@ -184,14 +187,14 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.growLinksLocked(len(links))
-	s.tickedAt = now
+	s.tickedAt, s.remaining = now, s.remainingLocked()
 	for i, ls := range s.links {
 		ls.view = links[i].View()
 		if ls.governor != nil {
 			inFlight := s.feed != nil && s.feed.measureLocked(now, ls)
 			ls.measure(now, inFlight || s.scheduler.InFlight(i), s.symbolSize())
 			s.updateHealthLocked(now, ls)
-			ls.tickGovernor(now)
+			ls.tickGovernor(now, s.shareLocked(ls))
 			ls.sendPulse(now, links[i].Freshest())
 		}
 	}
@@ -211,7 +214,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 		}
 	}
 	_, unsent := s.scheduler.Backlog()
-	if s.tracker.Draining = unsent == 0; s.feed != nil {
+	if s.tracker.Draining = unsent == 0 && s.tracker.Manifest != nil; s.feed != nil {
 		s.feed.tickLocked(now)
 	}
 	return nil
@@ -232,7 +235,7 @@ func (s *Sender) growLinksLocked(links int) {
 
 func (s *Sender) updateHealthLocked(now time.Time, ls *linkSender) {
 	ls.healthy = ls.view.State == event.LinkUp && len(ls.lanes) > 0 && !ls.view.Capped && !ls.view.AwaitsGreeting()
-	s.scheduler.SetLink(now, ls.index, ls.healthy, ls.view.RTT+ls.governor.TimeFor(s.symbolSize()))
+	s.scheduler.SetLink(now, ls.index, ls.healthy, ls.delay())
 }
 
 func (s *Sender) takeReportLocked(r *framing.Report) {

@@ -49,9 +49,7 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 		ls.blocked = true
 		return false
 	}
-	// The first lane is preferred, so that the governor can see when the other lanes are not
-	// needed.
-	at := max(0, slices.Index(ls.idle, ls.lanes[0]))
+	at := s.chooseLaneLocked(now, ls)
 	b := ls.idle[at]
 	size := min(int64(ls.governor.Bandwidth()*batchTime.Seconds()), b.lane.Window()/4, session.MaxWrite)
 	if size = min(max(size, s.symbolSize()), ls.room()); size < s.symbolSize() {

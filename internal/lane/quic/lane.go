@@ -95,15 +95,15 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, w
 	if remote.Addr().Unmap().Is4() {
 		c.overhead = 28
 	}
-	path := on.shaper.Join(remote)
-	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { on.shaper.Leave(path) })
-	context.AfterFunc(conn.Context(), c.leavePath)
 	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
 	c.handshake.RTT = cmp.Or(rtt, whole)
 	if rtt > 0 {
 		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
 	}
 	on.coalescer.Register(conn.Context(), c.handshake.RTT)
+	path := on.shaper.Join(remote, c.handshake.RTT)
+	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { on.shaper.Leave(path) })
+	context.AfterFunc(conn.Context(), c.leavePath)
 	return c
 }
 

@@ -28,12 +28,14 @@ type Path struct {
 	// These need no lock, because a write may block while it holds mu.
 	rate, burst atomic.Int64
 	queued      atomic.Int64
+	rtt         atomic.Int64 // the least of the lanes' handshakes
 
 	mu       sync.Mutex
 	tokens   float64 // negative while in debt
 	filledAt time.Time
 	queue    []train
 	timer    *time.Timer
+	repeats  repeatFilter
 	closed   bool
 }
 
@@ -56,10 +58,18 @@ func (p *Path) SetRate(rate, burst int64) {
 // Queued returns the bytes that are waiting. It never waits itself.
 func (p *Path) Queued() int64 { return p.queued.Load() }
 
+// delay is how long the queue takes to leave.
+func (p *Path) delay() time.Duration {
+	return time.Duration(float64(p.queued.Load()) / float64(max(1, p.rate.Load())) * float64(time.Second))
+}
+
 // send writes as much of a train as the rate allows, and queues a copy of the rest.
 func (p *Path) send(t train) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if initialIDs(t.packets) != nil && p.repeats.premature(time.Now(), t.packets, time.Duration(p.rtt.Load())+p.delay()) {
+		return nil
+	}
 	if len(p.queue) == 0 {
 		if err := p.writeLocked(&t); err != nil || len(t.packets) == 0 {
 			return err

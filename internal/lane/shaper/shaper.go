@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"time"
 )
 
 // A Shaper stands between quic-go and a socket. It is safe for concurrent use.
@@ -23,8 +24,9 @@ func New(conn net.PacketConn) (*Shaper, net.PacketConn) {
 	return s, s.wrap(conn)
 }
 
-// Join returns the Path to an address, which has no limit at first. Leave must follow.
-func (s *Shaper) Join(to netip.AddrPort) *Path {
+// Join returns the Path to an address, which has no limit at first. rtt is the round trip of the
+// user's handshake. Leave must follow.
+func (s *Shaper) Join(to netip.AddrPort, rtt time.Duration) *Path {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := s.paths[to]
@@ -32,7 +34,9 @@ func (s *Shaper) Join(to netip.AddrPort) *Path {
 		p = &Path{to: to}
 		s.paths[to] = p
 	}
-	p.users++
+	if p.users++; p.users == 1 || int64(rtt) < p.rtt.Load() {
+		p.rtt.Store(int64(rtt))
+	}
 	return p
 }
 

@@ -15,16 +15,15 @@ const aggregationRounds = 7
 type ackAggregation struct {
 	bytes float64 // the estimate: the median of the last rounds' peaks
 
-	ahead   float64                    // bytes settled beyond what the capacity explains
-	peaks   [aggregationRounds]float64 // the highest ahead of each round, newest first
-	settled int64                      // as of the last call to add
-	at      time.Time
+	ahead float64                    // bytes acknowledged beyond what the bandwidth explains
+	peaks [aggregationRounds]float64 // the highest ahead of each round, newest first
+	at    time.Time
 }
 
-// add takes the bytes that have been acknowledged or lost so far.
-func (a *ackAggregation) add(now time.Time, settled int64, capacity float64) {
-	a.ahead = max(0, a.ahead+float64(settled-a.settled)-capacity*now.Sub(a.at).Seconds())
-	a.peaks[0], a.settled, a.at = max(a.peaks[0], a.ahead), settled, now
+// add takes the bytes that have been acknowledged since the last call.
+func (a *ackAggregation) add(now time.Time, acknowledged, bandwidth float64) {
+	a.ahead = max(0, a.ahead+acknowledged-bandwidth*now.Sub(a.at).Seconds())
+	a.peaks[0], a.at = max(a.peaks[0], a.ahead), now
 }
 
 func (a *ackAggregation) endRound() {

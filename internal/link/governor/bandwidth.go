@@ -20,6 +20,7 @@ const (
 	// for bandwidth in a short one. Startup must react quickly, and takes shorter samples.
 	minSampleSpan        = 50 * time.Millisecond
 	minStartupSampleSpan = 20 * time.Millisecond
+	maxStartupSampleSpan = 100 * time.Millisecond
 	startupSamplesPerRTT = 4
 	// minSampleBytes keeps one packet more or less from deciding a sample.
 	minSampleBytes = 4 * packetSize
@@ -51,8 +52,11 @@ type report struct {
 }
 
 func (b *bandwidthFilter) estimate() float64 {
-	return max(slices.Max(b.peaks[:]), b.guess, minBandwidth)
+	return max(b.peak(), b.guess, minBandwidth)
 }
+
+// peak is the highest recent sample, or 0.
+func (b *bandwidthFilter) peak() float64 { return slices.Max(b.peaks[:]) }
 
 // measured reports whether the estimate is no longer a guess.
 func (b *bandwidthFilter) measured() bool { return b.guess == 0 }
@@ -60,12 +64,12 @@ func (b *bandwidthFilter) measured() bool { return b.guess == 0 }
 // sampled reports whether the current round has a rate sample.
 func (b *bandwidthFilter) sampled() bool { return b.peaks[0] > 0 }
 
-// measure takes a report, and returns true if that gave a new rate sample over at least span.
-func (b *bandwidthFilter) measure(clock time.Duration, bytes int64, span time.Duration) bool {
+// measure takes a report, which may give a new rate sample over at least span.
+func (b *bandwidthFilter) measure(clock time.Duration, bytes int64, span time.Duration) {
 	if n := len(b.reports); n > 0 {
 		last := b.reports[n-1]
 		if clock < last.clock+span/reportsPerSpan || bytes <= last.bytes {
-			return false
+			return
 		}
 		elapsed, memory := (clock - last.clock).Seconds(), max(meanSpans*span, minMeanMemory).Seconds()
 		b.mean = (b.mean*memory + float64(bytes-last.bytes)) / (memory + elapsed)
@@ -75,19 +79,14 @@ func (b *bandwidthFilter) measure(clock time.Duration, bytes int64, span time.Du
 	for len(b.reports) > maxReports || len(b.reports) > 2 && oldEnough(b.reports[1]) {
 		b.reports = b.reports[1:]
 	}
-	oldest := b.reports[0]
-	if !oldEnough(oldest) {
-		return false
+	if oldest := b.reports[0]; oldEnough(oldest) {
+		b.latest = float64(bytes-oldest.bytes) / (clock - oldest.clock).Seconds()
+		b.peaks[0] = max(b.peaks[0], b.latest)
 	}
-	b.latest = float64(bytes-oldest.bytes) / (clock - oldest.clock).Seconds()
-	return true
 }
 
 // current is what the link delivers now. The mean corrects a sample that met a lull.
 func (b *bandwidthFilter) current() float64 { return max(b.latest, min(b.mean, maxLull*b.latest)) }
-
-// acceptLatest lets the latest sample into the estimate.
-func (b *bandwidthFilter) acceptLatest() { b.peaks[0] = max(b.peaks[0], b.latest) }
 
 // endRound forgets the oldest rounds, as many as age. It forgets nothing if the round
 // that ends has no sample to replace them.
@@ -98,7 +97,6 @@ func (b *bandwidthFilter) endRound(age int) {
 	if slices.Max(b.peaks[1:]) > 0 {
 		b.guess = 0
 	}
-	age = min(max(1, age), maxAging)
 	copy(b.peaks[age:], b.peaks[:])
 	clear(b.peaks[:age])
 }

@@ -8,31 +8,31 @@
 //
 // # The model
 //
-// Like BBR, the governor steers by a model of the path, which has four estimates:
+// Like BBR, the governor steers by a model of the path, which has five estimates:
 //
 //   - The bandwidth is the highest recent delivery rate (bandwidth.go).
 //   - The minimum RTT is the round-trip time with no queue (rtt.go).
-//   - The random loss is the share of packets lost however slowly the link sends (loss.go).
+//   - The random loss is the share of packets lost however slowly the link sends.
+//   - The limit is the most that the link delivers without dropping packets. A Bayesian filter
+//     (lossmodel.go) estimates it and the random loss together, from readings of the loss (reading.go).
 //   - The ACK spread is how late an acknowledgement can be without any queue, because of
 //     jitter and aggregation (aggregation.go).
 //
 // The capacity is the bandwidth with the random loss added back. The bandwidth-delay
 // product (BDP) is the capacity times the minimum RTT. The pacing rate is the capacity
 // times a gain, and the window of bytes in flight is the BDP, plus the ACK spread's worth,
-// plus a short queue (model.go). The window is what keeps the queue short.
+// plus a short queue (model.go). The window is what keeps the queue short. Where
+// the limit comes first, as at a policer, the rate gets a ceiling (ceiling.go), and the caller's
+// shaper holds QUIC's own packets to it too.
 //
 // # The phases
 //
-// Most decisions are made once in each round, which is one round trip (round.go). When the
-// link shows more delay or loss than the model explains, the governor slows down for a
-// moment. What then goes away was self-inflicted, and what stays becomes part of the model.
+// Most decisions are made once in each round, which is one round trip (round.go).
 //
 //   - Startup begins from a guess (start.go), and raises the rate until the bandwidth
 //     stops growing. It is entered again when the bandwidth keeps growing with no queue.
 //   - Cruise is the steady state, to which every other phase returns (phase.go).
 //   - ProbeRTT empties the queue to measure the minimum RTT afresh (probertt.go).
-//   - ProbeLoss backs off to learn whether loss is random or comes from an overflow, which
-//     means a full queue or a policer (probeloss.go).
 //
 // In every phase the governor also watches for other flows (crosstraffic.go), and measures
 // them (shareprobe.go). It then adds no queue, but keeps its share of the link (yield.go).

@@ -18,9 +18,11 @@ const (
 	// The pacer's debt is limited to the BDP, or to maxDebtPackets on a short path. With
 	// no limit, a burst of retransmissions would silence the link long after it is over.
 	maxDebtPackets = 8
+	// Data is held back while the shaper has more than shaperPackets, which keep it busy.
+	shaperPackets = 2
 	// A silence is an outage once it exceeds half the minimum RTT or minOutage, plus the
 	// time for outagePackets. minOutage is above quic-go's longest ACK delay of 25 ms.
-	// With less, overflows would be excused as outages. With more, outages would cause backoffs.
+	// With less, overflows would be excused as outages. With more, outages would lower the ceiling.
 	minOutage     = 40 * time.Millisecond
 	outagePackets = 4
 )
@@ -40,6 +42,10 @@ type Sample struct {
 	Idle, Blocked bool
 	// Skipped is how many ticks were left out since the last sample, because nothing happened.
 	Skipped int
+	// Queued is the bytes that were sent but still wait for the Ceiling.
+	Queued int64
+	// Remaining is about how many bytes the link has yet to be given, or negative if that is unknown.
+	Remaining int64
 }
 
 // A Governor controls one link from one dial to the next. It counts the bytes of QUIC
@@ -47,23 +53,26 @@ type Sample struct {
 type Governor struct {
 	limit float64 // bytes a second that the user allows
 	start Start
+	began time.Time
 
 	// The model of the path.
 	bandwidth   bandwidthFilter
 	rtt         rttFilter
 	aggregation ackAggregation
 	loss        lossEstimator
+	ceiling     ceiling
 
 	// The current phase, and the state of each phase.
-	phase     phase
-	startup   startupState
-	cruise    cruiseState
-	probeRTT  probeRTTState
-	probeLoss probeLossState
+	phase    phase
+	startup  startupState
+	cruise   cruiseState
+	probeRTT probeRTTState
 	// burstOverflowAt is when the queue last overflowed in an application-limited round.
 	burstOverflowAt time.Time
 
 	round    round
+	report   report // the newest
+	sampler  sampler
 	inFlight inFlight
 	pacer    pacer
 	lanes    laneCount
@@ -75,9 +84,12 @@ func New(now time.Time, s Start) *Governor {
 	g := &Governor{
 		limit:     cmp.Or(float64(s.Limit), math.Inf(1)),
 		start:     s,
+		began:     now,
+		sampler:   sampler{last: checkpoint{at: now}},
+		ceiling:   ceiling{rate: math.Inf(1)},
 		bandwidth: bandwidthFilter{guess: s.bandwidth(s.rtt())},
 		rtt:       rttFilter{min: s.rtt(), latest: s.rtt(), sampledAt: now},
-		cruise:    cruiseState{since: now, headroom: maxHeadroom},
+		loss:      lossEstimator{packetSize: minPacketSize},
 		probeRTT:  probeRTTState{endedAt: now, found: s.rtt()},
 		round:     round{start: now},
 		inFlight:  inFlight{horizon: now, tickAt: now},
@@ -93,8 +105,13 @@ func (g *Governor) Lanes() int { return g.lanes.wanted }
 // Loss returns the recent share of packets lost, whatever the cause.
 func (g *Governor) Loss() float64 { return g.loss.recent.share() }
 
-// Bandwidth returns the estimated delivery rate in bytes a second, up to the user's limit.
-func (g *Governor) Bandwidth() float64 { return min(g.bandwidth.estimate(), g.limit) }
+// RandomLoss returns the share of packets that is lost however slowly the link sends.
+func (g *Governor) RandomLoss() float64 { return g.loss.random }
+
+// Bandwidth returns the estimated delivery rate in bytes a second, up to the link's limit and the user's.
+func (g *Governor) Bandwidth() float64 {
+	return min(g.bandwidth.estimate(), g.ceiling.rate*(1-g.loss.random), g.limit)
+}
 
 // TimeFor returns how long the link takes to deliver so many bytes.
 func (g *Governor) TimeFor(bytes int64) time.Duration { return seconds(float64(bytes) / g.Bandwidth()) }
@@ -102,7 +119,7 @@ func (g *Governor) TimeFor(bytes int64) time.Duration { return seconds(float64(b
 // Wait returns how long it is until the lanes may be given more data. While the window
 // is full that time is unknown, and ok is false.
 func (g *Governor) Wait(now time.Time) (wait time.Duration, ok bool) {
-	return g.pacer.wait(now), g.inFlight.bytes() < g.window()
+	return g.pacer.wait(now), g.inFlight.bytes() < g.window() && !g.awaitsReport()
 }
 
 // Spend accounts for bytes that were given to a lane. extra is true for every lane but the first.
@@ -117,18 +134,15 @@ func (g *Governor) Spend(now time.Time, bytes int64, extra bool) {
 // Delivered takes a report from the receiver: its clock, and the bytes that it has
 // received on this link so far.
 func (g *Governor) Delivered(clock time.Duration, bytes int64) {
+	if bytes > g.report.bytes {
+		g.report = report{clock, bytes}
+	}
 	span := max(g.rtt.min, minSampleSpan)
 	if g.phase == startup {
-		span = max(g.rtt.min/startupSamplesPerRTT, minStartupSampleSpan)
+		span = max(min(g.rtt.min/startupSamplesPerRTT, maxStartupSampleSpan), minStartupSampleSpan)
 	}
 	// Jitter can move both ends of a sample, so the span is at least twice the spread.
-	if !g.bandwidth.measure(clock, bytes, max(span, 2*g.ackSpread())) {
-		return
-	}
-	// Once a backoff has taken effect, the link is not full, and samples would only add noise.
-	if g.phase != probeLoss || g.probeLoss.rounds < firstFullRound {
-		g.bandwidth.acceptLatest()
-	}
+	g.bandwidth.measure(clock, bytes, max(span, 2*g.ackSpread()))
 }
 
 // Tick takes a sample and runs the algorithm. It is called within a few milliseconds of
@@ -138,11 +152,14 @@ func (g *Governor) Tick(now time.Time, s Sample) {
 	if g.inFlight.horizon.After(g.round.start) && now.Sub(g.round.start) >= minRound {
 		g.endRound(now, s)
 	}
+	g.watchLoss(now, s)
 	g.updatePhaseOnTick(now)
 	g.watchCrossTraffic(now, s)
-	if !s.Idle && g.mayAddLanes() {
+	// Until a rate sample bears the guess out, the lanes of the Start will do.
+	if !s.Idle && g.mayAddLanes() && g.bandwidth.peak() > g.bandwidth.guess/2 {
 		g.growLanes(s)
 	}
+	g.lanes.fitTo(s)
 	g.lanes.open(g.pacingRate() * g.inFlight.tick.Seconds() * float64(1+s.Skipped))
 	g.pacer.setRate(now, g.pacingRate(), g.inFlight.tick)
 }
@@ -152,25 +169,31 @@ func (g *Governor) updateModel(now time.Time, s Sample) {
 	g.inFlight.count(now, s.Sent, s.Skipped)
 	g.pacer.refund()
 	g.pacer.count(now, s.Sent)
-	if g.pacer.forgive(max(g.bdp(), maxDebtPackets*packetSize)) {
-		g.round.overran = true
+	g.pacer.forgive(max(g.bdp(), maxDebtPackets*packetSize))
+	if s.Queued > 0 {
+		g.pacer.owe(float64(s.Queued) - shaperPackets*packetSize)
 	}
-	g.loss.count(s.Packets, s.Lost, g.Bandwidth())
+	settled := g.inFlight.settled
 	if s.RTT > 0 {
 		// A link that overflows still delivers acknowledgements. If they stopped, there was
 		// an outage, and the loss of what is in flight says nothing about the rate.
 		usualGap := max(g.rtt.min/2, minOutage) + g.ackSpread() + g.TimeFor(outagePackets*packetSize)
-		if now.Sub(g.rtt.sampledAt) > usualGap && g.phase != startup && !g.loss.overflowing() {
-			g.loss.ignoreOutage(g.inFlight.bytes() / packetSize)
+		// A policer can stop them too, as it does in startup before there is a ceiling.
+		policed := g.ceiling.overflowed || g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.rtt.min)
+		if now.Sub(g.rtt.sampledAt) > usualGap && !policed {
+			g.sampler.discard()
+			g.loss.ignoreOutage(g.inFlight.bytes() / g.loss.packetSize)
 		}
 		g.rtt.add(now, s.RTT)
 		g.inFlight.acknowledge(now.Add(-s.RTT))
 	}
+	settled = g.inFlight.settled - settled
+	lost := g.loss.count(s, settled, g.Bandwidth())
 	if !g.bandwidth.measured() {
 		// A coarse clock, which shows in late ticks, makes a short RTT look shorter still.
 		g.bandwidth.guess = g.start.bandwidth(max(g.rtt.min, 2*(g.inFlight.tick-usualTick)))
 	}
-	g.aggregation.add(now, g.inFlight.settled, g.Bandwidth()/(1-min(max(g.Loss(), g.loss.random), maxRandomLoss)))
+	g.aggregation.add(now, float64(settled)-lost, g.Bandwidth())
 }
 
 func (g *Governor) endRound(now time.Time, s Sample) {
@@ -181,6 +204,9 @@ func (g *Governor) endRound(now time.Time, s Sample) {
 	// emptied the queue, so it postpones the next probeRTT.
 	if r.appLimited() {
 		g.probeRTT.endedAt = now
+		if !g.ceiling.flooded {
+			g.sampler.discard()
+		}
 		g.updatePhaseOnIdleRound(now, r)
 		return
 	}

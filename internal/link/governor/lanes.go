@@ -40,6 +40,8 @@ const (
 	// Lanes are planned for at most maxUnprovenLoss beyond the random loss. More may be an
 	// overflow, which more lanes would make worse.
 	maxUnprovenLoss = 0.03
+	// A lane is worth its handshake if at least minLaneWork bytes are left for it.
+	minLaneWork = 2 * freshWindow
 	// No lanes are added behind a queue that exceeds both the minimum RTT and bloatedQueue.
 	bloatedQueue = 50 * time.Millisecond
 	// Lanes that are often full grow by one part in blockedGrowthDivisor each round, but only
@@ -58,6 +60,8 @@ const (
 	surplusRounds  = 12
 	minSurplusTime = time.Second
 	keptShare      = 0.67
+	// A slow link needs its second lane after every loss, so keptLanes are never surplus.
+	keptLanes = 2
 )
 
 // A laneCount decides how many lanes a link needs so that NewReno holds nothing back.
@@ -78,6 +82,9 @@ func (g *Governor) neededWindow() float64 {
 	// may seem slow only because loss holds back its first lanes.
 	onlyLossy := g.phase == startup && !g.probeRTT.sawQueue && g.loss.lost > 0
 	if g.TimeFor(handshakeBytes) > slowHandshake && !onlyLossy {
+		if g.Ceiling() > 0 {
+			return min(need, g.bdp()) // the spread is then mostly the shaper's
+		}
 		return min(need, g.bdp()+g.capacity()*g.ackSpread().Seconds())
 	}
 	return need
@@ -85,13 +92,13 @@ func (g *Governor) neededWindow() float64 {
 
 // plannedLoss is the loss rate to plan lanes for.
 func (g *Governor) plannedLoss() float64 {
-	if g.phase != startup && !g.cross.frequentLoss() {
-		return g.loss.random
+	if g.ceiling.overflowed || g.phase != startup && !g.cross.frequentLoss() {
+		return min(g.Loss(), g.loss.random)
 	}
 	return min(g.Loss(), g.loss.random+maxUnprovenLoss)
 }
 
-// mayAddLanes is false during a probe, and behind a long queue of the link's own, which
+// mayAddLanes is false during ProbeRTT, and behind a long queue of the link's own, which
 // handshakes would only lengthen.
 func (g *Governor) mayAddLanes() bool {
 	bloated := g.rtt.latest > g.rtt.min+max(g.rtt.min, bloatedQueue)+g.rtt.noise()
@@ -124,10 +131,21 @@ func (g *Governor) growLanes(s Sample) {
 		have = min(have, 2*steady*float64(s.Lanes))
 	}
 	each := min(freshWindow, steady)
+	if have > blockedGrowTo*need && g.bandwidth.measured() {
+		l.stopOpening()
+	}
 	have += float64(max(0, l.target-s.Lanes)) * each
 	if have < growBelow*need {
 		more := int(min(math.Ceil((growTo*need-have)/each), float64(l.limit)))
 		l.target = max(l.target, min(max(l.target, s.Lanes)+more, maxGrowth*s.Lanes, l.limit))
+	}
+}
+
+// fitTo opens no more lanes than there is data left for. A new lane is ready a round trip from now,
+// when the open ones will have taken another window's worth.
+func (l *laneCount) fitTo(s Sample) {
+	if s.Remaining >= 0 {
+		l.target = max(l.wanted, min(l.target, s.Lanes+int(float64(s.Remaining-s.Window)/minLaneWork)))
 	}
 }
 
@@ -161,7 +179,7 @@ func (l *laneCount) endRound(r round, need float64, mayAdd bool) {
 	if blocked && l.target <= r.last.Lanes && window < blockedGrowTo*need {
 		l.target = max(l.target, min(r.last.Lanes+1+r.last.Lanes/blockedGrowthDivisor, l.limit))
 	}
-	if blocked || (extraShareDivisor*r.extra > r.given || r.lostAny()) && window < surplusRatio*need {
+	if blocked || l.wanted <= keptLanes || (extraShareDivisor*r.extra > r.given || r.lostAny()) && window < surplusRatio*need {
 		l.surplus = 0
 		return
 	}

@@ -5,11 +5,13 @@ import (
 	"time"
 )
 
-// Pacing gains are multiples of the capacity. That of cruise is one plus its headroom.
+// Pacing gains are multiples of the capacity.
 const (
 	// startupGain is close to BBR's 2/ln 2 = 2.89, which doubles the rate in each round.
 	startupGain = 2.8
-	// probeGain is just under 1, so that a queue shrinks while either probe runs.
+	// cruiseGain is that with which BBR probes for bandwidth.
+	cruiseGain = 1.25
+	// probeGain is just under 1, so that a queue shrinks during ProbeRTT.
 	probeGain = 0.98
 )
 
@@ -22,9 +24,11 @@ const (
 	maxJitter    = 20 * time.Millisecond
 	maxAckSpread = 150 * time.Millisecond
 	// Startup adds startupExtraWindow of the BDP to the window, so that the delivery rate can
-	// grow. It stops adding that once the queue exceeds startupMaxQueue.
-	startupExtraWindow = 0.6
-	startupMaxQueue    = 40 * time.Millisecond
+	// grow. It stops adding that once the queue exceeds startupMaxQueue, or the minimum RTT over
+	// startupQueueDivisor. With more, it would overflow a queue of one round trip.
+	startupExtraWindow  = 0.6
+	startupMaxQueue     = 40 * time.Millisecond
+	startupQueueDivisor = 6
 	// The standing queue is the BDP over queueDivisor, plus queueRootGain times the square
 	// root of the BDP in packets, plus one packet.
 	queueDivisor  = 10
@@ -52,20 +56,25 @@ func (g *Governor) ackSpread() time.Duration {
 
 // ownPacingRate is the pacing rate on a link with no other traffic.
 func (g *Governor) ownPacingRate() float64 {
+	if !g.bandwidth.measured() && g.bandwidth.latest == 0 {
+		// The initial window leaves as fast as the handshake came, so that its arrival shows the rate.
+		return min(max(startupGain*g.capacity(), min(g.start.guess(), g.limit)), g.ceiling.rate)
+	}
+	gain := cruiseGain
 	switch g.phase {
 	case startup:
-		return startupGain * g.capacity()
+		gain = startupGain
+	case probeRTT:
+		gain = probeGain
 	case cruise:
-		return (1 + g.cruise.headroom) * g.capacity()
-	default:
-		return probeGain * g.capacity()
 	}
+	return min(gain*g.capacity(), g.ceiling.rate)
 }
 
 // ownWindow is the limit on the bytes in flight on a link with no other traffic.
 func (g *Governor) ownWindow() float64 {
 	switch {
-	case g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.ackSpread()+startupMaxQueue):
+	case g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.ackSpread()+min(startupMaxQueue, g.rtt.min/startupQueueDivisor)):
 		return g.cruiseWindow() + startupExtraWindow*g.effectiveBDP()
 	case g.phase == probeRTT:
 		return g.probeRTT.window

@@ -49,12 +49,11 @@ func (p *pacer) count(now time.Time, sent int64) {
 // charged again when it goes out.
 func (p *pacer) refund() { p.credit, p.advance = p.credit+float64(p.advance), 0 }
 
-// forgive cancels debt beyond so many bytes, and reports whether there was any.
-func (p *pacer) forgive(most float64) bool {
-	beyond := p.credit < -most
-	p.credit = max(p.credit, -most)
-	return beyond
-}
+// forgive cancels debt beyond so many bytes.
+func (p *pacer) forgive(most float64) { p.credit = max(p.credit, -most) }
+
+// owe raises the debt to at least so many bytes.
+func (p *pacer) owe(least float64) { p.credit = min(p.credit, -least) }
 
 // wait is how long until the pacer is out of debt.
 func (p *pacer) wait(now time.Time) time.Duration {

@@ -57,6 +57,8 @@ func (p *Passive) Tick(_ time.Time, s Sample) {
 func (p *Passive) Bandwidth() float64                 { return min(p.bandwidth, p.limit) }
 func (p *Passive) TimeFor(bytes int64) time.Duration  { return seconds(float64(bytes) / p.Bandwidth()) }
 func (p *Passive) Loss() float64                      { return p.loss }
+func (*Passive) RandomLoss() float64                  { return 0 }
+func (*Passive) Ceiling() float64                     { return 0 }
 func (*Passive) Lanes() int                           { return 1 }
 func (*Passive) Worn(int64) bool                      { return false }
 func (*Passive) Wait(time.Time) (time.Duration, bool) { return 0, true }

@@ -40,14 +40,10 @@ type probeRTTState struct {
 	confirmed int           // probes in a row that found the same
 }
 
-// probeRTTDue reports whether it is time for a periodic probe. The first one also follows
-// the first overflow at once.
+// probeRTTDue reports whether it is time for a periodic probe.
 func (g *Governor) probeRTTDue(now time.Time) bool {
 	least := probeRTTInterval
 	if g.probeRTT.count == 0 {
-		if g.probeLoss.rate > 0 {
-			return true
-		}
 		least = firstProbeRTT
 	}
 	interval := max(least, probeRTTRounds*g.rtt.min) << min(g.probeRTT.confirmed, maxIntervalDoublings)
@@ -64,7 +60,7 @@ func (g *Governor) endProbeRTTIfDrained(now time.Time) {
 	if p := &g.probeRTT; g.inFlight.bytes() < p.window || p.rounds >= maxProbeRTTRounds {
 		p.endedAt, p.renewIn, p.sawQueue = now, renewalRounds, false
 		p.count++
-		g.startCruise(now)
+		g.startCruise()
 	}
 }
 
@@ -72,7 +68,7 @@ func (g *Governor) endProbeRTTIfDrained(now time.Time) {
 // minimum RTT once the result of the last probe is in.
 func (g *Governor) trackMinRTT(r round) {
 	p := &g.probeRTT
-	p.sawQueue = p.sawQueue || g.queued(r)
+	p.sawQueue = p.sawQueue || g.queued(r) && !r.shaped
 	if p.renewIn--; p.renewIn == 0 {
 		g.rtt.renew()
 		streak(&p.confirmed, (g.rtt.min-p.found).Abs() <= p.found/rttTolerance+sameRTTMargin)

@@ -22,7 +22,7 @@ type round struct {
 	first, last Sample
 
 	ticks, idle, blocked int   // all ticks, and those whose sample was Idle or Blocked
-	overran              bool  // retransmissions ran far ahead of the pacing rate
+	shaped               bool  // packets have waited in the shaper
 	given, extra         int64 // bytes given to all lanes, and to all but the first
 
 	minRTT, maxRTT time.Duration
@@ -30,6 +30,7 @@ type round struct {
 
 func (r *round) add(s Sample) {
 	r.ticks += 1 + s.Skipped
+	r.shaped = r.shaped || s.Queued > 0
 	if s.Idle {
 		r.idle += 1 + s.Skipped
 	}
@@ -50,7 +51,6 @@ func (r round) finish(now time.Time, s Sample, rtt time.Duration) round {
 	return r
 }
 
-func (r round) sent() float64     { return float64(r.last.Sent - r.first.Sent) }
 func (r round) packets() float64  { return float64(r.last.Packets - r.first.Packets) }
 func (r round) losses() lossCount { return lossCount{r.packets(), float64(r.last.Lost - r.first.Lost)} }
 func (r round) lostAny() bool     { return r.last.Lost > r.first.Lost }

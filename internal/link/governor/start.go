@@ -14,11 +14,17 @@ const (
 	// Above one lane's window and up to usualInitialWindow (150 kB), the window is at most the
 	// payload over usualPayloadDivisor. Up to maxInitialWindow (2.4 MB), largePayloadDivisor applies.
 	usualInitialWindow  = 4 * freshWindow
-	usualPayloadDivisor = 8
+	usualPayloadDivisor = 10
 	maxInitialWindow    = 64 * freshWindow
 	largePayloadDivisor = 40
 	// If the handshake gave no usable rate, the payload over blindPayloadDivisor is risked.
 	blindPayloadDivisor = 100
+	// Until the rate is measured, each byte that the receiver reports allows reportedGain more.
+	reportedGain = 4
+	// The first lanes' windows add up to no more than lanePayloadShare of the payload. A payload
+	// under minLanePayload gets one lane, whose window doubles as soon as a second lane could open.
+	lanePayloadShare = 0.4
+	minLanePayload   = 4 * freshWindow
 )
 
 // How far to trust the handshake.
@@ -44,6 +50,10 @@ type Start struct {
 	// MaxLanes is the user's limit on lanes. Limit is that on bytes a second, or 0 for none.
 	MaxLanes int
 	Limit    int64
+	// Delivered is the bytes that the receiver had reported of the link before.
+	Delivered int64
+	// Ceiling is that of the link's last governor, or 0.
+	Ceiling float64
 	// Metered says that the link's bytes are costly to the user.
 	Metered bool
 }
@@ -55,6 +65,9 @@ func (s Start) rtt() time.Duration { return max(s.RTT, time.Millisecond) }
 // packets arrived in each round trip, some were lost, and their spacing says nothing about the rate.
 func (s Start) guess() float64 {
 	rtt := s.rtt().Seconds()
+	if s.Ceiling > 0 {
+		return min(float64(s.Guess), s.Ceiling)
+	}
 	if s.Guess > 0 && float64(s.Guess)*rtt < 2*minPacketSize && s.RTT > minTimedRTT && s.RTT < handshakeTimeout {
 		return max(float64(s.Guess), float64(min(s.Payload/blindPayloadDivisor, usualInitialWindow))/startupGain/rtt)
 	}
@@ -73,6 +86,9 @@ func (s Start) initialWindow() float64 {
 	// The link carried a full packet within the handshake's RTT. One packet for each RTT in a
 	// second is therefore at most a second's worth.
 	least := min(max(minInitialWindow, minPacketSize/s.rtt().Seconds()), freshWindow)
+	if s.Ceiling > 0 {
+		most = min(most, int64(max(minInitialWindow, 2*s.Ceiling*s.rtt().Seconds())))
+	}
 	return min(max(least, startupGain*s.guess()*s.rtt().Seconds()), float64(most))
 }
 
@@ -85,15 +101,27 @@ func (s Start) bandwidth(minRTT time.Duration) float64 {
 func (s Start) Lanes() int {
 	bytes := growTo * s.initialWindow()
 	switch {
-	case s.Metered:
+	case s.Metered, s.Payload >= 0 && s.Payload < minLanePayload:
 		return 1
 	case s.guess()*slowHandshake.Seconds() < handshakeBytes:
 		bytes = min(bytes, s.guess()*s.rtt().Seconds()/2) // on a slow link, half the guessed BDP
 	case s.RTT > handshakeTimeout:
-		bytes = 2 * s.initialWindow() // lanes for the second round trip would otherwise open too late
+		// Lanes for the second round trip would otherwise open too late.
+		bytes = max(2*s.initialWindow(), min(growTo*s.guess()*s.rtt().Seconds(), float64(s.Payload)))
 	}
 	if s.Payload >= 0 {
-		bytes = min(bytes, float64(s.Payload))
+		bytes = min(bytes, lanePayloadShare*float64(s.Payload))
 	}
 	return min(max(1, int(math.Ceil(bytes/freshWindow))), s.MaxLanes)
+}
+
+// awaitsReport reports that the link has sent its initial window, and all that the receiver's counts
+// have earned since. Acknowledgements alone would not do: after a flood, one lane's can make
+// another's lost packets look settled.
+func (g *Governor) awaitsReport() bool {
+	if g.phase != startup || g.bandwidth.measured() {
+		return false
+	}
+	earned := reportedGain * float64(max(0, g.report.bytes-g.start.Delivered))
+	return float64(g.inFlight.sent+g.inFlight.given) >= g.start.initialWindow()+handshakeBytes+earned
 }

@@ -50,7 +50,7 @@ func (s *Scheduler) Obey(orders []framing.Order) (finished []Finished) {
 		if b == nil {
 			b = s.insert(&block{number: o.Block, phase: wanted})
 		}
-		c := b.channelFor(o.Link)
+		c := s.channelFor(o.Link, b)
 		c.number, c.limit, c.delivered = o.Channel, o.To, max(c.delivered, o.From)
 		c.next = max(c.next, c.delivered)
 	}

@@ -125,7 +125,7 @@ func (s *Scheduler) take(now time.Time, link, limit, lead int, blocks iter.Seq2[
 		if count <= 0 || !s.may(link, b.number) {
 			continue
 		}
-		c := b.channelFor(link)
+		c := s.channelFor(link, b)
 		run := Run{Block: b.number, Channel: c.number, Index: c.next, Count: count}
 		c.next += count
 		c.total += count

@@ -48,7 +48,7 @@ func (s *Scheduler) Report(r *framing.Report) []Finished {
 func (s *Scheduler) describe(b *block) Finished {
 	f := Finished{Number: b.number, K: b.k, Sent: make([]int, len(s.links))}
 	for _, c := range b.channels {
-		f.Sent[c.link] = c.total
+		f.Sent[c.link] += c.total
 	}
 	return f
 }

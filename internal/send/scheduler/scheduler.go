@@ -23,6 +23,7 @@ type Scheduler struct {
 type link struct {
 	healthy bool
 	delay   time.Duration // from sending a symbol to its report
+	risk    Risk
 }
 
 type phase uint8
@@ -46,6 +47,7 @@ type block struct {
 type channel struct {
 	link      int
 	number    int
+	risk      Risk      // not zero for the channel of a single run
 	limit     int       // of an ordered block: how far the receiver wants the channel
 	next      int       // the next symbol to send
 	delivered int       // the prefix that the receiver reported
@@ -79,7 +81,7 @@ func (s *Scheduler) SetLink(now time.Time, index int, healthy bool, delay time.D
 			}
 		})
 	}
-	s.links[index] = link{healthy, delay}
+	s.links[index].healthy, s.links[index].delay = healthy, delay
 }
 
 // Rewind gives up a link's symbols in flight: it goes on from the prefixes
@@ -116,27 +118,32 @@ func (s *Scheduler) eachChannel(link int, visit func(*channel)) {
 		if b.phase != sending {
 			continue
 		}
-		if n := b.channelOf(link); n >= 0 {
-			visit(&b.channels[n])
+		for n := range b.channels {
+			if b.channels[n].link == link {
+				visit(&b.channels[n])
+			}
 		}
 	}
 }
 
+// channelOf returns the index of the channel that a link extends, or -1.
 func (b *block) channelOf(link int) int {
 	for n := range b.channels {
-		if b.channels[n].link == link {
+		if b.channels[n].link == link && b.channels[n].risk == (Risk{}) {
 			return n
 		}
 	}
 	return -1
 }
 
-// channelFor gives a link the next channel, unless it has one.
-func (b *block) channelFor(link int) *channel {
-	n := b.channelOf(link)
-	if n < 0 {
-		n = len(b.channels)
-		b.channels = append(b.channels, channel{link: link, number: n})
+// channelFor returns the channel for a link's next run, which may be a new one.
+func (s *Scheduler) channelFor(link int, b *block) *channel {
+	next := channel{link: link, number: len(b.channels)}
+	if s.getsOwnChannel(link, b) {
+		next.risk = s.links[link].risk
+	} else if n := b.channelOf(link); n >= 0 {
+		return &b.channels[n]
 	}
-	return &b.channels[n]
+	b.channels = append(b.channels, next)
+	return &b.channels[next.number]
 }

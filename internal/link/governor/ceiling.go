@@ -1,0 +1,128 @@
+package governor
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// The ceiling is above the link's limit with limitChance. A higher chance wastes more packets, and
+	// a lower one leaves more of the link idle.
+	limitChance = 0.67
+	// Without a queue it is policedChance, because a token bucket saves up what is left unused.
+	policedChance = 0.4
+	// A link at its limit keeps losing packets. While it loses none, the ceiling rises with the square
+	// of the packets sent, and doubles within searchPackets. It does so sooner while the model has had
+	// fewer than trustedReadings.
+	searchPackets   = 120
+	trustedReadings = 6
+	// The random loss is taken to be low: it is less with only randomLossChance. If it is more, the
+	// link stays under its limit, which is just when a reading shows the random loss.
+	randomLossChance = 0.3
+	// A link has overflowed if the model gives that overflowChance.
+	overflowChance = 0.7
+	// A ceiling is in force only under looseCeiling times the capacity, or after an overflow.
+	looseCeiling = 1.6
+	// The first rate samples include a token bucket's burst, so only burstShare of one is believed.
+	// Without a sample, each declared loss stands for undeclaredLosses.
+	burstShare       = 0.7
+	undeclaredLosses = 1.3
+	// reportBytes is about the most that a receiver gets without reporting it.
+	reportBytes = 6 << 10
+)
+
+// A ceiling limits the rate of a link that drops packets before its queue is long enough for
+// the window to hold it back, as a policer or a shallow queue does. It lies just above what a steady
+// link delivers, and far above the mean of a link whose rate varies, which would otherwise often be idle.
+type ceiling struct {
+	model    *lossModel // nil until the link has lost a packet
+	rate     float64    // bytes sent in a second, or infinite
+	clean    float64    // packets since the last loss that is not random
+	readings int
+	// overflowed says that the last reading was beyond the link's limit, and flooded that it was far beyond.
+	overflowed, flooded bool
+}
+
+// Ceiling returns the rate in bytes a second to which all of the link's packets must be held, or 0
+// if the window is enough to keep them from being dropped.
+func (g *Governor) Ceiling() float64 {
+	if rate := g.ceiling.rate; rate < looseCeiling*g.capacity() || g.ceiling.overflowed && !math.IsInf(rate, 1) {
+		return rate
+	}
+	return 0
+}
+
+// watchLoss runs at each tick, and moves the ceiling whenever there is a new reading.
+func (g *Governor) watchLoss(now time.Time, s Sample) {
+	g.sampler.add(now, s, g.rtt.min)
+	if g.phase == startup && g.loss.latest.flooded() {
+		g.moveCeiling(g.guessFlood(now))
+		g.sampler.discard()
+	}
+	if g.report == g.sampler.last.report {
+		g.watchSilence(now)
+	} else if g.sampler.takeReport(now, g.report, g.loss.total, g.rtt.min) {
+		g.moveCeiling(g.read())
+	}
+}
+
+// guessFlood stands in for the reading of a flood in startup, which would come too late.
+func (g *Governor) guessFlood(now time.Time) reading {
+	r := reading{delivered: burstShare * g.bandwidth.latest, loss: g.loss.latest}
+	if r.delivered == 0 {
+		arrived := max(0, r.loss.sent-undeclaredLosses*r.loss.lost)
+		r.delivered = (arrived*g.loss.packetSize + handshakeBytes) / max(now.Sub(g.began), g.rtt.min).Seconds()
+	}
+	return r
+}
+
+// watchSilence lowers the ceiling of a flooded link while so little gets through that no report comes.
+func (g *Governor) watchSilence(now time.Time) {
+	silence := now.Sub(g.sampler.last.at)
+	if !g.ceiling.flooded || silence < 2*g.rtt.min+minSampleSpan || g.sampler.unreported() < readingPackets*packetSize {
+		return
+	}
+	if most := reportBytes / silence.Seconds(); most < g.Bandwidth()/2 {
+		g.moveCeiling(reading{delivered: most, loss: lossCount{readingPackets, readingPackets}})
+	}
+}
+
+func (g *Governor) moveCeiling(r reading) {
+	c := &g.ceiling
+	r.delivered = max(r.delivered, minBandwidth)
+	if g.phase == startup && g.rtt.showsTrace(max(g.sampler.rtt[0], g.sampler.rtt[1])-g.rtt.jitter) {
+		// Startup sends in bursts. They fill a queue while the mean rate is still far under the limit.
+		r.delivered, r.queued = max(r.delivered, g.bandwidth.peak()), true
+	}
+	if c.model == nil && r.loss.lost == 0 {
+		return
+	} else if c.model == nil {
+		c.model = newLossModel(r.delivered, r.queued)
+	}
+	c.overflowed = c.model.update(r) > overflowChance
+	c.flooded = c.overflowed && r.loss.flooded()
+	g.loss.random = c.model.randomLoss(randomLossChance)
+	c.rate = max(c.limit(r), minBandwidth) / (1 - g.loss.random)
+	if c.flooded {
+		// The bandwidth was a guess, or came from a token bucket's burst, or has collapsed.
+		g.bandwidth.reset(r.delivered)
+		g.lanes.fitInto(max(g.bdp(), g.capacity()*minLaneCycle.Seconds()))
+	}
+	if g.phase == startup && (c.rate < cruiseGain*g.capacity() || r.loss.flooded()) {
+		g.lanes.stopOpening()
+		g.startCruise()
+	}
+}
+
+// limit returns the delivery rate to try for, after a reading that the model has taken.
+func (c *ceiling) limit(r reading) float64 {
+	c.readings, c.clean = min(c.readings+1, trustedReadings), c.clean+r.loss.sent
+	if r.loss.lost > c.model.randomLoss(0.5)*r.loss.sent+0.5 {
+		c.clean = 0
+	}
+	chance, search := policedChance, c.clean/searchPackets*trustedReadings/float64(c.readings)
+	if r.queued {
+		chance = limitChance
+	}
+	return c.model.limit(chance) * (1 + search*search)
+}
