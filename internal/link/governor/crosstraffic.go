@@ -24,9 +24,6 @@ const (
 	// shortfallRTTs. The bottleneck has then become much slower, or the link has little to send.
 	shortfallTime = time.Second
 	shortfallRTTs = 3
-	// The kept share shrinks by half of each round's loss beyond crowdedPackets and crowdedLoss,
-	// which one TCP flow does not cause for long.
-	crowdedPackets, crowdedLoss = 3, 0.05
 )
 
 // When a loss raises a suspicion, and what clears it.
@@ -44,7 +41,9 @@ const (
 	// A loss after more than calmRounds with no standing queue is random, and randomLosses of them clear a suspicion.
 	calmRounds   = 3
 	randomLosses = 2
-	// That holds only for a link that keeps heldShare of its rate, or has long had no queue at all.
+	// The longest RTT of such a round exceeds the base by less than calmPeakRatio times a standing queue.
+	calmPeakRatio = 3
+	// A loss counts as random only on a link that keeps heldShare of its rate, or has long had no queue at all.
 	heldShare = 0.9
 	// After a false suspicion there is none for minPause. That grows by pauseGrowth each time, up to maxPause.
 	minPause, maxPause = 10 * time.Second, time.Minute
@@ -70,9 +69,9 @@ const (
 	// The bottleneck's rate is the median of the last keptEstimates.
 	keptEstimates = 5
 	// A yielding link waits probeGap after a probe. After one that measured nothing, the wait doubles
-	// from minRetryGap, up to half of probeGap if the link yields and to maxRetryGap if it does not.
+	// from minRetryGap up to maxRetryGap.
 	probeGap                 = time.Second
-	minRetryGap, maxRetryGap = 100 * time.Millisecond, 4 * time.Second
+	minRetryGap, maxRetryGap = 100 * time.Millisecond, 2 * time.Second
 )
 
 // crossTraffic finds out whether another flow shares the link's bottleneck. The link's lanes would
@@ -88,19 +87,19 @@ type crossTraffic struct {
 	baseRTT   time.Duration
 	peak      float64 // the highest recent bandwidth
 	sampledAt time.Time
-	standing  bool // a queue stood in the last round
-	calm      int  // rounds in a row without that, and without a probe
+	calm      int // rounds in a row without a standing queue, and without a probe
 
 	randomLosses int // rounds with such a loss during this suspicion
 	pause        time.Duration
 	pausedUntil  time.Time
 
-	probe     shareProbe
-	probedAt  time.Time
-	probeGap  time.Duration
-	usualRate float64 // the rate at which probes last found no other flow, or 0
-	votes     int
-	estimates []float64
+	probe        shareProbe
+	roomForProbe bool // in the last round, a queue stood and dropped nothing
+	probedAt     time.Time
+	probeGap     time.Duration
+	usualRate    float64 // the rate at which probes last found no other flow, or 0
+	votes        int
+	estimates    []float64
 
 	lossRounds
 }
@@ -155,7 +154,7 @@ func (g *Governor) fastEnoughToShare() bool {
 
 func (g *Governor) shareProbeDue(now time.Time) bool {
 	c, rate := &g.cross, g.bandwidth.current()
-	if !c.standing || now.Sub(c.probedAt) < c.probeGap || !g.fastEnoughToShare() || g.phase == startup || g.phase == probeRTT {
+	if !c.roomForProbe || now.Sub(c.probedAt) < c.probeGap || !g.fastEnoughToShare() || g.phase == startup || g.phase == probeRTT {
 		return false
 	}
 	switch c.belief {
@@ -175,25 +174,22 @@ func (g *Governor) endShareProbe(now time.Time, s Sample) {
 	bottleneck, ok := c.probe.bottleneck(c.baseRTT+g.toleratedQueue()+standingMargin, s.Lost)
 	c.probe, c.probedAt = shareProbe{}, now
 	switch {
-	case !ok && c.belief == alone:
-		if c.probeGap = min(max(minRetryGap, 2*c.probeGap), maxRetryGap); c.probeGap > minRetryGap && c.usualRate == 0 {
-			c.usualRate = g.bandwidth.current()
-		}
 	case !ok:
-		c.probeGap = min(max(minRetryGap, 2*c.probeGap), probeGap/2)
+		if c.probeGap = min(max(minRetryGap, 2*c.probeGap), maxRetryGap); c.probeGap > minRetryGap && c.usualRate == 0 {
+			c.usualRate = g.bandwidth.current() // enough of probing unprompted
+		}
+	case bottleneck > maxPeakRatio*c.peak && c.votes > 0:
+		c.voteAlone(rate)
 	case bottleneck > maxPeakRatio*c.peak:
 		// What looked like a queue is a longer path.
-		g.rtt.min, g.rtt.nextMin, c.baseRTT, c.standing = rtt, rtt, rtt, false
-		c.voteAlone(rate)
-		if c.belief == suspected {
-			c.stopYielding()
-		}
+		g.rtt.min, g.rtt.nextMin, c.roomForProbe, c.probeGap = rtt, rtt, false, 0
+		c.stopYielding()
 	case rate > aloneShare*bottleneck:
 		c.voteAlone(rate)
 		c.peak = g.Bandwidth()
 		c.bottleneck = min(c.bottleneck, c.peak/aloneShare) // the link may have become slower
 	default:
-		g.voteShared(now, bottleneck)
+		g.voteShared(now, bottleneck, rate)
 	}
 }
 
@@ -206,17 +202,19 @@ func (c *crossTraffic) voteAlone(rate float64) {
 	}
 }
 
-func (g *Governor) voteShared(now time.Time, bottleneck float64) {
+func (g *Governor) voteShared(now time.Time, bottleneck, rate float64) {
 	c := &g.cross
 	if c.votes == 0 {
 		c.estimates = nil
 	}
 	c.votes, c.probeGap = min(c.votes+1, maxVotes), 0
 	c.estimates = append(c.estimates[max(0, len(c.estimates)+1-keptEstimates):], bottleneck)
-	if c.votes < confirmingVotes {
+	// A starved link cannot wait for a second probe, and its former rate bears the first one out.
+	starved := rate < keptShareOfLink*c.peak/2 && bottleneck > aloneShare*c.peak && aloneShare*bottleneck < c.peak
+	if c.votes < confirmingVotes && !starved {
 		return
 	}
-	if c.belief != confirmed && g.phase == cruise {
+	if c.belief != confirmed && g.phase == cruise && rate > keptShareOfLink*bottleneck {
 		g.startProbeRTT(deepProbeShare) // the base RTT may include the other flow's queue
 	}
 	median := slices.Sorted(slices.Values(c.estimates))[(len(c.estimates)-1)/2]
@@ -234,12 +232,11 @@ func (g *Governor) yieldToCrossTraffic(now time.Time, r round) {
 		return
 	}
 	c.count(r, g.loss.random > maxCleanLoss)
-	c.standing = r.minRTT > c.baseRTT+g.toleratedQueue()+standingMargin
-	streak(&c.calm, !c.standing && !c.probe.running())
-	if c.belief == confirmed {
-		kept := 1 - max(0, lossCount{r.packets(), r.losses().lost - crowdedPackets}.share()-crowdedLoss)/2
-		c.bottleneck, c.peak = kept*c.bottleneck, kept*c.peak
-	} else {
+	slight := g.toleratedQueue() + standingMargin
+	standing := r.minRTT > c.baseRTT+slight
+	c.roomForProbe = standing && !r.lostAny()
+	streak(&c.calm, !standing && r.maxRTT < c.baseRTT+calmPeakRatio*slight && !c.probe.running())
+	if c.belief != confirmed {
 		g.reviewSuspicion(now, r)
 	}
 	if c.belief != alone && !c.probe.running() {
@@ -258,7 +255,7 @@ func (g *Governor) reviewSuspicion(now time.Time, r round) {
 		if g.Bandwidth() > heldShare*c.bottleneck || c.yield.emptyRounds > patientRounds {
 			c.randomLosses++
 		}
-	case now.After(c.pausedUntil) && g.fastEnoughToShare() && g.loss.random < maxSuspectedLoss && g.toleratedQueue() < maxSuspectedQueue:
+	case (now.After(c.pausedUntil) || c.votes > 0) && g.fastEnoughToShare() && g.loss.random < maxSuspectedLoss && g.toleratedQueue() < maxSuspectedQueue:
 		if c.belief == alone {
 			c.bottleneck, c.randomLosses, c.probe, c.probeGap = g.Bandwidth(), 0, shareProbe{}, 0
 		}

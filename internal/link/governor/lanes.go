@@ -77,11 +77,11 @@ type laneCount struct {
 // neededWindow is the sum of congestion windows with which the lanes hold nothing back.
 func (g *Governor) neededWindow() float64 {
 	rtt := min(g.rtt.latest+(g.ackSpread()-g.inFlight.tick)/2, max(g.rtt.min, g.rtt.discountIfLocal(maxPlannedRTTs*g.rtt.min)))
-	need := min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds())
+	need := max(g.keptBytes(), min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds()))
 	// On a slow link, a lane is not worth opening just to keep the standing queue. But a link
 	// may seem slow only because loss holds back its first lanes.
 	onlyLossy := g.phase == startup && !g.probeRTT.sawQueue && g.loss.lost > 0
-	if g.TimeFor(handshakeBytes) > slowHandshake && !onlyLossy {
+	if g.TimeFor(handshakeBytes) > slowHandshake && !onlyLossy && g.cross.belief != confirmed {
 		if g.Ceiling() > 0 {
 			return min(need, g.bdp()) // the spread is then mostly the shaper's
 		}

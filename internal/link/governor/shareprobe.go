@@ -29,8 +29,8 @@ const (
 	// The RTT may rise by maxDrift times the step's delay from the first level to the last, as it does
 	// steadily while another flow grows. A fall is that flow's sudden backoff, and may only be half that delay.
 	maxDrift = 4
-	// Noise and drift under rttPrecision, in seconds, spoil no probe.
-	rttPrecision = 0.003
+	// Whatever the delay, the drift may be rttPrecision, in seconds, and the deviation three times that.
+	rttPrecision = 0.001
 )
 
 // A shareProbe measures the rate of the bottleneck, including what other flows use of it. It holds
@@ -120,7 +120,7 @@ func (p *shareProbe) bottleneck(queuedRTT time.Duration, lost int64) (rate float
 	noise := math.Sqrt((before.rtt.variance() + high.rtt.variance() + after.rtt.variance()) / float64(len(p.levels)))
 	// A level without measurements has NaN for its means, which fails these comparisons.
 	stepped := bytes > p.step/2 && !p.overflowed(lost)
-	steady := max(2*noise, -2*drift, drift/maxDrift) <= delay || max(noise, math.Abs(drift)) <= rttPrecision
+	steady := max(2*noise, -2*drift, drift/maxDrift) <= delay || noise <= 3*rttPrecision && math.Abs(drift) <= max(rttPrecision, noise/2)
 	queued := min(before.rtt.mean(), after.rtt.mean()) > queuedRTT.Seconds()
 	return bytes / max(0, delay), stepped && steady && queued
 }

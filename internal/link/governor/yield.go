@@ -5,7 +5,10 @@ import "time"
 const (
 	// keptShareOfLink is the share of the bottleneck that a link never yields. It is under a half
 	// because a TCP flow takes time to grow, and leaves some of its part unused after a backoff.
-	keptShareOfLink = 0.41
+	keptShareOfLink = 0.43
+	// Half of each round's loss beyond crowdedPackets and crowdedLoss is taken off that share, and
+	// returns over crowdedRounds. One TCP flow does not cause so much for long, but a crowd of them does.
+	crowdedPackets, crowdedLoss, crowdedRounds = 3, 0.05, 10
 
 	// The tolerated queue is at least minToleratedQueue, which is well under CoDel's target of 5 ms.
 	// Under jitter it is jitterMultiple times the part that one packet more or less does not explain.
@@ -20,7 +23,8 @@ const (
 	codelQueue = 10 * time.Millisecond
 	dipRounds  = 4
 
-	// Cuts err toward a full link until a probe finds another flow, or strictDrops show that a queue is left.
+	// Cuts err toward a full link until a probe finds another flow, the queue surges, or strictDrops
+	// show that a queue is left.
 	strictDrops = 2
 	// From then on they empty the queue, but leave leastFill of what fills the link. The queue takes
 	// more than a round to drain, and would otherwise be cut for twice.
@@ -39,6 +43,7 @@ const (
 // on a smooth link with no other traffic. Another flow, though, can then grow without a loss, and
 // displaces this link until only keptShareOfLink is left.
 type yieldState struct {
+	forgone     float64 // the part of the kept share that heavy loss has taken off
 	limit       float64
 	drops       int // rounds in which a queue dropped packets although yielding had settled
 	rounds      int // since yielding began
@@ -50,14 +55,16 @@ func (g *Governor) toleratedQueue() time.Duration {
 	return max(minToleratedQueue, g.cross.baseRTT/toleratedDivisor, jitterMultiple*(g.rtt.jitter-onePacket))
 }
 
-func (c *crossTraffic) keptRate() float64 { return keptShareOfLink * c.bottleneck }
+func (c *crossTraffic) keptRate() float64 {
+	return keptShareOfLink * c.bottleneck * (1 - c.yield.forgone)
+}
 
 // keptBytes is the bytes in flight that give the link its share of the bottleneck. They cover a long
 // queue only once another flow is confirmed, since until then the link may just have become slower.
 func (g *Governor) keptBytes() float64 {
 	c := &g.cross
 	if c.belief == confirmed {
-		return c.keptRate() * c.rtt
+		return min(c.keptRate(), g.limit) * c.rtt
 	}
 	return min(c.keptRate()*min(c.rtt, (c.baseRTT+codelQueue).Seconds()), g.ownWindow())
 }
@@ -77,6 +84,8 @@ func (g *Governor) adjustYield(r round) {
 	room := float64(c.baseRTT+tolerated-r.minRTT) / float64(r.minRTT)
 	y.rounds++
 	g.lanes.surplus = 0 // the need is low only while the link yields, and a probe takes more
+	crowded := max(0, lossCount{r.packets(), r.losses().lost - crowdedPackets}.share()-crowdedLoss)
+	y.forgone += (1-y.forgone)*crowded/2 - y.forgone/crowdedRounds
 	streak(&y.emptyRounds, room >= 0)
 	if room >= 0 {
 		haste := max(1, float64(y.emptyRounds)/patientRounds)
@@ -85,7 +94,8 @@ func (g *Governor) adjustYield(r round) {
 		rate := max(g.bandwidth.peaks[0], g.bandwidth.latest) / (1 - g.loss.random)
 		fill := rate * min(c.rtt, (r.minRTT+tolerated).Seconds()) * (1 + room)
 		drained := y.limit * float64(c.baseRTT) / float64(r.minRTT)
-		if c.belief == confirmed || c.votes > 0 || y.drops >= strictDrops {
+		surge := y.rounds > settlingRounds && r.minRTT > c.baseRTT+tolerated+codelQueue
+		if c.belief == confirmed || c.votes > 0 || y.drops >= strictDrops || surge {
 			y.limit = min(y.limit, fill, max(drained, leastFill*fill))
 		} else {
 			y.limit = min(y.limit, fill*max(1, g.capacity()/rate))
