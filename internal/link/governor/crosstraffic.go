@@ -26,32 +26,10 @@ const (
 	shortfallRTTs = 3
 )
 
-// When a loss raises a suspicion, and what clears it.
+// When to run a share probe, and how to read it.
 const (
 	// Below minSharedRate, which is 2 Mbit/s, single packets delay each other too much to measure a queue.
 	minSharedRate = 250e3
-	// No suspicion begins on a link that loses maxSuspectedLoss at random, or has to tolerate a queue of
-	// maxSuspectedQueue for its jitter. Loss-based TCP has little use for the first, and yielding wastes the second.
-	maxSuspectedLoss  = 0.1
-	maxSuspectedQueue = 10 * time.Millisecond
-	// Some of the jitter is the link's own bursts, which are gone after settlingRounds of yielding.
-	// From then on the limit is maxSettledQueue.
-	settlingRounds  = 8
-	maxSettledQueue = 7 * time.Millisecond
-	// A loss after more than calmRounds with no standing queue is random, and randomLosses of them clear a suspicion.
-	calmRounds   = 3
-	randomLosses = 2
-	// The longest RTT of such a round exceeds the base by less than calmPeakRatio times a standing queue.
-	calmPeakRatio = 3
-	// A loss counts as random only on a link that keeps heldShare of its rate, or has long had no queue at all.
-	heldShare = 0.9
-	// After a false suspicion there is none for minPause. That grows by pauseGrowth each time, up to maxPause.
-	minPause, maxPause = 10 * time.Second, time.Minute
-	pauseGrowth        = 3
-)
-
-// When to run a share probe, and how to read it.
-const (
 	// maxCleanLoss is the most random loss at which a link probes unprompted. At 2%, NewReno's window
 	// is only 12 packets, so loss-based TCP has little to gain from the room that udm would leave.
 	maxCleanLoss = 0.02
@@ -82,16 +60,12 @@ type crossTraffic struct {
 	shareDue   time.Time // when a confirmation lapses, unless the link gets half of its share
 	bottleneck float64   // the rate of all flows together, unless the link is alone
 	yield      yieldState
+	suspicion  yieldTrial
 
 	rtt       float64 // smoothed over half a round trip, in seconds
 	baseRTT   time.Duration
 	peak      float64 // the highest recent bandwidth
 	sampledAt time.Time
-	calm      int // rounds in a row without a standing queue, and without a probe
-
-	randomLosses int // rounds with such a loss during this suspicion
-	pause        time.Duration
-	pausedUntil  time.Time
 
 	probe        shareProbe
 	roomForProbe bool // in the last round, a queue stood and dropped nothing
@@ -147,14 +121,15 @@ func (g *Governor) trackPath(now time.Time, rtt time.Duration) {
 	}
 }
 
-// fastEnoughToShare allows for a link that another flow has pushed far below its peak.
-func (g *Governor) fastEnoughToShare() bool {
-	return g.cross.peak >= minSharedRate && g.Bandwidth() >= minSharedRate/maxPeakRatio
+// canMeasureQueue reports whether the RTT can show a short queue. It allows for a link that another flow
+// has pushed far below its peak. On a local path, busy processors would pass for a queue.
+func (g *Governor) canMeasureQueue() bool {
+	return g.cross.peak >= minSharedRate && g.Bandwidth() >= minSharedRate/maxPeakRatio && g.cross.baseRTT >= localRTT
 }
 
 func (g *Governor) shareProbeDue(now time.Time) bool {
 	c, rate := &g.cross, g.bandwidth.current()
-	if !c.roomForProbe || now.Sub(c.probedAt) < c.probeGap || !g.fastEnoughToShare() || g.phase == startup || g.phase == probeRTT {
+	if !c.roomForProbe || now.Sub(c.probedAt) < c.probeGap || !g.canMeasureQueue() || g.phase == startup || g.phase == probeRTT {
 		return false
 	}
 	switch c.belief {
@@ -171,13 +146,17 @@ func (g *Governor) shareProbeDue(now time.Time) bool {
 func (g *Governor) endShareProbe(now time.Time, s Sample) {
 	c := &g.cross
 	rate, rtt := c.probe.atBase(g.inFlight.tick)
-	bottleneck, ok := c.probe.bottleneck(c.baseRTT+g.toleratedQueue()+standingMargin, s.Lost)
+	bottleneck, ok := c.probe.bottleneck(s.Lost)
+	queue := rtt - c.baseRTT - g.toleratedQueue()
 	c.probe, c.probedAt = shareProbe{}, now
 	switch {
 	case !ok:
 		if c.probeGap = min(max(minRetryGap, 2*c.probeGap), maxRetryGap); c.probeGap > minRetryGap && c.usualRate == 0 {
 			c.usualRate = g.bandwidth.current() // enough of probing unprompted
 		}
+	case queue < codelQueue && aloneShare*bottleneck > c.peak && (queue < standingMargin || bottleneck <= maxPeakRatio*c.peak):
+		// So short a queue may be jitter, and the step may partly have filled an idle link.
+		c.probeGap = probeGap / 2
 	case bottleneck > maxPeakRatio*c.peak && c.votes > 0:
 		c.voteAlone(rate)
 	case bottleneck > maxPeakRatio*c.peak:
@@ -207,7 +186,7 @@ func (g *Governor) voteShared(now time.Time, bottleneck, rate float64) {
 	if c.votes == 0 {
 		c.estimates = nil
 	}
-	c.votes, c.probeGap = min(c.votes+1, maxVotes), 0
+	c.votes, c.probeGap, c.suspicion.wasted = min(c.votes+1, maxVotes), 0, 0
 	c.estimates = append(c.estimates[max(0, len(c.estimates)+1-keptEstimates):], bottleneck)
 	// A starved link cannot wait for a second probe, and its former rate bears the first one out.
 	starved := rate < keptShareOfLink*c.peak/2 && bottleneck > aloneShare*c.peak && aloneShare*bottleneck < c.peak
@@ -232,41 +211,12 @@ func (g *Governor) yieldToCrossTraffic(now time.Time, r round) {
 		return
 	}
 	c.count(r, g.loss.random > maxCleanLoss)
-	slight := g.toleratedQueue() + standingMargin
-	standing := r.minRTT > c.baseRTT+slight
-	c.roomForProbe = standing && !r.lostAny()
-	streak(&c.calm, !standing && r.maxRTT < c.baseRTT+calmPeakRatio*slight && !c.probe.running())
+	c.roomForProbe = r.minRTT > c.baseRTT+g.toleratedQueue()+standingMargin && !r.lostAny()
 	if c.belief != confirmed {
 		g.reviewSuspicion(now, r)
 	}
 	if c.belief != alone && !c.probe.running() {
 		g.adjustYield(r)
-	}
-}
-
-// reviewSuspicion suspects another flow when a queue drops packets. If packets are still lost once
-// yielding has emptied the queue, the loss is random after all.
-func (g *Governor) reviewSuspicion(now time.Time, r round) {
-	c := &g.cross
-	switch {
-	case !r.lostAny():
-	case c.calm > calmRounds:
-		// A link that is being displaced has company, whose queue the base RTT may include.
-		if g.Bandwidth() > heldShare*c.bottleneck || c.yield.emptyRounds > patientRounds {
-			c.randomLosses++
-		}
-	case (now.After(c.pausedUntil) || c.votes > 0) && g.fastEnoughToShare() && g.loss.random < maxSuspectedLoss && g.toleratedQueue() < maxSuspectedQueue:
-		if c.belief == alone {
-			c.bottleneck, c.randomLosses, c.probe, c.probeGap = g.Bandwidth(), 0, shareProbe{}, 0
-		}
-		g.believe(suspected, now.Add(suspicionTime))
-		if c.yield.rounds >= settlingRounds {
-			c.yield.drops++
-		}
-	}
-	jittery := c.yield.rounds >= settlingRounds && c.calm > calmRounds && g.toleratedQueue() > maxSettledQueue+g.TimeFor(2*packetSize)
-	if c.belief == suspected && (c.randomLosses >= randomLosses || jittery) {
-		c.clearSuspicion(now)
 	}
 }
 
@@ -276,12 +226,6 @@ func (g *Governor) believe(b belief, until time.Time) {
 		c.yield = yieldState{limit: g.cruiseWindow()}
 	}
 	c.belief, c.until = b, until
-}
-
-func (c *crossTraffic) clearSuspicion(now time.Time) {
-	c.pause = min(max(minPause, pauseGrowth*c.pause), maxPause)
-	c.pausedUntil = now.Add(c.pause)
-	c.stopYielding()
 }
 
 func (c *crossTraffic) stopYielding() { c.belief, c.votes, c.bottleneck = alone, 0, 0 }

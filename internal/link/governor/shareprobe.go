@@ -110,9 +110,9 @@ func (p *shareProbe) atBase(tick time.Duration) (rate float64, rtt time.Duration
 	return (before.bytes.mean() + after.bytes.mean()) / 2 / max(rtt-tick/2, rtt/2).Seconds(), rtt
 }
 
-// bottleneck returns the measured rate, which is infinite if the step added no delay. The result
-// counts only if the RTT was above queuedRTT throughout. lost is the link's count now.
-func (p *shareProbe) bottleneck(queuedRTT time.Duration, lost int64) (rate float64, ok bool) {
+// bottleneck returns the measured rate, which is infinite if the step added no delay. It is too
+// high if there was no queue at the base. lost is the link's count now.
+func (p *shareProbe) bottleneck(lost int64) (rate float64, ok bool) {
 	before, high, after := &p.levels[0], &p.levels[1], &p.levels[2]
 	bytes := high.bytes.mean() - (before.bytes.mean()+after.bytes.mean())/2
 	delay := high.rtt.mean() - (before.rtt.mean()+after.rtt.mean())/2
@@ -121,6 +121,5 @@ func (p *shareProbe) bottleneck(queuedRTT time.Duration, lost int64) (rate float
 	// A level without measurements has NaN for its means, which fails these comparisons.
 	stepped := bytes > p.step/2 && !p.overflowed(lost)
 	steady := max(2*noise, -2*drift, drift/maxDrift) <= delay || noise <= 3*rttPrecision && math.Abs(drift) <= max(rttPrecision, noise/2)
-	queued := min(before.rtt.mean(), after.rtt.mean()) > queuedRTT.Seconds()
-	return bytes / max(0, delay), stepped && steady && queued
+	return bytes / max(0, delay), stepped && steady
 }

@@ -30,7 +30,7 @@ func TestShareProbeMeasuresTheBottleneck(t *testing.T) {
 			}
 			return bdp
 		}},
-		"no queue": {ours: 0.9 * bdp, theirs: steady(0)},
+		"no queue": {ours: bdp / 2, theirs: steady(0), want: math.Inf(1)},
 		"overflow": {ours: 1.5 * bdp, theirs: steady(0), lost: 10},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -44,8 +44,8 @@ func TestShareProbeMeasuresTheBottleneck(t *testing.T) {
 				}
 				done = p.add(epoch.Add(now), p.window(), rtt)
 			}
-			got, ok := p.bottleneck(path+5*ms, c.lost)
-			if ok != (c.want > 0) || ok && math.Abs(got-c.want) > c.want/10 {
+			got, ok := p.bottleneck(c.lost)
+			if ok != (c.want > 0) || ok && math.Abs(1/got-1/c.want) > 0.1/rate {
 				t.Errorf("got %.1f Mbit/s and %v; want %.1f Mbit/s", got/mbit, ok, c.want/mbit)
 			}
 		})

@@ -10,7 +10,8 @@ const (
 	// returns over crowdedRounds. One TCP flow does not cause so much for long, but a crowd of them does.
 	crowdedPackets, crowdedLoss, crowdedRounds = 3, 0.05, 10
 
-	// The tolerated queue is at least minToleratedQueue, which is well under CoDel's target of 5 ms.
+	// The tolerated queue is at least minToleratedQueue, which is well under CoDel's target of 5 ms,
+	// and a packet and a half, because data goes to the lanes a few packets at a time.
 	// Under jitter it is jitterMultiple times the part that one packet more or less does not explain.
 	minToleratedQueue = 2 * time.Millisecond
 	// On a long path it is one part in toleratedDivisor of the RTT, which is about the error of the bandwidth.
@@ -50,9 +51,17 @@ type yieldState struct {
 	emptyRounds int // in a row, with no more than the tolerated queue
 }
 
+// packetTime is how long the bottleneck takes over one packet.
+func (g *Governor) packetTime() time.Duration {
+	return seconds(packetSize / max(g.cross.bottleneck, g.Bandwidth()))
+}
+
+func (g *Governor) leastToleratedQueue() time.Duration {
+	return max(minToleratedQueue, g.packetTime()*3/2, g.cross.baseRTT/toleratedDivisor)
+}
+
 func (g *Governor) toleratedQueue() time.Duration {
-	onePacket := seconds(packetSize / max(g.cross.bottleneck, g.Bandwidth()))
-	return max(minToleratedQueue, g.cross.baseRTT/toleratedDivisor, jitterMultiple*(g.rtt.jitter-onePacket))
+	return max(g.leastToleratedQueue(), jitterMultiple*(g.rtt.jitter-g.packetTime()))
 }
 
 func (c *crossTraffic) keptRate() float64 {
@@ -81,27 +90,31 @@ func (g *Governor) yieldedBytes() float64 {
 // adjustYield ends a round: it cuts the limit if there was a queue, and raises it if there was none.
 func (g *Governor) adjustYield(r round) {
 	c, y, tolerated := &g.cross, &g.cross.yield, g.toleratedQueue()
-	room := float64(c.baseRTT+tolerated-r.minRTT) / float64(r.minRTT)
 	y.rounds++
 	g.lanes.surplus = 0 // the need is low only while the link yields, and a probe takes more
 	crowded := max(0, lossCount{r.packets(), r.losses().lost - crowdedPackets}.share()-crowdedLoss)
 	y.forgone += (1-y.forgone)*crowded/2 - y.forgone/crowdedRounds
-	streak(&y.emptyRounds, room >= 0)
-	if room >= 0 {
-		haste := max(1, float64(y.emptyRounds)/patientRounds)
-		y.limit *= 1 + min(haste*haste*room/2, maxYieldGrowth)
-	} else {
-		rate := max(g.bandwidth.peaks[0], g.bandwidth.latest) / (1 - g.loss.random)
-		fill := rate * min(c.rtt, (r.minRTT+tolerated).Seconds()) * (1 + room)
-		drained := y.limit * float64(c.baseRTT) / float64(r.minRTT)
-		surge := y.rounds > settlingRounds && r.minRTT > c.baseRTT+tolerated+codelQueue
-		if c.belief == confirmed || c.votes > 0 || y.drops >= strictDrops || surge {
-			y.limit = min(y.limit, fill, max(drained, leastFill*fill))
-		} else {
-			y.limit = min(y.limit, fill*max(1, g.capacity()/rate))
-		}
+
+	surge := y.rounds > settlingRounds && r.minRTT > c.baseRTT+tolerated+codelQueue
+	strict := c.belief == confirmed || c.votes > 0 || y.drops >= strictDrops || surge
+	if !strict {
+		tolerated += g.packetTime() // the base RTT may be that of a small packet
 	}
-	y.limit = min(max(g.keptBytes(), y.limit), g.cruiseWindow())
+	room := float64(c.baseRTT+tolerated-r.minRTT) / float64(r.minRTT)
+	streak(&y.emptyRounds, room >= 0)
+	// The rate times fillTime is what fills the link, and leaves the tolerated queue.
+	fillTime := min(c.rtt, (r.minRTT+tolerated).Seconds()) * (1 + room)
+	switch {
+	case room >= 0:
+		haste := max(1, float64(y.emptyRounds)/patientRounds)
+		y.limit = max(y.limit, min(y.limit*(1+min(haste*haste*room/2, maxYieldGrowth)), g.cruiseWindow()))
+	case strict:
+		fill := max(g.bandwidth.peaks[0], g.bandwidth.latest) / (1 - g.loss.random) * fillTime
+		y.limit = min(y.limit, fill, max(y.limit*float64(c.baseRTT)/float64(r.minRTT), leastFill*fill))
+	default:
+		y.limit = min(y.limit, max(g.capacity(), g.bandwidth.latest)*fillTime)
+	}
+	y.limit = max(y.limit, min(g.keptBytes(), g.cruiseWindow()))
 }
 
 // window is the limit on the bytes in flight.
