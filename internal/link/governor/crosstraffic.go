@@ -37,6 +37,8 @@ const (
 	aloneShare = 0.75
 	// A bottleneck of over maxPeakRatio times the link's peak rate means that the step met no queue.
 	maxPeakRatio = 4
+	// A link may have been held far down from its start, so a delay of leastDelay after the least step is believed too.
+	leastDelay = 1200 * time.Microsecond
 	// The peak rate fades with a time constant of peakMemory.
 	peakMemory = 30 * time.Second
 	// Another flow may have come if the rate falls to displacedShare of what it was.
@@ -48,6 +50,8 @@ const (
 	keptEstimates = 5
 	// A yielding link waits probeGap after a probe. After one that measured nothing, the wait doubles
 	// from minRetryGap up to maxRetryGap.
+	// An RTT of backoffShare of that of a full queue cuts the wait short.
+	backoffShare             = 0.85
 	probeGap                 = time.Second
 	minRetryGap, maxRetryGap = 100 * time.Millisecond, 2 * time.Second
 )
@@ -71,6 +75,7 @@ type crossTraffic struct {
 	roomForProbe bool // in the last round, a queue stood and dropped nothing
 	probedAt     time.Time
 	probeGap     time.Duration
+	fullRTT      float64 // rtt when the last probe overflowed the queue, or 0 if it did not
 	usualRate    float64 // the rate at which probes last found no other flow, or 0
 	votes        int
 	estimates    []float64
@@ -89,6 +94,10 @@ func (g *Governor) watchCrossTraffic(now time.Time, s Sample) {
 		c.stopYielding()
 	case c.belief == confirmed && now.After(c.until):
 		c.belief, c.votes, c.until = suspected, 0, now.Add(suspicionTime)
+	}
+	if c.belief == confirmed {
+		// The losses that set the ceiling are the other flow's doing too. It must leave room for a probe.
+		g.ceiling.rate = max(g.ceiling.rate, 2*c.keptRate())
 	}
 	if s.RTT > 0 {
 		g.trackPath(now, s.RTT)
@@ -129,7 +138,9 @@ func (g *Governor) canMeasureQueue() bool {
 
 func (g *Governor) shareProbeDue(now time.Time) bool {
 	c, rate := &g.cross, g.bandwidth.current()
-	if !c.roomForProbe || now.Sub(c.probedAt) < c.probeGap || !g.canMeasureQueue() || g.phase == startup || g.phase == probeRTT {
+	// A short queue has room for the step only just after the other flow has backed off.
+	waited := now.Sub(c.probedAt) >= c.probeGap || c.belief == suspected && c.rtt < backoffShare*c.fullRTT
+	if !c.roomForProbe || !waited || !g.canMeasureQueue() || g.phase == startup || g.phase == probeRTT {
 		return false
 	}
 	switch c.belief {
@@ -147,19 +158,23 @@ func (g *Governor) endShareProbe(now time.Time, s Sample) {
 	c := &g.cross
 	rate, rtt := c.probe.atBase(g.inFlight.tick)
 	bottleneck, ok := c.probe.bottleneck(s.Lost)
-	queue := rtt - c.baseRTT - g.toleratedQueue()
+	queue, jittery := rtt-c.baseRTT-g.toleratedQueue(), g.toleratedQueue() > g.leastToleratedQueue()
+	noQueue := bottleneck > max(maxPeakRatio*c.peak, minStepPackets*packetSize/leastDelay.Seconds())
+	if c.fullRTT = 0; c.probe.overflowed(s.Lost) {
+		c.fullRTT = c.rtt
+	}
 	c.probe, c.probedAt = shareProbe{}, now
 	switch {
 	case !ok:
 		if c.probeGap = min(max(minRetryGap, 2*c.probeGap), maxRetryGap); c.probeGap > minRetryGap && c.usualRate == 0 {
 			c.usualRate = g.bandwidth.current() // enough of probing unprompted
 		}
-	case queue < codelQueue && aloneShare*bottleneck > c.peak && (queue < standingMargin || bottleneck <= maxPeakRatio*c.peak):
+	case aloneShare*bottleneck > c.peak && (queue < standingMargin || queue < codelQueue && jittery && !noQueue):
 		// So short a queue may be jitter, and the step may partly have filled an idle link.
 		c.probeGap = probeGap / 2
-	case bottleneck > maxPeakRatio*c.peak && c.votes > 0:
+	case noQueue && c.votes > 0:
 		c.voteAlone(rate)
-	case bottleneck > maxPeakRatio*c.peak:
+	case noQueue:
 		// What looked like a queue is a longer path.
 		g.rtt.min, g.rtt.nextMin, c.roomForProbe, c.probeGap = rtt, rtt, false, 0
 		c.stopYielding()
@@ -191,6 +206,9 @@ func (g *Governor) voteShared(now time.Time, bottleneck, rate float64) {
 	// A starved link cannot wait for a second probe, and its former rate bears the first one out.
 	starved := rate < keptShareOfLink*c.peak/2 && bottleneck > aloneShare*c.peak && aloneShare*bottleneck < c.peak
 	if c.votes < confirmingVotes && !starved {
+		if c.belief == suspected {
+			c.bottleneck = max(c.bottleneck, bottleneck)
+		}
 		return
 	}
 	if c.belief != confirmed && g.phase == cruise && rate > keptShareOfLink*bottleneck {

@@ -8,9 +8,9 @@ const (
 	maxSuspectedLoss  = 0.1
 	maxSuspectedQueue = 10 * time.Millisecond
 	// Some of the jitter is the link's own bursts, which are gone after settlingRounds of yielding.
-	// A suspicion is cleared if the tolerated queue exceeds maxSettledQueue for that many rounds in a row.
-	settlingRounds  = 8
-	maxSettledQueue = 7 * time.Millisecond
+	// A suspicion is cleared if the tolerated queue then exceeds maxSettledQueue for jitteryRounds in a row.
+	settlingRounds, jitteryRounds = 8, 5
+	maxSettledQueue               = 7 * time.Millisecond
 
 	// A round is calm if no queue stood in it, and no RTT exceeded the base by calmPeakRatio times as much.
 	calmPeakRatio = 3
@@ -56,7 +56,8 @@ func (g *Governor) reviewSuspicion(now time.Time, r round) {
 	if c.belief != suspected {
 		return
 	}
-	streak(&s.jittery, g.toleratedQueue() > maxSettledQueue+g.TimeFor(packetSize))
+	c.bottleneck = max(c.bottleneck, g.Bandwidth())
+	streak(&s.jittery, c.yield.rounds >= settlingRounds && g.toleratedQueue() > maxSettledQueue+g.TimeFor(packetSize))
 	if spread := r.maxRTT - r.minRTT; !c.probe.running() && spread > 2*(standingMargin+g.leastToleratedQueue()) && queue < 2*spread {
 		s.wasted += seconds(r.length.Seconds() * max(0, heldShare-g.bandwidth.current()/c.bottleneck))
 	}
@@ -64,7 +65,7 @@ func (g *Governor) reviewSuspicion(now time.Time, r round) {
 	if g.Bandwidth() < heldShare*c.bottleneck {
 		needed = displacedLosses
 	}
-	if s.randomLosses >= needed || s.jittery >= settlingRounds || s.wasted > maxWasted {
+	if s.randomLosses >= needed || s.jittery >= jitteryRounds || s.wasted > maxWasted {
 		s.pause = min(max(minPause, pauseGrowth*s.pause), maxPause)
 		s.pausedUntil = now.Add(s.pause)
 		c.stopYielding()

@@ -69,13 +69,17 @@ func (c *crossTraffic) keptRate() float64 {
 }
 
 // keptBytes is the bytes in flight that give the link its share of the bottleneck. They cover a long
-// queue only once another flow is confirmed, since until then the link may just have become slower.
+// queue only once a probe has found another flow, since until then the link may just have become slower.
 func (g *Governor) keptBytes() float64 {
 	c := &g.cross
 	if c.belief == confirmed {
 		return min(c.keptRate(), g.limit) * c.rtt
 	}
-	return min(c.keptRate()*min(c.rtt, (c.baseRTT+codelQueue).Seconds()), g.ownWindow())
+	rtt := c.rtt
+	if c.votes == 0 {
+		rtt = min(rtt, (c.baseRTT + codelQueue).Seconds())
+	}
+	return min(c.keptRate()*rtt, g.ownWindow())
 }
 
 // yieldedBytes is the bytes that a yielding link aims to have in flight.
