@@ -28,8 +28,8 @@ const (
 
 // When to run a share probe, and how to read it.
 const (
-	// Below minSharedRate, which is 2 Mbit/s, single packets delay each other too much to measure a queue.
-	minSharedRate = 250e3
+	// Below minSharedRate, which is 3.5 Mbit/s, single packets delay each other too much to measure a queue.
+	minSharedRate = 440e3
 	// maxCleanLoss is the most random loss at which a link probes unprompted. At 2%, NewReno's window
 	// is only 12 packets, so loss-based TCP has little to gain from the room that udm would leave.
 	maxCleanLoss = 0.02
@@ -133,7 +133,7 @@ func (g *Governor) trackPath(now time.Time, rtt time.Duration) {
 // canMeasureQueue reports whether the RTT can show a short queue. It allows for a link that another flow
 // has pushed far below its peak. On a local path, busy processors would pass for a queue.
 func (g *Governor) canMeasureQueue() bool {
-	return g.cross.peak >= minSharedRate && g.Bandwidth() >= minSharedRate/maxPeakRatio && g.cross.baseRTT >= localRTT
+	return g.cross.peak >= minSharedRate/2 && g.Bandwidth() >= minSharedRate/(2*maxPeakRatio) && g.cross.baseRTT >= localRTT
 }
 
 func (g *Governor) shareProbeDue(now time.Time) bool {

@@ -14,7 +14,8 @@ const (
 
 	// A round is calm if no queue stood in it, and no RTT exceeded the base by calmPeakRatio times as much.
 	calmPeakRatio = 3
-	// A loss after more than calmRounds is random. It takes randomLosses of them to clear a suspicion, or
+	// A loss after more than calmRounds, with no more than the tolerated queue, is random.
+	// It takes randomLosses of them to clear a suspicion, or
 	// displacedLosses if the link is under heldShare of its rate, which another flow would explain.
 	calmRounds                    = 3
 	randomLosses, displacedLosses = 2, 4
@@ -43,13 +44,17 @@ type yieldTrial struct {
 // reviewSuspicion ends a round while no other flow is confirmed.
 func (g *Governor) reviewSuspicion(now time.Time, r round) {
 	c, s := &g.cross, &g.cross.suspicion
-	queue, slight := r.minRTT-c.baseRTT, g.toleratedQueue()+standingMargin
+	queue, spread, slight := r.minRTT-c.baseRTT, r.maxRTT-r.minRTT, g.toleratedQueue()+standingMargin
 	streak(&s.calm, queue <= slight && r.maxRTT < c.baseRTT+calmPeakRatio*slight && !c.probe.running())
 	switch {
 	case !r.lostAny():
 	case s.calm > calmRounds:
-		s.randomLosses++
+		if queue <= g.toleratedQueue()+g.packetTime() {
+			s.randomLosses++
+		}
 	case now.Before(s.pausedUntil) && c.votes == 0, !g.canMeasureQueue():
+	case c.belief == alone && (g.ceiling.flooded || r.losses().flooded() || g.Bandwidth() < minSharedRate):
+		// The link has yet to find its rate, or takes too little to starve anyone.
 	case g.loss.random < maxSuspectedLoss && g.toleratedQueue() < maxSuspectedQueue:
 		g.suspect(now)
 	}
@@ -57,8 +62,8 @@ func (g *Governor) reviewSuspicion(now time.Time, r round) {
 		return
 	}
 	c.bottleneck = max(c.bottleneck, g.Bandwidth())
-	streak(&s.jittery, c.yield.rounds >= settlingRounds && g.toleratedQueue() > maxSettledQueue+g.TimeFor(packetSize))
-	if spread := r.maxRTT - r.minRTT; !c.probe.running() && spread > 2*(standingMargin+g.leastToleratedQueue()) && queue < 2*spread {
+	streak(&s.jittery, c.yield.rounds >= settlingRounds && spread > g.toleratedQueue() && g.toleratedQueue() > maxSettledQueue+g.TimeFor(packetSize))
+	if !c.probe.running() && spread > 2*(standingMargin+g.leastToleratedQueue()) && queue < 2*spread {
 		s.wasted += seconds(r.length.Seconds() * max(0, heldShare-g.bandwidth.current()/c.bottleneck))
 	}
 	needed := randomLosses
