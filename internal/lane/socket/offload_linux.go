@@ -45,7 +45,7 @@ type offloadConn struct {
 
 func newOffloadConn(udp *udpConn, raw syscall.RawConn, coalescer *Coalescer, largeBuffer bool) *offloadConn {
 	// quic-go gives 128 bytes for control messages, and the kernel's fit in that.
-	c := &offloadConn{udpConn: udp, read: udp.ReadMsgUDPAddrPort, readable: raw, coalescer: coalescer, largeBuffer: largeBuffer, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
+	c := &offloadConn{udpConn: udp, read: readerOf(raw), readable: raw, coalescer: coalescer, largeBuffer: largeBuffer, buffer: make([]byte, 1<<16), oobBuffer: make([]byte, 128)}
 	c.joiner.write, c.outlet = c.write, outlet{raw: raw, ipv6: !addrPort(udp.LocalAddr()).Addr().Is4()}
 	return c
 }

@@ -37,7 +37,7 @@ func (o *outlet) send(p, oob []byte, to *net.UDPAddr) error {
 		address = o.address
 	}
 	err := control(o.raw, func(fd uintptr) error {
-		return os.NewSyscallError("sendmsg", syscall.Sendmsg(int(fd), p, oob, address, syscall.MSG_DONTWAIT))
+		return os.NewSyscallError("sendmsg", sendmsg(fd, p, oob, address))
 	})
 	if err != nil {
 		return &net.OpError{Op: "write", Net: "udp", Addr: to, Err: err}

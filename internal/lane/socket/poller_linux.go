@@ -91,7 +91,7 @@ func (p *poller) read(buffer, oob []byte) (n, oobn, flags int, from netip.AddrPo
 	receive := func(socket syscall.RawConn) bool {
 		return control(socket, func(fd uintptr) (err error) {
 			var address syscall.Sockaddr
-			n, oobn, flags, address, err = syscall.Recvmsg(int(fd), buffer, oob, syscall.MSG_DONTWAIT)
+			n, oobn, flags, address, err = recvmsg(fd, buffer, oob)
 			from = addrPortOf(address)
 			return err
 		}) == nil
@@ -121,11 +121,11 @@ func (p *poller) hasReady(epoll int) bool {
 	if len(p.ready) > 0 && p.reads < max(readsPerPoll, len(p.ready)) {
 		return true
 	}
-	n, _ := unix.EpollWait(epoll, p.events[:], 0) // cannot be interrupted, since it does not wait
+	n := epollReady(epoll, p.events[:])
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.ready, p.reads = p.ready[:0], 0
-	for _, event := range p.events[:max(0, n)] {
+	for _, event := range p.events[:n] {
 		if socket := p.sockets[event.Fd]; socket != nil {
 			p.ready = append(p.ready, socket)
 		}
