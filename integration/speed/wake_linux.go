@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/integration/lab"
+	"github.com/udmtransfer/udm/internal/files/naming"
 )
 
 // An output is what a command shows while it runs.
@@ -55,10 +56,10 @@ var situations = []situation{
 		s.cleanUp = append(s.cleanUp, closeLinks)
 		return s.transfer(address, source, relays[0])
 	}},
-	{"rate=200k on loopback", []output{toLog}, func(s *scene, address, source string) error {
+	{"rate=200kbit on loopback", []output{toLog}, func(s *scene, address, source string) error {
 		return s.transfer(address, source, address+",rate=200kbit")
 	}},
-	{"rate=200k by TCP", []output{toLog}, func(s *scene, address, source string) error {
+	{"rate=200kbit by TCP", []output{toLog}, func(s *scene, address, source string) error {
 		return s.transfer(address, source, address+",rate=200kbit,tcp")
 	}},
 	{"an idle pipe", []output{toLog, toTerminal}, func(s *scene, address, _ string) error { return s.transfer(address, "-", address) }},
@@ -139,17 +140,27 @@ func (s *scene) transfer(address, source, link string) error {
 
 // queue fills a server with idle pipes, and measures one more sender.
 func (s *scene) queue(address, source string) error {
-	const places, timeToConnect = 8, time.Second
-	_, err := s.start("udmrecv", "--serve", "--listen", address, "--out", s.folder())
+	const places = 8
+	out := s.folder()
+	_, err := s.start("udmrecv", "--serve", "--listen", address, "--out", out)
 	for i := 0; i < places && err == nil; i++ {
 		_, err = s.start("udmsend", "-", "--name", fmt.Sprint("pipe", i), "--to", address)
 	}
 	if err != nil {
 		return err
 	}
-	time.Sleep(timeToConnect)
-	// If it got a place after all, it would end, and the measurement would fail.
+	for deadline := time.Now().Add(time.Minute); countPipes(out) < places; time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) || s.ctx.Err() != nil {
+			return errors.New("the server did not fill up")
+		}
+	}
 	return s.measure("udmsend", source, "--to", address, "--timeout", "never")
+}
+
+// countPipes counts the pipes that a server has begun to store.
+func countPipes(folder string) int {
+	journals, _ := filepath.Glob(filepath.Join(folder, "*"+naming.JournalSuffix)) // the pattern is valid
+	return len(journals)
 }
 
 // folder returns a new folder. If it cannot be made, the command that is given it fails.
