@@ -54,10 +54,13 @@ type Datagrams interface {
 // Shaped is implemented by a Lane whose packets can be held to a rate at the socket. The rate is shared
 // by all lanes that the socket has to the same address, and covers the handshakes of new ones.
 type Shaped interface {
-	// SetRate and Queued are those of a shaper.Path.
+	// SetRate and Backlog are those of a shaper.Path.
 	SetRate(rate, burst int64)
-	Queued() int64
+	Backlog() Backlog
 }
+
+// A Backlog is what QUIC counts as sent, although it has not left the socket.
+type Backlog struct{ Queued, DroppedPackets, DroppedBytes int64 }
 
 // A Dialer opens lanes from one socket to one address. To dial a link afresh,
 // make a new Dialer.

@@ -28,11 +28,11 @@ type linkSender struct {
 	lanes          []*batch // the lanes that are not retired; the first is never retired
 	idle           []*batch // longest idle first
 	healthy        bool
-	starved        bool  // since the last tick, a lane found nothing to send
-	blocked        bool  // since the last tick, no lane had room for what the link might send
-	mayRepair      bool  // symbols may be overdue; cleared until the next tick once none is
-	queued         int64 // bytes that waited in the shaper at the last tick
-	givenSinceIdle int64 // bytes given to the lanes since nothing was last in flight
+	starved        bool         // since the last tick, a lane found nothing to send
+	blocked        bool         // since the last tick, no lane had room for what the link might send
+	mayRepair      bool         // symbols may be overdue; cleared until the next tick once none is
+	backlog        lane.Backlog // of the shaper, at the last tick
+	givenSinceIdle int64        // bytes given to the lanes since nothing was last in flight
 	pulse          framing.Pulse
 	pulsedAt       time.Time
 	signAt         time.Time // of the last pulse or batch
@@ -102,11 +102,12 @@ func (ls *linkSender) room() int64 { return ls.view.Room(ls.use.AtRisk) - ls.met
 
 func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 	traffic := ls.view.Traffic.Sub(ls.baseline)
+	ls.readBacklog()
 	ls.governor.Tick(now, governor.Sample{
 		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
 		RTT: ls.view.LatestRTT, Window: ls.view.Window, Lanes: ls.view.Lanes, Idle: ls.starved || !ls.healthy, Blocked: ls.blocked,
 		Skipped: ls.view.Skipped,
-		Queued:  ls.queued, Remaining: remaining,
+		Queued:  ls.backlog.Queued, Dropped: ls.backlog.DroppedPackets, DroppedBytes: ls.backlog.DroppedBytes, Remaining: remaining,
 	})
 	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()
@@ -117,29 +118,9 @@ func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 	ls.shape()
 }
 
-// shape holds the link's packets to the governor's ceiling and to the user's rate.
-func (ls *linkSender) shape() {
-	if len(ls.lanes) == 0 || lane.IsStream(ls.view.Protocol) {
-		ls.use.ShapedTo, ls.queued = 0, 0
-		return
-	}
-	const (
-		headerGain   = 1.025                // IP and UDP add about a fortieth to the governor's bytes
-		ceilingBurst = 4 * time.Millisecond // a token bucket may hold little more than a packet
-		// The meter already keeps data to the user's rate, so a batch can pass without a timer.
-		rateBurst = 25 * time.Millisecond
-	)
-	rate := ls.view.Spec.Rate
-	burst := int64(float64(rate)*rateBurst.Seconds()) + ls.use.SymbolSize
-	if ceiling := int64(headerGain * ls.governor.Ceiling()); ceiling > 0 && (rate == 0 || ceiling < rate) {
-		rate, burst = ceiling, int64(float64(ceiling)*ceilingBurst.Seconds())
-	}
-	ls.use.ShapedTo, ls.queued = rate, ls.lanes[0].lane.Shape(rate, burst)
-}
-
 // delay is how long a symbol that is sent now takes to be reported.
 func (ls *linkSender) delay() time.Duration {
-	return max(ls.view.RTT, ls.view.MinRTT+ls.governor.TimeFor(ls.queued)) + ls.governor.TimeFor(ls.use.SymbolSize)
+	return max(ls.view.RTT, ls.view.MinRTT+ls.governor.TimeFor(ls.backlog.Queued)) + ls.governor.TimeFor(ls.use.SymbolSize)
 }
 
 // lossy reports that the link loses so much that a repeated packet is now and then lost again, so

@@ -8,11 +8,15 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
 )
 
 const (
-	// maxQueue bounds the bytes that wait on a Path. More are dropped, as a link would drop them.
-	maxQueue = 1 << 20
+	// The queue holds what leaves in queueTime, and between minQueue and maxQueue bytes. A longer one
+	// would delay acknowledgements and stretch QUIC's timeouts until the link looked dead.
+	queueTime          = 250 * time.Millisecond
+	minQueue, maxQueue = 16 << 10, 4 << 20
 	// maxClosing is above the size of a packet that closes a connection with no message.
 	maxClosing = 100
 	// The IP and UDP headers of a packet.
@@ -26,9 +30,9 @@ type Path struct {
 	users int // guarded by the Shaper's lock
 
 	// These need no lock, because a write may block while it holds mu.
-	rate, burst atomic.Int64
-	queued      atomic.Int64
-	rtt         atomic.Int64 // the least of the lanes' handshakes
+	rate, burst                          atomic.Int64
+	queued, droppedPackets, droppedBytes atomic.Int64
+	rtt                                  atomic.Int64 // the least of the lanes' handshakes
 
 	mu       sync.Mutex
 	tokens   float64 // negative while in debt
@@ -55,8 +59,11 @@ func (p *Path) SetRate(rate, burst int64) {
 	p.rate.Store(rate)
 }
 
-// Queued returns the bytes that are waiting. It never waits itself.
-func (p *Path) Queued() int64 { return p.queued.Load() }
+// Backlog returns the bytes that are waiting, and the packets and bytes that were dropped since the
+// last call. It never waits itself.
+func (p *Path) Backlog() lane.Backlog {
+	return lane.Backlog{Queued: p.queued.Load(), DroppedPackets: p.droppedPackets.Swap(0), DroppedBytes: p.droppedBytes.Swap(0)}
+}
 
 // delay is how long the queue takes to leave.
 func (p *Path) delay() time.Duration {
@@ -70,18 +77,34 @@ func (p *Path) send(t train) error {
 	if initialIDs(t.packets) != nil && p.repeats.premature(time.Now(), t.packets, time.Duration(p.rtt.Load())+p.delay()) {
 		return nil
 	}
+	p.drainLocked() // the rate may have risen since the timer was set
 	if len(p.queue) == 0 {
 		if err := p.writeLocked(&t); err != nil || len(t.packets) == 0 {
 			return err
 		}
 		p.drainLaterLocked()
 	}
-	if size := int64(len(t.packets)); p.queued.Load()+size <= maxQueue {
-		t.packets, t.oob = bytes.Clone(t.packets), bytes.Clone(t.oob)
-		p.queue = append(p.queue, t)
-		p.queued.Add(size)
-	}
+	t.packets, t.oob = bytes.Clone(t.packets), bytes.Clone(t.oob)
+	p.queue = append(p.queue, t)
+	p.queued.Add(int64(len(t.packets)))
+	p.trimLocked()
 	return nil
+}
+
+// trimLocked drops the oldest packets while the queue is too long. QUIC soon finds those lost, because
+// later ones arrive, and it slows down at no cost to the link.
+func (p *Path) trimLocked() {
+	limit := min(max(minQueue, p.burst.Load()+int64(float64(p.rate.Load())*queueTime.Seconds())), maxQueue)
+	for len(p.queue) > 1 && p.queued.Load() > limit {
+		t := &p.queue[0]
+		size := int64(min(cmp.Or(t.segment, len(t.packets)), len(t.packets)))
+		p.queued.Add(-size)
+		p.droppedPackets.Add(1)
+		p.droppedBytes.Add(size)
+		if t.packets = t.packets[size:]; len(t.packets) == 0 {
+			*t, p.queue = train{}, p.queue[1:]
+		}
+	}
 }
 
 // writeLocked takes packets from the front of a train while the bucket is out of debt, and writes them.
@@ -118,10 +141,14 @@ func (p *Path) drainLaterLocked() {
 	}
 }
 
-// drain writes what the rate allows of the queue. A packet that cannot be written counts as lost.
 func (p *Path) drain() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.drainLocked()
+}
+
+// drainLocked writes what the rate allows of the queue. A packet that cannot be written counts as lost.
+func (p *Path) drainLocked() {
 	for len(p.queue) > 0 {
 		t := &p.queue[0]
 		before := len(t.packets)

@@ -13,7 +13,7 @@ const (
 	policedChance = 0.4
 	// A link at its limit keeps losing packets. While it loses none, the ceiling rises with the square
 	// of the packets sent, and doubles within searchPackets. It does so sooner while the model has had
-	// fewer than trustedReadings.
+	// fewer than trustedReadings with such a loss.
 	searchPackets   = 120
 	trustedReadings = 6
 	// The random loss is taken to be low: it is less with only randomLossChance. If it is more, the
@@ -25,7 +25,7 @@ const (
 	looseCeiling = 1.6
 	// The first rate samples include a token bucket's burst, so only burstShare of one is believed.
 	// Without a sample, each declared loss stands for undeclaredLosses.
-	burstShare       = 0.7
+	burstShare       = 0.85
 	undeclaredLosses = 1.3
 	// reportBytes is about the most that a receiver gets without reporting it.
 	reportBytes = 6 << 10
@@ -38,9 +38,10 @@ type ceiling struct {
 	model    *lossModel // nil until the link has lost a packet
 	rate     float64    // bytes sent in a second, or infinite
 	clean    float64    // packets since the last loss that is not random
-	readings int
+	readings int        // with such a loss
 	// overflowed says that the last reading was beyond the link's limit, and flooded that it was far beyond.
 	overflowed, flooded bool
+	guessed             bool // from a flood in startup, and no reading has followed yet
 }
 
 // Ceiling returns the rate in bytes a second to which all of the link's packets must be held, or 0
@@ -58,11 +59,13 @@ func (g *Governor) watchLoss(now time.Time, s Sample) {
 	if g.phase == startup && g.loss.latest.flooded() {
 		g.moveCeiling(g.guessFlood(now))
 		g.sampler.discard()
+		g.ceiling.guessed = true
 	}
 	if g.report == g.sampler.last.report {
 		g.watchSilence(now)
 	} else if g.sampler.takeReport(now, g.report, g.loss.total, g.rtt.min) {
 		g.moveCeiling(g.read())
+		g.ceiling.guessed = false
 	}
 }
 
@@ -70,16 +73,16 @@ func (g *Governor) watchLoss(now time.Time, s Sample) {
 func (g *Governor) guessFlood(now time.Time) reading {
 	r := reading{delivered: burstShare * g.bandwidth.latest, loss: g.loss.latest}
 	if r.delivered == 0 {
-		arrived := max(0, r.loss.sent-undeclaredLosses*r.loss.lost)
-		r.delivered = (arrived*g.loss.packetSize + handshakeBytes) / max(now.Sub(g.began), g.rtt.min).Seconds()
+		arrived := max((r.loss.sent-undeclaredLosses*r.loss.lost)*g.loss.packetSize, g.reported())
+		r.delivered = (arrived + handshakeBytes) / max(now.Sub(g.began), g.rtt.min).Seconds()
 	}
 	return r
 }
 
-// watchSilence lowers the ceiling of a flooded link while so little gets through that no report comes.
+// watchSilence lowers a ceiling that was guessed, while so little gets through that no report comes.
 func (g *Governor) watchSilence(now time.Time) {
 	silence := now.Sub(g.sampler.last.at)
-	if !g.ceiling.flooded || silence < 2*g.rtt.min+minSampleSpan || g.sampler.unreported() < readingPackets*packetSize {
+	if !g.ceiling.guessed || silence < 2*g.rtt.min+minSampleSpan || g.sampler.unreported() < readingPackets*packetSize {
 		return
 	}
 	if most := reportBytes / silence.Seconds(); most < g.Bandwidth()/2 {
@@ -116,13 +119,16 @@ func (g *Governor) moveCeiling(r reading) {
 
 // limit returns the delivery rate to try for, after a reading that the model has taken.
 func (c *ceiling) limit(r reading) float64 {
-	c.readings, c.clean = min(c.readings+1, trustedReadings), c.clean+r.loss.sent
-	if r.loss.lost > c.model.randomLoss(0.5)*r.loss.sent+0.5 {
-		c.clean = 0
+	if c.clean += r.loss.sent; r.loss.lost > c.model.randomLoss(0.5)*r.loss.sent+1.0/3 {
+		c.clean, c.readings = 0, min(c.readings+1, trustedReadings)
 	}
-	chance, search := policedChance, c.clean/searchPackets*trustedReadings/float64(c.readings)
+	chance, search := policedChance, c.clean/searchPackets*trustedReadings/float64(max(1, c.readings))
 	if r.queued {
 		chance = limitChance
 	}
-	return c.model.limit(chance) * (1 + search*search)
+	limit := c.model.limit(chance)
+	if c.clean > 0 {
+		limit = max(limit, r.delivered)
+	}
+	return limit * (1 + search*search)
 }

@@ -42,6 +42,9 @@ func (l *lossEstimator) count(s Sample, settled int64, bandwidth float64) (lostB
 	sent, gone := float64(s.Packets-l.packets), float64(s.Lost-l.lost)
 	l.packets, l.lost, l.packetSize = s.Packets, s.Lost, float64(s.Sent+minPacketSize)/float64(s.Packets+1)
 	lostBytes = gone * l.packetSize
+	if s.Dropped > 0 {
+		l.ignoreOutage(l.outage + float64(s.Dropped)) // they never reached the link
+	}
 	ignored := max(0, min(l.outage, gone))
 	l.outage, gone = l.outage-ignored, gone-ignored
 	memory := max(recentPackets, bandwidth/packetSize)

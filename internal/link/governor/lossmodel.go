@@ -20,8 +20,8 @@ const (
 var (
 	// lossLevels are the shares of random loss that the model considers, and lossPrior is how likely
 	// each is on an unknown link.
-	lossLevels = [...]float64{0.002, 0.01, 0.025, 0.05, 0.08, 0.12, 0.16, 0.21, 0.27, 0.34}
-	lossPrior  = [len(lossLevels)]float64{0.35, 0.15, 0.13, 0.1, 0.08, 0.07, 0.06, 0.04, 0.015, 0.005}
+	lossLevels = [...]float64{0.002, 0.01, 0.025, 0.05, 0.08, 0.12, 0.16, 0.21, 0.28}
+	lossPrior  = [len(lossLevels)]float64{0.35, 0.15, 0.13, 0.1, 0.08, 0.07, 0.06, 0.045, 0.015}
 	// drift is about how many cells each kind of limit moves between two readings.
 	drift = [limitKinds]float64{steady: 0.3, varying: 5}
 )
@@ -203,7 +203,7 @@ func (m *lossModel) weigh(sent float64, r reading) (full float64) {
 	var total float64
 	m.rows(func(kind, level int, row *[limitCells]float64) {
 		random := lossLevels[level]
-		within, trust := likelihood(random), math.Exp(-suspicion*random*trials/maxTrials)
+		within, trust := likelihood(random), math.Exp(-suspicion*random*math.Sqrt(trials/maxTrials))
 		if excess := r.loss.lost - random*r.loss.sent; excess > 0 {
 			within += burstChance * min(1, random*r.loss.sent/burstLosses) * math.Exp(-excess/burstLosses)
 		}

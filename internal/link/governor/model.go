@@ -96,3 +96,6 @@ func (g *Governor) expectedRTT() time.Duration { return seconds(g.cruiseWindow()
 
 // queued reports whether a queue stood throughout the round.
 func (g *Governor) queued(r round) bool { return g.rtt.showsQueue(r.minRTT, g.ackSpread()) }
+
+// shaped reports whether the shaper's queue was long enough to blur the round's RTT.
+func (g *Governor) shaped(r round) bool { return float64(r.backlog) > g.bdp()/2 }

@@ -122,7 +122,7 @@ func (g *Governor) endCruiseRound(now time.Time, r round) {
 	grew := g.startup.flatRounds <= 1
 	streak(&c.growing, grew && !g.queued(r) && g.Ceiling() == 0)
 	c.late += g.age(r)
-	if r.minRTT <= g.expectedRTT() {
+	if r.minRTT <= g.expectedRTT() || g.shaped(r) {
 		c.late = 0
 	}
 	switch {

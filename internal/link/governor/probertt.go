@@ -68,7 +68,7 @@ func (g *Governor) endProbeRTTIfDrained(now time.Time) {
 // minimum RTT once the result of the last probe is in.
 func (g *Governor) trackMinRTT(r round) {
 	p := &g.probeRTT
-	p.sawQueue = p.sawQueue || g.queued(r) && !r.shaped
+	p.sawQueue = p.sawQueue || g.queued(r) && !g.shaped(r)
 	if p.renewIn--; p.renewIn == 0 {
 		g.rtt.renew()
 		streak(&p.confirmed, (g.rtt.min-p.found).Abs() <= p.found/rttTolerance+sameRTTMargin)

@@ -12,6 +12,8 @@ const (
 	// yet, so they count as lost only beyond growthDoubt times that.
 	queueDoubt  = 1.3
 	growthDoubt = 2.5
+	// The shaper has a backlog if it holds more than backlogPackets, which is two batches of a slow link.
+	backlogPackets = 7
 	// The receiver's clock may run slow by one part in clockDriftDivisor.
 	clockDriftDivisor = 1000
 )
@@ -38,6 +40,7 @@ type sampler struct {
 	first, last checkpoint
 	// releases has the bytes that had left the shaper at the ticks of the last round trip.
 	releases []mark
+	dropped  int64 // the bytes that it has dropped
 	// origin is when the receiver's clock read zero, plus the least time that a report takes.
 	origin time.Time
 
@@ -54,7 +57,8 @@ func (s *sampler) add(now time.Time, sample Sample, minRTT time.Duration) {
 	if sample.RTT > 0 {
 		s.rttSum, s.rtts = s.rttSum+sample.RTT, s.rtts+1
 	}
-	if n, released := len(s.releases), sample.Sent-sample.Queued; n == 0 || n < maxMarks && released > s.releases[n-1].sent {
+	s.dropped += sample.DroppedBytes
+	if n, released := len(s.releases), sample.Sent-sample.Queued-s.dropped; n == 0 || n < maxMarks && released > s.releases[n-1].sent {
 		s.releases = append(s.releases, mark{now, released})
 	}
 	for len(s.releases) > 1 && now.Sub(s.releases[1].from) >= minRTT {
@@ -102,7 +106,11 @@ func (g *Governor) read() reading {
 	queue := max(0, max(s.rtt[0], s.rtt[1])-g.rtt.min-shaping)
 	doubt := capacity * (queueDoubt*queue.Seconds() + (max(s.last.late, s.first.late) + g.inFlight.tick).Seconds())
 	lost := (s.last.lost - s.first.lost) * g.loss.packetSize
-	lost = max(0, min(max(lost, missing-growthDoubt*doubt-packetSize/2), missing+doubt+packetSize/2))
+	least, most := missing-growthDoubt*doubt-packetSize/4, missing+doubt+packetSize/2
+	if max(s.backlog[0], s.backlog[1]) > backlogPackets*packetSize {
+		most = missing - packetSize // QUIC is still finding the losses that caused the backlog
+	}
+	lost = max(0, min(max(lost, least), most))
 	return reading{
 		delivered: arrived / max(s.last.report.clock-s.first.report.clock, minRound).Seconds(),
 		loss:      lossCount{(arrived + lost) / packetSize, lost / packetSize},

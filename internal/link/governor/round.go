@@ -22,7 +22,7 @@ type round struct {
 	first, last Sample
 
 	ticks, idle, blocked int   // all ticks, and those whose sample was Idle or Blocked
-	shaped               bool  // packets have waited in the shaper
+	backlog              int64 // the most bytes that waited in the shaper
 	given, extra         int64 // bytes given to all lanes, and to all but the first
 
 	minRTT, maxRTT time.Duration
@@ -30,7 +30,7 @@ type round struct {
 
 func (r *round) add(s Sample) {
 	r.ticks += 1 + s.Skipped
-	r.shaped = r.shaped || s.Queued > 0
+	r.backlog = max(r.backlog, s.Queued)
 	if s.Idle {
 		r.idle += 1 + s.Skipped
 	}

@@ -122,6 +122,8 @@ func (g *Governor) awaitsReport() bool {
 	if g.phase != startup || g.bandwidth.measured() {
 		return false
 	}
-	earned := reportedGain * float64(max(0, g.report.bytes-g.start.Delivered))
-	return float64(g.inFlight.sent+g.inFlight.given) >= g.start.initialWindow()+handshakeBytes+earned
+	return float64(g.inFlight.sent+g.inFlight.given) >= g.start.initialWindow()+handshakeBytes+reportedGain*g.reported()
 }
+
+// reported is the bytes that the receiver has counted since the Start.
+func (g *Governor) reported() float64 { return float64(max(0, g.report.bytes-g.start.Delivered)) }
