@@ -47,11 +47,11 @@ func (s *Sender) nextRunLocked(now time.Time, ls *linkSender, limit int) (run sc
 	} else if run, ok = s.scheduler.Pull(now, ls.index, limit); !ok && s.noBlockComingLocked(now) {
 		run, ok = s.scheduler.Cover(now, ls.index, limit)
 	}
-	if ok || !s.noBlockComingLocked(now) || ls.view.Spec.Metered() || !ls.lossy() {
+	if ok || !s.noBlockComingLocked(now) || ls.view.Spec.Metered() {
 		return run, ok
 	}
-	if run, ok = s.hedgeLocked(now, ls, limit); ok {
-		return run, true
+	if run, ok = s.hedgeLocked(now, ls, limit); ok || !ls.lossy() {
+		return run, ok
 	}
 	// The link would be idle, so it need not wait for QUIC.
 	return s.scheduler.Repair(now, ls.index, limit, ls.delay()/2)

@@ -14,7 +14,7 @@ import (
 
 const (
 	// Hedging adds at most one symbol for each hedgeDivisor of the transfer, and minHedge in any case.
-	hedgeDivisor = 8
+	hedgeDivisor = 12
 	minHedge     = 4
 	// minHedgedLoss is the least random loss that is worth hedging against.
 	minHedgedLoss = 0.003
@@ -47,7 +47,7 @@ func (s *Sender) shareLocked(ls *linkSender) int64 {
 // hedgesLocked reports whether a link is lossy, and has reached the tail. The tail begins a block
 // early, because a block is only as safe as its first symbols.
 func (s *Sender) hedgesLocked(ls *linkSender) bool {
-	if s.remaining < 0 || !ls.lossy() || ls.governor.RandomLoss() < minHedgedLoss || ls.view.Spec.Metered() {
+	if s.remaining < 0 || ls.governor.RandomLoss() < minHedgedLoss || ls.view.Spec.Metered() {
 		return false
 	}
 	return s.remaining < s.roundTripBytesLocked(func(*linkSender) time.Duration { return ls.view.RTT })+s.blockCost()
@@ -70,8 +70,7 @@ func (s *Sender) chooseLaneLocked(now time.Time, ls *linkSender) int {
 			at = i
 		}
 	}
-	// The governor errs low on the random loss, and the total includes past overflows.
-	loss := min(ls.use.Loss, 2*ls.governor.RandomLoss())
+	loss := ls.governor.RandomLoss()
 	packets := (ls.idle[at].load.at(now, ls.view.RTT) + float64(s.symbolSize())) / packetPayload
 	s.scheduler.SetRisk(ls.index, scheduler.Risk{Packet: loss, Run: 1 - math.Pow(1-loss, packets)})
 	return at

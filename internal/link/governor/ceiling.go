@@ -105,7 +105,9 @@ func (g *Governor) moveCeiling(r reading) {
 	c.overflowed = c.model.update(r) > overflowChance
 	c.flooded = c.overflowed && r.loss.flooded()
 	g.loss.random = c.model.randomLoss(randomLossChance)
-	c.rate = max(c.limit(r), minBandwidth) / (1 - g.loss.random)
+	if c.overflowed || !math.IsInf(c.rate, 1) { // a link gets no ceiling on a mere chance
+		c.rate = max(c.limit(r), minBandwidth) / (1 - g.loss.random)
+	}
 	if c.flooded {
 		// The bandwidth was a guess, or came from a token bucket's burst, or has collapsed.
 		g.bandwidth.reset(r.delivered)

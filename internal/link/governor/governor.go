@@ -107,7 +107,13 @@ func (g *Governor) Lanes() int { return g.lanes.wanted }
 func (g *Governor) Loss() float64 { return g.loss.recent.share() }
 
 // RandomLoss returns the share of packets that is lost however slowly the link sends.
-func (g *Governor) RandomLoss() float64 { return g.loss.random }
+// All loss counts as that until the link has overflowed. From then on, the model's estimate errs low.
+func (g *Governor) RandomLoss() float64 {
+	if math.IsInf(g.ceiling.rate, 1) {
+		return g.Loss()
+	}
+	return min(g.Loss(), 2*g.loss.random)
+}
 
 // Bandwidth returns the estimated delivery rate in bytes a second, up to the link's limit and the user's.
 func (g *Governor) Bandwidth() float64 {

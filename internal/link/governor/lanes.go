@@ -9,6 +9,8 @@ import (
 const (
 	// freshWindow is the congestion window of a new connection, which quic-go sets to 32 packets.
 	freshWindow = 32 * minPacketSize
+	// A lane is worn once its window is under wornWindow.
+	wornWindow = freshWindow * 5 / 8
 	// renoConstant gives NewReno's mean window at loss rate p, √(renoConstant/p) packets. It is
 	// (1+β)/(2(1-β)) for quic-go's backoff factor β = 0.7.
 	renoConstant = 2.8
@@ -41,7 +43,7 @@ const (
 	// overflow, which more lanes would make worse.
 	maxUnprovenLoss = 0.03
 	// A lane is worth its handshake if at least minLaneWork bytes are left for it.
-	minLaneWork = 2 * freshWindow
+	minLaneWork = 3 * freshWindow
 	// No lanes are added behind a queue that exceeds both the minimum RTT and bloatedQueue.
 	bloatedQueue = 50 * time.Millisecond
 	// Lanes that are often full grow by one part in blockedGrowthDivisor each round, but only
@@ -106,10 +108,10 @@ func (g *Governor) mayAddLanes() bool {
 }
 
 // Worn reports whether a lane with this congestion window should be replaced by a fresh one,
-// whose window is over twice as large. That is the only way left to fill a link that has
+// whose window is much larger. That is the only way left to fill a link that has
 // all the lanes it may have.
 func (g *Governor) Worn(window int64) bool {
-	return g.lanes.tooFew && g.lanes.wanted == g.lanes.limit && window < freshWindow/2
+	return g.lanes.tooFew && g.lanes.wanted == g.lanes.limit && window < wornWindow
 }
 
 // renoWindow is NewReno's mean congestion window at a loss rate.

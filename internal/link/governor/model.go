@@ -23,10 +23,12 @@ const (
 	// outage. BBR likewise limits its allowance for aggregation, to 100 ms.
 	maxJitter    = 20 * time.Millisecond
 	maxAckSpread = 150 * time.Millisecond
-	// Startup adds startupExtraWindow of the BDP to the window, so that the delivery rate can
-	// grow. It stops adding that once the queue exceeds startupMaxQueue, or the minimum RTT over
-	// startupQueueDivisor. With more, it would overflow a queue of one round trip.
-	startupExtraWindow  = 0.6
+	// Startup's window is startupWindowGain times the BDP, so that the delivery rate can grow. With
+	// more, it would overflow a queue of one round trip. A spread beyond usualSpread counts as part of
+	// the path. The window is cruise's once the queue exceeds startupMaxQueue, or the minimum RTT
+	// over startupQueueDivisor.
+	startupWindowGain   = 1.85
+	usualSpread         = 12 * time.Millisecond
 	startupMaxQueue     = 40 * time.Millisecond
 	startupQueueDivisor = 6
 	// The standing queue is the BDP over queueDivisor, plus queueRootGain times the square
@@ -75,7 +77,7 @@ func (g *Governor) ownPacingRate() float64 {
 func (g *Governor) ownWindow() float64 {
 	switch {
 	case g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.ackSpread()+min(startupMaxQueue, g.rtt.min/startupQueueDivisor)):
-		return g.cruiseWindow() + startupExtraWindow*g.effectiveBDP()
+		return max(g.cruiseWindow(), startupWindowGain*(g.effectiveBDP()+g.capacity()*max(0, g.ackSpread()-usualSpread).Seconds()))
 	case g.phase == probeRTT:
 		return g.probeRTT.window
 	default:

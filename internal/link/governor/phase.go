@@ -33,6 +33,7 @@ const (
 	growingRounds = 4
 	// The minimum RTT is measured afresh after lateRounds that were longer than the model explains.
 	// They count as they do in the bandwidth filter. With fewer, each fade would cause a probe.
+	// The number doubles while probes find the same minimum.
 	lateRounds = 5
 	// A local link does not resume startup for burstMemory after a burst has overflowed it.
 	burstMemory = 10 * time.Second
@@ -126,11 +127,11 @@ func (g *Governor) endCruiseRound(now time.Time, r round) {
 		c.late = 0
 	}
 	switch {
-	case c.late > lateRounds && now.Sub(g.probeRTT.endedAt) > minProbeRTTGap:
+	case c.late > lateRounds<<min(g.probeRTT.confirmed, maxIntervalDoublings) && now.Sub(g.probeRTT.endedAt) > minProbeRTTGap:
 		// The path may have become longer. Only samples from now on can tell.
 		g.rtt.nextMin = 0
 		g.startProbeRTT(shallowProbeShare)
-	case g.probeRTTDue(now):
+	case g.probeRTTDue(now) && (r.last.Remaining < 0 || float64(r.last.Remaining) > minProbedWindows*g.cruiseWindow()):
 		g.startProbeRTT(deepProbeShare)
 	case c.growing >= growingRounds && g.mayAddLanes():
 		g.phase = startup

@@ -17,6 +17,8 @@ const (
 	// that they cost under a hundredth of the time. BBR probes every 10 s.
 	probeRTTInterval = 5 * time.Second
 	probeRTTRounds   = 80
+	// A transfer that has fewer than minProbedWindows left to send would gain nothing from one.
+	minProbedWindows = 25
 	// The first probe comes early, because the handshake may have met another flow's queue.
 	firstProbeRTT = 2 * time.Second
 	// The interval doubles, up to maxIntervalDoublings times, while probes find the same

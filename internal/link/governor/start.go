@@ -15,6 +15,9 @@ const (
 	// payload over usualPayloadDivisor. Up to maxInitialWindow (2.4 MB), largePayloadDivisor applies.
 	usualInitialWindow  = 4 * freshWindow
 	usualPayloadDivisor = 10
+	// On a long path a round trip is dearer, and the first two are replaced by these.
+	longInitialWindow   = 10 * freshWindow
+	longPayloadDivisor  = 6
 	maxInitialWindow    = 64 * freshWindow
 	largePayloadDivisor = 40
 	// If the handshake gave no usable rate, the payload over blindPayloadDivisor is risked.
@@ -80,6 +83,8 @@ func (s Start) initialWindow() float64 {
 	switch {
 	case s.Metered:
 		most = freshWindow
+	case s.Payload >= 0 && s.RTT > handshakeTimeout:
+		most = max(freshWindow, min(s.Payload/longPayloadDivisor, longInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
 	case s.Payload >= 0:
 		most = max(freshWindow, min(s.Payload/usualPayloadDivisor, usualInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
 	}
@@ -92,9 +97,9 @@ func (s Start) initialWindow() float64 {
 	return min(max(least, startupGain*s.guess()*s.rtt().Seconds()), float64(most))
 }
 
-// bandwidth is the estimate at which startup's window, about twice the BDP, is the initial window.
+// bandwidth is the estimate at which startup's window is the initial window.
 func (s Start) bandwidth(minRTT time.Duration) float64 {
-	return s.initialWindow() / 2 / max(minRTT, s.rtt()/maxRTTCorrection).Seconds()
+	return s.initialWindow() / startupWindowGain / max(minRTT, s.rtt()/maxRTTCorrection).Seconds()
 }
 
 // Lanes returns how many lanes the link should open at once.

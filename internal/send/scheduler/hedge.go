@@ -18,7 +18,11 @@ const (
 	// maxOwnChannels leaves a channel for each link that a block may yet meet.
 	maxOwnChannels = codec.MaxChannels - framing.MaxLinks
 	// hedgeDeviations is how many standard deviations of bad luck a block is protected from.
-	hedgeDeviations = 1.5
+	hedgeDeviations = 0.7
+	// Symbols are overdue after overdueAge times their link's delay. QUIC is then repeating a packet, but
+	// with timeoutRisk it first waits for a timeout, since no later packet on that lane showed the loss.
+	overdueAge  = 1.1
+	timeoutRisk = 0.2
 	// After lostAge times its link's delay, a symbol should have come even if it was repeated once.
 	lostAge = 2.5
 )
@@ -67,6 +71,8 @@ func (s *Scheduler) riskOf(now time.Time, c *channel) float64 {
 		return 0
 	case age > lostAge:
 		return 1
+	case age > overdueAge:
+		return timeoutRisk
 	default:
 		return max(c.risk.Run*(1-age), c.risk.Packet)
 	}
