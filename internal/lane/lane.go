@@ -54,8 +54,9 @@ type Datagrams interface {
 // Shaped is implemented by a Lane whose packets can be held to a rate at the socket. The rate is shared
 // by all lanes that the socket has to the same address, and covers the handshakes of new ones.
 type Shaped interface {
-	// SetRate and Backlog are those of a shaper.Path.
+	// These are the methods of a shaper.Path.
 	SetRate(rate, burst int64)
+	SetDoubling(on bool)
 	Backlog() Backlog
 }
 

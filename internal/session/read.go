@@ -85,6 +85,7 @@ func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame)
 		s.heardFromSenderLocked(now, l)
 		pulse.Capped = pulse.Capped && !l.detached // the cap may have started afresh since
 		l.link.health.TakePulse(pulse)
+		l.doubleAcknowledgementsLocked()
 		return nil
 	}
 	switch frame.(type) {

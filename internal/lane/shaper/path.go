@@ -17,8 +17,8 @@ const (
 	// would delay acknowledgements and stretch QUIC's timeouts until the link looked dead.
 	queueTime          = 250 * time.Millisecond
 	minQueue, maxQueue = 16 << 10, 4 << 20
-	// maxClosing is above the size of a packet that closes a connection with no message.
-	maxClosing = 100
+	// maxSmall is above the size of a packet that only acknowledges, or closes with no message.
+	maxSmall = 100
 	// The IP and UDP headers of a packet.
 	headersIPv4, headersIPv6 = 28, 48
 )
@@ -33,6 +33,7 @@ type Path struct {
 	rate, burst                          atomic.Int64
 	queued, droppedPackets, droppedBytes atomic.Int64
 	rtt                                  atomic.Int64 // the least of the lanes' handshakes
+	doubling                             atomic.Bool
 
 	mu       sync.Mutex
 	tokens   float64 // negative while in debt
@@ -59,6 +60,9 @@ func (p *Path) SetRate(rate, burst int64) {
 	p.rate.Store(rate)
 }
 
+// SetDoubling says whether to send each small packet twice. It never waits.
+func (p *Path) SetDoubling(on bool) { p.doubling.Store(on) }
+
 // Backlog returns the bytes that are waiting, and the packets and bytes that were dropped since the
 // last call. It never waits itself.
 func (p *Path) Backlog() lane.Backlog {
@@ -70,13 +74,22 @@ func (p *Path) delay() time.Duration {
 	return time.Duration(float64(p.queued.Load()) / float64(max(1, p.rate.Load())) * float64(time.Second))
 }
 
-// send writes as much of a train as the rate allows, and queues a copy of the rest.
 func (p *Path) send(t train) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if initialIDs(t.packets) != nil && p.repeats.premature(time.Now(), t.packets, time.Duration(p.rtt.Load())+p.delay()) {
 		return nil
 	}
+	if len(t.packets) <= maxSmall && p.doubling.Load() {
+		if err := p.sendLocked(t); err != nil {
+			return err
+		}
+	}
+	return p.sendLocked(t)
+}
+
+// sendLocked writes as much of a train as the rate allows, and queues a copy of the rest.
+func (p *Path) sendLocked(t train) error {
 	p.drainLocked() // the rate may have risen since the timer was set
 	if len(p.queue) == 0 {
 		if err := p.writeLocked(&t); err != nil || len(t.packets) == 0 {
@@ -168,7 +181,7 @@ func (p *Path) close() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, t := range p.queue {
-		if len(t.packets) <= maxClosing {
+		if len(t.packets) <= maxSmall {
 			_ = t.writer.write(t.packets, t.oob, t.to)
 		}
 	}
