@@ -121,7 +121,7 @@ func TestInitialWindowFollowsTheHandshakeAndThePayload(t *testing.T) {
 		"no guess":       {Start{RTT: 3 * time.Second, Payload: 1e9}, 4e3, 15e3, 1, 1},
 		"satellite":      {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9}, 1e6, 2.5e6, 50, 128},
 		"small payload":  {Start{RTT: 600 * ms, Guess: fast, Payload: 20e3}, 20e3, 40e3, 1, 1},
-		"medium payload": {Start{RTT: 600 * ms, Guess: fast, Payload: 2e6}, 100e3, 250e3, 10, 25},
+		"medium payload": {Start{RTT: 600 * ms, Guess: fast, Payload: 2e6}, 250e3, 350e3, 10, 25},
 		"stream":         {Start{RTT: 600 * ms, Guess: fast, Payload: -1}, 100e3, 250e3, 2, 10},
 		"metered":        {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9, Metered: true}, 4e3, 40e3, 1, 1},
 	} {
