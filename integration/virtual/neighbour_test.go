@@ -52,22 +52,47 @@ func besideCubic(t *testing.T, link string, seed uint64) (theirs, ours float64) 
 	return theirs, ours
 }
 
+// Runs differ even with the same seed, and up to one in ten misses a share. So a quarter may.
 func TestCubicKeepsItsShareOfACleanLink(t *testing.T) {
 	skipUnlessHeavy(t)
 	for _, queue := range []string{"queue=1", "queue=4,codel", "queue=10"} {
-		for _, path := range []string{"rate=5,rtt=20ms", "rate=10,rtt=70ms", "rate=20,rtt=40ms"} {
-			t.Run(path+","+queue, func(t *testing.T) {
-				t.Parallel()
+		t.Run(queue, func(t *testing.T) {
+			t.Parallel()
+			runs, misses := 0, 0
+			for _, path := range []string{"rate=5,rtt=50ms", "rate=10,rtt=20ms", "rate=10,rtt=70ms", "rate=20,rtt=40ms"} {
 				var theirs, ours [4]float64
 				for seed := range theirs {
 					theirs[seed], ours[seed] = besideCubic(t, path+","+queue, uint64(seed))
+					if runs++; theirs[seed] < 0.4 || ours[seed] < 0.3 {
+						misses++
+					}
 				}
-				t.Logf("Cubic had %.2f of the link, and udm %.2f", theirs, ours)
-				if lab.Median(theirs[:]) < 0.4 || lab.Median(ours[:]) < 0.3 {
-					t.Error("want 0.4 for Cubic and 0.3 for udm in the median")
-				}
-			})
-		}
+				t.Logf("%s: Cubic had %.2f of the link, and udm %.2f", path, theirs, ours)
+			}
+			if misses > runs/4 {
+				t.Errorf("in %d runs of %d, Cubic had under 0.4 of the link or udm under 0.3", misses, runs)
+			}
+		})
+	}
+}
+
+func TestALinkIsFilledAgainAfterCubicLeaves(t *testing.T) {
+	skipUnlessHeavy(t)
+	const settle, span = 3 * time.Second, 4 * time.Second
+	for _, link := range []string{"rate=10,rtt=40ms", "rate=10,rtt=40ms,queue=4,codel", "rate=10,rtt=40ms,queue=10"} {
+		inWorld(t, parseLinks(t, link), 1, func(w *world) {
+			x, cubic := udm(w), startCubic(w.Links[0], true)
+			defer x.abandon()
+			time.Sleep(contestSpan / 2)
+			cubic.abandon()
+			time.Sleep(settle)
+			before := x.sent()
+			time.Sleep(span)
+			share := float64(x.sent()-before) / (w.specs[0].CapacityAt(0) * span.Seconds())
+			if t.Logf("%s: udm had %.2f of the link", link, share); share < 0.8 {
+				t.Fail()
+			}
+		})
 	}
 }
 

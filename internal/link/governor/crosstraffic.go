@@ -180,7 +180,7 @@ func (g *Governor) endShareProbe(now time.Time, s Sample) {
 		c.stopYielding()
 	case rate > aloneShare*bottleneck:
 		c.voteAlone(rate)
-		c.peak = g.Bandwidth()
+		c.peak, c.suspicion.hadLink = g.Bandwidth(), true
 		c.bottleneck = min(c.bottleneck, c.peak/aloneShare) // the link may have become slower
 	default:
 		g.voteShared(now, bottleneck, rate)

@@ -25,6 +25,10 @@ const (
 	// heldShare in rounds whose RTTs are too uneven to show a queue. A probe that finds another flow restarts that count.
 	maxWasted = 600 * time.Millisecond
 
+	// TCP backs off when a queue drops packets. If a link joins a queue that stays through unheededLosses
+	// rounds with a loss, that belongs to something that would take all it yields, such as another transfer.
+	unheededLosses = 5
+
 	// After a false suspicion there is none for minPause. That grows by pauseGrowth each time, up to maxPause.
 	minPause, maxPause = 10 * time.Second, time.Minute
 	pauseGrowth        = 3
@@ -33,12 +37,15 @@ const (
 // A yieldTrial is the state of a suspicion, which begins when a queue drops packets. It ends early if the
 // loss turns out to be random, or if yielding costs throughput that no other flow takes up.
 type yieldTrial struct {
-	calm, jittery int // rounds in a row
-	randomLosses  int // rounds with such a loss
+	calm, jittery int           // rounds in a row
+	randomLosses  int           // rounds with such a loss
+	top           time.Duration // the longest round trip since the queue last fell
+	unheeded      int           // rounds with a loss since then
 	wasted        time.Duration
 
 	pause       time.Duration
 	pausedUntil time.Time
+	hadLink     bool // the link has kept the queue empty at some time, or a probe has found it alone
 }
 
 // reviewSuspicion ends a round while no other flow is confirmed.
@@ -70,7 +77,13 @@ func (g *Governor) reviewSuspicion(now time.Time, r round) {
 	if g.Bandwidth() < heldShare*c.bottleneck {
 		needed = displacedLosses
 	}
-	if s.randomLosses >= needed || s.jittery >= jitteryRounds || s.wasted > maxWasted {
+	s.hadLink = s.hadLink || s.calm >= settlingRounds
+	if s.hadLink || c.votes > 0 || queue <= g.toleratedQueue() || r.minRTT.Seconds() < backoffShare*s.top.Seconds() {
+		s.top, s.unheeded = 0, 0
+	} else if s.top = max(s.top, r.minRTT); r.lostAny() && c.yield.rounds >= dipRounds {
+		s.unheeded++
+	}
+	if s.unheeded >= unheededLosses || s.randomLosses >= needed || s.jittery >= jitteryRounds || s.wasted > maxWasted {
 		s.pause = min(max(minPause, pauseGrowth*s.pause), maxPause)
 		s.pausedUntil = now.Add(s.pause)
 		c.stopYielding()
@@ -82,7 +95,7 @@ func (g *Governor) suspect(now time.Time) {
 	c, s := &g.cross, &g.cross.suspicion
 	if c.belief == alone {
 		c.bottleneck, c.probe, c.probeGap = g.Bandwidth(), shareProbe{}, 0
-		*s = yieldTrial{pause: s.pause}
+		*s = yieldTrial{pause: s.pause, hadLink: s.hadLink}
 	}
 	g.believe(suspected, now.Add(suspicionTime))
 	if c.yield.rounds >= settlingRounds {

@@ -105,6 +105,10 @@ func (g *Governor) adjustYield(r round) {
 		tolerated += g.packetTime() // the base RTT may be that of a small packet
 	}
 	room := float64(c.baseRTT+tolerated-r.minRTT) / float64(r.minRTT)
+	if r.maxRTT <= c.baseRTT+g.toleratedQueue()+2*g.packetTime() {
+		// The few packets that go to a lane together delay each other that much on an empty link.
+		room = max(room, float64(minToleratedQueue/2)/float64(r.minRTT))
+	}
 	streak(&y.emptyRounds, room >= 0)
 	// The rate times fillTime is what fills the link, and leaves the tolerated queue.
 	fillTime := min(c.rtt, (r.minRTT+tolerated).Seconds()) * (1 + room)
