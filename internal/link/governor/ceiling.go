@@ -16,6 +16,8 @@ const (
 	// fewer than trustedReadings with such a loss.
 	searchPackets   = 120
 	trustedReadings = 6
+	// It then asks for at most maxSearchGain times what the link has just delivered.
+	maxSearchGain = 2.0
 	// The random loss is taken to be low: it is less with only randomLossChance. If it is more, the
 	// link stays under its limit, which is just when a reading shows the random loss.
 	randomLossChance = 0.3
@@ -25,8 +27,13 @@ const (
 	looseCeiling = 1.6
 	// The first rate samples include a token bucket's burst, so only burstShare of one is believed.
 	// Without a sample, each declared loss stands for undeclaredLosses.
-	burstShare       = 0.85
-	undeclaredLosses = 1.3
+	burstShare       = 0.8
+	undeclaredLosses = 1.6
+	// A guess that is too high is corrected within guessRoundTrips, but one that is too low takes much
+	// longer. So it is as high as wastes at most one part in guessWasteDivisor of what is left to send.
+	guessRoundTrips   = 3
+	guessWasteDivisor = 50
+	unknownRemaining  = 1 << 20
 	// reportBytes is about the most that a receiver gets without reporting it.
 	reportBytes = 6 << 10
 )
@@ -57,25 +64,29 @@ func (g *Governor) Ceiling() float64 {
 func (g *Governor) watchLoss(now time.Time, s Sample) {
 	g.sampler.add(now, s, g.rtt.min)
 	if g.phase == startup && g.loss.latest.flooded() {
-		g.moveCeiling(g.guessFlood(now))
-		g.sampler.discard()
+		g.moveCeiling(now, g.guessFlood(now, s.Remaining))
 		g.ceiling.guessed = true
 	}
 	if g.report == g.sampler.last.report {
 		g.watchSilence(now)
 	} else if g.sampler.takeReport(now, g.report, g.loss.total, g.rtt.min) {
-		g.moveCeiling(g.read())
+		g.moveCeiling(now, g.read())
 		g.ceiling.guessed = false
 	}
 }
 
 // guessFlood stands in for the reading of a flood in startup, which would come too late.
-func (g *Governor) guessFlood(now time.Time) reading {
+func (g *Governor) guessFlood(now time.Time, remaining int64) reading {
 	r := reading{delivered: burstShare * g.bandwidth.latest, loss: g.loss.latest}
 	if r.delivered == 0 {
-		arrived := max((r.loss.sent-undeclaredLosses*r.loss.lost)*g.loss.packetSize, g.reported())
+		arrived := max(float64(g.inFlight.settled)-undeclaredLosses*g.loss.total*g.loss.packetSize, g.reported())
 		r.delivered = (arrived + handshakeBytes) / max(now.Sub(g.began), g.rtt.min).Seconds()
 	}
+	if remaining < 0 {
+		remaining = unknownRemaining
+	}
+	affordable := float64(remaining) / guessWasteDivisor / (guessRoundTrips * max(g.rtt.min, minSampleSpan)).Seconds()
+	r.delivered = max(r.delivered, min(affordable, g.Bandwidth()/2))
 	return r
 }
 
@@ -86,11 +97,11 @@ func (g *Governor) watchSilence(now time.Time) {
 		return
 	}
 	if most := reportBytes / silence.Seconds(); most < g.Bandwidth()/2 {
-		g.moveCeiling(reading{delivered: most, loss: lossCount{readingPackets, readingPackets}})
+		g.moveCeiling(now, reading{delivered: most, loss: lossCount{readingPackets, readingPackets}})
 	}
 }
 
-func (g *Governor) moveCeiling(r reading) {
+func (g *Governor) moveCeiling(now time.Time, r reading) {
 	c := &g.ceiling
 	r.delivered = max(r.delivered, minBandwidth)
 	if g.phase == startup && g.rtt.showsTrace(max(g.sampler.rtt[0], g.sampler.rtt[1])-g.rtt.jitter) {
@@ -111,6 +122,7 @@ func (g *Governor) moveCeiling(r reading) {
 	if c.flooded {
 		// The bandwidth was a guess, or came from a token bucket's burst, or has collapsed.
 		g.bandwidth.reset(r.delivered)
+		g.sampler.discard(now.Add(g.rtt.min + g.rtt.noise())) // what is in flight is still of the flood
 		g.lanes.fitInto(max(g.bdp(), g.capacity()*minLaneCycle.Seconds()))
 	}
 	if g.phase == startup && (c.rate < cruiseGain*g.capacity() || r.loss.flooded()) {
@@ -124,6 +136,9 @@ func (c *ceiling) limit(r reading) float64 {
 	if c.clean += r.loss.sent; r.loss.lost > c.model.randomLoss(0.5)*r.loss.sent+1.0/3 {
 		c.clean, c.readings = 0, min(c.readings+1, trustedReadings)
 	}
+	if c.flooded {
+		c.readings = 0 // a flood comes in bursts, between which the link may have had room
+	}
 	chance, search := policedChance, c.clean/searchPackets*trustedReadings/float64(max(1, c.readings))
 	if r.queued {
 		chance = limitChance
@@ -132,5 +147,5 @@ func (c *ceiling) limit(r reading) float64 {
 	if c.clean > 0 {
 		limit = max(limit, r.delivered)
 	}
-	return limit * (1 + search*search)
+	return max(limit, min(limit*(1+search*search), maxSearchGain*r.delivered))
 }

@@ -188,7 +188,7 @@ func (g *Governor) updateModel(now time.Time, s Sample) {
 		// A policer can stop them too, as it does in startup before there is a ceiling.
 		policed := g.ceiling.overflowed || g.phase == startup && !g.rtt.showsQueue(g.rtt.latest, g.rtt.min)
 		if now.Sub(g.rtt.sampledAt) > usualGap && !policed {
-			g.sampler.discard()
+			g.sampler.discard(now)
 			g.loss.ignoreOutage(g.inFlight.bytes() / g.loss.packetSize)
 		}
 		g.rtt.add(now, s.RTT)
@@ -212,7 +212,7 @@ func (g *Governor) endRound(now time.Time, s Sample) {
 	if r.appLimited() {
 		g.probeRTT.endedAt = now
 		if !g.ceiling.flooded {
-			g.sampler.discard()
+			g.sampler.discard(now)
 		}
 		g.updatePhaseOnIdleRound(now, r)
 		return

@@ -58,7 +58,7 @@ func (g *Governor) ackSpread() time.Duration {
 
 // ownPacingRate is the pacing rate on a link with no other traffic.
 func (g *Governor) ownPacingRate() float64 {
-	if !g.bandwidth.measured() && g.bandwidth.latest == 0 {
+	if g.phase == startup && float64(g.inFlight.sent) < g.start.initialWindow() {
 		// The initial window leaves as fast as the handshake came, so that its arrival shows the rate.
 		return min(max(startupGain*g.capacity(), min(g.start.guess(), g.limit)), g.ceiling.rate)
 	}

@@ -69,7 +69,7 @@ func (g *Governor) updatePhaseOnIdleRound(now time.Time, r round) {
 	// The estimate may be the rate of the source and not of the link. Cruise would be slow to follow
 	// a source that speeds up, as when it stops compressing. On a local path an overshoot costs
 	// little unless it is repeated, so startup resumes.
-	if g.phase == cruise && local && g.Ceiling() == 0 && now.Sub(g.burstOverflowAt) > burstMemory {
+	if g.phase == cruise && local && g.hasRoomToStart() && now.Sub(g.burstOverflowAt) > burstMemory {
 		g.phase, g.startup.grewAt, g.startup.flatRounds = startup, now, 0
 	}
 }
@@ -121,7 +121,7 @@ func (g *Governor) age(r round) int {
 func (g *Governor) endCruiseRound(now time.Time, r round) {
 	c := &g.cruise
 	grew := g.startup.flatRounds <= 1
-	streak(&c.growing, grew && !g.queued(r) && g.Ceiling() == 0)
+	streak(&c.growing, grew && !g.queued(r) && g.hasRoomToStart())
 	c.late += g.age(r)
 	if r.minRTT <= g.expectedRTT() || g.shaped(r) {
 		c.late = 0
@@ -142,3 +142,6 @@ func (g *Governor) endCruiseRound(now time.Time, r round) {
 func (f *rttFilter) showsTrace(rtt time.Duration) bool {
 	return rtt > f.min+f.min/queueTraceDivisor+queueTrace
 }
+
+// hasRoomToStart reports whether the ceiling would let startup run at its full pace.
+func (g *Governor) hasRoomToStart() bool { return g.ceiling.rate > startupGain*g.capacity() }

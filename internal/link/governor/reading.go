@@ -38,6 +38,7 @@ type checkpoint struct {
 type sampler struct {
 	// first begins the current reading, unless it is zero. last is the newest.
 	first, last checkpoint
+	from        time.Time // no reading begins before this
 	// releases has the bytes that had left the shaper at the ticks of the last round trip.
 	releases []mark
 	dropped  int64 // the bytes that it has dropped
@@ -76,7 +77,9 @@ func (s *sampler) takeReport(now time.Time, r report, lost float64, minRTT time.
 		s.origin = origin
 	}
 	s.last = checkpoint{now, r, origin.Sub(s.origin), s.releases[0].sent, lost}
-	if s.first.at.IsZero() {
+	if now.Before(s.from) {
+		return false
+	} else if s.first.at.IsZero() {
 		s.restart(s.last)
 	}
 	return now.Sub(s.first.at).Seconds() >= readingRoundTrips*max(minRTT, minSampleSpan).Seconds() &&
@@ -89,8 +92,11 @@ func (s *sampler) restart(first checkpoint) {
 	s.rttSum, s.rtts = 0, 0
 }
 
-// discard drops the current reading. The next begins with the next report.
-func (s *sampler) discard() { s.restart(checkpoint{}) }
+// discard drops the current reading. The next begins with the first report from a time on.
+func (s *sampler) discard(from time.Time) {
+	s.restart(checkpoint{})
+	s.from = from
+}
 
 // read returns the reading that is complete, and begins the next.
 //

@@ -104,7 +104,7 @@ func (s Start) bandwidth(minRTT time.Duration) float64 {
 
 // Lanes returns how many lanes the link should open at once.
 func (s Start) Lanes() int {
-	bytes := growTo * s.initialWindow()
+	bytes := growTo*s.initialWindow() - freshWindow/2 // rounds to the nearest number
 	switch {
 	case s.Metered, s.Payload >= 0 && s.Payload < minLanePayload:
 		return 1
