@@ -57,11 +57,17 @@ type Shaped interface {
 	// These are the methods of a shaper.Path.
 	SetRate(rate, burst int64)
 	SetDoubling(on bool)
-	Backlog() Backlog
+	Count() Shaping
 }
 
-// A Backlog is what QUIC counts as sent, although it has not left the socket.
-type Backlog struct{ Queued, DroppedPackets, DroppedBytes int64 }
+// Shaping is what a shaper has done with the packets that QUIC counts as sent.
+type Shaping struct {
+	// Queued is the bytes that are waiting.
+	Queued int64
+	// Released is the bytes that have left, and Dropped is the packets that never will. Neither
+	// counts handshakes.
+	Released, Dropped int64
+}
 
 // A Dialer opens lanes from one socket to one address. To dial a link afresh,
 // make a new Dialer.

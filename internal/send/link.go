@@ -31,7 +31,7 @@ type linkSender struct {
 	starved        bool         // since the last tick, a lane found nothing to send
 	blocked        bool         // since the last tick, no lane had room for what the link might send
 	mayRepair      bool         // symbols may be overdue; cleared until the next tick once none is
-	backlog        lane.Backlog // of the shaper, at the last tick
+	shaping        lane.Shaping // at the last tick
 	givenSinceIdle int64        // bytes given to the lanes since nothing was last in flight
 	pulse          framing.Pulse
 	pulsedAt       time.Time
@@ -102,12 +102,12 @@ func (ls *linkSender) room() int64 { return ls.view.Room(ls.use.AtRisk) - ls.met
 
 func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 	traffic := ls.view.Traffic.Sub(ls.baseline)
-	ls.readBacklog()
+	ls.countShaping()
 	ls.governor.Tick(now, governor.Sample{
 		Sent: traffic.Sent, Packets: traffic.Packets, Lost: traffic.Lost,
 		RTT: ls.view.LatestRTT, Window: ls.view.Window, Lanes: ls.view.Lanes, Idle: ls.starved || !ls.healthy, Blocked: ls.blocked,
 		Skipped: ls.view.Skipped,
-		Queued:  ls.backlog.Queued, Dropped: ls.backlog.DroppedPackets, DroppedBytes: ls.backlog.DroppedBytes, Remaining: remaining,
+		Queued:  ls.shaping.Queued, Released: ls.shaping.Released, Dropped: ls.shaping.Dropped, Remaining: remaining,
 	})
 	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()
@@ -120,7 +120,7 @@ func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 
 // delay is how long a symbol that is sent now takes to be reported.
 func (ls *linkSender) delay() time.Duration {
-	return max(ls.view.RTT, ls.view.MinRTT+ls.governor.TimeFor(ls.backlog.Queued)) + ls.governor.TimeFor(ls.use.SymbolSize)
+	return max(ls.view.RTT, ls.view.MinRTT+ls.governor.TimeFor(ls.shaping.Queued)) + ls.governor.TimeFor(ls.use.SymbolSize)
 }
 
 // lossy reports that the link loses so much that a repeated packet is now and then lost again, so

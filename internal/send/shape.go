@@ -23,12 +23,11 @@ func (ls *linkSender) shaper() lane.Shaped {
 	return ls.lanes[0].lane.Shaper()
 }
 
-// readBacklog must follow the reading of the link's traffic closely, because the governor subtracts
-// one from the other.
-func (ls *linkSender) readBacklog() {
-	ls.backlog = lane.Backlog{}
+// countShaping reads the shaper, once in each tick.
+func (ls *linkSender) countShaping() {
+	ls.shaping = lane.Shaping{}
 	if shaper := ls.shaper(); shaper != nil {
-		ls.backlog = shaper.Backlog()
+		ls.shaping = shaper.Count()
 	}
 }
 

@@ -52,3 +52,6 @@ func initialIDs(packet []byte) []byte {
 	source := 6 + int(packet[5])
 	return packet[1 : source+1+int(packet[source])]
 }
+
+// isHandshake reports whether a packet has QUIC's long header, which only handshakes use.
+func isHandshake(packet []byte) bool { return len(packet) > 0 && packet[0]&0x80 != 0 }

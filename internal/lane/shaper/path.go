@@ -30,10 +30,10 @@ type Path struct {
 	users int // guarded by the Shaper's lock
 
 	// These need no lock, because a write may block while it holds mu.
-	rate, burst                          atomic.Int64
-	queued, droppedPackets, droppedBytes atomic.Int64
-	rtt                                  atomic.Int64 // the least of the lanes' handshakes
-	doubling                             atomic.Bool
+	rate, burst               atomic.Int64
+	queued, released, dropped atomic.Int64
+	rtt                       atomic.Int64 // the least of the lanes' handshakes
+	doubling                  atomic.Bool
 
 	mu       sync.Mutex
 	tokens   float64 // negative while in debt
@@ -63,10 +63,9 @@ func (p *Path) SetRate(rate, burst int64) {
 // SetDoubling says whether to send each small packet twice. It never waits.
 func (p *Path) SetDoubling(on bool) { p.doubling.Store(on) }
 
-// Backlog returns the bytes that are waiting, and the packets and bytes that were dropped since the
-// last call. It never waits itself.
-func (p *Path) Backlog() lane.Backlog {
-	return lane.Backlog{Queued: p.queued.Load(), DroppedPackets: p.droppedPackets.Swap(0), DroppedBytes: p.droppedBytes.Swap(0)}
+// Count returns what is waiting, and what has happened since the last call. It never waits itself.
+func (p *Path) Count() lane.Shaping {
+	return lane.Shaping{Queued: p.queued.Load(), Released: p.released.Swap(0), Dropped: p.dropped.Swap(0)}
 }
 
 // delay is how long the queue takes to leave.
@@ -112,8 +111,9 @@ func (p *Path) trimLocked() {
 		t := &p.queue[0]
 		size := int64(min(cmp.Or(t.segment, len(t.packets)), len(t.packets)))
 		p.queued.Add(-size)
-		p.droppedPackets.Add(1)
-		p.droppedBytes.Add(size)
+		if !isHandshake(t.packets) {
+			p.dropped.Add(1)
+		}
 		if t.packets = t.packets[size:]; len(t.packets) == 0 {
 			*t, p.queue = train{}, p.queue[1:]
 		}
@@ -138,7 +138,9 @@ func (p *Path) writeLocked(t *train) error {
 		return nil
 	}
 	front := t.packets[:size]
-	t.packets = t.packets[size:]
+	if t.packets = t.packets[size:]; !isHandshake(front) {
+		p.released.Add(int64(size))
+	}
 	return t.writer.write(front, t.oob, t.to)
 }
 

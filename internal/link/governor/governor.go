@@ -42,9 +42,9 @@ type Sample struct {
 	Idle, Blocked bool
 	// Skipped is how many ticks were left out since the last sample, because nothing happened.
 	Skipped int
-	// Queued is the bytes that were sent but still wait in the shaper. Dropped and DroppedBytes are
-	// the packets that it has dropped since the last sample.
-	Queued, Dropped, DroppedBytes int64
+	// Queued is the bytes that were sent but still wait in the shaper. Since the last sample, it has
+	// let out Released bytes and has dropped Dropped packets.
+	Queued, Released, Dropped int64
 	// Remaining is about how many bytes the link has yet to be given, or negative if that is unknown.
 	Remaining int64
 }

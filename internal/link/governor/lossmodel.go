@@ -49,8 +49,6 @@ const (
 	// With burstChance, random loss comes in runs of burstLosses packets on average.
 	burstChance = 0.3
 	burstLosses = 4
-	// Even a link that has seemed clean may meet a run, as if it lost minBurstyLoss.
-	minBurstyLoss = 0.02
 	// hiddenChance is the chance that a queue or a token bucket hides an overflow for one reading.
 	hiddenChance = 0.05
 	// Readings at one rate fit random loss as well as they fit a limit, and mistaking a limit for
@@ -207,7 +205,7 @@ func (m *lossModel) weigh(sent float64, r reading) (full float64) {
 		random := lossLevels[level]
 		within, trust := likelihood(random), math.Exp(-suspicion*random*math.Sqrt(trials/maxTrials))
 		if excess := r.loss.lost - random*r.loss.sent; excess > 0 {
-			within += burstChance * min(1, max(random, minBurstyLoss)*r.loss.sent/burstLosses) * math.Exp(-excess/burstLosses)
+			within += burstChance * min(1, random*r.loss.sent/burstLosses) * math.Exp(-excess/burstLosses)
 		}
 		cell := 0
 		for passing := math.Pow(cellRatio, float64(m.lowest)) / sent; passing < 1-random; passing *= cellRatio {

@@ -39,9 +39,10 @@ type sampler struct {
 	// first begins the current reading, unless it is zero. last is the newest.
 	first, last checkpoint
 	from        time.Time // no reading begins before this
+	discarded   int64     // the bytes that had left the shaper when that was set
 	// releases has the bytes that had left the shaper at the ticks of the last round trip.
 	releases []mark
-	dropped  int64 // the bytes that it has dropped
+	released int64 // the bytes that have left it by now
 	// origin is when the receiver's clock read zero, plus the least time that a report takes.
 	origin time.Time
 
@@ -58,17 +59,19 @@ func (s *sampler) add(now time.Time, sample Sample, minRTT time.Duration) {
 	if sample.RTT > 0 {
 		s.rttSum, s.rtts = s.rttSum+sample.RTT, s.rtts+1
 	}
-	s.dropped += sample.DroppedBytes
-	if n, released := len(s.releases), sample.Sent-sample.Queued-s.dropped; n == 0 || n < maxMarks && released > s.releases[n-1].sent {
-		s.releases = append(s.releases, mark{now, released})
+	if s.released += sample.Released; len(s.releases) == 0 || len(s.releases) < maxMarks && sample.Released > 0 {
+		s.releases = append(s.releases, mark{now, s.released})
 	}
 	for len(s.releases) > 1 && now.Sub(s.releases[1].from) >= minRTT {
 		s.releases = s.releases[1:]
 	}
 }
 
-// unreported is the bytes that have left the shaper since the last report, over a round trip ago.
-func (s *sampler) unreported() float64 { return float64(s.releases[0].sent - s.last.released) }
+// unreported returns how long there has been no report, and the bytes that one could count by now.
+// Neither goes back beyond the last discard.
+func (s *sampler) unreported(now time.Time) (time.Duration, float64) {
+	return min(now.Sub(s.last.at), now.Sub(s.from)), float64(s.releases[0].sent - max(s.last.released, s.discarded))
+}
 
 // takeReport makes a checkpoint, and reports whether that completes a reading.
 func (s *sampler) takeReport(now time.Time, r report, lost float64, minRTT time.Duration) (complete bool) {
@@ -95,7 +98,7 @@ func (s *sampler) restart(first checkpoint) {
 // discard drops the current reading. The next begins with the first report from a time on.
 func (s *sampler) discard(from time.Time) {
 	s.restart(checkpoint{})
-	s.from = from
+	s.from, s.discarded = from, s.released
 }
 
 // read returns the reading that is complete, and begins the next.
