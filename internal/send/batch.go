@@ -45,12 +45,13 @@ type piece struct {
 // A batch is what one lane writes next. Each lane has one, which is reused. Its pieces belong to
 // the Sender while the lane is idle, and otherwise to the lane's goroutine.
 type batch struct {
-	sender *Sender
-	link   *linkSender
-	lane   *session.Lane
-	pieces []piece
-	load   laneLoad   // always the Sender's
-	flight laneFlight // of a live feed; always the Sender's
+	sender   *Sender
+	link     *linkSender
+	lane     *session.Lane
+	pieces   []piece
+	openedAt time.Time
+	load     laneLoad   // always the Sender's
+	flight   laneFlight // of a live feed; always the Sender's
 }
 
 // AppendTo implements session.Batch.

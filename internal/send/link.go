@@ -77,7 +77,7 @@ func (ls *linkSender) addLane(now time.Time, b *batch, v link.View, live bool) {
 		ls.governor, ls.baseline = newController(now, v, live), v.Traffic
 		ls.pulsedAt, ls.pulse.Lanes = time.Time{}, 0
 	}
-	ls.view, ls.lanes = v, append(ls.lanes, b)
+	ls.view, ls.lanes, b.openedAt = v, append(ls.lanes, b), now
 }
 
 func (ls *linkSender) removeLane(l *session.Lane, clean bool) {
@@ -108,6 +108,7 @@ func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 		RTT: ls.view.LatestRTT, Window: ls.view.Window, Lanes: ls.view.Lanes, Idle: ls.starved || !ls.healthy, Blocked: ls.blocked,
 		Skipped: ls.view.Skipped,
 		Queued:  ls.shaping.Queued, Released: ls.shaping.Released, Dropped: ls.shaping.Dropped, Remaining: remaining,
+		Uncounted: ls.hasUngreetedLane(now),
 	})
 	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()
@@ -116,6 +117,12 @@ func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 	}
 	ls.retireSurplus()
 	ls.shape()
+}
+
+// hasUngreetedLane reports a lane whose greeting must have been lost. A listener counts nothing that
+// arrives on it until the greeting has been repeated.
+func (ls *linkSender) hasUngreetedLane(now time.Time) bool {
+	return slices.ContainsFunc(ls.lanes, func(b *batch) bool { return !b.lane.Greeted() && now.Sub(b.openedAt) > 2*ls.view.MinRTT+blockWait })
 }
 
 // delay is how long a symbol that is sent now takes to be reported.

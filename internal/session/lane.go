@@ -42,6 +42,7 @@ type Lane struct {
 	offersFeed      bool          // this end's greeting has framing.FeatureFeed
 	latency         time.Duration // that it states
 
+	greeted     atomic.Bool // the other end has, on this lane
 	carriesFeed atomic.Bool // both greetings have
 
 	mu       sync.Mutex
@@ -61,6 +62,9 @@ func (l *Lane) Link() int { return l.link.index }
 
 // Window is the lane's congestion window at the last tick.
 func (l *Lane) Window() int64 { return l.window.Load() }
+
+// Greeted reports whether the other end has greeted on this lane.
+func (l *Lane) Greeted() bool { return l.greeted.Load() }
 
 // Post queues a frame. A report, a pulse, omissions or orders replace a queued frame of the same
 // type.

@@ -141,6 +141,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 func (s *Session) takeGreetingLocked(now time.Time, l *Lane, h *framing.Hello) error {
 	s.lifecycle.heardAt, s.lifecycle.greeted = now, true
 	l.link.health.Greeted()
+	l.greeted.Store(true)
 	err := s.role.Greeted(h)
 	if err == nil {
 		s.startFeedLocked(l, h)

@@ -93,7 +93,7 @@ func (g *Governor) guessFlood(now time.Time, remaining int64) reading {
 // watchSilence lowers a ceiling that was guessed, while so little gets through that no report comes.
 func (g *Governor) watchSilence(now time.Time) {
 	silence, sent := g.sampler.unreported(now)
-	if !g.ceiling.guessed || silence < 2*g.rtt.min+minSampleSpan || sent < readingPackets*packetSize {
+	if !g.ceiling.guessed || g.sampler.uncounted || silence < 2*g.rtt.min+minSampleSpan || sent < readingPackets*packetSize {
 		return
 	}
 	if most := reportBytes / silence.Seconds(); most < g.Bandwidth()/2 {

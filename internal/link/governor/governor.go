@@ -45,6 +45,8 @@ type Sample struct {
 	// Queued is the bytes that were sent but still wait in the shaper. Since the last sample, it has
 	// let out Released bytes and has dropped Dropped packets.
 	Queued, Released, Dropped int64
+	// Uncounted says that reports may be leaving out bytes that have arrived.
+	Uncounted bool
 	// Remaining is about how many bytes the link has yet to be given, or negative if that is unknown.
 	Remaining int64
 }

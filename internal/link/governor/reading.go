@@ -47,10 +47,11 @@ type sampler struct {
 	origin time.Time
 
 	// rtt and backlog are the most during this reading and during the one before.
-	rtt     [2]time.Duration
-	backlog [2]int64 // bytes in the shaper
-	rttSum  time.Duration
-	rtts    int
+	rtt       [2]time.Duration
+	backlog   [2]int64 // bytes in the shaper
+	rttSum    time.Duration
+	rtts      int
+	uncounted bool // as in a Sample, at some time in this reading
 }
 
 // add takes the sample of a tick.
@@ -62,6 +63,7 @@ func (s *sampler) add(now time.Time, sample Sample, minRTT time.Duration) {
 	if s.released += sample.Released; len(s.releases) == 0 || len(s.releases) < maxMarks && sample.Released > 0 {
 		s.releases = append(s.releases, mark{now, s.released})
 	}
+	s.uncounted = s.uncounted || sample.Uncounted
 	for len(s.releases) > 1 && now.Sub(s.releases[1].from) >= minRTT {
 		s.releases = s.releases[1:]
 	}
@@ -92,7 +94,7 @@ func (s *sampler) takeReport(now time.Time, r report, lost float64, minRTT time.
 // restart begins the next reading.
 func (s *sampler) restart(first checkpoint) {
 	s.first, s.rtt, s.backlog = first, [2]time.Duration{1: s.rtt[0]}, [2]int64{1: s.backlog[0]}
-	s.rttSum, s.rtts = 0, 0
+	s.rttSum, s.rtts, s.uncounted = 0, 0, false
 }
 
 // discard drops the current reading. The next begins with the first report from a time on.
@@ -118,6 +120,9 @@ func (g *Governor) read() reading {
 	least, most := missing-growthDoubt*doubt-packetSize/4, missing+doubt+packetSize/2
 	if max(s.backlog[0], s.backlog[1]) > backlogPackets*packetSize {
 		most = missing - packetSize // QUIC is still finding the losses that caused the backlog
+	}
+	if s.uncounted {
+		least, arrived = 0, max(arrived, arrived+missing-lost)
 	}
 	lost = max(0, min(max(lost, least), most))
 	return reading{
