@@ -63,3 +63,25 @@ func TestMeteredLinkStartsWithOneLane(t *testing.T) {
 		t.Error(o)
 	}
 }
+
+// Loss makes QUIC repeat packets of its own accord, and each new lane has a handshake.
+func TestTheUsersRateHoldsForAllPackets(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	const rate, span = 100e3, 500 * time.Millisecond
+	for _, link := range []string{"rate=50,rtt=40ms,loss=20,burst=10", "rate=50,rtt=600ms,loss=5,down=4s-5s"} {
+		inWorld(t, parseLinks(t, link), 1, func(w *world) {
+			x := &transfer{size: 1.5e6, options: func(l *transport.Link) { l.Rate = rate }}
+			w.begin(x)
+			var before, most int64
+			for range 24 {
+				time.Sleep(span)
+				offered := w.Links[0].Forward.Counters().Offered.Bytes
+				before, most = offered, max(most, offered-before)
+			}
+			if share := float64(most) / rate / span.Seconds(); share > 1.2 || share < 0.8 {
+				t.Errorf("%s: the busiest %v had %.2f times the rate", link, span, share)
+			}
+			w.finish(x)
+		})
+	}
+}

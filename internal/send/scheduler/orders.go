@@ -10,7 +10,7 @@ import (
 // With mirrors, a Scheduler at the receiver decides for the links of all mirrors, and its
 // Outstanding runs become orders. The Scheduler at each mirror only follows them, through Obey.
 
-// Restrict keeps Pull and Cover from giving a link the blocks that it may not send.
+// Restrict keeps Pull, Cover and Hedge from giving a link the blocks that it may not send.
 func (s *Scheduler) Restrict(may func(link int, block int64) bool) { s.may = may }
 
 // Outstanding yields each link with the symbols that it was given and that are not
