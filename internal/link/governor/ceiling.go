@@ -27,7 +27,7 @@ const (
 	looseCeiling = 1.6
 	// The first rate samples include a token bucket's burst, so only burstShare of one is believed.
 	// Without a sample, each declared loss stands for undeclaredLosses.
-	burstShare       = 0.8
+	burstShare       = 0.5
 	undeclaredLosses = 1.6
 	// A guess that is too high is corrected within guessRoundTrips, but one that is too low takes much
 	// longer. So it is as high as wastes at most one part in guessWasteDivisor of what is left to send.

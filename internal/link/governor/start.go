@@ -11,15 +11,19 @@ import (
 const (
 	// minInitialWindow is a little over minSampleBytes, so that it yields a rate sample.
 	minInitialWindow = 6 * packetSize
+	// A small payload may start with as little as minModestWindow. Headers add up to one part in
+	// headerDivisor to it.
+	minModestWindow = freshWindow * 2 / 3
+	headerDivisor   = 10
 	// Above one lane's window and up to usualInitialWindow (150 kB), the window is at most the
-	// payload over usualPayloadDivisor. Up to maxInitialWindow (2.4 MB), largePayloadDivisor applies.
+	// payload over usualPayloadDivisor. Up to maxInitialWindow (3.7 MB), largePayloadDivisor applies.
 	usualInitialWindow  = 4 * freshWindow
 	usualPayloadDivisor = 10
 	// On a long path a round trip is dearer, and the first two are replaced by these.
 	longInitialWindow   = 10 * freshWindow
 	longPayloadDivisor  = 6
-	maxInitialWindow    = 64 * freshWindow
-	largePayloadDivisor = 40
+	maxInitialWindow    = 96 * freshWindow
+	largePayloadDivisor = 28
 	// If the handshake gave no usable rate, the payload over blindPayloadDivisor is risked.
 	blindPayloadDivisor = 100
 	// Until the rate is measured, each byte that the receiver reports allows reportedGain more.
@@ -40,6 +44,10 @@ const (
 	// A queue or a loss may have held the handshake up, so the minimum RTT can turn out shorter
 	// than its RTT. The guess follows that by at most maxRTTCorrection times.
 	maxRTTCorrection = 4
+	// A handshake is too short to time a link much faster than fastestGuess bytes a second. Such
+	// a guess is only a lower bound, so the initial window has fastGain in place of startup's gain.
+	fastestGuess = 1e6
+	fastGain     = 2 * startupGain
 )
 
 // A Start is what is known of a link when its first lane opens.
@@ -82,11 +90,11 @@ func (s Start) initialWindow() float64 {
 	most := int64(usualInitialWindow)
 	switch {
 	case s.Metered:
-		most = freshWindow
+		most = s.modestWindow()
 	case s.Payload >= 0 && s.RTT > handshakeTimeout:
-		most = max(freshWindow, min(s.Payload/longPayloadDivisor, longInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
+		most = max(s.modestWindow(), min(s.Payload/longPayloadDivisor, longInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
 	case s.Payload >= 0:
-		most = max(freshWindow, min(s.Payload/usualPayloadDivisor, usualInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
+		most = max(s.modestWindow(), min(s.Payload/usualPayloadDivisor, usualInitialWindow), min(s.Payload/largePayloadDivisor, maxInitialWindow))
 	}
 	// The link carried a full packet within the handshake's RTT. One packet for each RTT in a
 	// second is therefore at most a second's worth.
@@ -94,7 +102,25 @@ func (s Start) initialWindow() float64 {
 	if s.Ceiling > 0 {
 		most = min(most, int64(max(minInitialWindow, 2*s.Ceiling*s.rtt().Seconds())))
 	}
-	return min(max(least, startupGain*s.guess()*s.rtt().Seconds()), float64(most))
+	gain := startupGain
+	if s.guess() >= fastestGuess {
+		gain = fastGain
+	}
+	return min(max(least, gain*s.guess()*s.rtt().Seconds()), float64(most))
+}
+
+// modestWindow is the smallest initial window with which one lane sends the payload in as few round
+// trips as with a full one. The lane's second flight is the initial window plus freshWindow, and each
+// later flight is as large as all before it plus freshWindow.
+func (s Start) modestWindow() int64 {
+	if s.Payload < 0 {
+		return freshWindow
+	}
+	bytes := s.Payload + s.Payload/headerDivisor
+	for bytes > freshWindow {
+		bytes = (bytes - freshWindow) / 2
+	}
+	return max(bytes, minModestWindow)
 }
 
 // bandwidth is the estimate at which startup's window is the initial window.
