@@ -210,6 +210,9 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	switch last := len(attempts) - 1; {
 	case l.cutoffs.racing && len(attempts) > 0:
 		return least + v.RTT + l.slack() + v.TimeFor(lane.DialBytes)
+	case len(attempts) > 0 && l.unheard() && !l.silent(now):
+		// The answers may only be waiting in a queue that has grown, which more tries would lengthen.
+		return 2 * l.silenceLimit()
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
 		least = minRetry
