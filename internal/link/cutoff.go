@@ -76,6 +76,7 @@ func (l *Link) noteReplacement(next event.Protocol) {
 		c.origin = afterCutoff
 	case v.proven(): // QUIC moves data, and its silenced socket works again
 		*c = cutoffs{origin: afterCutoff}
+		l.throttle.formerBest = l.throttle.best // that socket may have gone quiet because it is throttled
 	default:
 		c.origin = secondChance
 	}

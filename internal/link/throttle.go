@@ -58,7 +58,9 @@ type throttle struct {
 	span         span
 	last, fallen flow
 	best         float64 // of two spans in a row, since one may only make up for a lull
+	formerBest   float64 // the best that the next generation inherits, because its socket is an old one
 	rttAtBest    time.Duration
+	inherited    bool // best began as formerBest, so the socket has proven itself before
 	trial        trial
 	helped       bool // the last trial did
 	pause        time.Duration
@@ -95,7 +97,7 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		t.fallen = flow{}
 		return false
 	}
-	action := t.takeSpan(now, f, v.carried() >= provenBytes)
+	action := t.takeSpan(now, f, t.inherited || v.carried() >= provenBytes)
 	if action != Wait {
 		l.redial.requested = action
 	}
@@ -162,7 +164,8 @@ func (t *throttle) endTrial(now time.Time, helped bool) {
 // restart begins to watch a new generation. It reports whether that is on trial, and the bytes a
 // second of the socket that it must beat.
 func (t *throttle) restart(now time.Time, delivered int64) (oldRate int64, onTrial bool) {
-	t.span, t.last, t.fallen, t.best = span{began: now, delivered: delivered}, flow{}, flow{}, 0
+	t.span, t.last, t.fallen = span{began: now, delivered: delivered}, flow{}, flow{}
+	t.best, t.inherited, t.formerBest = t.formerBest, t.formerBest > 0, 0
 	t.trial.connected = t.trial != trial{}
 	return int64(t.trial.old.rate()), t.trial.connected
 }

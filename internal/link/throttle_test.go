@@ -60,3 +60,28 @@ func TestASocketThatFailsOnTrialGivesWayToTheOldOne(t *testing.T) {
 		t.Errorf("got %v, and then %v", first, second)
 	}
 }
+
+// A throttle can silence two sockets in a row, which looks like a firewall. The race that follows
+// goes back to the first socket, which is as slow as before.
+func TestOnlyAnOldSocketIsHeldToTheRateOfTheLastOne(t *testing.T) {
+	for silenced, want := range map[int]bool{1: false, 2: true} {
+		now, l := start, NewTable(start, true, -1).Add()
+		connect := func(number int) {
+			handshake := lane.Handshake{Protocol: event.QUIC, RTT: 20 * time.Millisecond}
+			l.ShouldReplaceLanes(now, handshake)
+			l.Restart(now, int64(number), handshake)
+			l.AddLane(now, lane.Stats{})
+			l.SetState(event.LinkUp)
+		}
+		for i := range silenced {
+			connect(i + 1)
+			now, _ = deliver(l, now, 1e6, 2*time.Second)
+			now = now.Add(maxGrace)
+			l.Redial(now, nil)
+		}
+		connect(silenced + 1)
+		if _, asked := deliver(l, now, 10e3, 5*time.Second); asked != want {
+			t.Errorf("after %d silent sockets, a slow one led to a trial: %v", silenced, asked)
+		}
+	}
+}
