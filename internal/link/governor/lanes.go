@@ -19,9 +19,12 @@ const (
 	// A link that needs longer than slowHandshake for those bytes, one under 3.7 Mbit/s, is
 	// slow: a handshake delays its data noticeably.
 	slowHandshake = 8 * time.Millisecond
-	// minLaneCycle is about how often a lane gets to send on a lossy link, however short its
-	// RTT. About one flight in four ends in QUIC's probe timeout, which is 25 ms or more.
-	minLaneCycle = 6 * time.Millisecond
+	// A flight whose last packets are lost ends in QUIC's probe timeout, which is probeTimeout or
+	// more. The share of such flights is about timeoutsPerLoss times the loss rate.
+	probeTimeout    = 25 * time.Millisecond
+	timeoutsPerLoss = 5
+	// minLaneCycle is about how often a lane gets to send on a flooded link, however short its RTT.
+	minLaneCycle = probeTimeout / 4
 )
 
 // When to open lanes. Too few leave the link idle. Too many cost handshakes, and push
@@ -80,6 +83,8 @@ type laneCount struct {
 func (g *Governor) neededWindow() float64 {
 	rtt := min(g.rtt.latest+(g.ackSpread()-g.inFlight.tick)/2, max(g.rtt.min, g.rtt.discountIfLocal(maxPlannedRTTs*g.rtt.min)))
 	need := max(g.keptBytes(), min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds()))
+	// However short the path is, a lane whose last packet was lost waits for a timeout.
+	need = max(need, g.capacity()*min(timeoutsPerLoss*g.plannedLoss(), 1)*probeTimeout.Seconds())
 	// On a slow link, a lane is not worth opening just to keep the standing queue. But a link
 	// may seem slow only because loss holds back its first lanes.
 	onlyLossy := g.phase == startup && !g.probeRTT.sawQueue && g.loss.lost > 0
