@@ -18,6 +18,9 @@ const (
 	toleratedDivisor = 50
 	// A queue stands if it exceeds the tolerated one by standingMargin for a whole round.
 	standingMargin = 3 * time.Millisecond
+	// A round of a few packets may seem to have a queue because all of them met jitter. So a short
+	// queue causes a cut only once it has delayed standingPackets in a row.
+	standingPackets = 40
 
 	// codelQueue is about the most that CoDel leaves another flow. The base RTT may include that,
 	// so the first dipRounds aim as much lower, which shows the true one.
@@ -46,9 +49,10 @@ const (
 type yieldState struct {
 	forgone     float64 // the part of the kept share that heavy loss has taken off
 	limit       float64
-	drops       int // rounds in which a queue dropped packets although yielding had settled
-	rounds      int // since yielding began
-	emptyRounds int // in a row, with no more than the tolerated queue
+	drops       int     // rounds in which a queue dropped packets although yielding had settled
+	rounds      int     // since yielding began
+	emptyRounds int     // in a row, with no more than the tolerated queue
+	delayed     float64 // packets since the last of those rounds
 }
 
 // packetTime is how long the bottleneck takes over one packet.
@@ -110,12 +114,16 @@ func (g *Governor) adjustYield(r round) {
 		room = max(room, float64(minToleratedQueue/2)/float64(r.minRTT))
 	}
 	streak(&y.emptyRounds, room >= 0)
+	if y.delayed += r.packets(); room >= 0 {
+		y.delayed = 0
+	}
 	// The rate times fillTime is what fills the link, and leaves the tolerated queue.
 	fillTime := min(c.rtt, (r.minRTT+tolerated).Seconds()) * (1 + room)
 	switch {
 	case room >= 0:
 		haste := max(1, float64(y.emptyRounds)/patientRounds)
 		y.limit = max(y.limit, min(y.limit*(1+min(haste*haste*room/2, maxYieldGrowth)), g.cruiseWindow()))
+	case y.delayed < standingPackets && !surge:
 	case strict:
 		fill := max(g.bandwidth.peaks[0], g.bandwidth.latest) / (1 - g.loss.random) * fillTime
 		y.limit = min(y.limit, fill, max(y.limit*float64(c.baseRTT)/float64(r.minRTT), leastFill*fill))
