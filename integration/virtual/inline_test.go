@@ -133,6 +133,23 @@ func TestASmallFileReachesOnlyOneListener(t *testing.T) {
 	})
 }
 
+func TestACallerThatWasOnlyTurnedAwayKnowsThatNothingArrived(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	for _, size := range []int64{100, 100e3} {
+		inWorld(t, parseLinks(t, "rate=50,rtt=20ms"), 1, func(w *world) {
+			server, _ := w.fullServer()
+			config := linksTo(w.farAt(0, 1))
+			config.Timeout = 30 * time.Second
+			caller := w.sendFiles(config, oneFile(w.t, size))
+			time.Sleep(100 * time.Millisecond) // the first call is over, and the second is far off
+			server.cancel()
+			if caller.ends(transport.ErrTimeout); strings.Contains(fmt.Sprint(caller.err), "may have arrived") {
+				w.t.Errorf("with %d bytes: %v", size, caller.err)
+			}
+		})
+	}
+}
+
 func TestASmallFileIsNotSentAtEachCallToABusyServer(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	inWorld(t, parseLinks(t, "rate=50,rtt=20ms"), 1, func(w *world) {

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/text"
 	"github.com/udmtransfer/udm/transport"
@@ -34,6 +35,7 @@ func TestExitCodes(t *testing.T) {
 		{signal: errInterrupted, err: context.Canceled, want: 130},
 		{signal: errTerminated, err: context.Canceled, want: 130},
 		{signal: errInterrupted, want: 0},
+		{signal: errInterrupted, err: session.Unconfirmed(transport.ErrIntegrity), want: 6}, // All but an omission is stored.
 		{signal: errInterrupted, err: transport.ErrStorage, want: 5},
 		{signal: errTerminated, err: context.Canceled, serve: true, want: 0},
 		{signal: errInterrupted, serve: true, want: 130},

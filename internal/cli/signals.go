@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -68,8 +69,8 @@ func (o *options) outcome(ctx context.Context, status transport.Status, err erro
 		return nil
 	case endless:
 		return cause
-	case err == nil:
-		return nil // The signal came too late to matter.
+	case session.Delivered(err):
+		return err // The signal came too late to matter.
 	case status.Name == "":
 		return cause // Nothing had started.
 	case o.isPipe() || status.Total < 0:

@@ -29,7 +29,8 @@ type admission struct {
 	rejection   error // why the listener will never take the link
 	unanswered  error // the likely reason why the last dial that was ended had no answer
 	queuedSince time.Time
-	ahead       int // callers in the queue
+	ahead       int  // callers in the queue
+	turnedAway  bool // the listener was too busy for the link's last lanes
 }
 
 // refused reports that the listener has not taken the link. Such a link stays out of use, whatever
@@ -53,7 +54,7 @@ func (l *Link) Queued(now time.Time, ahead int) {
 	if a.state != queued {
 		a.state, a.queuedSince = queued, now
 	}
-	a.ahead = ahead
+	a.ahead, a.turnedAway = ahead, true
 	l.SetReason(fmt.Errorf("the other end is busy; waiting for a turn, with %d ahead", ahead))
 }
 

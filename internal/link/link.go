@@ -141,7 +141,7 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	} else {
 		l.redial.quicTriedAt = time.Time{}
 	}
-	l.unheardWrites = unheardWrites{}
+	l.unheardWrites, l.admission.turnedAway = unheardWrites{}, false
 	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
 	v.generation = generation{number: number, began: now, bytes: v.Bytes, grace: v.nextGrace()}
 	v.Start = governor.Start{

@@ -46,6 +46,11 @@ func (t *Table) Queued() bool {
 	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.state == queued })
 }
 
+// TurnedAway reports whether a listener was busy when a link last reached it. It may have gone since.
+func (t *Table) TurnedAway() bool {
+	return slices.ContainsFunc(t.links, func(l *Link) bool { return l.admission.turnedAway })
+}
+
 // AllCapped reports whether the caps leave this end no link to use. A receiver does not
 // count a capped link that still has a lane, because the sender gives the outcome on it.
 func (t *Table) AllCapped() bool {

@@ -98,7 +98,7 @@ func (lc *lifecycle) checkStuck(now time.Time, links *link.Table, p Progress) er
 		return fault.Timeout.Errorf("no link made progress for %v; %s", lc.timeout, p.adviceAfterSilence())
 	case links.Queued():
 		return fault.Timeout.Errorf("the other end stayed busy with other transfers for %v; try again later, or with a longer --timeout", lc.timeout)
-	case p.Inline:
+	case p.Inline && !links.TurnedAway():
 		return fault.Timeout.Errorf("the receiver took the call, but said nothing within %v; %s", lc.timeout, p.adviceAfterSilence())
 	case len(all) == 0:
 		return fault.Timeout.Errorf("no interface could reach the other end for %v; check the network, and whether the address is IPv4 or IPv6", lc.timeout)
