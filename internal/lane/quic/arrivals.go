@@ -1,7 +1,6 @@
 package quic
 
 import (
-	"errors"
 	"net"
 	"syscall"
 
@@ -9,20 +8,17 @@ import (
 	"golang.org/x/net/ipv4"
 
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// A messageConn has the methods that quic-go looks for before it uses offloads and control messages.
-type messageConn interface {
-	quicgo.OOBCapablePacketConn
-	SetWriteBuffer(bytes int) error
-	ReadBatch(messages []ipv4.Message, flags int) (int, error)
-}
+// A wrapper that lacked one of these methods would silently lose the offloads.
+var _ quicgo.OOBCapablePacketConn = socket.MessageConn(nil)
 
 // watchArrivals returns a connection with the same abilities as conn, which announces every read.
 // quic-go has no hook for an acknowledgement but its qlog tracer, which allocates for every packet.
 func watchArrivals(conn net.PacketConn, arrivals *lane.Arrivals) net.PacketConn {
 	plain := &watchedConn{conn, arrivals}
-	if messages, ok := conn.(messageConn); ok {
+	if messages, ok := conn.(socket.MessageConn); ok {
 		return &watchedMessageConn{messages, plain}
 	}
 	return plain
@@ -38,16 +34,10 @@ func (c *watchedConn) ReadFrom(p []byte) (int, net.Addr, error) {
 	return c.PacketConn.ReadFrom(p)
 }
 
-// SyscallConn lets quic-go forbid fragmentation, and so discover the path's MTU.
-func (c *watchedConn) SyscallConn() (syscall.RawConn, error) {
-	if conn, ok := c.PacketConn.(syscall.Conn); ok {
-		return conn.SyscallConn()
-	}
-	return nil, errors.ErrUnsupported
-}
+func (c *watchedConn) SyscallConn() (syscall.RawConn, error) { return socket.RawConn(c.PacketConn) }
 
 type watchedMessageConn struct {
-	messageConn
+	socket.MessageConn
 	plain *watchedConn
 }
 
@@ -55,5 +45,5 @@ func (c *watchedMessageConn) ReadFrom(p []byte) (int, net.Addr, error) { return 
 
 func (c *watchedMessageConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	defer c.plain.arrivals.Announce()
-	return c.messageConn.ReadBatch(messages, flags)
+	return c.MessageConn.ReadBatch(messages, flags)
 }

@@ -1,27 +1,16 @@
 package shaper
 
 import (
-	"errors"
 	"net"
 	"syscall"
-
-	quicgo "github.com/quic-go/quic-go"
-	"golang.org/x/net/ipv4"
 
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
-// A messageConn has the methods that quic-go looks for before it uses offloads and control messages.
-type messageConn interface {
-	quicgo.OOBCapablePacketConn
-	SetWriteBuffer(bytes int) error
-	ReadBatch(messages []ipv4.Message, flags int) (int, error)
-}
-
 // wrap returns a connection with the same abilities as conn, whose writes go through the Shaper.
 func (s *Shaper) wrap(conn net.PacketConn) net.PacketConn {
 	plain := &shapedConn{conn, s}
-	if messages, ok := conn.(messageConn); ok {
+	if messages, ok := conn.(socket.MessageConn); ok {
 		return &shapedMessageConn{messages, plain}
 	}
 	return plain
@@ -61,16 +50,10 @@ func (c *shapedConn) write(p, _ []byte, to *net.UDPAddr) error {
 	return err
 }
 
-// SyscallConn lets quic-go forbid fragmentation, and so discover the path's MTU.
-func (c *shapedConn) SyscallConn() (syscall.RawConn, error) {
-	if conn, ok := c.PacketConn.(syscall.Conn); ok {
-		return conn.SyscallConn()
-	}
-	return nil, errors.ErrUnsupported
-}
+func (c *shapedConn) SyscallConn() (syscall.RawConn, error) { return socket.RawConn(c.PacketConn) }
 
 type shapedMessageConn struct {
-	messageConn
+	socket.MessageConn
 	plain *shapedConn
 }
 
@@ -86,6 +69,6 @@ func (c *shapedMessageConn) WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn
 }
 
 func (c *shapedMessageConn) write(p, oob []byte, to *net.UDPAddr) error {
-	_, _, err := c.messageConn.WriteMsgUDP(p, oob, to)
+	_, _, err := c.MessageConn.WriteMsgUDP(p, oob, to)
 	return err
 }

@@ -57,9 +57,25 @@ func (c *hostConn) WriteTo(p []byte, to net.Addr) (int, error) {
 	return c.replies.wrote(p, n, err)
 }
 
-func (c *hostConn) SyscallConn() (syscall.RawConn, error) {
-	if conn, ok := c.PacketConn.(syscall.Conn); ok {
+func (c *hostConn) SyscallConn() (syscall.RawConn, error) { return RawConn(c.PacketConn) }
+
+// RawConn is for the SyscallConn method of a connection that wraps conn. That method lets quic-go
+// forbid fragmentation, and so discover the path's MTU.
+func RawConn(conn net.PacketConn) (syscall.RawConn, error) {
+	if conn, ok := conn.(syscall.Conn); ok {
 		return conn.SyscallConn()
 	}
 	return nil, errors.ErrUnsupported
+}
+
+// A MessageConn has the methods that quic-go looks for before it uses offloads and control messages.
+// A wrapper of such a connection must have them too.
+type MessageConn interface {
+	net.PacketConn
+	syscall.Conn
+	SetReadBuffer(bytes int) error
+	SetWriteBuffer(bytes int) error
+	ReadMsgUDP(p, oob []byte) (n, oobn, flags int, from *net.UDPAddr, err error)
+	WriteMsgUDP(p, oob []byte, to *net.UDPAddr) (n, oobn int, err error)
+	ReadBatch(messages []ipv4.Message, flags int) (int, error)
 }
