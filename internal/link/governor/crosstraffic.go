@@ -216,7 +216,9 @@ func (g *Governor) voteShared(now time.Time, bottleneck, rate float64) {
 	}
 	median := slices.Sorted(slices.Values(c.estimates))[(len(c.estimates)-1)/2]
 	g.believe(confirmed, now.Add(confirmationTime+seconds(confirmationRTTs*c.rtt)))
-	c.bottleneck, c.probeGap = max(median, c.peak), probeGap
+	// If the link has become slower, a share of its former peak would be more than it can carry, and
+	// insisting on that would fill the queue without end.
+	c.bottleneck, c.probeGap = max(median, min(c.peak, median/aloneShare)), probeGap
 }
 
 // yieldToCrossTraffic ends a round in which the link had enough data to send.
