@@ -35,7 +35,7 @@ func TestSlowLinkComesBackFromAnOutage(t *testing.T) {
 func TestSlowPolicedLinkIsNotDialledForEver(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	for _, link := range []string{"rate=0.012,rtt=80ms,police=60", "rate=0.016,rtt=40ms,police=15", "rate=0.032,rtt=5ms,police=15"} {
-		if o := measure(t, &transfer{size: 200e3}, 1, parseLinks(t, link)...); o.symbols > 10 {
+		if o := measure(t, &transfer{size: 200e3}, 1, parseLinks(t, link)...); o.symbols > 3 {
 			t.Errorf("%s: %v", link, o)
 		}
 	}

@@ -63,8 +63,8 @@ func TestSweep(t *testing.T) {
 		t.Log(f)
 	}
 	t.Logf("efficiency: median %.3f, fifth percentile %.3f, worst %.3f", findings[n/2].efficiency, findings[n/20].efficiency, findings[0].efficiency)
-	if n >= enough && (findings[n/2].efficiency < 0.82 || findings[n/10].efficiency < 0.5) {
-		t.Error("want an efficiency of 0.82 on half the links, and of 0.5 on nine in ten")
+	if n >= enough && (findings[n/2].efficiency < 0.85 || findings[n/10].efficiency < 0.66) {
+		t.Error("want an efficiency of 0.85 on half the links, and of 0.66 on nine in ten")
 	}
 	slices.SortFunc(findings, func(a, b finding) int { return cmp.Compare(b.waste(), a.waste()) })
 	for _, f := range findings[:min(n, listed/3)] {
