@@ -17,7 +17,7 @@ const (
 	searchPackets   = 120
 	trustedReadings = 6
 	// It then asks for at most maxSearchGain times what the link has just delivered.
-	maxSearchGain = 2.0
+	maxSearchGain = 1.5
 	// The random loss is taken to be low: it is less with only randomLossChance. If it is more, the
 	// link stays under its limit, which is just when a reading shows the random loss.
 	randomLossChance = 0.3
