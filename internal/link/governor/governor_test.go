@@ -117,13 +117,16 @@ func TestInitialWindowFollowsTheHandshakeAndThePayload(t *testing.T) {
 		leastBytes, mostBytes float64
 		leastLanes, mostLanes int
 	}{
-		"slow link":      {Start{RTT: 500 * ms, Guess: slow, Payload: 1e9}, 4e3, 15e3, 1, 1},
-		"no guess":       {Start{RTT: 3 * time.Second, Payload: 1e9}, 4e3, 15e3, 1, 1},
-		"satellite":      {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9}, 1e6, 2.5e6, 50, 128},
-		"small payload":  {Start{RTT: 600 * ms, Guess: fast, Payload: 20e3}, 20e3, 40e3, 1, 1},
-		"medium payload": {Start{RTT: 600 * ms, Guess: fast, Payload: 2e6}, 250e3, 350e3, 10, 25},
-		"stream":         {Start{RTT: 600 * ms, Guess: fast, Payload: -1}, 100e3, 250e3, 2, 10},
-		"metered":        {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9, Metered: true}, 4e3, 40e3, 1, 1},
+		"slow link":        {Start{RTT: 500 * ms, Guess: slow, Payload: 1e9}, 4e3, 15e3, 1, 1},
+		"no guess":         {Start{RTT: 3 * time.Second, Payload: 1e9}, 4e3, 15e3, 1, 1},
+		"satellite":        {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9}, 3e6, 3.7e6, 50, 128},
+		"timed satellite":  {Start{RTT: 600 * ms, Guess: fast / 2, Payload: 1e9}, 1e6, 1.1e6, 40, 128},
+		"two full flights": {Start{RTT: 600 * ms, Guess: fast, Payload: 100e3}, 35e3, 38e3, 1, 1},
+		"three flights":    {Start{RTT: 600 * ms, Guess: fast, Payload: 130e3}, 24e3, 26e3, 1, 1},
+		"small payload":    {Start{RTT: 600 * ms, Guess: fast, Payload: 20e3}, 20e3, 40e3, 1, 1},
+		"medium payload":   {Start{RTT: 600 * ms, Guess: fast, Payload: 2e6}, 250e3, 350e3, 10, 25},
+		"stream":           {Start{RTT: 600 * ms, Guess: fast, Payload: -1}, 100e3, 250e3, 2, 10},
+		"metered":          {Start{RTT: 600 * ms, Guess: fast, Payload: 1e9, Metered: true}, 4e3, 40e3, 1, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c.start.MaxLanes = 128

@@ -84,7 +84,8 @@ func (g *Governor) neededWindow() float64 {
 	rtt := min(g.rtt.latest+(g.ackSpread()-g.inFlight.tick)/2, max(g.rtt.min, g.rtt.discountIfLocal(maxPlannedRTTs*g.rtt.min)))
 	need := max(g.keptBytes(), min(g.window(), min(g.pacingRate(), g.limit)*rtt.Seconds()))
 	// However short the path is, a lane whose last packet was lost waits for a timeout.
-	need = max(need, g.capacity()*min(timeoutsPerLoss*g.plannedLoss(), 1)*probeTimeout.Seconds())
+	// The highest rate may be a token bucket's burst, so the latest one counts.
+	need = max(need, min(g.bandwidth.latest, g.capacity())*min(timeoutsPerLoss*g.plannedLoss(), 1)*probeTimeout.Seconds())
 	// On a slow link, a lane is not worth opening just to keep the standing queue. But a link
 	// may seem slow only because loss holds back its first lanes.
 	onlyLossy := g.phase == startup && !g.probeRTT.sawQueue && g.loss.lost > 0
