@@ -80,7 +80,10 @@ func (a *audit) Read(piece manifest.Piece, p []byte) error {
 	})
 	a.w.slowly(func() {
 		copy(p, a.w.source[piece.Start:])
-		a.loading, a.loaded = a.loading-1, a.loaded+1
+		// What is read before anything is sent goes into the manifest's block, and not into one of its own.
+		if a.loading--; len(a.blocks) > 0 {
+			a.loaded++
+		}
 	})
 	return nil
 }
