@@ -38,6 +38,9 @@ const (
 	// EventError gives in Err why one of the transfers of a Config.Serve
 	// listener failed. Without Serve, the error is returned instead.
 	EventError = event.Error
+	// EventContact says that a Config.Serve listener has just heard from a caller, whether or not
+	// that caller has anything to send. It is repeated every few seconds, and has no Status.
+	EventContact = event.Contact
 )
 
 // Status is the state of a transfer as one end sees it. Bytes of Total have been verified,

@@ -23,6 +23,7 @@ const (
 	Partial     Kind = "partial"
 	Done        Kind = "done"
 	Error       Kind = "error"
+	Contact     Kind = "contact"
 )
 
 // An Event is something that happened. Names and errors in it may hold any
@@ -38,6 +39,9 @@ type Event struct {
 	Addresses []string
 	Err       error
 	Path      string
+	// Sender and Peer are set at a listener, in the events that concern one caller. Sender is the
+	// caller's name in a senders file, if it has one. Peer is the address from which it first called.
+	Sender, Peer string
 }
 
 // Status is the state of a transfer as one end sees it.

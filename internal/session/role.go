@@ -7,6 +7,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/senders"
 )
 
 // A Role makes a session a sender or a receiver. It has a lock of its own, and
@@ -56,6 +57,8 @@ type Side interface {
 type Call struct {
 	// Mirror says that the dialler asks this end to be one of its mirrors.
 	Mirror bool
+	// Sender is the line of the senders file whose key the dialler has proved, if any.
+	Sender senders.Sender
 	// Evict, at a listener that serves, ends the other sessions that are abandoned and
 	// hold one of these top-level names.
 	Evict func(roots []string)
