@@ -43,6 +43,8 @@ type Options struct {
 	// Yields makes Open ask another receiver to hand over busy names, and makes the Store
 	// look out for such requests; see Wanted.
 	Yields bool
+	// Quota is how many bytes the folder Path may hold, partial files included. Zero is no bound.
+	Quota int64
 	// Watch, which may be nil, detects reads that hang.
 	Watch *watchdog.Watchdog
 }
