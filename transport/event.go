@@ -3,8 +3,8 @@ package transport
 import "github.com/udmtransfer/udm/internal/event"
 
 // An Event is something that happened. Its Kind says which of its fields are set: Status,
-// Link, Block, Addresses, Err or Path. Names and errors in it may hold any bytes, chosen by
-// the other end, so escape them before showing them. [event.Event] describes each field.
+// Link, Block, Addresses, Err, Path or Size. Names and errors in it may hold any bytes, chosen
+// by the other end, so escape them before showing them. [event.Event] describes each field.
 type Event = event.Event
 
 // EventKind tells events apart. Later releases may add kinds.
@@ -30,6 +30,10 @@ const (
 	// EventLeftOut gives the Path of a file, symlink or whole folder that is left out
 	// under Source.KeepGoing, and in Err why. It has no Status, and may precede EventStart.
 	EventLeftOut = event.LeftOut
+	// EventFile gives the Path and Size of a regular file that a receiver has stored under its
+	// final name, unless that file was there already. The Path is slash-separated, and starts in
+	// Destination.Path if that is a folder. It has no Status, and precedes the transfer's end.
+	EventFile = event.File
 	// EventPartial takes the place of EventDone if anything was left out: the receiver
 	// has verified and stored the rest. The transfer's error follows.
 	EventPartial = event.Partial

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/event"
 )
 
 // An eventQueue passes the events of one call of Send or Receive to the caller,
@@ -34,10 +36,18 @@ func (q *eventQueue) close() {
 	q.delivering.Wait()
 }
 
-// add queues an event. If the caller lags, progress events are dropped, and others wait.
+// add queues an event. If the caller lags, the events that are repeated anyway are dropped, and
+// others wait.
 func (q *eventQueue) add(e Event) {
-	if q.onEvent != nil && (e.Kind != EventProgress || len(q.calls) < cap(q.calls)/2) {
-		q.calls <- func() { q.onEvent(e) }
+	repeated := e.Kind == EventProgress || e.Kind == EventContact
+	if q.onEvent == nil || repeated && len(q.calls) >= cap(q.calls)/2 {
+		return
+	}
+	e.Time = time.Now()
+	q.calls <- func() {
+		for e := range event.Expand(e) {
+			q.onEvent(e)
+		}
 	}
 }
 

@@ -15,7 +15,7 @@ func (c *call) checkEvents() {
 	c.t.Helper()
 	events := slices.DeleteFunc(c.seen(), func(e transport.Event) bool { return e.Kind == transport.EventWarning })
 	var last transport.Status
-	started, done := false, false
+	started, done, files := false, false, 0
 	for i, e := range events {
 		started = started || e.Kind == transport.EventStart
 		listening := e.Kind == transport.EventListening
@@ -25,6 +25,11 @@ func (c *call) checkEvents() {
 			c.t.Fatalf("%s: event %d, %s, is out of turn", c.name, i, e.Kind)
 		case listening != (e.Transfer == 0) || e.Transfer > 1:
 			c.t.Fatalf("%s: a %s event belongs to transfer %d", c.name, e.Kind, e.Transfer)
+		case e.Time.IsZero():
+			c.t.Fatalf("%s: a %s event has no time", c.name, e.Kind)
+		case e.Kind == transport.EventFile:
+			files++
+			continue
 		case listening || e.Kind == transport.EventBlock:
 			continue
 		}
@@ -33,7 +38,7 @@ func (c *call) checkEvents() {
 		}
 		last, done = e.Status, e.Kind == transport.EventDone
 	}
-	if done != (c.err == nil) || done && (last.Bytes != last.Total || last.Bytes != c.status.Bytes) {
+	if done != (c.err == nil) || done && (files > last.Files || last.Bytes != last.Total || last.Bytes != c.status.Bytes) {
 		c.t.Fatalf("%s returned %+v, %v; done event: %t, %+v", c.name, c.status, c.err, done, last)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-var eventKinds = []string{"listening", "start", "progress", "link", "left_out", "partial", "done", "error", "log"}
+var eventKinds = []string{"listening", "start", "progress", "link", "file", "warning", "left_out", "partial", "done", "error", "log"}
 
 // expect FILE EVENT PATH=REGEXP... checks that every line of a file is a JSON
 // event, and that the last of one kind has these fields. A path is like

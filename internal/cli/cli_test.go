@@ -86,7 +86,7 @@ func TestLinksToOneAddressAreToldApart(t *testing.T) {
 func TestJSONIsSparseAndStaysText(t *testing.T) {
 	const name = "a\n\x1b\x7f\u009b\u202e\U000e0041季"
 	var out strings.Builder
-	w := newJSONWriter(&out)
+	w := newJSONWriter(&out, false)
 	status := transport.Status{Name: name, Links: []transport.LinkStatus{{Name: name, Loss: math.NaN()}}}
 	w.observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: status})
 	for ; status.Elapsed < 3*time.Second; status.Elapsed += 100 * time.Millisecond {

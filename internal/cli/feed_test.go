@@ -39,7 +39,7 @@ func TestTheCommandForTheOtherEndOfAFeed(t *testing.T) {
 func TestJSONOfAFeed(t *testing.T) {
 	var lines strings.Builder
 	out := newOutput(&options{side: receiver, quiet: true})
-	out.json = newJSONWriter(&lines)
+	out.json = newJSONWriter(&lines, false)
 	out.observe(transport.Event{Kind: transport.EventStart, Status: transport.Status{Name: "file"}})
 	out.observe(transport.Event{Kind: transport.EventWarning, Err: errors.New("before")})
 	if got := lines.String(); strings.Contains(got, "late") || strings.Contains(got, "warning") {
@@ -53,9 +53,9 @@ func TestJSONOfAFeed(t *testing.T) {
 	out.endFeed(status)
 	got := strings.Split(strings.TrimSpace(lines.String()), "\n")
 	for i, want := range []string{
-		`{"event":"warning","message":"before"}`,
+		`Z","message":"before"}`,
 		`"on_time":0,"late":0,"lost":0,"delay_seconds":0,"latency_seconds":0.2,"overhead":0,"sustainable_bits_per_second":0}`,
-		`{"event":"warning","message":"during"}`,
+		`Z","message":"during"}`,
 		`"on_time":3,"late":2,"lost":1,"delay_seconds":0.085,"latency_seconds":1,"overhead":0.25,"sustainable_bits_per_second":8000000}`,
 	} {
 		if len(got) != 4 || !strings.HasSuffix(got[i], want) {
@@ -72,7 +72,7 @@ func TestAFeedKeepsItsFiguresWhileItWaits(t *testing.T) {
 	for state, waiting := range map[transport.LinkState]transport.Status{transport.LinkDown: dialling, transport.LinkUp: {}} {
 		var events, lines strings.Builder
 		out := newOutput(&options{side: receiver})
-		out.json, out.display = newJSONWriter(&events), display.Plain(&lines, display.Options{})
+		out.json, out.display = newJSONWriter(&events, false), display.Plain(&lines, display.Options{})
 		for range 2 {
 			status := transport.Status{Name: "feed", Total: -1, Feed: feed, Links: []transport.LinkStatus{{Name: "lte", State: transport.LinkUp}}}
 			out.observe(transport.Event{Kind: transport.EventStart, Transfer: 1, Status: status})

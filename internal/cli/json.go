@@ -23,29 +23,61 @@ const (
 type jsonWriter struct {
 	out io.Writer
 	// nextProgress has an entry for each transfer that is under way.
-	nextProgress map[int]time.Duration
-	// warnings wait for the next done or error event.
-	warnings []string
+	nextProgress map[origin]time.Duration
+	// warnings wait for the next done or error event of their origin.
+	warnings map[origin][]string
+	// several says that the command runs many transfers. Otherwise all events have one origin.
+	several bool
 	// atOnce makes each warning an event of its own too.
 	atOnce bool
 	// withheld is the latest progress of a live feed, if it came too soon to be written.
 	withheld *transport.Event
+	latest   time.Time // of the events so far
 }
 
-func newJSONWriter(out io.Writer) *jsonWriter {
-	return &jsonWriter{out: out, nextProgress: make(map[int]time.Duration)}
+// An origin is one transfer or, with the number 0, all that concerns its sender between transfers.
+type origin struct {
+	sender   string
+	transfer int
+}
+
+func newJSONWriter(out io.Writer, several bool) *jsonWriter {
+	return &jsonWriter{out: out, several: several, atOnce: several, nextProgress: make(map[origin]time.Duration), warnings: make(map[origin][]string)}
+}
+
+func (w *jsonWriter) originOf(e transport.Event) origin {
+	if !w.several {
+		return origin{}
+	}
+	return origin{e.Sender, e.Transfer}
+}
+
+// head returns the fields that all events have. Transfers that run at once may pass their events
+// on slightly out of order, so no event gets an earlier time than the one before it.
+func (w *jsonWriter) head(e transport.Event) jsonHead {
+	if e.Time.IsZero() {
+		e.Time = time.Now()
+	}
+	if e.Time.After(w.latest) {
+		w.latest = e.Time
+	}
+	head := jsonHead{Event: e.Kind, Transfer: e.Transfer, Time: w.latest.UTC().Format(jsonTime), Peer: e.Peer}
+	if e.Sender != "" || e.Peer != "" || e.Kind == transport.EventFile {
+		head.Sender = &e.Sender
+	}
+	return head
 }
 
 func (w *jsonWriter) observe(e transport.Event) {
-	head := jsonHead{Event: e.Kind, Transfer: e.Transfer}
+	head, from := w.head(e), w.originOf(e)
 	switch e.Kind {
 	case transport.EventStart:
 		w.writeWithheld() // The counts of a feed begin again, so these were its last.
-		w.nextProgress[e.Transfer] = 0
+		w.nextProgress[from] = 0
 		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventProgress:
-		if next, started := w.nextProgress[e.Transfer]; started && e.Status.Elapsed >= next {
-			w.nextProgress[e.Transfer] = e.Status.Elapsed + progressEvery
+		if next, started := w.nextProgress[from]; started && e.Status.Elapsed >= next {
+			w.nextProgress[from] = e.Status.Elapsed + progressEvery
 			writeJSON(w, newJSONStatus(head, e.Status))
 			w.withheld = nil
 		} else if started && e.Status.Feed.Datagrams {
@@ -57,24 +89,24 @@ func (w *jsonWriter) observe(e transport.Event) {
 		if w.atOnce {
 			writeJSON(w, jsonWarning{head, fmt.Sprint(e.Err)})
 		}
-		if len(w.warnings) < maxWarnings {
-			w.warnings = append(w.warnings, fmt.Sprint(e.Err))
-		}
+		w.keep(from, fmt.Sprint(e.Err))
+	case transport.EventFile:
+		writeJSON(w, jsonFile{head, e.Path, e.Size})
 	case transport.EventLeftOut:
 		writeJSON(w, jsonLeftOut{head, e.Path, e.Err.Error(), exitCode(e.Err)})
 	case transport.EventPartial:
 		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventDone:
 		done := newJSONStatus(head, e.Status)
-		done.Warnings = w.end(e.Transfer)
+		done.Warnings = w.end(from)
 		writeJSON(w, done)
 	case outbox.EventWatching:
 		writeJSON(w, jsonWatching{head, e.Status.Files})
 	case outbox.EventPaused:
-		delete(w.nextProgress, e.Transfer)
+		w.keep(origin{sender: from.sender}, w.end(from)...) // for the transfer that resumes it
 		writeJSON(w, newJSONStatus(head, e.Status))
 	case transport.EventError:
-		w.failure(e.Transfer, e.Err, e.Status.Links)
+		writeJSON(w, jsonError{head, e.Err.Error(), exitCode(e.Err), newJSONLinks(e.Status.Links), w.end(from)})
 	}
 }
 
@@ -84,8 +116,8 @@ func (w *jsonWriter) warnAtOnce() {
 		return
 	}
 	w.atOnce = true
-	for _, message := range w.warnings {
-		writeJSON(w, jsonWarning{jsonHead{Event: transport.EventWarning}, message})
+	for _, message := range w.warnings[origin{}] {
+		writeJSON(w, jsonWarning{w.head(transport.Event{Kind: transport.EventWarning}), message})
 	}
 }
 
@@ -93,35 +125,42 @@ func (w *jsonWriter) warnAtOnce() {
 // waiting for its other end, status has none.
 func (w *jsonWriter) lastProgress(status transport.Status) {
 	if summary.IsFeed(status) {
-		w.withheld = &transport.Event{Transfer: 1, Status: status}
+		w.withheld = &transport.Event{Kind: transport.EventProgress, Transfer: 1, Status: status}
 	}
 	w.writeWithheld()
 }
 
 func (w *jsonWriter) writeWithheld() {
 	if e := w.withheld; e != nil {
-		writeJSON(w, newJSONStatus(jsonHead{transport.EventProgress, e.Transfer}, e.Status))
+		writeJSON(w, newJSONStatus(w.head(*e), e.Status))
 		w.withheld = nil
 	}
 }
 
 func (w *jsonWriter) listening(addresses []string, command string, generatedKey transport.Key) {
-	writeJSON(w, jsonListening{jsonHead{Event: transport.EventListening}, addresses, command, generatedKey.String()})
+	writeJSON(w, jsonListening{w.head(transport.Event{Kind: transport.EventListening}), addresses, command, generatedKey.String()})
 }
 
-func (w *jsonWriter) failure(transfer int, err error, links []transport.LinkStatus) {
-	writeJSON(w, jsonError{jsonHead{transport.EventError, transfer}, err.Error(), exitCode(err), newJSONLinks(links), w.end(transfer)})
+// keep adds to the warnings that wait, as far as there is room.
+func (w *jsonWriter) keep(from origin, warnings ...string) {
+	if room := maxWarnings - len(w.warnings[from]); len(warnings) > 0 {
+		w.warnings[from] = append(w.warnings[from], warnings[:min(room, len(warnings))]...)
+	}
 }
 
-// end forgets a transfer, and hands over the warnings so far.
-func (w *jsonWriter) end(transfer int) (warnings []string) {
-	delete(w.nextProgress, transfer)
+// end forgets a transfer. It hands over its warnings, after those of its sender that belong to
+// no transfer.
+func (w *jsonWriter) end(from origin) []string {
+	delete(w.nextProgress, from)
 	w.withheld = nil
-	warnings, w.warnings = w.warnings, nil
-	return warnings
+	own, between := w.warnings[from], origin{sender: from.sender}
+	delete(w.warnings, from)
+	w.keep(between, own...)
+	defer delete(w.warnings, between)
+	return w.warnings[between]
 }
 
-func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonLeftOut | jsonWarning | jsonError](w *jsonWriter, event T) {
+func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonFile | jsonLeftOut | jsonWarning | jsonError](w *jsonWriter, event T) {
 	if encoded, err := json.Marshal(event); err == nil {
 		w.line(string(encoded))
 	}

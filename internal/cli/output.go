@@ -37,9 +37,9 @@ func newOutput(o *options) *output {
 	messages := io.Writer(os.Stderr)
 	switch {
 	case o.json && o.out == standardStream:
-		out.json, messages = newJSONWriter(os.Stderr), io.Discard
+		out.json, messages = newJSONWriter(os.Stderr, o.keepsRunning()), io.Discard
 	case o.json:
-		out.json = newJSONWriter(os.Stdout)
+		out.json = newJSONWriter(os.Stdout, o.keepsRunning())
 	}
 	out.display = display.Plain(messages, display.Options{Role: o.role(), Numbered: o.keepsRunning()})
 	return out
@@ -100,13 +100,13 @@ func (out *output) observe(e transport.Event) {
 		if o.watch {
 			out.explain(e.Err, e.Status.Links)
 		}
-		out.display.Print(fmt.Sprintf("%s: transfer #%d failed: %v", o.side.name, e.Transfer, e.Err))
+		out.display.Print(fmt.Sprintf("%s: transfer %s failed: %v", o.side.name, display.Number(e), e.Err))
 	case o.quiet:
 	case e.Kind == outbox.EventWatching:
 		out.display.Print(fmt.Sprintf("watching %s; files waiting: %d", strings.Join(o.source.Paths, ", "), e.Status.Files))
 	case e.Kind == outbox.EventPaused:
 		out.display.Clear()
-		out.display.Print(fmt.Sprintf("#%d paused for a more urgent file", e.Transfer))
+		out.display.Print(display.Number(e) + " paused for a more urgent file")
 	}
 }
 
@@ -165,7 +165,7 @@ func (out *output) finish(err error) int {
 		out.explain(err, out.links)
 		out.display.Print(out.options.side.name + ": " + err.Error())
 		if out.json != nil {
-			out.json.failure(0, err, out.links)
+			out.json.observe(transport.Event{Kind: transport.EventError, Err: err, Status: transport.Status{Links: out.links}})
 		}
 	}
 	return exitCode(err)

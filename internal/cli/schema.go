@@ -12,6 +12,18 @@ import (
 type jsonHead struct {
 	Event    transport.EventKind `json:"event"`
 	Transfer int                 `json:"transfer,omitempty"`
+	Time     string              `json:"time"`
+	Sender   *string             `json:"sender,omitempty"` // empty for a caller that has no name
+	Peer     string              `json:"peer,omitempty"`
+}
+
+// jsonTime is RFC 3339. It has a fixed width, so that times in UTC sort as text.
+const jsonTime = "2006-01-02T15:04:05.000Z07:00"
+
+type jsonFile struct {
+	jsonHead
+	Path string `json:"path"`
+	Size int64  `json:"size"`
 }
 
 type jsonListening struct {

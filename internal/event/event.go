@@ -6,7 +6,10 @@
 // the comments are the types of that package.
 package event
 
-import "time"
+import (
+	"iter"
+	"time"
+)
 
 // Kind tells events apart. Later releases may add kinds.
 type Kind string
@@ -24,6 +27,7 @@ const (
 	Done        Kind = "done"
 	Error       Kind = "error"
 	Contact     Kind = "contact"
+	File        Kind = "file"
 )
 
 // An Event is something that happened. Names and errors in it may hold any
@@ -42,6 +46,12 @@ type Event struct {
 	// Sender and Peer are set at a listener, in the events that concern one caller. Sender is the
 	// caller's name in a senders file, if it has one. Peer is the address from which it first called.
 	Sender, Peer string
+	// Size is that of the file at Path.
+	Size int64
+	// Time is when it happened.
+	Time time.Time
+
+	files iter.Seq2[string, int64] // see Files
 }
 
 // Status is the state of a transfer as one end sees it.

@@ -3,6 +3,7 @@ package receive
 import (
 	"slices"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
@@ -37,9 +38,15 @@ func (o *Output) Read(job *Job, e extent.Extent) ([]byte, error) {
 	return job.scratch, o.ReadAt(job.scratch, e.Start)
 }
 
-// Close closes the Sink, and passes on its last warnings.
+// Close closes the Sink, and passes on its last warnings and the files that it has stored. A
+// Commit that has failed may have stored some too.
 func (o *Output) Close() {
 	// Closing only saves progress for a later run. Failing at that changes no outcome.
 	_ = o.Sink.Close()
-	o.state.Do(func() { o.state.Tracker.WarnOf(o.Warnings()...) })
+	o.state.Do(func() {
+		o.state.Tracker.WarnOf(o.Warnings()...)
+		if files := o.Arrivals(); files != nil {
+			o.state.Tracker.Note(event.Files(files))
+		}
+	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"net"
 	"sync/atomic"
 
@@ -32,6 +33,7 @@ type Sink interface {
 	Wanted() bool
 	Restamp(m *manifest.Manifest)
 	Commit(ctx context.Context, size int64) error
+	Arrivals() iter.Seq2[string, int64]
 	Discard() error
 	Close() error
 }
@@ -52,6 +54,7 @@ func (EmptySink) Warnings() []string                  { return nil }
 func (EmptySink) Wanted() bool                        { return false }
 func (EmptySink) Restamp(*manifest.Manifest)          {}
 func (EmptySink) Commit(context.Context, int64) error { return nil }
+func (EmptySink) Arrivals() iter.Seq2[string, int64]  { return nil }
 func (EmptySink) Discard() error                      { return nil }
 func (EmptySink) Close() error                        { return nil }
 

@@ -40,7 +40,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		return err
 	}
 	s.stopBackground()
-	s.phase, s.m = stopped, cmp.Or(s.restamped, s.m)
+	s.phase, s.m, s.streamSize = stopped, cmp.Or(s.restamped, s.m), size
 	s.keepLinkSources()
 	if err := cmp.Or(s.fail(nil), s.updateJournal(), s.checkComplete(all)); err != nil {
 		return err

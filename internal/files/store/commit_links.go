@@ -36,7 +36,7 @@ func (s *Store) placeHardLink(i int) error {
 
 // placeLink makes entry i a hard link of source, or a copy if the file system cannot link the two.
 func (s *Store) placeLink(i int, source string) error {
-	err := s.disk.Link(source, s.finalName(i))
+	err := s.arrive(i, s.finalName(i), s.disk.Link(source, s.finalName(i)))
 	if errors.Is(err, fs.ErrExist) {
 		a, _ := s.disk.Lstat(source)
 		if b, _ := s.disk.Lstat(s.finalName(i)); a != nil && b != nil && osfile.SameFile(a, b) {

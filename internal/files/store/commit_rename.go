@@ -69,13 +69,13 @@ func (s *Store) obstacle(i int) error {
 
 // renameToFinal renames a file or symlink to the final name of entry i.
 func (s *Store) renameToFinal(i int, from string) error {
-	err := s.disk.Rename(from, s.finalName(i))
+	err := s.arrive(i, s.finalName(i), s.disk.Rename(from, s.finalName(i)))
 	if errors.Is(err, fs.ErrExist) {
 		if err := s.obstacle(i); err != nil {
 			return s.refuse(i, err)
 		}
 		if s.overwrite {
-			err = s.disk.Replace(from, s.finalName(i))
+			err = s.arrive(i, s.finalName(i), s.disk.Replace(from, s.finalName(i)))
 		} else if s.keepBoth {
 			err = s.renameToNumbered(i, from)
 		}
@@ -150,7 +150,7 @@ func (s *Store) renameToNumbered(i int, from string) error {
 		if _, wanted := s.entryAt(name); taken || wanted {
 			continue
 		}
-		switch err := s.disk.Rename(from, name); {
+		switch err := s.renameNumbered(i, from, name); {
 		case err == nil:
 			s.numbered[i] = name
 			s.warn(fmt.Sprintf("%q exists with other contents, so the new one is stored as %q", s.displayPath(s.finalName(i)), s.displayPath(name)))

@@ -44,6 +44,7 @@ type Store struct {
 	phaseLock sync.RWMutex
 	phase     phase
 	restamped *manifest.Manifest
+	arrivals
 
 	mu          sync.Mutex
 	written     extent.Set // by this run

@@ -77,7 +77,7 @@ func (d *Display) Observe(e transport.Event) {
 		// A log should say why nothing starts. Troubles of the network have a remedy, while
 		// others, such as a wrong key, are told by an error or a warning.
 		if t == nil && d.screen == nil && e.Link.Remedy != "" {
-			t = d.transfer(e.Transfer)
+			t = d.transfer(e)
 		}
 		if t != nil {
 			t.setLink(e.Link)
@@ -85,12 +85,12 @@ func (d *Display) Observe(e transport.Event) {
 			d.update(t)
 		}
 	case transport.EventWarning:
-		if line := fmt.Sprint("warning: ", e.Err); line != d.lastWarning {
+		if line := "warning: " + WithSender(e); line != d.lastWarning {
 			d.lastWarning = line
 			d.Print(line)
 		}
 	case transport.EventLeftOut:
-		d.Print(fmt.Sprintf("%sleft out %s: %v", d.label(e.Transfer), e.Path, e.Err))
+		d.Print(fmt.Sprintf("%sleft out %s: %v", d.label(e), e.Path, e.Err))
 	case transport.EventDone, transport.EventPartial:
 		t = d.record(e)
 		delete(d.transfers, e.Transfer)
@@ -119,17 +119,17 @@ func (d *Display) Clear() {
 	d.draw()
 }
 
-// transfer returns the transfer with this number, which it makes if need be.
-func (d *Display) transfer(number int) *transfer {
-	if d.transfers[number] == nil {
-		d.transfers[number] = &transfer{label: d.label(number)}
+// transfer returns the transfer of an event, which it makes if need be.
+func (d *Display) transfer(e transport.Event) *transfer {
+	if d.transfers[e.Transfer] == nil {
+		d.transfers[e.Transfer] = &transfer{label: d.label(e)}
 	}
-	return d.transfers[number]
+	return d.transfers[e.Transfer]
 }
 
 // record passes an event's status to its transfer.
 func (d *Display) record(e transport.Event) *transfer {
-	t := d.transfer(e.Transfer)
+	t := d.transfer(e)
 	t.observe(e.Kind, e.Status)
 	return t
 }
@@ -162,9 +162,25 @@ func (d *Display) draw() {
 	d.drawn = time.Now()
 }
 
-func (d *Display) label(number int) string {
+func (d *Display) label(e transport.Event) string {
 	if !d.options.Numbered {
 		return ""
 	}
-	return fmt.Sprintf("#%d ", number)
+	return Number(e) + " "
+}
+
+// Number names the transfer of an event in a command that runs several, as in "#7 (ship1)".
+func Number(e transport.Event) string {
+	if e.Sender == "" {
+		return fmt.Sprintf("#%d", e.Transfer)
+	}
+	return fmt.Sprintf("#%d (%s)", e.Transfer, text.Escape(e.Sender))
+}
+
+// WithSender returns the message of an event's error, after the name of its sender if it has one.
+func WithSender(e transport.Event) string {
+	if e.Sender == "" {
+		return fmt.Sprint(e.Err)
+	}
+	return fmt.Sprintf("%s: %v", e.Sender, e.Err)
 }

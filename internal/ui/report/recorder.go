@@ -41,7 +41,8 @@ func New(title string, role summary.Role) *Recorder { return &Recorder{title: ti
 // Where Send or Receive returns an error, pass it on as an EventError; a
 // transfer with neither that nor an EventDone is shown as unfinished.
 func (r *Recorder) Observe(event transport.Event) {
-	if event.Kind == transport.EventListening || event.Kind == transport.EventWarning || event.Kind == transport.EventLeftOut {
+	switch event.Kind {
+	case transport.EventListening, transport.EventWarning, transport.EventLeftOut, transport.EventFile, transport.EventContact:
 		return
 	}
 	r.mu.Lock()
