@@ -69,6 +69,10 @@ const (
 	FeatureInline = 1 << 9
 	// FeatureSparsePulses lets pulses be further apart on a slow link.
 	FeatureSparsePulses = 1 << 10
+	// FeatureReuse lets a lane's connection carry another transfer after this one has succeeded.
+	FeatureReuse = 1 << 11
+	// FeatureIdle, from a dialler, says that the call has no transfer. From the listener, it agrees to that.
+	FeatureIdle = 1 << 12
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

@@ -33,10 +33,15 @@ func (c *call) close() { c.events.close() }
 
 // waitsForCallers reports a listener that was started by itself, and not by its peer through
 // a tunnel. It may wait for days before a transfer begins.
-func (c *call) waitsForCallers() bool { return len(c.config.Listen) > 0 && c.config.Tunnel == nil }
+func (c *call) waitsForCallers() bool {
+	return len(c.config.Listen) > 0 && c.config.Tunnel == nil && wiring.Of(&c.config).Recipient == nil
+}
 
 // connect listens or dials, and runs the sessions of this end.
 func (c *call) connect(ctx context.Context, side session.Side) (Status, error) {
+	if recipient := wiring.Of(&c.config).Recipient; recipient != nil {
+		return recipient.Deliver(ctx, c.session, side)
+	}
 	if len(c.config.Listen) > 0 {
 		return c.listen(ctx, side)
 	}

@@ -18,9 +18,9 @@ func (c *call) openCaps() (*quota.Caps, error) {
 }
 
 // waitForCaps follows a dialler's session that has ended with this status and outcome. If the
-// session failed because every link is capped, and a cap starts afresh within the timeout,
+// session failed because every link is capped, and a cap starts afresh within patience,
 // waitForCaps waits for that and says to dial again. Otherwise it returns the transfer's outcome.
-func (c *call) waitForCaps(ctx context.Context, caps *quota.Caps, side session.Side, status Status, outcome error) (again bool, _ error) {
+func (c *call) waitForCaps(ctx context.Context, caps *quota.Caps, side session.Side, patience time.Duration, status Status, outcome error) (again bool, _ error) {
 	usable := slices.ContainsFunc(status.Links, func(l LinkStatus) bool { return l.State != LinkCapped })
 	if fault.KindOf(outcome) != fault.Timeout || usable || len(status.Links) == 0 {
 		return false, outcome
@@ -31,7 +31,7 @@ func (c *call) waitForCaps(ctx context.Context, caps *quota.Caps, side session.S
 	}
 	comesBack := "a cap is reset at " + reset.Format("2006-01-02 15:04")
 	// The far end of a tunnel has gone with the session.
-	if time.Until(reset) > c.config.Timeout || c.config.Tunnel != nil || side.Restartable() != nil {
+	if time.Until(reset) > patience || c.config.Tunnel != nil || side.Restartable() != nil {
 		return false, fmt.Errorf("%w; %s", outcome, comesBack)
 	}
 	c.events.warn(fmt.Errorf("every link has used up its cap; waiting, because %s", comesBack))

@@ -34,7 +34,7 @@ func (s Source) Check(config Config) error {
 func (c *Config) check() error {
 	dialled := slices.Concat(c.Links, c.Mirrors)
 	switch {
-	case c.Key == Key{}:
+	case c.Key == Key{} && wiring.Of(c).Senders == nil:
 		return fault.Usage.Errorf("no key is given; both ends need the same one")
 	case len(c.Mirrors) > 0 && (len(c.Links)+len(c.Listen) > 0 || c.Tunnel != nil):
 		return fault.Usage.Errorf("mirrors do not go with other links, a tunnel or addresses to listen on")
@@ -42,8 +42,8 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("give either links to dial or addresses to listen on")
 	case len(dialled) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
 		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(dialled)+len(c.Listen), framing.MaxLinks)
-	case c.Serve && len(c.Listen) == 0:
-		return fault.Usage.Errorf("only a listener can serve")
+	case c.Serve && len(c.Mirrors) > 0:
+		return fault.Usage.Errorf("mirrors offer one set of files, so there is nothing to keep taking; fetch from them without serving")
 	case c.Tunnel != nil && (c.Serve || len(c.Links) == framing.MaxLinks):
 		return fault.Usage.Errorf("a tunnel serves one transfer, and is one of its %d links", framing.MaxLinks)
 	case c.AllInterfaces && len(dialled) == 0:
@@ -97,6 +97,8 @@ func (s *Source) check(config Config) error {
 	switch {
 	case len(config.Mirrors) > 0:
 		return fault.Usage.Errorf("only a receiver has mirrors; to be one, listen and serve")
+	case config.Serve && len(config.Listen) == 0:
+		return fault.Usage.Errorf("only a sender that listens can serve")
 	case (len(s.Paths) == 0) == (s.Reader == nil):
 		return fault.Usage.Errorf("give either paths or a stream to send")
 	case s.Reader != nil && s.checkStream(config) != nil:

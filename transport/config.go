@@ -38,7 +38,8 @@ type Config struct {
 	// stands for any one name.
 	Expect []string
 	// Serve makes a listener take transfers, several at once, until its
-	// context ends. The outcome of each is an event.
+	// context ends. The outcome of each is an event. It makes a Receive that dials stay
+	// connected to a udmsend --watch --listen, and take what that has, as it comes.
 	Serve bool
 	// Timeout ends a transfer that has heard nothing from the other end for
 	// this long, less any time in which the process did not run. Zero means two

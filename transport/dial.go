@@ -11,6 +11,7 @@ import (
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // dial runs one session after another over the links, until the transfer has an outcome.
@@ -26,12 +27,23 @@ func (c *call) dial(ctx context.Context, side session.Side) (Status, error) {
 	for _, l := range c.config.Links {
 		options.Links = append(options.Links, l.path())
 	}
+	if options.Pool = wiring.Of(&c.config).Pool; c.config.Serve {
+		options.Pool = new(paths.Pool)
+		defer options.Pool.Close()
+	}
+	c.session.Reuse = options.Pool != nil && options.Tunnel == nil
 	links := paths.Open(c.machine, options)
 	defer links.Close()
+	switch {
+	case c.config.Serve:
+		return Status{}, c.subscribe(ctx, side, links, options.Caps)
+	case wiring.Of(&c.config).CallIn:
+		return session.DialIdle(ctx, c.session, links.Follow)
+	}
 	var status Status
 	for again := true; again; {
 		status, err = session.Dial(ctx, c.session, side, links.Follow, status)
-		again, err = c.waitForCaps(ctx, options.Caps, side, status, err)
+		again, err = c.waitForCaps(ctx, options.Caps, side, c.config.Timeout, status, err)
 	}
 	return status, err
 }
@@ -44,7 +56,7 @@ func (c *call) pathOptions() (paths.Options, error) {
 	}
 	tlsConfig, err := identity.ClientTLS(c.config.Key.secret, framing.ALPN)
 	return paths.Options{
-		AllInterfaces: c.config.AllInterfaces, Caps: caps, Mark: c.config.Key.secret.Mark, Warn: c.events.warn, Log: c.session.Log,
+		AllInterfaces: c.config.AllInterfaces, Caps: caps, Key: c.config.Key.secret, Warn: c.events.warn, Log: c.session.Log,
 		QUIC: quic.DialConfig{TLS: tlsConfig, SmallPackets: c.smallPackets, OnSmallBuffer: c.events.warnOfSmallBuffers},
 	}, err
 }

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
@@ -34,10 +32,8 @@ func (p port) close() {
 
 // listen binds the addresses, and runs the sessions of those who call.
 func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
-	tlsConfig, err := identity.ServerTLS(c.config.Key.secret, framing.ALPN, c.config.Key.secret.Mark(c.machine.ID()))
-	if err != nil {
-		return Status{}, err
-	}
+	callers := c.newCallers()
+	tlsConfig := callers.keyring.TLS()
 	var ports []port
 	var addresses []string
 	for _, address := range c.config.Listen {
@@ -56,7 +52,9 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 	}
 	c.events.add(Event{Kind: EventListening, Addresses: addresses})
 	c.session.Log.Info("listening", "addresses", addresses)
+	c.session.Identify = callers.identify
 	server := session.NewServer(ctx, c.session, side, c.config.Serve)
+	defer callers.follow(server.Recheck, c.events.warn)()
 	for _, p := range ports {
 		p.udp.Start(server.Admit, c.events.warnSparingly)
 		if p.tcp != nil {

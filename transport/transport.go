@@ -34,6 +34,12 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if err := config.check(); err != nil {
 		return Status{}, err
 	}
+	if fields := wiring.Of(&config); fields.Offers != nil || fields.CallIn {
+		c := newCall(config)
+		defer c.close()
+		c.session.Sending = true
+		return c.connect(ctx, fields.Offers)
+	}
 	if err := from.check(config); err != nil {
 		return Status{}, err
 	}
@@ -108,12 +114,13 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	c.session.Endless, c.smallPackets = endless, true
 	// A folder that cannot be written is only a warning here. The user may still mend it, and
 	// otherwise the transfer fails, which tells the sender too.
-	if to.Writer == nil && c.waitsForCallers() {
+	if to.Writer == nil && (c.waitsForCallers() || config.Serve) {
 		if err := store.CheckAccess(files); err != nil {
 			c.events.warn(err)
 		}
 	}
 	destination := &receive.Destination{Files: files, Writer: to.Writer, Datagrams: to.Datagrams, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
+	destination.Senders = wiring.Of(&config).Senders
 	if len(config.Mirrors) > 0 {
 		return c.fetch(ctx, destination)
 	}

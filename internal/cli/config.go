@@ -2,8 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"io"
-	"os"
 	"slices"
 	"strings"
 
@@ -12,13 +10,7 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-const (
-	keyVariable = "UDM_KEY"
-	maxKeyFile  = 4096
-)
-
-// config turns the options into transport's settings. A listener that was given no key
-// generates one, which is also returned as generatedKey. Otherwise generatedKey is the zero Key.
+// config turns the options into transport's settings. generatedKey is the result of readKeys.
 func (o *options) config() (config transport.Config, generatedKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
 	if err := cmp.Or(o.checkFeedFlags(), o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
@@ -28,7 +20,7 @@ func (o *options) config() (config transport.Config, generatedKey transport.Key,
 		o.ssh.links, err = o.viaLinks()
 		return config, generatedKey, err
 	}
-	if err := o.checkDirection(); err != nil {
+	if err := cmp.Or(o.checkDirection(), o.checkSendersFlags()); err != nil {
 		return config, generatedKey, err
 	}
 	if config.Links, config.Listen, err = o.addresses(); err != nil {
@@ -37,17 +29,7 @@ func (o *options) config() (config transport.Config, generatedKey transport.Key,
 	if len(o.mirrors) > 0 {
 		config.Mirrors, config.Links = config.Links, nil
 	}
-	switch variable := os.Getenv(keyVariable); {
-	case o.keyFile != "":
-		config.Key, err = readKeyFile(o.keyFile)
-	case variable != "":
-		config.Key, err = parseKey(keyVariable, variable)
-	case len(config.Listen) == 0:
-		err = fault.Usage.Errorf("no key: paste the command that the other end printed, or give the shared key in %s or --key-file", keyVariable)
-	default:
-		generatedKey = transport.NewKey()
-		config.Key = generatedKey
-	}
+	generatedKey, err = o.readKeys(&config)
 	return config, generatedKey, err
 }
 
@@ -58,17 +40,19 @@ func (o *options) checkConflictFlags() error {
 	return nil
 }
 
+func (o *options) dials() bool { return len(o.links)+len(o.mirrors) > 0 }
+
 func (o *options) checkDirection() error {
-	dials, dialFlag := len(o.links) > 0, o.side.dialFlag
+	dials, dialFlag := o.dials(), o.side.dialFlag
 	if len(o.mirrors) > 0 {
-		dials, dialFlag = true, "--mirror"
+		dialFlag = "--mirror"
 	}
 	switch {
 	case len(o.mirrors) > 0 && len(o.links) > 0:
 		return fault.Usage.Errorf("--mirror and --from do not go together; name every sender with --mirror, and repeat a sender's address to use several links to it")
 	case dials && len(o.listen) > 0:
 		return fault.Usage.Errorf("%s and --listen do not go together: one end connects, and the other listens", dialFlag)
-	case dials && o.serve:
+	case dials && o.serve && (o.side.sending || len(o.mirrors) > 0):
 		return fault.Usage.Errorf("--serve is for the end that listens, and does not go with %s", dialFlag)
 	case !dials && o.allInterfaces:
 		return fault.Usage.Errorf("--all-interfaces is for the end that connects, and needs %s HOST", dialFlag)
@@ -126,31 +110,4 @@ func nameSuffix(link transport.Link) string {
 		return ""
 	}
 	return "/" + cmp.Or(link.Device, link.Bind.String())
-}
-
-func readKeyFile(path string) (transport.Key, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		if _, notKey := transport.ParseKey(path); notKey == nil {
-			return transport.Key{}, fault.Usage.Errorf("--key-file takes the name of a file; a key itself goes in %s", keyVariable)
-		}
-		return transport.Key{}, fault.Usage.Errorf("cannot read the key file: %w", err)
-	}
-	defer func() { _ = file.Close() }()
-	contents, err := io.ReadAll(io.LimitReader(file, maxKeyFile+1))
-	switch {
-	case err != nil:
-		return transport.Key{}, fault.Usage.Errorf("cannot read the key file: %w", err)
-	case len(contents) > maxKeyFile:
-		return transport.Key{}, fault.Usage.Errorf("%s is too large to be a key file; make one with --new-key", path)
-	}
-	return parseKey(path, string(contents))
-}
-
-func parseKey(origin, text string) (transport.Key, error) {
-	key, err := transport.ParseKey(text)
-	if err != nil {
-		return key, fault.Usage.Errorf("%s: %w", origin, err)
-	}
-	return key, nil
 }

@@ -47,7 +47,8 @@ func (o *options) defineReceiveConnection(f *pflag.FlagSet) {
 
 func (o *options) defineServeAndKey(f *pflag.FlagSet) {
 	f.BoolVar(&o.serve, "serve", false, "keep listening after the first transfer, and run several at once")
-	f.Func("key-file", "read the shared key from `FILE` instead of UDM_KEY", nonEmpty(&o.keyFile))
+	f.Func("key-file", "read the shared key from `FILE` instead of UDM_KEY", onlyOnce(&o.keyFile, "give one key, or let a listener admit several with --senders"))
+	f.Func("senders", "when listening, admit each machine in `FILE`, which has a line with its name and key", onlyOnce(&o.sendersPath, "put all senders in one file"))
 	f.BoolVar(&o.newKey, "new-key", false, "print a new random key and exit")
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/udmtransfer/udm/internal/outbox"
+	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
 	"github.com/udmtransfer/udm/transport"
@@ -34,6 +35,9 @@ type options struct {
 	verbose                int
 	help, version          bool
 	newKey                 bool
+
+	sendersPath string
+	senders     *senders.File // set by config, if there is a sendersPath
 
 	ssh sshOptions
 	udp string // this end's udp:// input or output, as it was typed

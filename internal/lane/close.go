@@ -22,6 +22,8 @@ var (
 	Unknown = CloseReason{Code: 2}
 	// Capped says that the link has used up its cap, and must not be dialled again.
 	Capped = CloseReason{Code: 3}
+	// Released says that the transfer has succeeded, and that the connection stays; see Reusable.
+	Released = CloseReason{Code: 5}
 )
 
 const (
@@ -44,6 +46,9 @@ func Ended(r framing.Result) CloseReason { return CloseReason{resultCodes + uint
 
 // Result is the inverse of Ended.
 func (c CloseReason) Result() (framing.Result, bool) {
+	if c == Released {
+		return framing.Result{}, true
+	}
 	return framing.Result{Code: uint8(c.Code), Message: c.Message}, c.Code&^0xff == resultCodes
 }
 

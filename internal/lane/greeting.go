@@ -1,6 +1,7 @@
 package lane
 
 import (
+	"context"
 	"errors"
 	"strings"
 	"time"
@@ -27,6 +28,19 @@ func ReadHello(l Lane) (*framing.Hello, error) {
 		return nil, fault.Protocol.Errorf("a lane began without a greeting")
 	}
 	return hello, nil
+}
+
+// AwaitHello is ReadHello at a listener. It closes the lane if that fails, or if ctx ends first.
+func AwaitHello(ctx context.Context, l Lane) (*framing.Hello, error) {
+	stopTimeout := context.AfterFunc(ctx, func() { l.Close(Retired) })
+	hello, err := ReadHello(l)
+	if !stopTimeout() {
+		err = errors.Join(err, ctx.Err())
+	}
+	if err != nil {
+		l.Close(RejectReason(err))
+	}
+	return hello, err
 }
 
 // IsProtocolError reports whether err says that the other end broke the protocol.

@@ -13,7 +13,11 @@ type Handshake struct {
 	Peer string
 	// Machine identifies the machine that a listener runs on, or is 0; see identity.Key.Mark.
 	Machine uint64
-	RTT     time.Duration
+	// Key is the public key that the other end has proved; see identity.PeerKey.
+	Key [32]byte
+	// Reused says that the connection has had an earlier lane, whose handshake this is.
+	Reused bool
+	RTT    time.Duration
 	// Rate is the bytes a second at which the other end's packets arrived. It is rough: lost
 	// packets and slow processors lower it, and a token bucket raises it.
 	Rate int64

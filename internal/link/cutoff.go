@@ -46,7 +46,7 @@ type cutoffs struct {
 func (l *Link) noteFailure(now time.Time) {
 	c, v := &l.cutoffs, &l.view
 	life, redial := l.workedAt().Sub(v.generation.began), now.Sub(l.workedAt())+2*v.RTT
-	c.cut = v.Protocol == event.QUIC && v.Spec.Only == "" && !l.admission.refused() && life < min(lifePerRedial*redial, provenAge)
+	c.cut = v.Protocol == event.QUIC && v.Spec.Only == "" && !l.admission.refused() && !v.generation.stale() && !l.table.idle && life < min(lifePerRedial*redial, provenAge)
 	switch {
 	case c.origin == fallenBack && v.proven(), c.cut && c.origin == secondChance && !v.proven():
 		c.due = TryTCP

@@ -12,7 +12,7 @@ func (l *Link) NextChange(now, latest time.Time) time.Time {
 	for _, at := range [...]time.Time{
 		l.stallsAt(),
 		v.aliveAt.Add(l.silenceLimit()),
-		l.table.backups.primaryUpAt.Add(backupDelay),
+		l.table.backups.primaryUpAt.Add(l.table.backups.delay),
 		l.redial.triedAt.Add(l.retryInterval(now, nil)),
 	} {
 		// Each limit takes effect once it is exceeded.

@@ -20,6 +20,8 @@ func (l *Link) NextState(now time.Time) event.LinkState {
 	switch {
 	case v.Capped:
 		return event.LinkCapped
+	case l.dormant(now):
+		return event.LinkStandby
 	case l.admission.state == queued, v.Lanes == 0 && v.generation.number == 0 && v.Reason == "":
 		return event.LinkConnecting
 	case l.admission.state == wrongListener, v.Lanes == 0:
@@ -29,7 +31,7 @@ func (l *Link) NextState(now time.Time) event.LinkState {
 		return event.LinkStandby
 	case l.silent(now):
 		return event.LinkDown
-	case now.After(l.stallsAt()):
+	case now.After(l.stallsAt()) && !l.table.idle:
 		return event.LinkStalled
 	}
 	l.noteUp(now)
@@ -75,7 +77,9 @@ func (l *Link) stallsAt() time.Time {
 	return limit.Add(jitter + idle)
 }
 
-func (l *Link) silent(now time.Time) bool { return now.Sub(l.view.aliveAt) > l.silenceLimit() }
+func (l *Link) silent(now time.Time) bool {
+	return now.Sub(l.view.aliveAt) > l.silenceLimit() && !l.table.idle
+}
 
 // silenceLimit is the silence after which a link is down.
 func (l *Link) silenceLimit() time.Duration { return 3*(l.view.RTT+PulseInterval) + l.slack() }

@@ -54,9 +54,14 @@ type generation struct {
 	number  int64
 	began   time.Time
 	bytes   int64         // Status.Bytes when it began
+	reused  bool          // its first lane is on the connection of an earlier session
 	greeted bool          // the other end has greeted on one of its lanes
 	grace   time.Duration // see grace.go
 }
+
+// stale reports a connection that has never been greeted on again. If it fails, it may only have
+// been forgotten by a NAT or by the listener.
+func (g *generation) stale() bool { return g.reused && !g.greeted }
 
 // A Link is one network path, as one session knows it.
 type Link struct {
@@ -130,7 +135,7 @@ func (l *Link) TakeHello(h *framing.Hello) {
 // the generation's first lane has shown.
 func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	v := &l.view
-	if l.admission.refused() {
+	if l.admission.refused() || v.generation.stale() || l.table.idle {
 		v.generation = generation{} // the link did not fail, so it needs no grace period
 	}
 	if oldRate, trial := l.throttle.restart(now, l.delivered()); trial {
@@ -141,16 +146,19 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	} else {
 		l.redial.quicTriedAt = time.Time{}
 	}
+	if handshake.Reused {
+		l.redial.quicTriedAt = now // an earlier session has tried
+	}
 	l.unheardWrites, l.admission.turnedAway = unheardWrites{}, false
 	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
-	v.generation = generation{number: number, began: now, bytes: v.Bytes, grace: v.nextGrace()}
+	v.generation = generation{number: number, began: now, bytes: v.Bytes, reused: handshake.Reused, grace: v.nextGrace()}
 	v.Start = governor.Start{
 		RTT: handshake.RTT, Guess: handshake.Rate, Payload: l.table.payload,
 		MaxLanes: v.Spec.MaxLanes, Limit: v.Spec.Rate, Metered: v.Spec.Metered(),
 	}
 	// A sender's governor asks for lanes itself. A receiver does not wait to be told.
 	l.wantLanes = 1
-	if !l.table.sending {
+	if !l.table.sending && !l.table.frugal {
 		l.wantLanes = v.Start.Lanes()
 	}
 }

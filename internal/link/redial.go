@@ -70,7 +70,7 @@ const (
 
 // NeedsDialling reports whether Redial or MissingLanes may have work.
 func (l *Link) NeedsDialling(now time.Time) bool {
-	return l.failing(now) || l.view.Lanes < l.wantLanes && !lane.IsStream(l.view.Protocol) || l.redial.requested != Wait
+	return l.failing(now) || l.view.Lanes < l.wantLanes && !lane.IsStream(l.view.Protocol) && !l.dormant(now) || l.redial.requested != Wait
 }
 
 // ShouldReplaceLanes reports whether an attempt's lane should replace those that the link has. QUIC
@@ -112,7 +112,7 @@ func (l *Link) Woke() {
 
 // MissingLanes is how many lanes to add on the link's current socket.
 func (l *Link) MissingLanes(now time.Time) int {
-	if l.view.Capped || lane.IsStream(l.view.Protocol) || l.admission.refused() || !now.After(l.redial.noLanesUntil) {
+	if l.view.Capped || lane.IsStream(l.view.Protocol) || l.admission.refused() || l.dormant(now) || !now.After(l.redial.noLanesUntil) {
 		return 0
 	}
 	return l.wantLanes - l.view.Lanes
@@ -201,7 +201,7 @@ func (l *Link) failing(now time.Time) bool {
 	if v.Protocol == event.SSH { // a tunnel cannot be dialled again
 		return false
 	}
-	return !v.Capped && !l.TooLate() && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && !l.dormant(now) && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
@@ -226,7 +226,7 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	case (v.Spec.Backup || a.state == wrongListener) && !l.table.backups.Needed(now):
 		interval = backupRetry
 	}
-	return max(interval, min(4*v.TimeFor(lane.DialBytes), slowLinkRetry))
+	return max(interval, l.idleRetry(now), min(4*v.TimeFor(lane.DialBytes), slowLinkRetry))
 }
 
 // handshaking reports a handshake that is under way. The slower the link, the

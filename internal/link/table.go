@@ -12,7 +12,7 @@ import (
 // several. It grows as links are added; a link keeps its index.
 type Table struct {
 	links                  []*Link
-	sending                bool
+	sending, idle, frugal  bool // see idle.go for the last two
 	payload                int64
 	backups                Backups
 	directUpAt, backupUpAt time.Time // when a primary link and a backup link were last up, tunnels aside

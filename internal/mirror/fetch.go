@@ -113,7 +113,7 @@ func (f *fetch) run(ctx context.Context) error {
 	w := watchdog.New(f.config.Timeout)
 	err := w.Run(working, func(ctx context.Context) error {
 		for {
-			if err := f.downloadChosen(ctx, f.destination.Opener(w, nil)); !errors.Is(err, errOverturned) {
+			if err := f.downloadChosen(ctx, f.destination.Opener(w, session.Call{})); !errors.Is(err, errOverturned) {
 				return err
 			}
 		}

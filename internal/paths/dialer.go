@@ -2,6 +2,7 @@ package paths
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
@@ -29,7 +31,9 @@ type dialer struct {
 	once        sync.Once
 	err         error
 	destination socket.Destination
-	tunnelOnly  bool // the address is loopback, and is acceptable only as a tunnel to another machine
+	tls         *tls.Config               // has a hint of its own, so that no two sockets can be linked by theirs
+	reopened    atomic.Pointer[lane.Lane] // from a Pool, for the next Dial
+	tunnelOnly  bool                      // the address is loopback, and is acceptable only as a tunnel to another machine
 	several     atomic.Bool
 	quic        atomic.Pointer[quic.Dialer]
 	chosen      atomic.Pointer[event.Protocol]
@@ -38,6 +42,9 @@ type dialer struct {
 }
 
 func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
+	if kept := d.reopened.Swap(nil); kept != nil {
+		return *kept, nil
+	}
 	d.once.Do(func() { d.err = d.open(ctx) })
 	if d.err != nil {
 		return nil, d.err
@@ -76,7 +83,7 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 
 func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane, error) {
 	d.tcpDials.Add(1)
-	conn, err := stream.Dial(ctx, d.set.machine, d.destination, d.set.options.QUIC.TLS, func() error {
+	conn, err := stream.Dial(ctx, d.set.machine, d.destination, d.tls, func() error {
 		d.tcpAnswered.Store(new(time.Now()))
 		return connected()
 	})
@@ -100,11 +107,11 @@ func (d *dialer) open(ctx context.Context) error {
 	}
 	d.set.options.Log.Info("dialling", "link", d.link.Name, "address", remote)
 	d.destination = socket.Destination{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
-	if d.attempt.Only == event.TCP {
+	if d.tls = identity.WithHint(d.set.options.QUIC.TLS, d.set.options.Key); d.attempt.Only == event.TCP {
 		return nil
 	}
 	config := d.set.options.QUIC
-	config.Destination = d.destination
+	config.Destination, config.TLS = d.destination, d.tls
 	opened, err := quic.NewDialer(ctx, d.set.machine, config)
 	d.quic.Store(opened)
 	return err
@@ -153,6 +160,9 @@ func (d *dialer) FailedDialBytes(waited time.Duration) int64 {
 }
 
 func (d *dialer) Close() {
+	if kept := d.reopened.Swap(nil); kept != nil {
+		(*kept).Close(lane.Retired)
+	}
 	if opened := d.quic.Load(); opened != nil {
 		opened.Close()
 	}

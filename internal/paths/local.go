@@ -28,6 +28,6 @@ func (s *Set) mustYield(ctx context.Context, addr netip.Addr) bool {
 // isOtherMachine reports whether a listener's mark shows that it runs on another machine. A
 // loopback address that reached it is then the local end of a tunnel.
 func (s *Set) isOtherMachine(mark uint64) bool {
-	own := s.options.Mark(s.machine.ID())
+	own := s.options.Key.Mark(s.machine.ID())
 	return own != 0 && mark != 0 && mark != own
 }

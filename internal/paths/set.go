@@ -16,6 +16,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/quota"
@@ -42,6 +43,13 @@ func (l Link) label() string {
 	return name[:min(len(name), framing.MaxName)]
 }
 
+// id tells the link from all others of its transfer.
+func (l Link) id() string { return fmt.Sprintln(l.Address, l.position, l.Device, l.Bind) }
+
+func (l Link) limit() quota.Cap {
+	return quota.Cap{Name: l.label(), ID: fmt.Sprintln(l.Address, l.position, l.Device), Bytes: l.Cap, Period: l.CapPeriod}
+}
+
 // Options says what to dial, and how.
 type Options struct {
 	Links         []Link
@@ -55,8 +63,10 @@ type Options struct {
 	Tunnel net.Conn
 	// Caps has the accounts of the links that have a cap.
 	Caps *quota.Caps
-	// Mark is the Mark method of the transfer's key.
-	Mark func(machine string) uint64
+	// Pool, if set, keeps connections for the next transfer, and may have some from the last.
+	Pool *Pool
+	// Key is the one that QUIC.TLS proves.
+	Key  identity.Key
 	Warn func(error)
 	Log  *slog.Logger
 }
@@ -122,9 +132,20 @@ func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
 
 func (s *Set) route(l Link) session.Route {
 	l.Name = l.label()
-	return session.Route{Spec: l.Spec, NewLease: s.leases(l), NewDialer: func(a session.Attempt) lane.Dialer {
-		return &dialer{set: s, link: l, attempt: a}
-	}}
+	return session.Route{
+		Spec: l.Spec, NewLease: s.leases(l),
+		NewDialer: func(a session.Attempt) lane.Dialer { return s.newDialer(l, a) },
+		Keep:      func(d lane.Dialer, conn lane.Reusable) { s.options.Pool.put(d.(*dialer), conn) },
+	}
+}
+
+func (s *Set) newDialer(l Link, a session.Attempt) *dialer {
+	if pool := s.options.Pool; pool != nil {
+		if kept := pool.take(s, l); kept != nil {
+			return kept
+		}
+	}
+	return &dialer{set: s, link: l, attempt: a}
 }
 
 // leases returns the Route.NewLease of a link. A tunnel that passes the same link shares its account.
@@ -132,6 +153,5 @@ func (s *Set) leases(l Link) func() session.Lease {
 	if l.Cap == 0 {
 		return nil
 	}
-	limit := quota.Cap{Name: l.label(), ID: fmt.Sprintln(l.Address, l.position, l.Device), Bytes: l.Cap, Period: l.CapPeriod}
-	return func() session.Lease { return s.options.Caps.Lease(limit) }
+	return func() session.Lease { return s.options.Caps.Lease(l.limit()) }
 }

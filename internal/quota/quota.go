@@ -79,6 +79,13 @@ func (c *Caps) Spent(now time.Time, limit Cap) (spent bool) {
 	return spent
 }
 
+// Charge counts bytes that a link has used outside any session. It may be called after the transfer,
+// so it warns of nothing; the next transfer does.
+func (c *Caps) Charge(now time.Time, limit Cap, bytes int64) {
+	quiet := Caps{accounts: c.accounts, shared: c.shared, folder: c.folder, zone: c.zone, warn: func(error) {}}
+	quiet.update(now, limit, true, func(u *usage, now time.Time) { u.add(now, bytes) })
+}
+
 // NextReset returns when the first of the transfer's daily and monthly caps starts afresh,
 // in local time. It is the zero Time if the transfer has used no such cap.
 func (c *Caps) NextReset(now time.Time) (first time.Time) {

@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
+	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -36,19 +37,19 @@ type Destination struct {
 	BlockEvents bool
 	Timeout     time.Duration // for which a read may hang
 	Expect      []string      // as in transport.Config
+	Senders     *senders.File // of a listener, if it has one
 	written     atomic.Int64  // to the Writer
 }
 
 // NewRole implements session.Side.
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watchdog.New(d.Timeout)
-	r := New(Options{Open: d.Opener(w, call.Evict), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
+	r := New(Options{Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
 	return r, func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
-// Opener returns the Opener of this Destination. The watchdog times the Sink's reads. evict
-// is that of a session.Call, and may be nil.
-func (d *Destination) Opener(w *watchdog.Watchdog, evict func([]string)) Opener {
+// Opener returns the Opener of this Destination. The watchdog times the Sink's reads.
+func (d *Destination) Opener(w *watchdog.Watchdog, call session.Call) Opener {
 	return func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
 		if err := checkExpected(m.Roots(), d.Expect); err != nil {
 			return nil, err
@@ -65,10 +66,13 @@ func (d *Destination) Opener(w *watchdog.Watchdog, evict func([]string)) Opener 
 		case d.Writer != nil:
 			return d.openStream(ctx, m)
 		}
-		files := d.Files
+		files, err := d.filesFor(call.Sender, m.Roots())
+		if err != nil {
+			return nil, err
+		}
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
 		files.Custody, files.More, files.Outbox = terms.Custody, terms.More, terms.Outbox
-		return openFiles(ctx, files, m, evict)
+		return openFiles(ctx, files, m, call.Evict)
 	}
 }
 

@@ -25,7 +25,7 @@ const (
 func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 	const pollInterval = 20 * time.Millisecond
 	for deadline := time.Now().Add(EvictionWait); ; time.Sleep(pollInterval) {
-		s, why, wait := v.place(hello, conn.Handshake().RTT)
+		s, why, wait := v.place(hello, conn.Handshake())
 		if s != nil {
 			s.Admit(conn, hello)
 			return
@@ -40,11 +40,18 @@ func (v *Server) Admit(conn lane.Lane, hello *framing.Hello) {
 
 // place finds or starts the session of a lane. If there is none to be had, it returns the reason to
 // close the lane with, and whether waiting might help.
-func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
+func (v *Server) place(hello *framing.Hello, handshake lane.Handshake) (s *Session, why lane.CloseReason, wait bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	past, remembered := v.recallLocked(hello.Transfer)
-	switch current, found := v.sessions[hello.Transfer]; {
+	c, admitted := v.identify(handshake)
+	id, idle, group := sessionID{c.sender.Name, hello.Transfer}, hello.Features&framing.FeatureIdle != 0, v.sessions
+	if idle {
+		group = v.idleCalls
+	}
+	past, remembered := v.recallLocked(id)
+	switch current, found := group[id]; {
+	case !admitted: // Its next handshake will say that the key does not match.
+		return nil, lane.Retired, false
 	case hello.Listener != [16]byte{} && hello.Listener != v.id:
 		return nil, lane.Unknown, false
 	case hello.Sending == v.config.Sending:
@@ -59,14 +66,19 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 		return nil, lane.Unknown, false
 	case v.last != nil && v.last.err != nil && v.side.Restartable() != nil:
 		return nil, lane.Ended(*resultOf(v.last.err)), false
-	case v.ctx.Err() != nil && v.config.Endless: // The caller should wait for this end's restart.
+	case v.ctx.Err() != nil && (v.config.Endless || idle): // The caller should wait for this end's restart.
 		return nil, lane.Retired, false
 	case v.ctx.Err() != nil:
 		return nil, refusal("it is stopping, and accepts no more transfers; start it again"), false
+	case v.checkKind(hello) != nil:
+		return nil, closeReason(v.checkKind(hello)), false
+	case idle:
+		s, why = v.placeIdleCallLocked(c, hello)
+		return s, why, false
 	case v.serve:
-		return v.placeInQueueLocked(hello, rtt)
+		return v.placeInQueueLocked(c, hello)
 	case len(v.sessions) == 0:
-		return v.startSessionLocked(hello), why, false
+		return v.startSessionLocked(c, hello), why, false
 	}
 	for _, only := range v.sessions {
 		if only.session.announcesSuccess() { // It is about to exit, and a script may then start the next.
@@ -79,10 +91,10 @@ func (v *Server) place(hello *framing.Hello, rtt time.Duration) (s *Session, why
 
 // placeInQueueLocked is place for a new transfer at a listener that serves many. A dialler without
 // FeatureQueue calls again as soon as its lane is closed, so its lane is kept waiting.
-func (v *Server) placeInQueueLocked(hello *framing.Hello, rtt time.Duration) (s *Session, why lane.CloseReason, wait bool) {
-	ahead := v.queue.call(time.Now(), hello.Transfer, rtt)
+func (v *Server) placeInQueueLocked(c caller, hello *framing.Hello) (s *Session, why lane.CloseReason, wait bool) {
+	ahead := v.queue.call(time.Now(), hello.Transfer, c.RTT)
 	if v.queue.admit(ahead, maxServed-len(v.sessions)) {
-		return v.startSessionLocked(hello), why, false
+		return v.startSessionLocked(c, hello), why, false
 	}
 	if len(v.sessions) == maxServed {
 		v.evictQuietestLocked()
@@ -129,18 +141,25 @@ func (v *Server) evictQuietestLocked() {
 	quietest.endIfAbandoned(func(Progress) bool { return true })
 }
 
-// evictHolders ends the abandoned sessions that write any of these names.
-func (v *Server) evictHolders(roots []string) {
+// evictHolders ends a sender's abandoned sessions that write any of these names.
+func (v *Server) evictHolders(sender string, roots []string) {
 	wanted := make(map[string]bool, len(roots))
 	for _, root := range roots {
 		wanted[root] = true
 	}
+	v.evictAbandoned(sender, func(p Progress) bool {
+		return slices.ContainsFunc(p.Names, func(root string) bool { return wanted[root] })
+	})
+}
+
+// evictAbandoned ends those of a sender's sessions that are abandoned and in the way.
+func (v *Server) evictAbandoned(sender string, inTheWay func(Progress) bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for _, active := range v.sessions {
-		active.session.endIfAbandoned(func(p Progress) bool {
-			return slices.ContainsFunc(p.Names, func(root string) bool { return wanted[root] })
-		})
+	for id, active := range v.sessions {
+		if id.sender == sender {
+			active.session.endIfAbandoned(inTheWay)
+		}
 	}
 }
 

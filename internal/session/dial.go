@@ -20,6 +20,8 @@ type Route struct {
 	NewDialer func(Attempt) lane.Dialer
 	// NewLease is set if the link has a cap.
 	NewLease func() Lease
+	// Keep takes over a released connection, and the Dialer that opened it; see Config.Reuse.
+	Keep func(lane.Dialer, lane.Reusable)
 }
 
 // An Attempt says how a link is to be dialled afresh.
@@ -43,17 +45,27 @@ type Routes func(ctx context.Context, update func([]Route))
 func Dial(ctx context.Context, config Config, side Side, routes Routes, last event.Status) (status event.Status, err error) {
 	status = last
 	for began := time.Now(); ; {
-		role, work := side.NewRole(Call{})
-		s := New(ctx, config, randomID(), role)
-		s.began, s.inherited = began, status
-		s.diallers.Go(func() { routes(s.dialling, s.SetRoutes) })
-		if status, err = s.Run(ctx, work); !config.startsOver(err) {
+		if status, err = dialSession(ctx, config, side, routes, began, status); !config.startsOver(err) {
 			return status, err
 		}
 		if err := side.Restartable(); err != nil {
 			return status, err
 		}
 	}
+}
+
+// DialOnce runs a single session as the dialler. A restart of the listener is then a failure.
+func DialOnce(ctx context.Context, config Config, side Side, routes Routes) (event.Status, error) {
+	return dialSession(ctx, config, side, routes, time.Now(), event.Status{})
+}
+
+func dialSession(ctx context.Context, config Config, side Side, routes Routes, began time.Time, last event.Status) (event.Status, error) {
+	config.dials = true
+	role, work := side.NewRole(Call{})
+	s := New(ctx, config, randomID(), role)
+	s.began, s.inherited = began, last
+	s.diallers.Go(func() { routes(s.dialling, s.SetRoutes) })
+	return s.Run(ctx, work)
 }
 
 // SetRoutes adds the links that the table lacks, and keeps them supplied with lanes.

@@ -36,6 +36,7 @@ type dialResult struct {
 func (d *dialler) run(ctx context.Context) {
 	defer func() {
 		d.dropAttempts(func(*socket) bool { return true })
+		d.handOver()
 		d.current.drop()
 		d.previous.drop()
 	}()

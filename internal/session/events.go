@@ -110,7 +110,7 @@ func (s *Session) flushEvents() {
 	var events []event.Event
 	s.locked(func(time.Time) { events, s.events = s.events, nil })
 	for _, e := range events {
-		e.Transfer = s.config.Transfer
+		e.Transfer, e.Sender, e.Peer = s.config.Transfer, s.config.sender, s.config.peer
 		s.config.Emit(e)
 	}
 }

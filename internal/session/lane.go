@@ -39,6 +39,7 @@ type Lane struct {
 	stats           lane.Stats // as last read
 	unansweredSince time.Time  // the first write since a packet last came, if any
 	detached        bool
+	reusable        bool          // both greetings have framing.FeatureReuse
 	offersFeed      bool          // this end's greeting has framing.FeatureFeed
 	latency         time.Duration // that it states
 

@@ -40,6 +40,11 @@ const cappedGrace = 2 * time.Second
 // A new session resumes the transfer.
 var errStartOver = errors.New("the other end was restarted")
 
+// A withdrawal is an outcome that acts as errStartOver does, and has its own text and kind.
+type withdrawal struct{ error }
+
+func (w withdrawal) Unwrap() []error { return []error{w.error, errStartOver} }
+
 // A lifecycle decides when a session ends, and how. It does no I/O and reads no clock.
 type lifecycle struct {
 	state   state

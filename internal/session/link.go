@@ -28,6 +28,12 @@ type Link struct {
 	wakeLease     chan struct{} // has its lease renewed, if it has one
 	warned        bool
 	eventProtocol event.Protocol // in the last event
+
+	// These are a dialler's.
+	released   lane.Reusable // the connection that is kept for the next session
+	releasedIn int64         // its generation
+	pulses     int64         // of an idle call
+	pulsedAt   time.Time
 }
 
 // View returns what is known of the link.
@@ -119,7 +125,8 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	l.health.AddLane(now, open.readStatsLocked().After)
 
 	hello := l.health.Hello()
-	hello.Features, hello.Transfer, hello.Listener, hello.Sending = features|s.config.pulseFeature(), s.id, s.listenerID, s.config.Sending
+	hello.Features = features | s.config.pulseFeature() | s.config.reuseFeature()
+	hello.Transfer, hello.Listener, hello.Sending, hello.Stays = s.id, s.listenerID, s.config.Sending, s.config.Stays
 	open.announced = hello.Links
 	s.role.Greet(hello)
 	open.offersFeed, open.latency = hello.Features&framing.FeatureFeed != 0, feed.Micros(hello.Latency)
@@ -142,6 +149,8 @@ func (s *Session) takeGreetingLocked(now time.Time, l *Lane, h *framing.Hello) e
 	s.lifecycle.heardAt, s.lifecycle.greeted = now, true
 	l.link.health.Greeted()
 	l.greeted.Store(true)
+	l.reusable = h.Features&s.config.reuseFeature() != 0
+	s.noteContactLocked()
 	err := s.role.Greeted(h)
 	if err == nil {
 		s.startFeedLocked(l, h)
@@ -188,5 +197,7 @@ func (s *Session) detachLocked(open *Lane, why lane.CloseReason, clean bool) {
 		l.freshest = l.lanes[0]
 	}
 	s.role.Detached(open, clean)
-	s.laneWork.Go(func() { open.conn.Close(why) })
+	if !s.releaseLocked(open) {
+		s.laneWork.Go(func() { open.conn.Close(why) })
+	}
 }

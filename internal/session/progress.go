@@ -25,11 +25,12 @@ type Progress struct {
 	// does not end meanwhile just because every link is capped.
 	Draining bool
 
+	idle          bool // the session is an idle call, so there is nothing to send
 	firstOmission omission.Omission
 }
 
 // allSent reports whether a sender has let go of all that the receiver needs to succeed.
-func (p Progress) allSent() bool { return p.Stage == Sent || p.Inline }
+func (p Progress) allSent() bool { return p.Stage == Sent || p.Inline || p.idle }
 
 // A Stage is how far a role has come.
 type Stage uint8

@@ -81,7 +81,7 @@ func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame)
 	if s.lifecycle.over() {
 		return nil
 	}
-	if pulse, ok := frame.(*framing.Pulse); ok && !s.config.Sending {
+	if pulse, ok := frame.(*framing.Pulse); ok && !s.config.actsAsSender() {
 		s.heardFromSenderLocked(now, l)
 		pulse.Capped = pulse.Capped && !l.detached // the cap may have started afresh since
 		l.link.health.TakePulse(pulse)
@@ -98,6 +98,11 @@ func (s *Session) handleFrameLocked(now time.Time, l *Lane, frame framing.Frame)
 // laneEndedLocked decides whether the end of a lane is the end of the session.
 func (s *Session) laneEndedLocked(now time.Time, l *Lane, err error) {
 	if l.detached {
+		return
+	}
+	if l.conn.Handshake().Reused && !l.Greeted() {
+		// Whatever closed the connection may concern its last transfer, and not this one.
+		s.detachLocked(l, lane.Retired, false)
 		return
 	}
 	if s.takeRefusalLocked(now, l.link, err) {

@@ -31,22 +31,26 @@ type Server struct {
 	ctx    context.Context
 	stop   context.CancelFunc
 	work   sync.WaitGroup
+	kept   chan struct{} // has a token for each released connection
 
 	mu       sync.Mutex
-	sessions map[[16]byte]activeSession
-	queue    queue
-	past     []pastSession // oldest first
-	untold   []pastSession // likewise
-	last     *outcome      // set when a listener that takes one transfer has finished it
+	sessions map[sessionID]activeSession
+	// idleCalls are sessions too, but take no place, since they need little memory.
+	idleCalls map[sessionID]activeSession
+	queue     queue
+	past      []pastSession // oldest first
+	untold    []pastSession // likewise
+	last      *outcome      // set when a listener that takes one transfer has finished it
 }
 
 type activeSession struct {
 	session *Session
+	caller  caller
 	links   int // as its first greeting said, which only FeatureLateLinks may change
 }
 
 type pastSession struct {
-	id          [16]byte
+	id          sessionID
 	closeReason lane.CloseReason
 }
 
@@ -57,7 +61,10 @@ type outcome struct {
 
 // NewServer returns a Server that takes one transfer, or serves many until ctx ends.
 func NewServer(ctx context.Context, config Config, side Side, serve bool) *Server {
-	v := &Server{config: config, side: side, serve: serve, id: randomID(), sessions: make(map[[16]byte]activeSession)}
+	v := &Server{
+		config: config, side: side, serve: serve, id: randomID(), kept: make(chan struct{}, maxKept),
+		sessions: make(map[sessionID]activeSession), idleCalls: make(map[sessionID]activeSession),
+	}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v
 }
@@ -74,33 +81,60 @@ func (v *Server) Wait() (event.Status, error) {
 	return v.last.status, v.last.err
 }
 
+// A task is what one session of a listener is to do.
+type task struct {
+	ctx    context.Context
+	config Config
+	role   Role
+	work   Work
+	// done, if set, is given the outcome.
+	done func(event.Status, error)
+}
+
 // startSessionLocked starts the session of a new transfer.
-func (v *Server) startSessionLocked(hello *framing.Hello) *Session {
-	config := v.config
-	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0}
-	if v.serve {
-		config.Log = config.Log.With("transfer", config.Transfer)
-		v.config.Transfer++
-		call.Evict = v.evictHolders
-	}
-	role, work := v.side.NewRole(call)
-	s := New(v.ctx, config, hello.Transfer, role)
-	s.listenerID, s.lifecycle.serving = v.id, v.serve
-	v.sessions[s.id] = activeSession{s, hello.Links}
-	v.work.Go(func() {
-		status, err := s.Run(v.ctx, work)
-		if err != nil && v.serve {
-			config.Emit(event.Event{Kind: event.Error, Transfer: config.Transfer, Status: status, Err: err})
+func (v *Server) startSessionLocked(c caller, hello *framing.Hello) *Session {
+	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0, Sender: c.sender}
+	if offers, ok := v.side.(*Offers); ok {
+		if t, ok := offers.claim(call); ok {
+			return v.runLocked(v.sessions, c, hello, t)
 		}
-		v.ended(s.id, status, err, s.told())
+	}
+	t := task{ctx: v.ctx, config: v.config}
+	if v.serve {
+		t.config.Log = t.config.Log.With("transfer", t.config.Transfer)
+		v.config.Transfer++
+		call.Evict = func(roots []string) { v.evictHolders(c.sender.Name, roots) }
+		t.done = func(status event.Status, err error) {
+			if err != nil {
+				t.config.Emit(event.Event{Kind: event.Error, Transfer: t.config.Transfer, Status: status, Err: err, Sender: c.sender.Name, Peer: c.Peer})
+			}
+		}
+	}
+	t.role, t.work = v.side.NewRole(call)
+	return v.runLocked(v.sessions, c, hello, t)
+}
+
+// runLocked starts the session of a task, and lists it in group until it ends.
+func (v *Server) runLocked(group map[sessionID]activeSession, c caller, hello *framing.Hello, t task) *Session {
+	t.config.Reuse, t.config.keep, t.config.sender, t.config.peer = v.serve, v.keep, c.sender.Name, c.Peer
+	s, id := New(t.ctx, t.config, hello.Transfer, t.role), sessionID{c.sender.Name, hello.Transfer}
+	s.listenerID, s.lifecycle.serving = v.id, v.serve
+	group[id] = activeSession{s, c, hello.Links}
+	v.work.Go(func() {
+		status, err := s.Run(t.ctx, t.work)
+		if t.done != nil {
+			t.done(status, err)
+		}
+		v.ended(id, status, err, s.told())
 	})
 	return s
 }
 
-func (v *Server) ended(id [16]byte, status event.Status, err error, told bool) {
+func (v *Server) ended(id sessionID, status event.Status, err error, told bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	delete(v.sessions, id)
+	delete(v.idleCalls, id)
 	startOver := v.config.startsOver(err)
 	// A dialler that comes back after a timeout is better served by a new session.
 	if !startOver && !errors.Is(err, fault.Timeout) {
@@ -122,7 +156,7 @@ func (v *Server) ended(id [16]byte, status event.Status, err error, told bool) {
 }
 
 // recallLocked returns the reason to close the lanes of a transfer that has ended, if it is remembered.
-func (v *Server) recallLocked(id [16]byte) (why lane.CloseReason, remembered bool) {
+func (v *Server) recallLocked(id sessionID) (why lane.CloseReason, remembered bool) {
 	for _, list := range [][]pastSession{v.past, v.untold} {
 		if at := slices.IndexFunc(list, func(p pastSession) bool { return p.id == id }); at >= 0 {
 			return list[at].closeReason, true

@@ -10,9 +10,9 @@ import (
 
 func TestOtherTransfersDoNotPushOutAnOutcomeThatIsUntold(t *testing.T) {
 	v := NewServer(t.Context(), Config{}, nil, true)
-	id := func(i int) [16]byte { return [16]byte{byte(i), byte(i >> 8)} }
+	id := func(i int) sessionID { return sessionID{transfer: [16]byte{byte(i), byte(i >> 8)}} }
 	answer := func(i int) lane.CloseReason {
-		_, why, _ := v.place(&framing.Hello{Transfer: id(i), Listener: v.id, Sending: true}, 0)
+		_, why, _ := v.place(&framing.Hello{Transfer: id(i).transfer, Listener: v.id, Sending: true}, lane.Handshake{})
 		return why
 	}
 	const others = 2 * maxUntold

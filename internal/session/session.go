@@ -13,7 +13,10 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -37,6 +40,25 @@ type Config struct {
 	Emit     func(event.Event)
 	// Log is written with locks held, so it must never wait.
 	Log *slog.Logger
+	// Reuse lets connections outlast a session that succeeds. A dialler's routes then need Keep.
+	Reuse bool
+	// Stays is as in framing.Hello.
+	Stays bool
+	// Identify, at a listener, finds the sender that has a caller's public key, and fails if the key
+	// is revoked. Nil admits every caller as the zero Sender.
+	Identify func(identity.PublicKey) (senders.Sender, bool)
+
+	dials, idle  bool                // see idle.go for the second
+	keep         func(lane.Reusable) // takes a listener's released connections
+	sender, peer string              // for a listener's events
+}
+
+// actsAsSender reports whether this end sends the pulses, and answers the other end's success.
+func (c *Config) actsAsSender() bool {
+	if c.idle {
+		return c.dials
+	}
+	return c.Sending
 }
 
 // A Session is one transfer between two running processes.
@@ -66,6 +88,7 @@ type Session struct {
 	events      []event.Event // emptied at every tick
 	progressAt  time.Time     // of the last progress event
 	progressDue time.Time
+	contactAt   time.Time // of the last contact event
 	loggedAt    time.Time
 	tickedAt    time.Time
 }
@@ -79,7 +102,14 @@ func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 		ticker:      newTicker(now),
 		answered:    make(chan struct{}, 1),
 		lifecycle:   lifecycle{timeout: config.Timeout, heardAt: now},
-		table:       link.NewTable(now, config.Sending, config.Payload),
+		table:       link.NewTable(now, config.actsAsSender(), config.Payload),
+	}
+	if config.idle {
+		s.table.SetIdle()
+		s.ticker.longest = link.IdleTickInterval
+	}
+	if config.dials && config.Reuse {
+		s.table.SetFrugal()
 	}
 	s.dialling, s.stopDialling = context.WithCancel(context.WithoutCancel(ctx))
 	s.working, s.stopWorking = context.WithCancelCause(s.dialling)
@@ -110,7 +140,9 @@ func (s *Session) Run(ctx context.Context, work Work) (status event.Status, outc
 			l.health.ExplainUnanswered()
 		}
 		status, outcome = s.statusLocked(now, s.collectLocked(now).Status), s.lifecycle.outcome
-		if outcome == nil {
+		if s.config.idle {
+			return
+		} else if outcome == nil {
 			s.queueEventLocked(now, event.Event{Kind: event.Done})
 		} else if Delivered(outcome) {
 			s.queueEventLocked(now, event.Event{Kind: event.Partial})
@@ -152,8 +184,10 @@ func (s *Session) tickLocked(now time.Time, t tick) {
 	received := s.receivedLocked()
 	for _, l := range s.links {
 		l.health.SetSkipped(int(t.rest.Round(TickInterval) / TickInterval))
-		l.measureLocked(now, s.config.Sending)
-		if l.route != nil && l.health.WatchRate(now) {
+		l.measureLocked(now, s.config.actsAsSender())
+		if l.route != nil && s.config.idle {
+			s.keepAliveLocked(now, l)
+		} else if l.route != nil && l.health.WatchRate(now) {
 			s.config.Log.Info("the rate has fallen; trying another socket", "link", l.View().Name)
 		}
 		s.updateStateLocked(now, l)
@@ -163,7 +197,7 @@ func (s *Session) tickLocked(now time.Time, t tick) {
 		s.ticker.tickSoon() // a busy machine may not have handled them yet
 	}
 	defer s.planTickLocked(now)
-	if s.lifecycle.over() {
+	if s.noteContactLocked(); s.lifecycle.over() {
 		return
 	}
 	if err := s.role.Tick(now, s.links); err != nil {
@@ -186,8 +220,11 @@ func (s *Session) receivedLocked() (bytes int64) {
 
 // planTickLocked asks for the next tick that the links need.
 func (s *Session) planTickLocked(now time.Time) {
-	next := now.Add(maxTickInterval)
+	next := now.Add(s.ticker.longest)
 	for _, l := range s.links {
+		if s.config.idle && len(l.lanes) > 0 {
+			continue
+		}
 		next = l.health.NextChange(now, next)
 		if len(l.lanes) > 0 && !l.lanes[0].notifies() {
 			next = now

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // finishLocked sets the outcome, unless there is one, and ends the role's work.
@@ -22,9 +23,12 @@ func (s *Session) finishLocked(outcome error) {
 // takeResultLocked takes the other end's outcome. open is the lane that brought it, unless it came
 // as the reason for closing one.
 func (s *Session) takeResultLocked(now time.Time, r framing.Result, open *Lane) {
+	if s.config.dials && fault.Kind(r.Code) == fault.Key {
+		s.lifecycle.finish(fault.Key.Errorf("the %s reports: %s", s.peer(), r.Message))
+	}
 	s.lifecycle.takeResult(r, s.peer(), s.collectLocked(now))
 	s.finishLocked(s.lifecycle.outcome)
-	if open != nil && s.config.Sending && Delivered(s.lifecycle.outcome) {
+	if open != nil && s.config.actsAsSender() && Delivered(s.lifecycle.outcome) {
 		open.Post(&r) // see echoLingerLocked
 	} else {
 		signal(s.answered)
@@ -76,7 +80,7 @@ func (s *Session) shutDown(ctx context.Context) {
 	s.locked(func(now time.Time) {
 		why := s.lifecycle.close(now)
 		for _, l := range s.links {
-			l.measureLocked(now, s.config.Sending)
+			l.measureLocked(now, s.config.actsAsSender())
 			s.dropLanesLocked(l, why)
 		}
 	})
@@ -85,7 +89,7 @@ func (s *Session) shutDown(ctx context.Context) {
 
 // announceLocked posts the outcome, and returns how long to wait for the answer.
 func (s *Session) announceLocked(now time.Time) time.Duration {
-	if s.config.Sending && Delivered(s.lifecycle.outcome) {
+	if s.config.actsAsSender() && Delivered(s.lifecycle.outcome) {
 		return s.echoLingerLocked()
 	}
 	var lanes []*Lane

@@ -12,7 +12,7 @@ const (
 	// TickInterval is the time between two ticks of a busy session. At a tick, links are measured
 	// and the role is given a turn.
 	TickInterval = beat.Interval
-	// maxTickInterval is that of an idle one. What can wait this long need not ask for a tick.
+	// maxTickInterval is that of a quiet one. What can wait this long need not ask for a tick.
 	maxTickInterval = ProgressInterval
 	// handlingTime is about how long a lane takes to handle a packet that has arrived.
 	handlingTime = 100 * time.Microsecond
@@ -23,6 +23,7 @@ const (
 // share the wake-up of a packet.
 type ticker struct {
 	began    time.Time
+	longest  time.Duration // between two ticks
 	deadline atomic.Int64  // for the next tick, as a Duration since began
 	moved    chan struct{} // signalled when the deadline has become earlier
 	arrived  chan struct{} // signalled by the lanes; see lane.Notifier
@@ -43,7 +44,7 @@ type tick struct {
 }
 
 func newTicker(now time.Time) *ticker {
-	return &ticker{began: now, earliest: now, moved: make(chan struct{}, 1), arrived: make(chan struct{}, 1)}
+	return &ticker{began: now, longest: maxTickInterval, earliest: now, moved: make(chan struct{}, 1), arrived: make(chan struct{}, 1)}
 }
 
 // tickBy asks for a tick at the given time, or as soon after it as TickInterval allows. Any tick
@@ -114,7 +115,7 @@ func (t *ticker) restart(due time.Time) {
 	if t.onBeat.Load() {
 		t.earliest = beat.Next(now)
 	}
-	t.deadline.Store(int64(now.Add(maxTickInterval).Sub(t.began)))
+	t.deadline.Store(int64(now.Add(t.longest).Sub(t.began)))
 }
 
 // TickBy asks for a tick at the given time, or as soon after it as TickInterval allows. A tick may

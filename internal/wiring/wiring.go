@@ -8,6 +8,8 @@ import (
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/send"
+	"github.com/udmtransfer/udm/internal/senders"
+	"github.com/udmtransfer/udm/internal/session"
 )
 
 // DefaultTimeout is what a Config.Timeout of zero stands for.
@@ -21,6 +23,18 @@ type Fields struct {
 	Accounts *quota.Accounts
 	// Outbox says that an outbox makes the transfer, and takes the receipts of its files.
 	Outbox *send.Outbox
+	// Pool keeps a dialler's connections from one transfer to the next.
+	Pool *paths.Pool
+	// Senders says who may call a listener, besides the holders of its Key, which may then be zero.
+	Senders *senders.File
+	// Offers makes a listening Send ignore its Source, and serve the transfers that are offered there.
+	Offers *session.Offers
+	// Recipient makes Send offer its transfer at such a listener, and neither dial nor listen.
+	Recipient *session.Recipient
+	// CallIn makes a dialling Send ignore its Source, and only let the listener hear from it.
+	CallIn bool
+	// Contents sends what is in the one folder of the Source, and not the folder.
+	Contents bool
 	// Copies makes a live feed send plain copies in place of coded symbols, for comparison.
 	Copies bool
 	// NoInline makes small files wait for the plan as large ones do, for comparison.

@@ -1,4 +1,4 @@
-// Package quic makes lanes of QUIC connections, each with one stream of frames in
+// Package quic makes lanes of QUIC connections. A lane is one stream of frames in
 // both directions. A live feed's frames travel beside it, in datagrams.
 package quic
 
@@ -67,12 +67,17 @@ type connection struct {
 	*framing.Reader
 	lane.Shaped
 	lane.Notifier
-	leavePath func()
 	conn      *quicgo.Conn
 	stream    *quicgo.Stream
-	coalescer *socket.Coalescer
+	socket    *sharedSocket
+	accepted  bool  // this end is the listener
 	overhead  int64 // IP and UDP headers on each packet
 	handshake lane.Handshake
+	// life ends with the lane, which may be before the connection ends.
+	life context.Context
+	end  func()
+	// before is the connection's traffic until its last lane was released, and atRelease until this one was.
+	before, atRelease lane.Counters
 }
 
 // newConnection wraps a connection whose handshake is done. whole is how long the handshake took.
@@ -84,15 +89,9 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, w
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
-	c := &connection{conn: conn, stream: stream, Notifier: &on.arrivals, coalescer: on.coalescer, overhead: 48}
-	c.Reader = framing.NewReader(c)
-	c.handshake.Protocol = event.QUIC
-	c.handshake.Peer, c.handshake.Machine = conn.RemoteAddr().String(), identity.PeerMark(conn.ConnectionState().TLS)
-	var remote netip.AddrPort
-	if udp, ok := conn.RemoteAddr().(*net.UDPAddr); ok {
-		remote = udp.AddrPort()
-	}
-	if remote.Addr().Unmap().Is4() {
+	c, peer := &connection{conn: conn, stream: stream, socket: on, overhead: 48}, conn.ConnectionState().TLS
+	c.handshake = lane.Handshake{Protocol: event.QUIC, Machine: identity.PeerMark(peer), Key: identity.PeerKey(peer)}
+	if c.remote().Addr().Unmap().Is4() {
 		c.overhead = 28
 	}
 	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
@@ -100,11 +99,29 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, w
 	if rtt > 0 {
 		c.handshake.Rate = int64(bytesAfterFirst / max(whole-max(rtt, firstAnswer), computing).Seconds())
 	}
-	on.coalescer.Register(conn.Context(), c.handshake.RTT)
-	path := on.shaper.Join(remote, c.handshake.RTT)
-	c.Shaped, c.leavePath = path, sync.OnceFunc(func() { on.shaper.Leave(path) })
-	context.AfterFunc(conn.Context(), c.leavePath)
+	c.begin()
 	return c
+}
+
+// begin joins the lane to what it shares with the others on its socket.
+func (c *connection) begin() {
+	on := c.socket
+	life, cancel := context.WithCancel(c.conn.Context())
+	path := on.shaper.Join(c.remote(), c.handshake.RTT)
+	c.Reader, c.Shaped, c.Notifier, c.handshake.Peer = framing.NewReader(c), path, &on.arrivals, c.conn.RemoteAddr().String()
+	c.life, c.end = life, sync.OnceFunc(func() {
+		on.shaper.Leave(path)
+		cancel()
+	})
+	on.coalescer.Register(life, c.handshake.RTT)
+	context.AfterFunc(life, c.end)
+}
+
+func (c *connection) remote() (remote netip.AddrPort) {
+	if udp, ok := c.conn.RemoteAddr().(*net.UDPAddr); ok {
+		remote = udp.AddrPort()
+	}
+	return remote
 }
 
 func (c *connection) Read(p []byte) (int, error) {
@@ -116,23 +133,27 @@ func (c *connection) Discard() error {
 	if _, err := io.Copy(io.Discard, c); err != nil {
 		return err
 	}
-	<-c.conn.Context().Done()
-	return withCloseReason(context.Cause(c.conn.Context()))
+	<-c.life.Done()
+	return withCloseReason(context.Cause(c.life))
 }
 
 func withCloseReason(err error) error {
 	if closed, ok := errors.AsType[*quicgo.ApplicationError](err); ok && closed.Remote {
 		return lane.CloseReason{Code: uint64(closed.ErrorCode), Message: closed.ErrorMessage}
 	}
+	if reset, ok := errors.AsType[*quicgo.StreamError](err); ok && reset.Remote && reset.ErrorCode == releasedCode {
+		return lane.Released
+	}
 	return err
 }
 
 func (c *connection) Write(p []byte) error {
 	_, err := c.stream.Write(p)
+	err = withCloseReason(err)
 	if _, cancelled := errors.AsType[*quicgo.StreamError](err); cancelled {
 		return lane.ErrWriteRefused
 	}
-	return withCloseReason(err)
+	return err
 }
 
 // SendDatagram implements lane.Datagrams, as do the next two methods. Any other error than the size
@@ -146,18 +167,28 @@ func (c *connection) ReceiveDatagram() ([]byte, error) {
 	return c.conn.ReceiveDatagram(context.Background())
 }
 
-func (c *connection) BePatient() { c.coalescer.RegisterPatient(c.conn.Context()) }
+func (c *connection) BePatient() { c.socket.coalescer.RegisterPatient(c.life) }
 
 func (c *connection) EndWrite() error           { return c.stream.Close() }
 func (c *connection) Handshake() lane.Handshake { return c.handshake }
 
 // Close leaves the path first, so that the closing packet of a link's last lane waits for nothing.
 func (c *connection) Close(reason lane.CloseReason) {
-	c.leavePath()
-	closeConn(c.conn, reason)
+	if c.end(); reason == lane.Released {
+		c.release()
+	} else {
+		closeConn(c.conn, reason)
+	}
 }
 
 func (c *connection) Stats() lane.Stats {
+	stats := c.totals()
+	stats.Counters = stats.Sub(c.before)
+	return stats
+}
+
+// totals is Stats for all lanes that the connection has had.
+func (c *connection) totals() lane.Stats {
 	s := c.conn.ConnectionStats()
 	// quic-go reports exactly this until it has measured a round trip.
 	const unmeasured = 100 * time.Millisecond

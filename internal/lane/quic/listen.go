@@ -61,7 +61,8 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	l.separate = s.Separate
 	// An early listener hands over connections before their handshake is done, so that failed
 	// handshakes can be reported. Nothing is read from a connection until it is done.
-	if l.listener, err = l.transport.ListenEarly(config, quicConfig(1, smallPackets)); err != nil {
+	// A dialler may open a connection's next stream before the last one has quite ended.
+	if l.listener, err = l.transport.ListenEarly(config, quicConfig(2, smallPackets)); err != nil {
 		closeTransport(l.transport)
 		return nil, explainListen(address, err)
 	}
@@ -146,6 +147,7 @@ func (l *Listener) acceptLane(ctx context.Context, conn *quicgo.Conn, handshake 
 		return nil, nil, err
 	}
 	accepted := newConnection(conn, stream, &l.socket, handshake, 0)
+	accepted.accepted = true
 	hello, err := lane.ReadHello(accepted)
 	return accepted, hello, err
 }

@@ -31,6 +31,11 @@ type connection struct {
 	closing   sync.Once
 	answering sync.WaitGroup
 	room      chan struct{} // signalled when the window may have opened
+	before    lane.Counters // the traffic of the connection's earlier lanes
+
+	// Close sets these, if the connection is to carry another lane.
+	released  bool
+	atRelease lane.Counters
 
 	reading ioMutex // guards the next three fields
 	frames  *framing.Reader
@@ -203,7 +208,7 @@ func (c *connection) Stats() lane.Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	stats := c.flow.stats()
-	stats.Counters = c.wire.counters()
+	stats.Counters = c.wire.counters().Sub(c.before)
 	return stats
 }
 
@@ -226,8 +231,13 @@ func (c *connection) Close(f lane.CloseReason) {
 			_, err = c.nextLocked()
 		}
 		c.reading.Unlock()
-		_, graceful := lane.CloseReasonOf(err)
-		c.wire.close(graceful)
+		answer, graceful := lane.CloseReasonOf(err)
+		c.mu.Lock()
+		c.released, c.atRelease = f == lane.Released && answer == lane.Released, c.wire.counters()
+		c.mu.Unlock()
+		if !c.released || c.wire.SetDeadline(time.Time{}) != nil {
+			c.wire.close(graceful)
+		}
 		c.answering.Wait()
 	})
 }

@@ -3,7 +3,6 @@ package stream
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net"
 	"slices"
 	"sync"
@@ -122,9 +121,11 @@ func AcceptTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.
 func server(ctx context.Context, conn net.Conn, config *tls.Config, handshake lane.Handshake) (*connection, error) {
 	var began time.Time
 	timed := config.Clone()
-	timed.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		began = time.Now()
-		return nil, nil
+	timed.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		if began = time.Now(); config.GetConfigForClient == nil {
+			return nil, nil
+		}
+		return config.GetConfigForClient(hello)
 	}
 	w := newWire(conn)
 	secured := tls.Server(w, timed)
@@ -132,7 +133,7 @@ func server(ctx context.Context, conn net.Conn, config *tls.Config, handshake la
 		w.close(true) // an alert may be on its way
 		return nil, err
 	}
-	w.trusted, handshake.RTT = true, time.Since(began)
+	w.trusted, handshake.RTT, handshake.Key = true, time.Since(began), identity.PeerKey(secured.ConnectionState())
 	return newConnection(w, secured, handshake), nil
 }
 
@@ -140,13 +141,5 @@ func server(ctx context.Context, conn net.Conn, config *tls.Config, handshake la
 func awaitHello(ctx context.Context, c *connection) (*framing.Hello, error) {
 	ctx, cancel := context.WithTimeout(ctx, lane.HelloTimeout(c.handshake.RTT))
 	defer cancel()
-	stopTimeout := context.AfterFunc(ctx, func() { c.Close(lane.Retired) })
-	hello, err := lane.ReadHello(c)
-	if !stopTimeout() {
-		err = errors.Join(err, ctx.Err())
-	}
-	if err != nil {
-		c.Close(lane.RejectReason(err))
-	}
-	return hello, err
+	return lane.AwaitHello(ctx, c)
 }

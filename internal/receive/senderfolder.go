@@ -1,0 +1,60 @@
+package receive
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/files/store"
+	"github.com/udmtransfer/udm/internal/senders"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// filesFor returns where, and on what terms, a sender may store these top-level names. A sender in
+// the senders file has a folder of its own. The holders of the listener's own key write beside those
+// folders, and never in them.
+func (d *Destination) filesFor(sender senders.Sender, names []string) (store.Options, error) {
+	files := d.Files
+	if sender.Name == "" {
+		return files, d.checkNotListed(names)
+	}
+	if sender.Overwrite || sender.KeepBoth {
+		files.Overwrite, files.KeepBoth = sender.Overwrite, sender.KeepBoth
+	}
+	files.Path, files.IsFolder, files.Quota = filepath.Join(d.Files.Path, sender.Name), true, sender.Quota
+	// Whoever could write in the receiving folder before the sender was listed may have left a link there.
+	if info, err := os.Lstat(files.Path); err == nil && !info.IsDir() {
+		return files, fault.Storage.Errorf("%q is %s, and must be the folder of that sender; move it away, and use a mount to put the folder on another disk",
+			files.Path, fserror.Describe(info.Mode()))
+	}
+	return files, makeFolder(d.Files.Path)
+}
+
+func (d *Destination) checkNotListed(names []string) error {
+	if d.Senders == nil {
+		return nil
+	}
+	for _, name := range names {
+		if _, listed := d.Senders.Current().Named(name); listed {
+			return fault.Refused.Errorf("%q is the folder of a sender with a key of its own; use that key, or send under another --name", name)
+		}
+	}
+	return nil
+}
+
+// makeFolder makes the receiving folder if it is missing. The store makes only the sender's.
+func makeFolder(path string) error {
+	err := os.Mkdir(path, 0o777)
+	if err == nil {
+		if parent, err := os.Open(filepath.Dir(filepath.Clean(path))); err == nil {
+			_ = cmp.Or(parent.Sync(), parent.Close()) // Not every system can sync a folder.
+		}
+	}
+	if _, statErr := os.Stat(path); statErr == nil || errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return fault.Storage.Errorf("cannot create --out %q: %w; %s", path, fserror.Cause(err), fserror.Advice(err, "check the path and its permissions"))
+}

@@ -1,0 +1,57 @@
+package transport
+
+import (
+	"context"
+	"sync"
+
+	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/senders"
+	"github.com/udmtransfer/udm/internal/wiring"
+)
+
+// callers knows who may call a listener: the holders of its own key, and those in its senders file.
+type callers struct {
+	own     identity.Key
+	file    *senders.File // nil if there is none
+	keyring *identity.Keyring
+}
+
+func (c *call) newCallers() callers {
+	own := c.config.Key.secret
+	callers := callers{own, wiring.Of(&c.config).Senders, identity.NewKeyring(own, framing.ALPN, c.machine.ID())}
+	if callers.file != nil {
+		callers.loadKeys()
+	}
+	return callers
+}
+
+func (c callers) loadKeys() {
+	var keys []identity.Key
+	for _, s := range c.file.Current().All() {
+		keys = append(keys, s.Key)
+	}
+	c.keyring.Set(keys)
+}
+
+// identify is a session.Config's Identify.
+func (c callers) identify(caller identity.PublicKey) (senders.Sender, bool) {
+	key, known := c.keyring.KeyOf(caller)
+	if !known || key == c.own {
+		return senders.Sender{}, known
+	}
+	return c.file.Current().WithKey(key)
+}
+
+// follow keeps up with the senders file until stop is called, and calls changed after each change.
+func (c callers) follow(changed func(), warn func(error)) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var following sync.WaitGroup
+	if c.file != nil {
+		following.Go(func() { c.file.Follow(ctx, func() { c.loadKeys(); changed() }, warn) })
+	}
+	return func() {
+		cancel()
+		following.Wait()
+	}
+}
