@@ -22,6 +22,10 @@ const (
 // A jsonWriter writes events in the form that docs/reference.md promises.
 type jsonWriter struct {
 	out io.Writer
+	// onLoss, if set, is called for the first line that cannot be written, and again if that
+	// happens after one that could.
+	onLoss func(error)
+	losing bool
 	// nextProgress has an entry for each transfer that is under way.
 	nextProgress map[origin]time.Duration
 	// warnings wait for the next done or error event of their origin.
@@ -166,8 +170,8 @@ func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jso
 	}
 }
 
-// line writes one object in one call. It ignores errors, because a transfer goes on
-// even if the reader of the JSON has exited.
+// line writes one object in one call. A transfer goes on even if that fails, as when the
+// reader of the JSON has exited.
 func (w *jsonWriter) line(encoded string) {
 	// JSON allows some control characters as they are; a terminal acts on them.
 	var line strings.Builder
@@ -180,5 +184,9 @@ func (w *jsonWriter) line(encoded string) {
 			fmt.Fprintf(&line, `\u%04x`, unit)
 		}
 	}
-	_, _ = io.WriteString(w.out, line.String()+"\n")
+	_, err := io.WriteString(w.out, line.String()+"\n")
+	if err != nil && !w.losing && w.onLoss != nil {
+		w.onLoss(err)
+	}
+	w.losing = err != nil
 }

@@ -17,10 +17,14 @@ func (out *output) logger() *slog.Logger {
 		options.Level = slog.LevelDebug
 	}
 	if o.json && o.out == standardStream {
-		asEvent := func(record string) { out.json.line(`{"event":"log",` + strings.TrimPrefix(record, "{")) }
+		asEvent := func(record string) {
+			out.mu.Lock()
+			defer out.mu.Unlock()
+			out.json.line(`{"event":"log",` + strings.TrimPrefix(record, "{"))
+		}
 		return slog.New(slog.NewJSONHandler(lineWriter(asEvent), options))
 	}
-	return slog.New(slog.NewTextHandler(lineWriter(func(line string) { out.display.Print(line) }), options))
+	return slog.New(slog.NewTextHandler(lineWriter(out.print), options))
 }
 
 // A lineWriter takes the writes of a slog handler, each of which is one line.

@@ -8,7 +8,9 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
@@ -17,9 +19,15 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// output passes events and errors to the display and to the JSON writer. It is not safe for concurrent use.
+// output passes events and errors to the display and to the JSON writer.
 type output struct {
-	options      *options
+	options *options
+	stderr  *outlet
+	// stop says that a signal has come, after which no reader is waited for very long.
+	stop func()
+
+	// mu guards what follows while transfers run. endFeed and finish come after those.
+	mu           sync.Mutex
 	generatedKey transport.Key
 	// display is silent when JSON has standard error to itself.
 	display *display.Display
@@ -33,13 +41,17 @@ type output struct {
 }
 
 func newOutput(o *options) *output {
-	out := &output{options: o}
-	messages := io.Writer(os.Stderr)
+	stopping := make(chan struct{})
+	out := &output{options: o, stderr: &outlet{file: os.Stderr, stopping: stopping}, stop: func() { close(stopping) }}
+	messages := io.Writer(out.stderr)
 	switch {
 	case o.json && o.out == standardStream:
-		out.json, messages = newJSONWriter(os.Stderr, o.keepsRunning()), io.Discard
+		out.json, messages = newJSONWriter(out.stderr, o.keepsRunning()), io.Discard
 	case o.json:
-		out.json = newJSONWriter(os.Stdout, o.keepsRunning())
+		out.json = newJSONWriter(&outlet{file: os.Stdout, stopping: stopping}, o.keepsRunning())
+		out.json.onLoss = func(err error) {
+			out.display.Print(fmt.Sprintf("%s: JSON events are lost, because standard output cannot be written: %v", o.side.name, fserror.Cause(err)))
+		}
 	}
 	out.display = display.Plain(messages, display.Options{Role: o.role(), Numbered: o.keepsRunning()})
 	return out
@@ -58,6 +70,8 @@ func (o *options) role() summary.Role {
 
 // begin starts the live view, unless data, JSON or typed input uses the same terminal.
 func (out *output) begin(config transport.Config, generatedKey transport.Key) {
+	out.mu.Lock()
+	defer out.mu.Unlock()
 	out.generatedKey = generatedKey
 	o := out.options
 	toStdout := o.out == standardStream
@@ -68,7 +82,7 @@ func (out *output) begin(config transport.Config, generatedKey transport.Key) {
 	if o.quiet || typing || (o.json && toStdout) || ((o.json || toStdout) && screen.IsTerminal(os.Stdout)) {
 		return
 	}
-	if s := screen.Open(os.Stderr); s != nil {
+	if s := screen.Open(os.Stderr, out.stderr); s != nil {
 		view := display.Options{Role: o.role(), Numbered: o.keepsRunning(), AllInterfaces: config.AllInterfaces}
 		if !o.watch { // An outbox dials only when it has something to send.
 			view.Links = slices.Concat(config.Links, config.Mirrors)
@@ -77,7 +91,16 @@ func (out *output) begin(config transport.Config, generatedKey transport.Key) {
 	}
 }
 
+// print shows a line that is no event.
+func (out *output) print(line string) {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	out.display.Print(line)
+}
+
 func (out *output) observe(e transport.Event) {
+	out.mu.Lock()
+	defer out.mu.Unlock()
 	if e.Kind == transport.EventListening {
 		out.listening(e.Addresses)
 		return

@@ -44,7 +44,14 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 	if err != nil {
 		return out.finish(err)
 	}
-	return out.finish(execute(o, out, transfer))
+	config, generatedKey, err := o.config()
+	if err != nil {
+		return out.finish(err)
+	}
+	ctx, stop := watchSignals()
+	defer stop() // only after the last line, which may have to wait for its reader
+	context.AfterFunc(ctx, out.stop)
+	return out.finish(execute(ctx, o, out, transfer, config, generatedKey))
 }
 
 // infoText returns the output of --help, --version or --new-key, or "" if none was given.
@@ -60,18 +67,12 @@ func (o *options) infoText() string {
 	return ""
 }
 
-func execute(o *options, out *output, transfer transferFunc) error {
-	config, generatedKey, err := o.config()
-	if err != nil {
-		return err
-	}
+func execute(ctx context.Context, o *options, out *output, transfer transferFunc, config transport.Config, generatedKey transport.Key) error {
 	page, err := newReportFile(o)
 	if err != nil {
 		return err
 	}
 	defer tuneGC().Stop()
-	ctx, stop := watchSignals()
-	defer stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
 	processors := processorLimiter{off: o.inputBlocks}
 	config.OnEvent = func(e transport.Event) {

@@ -186,7 +186,7 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 	if config.Logger != nil {
 		far.OnStderr = func(line string) { config.Logger.Info("ssh", "said", line) }
 	} else if attended && !o.quiet {
-		far.OnStderr = func(line string) { out.display.Print(line) }
+		far.OnStderr = out.print
 	}
 	return far
 }

@@ -25,7 +25,7 @@ type console struct {
 // goLive switches to the live view until endLive, if the output is a terminal.
 func (c *console) goLive(in *os.File) {
 	if out, ok := c.out.(*os.File); ok {
-		c.screen = screen.Open(out)
+		c.screen = screen.Open(out, out)
 	}
 	if c.screen != nil {
 		c.keys, c.restore = readKeys(in)

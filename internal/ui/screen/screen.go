@@ -34,12 +34,13 @@ type Screen struct {
 	width, height int
 }
 
-// Open returns a Screen for f, or nil unless f is a terminal that can redraw.
-func Open(f *os.File) *Screen {
+// Open returns a Screen for f, or nil unless f is a terminal that can redraw. The Screen
+// writes to out, which must lead to f.
+func Open(f *os.File, out io.Writer) *Screen {
 	if !IsTerminal(f) || os.Getenv("TERM") == "dumb" || !enableEscapes(f) {
 		return nil
 	}
-	return New(f, os.Getenv("NO_COLOR") == "", func() (int, int) {
+	return New(out, os.Getenv("NO_COLOR") == "", func() (int, int) {
 		width, height, err := term.GetSize(int(f.Fd()))
 		if err != nil || width < 1 || height < 1 {
 			return 80, 24

@@ -73,7 +73,7 @@ func TestAFileIsNoScreen(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = null.Close() }()
-	if Open(null) != nil {
+	if Open(null, null) != nil {
 		t.Error("got a Screen")
 	}
 }
