@@ -39,6 +39,11 @@ func Hash(text string) string {
 	return hex.EncodeToString(sum[:16])
 }
 
+// IsHash reports whether Hash may have made name.
+func IsHash(name string) bool {
+	return len(name) == 32 && strings.Trim(name, "0123456789abcdef") == ""
+}
+
 // Hidden returns the name of a receiver's working file for name. A long name is shortened.
 // The result is still longer than any name that is kept whole, so the two cannot clash.
 func Hidden(name, suffix string) string {

@@ -15,3 +15,11 @@ func InodeOf(info fs.FileInfo) Inode {
 	}
 	return Inode{uint64(st.Dev), uint64(st.Ino), Owner{int(st.Uid), int(st.Gid)}, st.Nlink > 1, st.Blocks == 0}
 }
+
+// Allocated returns the bytes that a file takes on its disk, which leaves out its holes.
+func Allocated(info fs.FileInfo) int64 {
+	if st, ok := info.Sys().(*syscall.Stat_t); ok {
+		return st.Blocks * 512
+	}
+	return info.Size()
+}

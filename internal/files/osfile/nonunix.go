@@ -14,3 +14,6 @@ func SetLinkTime(*os.File, string, time.Time) error { return errors.ErrUnsupport
 
 // InodeOf returns the Inode of a file, of which a FileInfo tells nothing here.
 func InodeOf(fs.FileInfo) Inode { return Inode{Owner: Owner{-1, -1}} }
+
+// Allocated returns the bytes that a file takes on its disk, as far as a FileInfo tells.
+func Allocated(info fs.FileInfo) int64 { return info.Size() }

@@ -32,11 +32,11 @@ func (s *Store) withFolderLock(work func() error) error {
 }
 
 // makeMissingFolder makes the receiving folder durably, if it does not exist.
-func (s *Store) makeMissingFolder(folders opener) error {
+func (s *Store) makeMissingFolder() error {
 	if s.missingFrom == "" {
 		return nil
 	}
-	d, err := folders.open(s.missingFrom)
+	d, err := s.folders.open(s.missingFrom)
 	if err != nil {
 		return err
 	}
@@ -150,12 +150,14 @@ func (s *Store) checkHandoverRequest() {
 		return
 	}
 	if info, err := s.journal.file.Stat(); err == nil && info.ModTime().Year() <= handoverTime.Year() {
-		s.handoverAskedAt.Store(new(time.Now()))
+		s.noteHandoverRequest()
 		_ = s.disk.SetTime(s.journalName, time.Now()) // if this fails, the request only counts for longer
 	}
 }
 
-// Wanted reports whether another receiver has just asked for these names. It never waits.
+func (s *Store) noteHandoverRequest() { s.handoverAskedAt.Store(new(time.Now())) }
+
+// Wanted reports whether another transfer has just asked for these names, or for the room. It never waits.
 func (s *Store) Wanted() bool {
 	at := s.handoverAskedAt.Load()
 	return at != nil && time.Since(*at) < handoverLife

@@ -124,7 +124,7 @@ func (s *Store) finishFolder(batch disk.Batch, i int) error {
 		case !noted:
 			return mode
 		case note.Made: // the folder keeps the setgid bit that it has inherited
-			return s.m.Entry(i).Mode | mode&fs.ModeSetgid
+			return s.m.Entry(i).Mode | mode&fs.ModeSetgid | s.leastFolderMode()
 		default:
 			return note.Mode
 		}

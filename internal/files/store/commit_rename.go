@@ -142,6 +142,9 @@ func (s *Store) renameToNumbered(i int, from string) error {
 			return s.disk.Remove(from)
 		}
 	}
+	if err := s.chargeLate(i, 0); err != nil {
+		return s.refuse(i, err)
+	}
 	slices.Sort(names)
 	folder, series := path.Dir(s.finalName(i)), naming.SeriesOf(s.base(i))
 	for number := 2; ; number++ {

@@ -47,7 +47,7 @@ func (l destination) unsupportedName(i int, reason string) error {
 
 // cannot explains a failure of the file system. It returns nil for nil.
 func (l destination) cannot(verb, name string, err error) error {
-	if err == nil || errors.Is(err, fault.Interrupted) {
+	if err == nil || errors.Is(err, fault.Interrupted) || errors.Is(err, errOverQuota) {
 		return err
 	}
 	advice := fserror.Advice(err, "mend that")

@@ -45,6 +45,8 @@ type Options struct {
 	Yields bool
 	// Quota is how many bytes the folder Path may hold, partial files included. Zero is no bound.
 	Quota int64
+	// Budget shares out the room among the transfers that are given the same one. It may be nil.
+	Budget *Budget
 	// Watch, which may be nil, detects reads that hang.
 	Watch *watchdog.Watchdog
 }

@@ -2,14 +2,15 @@
 // resumes and a final name only ever shows a whole file. docs/internals/storage.md has the
 // layout and the crash invariants.
 //
-// A transfer goes through four steps, and the name of each file here begins with its step.
+// A transfer goes through five steps, and the name of each file here begins with its step.
 //
 //   - Claim: lock the journal, which keeps other receivers away from the top-level names.
 //   - Survey: find what the folder holds and plan what to do. This step only reads.
+//   - Reserve: set room aside, within the folder's quota and on the disk.
 //   - Write: put the stream into hidden partial files, and list the progress in the journal.
 //   - Commit: give everything its final name, durably, and remove the working files.
 //
-// Open does the first two steps. It surveys under the claim, because until then another
+// Open does the first three steps. It surveys under the claim, because until then another
 // receiver may change what it would find. Survey does the second step alone.
 package store
 
@@ -32,13 +33,17 @@ import (
 // A Store receives one transfer. Goroutines may share it.
 type Store struct {
 	*survey
+	folders         opener
 	disk            *disk.Folder
 	journal         *journalFile
 	files           handles.Cache[*disk.File] // partial files by entry; existing files by ^entry
 	readSums        filechange.ReadSums       // of the existing files
 	progress        []entryProgress           // by entry
 	handoverAskedAt atomic.Pointer[time.Time]
-	stopBackground  func() // returns once the background work has ended
+	reservation     *reservation // of room on the disk
+	quota           *quota       // nil if the folder has none
+	strays          []leftover   // see findStrays; Budget.reclaiming guards it
+	stopBackground  func()       // returns once the background work has ended
 
 	// Reads and writes share phaseLock. Commit and Close hold it alone.
 	phaseLock sync.RWMutex
@@ -72,34 +77,53 @@ type entryProgress struct {
 	appeared  bool        // the final name held a folder when Commit began
 }
 
-// Open claims the manifest's names and surveys the folder. It reads no file's contents.
-// If it refuses the transfer, it leaves the folder as it was.
+// Open claims the manifest's names, surveys the folder and reserves room, for which it may
+// wait until other transfers have ended. It reads no file's contents. If it refuses the
+// transfer, it leaves the folder as it was.
 func Open(o Options, m *manifest.Manifest) (*Store, error) {
 	return open(o, m, nil, 500*time.Millisecond)
 }
 
 func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duration) (*Store, error) {
-	folders := o.opener(disk.ReadWrite, hook)
-	found, err := newSurvey(o, m, folders)
+	o.Budget = cmp.Or(o.Budget, NewBudget(nil, nil))
+	a := admission{options: o, destination: destination{m: m}, folders: o.opener(disk.ReadWrite, hook), reservation: &reservation{budget: o.Budget}, began: time.Now()}
+	s, err := a.run()
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{survey: found, progress: make([]entryProgress, m.Len())}
-	if err := s.makeMissingFolder(folders); err != nil {
+	s.stopBackground = s.startBackground(interval)
+	return s, nil
+}
+
+// openOnce does the work of Open, but fails where that would wait.
+func (a *admission) openOnce() (*Store, error) {
+	found, err := newSurvey(a.options, a.m, a.folders)
+	if err != nil {
 		return nil, err
 	}
-	if s.disk, err = folders.open(s.dir); err != nil {
+	a.destination = found.destination
+	// Leftovers give way where nobody attends the transfers. A user can choose what to delete.
+	if a.options.IsFolder || a.options.Outbox {
+		a.options.Budget.account(a.dir)
+	}
+	s := &Store{survey: found, folders: a.folders, progress: make([]entryProgress, a.m.Len()), reservation: a.reservation}
+	if err := s.makeMissingFolder(); err != nil {
+		return nil, err
+	}
+	if s.disk, err = a.folders.open(s.dir); err != nil {
 		return nil, err
 	}
 	s.view = s.disk
-	if err := s.claimAndSurvey(); err != nil {
+	if err = s.claimAndSurvey(); err == nil {
+		err = a.reserve(s)
+	}
+	if err != nil {
 		if s.journal != nil && s.journal.created {
 			_ = s.withFolderLock(s.removeJournalLocked) // the first error says more
 		}
 		_ = s.release()
 		return nil, err
 	}
-	s.stopBackground = s.startBackground(interval)
 	return s, nil
 }
 
@@ -132,6 +156,7 @@ func (s *Store) close(keep bool) error {
 		return nil
 	}
 	s.stopBackground()
+	defer s.reservation.end(s.phase == released)
 	err := s.cannot("close files in", ".", s.files.Close())
 	switch {
 	case s.phase == released, errors.Is(s.journal.file.Renew(), disk.ErrClaimLost):
@@ -140,8 +165,9 @@ func (s *Store) close(keep bool) error {
 	default:
 		err = cmp.Or(err, s.updateJournal(), s.sync())
 	}
+	err = cmp.Or(err, s.release())
 	s.phase = closed
-	return cmp.Or(err, s.release())
+	return err
 }
 
 func (s *Store) release() error {
@@ -149,6 +175,10 @@ func (s *Store) release() error {
 	if s.journal != nil {
 		err = s.journal.close()
 	}
+	if s.resumed || s.phase != released {
+		s.reservation.budget.forgetLeftovers()
+	}
+	s.settleQuota()
 	return s.cannot("close files in", ".", cmp.Or(err, s.disk.Close()))
 }
 

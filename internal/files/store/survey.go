@@ -64,6 +64,9 @@ type survey struct {
 	partialSizes map[int]int64          // of their partial files, which may hold any bytes
 	resumable    extent.Set             // the parts of those files that a journal lists
 	pendingModes map[int]journal.Folder // the folders whose modes are yet to be set; Commit adds to it
+
+	// reclaimable is the room that leftovers can give way to this transfer, if it needs that.
+	reclaimable int64
 }
 
 // An entryPlan is what the survey found out about one entry.

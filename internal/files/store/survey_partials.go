@@ -44,6 +44,7 @@ func (s *survey) mountPartialFolders() (folders []string) {
 // earlierRuns is what interrupted runs have left, as far as a Store must act on it.
 type earlierRuns struct {
 	hasPartials   bool
+	allocated     int64           // the room that the partial files take, if they are resumed
 	journalLength int64           // of the intact part of our journal
 	folders       map[string]bool // the folders of partial files
 	useless       []string        // partial files of the wrong type, or with other hard links
@@ -68,7 +69,7 @@ func (s *survey) findPartials(ownJournal *disk.File) error {
 		}
 	}
 	if s.resumed = (s.earlier.hasPartials || s.more) && spans.some && !s.isStream(); !s.resumed {
-		s.partialSizes = nil // the files will be removed
+		s.partialSizes, s.earlier.allocated = nil, 0 // the files will be removed
 		return nil
 	}
 	s.resumable = extent.Union(spans.extents)
@@ -130,6 +131,7 @@ func (s *survey) lookAtPartial(name string, i int, kind manifest.Kind) (found bo
 	case kind != manifest.File || info.IsDir() || osfile.InodeOf(info).HasOtherNames:
 		s.earlier.useless = append(s.earlier.useless, name)
 	case !s.isPresent(i) && !s.isSpared(i):
+		s.earlier.allocated += osfile.Allocated(info)
 		if s.partialSizes[i] = info.Size(); info.Mode()&0o600 != 0o600 {
 			s.earlier.readOnly = append(s.earlier.readOnly, name)
 		}

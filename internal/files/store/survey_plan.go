@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
-	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/omission"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/units"
@@ -175,6 +174,9 @@ func (s *survey) Room() (room Room) {
 			continue
 		}
 		space, folder := s.view.Space(s.volumes[k].folder), s.displayPath(s.volumes[k].folder)
+		if k == 0 && space.Bytes >= 0 {
+			space.Bytes += s.reclaimable
+		}
 		limit := space.Bytes + d.reusable + absent - d.absent
 		short := fmt.Sprintf("the receiver's %q has %s free, and the files may take %s there", folder, units.Bytes(space.Bytes), units.Bytes(d.bytes))
 		switch {
@@ -200,7 +202,7 @@ func (s *survey) demands() []demand {
 			continue
 		}
 		d, resumable := &demands[entry.volume], s.resumable.Within(file).Len()
-		d.bytes += (file.Len() - resumable + disk.PageSize - 1) / disk.PageSize * disk.PageSize
+		d.bytes += wholePages(file.Len() - resumable)
 		d.absent += held.Gaps(file).Len()
 		d.reusable += max(0, s.partialSizes[i]-resumable)
 		d.files++

@@ -59,6 +59,12 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 		} else if !needed {
 			continue
 		}
+		if err := s.chargeLate(piece.Entry, piece.End); err != nil {
+			if err := s.refuse(piece.Entry, err); err != nil {
+				return s.fail(err)
+			}
+			continue
+		}
 		if err := s.writePartial(piece, data); err != nil {
 			if err := s.writeFailed(piece.Entry, err); err != nil {
 				return s.fail(err)
@@ -94,6 +100,10 @@ func (s *Store) needsWriting(piece manifest.Piece, p []byte) (bool, error) {
 
 // writePartial writes a piece to its partial file.
 func (s *Store) writePartial(piece manifest.Piece, p []byte) error {
+	return s.withRoom(piece, p == nil, func() error { return s.writeRuns(piece, p) })
+}
+
+func (s *Store) writeRuns(piece manifest.Piece, p []byte) error {
 	progress := &s.progress[piece.Entry]
 	return s.usePartial(piece.Entry, func(f *disk.File) error {
 		size, err := progress.intactSize(f)

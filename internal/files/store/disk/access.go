@@ -76,6 +76,12 @@ func (d *Folder) IsForeign(info fs.FileInfo) bool {
 	return user != d.creator()
 }
 
+// IsOwn reports whether this user made the file that info describes. It makes no exception for root.
+func (d *Folder) IsOwn(info fs.FileInfo) bool {
+	user := osfile.InodeOf(info).Owner.User
+	return user == os.Geteuid() || user < 0 || user == d.creator()
+}
+
 // findCreator returns the owner of the files that this process creates. On FAT, SMB and
 // NFS, that may be another user.
 func (d *Folder) findCreator() int {

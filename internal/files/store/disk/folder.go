@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
@@ -58,6 +59,10 @@ type Folder struct {
 	byFile  bool // there are more mounts than volumes holds, so files are synced one by one
 
 	from, to parent // of the last rename
+
+	// WhenFull, if it is set, takes over a change that has failed for lack of room and can safely
+	// be tried again. It returns the outcome of the last try.
+	WhenFull func(name string, try func() error) error
 }
 
 // Open opens the folder at dir. The watchdog follows the reads, and the hook may be nil.
@@ -92,6 +97,15 @@ func (d *Folder) local(name string) string {
 }
 
 func (d *Folder) do(op Op, name string, change func() error) error {
+	err := d.try(op, name, change)
+	// A second sync could succeed although the first has lost data, and WhenFull may remove files itself.
+	if err != nil && d.WhenFull != nil && fserror.IsFull(err) && op != OpSync && op != OpSyncAll && op != OpRemove {
+		return d.WhenFull(name, func() error { return d.try(op, name, change) })
+	}
+	return err
+}
+
+func (d *Folder) try(op Op, name string, change func() error) error {
 	if d.hook != nil {
 		if err := d.hook(op, name); err != nil {
 			return err
