@@ -121,6 +121,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	}
 	destination := &receive.Destination{Files: files, Writer: to.Writer, Datagrams: to.Datagrams, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
 	destination.Senders = wiring.Of(&config).Senders
+	destination.Files.Budget = store.NewBudget(destination.SenderFolders, c.events.warn)
 	if len(config.Mirrors) > 0 {
 		return c.fetch(ctx, destination)
 	}

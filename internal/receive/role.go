@@ -78,7 +78,7 @@ func (r *Receiver) Tick(now time.Time, links []*session.Link) error {
 		r.feed.tickLocked(now, links, tracker)
 	}
 	if r.output != nil && r.output.Wanted() && tracker.Stage != session.Committing && session.Abandoned(now, links) {
-		return fault.Other.Errorf("the sender stopped answering, and another transfer has taken over the same files")
+		return fault.Other.Errorf("the sender stopped answering, and another transfer has taken over the same files or their room")
 	}
 	tracker.Draining = r.peer.busy > 0
 	return nil

@@ -33,6 +33,21 @@ func (d *Destination) filesFor(sender senders.Sender, names []string) (store.Opt
 	return files, makeFolder(d.Files.Path)
 }
 
+// SenderFolders returns those of the listed senders' folders that exist, and the receiving folder.
+// It returns nil if there is no senders file.
+func (d *Destination) SenderFolders() (folders []string) {
+	if d.Senders == nil {
+		return nil
+	}
+	for _, sender := range d.Senders.Current().All() {
+		folder := filepath.Join(d.Files.Path, sender.Name)
+		if info, err := os.Lstat(folder); err == nil && info.IsDir() {
+			folders = append(folders, folder)
+		}
+	}
+	return append(folders, d.Files.Path)
+}
+
 func (d *Destination) checkNotListed(names []string) error {
 	if d.Senders == nil {
 		return nil
