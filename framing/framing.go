@@ -73,6 +73,8 @@ const (
 	FeatureReuse = 1 << 11
 	// FeatureIdle, from a dialler, says that the call has no transfer. From the listener, it agrees to that.
 	FeatureIdle = 1 << 12
+	// FeatureAppend, from a receiver, says that it understands the manifest of growing files.
+	FeatureAppend = 1 << 13
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as

@@ -128,7 +128,7 @@ func openFiles(ctx context.Context, o store.Options, m *manifest.Manifest, evict
 }
 
 func (d *Destination) openStream(ctx context.Context, m *manifest.Manifest) (Sink, error) {
-	if !m.IsSingleFile() {
+	if !m.IsSingleFile() || m.HasGrowth() {
 		return nil, fault.Refused.Errorf("only a single file or a stream can go to an output stream; receive into a folder, or send it through tar")
 	}
 	return &streamSink{ctx: ctx, writer: d.Writer, written: &d.written}, nil

@@ -13,7 +13,7 @@ import (
 
 // Greet implements session.Role, as do the other methods in this file.
 func (r *Receiver) Greet(h *framing.Hello) {
-	h.Features |= framing.FeatureFeed | framing.FeatureInline
+	h.Features |= framing.FeatureFeed | framing.FeatureInline | framing.FeatureAppend
 	if r.options.Durable {
 		h.Features |= framing.FeatureCustody | framing.FeatureMoving
 	}

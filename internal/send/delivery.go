@@ -66,10 +66,24 @@ func bytesOf(m *manifest.Manifest, first, end int) extent.Extent {
 	return extent.Extent{Start: m.Extent(first).Start, End: m.Extent(end - 1).End}
 }
 
-// stored reports whether an entry is a file or symlink that neither end has left out.
+// stored reports whether an entry is a whole file or a symlink that neither end has left out.
 func (d *delivery) stored(i int) (stored bool) {
 	d.sender.mu.Do(func() { stored = !d.sender.tracker.IsOmitted(i) })
-	return stored && d.scanned.Manifest().Kind(i) != manifest.Dir
+	_, mayGrow := d.scanned.End(i)
+	return stored && !mayGrow && d.scanned.Manifest().Kind(i) != manifest.Dir
+}
+
+// advances returns what has become of the growing files, once the session has delivered its files.
+func (d *delivery) advances() (all []Advance) {
+	d.sender.mu.Lock()
+	defer d.sender.mu.Unlock()
+	for i := range d.scanned.Manifest().Len() {
+		lost := d.sender.lostCopies.Has(int64(i))
+		if end, mayGrow := d.scanned.End(i); mayGrow && (lost || !d.sender.tracker.IsOmitted(i)) {
+			all = append(all, Advance{Place: d.files.Version(i).Place, Position: end, Lost: lost})
+		}
+	}
+	return all
 }
 
 // whyKeep returns the fields Keep and Final of a stored entry's Receipt.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/omission"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -41,8 +42,12 @@ func (s *Sender) omitOrFail(entry int, cause error) error {
 func (s *Sender) takeOmissionsLocked(f *framing.Omissions) error {
 	news, err := s.tracker.TakeOmissions(f)
 	for _, o := range news {
-		if o.Entry != omission.Unlisted {
-			s.work.omitted.Add(s.tracker.Manifest.Extent(o.Entry))
+		if o.Entry == omission.Unlisted {
+			continue
+		}
+		s.work.omitted.Add(s.tracker.Manifest.Extent(o.Entry))
+		if g, _ := s.tracker.Manifest.Growth(o.Entry); g.Offset > 0 && errors.Is(o.Err, fault.Integrity) {
+			s.lostCopies.Add(extent.Extent{Start: int64(o.Entry), End: int64(o.Entry) + 1})
 		}
 	}
 	return err

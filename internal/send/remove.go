@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 )
 
@@ -19,7 +20,25 @@ var errNoKeepBoth = errors.New("the receiver is udm 0.2, which has no --keep-bot
 	"do not give it --overwrite, which replaces the only copy of a file whose name is used again")
 
 // An Outbox takes the receipts of one of its transfers, and removes the files by itself.
-type Outbox struct{ Receipts []Receipt }
+type Outbox struct {
+	// Growing is given to the transfer, as tree.Options.Growing.
+	Growing map[string]tree.Growing
+
+	Receipts []Receipt
+	// Advances take the place of receipts for the growing files that are not Finished.
+	Advances []Advance
+}
+
+// An Advance says how much the receiver has of a growing file.
+type Advance struct {
+	removal.Place
+	tree.Position
+	// Lost says that the receiver could not append, so the file must be offered from its start.
+	Lost bool
+}
+
+// ErrNoAppend is matched by the error of a transfer whose receiver cannot take growing files.
+var ErrNoAppend = errors.New("the receiver's udm is too old for --append, so the growing files wait; upgrade it, or leave out --append")
 
 // A Receipt is a version of a file or symlink that the receiver has stored.
 type Receipt struct {
@@ -52,7 +71,7 @@ func (s *Source) Conclude(ctx context.Context, warn func(error)) error {
 		return nil
 	}
 	if outbox := s.options.Outbox; outbox != nil {
-		outbox.Receipts = slices.Collect(d.receipts)
+		outbox.Receipts, outbox.Advances = slices.Collect(d.receipts), d.advances()
 		return nil
 	}
 	result, err := watchdog.Get(ctx, s.options.Timeout, func(_ context.Context, w *watchdog.Watchdog) (removal.Result, error) {

@@ -60,6 +60,7 @@ type Sender struct {
 	keepGoing        bool
 	removeSent, more bool
 	fromOutbox       bool
+	appends          bool // some of the files are growing
 	// onPlan, if set, is told what the receiver lacks, before any of it is sent.
 	onPlan func(missing extent.Set)
 	// beforeEnd, if set, is called once the files are read and checked.
@@ -84,6 +85,8 @@ type Sender struct {
 	moving    bool // the receiver has FeatureMoving
 	stopped   bool // the work has ended, and lanes are given nothing more
 
+	lostCopies extent.Set // the entries of growing files that the receiver has found no copy to append to
+
 	remaining           int64     // as of the last tick; see remainingLocked
 	sentSymbols, hedged int64     // all symbols given to links, and those of them that were a hedge
 	overtaking          allowance // for a stream that is slower than the links
@@ -93,7 +96,7 @@ type Sender struct {
 func New(o Options) *Sender {
 	s := &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removeSent: o.RemoveSent, more: o.More,
-		fromOutbox: o.Outbox != nil,
+		fromOutbox: o.Outbox != nil, appends: o.Outbox != nil && len(o.Outbox.Growing) > 0,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
 		tracker:    session.Tracker{BlockEvents: o.BlockEvents},
@@ -128,6 +131,9 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 	defer s.mu.Unlock()
 	if s.feed != nil && h.Features&framing.FeatureFeed == 0 {
 		return errNoFeeds
+	}
+	if s.appends && h.Features&framing.FeatureAppend == 0 {
+		return fault.Refused.Wrap(ErrNoAppend)
 	}
 	if h.Features&framing.FeatureWideWindow != 0 {
 		s.maxWindow = framing.WideWindow

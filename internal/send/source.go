@@ -51,6 +51,9 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 // OpenFiles scans files as tree.Scan does.
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
 	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
+	if o.Outbox != nil {
+		files.Growing = o.Outbox.Growing
+	}
 	if o.RemoveSent {
 		files.Removal = &removal.Options{Empty: o.RemoveEmpty, Operands: files.Paths}
 		// Where no file's writers can be known, a single run would leave every new file hidden.

@@ -46,6 +46,15 @@ func (s Stamp) ChangedAt() (at time.Time, known bool) { return time.Unix(0, s.ch
 // Modified returns the modification time, in nanoseconds since 1970.
 func (s Stamp) Modified() int64 { return s.modified }
 
+// Inode returns the inode number, or 0 where there is none.
+func (s Stamp) Inode() uint64 { return s.inode }
+
+// WithInode returns the stamp with another inode number, which ParseVersion leaves out.
+func (s Stamp) WithInode(inode uint64) Stamp {
+	s.inode = inode
+	return s
+}
+
 // LastChange returns the later of the two times.
 func (s Stamp) LastChange() time.Time { return time.Unix(0, max(s.modified, s.changed)) }
 
@@ -88,9 +97,9 @@ func WaitForClock(stamps iter.Seq[Stamp]) {
 // its times. It is 0 where files have no inode numbers.
 func (s Stamp) Origin() uint64 { return origin(s.inode, "", s.inode, uint64(s.changed/1000)) }
 
-// FolderOrigin identifies a folder, by whichever path the processes of a machine reach it.
-// It is 0 where folders have no inode numbers.
-func FolderOrigin(info fs.FileInfo) uint64 {
+// InodeOrigin identifies a folder or a growing file, by whichever path the processes of a machine
+// reach it. Unlike an Origin, it outlasts changes. It is 0 where there are no inode numbers.
+func InodeOrigin(info fs.FileInfo) uint64 {
 	inode := osfile.InodeOf(info)
 	return origin(inode.Number, machine(), inode.Device, inode.Number)
 }

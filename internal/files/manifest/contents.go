@@ -11,7 +11,7 @@ const tagContents = 1
 // MarshalWith is Marshal for a manifest that has the bytes of its stream in it.
 func (m *Manifest) MarshalWith(contents []byte) []byte {
 	head := binary.AppendUvarint([]byte{tagContents}, uint64(len(contents)))
-	start := binary.AppendUvarint([]byte{version}, uint64(len(head)+len(contents)))
+	start := binary.AppendUvarint([]byte{m.version}, uint64(len(head)+len(contents)))
 	return slices.Concat(start, head, contents, []byte(m.encoded[m.extensionAt+m.extensionLen:]))
 }
 

@@ -10,7 +10,9 @@ import (
 )
 
 const (
-	version = 1
+	// Only a manifest with growing files has growthVersion. A reader that would skip their
+	// offsets refuses it.
+	plainVersion, growthVersion = 1, 2
 
 	// The bits of an entry's head, from the lowest.
 	kindMask     = 0b11
@@ -23,7 +25,7 @@ const (
 // New checks entries and returns their manifest, in the same order. Each
 // folder must be listed before its contents.
 func New(entries []Entry) (*Manifest, error) {
-	b := binary.AppendUvarint([]byte{version, 0}, uint64(len(entries)))
+	b := binary.AppendUvarint([]byte{plainVersion, 0}, uint64(len(entries)))
 	folders := make(map[string]int)
 	var seconds, nanos int64
 	for i, e := range entries {
@@ -38,6 +40,9 @@ func New(entries []Entry) (*Manifest, error) {
 		}
 		if e.Kind > Symlink {
 			return nil, fault.Usage.Errorf("%q is not a file, folder or symlink", e.Path)
+		}
+		if e.Growth != nil {
+			b[0] = growthVersion
 		}
 		if e.Kind == Dir {
 			folders[e.Path] = i
@@ -54,7 +59,7 @@ func New(entries []Entry) (*Manifest, error) {
 		seconds, nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
 		b = appendBody(b, name, e)
 		if extension != nil {
-			b = append(append(b, byte(len(extension))), extension...)
+			b = append(binary.AppendUvarint(b, uint64(len(extension))), extension...)
 		}
 	}
 	return parse(b, fault.Usage)

@@ -7,6 +7,7 @@ const (
 	tagLink        = 1
 	tagOrigin      = 2
 	tagFolderInode = 3
+	tagGrowth      = 4
 )
 
 // extensionOf returns the fields that an entry needs, which mostly is none.
@@ -20,6 +21,10 @@ func extensionOf(e Entry) (b []byte) {
 	add(tagLink, uint64(max(0, e.LinkBack)))
 	add(tagOrigin, e.Origin)
 	add(tagFolderInode, e.FolderInode)
+	if e.Growth != nil {
+		value := e.Growth.encode()
+		b = append(binary.AppendUvarint(append(b, tagGrowth), uint64(len(value))), value...)
+	}
 	return b
 }
 
@@ -99,7 +104,9 @@ func (m *Manifest) addLink(back uint64) {
 	if back == 0 || back > uint64(last) {
 		return
 	}
-	if first := m.FirstName(last - int(back)); m.Kind(first) == File && m.Extent(first).Len() == m.Extent(last).Len() {
+	first := m.FirstName(last - int(back))
+	_, grows := m.growth[last]
+	if _, firstGrows := m.growth[first]; !grows && !firstGrows && m.Kind(first) == File && m.Extent(first).Len() == m.Extent(last).Len() {
 		if m.links == nil {
 			m.links = make(map[int32]int32)
 		}

@@ -49,6 +49,8 @@ type Entry struct {
 	// FolderInode is set for a file that has an Origin and several hard links. It is the
 	// inode number of the folder that holds this name of the file.
 	FolderInode uint64
+	// Growth is set for a File that is only ever appended to.
+	Growth *Growth
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
@@ -60,8 +62,10 @@ type Manifest struct {
 	links        map[int32]int32 // the first name of each file that has an earlier one
 	origins      []uint64        // by entry, as far as the last that has one
 	folderInodes map[int]uint64  // of the entries that have one
+	growth       map[int]Growth  // likewise
 	size         int64
 	files        int
+	version      byte
 
 	extensionAt, extensionLen uint32 // of the manifest's own extension, in encoded
 }
@@ -124,6 +128,9 @@ func (m *Manifest) Entry(i int) Entry {
 	}
 	if m.size < 0 {
 		e.Size = -1
+	}
+	if g, grows := m.Growth(i); grows {
+		e.Growth = new(g)
 	}
 	e.LinkBack = i - m.FirstName(i)
 	return e

@@ -42,7 +42,7 @@ func parse(b []byte, errorKind fault.Kind) (*Manifest, error) {
 			return nil, err
 		}
 	}
-	if len(p.rest) > 0 {
+	if len(p.rest) > 0 || p.m.version == growthVersion && !p.m.HasGrowth() {
 		return nil, p.malformed()
 	}
 	if err := p.m.index(); err != nil {
@@ -53,9 +53,11 @@ func parse(b []byte, errorKind fault.Kind) (*Manifest, error) {
 
 func (p *parser) header() (int, error) {
 	size := len(p.rest)
-	if v := p.uvarint(); v != version && !p.broken {
-		return 0, p.errorKind.Errorf("the list of files has version %d, not %d; use the same release on both ends", v, version)
+	v := p.uvarint()
+	if v != plainVersion && v != growthVersion && !p.broken {
+		return 0, p.errorKind.Errorf("the list of files has the unknown version %d; use the same release on both ends", v)
 	}
+	p.m.version = byte(v)
 	extensionLen := p.uvarint()
 	p.m.extensionAt, p.m.extensionLen = uint32(size-len(p.rest)), uint32(extensionLen)
 	p.take(extensionLen)
@@ -109,6 +111,9 @@ func (p *parser) entry(alone bool) error {
 		return nil
 	}
 	if err := p.addFile(sizePlusOne, alone); err != nil {
+		return err
+	}
+	if err := p.addGrowth(fieldBytes([]byte(extension), tagGrowth)); err != nil {
 		return err
 	}
 	p.m.addLink(field([]byte(extension), tagLink))

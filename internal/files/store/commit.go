@@ -45,7 +45,10 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 	if err := cmp.Or(s.fail(nil), s.updateJournal(), s.checkComplete(all)); err != nil {
 		return err
 	}
-	files := s.filesWhere(func(i int) bool { return !s.isKept(i) })
+	if err := s.joinCopies(ctx); err != nil {
+		return err
+	}
+	files := s.filesWhere(func(i int) bool { return !s.isKept(i) && !s.progress[i].joined })
 	removePartials, releaseLocked := func() error { return s.removeAll(s.mountPartialFolders()...) }, s.removeWorkingFilesLocked
 	if unfinished := s.findUnfinished(); len(unfinished) > 0 {
 		removePartials, releaseLocked = s.removeOwnPartials, func() error { return s.keepOnlyLocked(unfinished) }
@@ -176,7 +179,7 @@ func (s *Store) inheritMetadata(f *disk.File) error {
 // a file away before it removes the mark.
 func (s *Store) checkMarks() error {
 	for i := range s.included {
-		stays := s.m.Kind(i) != manifest.Dir && (s.isKept(i) || s.overwrite && s.entries[i].replaces)
+		stays := s.m.Kind(i) != manifest.Dir && (s.isKept(i) || s.overwrites(i) && s.entries[i].replaces)
 		if !s.senderDeletes || !stays || !s.isMarked(s.storedName(i)) {
 			continue
 		}

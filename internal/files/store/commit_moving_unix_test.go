@@ -98,7 +98,7 @@ func TestTheReceivingFolderIsNotTakenFromTheSender(t *testing.T) {
 	dir, itself := folderWith(t), folder("box/in")
 	info, err := os.Stat(dir)
 	must(t, err)
-	itself.Origin = filechange.FolderOrigin(info)
+	itself.Origin = filechange.InodeOrigin(info)
 	o := newOffer(folder("box"), file("box/f", nil), itself, file("box/in/g", nil))
 	_, err = o.try(t, Options{Path: dir})
 	fails(t, err, fault.Refused, "own folder")

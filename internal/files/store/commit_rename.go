@@ -14,6 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -50,6 +51,8 @@ func (s *Store) placeEntry(ctx context.Context, i int) error {
 	case s.isHardLink(i):
 		return s.placeHardLink(i)
 	case s.progress[i].withdrawn.Load():
+	case s.progress[i].joined:
+		return s.appendToCopy(ctx, i)
 	case !s.isKept(i):
 		return s.renameToFinal(i, s.partialName(i))
 	case s.overwrite:
@@ -74,9 +77,9 @@ func (s *Store) renameToFinal(i int, from string) error {
 		if err := s.obstacle(i); err != nil {
 			return s.refuse(i, err)
 		}
-		if s.overwrite {
+		if s.overwrites(i) {
 			err = s.arrive(i, s.finalName(i), s.disk.Replace(from, s.finalName(i)))
-		} else if s.keepBoth {
+		} else if s.keepsBoth(i) {
 			err = s.renameToNumbered(i, from)
 		}
 	}
@@ -131,13 +134,13 @@ func (s *Store) update(i int, newMode func(fs.FileMode) fs.FileMode) error {
 // entry i taken. It gives the entry the next free number, unless a copy is there already.
 // The number is chosen only now: the partial file and the journal use the plain name.
 func (s *Store) renameToNumbered(i int, from string) error {
-	names, err := s.numberedNames(i)
+	names, err := s.numberedNames(s.finalName(i))
 	if err != nil {
 		return err
 	}
 	ours, _ := s.disk.Lstat(from)
 	for _, name := range append(names, s.finalName(i)) {
-		if ours != nil && s.holdsDurableCopy(i, name, from, ours) {
+		if ours != nil && !s.grows(i) && s.holdsDurableCopy(i, name, from, ours) {
 			s.numbered[i] = name
 			return s.disk.Remove(from)
 		}
@@ -184,17 +187,18 @@ func (s *Store) holdsDurableCopy(i int, name, from string, ours fs.FileInfo) boo
 		return false
 	}
 	defer func() { _ = b.Close() }()
-	return s.sameBytes(a, b, ours.Size()) && b.Sync() == nil
+	return s.sameBytes(a, b, extent.Extent{End: ours.Size()}, 0) && b.Sync() == nil
 }
 
-// sameBytes starts with one page, because most files that differ do so at their start.
-func (s *Store) sameBytes(a, b *disk.File, size int64) bool {
+// sameBytes compares a part of a with the bytes that lie further on in b by shift. It starts with
+// one page, because most files that differ do so at their start.
+func (s *Store) sameBytes(a, b *disk.File, part extent.Extent, shift int64) bool {
 	const largestRead = 1 << 20
 	var x, y []byte
-	for at, n := int64(0), int64(disk.PageSize); at < size; at, n = at+n, min(2*n, largestRead) {
-		x, y = slices.Grow(x[:0], int(n))[:min(n, size-at)], slices.Grow(y[:0], int(n))[:min(n, size-at)]
+	for at, n := part.Start, int64(disk.PageSize); at < part.End; at, n = at+n, min(2*n, largestRead) {
+		x, y = slices.Grow(x[:0], int(n))[:min(n, part.End-at)], slices.Grow(y[:0], int(n))[:min(n, part.End-at)]
 		_, errA := a.ReadAt(x, at)
-		_, errB := b.ReadAt(y, at)
+		_, errB := b.ReadAt(y, at+shift)
 		if cmp.Or(errA, errB, s.watchdog.Progress()) != nil || !bytes.Equal(x, y) {
 			return false
 		}

@@ -31,6 +31,8 @@ type Options struct {
 	// Outbox says that the sender watches a folder. With Custody, KeepBoth is then the
 	// default, because the sender has deleted the earlier file of the same name.
 	Outbox bool
+	// Append lets the sender extend existing files that are beginnings of its growing files.
+	Append bool
 	// KeepGoing leaves out the entries that would be refused; see Refusals.
 	KeepGoing bool
 	// MakeLinks allows hard links to be made from one of their names; see Spared.

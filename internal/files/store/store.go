@@ -75,6 +75,7 @@ type entryProgress struct {
 	reach     atomic.Int64
 	withdrawn atomic.Bool // the sender, and not the store, left the entry out
 	appeared  bool        // the final name held a folder when Commit began
+	joined    bool        // the entry is a growing file, and is appended to its copy
 }
 
 // Open claims the manifest's names, surveys the folder and reserves room, for which it may

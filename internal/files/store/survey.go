@@ -51,7 +51,7 @@ type survey struct {
 	volumes   []volume                 // the receiving folder first
 	stamps    map[int]filechange.Stamp // of the existing files that are compared
 	obstacles map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
-	numbered  map[int]string           // see storedName; Commit adds to it
+	numbered  map[int]string           // see storedName; Commit changes it
 	listings  map[string][]string      // see numberedNames
 
 	// planContents sets these.
@@ -145,7 +145,7 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 		listings: make(map[string][]string), links: make(map[int]int), pendingModes: make(map[int]journal.Folder),
 	}
 	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
-	return s, s.checkNames()
+	return s, cmp.Or(s.checkGrowth(o.Append), s.checkNames())
 }
 
 // run does the rest of the survey, after findJournals. It takes this transfer's journal,

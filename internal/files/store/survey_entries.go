@@ -62,11 +62,14 @@ func (v surveyor) look(i int) error {
 	if parent >= 0 {
 		v.entries[i].volume, v.entries[i].group = v.entries[parent].volume, v.entries[parent].group
 	}
-	if origin := v.m.Origin(i); origin != 0 && v.m.Kind(i) == manifest.Dir && origin == filechange.FolderOrigin(v.folders[-1].info) {
+	if origin := v.m.Origin(i); origin != 0 && v.m.Kind(i) == manifest.Dir && origin == filechange.InodeOrigin(v.folders[-1].info) {
 		// What arrives would be sent again and again, one level deeper each time.
 		return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", v.m.Path(i))
 	}
 	if v.folders[parent] == nil { // the folder is new, so all names in it are free
+		if v.offsetOf(i) > 0 {
+			return v.noCopy(i)
+		}
 		return nil
 	}
 	switch info, err := v.view.Lstat(v.finalName(i)); {
@@ -74,6 +77,8 @@ func (v surveyor) look(i int) error {
 		return v.unsupportedName(i, fserror.Cause(err).Error())
 	case err != nil:
 		return v.cannot("look at", v.finalName(i), err)
+	case v.grows(i):
+		return v.lookAtGrowing(i, info)
 	case info == nil:
 		return v.checkWritable(i, nil)
 	default:
@@ -176,7 +181,7 @@ func (s *survey) mayReplace(i int, info fs.FileInfo) error {
 	switch {
 	case !isFile && (!isLink || kind == manifest.Dir):
 		return s.inTheWay(s.finalName(i), info.Mode())
-	case s.overwrite, s.keepBoth && kind != manifest.Dir:
+	case s.overwrites(i), s.keepsBoth(i) && kind != manifest.Dir:
 		return nil
 	case isFile && s.isStream():
 		return s.exists(i, "cannot be compared with a pipe or the output of --exec")
@@ -213,7 +218,7 @@ func (s *survey) readable(name string) bool {
 }
 
 // storedName returns the name that holds entry i, or whose contents are compared with the
-// entry. Under KeepBoth, that may be a numbered name.
+// entry. Under KeepBoth and for a growing file, that may be a numbered or a former name.
 func (s *survey) storedName(i int) string {
 	if name, ok := s.numbered[i]; ok {
 		return name
@@ -221,10 +226,10 @@ func (s *survey) storedName(i int) string {
 	return s.finalName(i)
 }
 
-// numberedNames returns the existing numbered forms of the final name of entry i. The survey
-// and Commit each list a folder only once for this.
-func (s *survey) numberedNames(i int) (names []string, err error) {
-	folder, series := path.Dir(s.finalName(i)), naming.SeriesOf(s.base(i))
+// numberedNames returns the existing numbered forms of a name. Each step lists a folder only
+// once for this.
+func (s *survey) numberedNames(plain string) (names []string, err error) {
+	folder, series := path.Dir(plain), naming.SeriesOf(path.Base(plain))
 	listing, listed := s.listings[folder]
 	if !listed {
 		if listing, err = s.view.Names(folder); err != nil {
@@ -253,7 +258,7 @@ func (s *survey) likeliestCopy(i int, info fs.FileInfo) (fs.FileInfo, error) {
 	if likely(info) {
 		return info, nil
 	}
-	names, err := s.numberedNames(i)
+	names, err := s.numberedNames(s.finalName(i))
 	for _, name := range names {
 		if other, _ := s.view.Lstat(name); likely(other) && !s.isSendersOwn(i, name, other) {
 			s.numbered[i] = name

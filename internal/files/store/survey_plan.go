@@ -30,6 +30,7 @@ const (
 	Compare               // a file of this size is there, and stays if its contents are the same
 	Replace               // the entry takes the place of what is there
 	Number                // the entry gets a numbered name, unless such a name holds a copy of it
+	Append                // a file that seems to be a beginning of the entry is extended
 	Link                  // the entry is made as a hard link of another entry
 	Refuse                // the entry is left out, by itself or with its folder
 )
@@ -49,7 +50,9 @@ func (s *survey) plan() Plan {
 			p.Actions[i] = Compare
 		case entry.inPlace:
 			p.Actions[i] = Keep
-		case entry.replaces && s.keepBoth:
+		case s.grows(i) && s.numbered[i] != "":
+			p.Actions[i] = Append
+		case entry.replaces && s.keepsBoth(i):
 			p.Actions[i] = Number
 		case entry.replaces:
 			p.Actions[i] = Replace
@@ -68,7 +71,7 @@ func (s *survey) planContents() {
 	for i := range s.included {
 		if old, compared := s.stamps[i]; compared {
 			file := s.m.Extent(i)
-			s.existing.Add(extent.Extent{Start: file.Start, End: file.Start + min(old.Size, file.Len())})
+			s.existing.Add(extent.Extent{Start: file.Start, End: file.Start + min(old.Size-s.offsetOf(i), file.Len())})
 		}
 	}
 	if s.overwrite && s.senderDeletes {
@@ -100,7 +103,7 @@ func (s *survey) planLinks() {
 func (s *survey) warnOfOverwrite() {
 	loss := "a new file with the name of an earlier one replaces the only copy of that earlier file"
 	for i := range s.included {
-		if entry := &s.entries[i]; entry.replaces && !entry.likelySame {
+		if entry := &s.entries[i]; entry.replaces && !entry.likelySame && !s.grows(i) {
 			loss = fmt.Sprintf("what may be the only copy of the earlier %.200q is replaced", s.displayPath(s.finalName(i)))
 			break
 		}

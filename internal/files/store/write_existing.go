@@ -44,16 +44,17 @@ func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
 	n := 0
 	defer func() { clear(p[n:]) }()
 	return s.useExisting(piece, func(f *disk.File) (_ filechange.Sum, err error) {
-		n, err = readPadded(f, p, piece.Offset)
+		n, err = readPadded(f, p, s.offsetOf(piece.Entry)+piece.Offset)
 		return filechange.SumOf(p, piece.Offset, s.m.Extent(piece.Entry).Len()), err
 	})
 }
 
 // scanExisting passes a piece of any length to use, in parts, and skips its holes.
 func (s *Store) scanExisting(piece manifest.Piece, use func(part manifest.Piece, p []byte) error) error {
-	file := s.m.Extent(piece.Entry)
+	file, base := s.m.Extent(piece.Entry), s.offsetOf(piece.Entry)
 	return s.useExisting(piece, func(f *disk.File) (sum filechange.Sum, err error) {
-		err = sparse.Read(f, piece.Shift(-file.Start), func(offset int64, p []byte) error {
+		err = sparse.Read(f, piece.Shift(base-file.Start), func(offset int64, p []byte) error {
+			offset -= base
 			sum ^= filechange.SumOf(p, offset, file.Len())
 			part := extent.Extent{End: int64(len(p))}.Shift(file.Start + offset)
 			return cmp.Or(s.watchdog.Progress(), use(narrow(piece, part), p))
@@ -120,18 +121,23 @@ func (s *Store) completeFromExisting(ctx context.Context, files []int) error {
 // run before any rename, which would change the stamps of the renamed file's hard links.
 func (s *Store) checkExisting() error {
 	for _, i := range slices.Sorted(maps.Keys(s.stamps)) {
-		if s.isOmitted(i) || !s.isKept(i) && len(s.takenFromExisting(s.m.Extent(i))) == 0 {
-			continue
-		}
-		same, err := s.isUnchanged(i)
-		if err = s.cannot("look at", s.storedName(i), err); err == nil && !same {
-			err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.displayPath(s.storedName(i)))
-		}
-		if err := s.refuse(i, err); err != nil {
+		if err := s.checkOneExisting(i); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// checkOneExisting leaves the copy of a growing file to appendToCopy.
+func (s *Store) checkOneExisting(i int) error {
+	if s.isOmitted(i) || s.progress[i].joined || !s.isKept(i) && len(s.takenFromExisting(s.m.Extent(i))) == 0 {
+		return nil
+	}
+	same, err := s.isUnchanged(i)
+	if err = s.cannot("look at", s.storedName(i), err); err == nil && !same {
+		err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.displayPath(s.storedName(i)))
+	}
+	return s.refuse(i, err)
 }
 
 func (s *Store) isUnchanged(i int) (bool, error) {

@@ -35,10 +35,20 @@ func (sc *scanner) file(at removal.Place, name string) error {
 	if !info.Mode().IsRegular() {
 		return errChanged
 	}
+	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
+	if g, grows := sc.Growing[local(at)]; grows {
+		var end Position
+		if e.Growth, end, err = growthOf(f, info, g); err != nil {
+			return err
+		} else if !g.Finished {
+			sc.source.ends[len(sc.entries)], e.Size = end, e.Size-e.Growth.Offset
+			sc.add(at, e, info)
+			return nil
+		}
+	}
 	if sc.Guarded && filechange.WritersOf(f) == filechange.SomeWriters {
 		return removal.ErrInUse
 	}
-	e := manifest.Entry{Path: name, Kind: manifest.File, Size: info.Size()}
 	content, err := sc.readGenerated(f, info)
 	switch {
 	case err != nil:

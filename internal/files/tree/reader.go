@@ -87,7 +87,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 		if err != nil {
 			// A change explains more than the error that it caused.
 			if info, statErr := osfile.Stat(path); statErr == nil && !r.source.stamps[name].SameSizeAndTime(filechange.StampOf(info)) {
-				return r.compare(name, info)
+				return cmp.Or(r.compare(name, info), err)
 			}
 		}
 		return err
@@ -118,12 +118,13 @@ func (r *Reader) readByOtherName(piece manifest.Piece, p []byte, err error) erro
 // read looks at the stamp last, because a write changes the stamp before it changes the data.
 func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 	i, file := piece.Entry, r.source.manifest.Extent(piece.Entry)
+	growth, _ := r.source.manifest.Growth(i)
 	data := r.source.holes.Gaps(piece.Extent)
 	for _, hole := range data.Gaps(piece.Extent) {
 		clear(p[hole.Start-piece.Start : hole.End-piece.Start])
 	}
 	for _, e := range data {
-		if _, err := f.ReadAt(p[e.Start-piece.Start:e.End-piece.Start], e.Start-file.Start); errors.Is(err, io.EOF) {
+		if _, err := f.ReadAt(p[e.Start-piece.Start:e.End-piece.Start], growth.Offset+e.Start-file.Start); errors.Is(err, io.EOF) {
 			return errWrongSize
 		} else if err != nil {
 			return err
@@ -135,6 +136,9 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 	}
 	if err := r.compare(i, info); err != nil {
 		return err
+	}
+	if _, mayGrow := r.source.End(i); mayGrow {
+		return nil
 	}
 	if piece.End == file.End && osfile.InodeOf(info).TakesNoRoom {
 		if n, _ := f.ReadAt(make([]byte, 1), file.Len()); n > 0 {
@@ -161,9 +165,12 @@ func (r *Reader) read(f *os.File, piece manifest.Piece, p []byte) error {
 
 // compare returns an error if info shows for sure that entry i has changed.
 func (r *Reader) compare(i int, info fs.FileInfo) error {
+	end, mayGrow := r.source.End(i)
 	switch was := r.source.stamps[i]; {
 	case !info.Mode().IsRegular():
 		return errChanged
+	case mayGrow:
+		return onlyGrew(end, info)
 	case info.Size() < was.Size:
 		return errTruncated
 	case info.Size() > was.Size:
@@ -189,6 +196,9 @@ func (r *Reader) Unchanged(i int) error {
 			return err
 		}
 		defer func() { _ = f.Close() }()
+		if end, mayGrow := r.source.End(i); mayGrow {
+			return confirmGrowing(f, end)
+		}
 		info, err := osfile.StatFile(f)
 		if err != nil {
 			return err

@@ -37,6 +37,8 @@ type Options struct {
 	Exclude []string
 	// Only, if set, holds the paths within the one folder that are to be scanned.
 	Only []string
+	// Growing has the files that are only ever appended to, by their local paths.
+	Growing map[string]Growing
 	// Guarded is set for an outbox, and for files that will be removed. The scan then leaves out
 	// files that are open for writing, and gives each folder its manifest.Entry.Origin.
 	Guarded bool
@@ -77,7 +79,7 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
+	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), ends: make(map[int]Position), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
 	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[linkKey]int)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
@@ -271,9 +273,11 @@ func (sc *scanner) symlink(at removal.Place, name string) error {
 
 func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
-	switch {
+	switch _, mayGrow := sc.source.End(len(sc.entries)); {
+	case mayGrow: // the receiver extends only a file that it may read and write
+		e.Origin, e.Mode = filechange.InodeOrigin(info), e.Mode|0o600
 	case e.Kind == manifest.Dir && sc.Guarded:
-		e.Origin = filechange.FolderOrigin(info)
+		e.Origin = filechange.InodeOrigin(info)
 	case e.Kind != manifest.Dir && sc.Removal != nil:
 		e.Origin, e.FolderInode = filechange.StampOf(info).Origin(), folderInodeOf(at, info)
 	}

@@ -22,6 +22,7 @@ type Source struct {
 	operands  map[string]string  // the local path of each top-level name
 	stamps    []filechange.Stamp // by entry, as scanned
 	generated map[int][]byte     // the contents of files that do not know their size
+	ends      map[int]Position   // of the files that may grow while they are sent
 	holes     extent.Set
 	omissions []omission.Omission
 	guarded   bool // see Options.Guarded
