@@ -90,6 +90,7 @@ func (o *options) defineOutbox(f *pflag.FlagSet) {
 	f.BoolVar(&o.watch, "watch", false, "keep running, send files as they appear in the folders, and retry whatever fails")
 	f.Func("settle", "with --watch, send a file once it has not changed for this `TIME` (default 10s)", o.setSettle)
 	f.StringArrayVar(&o.outbox.First, "first", nil, "with --watch, send what matches `PATTERN` first")
+	f.StringArrayVar(&o.outbox.Append, "append", nil, "with --watch, send the new bytes of what matches `PATTERN` as it grows, and never delete it")
 }
 
 // defineFeed defines flags of the sender. udmrecv passes them on through ssh.

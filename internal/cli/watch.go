@@ -31,7 +31,7 @@ func (o *options) checkWatchFlags() error {
 	case o.source.RemoveEmpty && !o.source.RemoveSent:
 		return fault.Usage.Errorf("--remove-empty needs --remove-sent: it deletes the folders which that has emptied")
 	case !o.watch:
-		for _, flag := range []string{"settle", "first"} {
+		for _, flag := range []string{"settle", "first", "append"} {
 			if o.flags.Changed(flag) {
 				return fault.Usage.Errorf("--%s needs --watch", flag)
 			}

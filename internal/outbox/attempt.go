@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 	"github.com/udmtransfer/udm/internal/send"
@@ -34,6 +35,7 @@ type attempt struct {
 	// The attempt's goroutine owns these fields until done is closed.
 	triage
 	delivered bool
+	advances  []send.Advance
 	removed   removal.Result // for the files that this attempt has delivered
 	status    transport.Status
 	err       error
@@ -43,7 +45,8 @@ type attempt struct {
 type job struct {
 	backlog.File
 	place  removal.Place
-	hidden bool // an earlier attempt began to delete the file
+	growth *tree.Growing // nil unless the file is sent as a growing one
+	hidden bool          // an earlier attempt began to delete the file
 	// If the file is Stored and not hidden, entry is its entry in the record, and exact says that
 	// the file still has exactly that entry's stamp.
 	entry entry
@@ -97,6 +100,9 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 			j.entry = b.record.entryOf(local)
 			j.exact = versionOf(local, j.entry.stamp) == f.Version
 		}
+		if !j.hidden {
+			j.growth = b.growthOf(f)
+		}
 		a.jobs = append(a.jobs, j)
 	}
 	return a
@@ -115,11 +121,12 @@ func (a *attempt) run(transfer SendFunc) {
 		a.unsent = nil
 		return
 	}
-	source, config, delivered := a.source, a.config, new(send.Outbox)
+	source, config, delivered := a.source, a.config, &send.Outbox{Growing: a.growing()}
 	source.Only, source.More = a.unsent, source.More || len(a.inUse) > 0
 	wiring.Of(&config).Outbox = delivered
 	a.status, a.err = transfer(a.ctx, config, source)
 	receipts := delivered.Receipts
+	a.advances = delivered.Advances
 	if a.receipts = append(a.receipts, receipts...); source.RemoveSent && len(receipts) > 0 {
 		var err error
 		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result {
@@ -129,6 +136,17 @@ func (a *attempt) run(transfer SendFunc) {
 		})
 		a.err = cmp.Or(a.err, err, a.removed.Err())
 	}
+}
+
+// growing returns the growing files among those to send.
+func (a *attempt) growing() map[string]tree.Growing {
+	all, unsent := make(map[string]tree.Growing), slices.Sorted(slices.Values(a.unsent))
+	for _, j := range a.jobs {
+		if _, sent := slices.BinarySearch(unsent, j.Path); sent && j.growth != nil {
+			all[j.place.Local()] = *j.growth
+		}
+	}
+	return all
 }
 
 // withRemover runs work on the files, and returns an error instead of its result if a call hangs.
@@ -147,7 +165,7 @@ func (a *attempt) triageJobs(r *removal.Remover) (t triage) {
 		switch {
 		case j.hidden:
 			r.Resume(j.place)
-		case r.HasWriters(j.place):
+		case !j.Growing && r.HasWriters(j.place):
 			t.inUse = append(t.inUse, j.File)
 		case j.Stored:
 			t.recheck(r, j)

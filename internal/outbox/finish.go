@@ -9,6 +9,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
+	"github.com/udmtransfer/udm/internal/send"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -35,6 +36,12 @@ func (b *outbox) finishAttempt() error {
 		b.backlog.Retry(now, a.batch)
 	case kind == fault.Usage:
 		return a.err
+	case errors.Is(a.err, send.ErrNoAppend):
+		growing := a.growing()
+		b.backlog.RetrySome(now, a.batch, func(key backlog.Key) bool {
+			_, grows := growing[b.local(key)]
+			return grows
+		})
 	case overtaken:
 		b.backlog.SetAside(a.batch)
 		event.Kind, event.Err = EventPaused, nil
@@ -61,6 +68,10 @@ func (b *outbox) recordFiles(a *attempt) {
 	for _, r := range a.receipts {
 		b.record.put(b.local(keyOf(r.Path)), r.Stamp, r.Sum, r.Final)
 	}
+	growing := a.growing()
+	for _, advance := range a.advances {
+		b.advance(keyOf(advance.Path), growing[advance.Local()], advance)
+	}
 	for _, kept := range slices.Concat(a.local.Kept, a.removed.Kept) {
 		if errors.Is(kept.Err, removal.ErrChanged) {
 			b.record.forget(b.local(keyOf(kept.Path)))
@@ -81,7 +92,10 @@ func (b *outbox) recordFiles(a *attempt) {
 	for _, f := range a.inUse {
 		f.Rank = len(b.First) // the lowest rank, or each check of the file would pause a transfer
 		b.backlog.Postpone(f, time.Now().Add(max(b.Settle, minPoll)))
-		b.warnOnce(fmt.Errorf("%q is open for writing, and waits to be sent until the program that writes it has closed it", b.local(f.Key)))
+		if b.cursors.at(b.local(f.Key)) == nil { // otherwise it waits only to be deleted
+			b.warnOnce(fmt.Errorf("%q is open for writing, and waits to be sent until the program that writes it has closed it; "+
+				"if it is a log that only grows, name it with --append", b.local(f.Key)))
+		}
 	}
 	var keys []backlog.Key
 	for _, j := range a.jobs {
@@ -89,4 +103,5 @@ func (b *outbox) recordFiles(a *attempt) {
 	}
 	b.scan(context.Background(), keys) // even after a signal, so that the record is right
 	b.record.save()
+	b.cursors.save()
 }

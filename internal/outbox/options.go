@@ -24,6 +24,8 @@ type Options struct {
 	Settle time.Duration
 	// First holds the patterns of files that are sent before the rest, the most urgent first.
 	First []string
+	// Append holds the patterns of files that are sent as they grow, and are never deleted.
+	Append []string
 	// Receiver names the receiver, so that a folder has a separate record for each receiver.
 	Receiver string
 }
@@ -33,6 +35,7 @@ type settings struct {
 	Options
 	folders []string           // absolute
 	exclude []pattern.Filter   // by folder
+	append  []pattern.Filter   // by folder
 	first   [][]pattern.Filter // by folder, and then by rank
 	state   string             // the state folder; empty if there is none and none is needed
 }
@@ -42,12 +45,13 @@ func (o Options) check(config transport.Config) (s settings, err error) {
 	if s.folders, err = checkFolders(o.Source.Paths); err != nil {
 		return s, err
 	}
-	first, err := pattern.Parse("--first", o.First)
+	first, err := parseNaming("--first", o.First, "is urgent")
 	if err != nil {
 		return s, err
 	}
-	if at := slices.IndexFunc(o.First, func(p string) bool { return strings.HasPrefix(p, "!") }); at >= 0 {
-		return s, fault.Usage.Errorf(`--first %q: it takes nothing back; name what is urgent, and write a plain ! as \!`, o.First[at])
+	growing, err := parseNaming("--append", o.Append, "grows")
+	if err != nil {
+		return s, err
 	}
 	exclude, err := pattern.Parse("--exclude", o.Source.Exclude)
 	if err != nil {
@@ -59,11 +63,20 @@ func (o Options) check(config transport.Config) (s settings, err error) {
 			ranks = append(ranks, first[i:i+1].For(typed))
 		}
 		s.exclude, s.first = append(s.exclude, exclude.For(typed)), append(s.first, ranks)
+		s.append = append(s.append, growing.For(typed))
 	}
 	if s.state, err = naming.StateFolder(config.State); err != nil && !o.Source.RemoveSent {
 		return s, err
 	}
 	return s, checkTransfer(config, o.Source)
+}
+
+// parseNaming parses the patterns of a flag that only names files, and so has no use for a "!".
+func parseNaming(flag string, texts []string, what string) (pattern.List, error) {
+	if at := slices.IndexFunc(texts, func(p string) bool { return strings.HasPrefix(p, "!") }); at >= 0 {
+		return nil, fault.Usage.Errorf(`%s %q: it takes nothing back; name what %s, and write a plain ! as \!`, flag, texts[at], what)
+	}
+	return pattern.Parse(flag, texts)
 }
 
 func checkFolders(paths []string) (folders []string, err error) {

@@ -4,6 +4,7 @@
 //   - options.go checks the folders and patterns.
 //   - schedule.go decides which paths to scan and when, from notifications and a timer.
 //   - scan.go passes the files that it finds to the backlog, which decides what is sent next.
+//   - growing.go picks out the files that are sent as they grow, and cursors.go has their offsets.
 //   - attempt.go sends a batch, and deletes its files if that was asked for.
 //   - finish.go enters what has arrived in the record, which is kept for the next run.
 //
@@ -13,6 +14,7 @@ package outbox
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
@@ -38,18 +40,22 @@ type SendFunc func(context.Context, transport.Config, transport.Source) (transpo
 
 type outbox struct {
 	settings
-	config   transport.Config
-	send     SendFunc
-	backlog  *backlog.Backlog
-	schedule *scanSchedule
-	scanned  scanState
-	hung     hungCalls
-	record   *record
-	found    []foundFile // by the scan that is under way
+	config    transport.Config
+	send      SendFunc
+	backlog   *backlog.Backlog
+	schedule  *scanSchedule
+	scanned   scanState
+	hung      hungCalls
+	record    *record
+	cursors   *cursors
+	restless  restlessFiles
+	nextRound time.Time   // of the growing files
+	found     []foundFile // by the scan that is under way
 
 	attempt   *attempt // nil between transfers
 	transfers int
-	// warnings are held until no transfer is running, because calls of OnEvent must never overlap.
+	emitting  sync.Mutex // keeps calls of OnEvent from overlapping
+	// warnings are held until no transfer is running.
 	warnings        []error
 	warnedOfHolding bool
 }
@@ -64,7 +70,7 @@ func open(ctx context.Context, config transport.Config, o Options, send SendFunc
 	b := &outbox{settings: checked, config: config, send: send, backlog: backlog.New(len(checked.folders))}
 	b.schedule = newScanSchedule(b.warn)
 	b.hung = hungCalls{returned: make(map[backlog.Key]chan struct{}), timeout: minCallTimeout}
-	b.record = b.openRecord(b.warn)
+	b.record, b.cursors, b.restless = b.openRecord(b.warn), b.openCursors(b.warn), make(restlessFiles)
 	b.rescan(ctx, true)
 	return b, nil
 }
@@ -95,6 +101,7 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 func (b *outbox) step(ctx context.Context) error {
 	b.scanDue(ctx)
 	b.record.save()
+	b.cursors.save()
 	now := time.Now()
 	var done <-chan struct{}
 	var batch *backlog.Batch
@@ -120,6 +127,8 @@ func (b *outbox) step(ctx context.Context) error {
 }
 
 func (b *outbox) emit(e transport.Event) {
+	b.emitting.Lock()
+	defer b.emitting.Unlock()
 	if b.config.OnEvent != nil {
 		b.config.OnEvent(e)
 	}

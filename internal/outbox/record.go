@@ -68,6 +68,9 @@ func (r *record) find(local string, st filechange.Stamp) (e entry, found bool) {
 	return e, e.stamp.SameSizeAndTime(st)
 }
 
+// settles reports whether the entry is of exactly this version of its file, which needs nothing more.
+func (e entry) settles(st filechange.Stamp) bool { return e.final && e.stamp.SameVersion(st) }
+
 func (r *record) see(key recordKey, e entry) {
 	if e.seenAt <= r.rescannedAt {
 		r.seen++

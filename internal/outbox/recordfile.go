@@ -33,9 +33,10 @@ const (
 // from the format of 0.2.
 const tombstoneSize, oldSize = -1, -2
 
-// A recordFile stores the record, so that a restart does not offer every file again.
+// A recordFile stores the record or the cursors, so that a restart does not offer every file again.
 type recordFile struct {
-	path string // empty if there is no folder for it
+	path  string // empty if there is no folder for it
+	magic string
 	// removes is set for an outbox that deletes files. It then lists only those that have yet to be deleted.
 	removes bool
 	warn    func(error)
@@ -49,20 +50,28 @@ type recordFile struct {
 // openRecord reads the record for these settings. An outbox that deletes files has a separate
 // record, because a file may be deleted only if it was delivered with that intent.
 func (s *settings) openRecord(warn func(error)) *record {
-	r := &record{file: recordFile{removes: s.Source.RemoveSent, warn: warn}, entries: make(map[recordKey]entry)}
-	if s.state == "" {
-		return r
-	}
-	subject, folder := append([]string{s.Receiver, s.Source.Name}, slices.Sorted(slices.Values(s.folders))...), "sent"
+	folder := "sent"
 	if s.Source.RemoveSent {
 		folder = "undeleted"
 	}
-	r.file.path = filepath.Join(s.state, folder, naming.Hash(strings.Join(subject, "\x00")))
+	r := &record{file: recordFile{path: s.recordPath(folder), magic: recordMagic, removes: s.Source.RemoveSent, warn: warn}, entries: make(map[recordKey]entry)}
+	if r.file.path == "" {
+		return r
+	}
 	if err := r.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		warn(fmt.Errorf("the record of sent files in %q cannot be read; they are compared with the receiver's", r.file.path))
 	}
 	r.rescannedAt, r.seen = r.clock, 0
 	return r
+}
+
+// recordPath returns the file for these settings in a part of the state folder, or "" if there is none.
+func (s *settings) recordPath(folder string) string {
+	if s.state == "" {
+		return ""
+	}
+	subject := append([]string{s.Receiver, s.Source.Name}, slices.Sorted(slices.Values(s.folders))...)
+	return filepath.Join(s.state, folder, naming.Hash(strings.Join(subject, "\x00")))
 }
 
 func (r *record) load() error {
@@ -121,8 +130,8 @@ func (f *recordFile) addTombstone(key recordKey) {
 
 func (f *recordFile) clear() { f.listed, f.pending = 0, nil }
 
-func recordHeader(most int) []byte {
-	return binary.BigEndian.AppendUint32([]byte(recordMagic), uint32(most))
+func (f *recordFile) header(most int) []byte {
+	return binary.BigEndian.AppendUint32([]byte(f.magic), uint32(most))
 }
 
 // flush appends the pending entries, and returns false if the file must be replaced instead.
@@ -134,7 +143,7 @@ func (f *recordFile) flush(most int) bool {
 	if err != nil {
 		return false
 	}
-	_, headerErr := file.Write(recordHeader(most))
+	_, headerErr := file.Write(f.header(most))
 	_, seekErr := file.Seek(0, io.SeekEnd)
 	_, err = file.Write(f.pending)
 	f.pending = nil
@@ -143,7 +152,7 @@ func (f *recordFile) flush(most int) bool {
 
 // replace writes a file of just the pending entries.
 func (f *recordFile) replace(most int) {
-	content, fresh := append(recordHeader(most), f.pending...), f.path+".new"
+	content, fresh := append(f.header(most), f.pending...), f.path+".new"
 	if f.pending = nil; f.path == "" {
 		return
 	}

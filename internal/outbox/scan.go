@@ -15,6 +15,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/osfile"
+	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
 )
@@ -70,6 +71,8 @@ func (b *outbox) rescan(ctx context.Context, atStart bool) {
 	b.scanned.state, _ = os.Stat(b.state) // it need not exist
 	b.hung.waited = 0
 	b.record.beginRescan()
+	b.cursors.beginRescan()
+	b.restless.forgetRested(time.Now(), b.Settle)
 	b.schedule.timeRescan(func() {
 		b.hung.forgetReturned()
 		b.backlog.Rescan(func() {
@@ -165,9 +168,10 @@ func (b *outbox) statPaths(ctx context.Context, keys []backlog.Key) {
 		case d.IsDir():
 			b.backlog.Forget(key)
 			b.scanFolder(ctx, key)
+		case b.observeGrowing(ctx, key, d.FileInfo):
 		default:
 			st := filechange.StampOf(d.FileInfo)
-			if e, stored := b.record.find(b.local(key), st); stored && e.final && e.stamp.SameVersion(st) {
+			if e, stored := b.record.find(b.local(key), st); stored && e.settles(st) {
 				b.backlog.Forget(key)
 			} else {
 				b.addFound(key, st, stored)
@@ -211,6 +215,9 @@ func (b *outbox) flushFound() {
 	now := time.Now()
 	for _, s := range b.found {
 		settledAt := now.Add(b.Settle)
+		if s.Growing && b.cursors.at(b.local(s.Key)) != nil {
+			settledAt = b.roundAfter(now)
+		}
 		// A file's time may come from a server's clock, so it is used only in the first scan.
 		if changedAt, known := s.stamp.ChangedAt(); known && b.scanned.atStart {
 			settledAt = settledAt.Add(-min(max(now.Sub(changedAt), 0), b.Settle))
@@ -218,6 +225,7 @@ func (b *outbox) flushFound() {
 		if b.isHidden(s.Key) {
 			settledAt = now
 		}
+		b.warnIfRestless(s.File, now)
 		if !b.backlog.Observe(s.File, settledAt, backlog.MaxFiles-b.record.present()) {
 			b.warnOnce(errFull)
 		}
@@ -225,16 +233,24 @@ func (b *outbox) flushFound() {
 	b.found = nil
 }
 
-// rank returns the index of the first --first pattern that matches a file or one of its parent folders.
+// rank returns the index of the first --first pattern that matches a file.
 func (b *outbox) rank(key backlog.Key) int {
 	for i, filter := range b.first[key.Folder] {
-		for p := key.Path; p != "."; p = path.Dir(p) {
-			if filter.Match(p, p != key.Path) {
-				return i
-			}
+		if matchesWithin(filter, key.Path) {
+			return i
 		}
 	}
 	return len(b.First)
+}
+
+// matchesWithin reports whether a filter matches a file or one of its parent folders.
+func matchesWithin(filter pattern.Filter, file string) bool {
+	for p := file; p != "."; p = path.Dir(p) {
+		if filter.Match(p, p != file) {
+			return true
+		}
+	}
+	return false
 }
 
 // warnOnce warns of a problem, unless it has already done so and the problem has lasted since.

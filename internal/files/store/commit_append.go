@@ -137,6 +137,9 @@ func (s *Store) appendToCopy(ctx context.Context, i int) error {
 		// After a failed sync, the cache may hold bytes that never reach the disk.
 		_ = f.Truncate(size) // the first error says more
 	}
+	if rest.Len() > 0 || s.offsetOf(i) > 0 {
+		err = s.arrive(i, name, err)
+	}
 	return s.failedAt(i, "append to", err)
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 )
 
-// An arrival is a regular file that Commit has put under a name.
+// An arrival is a regular file that Commit has put under a name, or has appended to.
 type arrival struct {
 	entry    int
 	numbered string // its name, unless that is the entry's final name
@@ -52,7 +52,7 @@ func (s *Store) Arrivals() iter.Seq2[string, int64] {
 			if to.rename != "" {
 				name = strings.TrimPrefix(name, to.rename+"/")
 			}
-			if !yield(name, min(to.m.Extent(a.entry).Len(), done.streamSize)) { // The extent of a pipe has no end.
+			if !yield(name, to.offsetOf(a.entry)+min(to.m.Extent(a.entry).Len(), done.streamSize)) { // The extent of a pipe has no end.
 				return
 			}
 		}

@@ -24,8 +24,8 @@ func (s *survey) grows(i int) bool {
 }
 
 // offsetOf returns where the bytes of entry i begin in the sender's file.
-func (s *survey) offsetOf(i int) int64 {
-	g, _ := s.m.Growth(i)
+func (l destination) offsetOf(i int) int64 {
+	g, _ := l.m.Growth(i)
 	return g.Offset
 }
 

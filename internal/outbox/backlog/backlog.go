@@ -3,7 +3,7 @@
 //
 // A file waits until it has settled, which means that it has stopped changing. It is then ready, and is sent
 // in a Batch with other files of its folder. A file that fails waits again, each time for longer. A file
-// that changes starts afresh. The caller removes the files that need nothing more.
+// that changes starts afresh, unless it is growing. The caller removes the files that need nothing more.
 package backlog
 
 import (
@@ -26,11 +26,13 @@ type Version [16]byte
 type File struct {
 	Key
 	Version  Version
-	Size     int64
+	Size     int64 // of what there is to send
 	Modified int64 // older files are sent first
 	Rank     int   // a lower rank is more urgent
 	// Stored says that the receiver probably has the file, so that handling it needs no link.
 	Stored bool
+	// Growing says that the file keeps its turn when it changes, even in a batch that is being sent.
+	Growing bool
 }
 
 type stage uint8
@@ -83,7 +85,12 @@ func New(folders int) *Backlog {
 // Observe returns false, and leaves the file out, if the Backlog already has room files.
 func (b *Backlog) Observe(f File, settledAt time.Time, room int) bool {
 	switch e := b.entries[f.Key]; {
-	case e == nil || e.Stored != f.Stored:
+	case e == nil || e.Stored != f.Stored || e.Growing != f.Growing:
+	case e.Growing:
+		b.leave(e)
+		e.Version, e.Size, e.seen = f.Version, f.Size, true
+		b.enter(e, e.stage)
+		return true
 	case e.Version == f.Version:
 		e.seen = true
 		return true
@@ -96,6 +103,12 @@ func (b *Backlog) Observe(f File, settledAt time.Time, room int) bool {
 	}
 	b.add(&entry{File: f, due: settledAt})
 	return true
+}
+
+// Changed reports whether a file is known with another size or time.
+func (b *Backlog) Changed(f File) bool {
+	e := b.entries[f.Key]
+	return e != nil && (e.Size != f.Size || e.Modified != f.Modified)
 }
 
 // Postpone removes a file from any batch, and makes it wait until the given time or until it changes.

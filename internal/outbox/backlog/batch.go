@@ -13,6 +13,9 @@ const (
 	maxBatchFiles = 4000
 	// grace is how long a batch may run before a more urgent file can interrupt it.
 	grace = time.Second
+	// A batch that resumes first compares all that has arrived. A growing file would interrupt that
+	// again and again, so it also leaves time to read the batch at this many bytes a millisecond.
+	checkRate = 50_000
 	// batchDelay is how long a settled file may wait for others to share its transfer.
 	batchDelay = 50 * time.Millisecond
 )
@@ -25,13 +28,14 @@ type limit struct {
 
 var firstLimit = limit{files: maxBatchFiles, bytes: minBatchBytes}
 
-// A Batch is the files of one transfer. It must be ended, with Delivered, Retry, Failed or
-// SetAside, before Next is called again.
+// A Batch is the files of one transfer. It must be ended, with Delivered, Retry, RetrySome,
+// Failed or SetAside, before Next is called again.
 type Batch struct {
 	Folder  int
 	entries []*entry
 	urgency urgency
 	began   time.Time
+	bytes   int64
 }
 
 // Next returns the files to send now, or nil.
@@ -41,11 +45,11 @@ func (b *Backlog) Next(now time.Time) *Batch {
 		return nil
 	}
 	batch, q := &Batch{Folder: first.Folder, urgency: first.urgency(), began: now}, b.queueOf(first)
-	for e, bytes := first, int64(0); e != nil && e.urgency() == batch.urgency && len(batch.entries) < b.limit.files; e = q.first() {
-		bytes += e.Size
-		if e != first && bytes > b.limit.bytes {
+	for e := first; e != nil && e.urgency() == batch.urgency && len(batch.entries) < b.limit.files; e = q.first() {
+		if e != first && batch.bytes+e.Size > b.limit.bytes {
 			break
 		}
+		batch.bytes += e.Size
 		b.move(e, sending)
 		batch.entries = append(batch.entries, e)
 	}
@@ -71,7 +75,14 @@ func (b *Backlog) current(batch *Batch) []*entry {
 // Overtaken reports whether a batch should be set aside for a more urgent file.
 func (b *Backlog) Overtaken(now time.Time, batch *Batch) bool {
 	first := b.firstReady(now)
-	return first != nil && !first.Stored && first.urgency().compare(batch.urgency) < 0 && now.Sub(batch.began) >= grace
+	return first != nil && !first.Stored && first.urgency().compare(batch.urgency) < 0 && !now.Before(batch.yieldsAt(first.Growing))
+}
+
+func (batch *Batch) yieldsAt(toGrowing bool) time.Time {
+	if toGrowing {
+		return batch.began.Add(grace + time.Duration(min(batch.bytes/checkRate, 1<<40))*time.Millisecond)
+	}
+	return batch.began.Add(grace)
 }
 
 // Wake returns the next time at which the answer of Next or Overtaken may change, or latest if
@@ -83,7 +94,7 @@ func (b *Backlog) Wake(now time.Time, batch *Batch, latest time.Time) time.Time 
 		times = append(times, e.due.Add(batchDelay))
 	}
 	if batch != nil {
-		times = append(times, batch.began.Add(grace))
+		times = append(times, batch.yieldsAt(false), batch.yieldsAt(true))
 	}
 	for _, at := range times {
 		if at.After(now) && at.Before(latest) {

@@ -35,6 +35,17 @@ func (b *Backlog) Retry(now time.Time, batch *Batch) {
 	}
 }
 
+// RetrySome ends a batch that has failed only because of some files. The others keep their turn.
+func (b *Backlog) RetrySome(now time.Time, batch *Batch, failed func(Key) bool) {
+	for _, e := range b.current(batch) {
+		if failed(e.Key) {
+			b.retry(now, e)
+		} else {
+			b.move(e, ready)
+		}
+	}
+}
+
 // Failed ends a batch of which nothing was stored. suspect says that the cause may be one of its
 // files, rather than a link or the other end.
 func (b *Backlog) Failed(now time.Time, batch *Batch, suspect bool) {
@@ -55,9 +66,7 @@ func (b *Backlog) Failed(now time.Time, batch *Batch, suspect bool) {
 
 // SetAside ends a batch without counting a failure. Its files keep their turn.
 func (b *Backlog) SetAside(batch *Batch) {
-	for _, e := range b.current(batch) {
-		b.move(e, ready)
-	}
+	b.RetrySome(time.Time{}, batch, func(Key) bool { return false })
 }
 
 func (b *Backlog) retry(now time.Time, e *entry) {
