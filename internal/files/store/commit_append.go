@@ -58,6 +58,9 @@ func (s *Store) findCopy(ctx context.Context, i int, taken map[string]bool) (boo
 	if parent := s.m.Parent(i); s.offsetOf(i) > 0 || parent >= 0 && !s.entries[parent].inPlace {
 		return false, nil
 	}
+	if err := s.chargeLate(i, 0); err != nil {
+		return false, s.refuse(i, err)
+	}
 	if err := s.takeFromExistingNow(ctx, i); err != nil || s.isOmitted(i) {
 		return false, err
 	}

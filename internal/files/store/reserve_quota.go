@@ -27,7 +27,8 @@ type quota struct {
 	*charge
 	limit int64
 	// late has what has been charged so far for the entries whose need shows only later: a pipe, and
-	// under KeepBoth those that may have a copy already. The map does not change after Open.
+	// those that may have a copy already, be they growing files or kept beside others. The map does
+	// not change after Open.
 	late map[int]*atomic.Int64
 }
 
@@ -113,15 +114,17 @@ func (s *Store) costs() (costs []cost) {
 		switch {
 		case s.isPresent(i):
 			continue
+		case s.grows(i) && s.numbered[i] != "":
+			c.size = s.m.Extent(i).Len() - s.overlap(i).Len()
 		case entry.replaces && s.keepBoth && mayHaveCopy && c.partial == 0:
 			s.quota.late[i] = new(atomic.Int64)
 			continue
-		case entry.replaces && !s.keepBoth:
+		case entry.replaces && !s.keepsBoth(i):
 			if info, _ := s.view.Lstat(s.finalName(i)); info != nil {
 				c.old = quotaSize(info)
 			}
 		}
-		if costs = append(costs, c); s.isStream() {
+		if costs = append(costs, c); s.isStream() || s.grows(i) {
 			s.quota.late[i] = new(atomic.Int64)
 			s.quota.late[i].Store(c.most())
 		}
@@ -144,8 +147,16 @@ func (s *Store) sizeInQuota(i int, streamEnd int64) int64 {
 	return countedSize(s.m.Extent(i).Len())
 }
 
-// chargeLate makes sure that entry i is charged, before it is written up to this offset of the
-// stream or gets a numbered name.
+// chargeForWrite is chargeLate before a write. The new bytes of a growing file are charged already,
+// but those that its copy should have held are not.
+func (s *Store) chargeForWrite(piece manifest.Piece) error {
+	if s.quota == nil || s.grows(piece.Entry) && piece.Start >= s.overlap(piece.Entry).End {
+		return nil
+	}
+	return s.chargeLate(piece.Entry, piece.End)
+}
+
+// chargeLate charges entry i in full, once it is known to have no copy. It charges a pipe up to streamEnd.
 func (s *Store) chargeLate(i int, streamEnd int64) error {
 	if s.quota == nil {
 		return nil
@@ -190,7 +201,7 @@ func (s *Store) chargeLocked(costs []cost, mayWait bool) (taken []cost, left int
 		if s.m.Kind(c.entry) == manifest.File {
 			q.cover(s.partialName(c.entry))
 		}
-		if !s.keepBoth || !s.entries[c.entry].replaces {
+		if !s.keepsBoth(c.entry) || !s.entries[c.entry].replaces {
 			q.cover(s.finalName(c.entry))
 		}
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -12,6 +13,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -109,6 +112,41 @@ func TestWhatAddsNothingPassesAFullQuota(t *testing.T) {
 				holds(t, out.Path, tree.items...)
 			}
 		})
+	}
+}
+
+func TestAQuotaCountsWhatAGrowingFileAdds(t *testing.T) {
+	log := random(1, 11*page)
+	diverging := slices.Concat(log[:5*page], random(2, 2*page))
+	for name, c := range map[string]struct {
+		data   []byte
+		offset int
+		fits   bool
+	}{
+		"new bytes":               {data: log[:10*page], offset: 6 * page, fits: true},
+		"too many":                {data: log, offset: 6 * page},
+		"from the start":          {data: log[:10*page], fits: true},
+		"too many from the start": {data: log},
+		"a small new version":     {data: random(2, 4*page), fits: true},
+		"a large new version":     {data: random(2, 5*page)},
+		"a misleading start":      {data: diverging},
+	} {
+		for _, as := range []string{"a", "rotated"} {
+			t.Run(name+" as "+as, func(t *testing.T) {
+				out, it := withQuota(t, 10, file("a", log[:6*page])), file(as, c.data[c.offset:])
+				out.Append, out.Overwrite = true, as == "a"
+				it.Growth = &manifest.Growth{Offset: int64(c.offset), FormerName: "a"}
+				it.Growth.Sample, _ = filechange.SampleOf(bytes.NewReader(c.data), it.Growth.SampledLength(it.Size))
+				if _, err := newOffer(it).try(t, out); c.fits {
+					must(t, err)
+				} else {
+					fails(t, err, fault.Storage, "quota")
+					if got := snapshot(t, out.Path); got["a"] != "file "+string(log[:6*page]) || got["a.2"]+got["rotated"] != "" {
+						t.Error("the files have changed")
+					}
+				}
+			})
+		}
 	}
 }
 

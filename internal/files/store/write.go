@@ -59,7 +59,7 @@ func (s *Store) write(e extent.Extent, p []byte) error {
 		} else if !needed {
 			continue
 		}
-		if err := s.chargeLate(piece.Entry, piece.End); err != nil {
+		if err := s.chargeForWrite(piece); err != nil {
 			if err := s.refuse(piece.Entry, err); err != nil {
 				return s.fail(err)
 			}
