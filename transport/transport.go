@@ -73,7 +73,9 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
-	source, err := send.OpenFiles(ctx, options, s.files(warn))
+	files := s.files(warn)
+	files.Contents = wiring.Of(&config).Contents
+	source, err := send.OpenFiles(ctx, options, files)
 	if err == nil && s.Latency > 0 {
 		return nil, fault.Usage.Errorf("a latency is for a live feed, which is a pipe or datagrams; send files without it")
 	} else if !errors.Is(err, tree.ErrPipe) {

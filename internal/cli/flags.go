@@ -46,7 +46,11 @@ func (o *options) defineReceiveConnection(f *pflag.FlagSet) {
 }
 
 func (o *options) defineServeAndKey(f *pflag.FlagSet) {
-	f.BoolVar(&o.serve, "serve", false, "keep listening after the first transfer, and run several at once")
+	serve := "keep listening after the first transfer, and run several at once"
+	if !o.side.sending {
+		serve += "; with --from, stay connected to a listening outbox"
+	}
+	f.BoolVar(&o.serve, "serve", false, serve)
 	f.Func("key-file", "read the shared key from `FILE` instead of UDM_KEY", onlyOnce(&o.keyFile, "give one key, or let a listener admit several with --senders"))
 	f.Func("senders", "when listening, admit each machine in `FILE`, which has a line with its name and key", onlyOnce(&o.sendersPath, "put all senders in one file"))
 	f.BoolVar(&o.newKey, "new-key", false, "print a new random key and exit")
@@ -84,13 +88,14 @@ func (o *options) defineConflicts(f *pflag.FlagSet) {
 }
 
 func (o *options) defineOutbox(f *pflag.FlagSet) {
-	o.outbox.Settle = defaultSettle
+	o.outbox.Settle, o.outbox.CallIn = defaultSettle, defaultCallIn
 	f.BoolVar(&o.source.RemoveSent, "remove-sent", false, "delete each file once the receiver has stored it")
 	f.BoolVar(&o.source.RemoveEmpty, "remove-empty", false, "with --remove-sent, also delete emptied subfolders")
 	f.BoolVar(&o.watch, "watch", false, "keep running, send files as they appear in the folders, and retry whatever fails")
 	f.Func("settle", "with --watch, send a file once it has not changed for this `TIME` (default 10s)", o.setSettle)
 	f.StringArrayVar(&o.outbox.First, "first", nil, "with --watch, send what matches `PATTERN` first")
 	f.StringArrayVar(&o.outbox.Append, "append", nil, "with --watch, send the new bytes of what matches `PATTERN` as it grows, and never delete it")
+	f.Func("call-in", "with --watch and --to, let the receiver hear from this machine after this `TIME` with nothing to send, or never (default 15m)", o.setCallIn)
 }
 
 // defineFeed defines flags of the sender. udmrecv passes them on through ssh.

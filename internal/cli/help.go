@@ -32,6 +32,7 @@ their contents. A PATH of - is standard input, which cannot be resumed.`,
 		"--to LINK [--to LINK]... PATH...",
 		"--listen ADDR PATH...",
 		"--watch --to LINK FOLDER...",
+		"--watch --listen ADDR [--senders FILE] FOLDER",
 		"[--latency TIME] --to LINK [--to LINK]... udp://[HOST]:PORT",
 	},
 	Examples: []manual.Entry{
@@ -56,7 +57,7 @@ is verified. To resume a transfer, run the same command again.`,
 	Usage: []string{
 		"[USER@]HOST:PATH... [--out PATH] [--overwrite]",
 		"[--listen ADDR]... [--out PATH] [--overwrite] [--serve]",
-		"--from LINK [--from LINK]... [--out PATH] [--overwrite]",
+		"--from LINK [--from LINK]... [--out PATH] [--overwrite] [--serve]",
 		"--mirror LINK [--mirror LINK]... [--out PATH] [--overwrite]",
 		"[--listen ADDR | --from LINK]... --out udp://HOST:PORT",
 	},
@@ -64,6 +65,7 @@ is verified. To resume a transfer, run the same command again.`,
 		{Term: "udmrecv user@host:backup/big.iso", Meaning: "through ssh, like scp"},
 		{Term: "udmrecv", Meaning: "wait, and print the udmsend command"},
 		{Term: "udmrecv --out inbox --serve", Meaning: "take transfers until stopped"},
+		{Term: "udmrecv --out inbox --serve --senders fleet", Meaning: "a key and a folder for each machine"},
 		{Term: "udmrecv --out - | tar x", Meaning: "receive into a pipe"},
 		{Term: "udmrecv --out udp://127.0.0.1:5001", Meaning: "pass a live feed on to a player"},
 		{Term: "udmrecv --from host --all-interfaces", Meaning: "download from a listening udmsend"},
@@ -90,7 +92,9 @@ var linkTopic = manual.Topic{
 var keyTopic = manual.Topic{
 	Title: "Keys",
 	Text: `Without ssh, both ends need the same key, in UDM_KEY or --key-file. If the end
-that listens has no key, it makes one and prints the command for the other end.`,
+that listens has no key, it makes one and prints the command for the other end.
+With --senders, a listener gives each machine its own key and folder. That file
+has a line for each: NAME KEY [quota=50GB] [overwrite | keep-both].`,
 }
 
 var sshNote = manual.Topic{
@@ -130,7 +134,7 @@ var patternNote = manual.Topic{
 var environmentNote = manual.Topic{
 	Title: "Environment",
 	Entries: []manual.Entry{
-		{Term: keyVariable, Meaning: "the key that both ends share", More: "It is not used through ssh, and --key-file overrides it."},
+		{Term: keyVariable, Meaning: "the key that both ends share", More: "It is not used through ssh, nor beside --senders, and --key-file overrides it."},
 		{Term: sshVariable, Meaning: "the default of --ssh"},
 		{Term: "XDG_STATE_HOME", Meaning: "if set, --state defaults to $XDG_STATE_HOME/udm"},
 		{Term: "NO_COLOR", Meaning: "if not empty, the live view has no colours"},
@@ -152,7 +156,7 @@ var exitCodes = []manual.Entry{
 	{Term: strconv.Itoa(exitOK), Meaning: "success", More: "The receiver has verified and stored everything, or SIGTERM or SIGHUP has stopped --serve, --watch or a feed of datagrams."},
 	{Term: strconv.Itoa(exitFailure), Meaning: "other failure", More: "For instance a port in use, a refusal, or an interruption of the other end."},
 	{Term: strconv.Itoa(exitUsage), Meaning: "wrong usage", More: "That includes a key that is missing or mistyped."},
-	{Term: strconv.Itoa(exitKey), Meaning: "wrong key", More: "The end that listens prints a warning and goes on waiting."},
+	{Term: strconv.Itoa(exitKey), Meaning: "wrong or revoked key", More: "The end that listens prints a warning and goes on waiting."},
 	{Term: strconv.Itoa(exitTimeout), Meaning: "no progress", More: "No link worked within --timeout, or every link has reached its cap. Running again resumes."},
 	{Term: strconv.Itoa(exitStorage), Meaning: "file error", More: "Reading or writing failed at either end, or there is too little room."},
 	{Term: strconv.Itoa(exitIntegrity), Meaning: "source changed or verification failed"},

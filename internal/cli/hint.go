@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"fmt"
 	"runtime"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -12,6 +14,7 @@ type connectHint struct {
 	side         side
 	bound        []string
 	generatedKey transport.Key
+	senders      *senders.File // nil without --senders
 }
 
 func (h connectHint) hasKey() bool { return h.generatedKey != transport.Key{} }
@@ -29,6 +32,9 @@ func (o *options) laterUseOfKey() string {
 
 func (h connectHint) lines(command, laterUse string) []string {
 	listening := "listening on " + strings.Join(h.bound, ", ")
+	if h.senders != nil {
+		return []string{fmt.Sprintf("%s; senders listed: %d; on each, with its own key, run:", listening, len(h.senders.Current().All())), "  " + command}
+	}
 	if !h.hasKey() {
 		return []string{listening + "; at the other end, with the same key, run:", "  " + command}
 	}

@@ -52,6 +52,9 @@ func (o *options) readKeys(config *transport.Config) (generated transport.Key, e
 	case o.keyFile != "":
 		config.Key, err = readKeyFile(o.keyFile)
 	case o.sendersPath != "": // A variable that the shell happens to have must not admit anyone.
+		if variable != "" && !o.watch {
+			o.warnings = append(o.warnings, errors.New(keyVariable+" is ignored beside --senders; to admit the holders of one shared key too, give it with --key-file"))
+		}
 	case variable != "":
 		config.Key, err = parseKey(keyVariable, variable)
 	case len(config.Listen) == 0:

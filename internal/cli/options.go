@@ -39,15 +39,16 @@ type options struct {
 	sendersPath string
 	senders     *senders.File // set by config, if there is a sendersPath
 
+	warnings []error // about the arguments, which wait until events can be shown
+
 	ssh sshOptions
 	udp string // this end's udp:// input or output, as it was typed
 
-	source         transport.Source // of udmsend
-	inputBlocks    bool             // see pipe.Polled
-	exec           string
-	watch          bool
-	outbox         outbox.Options
-	missingDevices []string // interfaces that the links of --watch name, and that do not exist at the start
+	source      transport.Source // of udmsend
+	inputBlocks bool             // see pipe.Polled
+	exec        string
+	watch       bool
+	outbox      outbox.Options
 
 	out                 string // of udmrecv
 	overwrite, keepBoth bool

@@ -84,7 +84,7 @@ func (out *output) begin(config transport.Config, generatedKey transport.Key) {
 	}
 	if s := screen.Open(os.Stderr, out.stderr); s != nil {
 		view := display.Options{Role: o.role(), Numbered: o.keepsRunning(), AllInterfaces: config.AllInterfaces}
-		if !o.watch { // An outbox dials only when it has something to send.
+		if !o.keepsRunning() { // Otherwise the first transfer may be days away.
 			view.Links = slices.Concat(config.Links, config.Mirrors)
 		}
 		out.display = display.Live(s, view)
@@ -165,9 +165,11 @@ func (out *output) explain(err error, links []transport.LinkStatus) {
 }
 
 func (out *output) listening(addresses []string) {
-	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey}
+	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey, senders: out.options.senders}
 	if out.options.isFeed() {
 		hint.side.peerOperand = out.options.peerFeedOperand()
+	} else if out.options.watch {
+		hint.side.peerOperand = "--serve"
 	}
 	command := hint.command(paths.Dialable(paths.System(), addresses), localShell())
 	// Nobody can connect without a key that was generated here, so even --quiet prints it.

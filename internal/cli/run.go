@@ -80,6 +80,9 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 		out.observe(e)
 		page.observe(e)
 	}
+	for _, warning := range o.warnings {
+		config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: warning})
+	}
 	connect := directly
 	switch {
 	case o.usesSSH() && o.isDatagramFeed():

@@ -14,11 +14,20 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-const defaultSettle = 10 * time.Second
+const defaultSettle, defaultCallIn = 10 * time.Second, 15 * time.Minute
 
 func (o *options) setSettle(value string) (err error) {
 	if o.outbox.Settle, err = parseTime(value); err != nil || o.outbox.Settle < 0 {
 		return errors.New("it must be a time, such as 500ms, 10s or 5m")
+	}
+	return nil
+}
+
+func (o *options) setCallIn(value string) (err error) {
+	if strings.EqualFold(value, "never") {
+		o.outbox.CallIn = 0
+	} else if o.outbox.CallIn, err = parseTime(value); err != nil || o.outbox.CallIn < time.Second {
+		return errors.New("it must be a time of at least a second, such as 5m or 6h, or never")
 	}
 	return nil
 }
@@ -31,15 +40,19 @@ func (o *options) checkWatchFlags() error {
 	case o.source.RemoveEmpty && !o.source.RemoveSent:
 		return fault.Usage.Errorf("--remove-empty needs --remove-sent: it deletes the folders which that has emptied")
 	case !o.watch:
-		for _, flag := range []string{"settle", "first", "append"} {
+		for _, flag := range []string{"settle", "first", "append", "call-in"} {
 			if o.flags.Changed(flag) {
 				return fault.Usage.Errorf("--%s needs --watch", flag)
 			}
 		}
-	case len(o.listen) > 0 || o.serve:
-		return fault.Usage.Errorf("--watch cannot listen, because it connects when it has something to send; give HOST:DEST, or give --to HOST and run udmrecv --serve there")
 	case o.isPipe():
 		return fault.Usage.Errorf("--watch takes folders, and does not go with - or --exec")
+	case o.flags.Changed("call-in") && len(o.links) == 0:
+		return fault.Usage.Errorf("--call-in is for an outbox that connects with --to")
+	case len(o.listen) > 0 && len(o.source.Paths) > 1:
+		return fault.Usage.Errorf("--watch with --listen takes one folder, whose contents it sends; put the others inside it")
+	case len(o.listen) > 0 && o.source.Name != "":
+		return fault.Usage.Errorf("--name does not go with --watch and --listen, which send what is in the folder and not the folder")
 	}
 	return nil
 }
@@ -48,12 +61,13 @@ func (o *options) checkWatchFlags() error {
 // outbox's transfers in connect.
 func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-		for _, device := range o.missingDevices {
-			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("there is no interface %q now; its link is down until it appears", device)})
-		}
 		options := o.outbox
 		options.Source, options.Receiver = o.source, o.describeReceiver(config)
-		return transport.Status{}, outbox.Run(ctx, config, options, func(ctx context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
+		run := outbox.Run
+		if len(config.Listen) > 0 {
+			run = outbox.Serve
+		}
+		return transport.Status{}, run(ctx, config, options, func(ctx context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
 			return connect(sending(from))(ctx, config)
 		})
 	}
@@ -73,12 +87,12 @@ func (o *options) describeReceiver(config transport.Config) string {
 	return strings.Join(slices.Compact(addresses), " ")
 }
 
-// parseLink parses a link. With --watch it accepts an interface that does not exist yet, so
-// that an outbox can start before its modem has come up.
+// parseLink parses a link. A command that keeps running accepts an interface that does not exist
+// yet, so that it can start before its modem has come up.
 func (o *options) parseLink(spec string) (transport.Link, error) {
 	link, err := transport.ParseLink(spec)
-	if o.watch && errors.Is(err, endpoint.ErrNoInterface) {
-		o.missingDevices = append(o.missingDevices, link.Device)
+	if o.keepsRunning() && errors.Is(err, endpoint.ErrNoInterface) {
+		o.warnings = append(o.warnings, fmt.Errorf("there is no interface %q now; its link is down until it appears", link.Device))
 		return link, nil
 	}
 	return link, err

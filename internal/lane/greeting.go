@@ -32,10 +32,15 @@ func ReadHello(l Lane) (*framing.Hello, error) {
 
 // AwaitHello is ReadHello at a listener. It closes the lane if that fails, or if ctx ends first.
 func AwaitHello(ctx context.Context, l Lane) (*framing.Hello, error) {
-	stopTimeout := context.AfterFunc(ctx, func() { l.Close(Retired) })
+	closed := make(chan struct{})
+	stopTimeout := context.AfterFunc(ctx, func() {
+		l.Close(Retired)
+		close(closed)
+	})
 	hello, err := ReadHello(l)
 	if !stopTimeout() {
-		err = errors.Join(err, ctx.Err())
+		<-closed
+		return nil, errors.Join(err, ctx.Err())
 	}
 	if err != nil {
 		l.Close(RejectReason(err))

@@ -12,7 +12,7 @@ import (
 
 func TestACallThatHangsHoldsNoOtherPathUp(t *testing.T) {
 	r := newRig(t, "a", "mount/x", "z")
-	b, err := open(t.Context(), r.config, r.options, r.send)
+	b, err := open(t.Context(), r.config, r.options, r.send, testHub(t))
 	must(t, err)
 	defer b.schedule.close()
 	b.hung.timeout = 500 * time.Millisecond

@@ -26,6 +26,8 @@ type Options struct {
 	First []string
 	// Append holds the patterns of files that are sent as they grow, and are never deleted.
 	Append []string
+	// CallIn is how long an outbox that dials may be idle before it lets the receiver hear from it. Zero means for ever.
+	CallIn time.Duration
 	// Receiver names the receiver, so that a folder has a separate record for each receiver.
 	Receiver string
 }
@@ -116,7 +118,7 @@ func holds(folder, path string) bool {
 // checkTransfer checks the settings of the transfers at the start. Otherwise a mistake would show
 // only with the first file, perhaps days later.
 func checkTransfer(config transport.Config, source transport.Source) error {
-	if len(config.Links) == 0 { // each transfer will get its key and its links through ssh
+	if len(config.Links)+len(config.Listen) == 0 { // each transfer will get its key and its links through ssh
 		config.Key, config.Links = transport.NewKey(), []transport.Link{{Address: "far-end:1"}}
 	}
 	return source.Check(config)

@@ -8,6 +8,8 @@
 //   - attempt.go sends a batch, and deletes its files if that was asked for.
 //   - finish.go enters what has arrived in the record, which is kept for the next run.
 //
+// An outbox dials its receiver, or else listens and has one folder for each; see serve.go.
+//
 // One goroutine owns all state, and a second runs the current attempt. System calls on the watched
 // folders run on further goroutines, because they may hang; see hungcalls.go.
 package outbox
@@ -18,7 +20,9 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/outbox/backlog"
+	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/quota"
+	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
@@ -52,6 +56,10 @@ type outbox struct {
 	nextRound time.Time   // of the growing files
 	found     []foundFile // by the scan that is under way
 
+	// recipient is set if the receiver calls. Nothing is then started until it waits.
+	recipient   *session.Recipient
+	transferred chan struct{} // signalled after each transfer
+
 	attempt   *attempt // nil between transfers
 	transfers int
 	emitting  sync.Mutex // keeps calls of OnEvent from overlapping
@@ -60,29 +68,42 @@ type outbox struct {
 	warnedOfHolding bool
 }
 
-// open checks the settings and runs the first scan. The caller must close b.schedule.
-func open(ctx context.Context, config transport.Config, o Options, send SendFunc) (*outbox, error) {
+// open checks the settings and runs the first scan. The caller must call run.
+func open(ctx context.Context, config transport.Config, o Options, send SendFunc, h *hub) (*outbox, error) {
 	checked, err := o.check(config)
 	if err != nil {
 		return nil, err
 	}
-	wiring.Of(&config).Accounts = new(quota.Accounts)
 	b := &outbox{settings: checked, config: config, send: send, backlog: backlog.New(len(checked.folders))}
-	b.schedule = newScanSchedule(b.warn)
+	b.recipient, b.transferred = wiring.Of(&config).Recipient, make(chan struct{}, 1)
+	b.schedule = newScanSchedule(h, b.folders, b.warn)
 	b.hung = hungCalls{returned: make(map[backlog.Key]chan struct{}), timeout: minCallTimeout}
 	b.record, b.cursors, b.restless = b.openRecord(b.warn), b.openCursors(b.warn), make(restlessFiles)
 	b.rescan(ctx, true)
 	return b, nil
 }
 
-// Run sends until ctx ends, and fails only for settings that cannot work.
+// Run dials and sends until ctx ends, and fails only for settings that cannot work.
 func Run(ctx context.Context, config transport.Config, o Options, send SendFunc) error {
-	b, err := open(ctx, config, o, send)
+	h, fields := newHub(), wiring.Of(&config)
+	defer h.close()
+	fields.Accounts, fields.Pool = new(quota.Accounts), new(paths.Pool)
+	defer fields.Pool.Close()
+	b, err := open(ctx, config, o, send, h)
 	if err != nil {
 		return err
 	}
-	defer b.schedule.close()
 	b.emit(transport.Event{Kind: EventWatching, Status: transport.Status{Files: b.backlog.Unsent()}})
+	idle, stop := context.WithCancel(ctx)
+	var calling sync.WaitGroup
+	defer calling.Wait()
+	defer stop()
+	calling.Go(func() { callIn(idle, config, send, o.CallIn, b.transferred) })
+	return b.run(ctx)
+}
+
+func (b *outbox) run(ctx context.Context) (err error) {
+	defer b.close()
 	for ctx.Err() == nil && err == nil {
 		err = b.step(ctx)
 	}
@@ -97,17 +118,27 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 	return fault.Interrupted.Wrap(ctx.Err())
 }
 
+func (b *outbox) close() {
+	b.schedule.close()
+	for local := range b.scanned.subfolders {
+		b.schedule.unwatch(local)
+	}
+}
+
 // step does what is due, and then waits for a timer, a notification or the end of the attempt.
 func (b *outbox) step(ctx context.Context) error {
 	b.scanDue(ctx)
 	b.record.save()
 	b.cursors.save()
 	now := time.Now()
-	var done <-chan struct{}
+	var done, arrived <-chan struct{}
 	var batch *backlog.Batch
 	if b.attempt == nil {
-		b.flushWarnings()
-		b.start(ctx, now)
+		if b.flushWarnings(); b.recipient == nil || b.recipient.Waits() {
+			b.start(ctx, now)
+		} else {
+			arrived = b.recipient.Arrived
+		}
 	} else if b.backlog.Overtaken(now, b.attempt.batch) {
 		b.attempt.cancel(errOvertaken)
 	}
@@ -120,7 +151,12 @@ func (b *outbox) step(ctx context.Context) error {
 	case <-ctx.Done():
 	case <-timer.C:
 	case <-b.schedule.wakeup:
+	case <-arrived:
 	case <-done:
+		select {
+		case b.transferred <- struct{}{}:
+		default:
+		}
 		return b.finishAttempt()
 	}
 	return nil

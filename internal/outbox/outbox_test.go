@@ -175,7 +175,7 @@ func TestAFolderThatIsReplacedIsWatchedAgain(t *testing.T) {
 
 func TestARescanFindsWhatNothingTellsOf(t *testing.T) {
 	r := newRig(t, "a", "gone")
-	b, err := open(t.Context(), r.config, r.options, r.send)
+	b, err := open(t.Context(), r.config, r.options, r.send, testHub(t))
 	must(t, err)
 	defer b.schedule.close()
 	r.write("b", "sub/c")
@@ -300,4 +300,10 @@ func TestAStateFolderThatIsMadeLaterIsNotSent(t *testing.T) {
 		r.write(name)
 		r.offered(name)
 	}
+}
+
+func testHub(t *testing.T) *hub {
+	h := newHub()
+	t.Cleanup(h.close)
+	return h
 }

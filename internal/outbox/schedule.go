@@ -23,6 +23,7 @@ const (
 type scanSchedule struct {
 	*notifications
 	watcher *watcher // nil if the system could not provide one
+	close   func()
 	warn    func(error)
 	warned  bool
 
@@ -30,18 +31,12 @@ type scanSchedule struct {
 	scanTime  time.Duration
 }
 
-func newScanSchedule(warn func(error)) *scanSchedule {
-	s := &scanSchedule{notifications: newNotifications(), warn: warn}
-	var err error
-	s.watcher, err = newWatcher(s.notifications)
-	s.cannotWatch("any folder", err)
+// newScanSchedule returns the schedule for some folders. The caller must close it.
+func newScanSchedule(h *hub, folders []string, warn func(error)) *scanSchedule {
+	s := &scanSchedule{notifications: newNotifications(), watcher: h.watcher, warn: warn}
+	s.close = h.subscribe(folders, s.notifications)
+	s.cannotWatch("any folder", h.err)
 	return s
-}
-
-func (s *scanSchedule) close() {
-	if s.watcher != nil {
-		s.watcher.close()
-	}
 }
 
 // watch asks for notifications about a folder. It may be called again for the same path, in case

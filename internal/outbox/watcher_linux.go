@@ -20,7 +20,7 @@ import (
 // fsnotify will not do on Linux: it hides the events of opening and closing, panics when folders
 // swap their names, and reads words at odd addresses, which traps on MIPS.
 type watcher struct {
-	notifications *notifications
+	notifications subscriber
 	mask          uint32
 	file          *os.File
 	raw           syscall.RawConn // of file
@@ -52,7 +52,7 @@ var changes = map[change]uint32{
 	otherChange: unix.IN_CREATE | unix.IN_MOVE | unix.IN_DELETE | unix.IN_ATTRIB | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF | unix.IN_UNMOUNT,
 }
 
-func newWatcher(to *notifications) (*watcher, error) {
+func newWatcher(to subscriber) (*watcher, error) {
 	descriptor, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
 	if err != nil {
 		return nil, err

@@ -18,7 +18,7 @@ type watcher struct {
 	reading sync.WaitGroup
 }
 
-func newWatcher(to *notifications) (*watcher, error) {
+func newWatcher(to subscriber) (*watcher, error) {
 	inner, err := fsnotify.NewWatcher()
 	if err != nil {
 		return nil, err

@@ -20,6 +20,9 @@ var ErrPipe = errors.New("is a pipe")
 
 // operand adds one of the paths that the user gave.
 func (sc *scanner) operand(ctx context.Context, path string) error {
+	if sc.Contents {
+		return sc.contents(ctx, path)
+	}
 	if ctx.Err() == nil {
 		sc.finishRemovalsBeside(path)
 	}

@@ -33,6 +33,8 @@ type Options struct {
 	Paths []string
 	// Name, if set, is the name under which the only path is sent.
 	Name string
+	// Contents sends what is in the one folder of Paths, and not the folder.
+	Contents bool
 	// Exclude holds patterns, as in a .gitignore file, of what to skip.
 	Exclude []string
 	// Only, if set, holds the paths within the one folder that are to be scanned.
@@ -142,7 +144,7 @@ func (sc *scanner) checkSomething() error {
 // left out, and otherwise the error that ends the scan.
 func (sc *scanner) failed(name string, cause error) error {
 	// A file that is in use is always left out, so that it does not hold up the others.
-	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || strings.Contains(name, "/"))
+	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || sc.Contents || strings.Contains(name, "/"))
 	err := policy.Judge(cause, len(sc.source.omissions))
 	if err == nil {
 		sc.source.omissions = append(sc.source.omissions, omission.Omission{Entry: omission.Unlisted, Path: name, Err: cause})
@@ -168,13 +170,14 @@ func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) err
 	if err != nil {
 		return sc.failed(name, err)
 	}
+	return sc.visitChildren(ctx, name+"/", children)
+}
+
+// visitChildren visits what a folder holds. prefix begins the names of those entries.
+func (sc *scanner) visitChildren(ctx context.Context, prefix string, children []child) error {
 	for _, c := range children {
-		if sc.isWorkingFile(c.name) {
-			continue
-		}
-		childName := name + "/" + c.name
-		if _, within, _ := strings.Cut(childName, "/"); !sc.filter.Match(within, c.kind.IsDir()) {
-			if err := sc.visit(ctx, childName, c.kind); err != nil {
+		if name := prefix + c.name; !sc.isWorkingFile(c.name) && !sc.filter.Match(sc.source.placeOf(name).Path, c.kind.IsDir()) {
+			if err := sc.visit(ctx, name, c.kind); err != nil {
 				return err
 			}
 		}

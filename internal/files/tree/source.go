@@ -20,6 +20,7 @@ import (
 type Source struct {
 	manifest  *manifest.Manifest
 	operands  map[string]string  // the local path of each top-level name
+	within    string             // in their place, the folder whose contents they are
 	stamps    []filechange.Stamp // by entry, as scanned
 	generated map[int][]byte     // the contents of files that do not know their size
 	ends      map[int]Position   // of the files that may grow while they are sent
@@ -42,6 +43,9 @@ func (s *Source) Omissions() []omission.Omission { return s.omissions }
 func (s *Source) place(i int) removal.Place { return s.placeOf(s.manifest.Path(i)) }
 
 func (s *Source) placeOf(name string) removal.Place {
+	if s.within != "" {
+		return removal.Place{Top: s.within, Path: name}
+	}
 	root, within, _ := strings.Cut(name, "/")
 	return removal.Place{Top: s.operands[root], Path: within}
 }
