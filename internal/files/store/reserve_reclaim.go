@@ -12,7 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/support/units"
 )
 
-// Here, "Locked" refers to Budget.reclaiming.
+// Here and in reserve_disk.go, "Locked" refers to Budget.reclaiming.
 
 // foundLeftovers are those of all folders of a Budget. That lock guards them too.
 type foundLeftovers struct {

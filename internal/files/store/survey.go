@@ -82,10 +82,11 @@ type entryPlan struct {
 
 // Survey returns what Open would plan, or why Open would fail, without changing anything.
 //
-// It takes no claim, so it does not report busy names, and the Plan may be out of date at
-// once. It also makes none of the trial files with which Open learns whether the file system
-// can hold an unusual name, whether a folder is writable although the system says it is not
-// or does not say, and whether the file system gives this user's files another owner.
+// It takes no claim and reserves nothing, so it reports neither busy names nor a quota, and the
+// Plan may be out of date at once. It also makes none of the trial files with which Open learns
+// whether the file system can hold an unusual name, whether a folder is writable although the
+// system says it is not or does not say, and whether the file system gives this user's files
+// another owner.
 func Survey(o Options, m *manifest.Manifest) (Plan, error) { return surveyAlone(o, m, nil) }
 
 func surveyAlone(o Options, m *manifest.Manifest, hook disk.Hook) (Plan, error) {
