@@ -104,6 +104,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	}
 	files := store.Options{Path: to.Path, IsFolder: config.Serve, Overwrite: to.Overwrite, KeepBoth: to.KeepBoth}
 	files.Append = config.Serve || len(config.Listen) > 0 // one that fetches once changes no existing file
+	files.Pending = wiring.Of(&config).Pending
 	// A receiver that the sender has started has no user to stop it once that sender is gone.
 	// So it gives up its files when another run asks for them.
 	files.Yields = config.Tunnel != nil && len(config.Listen) > 0

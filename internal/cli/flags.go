@@ -79,6 +79,8 @@ func (o *options) defineSelection(f *pflag.FlagSet) {
 func (o *options) defineDestination(f *pflag.FlagSet) {
 	f.Func("out", "store in the folder `PATH` (default .), or under that name if it is no folder; - is standard output, and udp://HOST:PORT takes a live feed", nonEmpty(&o.out))
 	o.defineConflicts(f)
+	f.Func("on-file", "run a shell `COMMAND` for each new file, until it succeeds; it gets UDM_FILE, UDM_SENDER and UDM_SIZE", nonEmpty(&o.onFile))
+	f.Func("on-file-timeout", "end that command after this `TIME`, such as 5m or never, and try it again later (default 1h)", timeLimit(&o.onFileTimeout))
 }
 
 // defineConflicts defines flags of the receiver. udmsend passes them on through ssh.
@@ -106,7 +108,7 @@ func (o *options) defineFeed(f *pflag.FlagSet) {
 
 func (o *options) defineLimits(f *pflag.FlagSet) {
 	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "connect through every network interface at once, including those that appear later")
-	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m; for udp://, never)", o.setTimeout)
+	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m; for udp://, never)", timeLimit(&o.timeout))
 	remembered := "how much of each daily or monthly cap is used"
 	if o.side.sending {
 		remembered += ", and what --watch has sent"

@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"github.com/udmtransfer/udm/internal/onfile"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/ui/summary"
 	"github.com/udmtransfer/udm/internal/ui/text"
@@ -91,9 +92,12 @@ func (w *jsonWriter) observe(e transport.Event) {
 		writeJSON(w, jsonLinkEvent{head, newJSONLink(e.Link)})
 	case transport.EventWarning:
 		if w.atOnce {
-			writeJSON(w, jsonWarning{head, fmt.Sprint(e.Err)})
+			writeJSON(w, jsonWarning{head, fmt.Sprint(e.Err), ""})
 		}
 		w.keep(from, fmt.Sprint(e.Err))
+	case onfile.EventFailed: // It belongs to no transfer, so no later event repeats it.
+		head.Event = transport.EventWarning
+		writeJSON(w, jsonWarning{head, e.Err.Error(), e.Path})
 	case transport.EventFile:
 		writeJSON(w, jsonFile{head, e.Path, e.Size})
 	case transport.EventLeftOut:
@@ -121,7 +125,7 @@ func (w *jsonWriter) warnAtOnce() {
 	}
 	w.atOnce = true
 	for _, message := range w.warnings[origin{}] {
-		writeJSON(w, jsonWarning{w.head(transport.Event{Kind: transport.EventWarning}), message})
+		writeJSON(w, jsonWarning{w.head(transport.Event{Kind: transport.EventWarning}), message, ""})
 	}
 }
 

@@ -52,6 +52,8 @@ type options struct {
 
 	out                 string // of udmrecv
 	overwrite, keepBoth bool
+	onFile              string
+	onFileTimeout       time.Duration
 }
 
 // newOptions returns the default options of a command, with its flags defined.
@@ -160,17 +162,16 @@ func (o *options) setSymbolSize(value string) error {
 	return nil
 }
 
-func (o *options) setTimeout(value string) error {
-	if strings.EqualFold(value, "never") {
-		o.timeout = math.MaxInt64
+// timeLimit returns a setter that takes a positive time, or never.
+func timeLimit(target *time.Duration) func(string) error {
+	return func(value string) (err error) {
+		if strings.EqualFold(value, "never") {
+			*target = math.MaxInt64
+		} else if *target, err = parseTime(value); err != nil || *target <= 0 {
+			return errors.New("it must be a positive time, such as 30s, 2m or 24h, or never")
+		}
 		return nil
 	}
-	timeout, err := parseTime(value)
-	if err != nil || timeout <= 0 {
-		return errors.New("it must be a positive time, such as 30s, 2m or 24h, or never")
-	}
-	o.timeout = timeout
-	return nil
 }
 
 // parseTime parses a duration. A number without a unit means seconds.

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/onfile"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/ui/display"
@@ -124,6 +125,8 @@ func (out *output) observe(e transport.Event) {
 			out.explain(e.Err, e.Status.Links)
 		}
 		out.display.Print(fmt.Sprintf("%s: transfer %s failed: %v", o.side.name, display.Number(e), e.Err))
+	case e.Kind == onfile.EventFailed:
+		out.display.Print(o.side.name + ": " + display.WithSender(e))
 	case o.quiet:
 	case e.Kind == outbox.EventWatching:
 		out.display.Print(fmt.Sprintf("watching %s; files waiting: %d", strings.Join(o.source.Paths, ", "), e.Status.Files))

@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -83,6 +84,10 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 	for _, warning := range o.warnings {
 		config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: warning})
 	}
+	commands, err := o.startFileCommands(ctx, &config, out.observe)
+	if err != nil {
+		return err
+	}
 	connect := directly
 	switch {
 	case o.usesSSH() && o.isDatagramFeed():
@@ -105,14 +110,17 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 		transfer = connect(transfer)
 	}
 	status, err := transfer(ctx, config)
+	err = o.outcome(ctx, status, err)
+	commandsErr := commands.finish(!o.keepsRunning() && fault.KindOf(err) != fault.Usage)
 	out.endFeed(status)
-	out.links, err = status.Links, o.outcome(ctx, status, err)
-	reportErr := page.write(status, err)
-	if err == nil {
-		return reportErr
+	out.links = status.Links
+	return also(also(err, commandsErr), page.write(status, err))
+}
+
+// also returns the first error, which decides the exit code, with the text of the second.
+func also(first, second error) error {
+	if first == nil || second == nil {
+		return cmp.Or(first, second)
 	}
-	if reportErr != nil {
-		return fmt.Errorf("%w; also, %s", err, reportErr.Error())
-	}
-	return err
+	return fmt.Errorf("%w; also, %s", first, second.Error())
 }

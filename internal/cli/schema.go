@@ -69,6 +69,7 @@ type jsonFeed struct {
 type jsonWarning struct {
 	jsonHead
 	Message string `json:"message"`
+	Path    string `json:"path,omitempty"` // of the file whose command has failed
 }
 
 type jsonLeftOut struct {

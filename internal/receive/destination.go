@@ -71,6 +71,7 @@ func (d *Destination) Opener(w *watchdog.Watchdog, call session.Call) Opener {
 			return nil, err
 		}
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
+		files.Sender = call.Sender.Name
 		files.Custody, files.More, files.Outbox = terms.Custody, terms.More, terms.Outbox
 		return openFiles(ctx, files, m, call.Evict)
 	}

@@ -5,6 +5,7 @@ package wiring
 import (
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/store/pending"
 	"github.com/udmtransfer/udm/internal/paths"
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/send"
@@ -35,6 +36,8 @@ type Fields struct {
 	CallIn bool
 	// Contents sends what is in the one folder of the Source, and not the folder.
 	Contents bool
+	// Pending makes Receive list the files that it stores, for --on-file.
+	Pending *pending.List
 	// Copies makes a live feed send plain copies in place of coded symbols, for comparison.
 	Copies bool
 	// NoInline makes small files wait for the plan as large ones do, for comparison.

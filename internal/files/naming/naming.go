@@ -33,6 +33,15 @@ const (
 	FolderLock     = ".udm-lock"     // the lock of the receiving folder, on Windows
 )
 
+// Pending is the folder that lists the files which await their --on-file command. It is also the
+// suffix of such a folder that lies beside --out.
+const Pending = ".udm-pending"
+
+// IsPending reports whether some file system could take name for that of such a folder.
+func IsPending(name string) bool {
+	return name[0] == '.' && path.Ext(WithoutUser(Fold(name))) == Pending
+}
+
 // Hash turns any text into a short name that every file system can hold.
 func Hash(text string) string {
 	sum := sha256.Sum256([]byte(text))
@@ -90,7 +99,7 @@ func IsReserved(name string) bool {
 		return false
 	}
 	name = WithoutUser(Fold(name))
-	suffixes := []string{PartialSuffix, JournalSuffix, ProbeSuffix, ClaimSuffix, markSuffix}
+	suffixes := []string{PartialSuffix, JournalSuffix, ProbeSuffix, ClaimSuffix, markSuffix, Pending}
 	return name == SharedJournals || name == FolderLock || slices.Contains(suffixes, path.Ext(name))
 }
 

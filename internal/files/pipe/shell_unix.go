@@ -24,21 +24,30 @@ var pipefailShell = sync.OnceValue(func() string {
 // HidesFailures reports whether a command may have a pipeline whose failure the shell would not tell.
 func HidesFailures(line string) bool { return strings.Contains(line, "|") && pipefailShell() == "" }
 
-// shellCommand gives the command a process group of its own, so that all its processes can be
-// ended. At a terminal the command stays in our group, so that it can ask for a password
-// and gets Ctrl-C.
-func shellCommand(line string) *exec.Cmd {
+// backgroundCommand gives the command a process group of its own, so that all its processes can
+// be ended.
+func backgroundCommand(line string) *exec.Cmd {
 	cmd := exec.Command("/bin/sh", "-c", line)
 	if shell := pipefailShell(); shell != "" {
 		cmd = exec.Command(shell, "-o", "pipefail", "-c", line)
 	}
-	terminal, err := os.Open("/dev/tty")
-	if err == nil {
-		_ = terminal.Close() // it was not used
-	}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: err != nil}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	return cmd
 }
+
+// shellCommand is backgroundCommand, except at a terminal. There the command stays in our group,
+// so that it can ask for a password and gets Ctrl-C.
+func shellCommand(line string) *exec.Cmd {
+	cmd := backgroundCommand(line)
+	if terminal, err := os.Open("/dev/tty"); err == nil {
+		_ = terminal.Close() // it was not used
+		cmd.SysProcAttr.Setpgid = false
+	}
+	return cmd
+}
+
+// groupRuns reports whether any process of a backgroundCommand is left.
+func groupRuns(cmd *exec.Cmd) bool { return syscall.Kill(-cmd.Process.Pid, 0) == nil }
 
 func stop(cmd *exec.Cmd, force bool) {
 	signal := syscall.SIGTERM

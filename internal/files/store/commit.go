@@ -59,6 +59,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		s.journalFolderModes,
 		func() error { return s.finishPartials(ctx, files, size) },
 		s.syncKept,
+		s.listPending,
 		s.checkExisting,
 		s.renewClaim,
 		func() error { return s.placeAll(ctx) },
@@ -67,6 +68,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		func() error { return s.withFolderLock(releaseLocked) },
 		func() error { return s.cannot("sync", ".", s.disk.SyncFolder(".")) },
 	}
+	defer s.endPending()
 	for _, step := range steps {
 		if err := step(); err != nil {
 			return err

@@ -3,9 +3,11 @@ package store
 import (
 	"cmp"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store/pending"
 )
 
 // An arrival is a regular file that Commit has put under a name, or has appended to.
@@ -18,6 +20,52 @@ type arrival struct {
 type arrivals struct {
 	arrived    []arrival // in order
 	streamSize int64
+
+	pending *pending.List // as in Options, as is sender
+	sender  string
+	batch   *pending.Batch // nil until Commit lists a file
+}
+
+// listPending puts the files that are about to get their names on the list of pending ones. After
+// a crash, the sender will find such a file present, so nothing else would tell that it is new.
+func (s *Store) listPending() (err error) {
+	if s.pending == nil {
+		return nil
+	}
+	files := slices.DeleteFunc(s.oldestFirst(), func(i int) bool { return !s.mayArrive(i) })
+	if len(files) == 0 {
+		return nil
+	}
+	if s.batch, err = s.pending.Begin(s.sender, s.dir); err != nil {
+		return err
+	}
+	return s.batch.Add(namesOf(files, func(i int) string {
+		if s.progress[i].joined {
+			return s.storedName(i)
+		}
+		return s.finalName(i)
+	}))
+}
+
+func (s *Store) mayArrive(i int) bool {
+	return s.m.Kind(i) == manifest.File && (s.isHardLink(i) || s.progress[i].joined || !s.isKept(i) && !s.progress[i].withdrawn.Load())
+}
+
+// endPending lets the commands run for the files that have arrived, even if Commit has failed.
+func (s *Store) endPending() {
+	if s.batch != nil {
+		s.batch.End(namesOf(s.arrived, s.nameOf))
+	}
+}
+
+func namesOf[T any](files []T, name func(T) string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, f := range files {
+			if !yield(name(f)) {
+				return
+			}
+		}
+	}
 }
 
 // arrive takes the result of the call that gives entry i this name, and returns it.
@@ -32,8 +80,14 @@ func (s *Store) arrive(i int, name string, err error) error {
 	return nil
 }
 
-// renameNumbered gives the file or symlink at from a numbered name of entry i.
+// renameNumbered gives the file or symlink at from a numbered name of entry i, which was not
+// known when the pending files were listed.
 func (s *Store) renameNumbered(i int, from, name string) error {
+	if s.batch != nil && s.m.Kind(i) == manifest.File {
+		if err := s.batch.Add(slices.Values([]string{name})); err != nil {
+			return err
+		}
+	}
 	return s.arrive(i, name, s.disk.Rename(from, name))
 }
 

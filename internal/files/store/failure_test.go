@@ -14,6 +14,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/store/pending"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -24,6 +25,7 @@ type scenario struct {
 	out   string // the name given to --out
 	// numbered, if set, is the result with KeepBoth in place of Overwrite.
 	numbered []item
+	pending  *pending.List
 }
 
 func scenarios() map[string]scenario {
@@ -46,7 +48,7 @@ func scenarios() map[string]scenario {
 }
 
 func (c scenario) options(dir string) Options {
-	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil && c.numbered == nil, KeepBoth: c.numbered != nil, MakeLinks: true}
+	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil && c.numbered == nil, KeepBoth: c.numbered != nil, MakeLinks: true, Pending: c.pending}
 }
 
 func (c scenario) result() []item {

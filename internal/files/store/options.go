@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/files/store/pending"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -49,6 +50,9 @@ type Options struct {
 	Quota int64
 	// Budget shares out the room among the transfers that are given the same one. It may be nil.
 	Budget *Budget
+	// Pending, if set, gets the files that are stored, as those of this Sender.
+	Pending *pending.List
+	Sender  string
 	// Watch, which may be nil, detects reads that hang.
 	Watch *watchdog.Watchdog
 }

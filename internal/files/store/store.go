@@ -108,6 +108,7 @@ func (a *admission) openOnce() (*Store, error) {
 		a.options.Budget.account(a.dir)
 	}
 	s := &Store{survey: found, folders: a.folders, progress: make([]entryProgress, a.m.Len()), reservation: a.reservation}
+	s.pending, s.sender = a.options.Pending, a.options.Sender
 	if err := s.makeMissingFolder(); err != nil {
 		return nil, err
 	}

@@ -114,6 +114,8 @@ func (s *survey) checkNames() error {
 		top, problem := s.m.Parent(i) < 0, nameProblem(runtime.GOOS, s.base(i))
 		if top && naming.IsReserved(s.base(i)) {
 			problem = "udm reserves such names for unfinished transfers"
+		} else if naming.IsPending(s.base(i)) { // Another receiver may have any folder as its own.
+			problem = "udm reserves such names for the list of --on-file"
 		}
 		if problem != "" {
 			if err := s.refuse(i, s.unsupportedName(i, problem)); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 var errDamaged = errors.New("its partial file was removed or cut short during the transfer")
@@ -29,6 +30,9 @@ func (s *Store) ZeroAt(e extent.Extent) error { return s.write(e, nil) }
 // then be written before Commit. The file of a present piece is refused.
 func (s *Store) Mismatch(piece manifest.Piece) error {
 	if i := piece.Entry; s.isPresent(i) {
+		if info, err := s.disk.Lstat(s.storedName(i)); info == nil && err == nil { // as an --on-file command may do
+			return s.refuse(i, fault.Integrity.Errorf("%q was moved or deleted at the receiver while it was compared; send it again", s.displayPath(s.storedName(i))))
+		}
 		return s.refuse(i, cmp.Or(s.obstacles[i], s.exists(i, "has other contents")))
 	}
 	s.mu.Lock()

@@ -186,10 +186,11 @@ func (sc *scanner) visitChildren(ctx context.Context, prefix string, children []
 }
 
 // isWorkingFile reports whether a name is one of udm's own, which is not sent. A mark is
-// never sent. A scan for removal also skips the files of a receiver that shares the folder.
+// never sent, nor is a receiver's list of pending files. A scan for removal also skips the other
+// files of a receiver that shares the folder.
 func (sc *scanner) isWorkingFile(name string) bool {
 	_, isMark := naming.ParseMark(name)
-	return isMark || sc.Removal != nil && naming.IsReserved(name)
+	return isMark || naming.IsPending(name) || sc.Removal != nil && naming.IsReserved(name)
 }
 
 // look adds one entry, and returns what it holds.
