@@ -81,6 +81,8 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			harness.InParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 			harness.InParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
 			harness.InParallel(t, "feed", func(t *testing.T) { testReleasedEndIsRefusedAFeed(t, released) })
+			harness.InParallel(t, "fleet", func(t *testing.T) { testReleasedSenderReachesAFleetsServer(t, released) })
+			harness.InParallel(t, "way back", func(t *testing.T) { testReleasedEndsAreToldOfAListeningOutbox(t, released) })
 			if commit != release01 {
 				harness.InParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
 				harness.InParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })
