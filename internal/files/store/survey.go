@@ -139,7 +139,7 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 	oneFolder := len(to.roots) == 1 && m.Kind(0) == manifest.Dir
 	s := &survey{
 		destination: to, watchdog: folders.watchdog,
-		overwrite: o.Overwrite, keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody && oneFolder),
+		overwrite: o.Overwrite, keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody),
 		keepGoing: o.KeepGoing && !to.isStream(), makeLinks: o.MakeLinks, senderDeletes: o.Custody, more: o.More && oneFolder, handsOver: o.Yields,
 		entries: make([]entryPlan, m.Len()), volumes: []volume{{folder: "."}}, partialNames: make(map[string]string),
 		stamps: make(map[int]filechange.Stamp), obstacles: make(map[int]error), numbered: make(map[int]string),
