@@ -75,6 +75,8 @@ const (
 	FeatureIdle = 1 << 12
 	// FeatureAppend, from a receiver, says that it understands the manifest of growing files.
 	FeatureAppend = 1 << 13
+	// FeatureWait, from a dialler, says that it understands Wait frames, and that Hello.Stream is valid.
+	FeatureWait = 1 << 14
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as
@@ -95,10 +97,11 @@ const (
 	typeFeedSymbol
 	typeFeedPulse
 	typeFeedReport
+	typeWait
 )
 
 // A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result, *Omissions,
-// *Receipt, *Closing, *Orders, *FeedSymbol, *FeedPulse and *FeedReport.
+// *Receipt, *Closing, *Orders, *FeedSymbol, *FeedPulse, *FeedReport and *Wait.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

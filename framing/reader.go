@@ -62,6 +62,8 @@ func (r *Reader) Next() (Frame, error) {
 			frame = new(Closing)
 		case typeOrders:
 			frame = new(Orders)
+		case typeWait:
+			frame = new(Wait)
 		default:
 			if frame = newFeedFrame(kind); frame == nil {
 				continue

@@ -18,6 +18,7 @@ const (
 	defaultSymbolSize            = 4096
 	defaultLatency               = 500 * time.Millisecond
 	defaultOverhead, maxOverhead = 100, 200
+	mostTransfers                = 100_000
 )
 
 // Check returns the error, matching [ErrInvalid], with which Send would refuse these
@@ -48,6 +49,10 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("a tunnel serves one transfer, and is one of its %d links", framing.MaxLinks)
 	case c.AllInterfaces && len(dialled) == 0:
 		return fault.Usage.Errorf("only a dialler can use all interfaces")
+	case c.MaxTransfers < 0 || c.MaxTransfers > mostTransfers:
+		return fault.Usage.Errorf("%d transfers at once are asked for; the limits are 1 and %d", c.MaxTransfers, mostTransfers)
+	case c.MaxTransfers > 0 && len(c.Listen) == 0:
+		return fault.Usage.Errorf("only a listener can limit the transfers at once")
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}

@@ -41,6 +41,9 @@ type Config struct {
 	// context ends. The outcome of each is an event. It makes a Receive that dials stay
 	// connected to a udmsend --watch --listen, and take what that has, as it comes.
 	Serve bool
+	// MaxTransfers is how many transfers a listener with Serve runs at once. Zero means 256.
+	// Further callers wait for their turn.
+	MaxTransfers int
 	// Timeout ends a transfer that has heard nothing from the other end for
 	// this long, less any time in which the process did not run. Zero means two
 	// minutes, and math.MaxInt64 never. A listener waits for its first peer

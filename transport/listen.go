@@ -52,7 +52,7 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 	}
 	c.events.add(Event{Kind: EventListening, Addresses: addresses})
 	c.session.Log.Info("listening", "addresses", addresses)
-	c.session.Identify = callers.identify
+	c.session.Identify, c.session.MaxTransfers = callers.identify, c.config.MaxTransfers
 	server := session.NewServer(ctx, c.session, side, c.config.Serve)
 	defer callers.follow(server.Recheck, c.events.warn)()
 	for _, p := range ports {

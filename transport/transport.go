@@ -50,7 +50,7 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 		return Status{}, err
 	}
 	defer source.Close()
-	c.session.Sending, c.session.Payload = true, source.Size()
+	c.session.Sending, c.session.Payload, c.session.Stream = true, source.Size(), source.Size() < 0
 	c.session.Endless, c.smallPackets = endless, from.Latency > 0
 	if c.waitsForCallers() {
 		source.Release() // The files may change meanwhile, so each transfer scans them again.
@@ -115,7 +115,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	}
 	c := newCall(config)
 	defer c.close()
-	c.session.Endless, c.smallPackets = endless, true
+	c.session.Endless, c.session.Stream, c.smallPackets = endless, to.Writer != nil, true
 	// A folder that cannot be written is only a warning here. The user may still mend it, and
 	// otherwise the transfer fails, which tells the sender too.
 	if to.Writer == nil && (c.waitsForCallers() || config.Serve) {

@@ -137,11 +137,12 @@ func TestACallerThatWasOnlyTurnedAwayKnowsThatNothingArrived(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	for _, size := range []int64{100, 100e3} {
 		inWorld(t, parseLinks(t, "rate=50,rtt=20ms"), 1, func(w *world) {
-			server, _ := w.fullServer()
+			server := w.serverOf(1)
+			w.holdPlaces(1)
 			config := linksTo(w.farAt(0, 1))
 			config.Timeout = 30 * time.Second
 			caller := w.sendFiles(config, oneFile(w.t, size))
-			time.Sleep(100 * time.Millisecond) // the first call is over, and the second is far off
+			time.Sleep(100 * time.Millisecond) // its lane is held by now
 			server.cancel()
 			if caller.ends(transport.ErrTimeout); strings.Contains(fmt.Sprint(caller.err), "may have arrived") {
 				w.t.Errorf("with %d bytes: %v", size, caller.err)
@@ -154,7 +155,8 @@ func TestASmallFileIsNotSentAtEachCallToABusyServer(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	inWorld(t, parseLinks(t, "rate=50,rtt=20ms"), 1, func(w *world) {
 		const size = 10e3
-		_, inputs := w.fullServer()
+		w.serverOf(1)
+		_, inputs := w.holdPlaces(1)
 		caller := w.sendFiles(linksTo(w.farAt(0, 1)), oneFile(w.t, size))
 		time.Sleep(2 * time.Second)
 		noError(w.t, inputs[0].Close())

@@ -12,7 +12,7 @@ import (
 
 // config turns the options into transport's settings. generatedKey is the result of readKeys.
 func (o *options) config() (config transport.Config, generatedKey transport.Key, err error) {
-	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, Timeout: o.timeout, State: o.state}
+	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, MaxTransfers: o.maxTransfers, Timeout: o.timeout, State: o.state}
 	if err := cmp.Or(o.checkFeedFlags(), o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags()); err != nil {
 		return config, generatedKey, err
 	}
@@ -54,6 +54,10 @@ func (o *options) checkDirection() error {
 		return fault.Usage.Errorf("%s and --listen do not go together: one end connects, and the other listens", dialFlag)
 	case dials && o.serve && (o.side.sending || len(o.mirrors) > 0):
 		return fault.Usage.Errorf("--serve is for the end that listens, and does not go with %s", dialFlag)
+	case dials && o.maxTransfers > 0:
+		return fault.Usage.Errorf("--max-transfers is for the end that listens, and does not go with %s", dialFlag)
+	case o.maxTransfers > 1 && !o.keepsRunning():
+		return fault.Usage.Errorf("--max-transfers needs --serve, since a listener otherwise takes only one transfer")
 	case !dials && o.allInterfaces:
 		return fault.Usage.Errorf("--all-interfaces is for the end that connects, and needs %s HOST", dialFlag)
 	case !dials && len(o.listen) == 0 && o.side.sending:

@@ -51,6 +51,7 @@ func (o *options) defineServeAndKey(f *pflag.FlagSet) {
 		serve += "; with --from, stay connected to a listening outbox"
 	}
 	f.BoolVar(&o.serve, "serve", false, serve)
+	f.Func("max-transfers", "when listening, run at most `N` transfers at once, and let further callers wait (default 256)", o.setMaxTransfers)
 	f.Func("key-file", "read the shared key from `FILE` instead of UDM_KEY", onlyOnce(&o.keyFile, "give one key, or let a listener admit several with --senders"))
 	f.Func("senders", "when listening, admit each machine in `FILE`, which has a line with its name and key", onlyOnce(&o.sendersPath, "put all senders in one file"))
 	f.BoolVar(&o.newKey, "new-key", false, "print a new random key and exit")

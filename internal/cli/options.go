@@ -32,7 +32,7 @@ type options struct {
 	keyFile, report, state string
 	timeout                time.Duration
 	quiet, json            bool
-	verbose                int
+	verbose, maxTransfers  int
 	help, version          bool
 	newKey                 bool
 
@@ -150,6 +150,14 @@ func (o *options) setBlockSymbols(value string) error {
 		return errors.New("it must be a positive whole number, such as 64")
 	}
 	o.source.BlockSymbols = k
+	return nil
+}
+
+// setMaxTransfers refuses 0 for the same reason.
+func (o *options) setMaxTransfers(value string) (err error) {
+	if o.maxTransfers, err = strconv.Atoi(value); err != nil || o.maxTransfers < 1 {
+		return errors.New("it must be a positive whole number, such as 256")
+	}
 	return nil
 }
 

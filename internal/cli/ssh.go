@@ -73,7 +73,7 @@ func (o *options) takeTarget(operand string) (bool, error) {
 func (o *options) checkSSHFlags() error {
 	flags, why := append([]string{"ssh", "via", "remote-path", "ports"}, o.side.farFlags...), "is for a transfer through ssh, to or from HOST:PATH"
 	if o.usesSSH() {
-		flags, why = []string{"serve", "key-file", "senders"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
+		flags, why = []string{"serve", "max-transfers", "key-file", "senders"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
 	}
 	at := slices.IndexFunc(flags, o.flags.Changed)
 	if at < 0 {

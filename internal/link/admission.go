@@ -13,6 +13,13 @@ import (
 var ErrTooLate = fault.WithRemedy(errors.New("the other end is too old to take a link that appears during a transfer"),
 	"update it, or run the transfer again")
 
+const (
+	// WaitInterval is the time between two Wait frames on a lane that a full server holds.
+	WaitInterval = 5 * time.Second
+	// MaxQueuePause is the longest pause between the calls of a dialler whose lanes are not held.
+	MaxQueuePause = 4 * time.Second
+)
+
 // An admissionState is how the listener answered the link's last greeting.
 type admissionState uint8
 
@@ -25,12 +32,14 @@ const (
 
 // admission is what is known of the process that a link reaches.
 type admission struct {
-	state       admissionState
-	rejection   error // why the listener will never take the link
-	unanswered  error // the likely reason why the last dial that was ended had no answer
-	queuedSince time.Time
-	ahead       int  // callers in the queue
-	turnedAway  bool // the listener was too busy for the link's last lanes
+	state      admissionState
+	rejection  error // why the listener will never take the link
+	unanswered error // the likely reason why the last dial that was ended had no answer
+	// These are when the listener first and last said that it is busy.
+	queuedSince, queuedAt time.Time
+	held                  bool // the listener has said that it holds a lane of this generation until it has room
+	ahead                 int  // callers in the queue
+	turnedAway            bool // the listener was too busy for the link's last lanes
 }
 
 // refused reports that the listener has not taken the link. Such a link stays out of use, whatever
@@ -54,14 +63,27 @@ func (l *Link) Queued(now time.Time, ahead int) {
 	if a.state != queued {
 		a.state, a.queuedSince = queued, now
 	}
-	a.ahead, a.turnedAway = ahead, true
+	a.ahead, a.turnedAway, a.queuedAt = ahead, true, now
 	l.SetReason(fmt.Errorf("the other end is busy; waiting for a turn, with %d ahead", ahead))
 }
 
-// QueuePause is how long a caller that waits its turn leaves between two calls.
-func QueuePause(waited time.Duration, ahead int) time.Duration {
-	const shortest, perCaller, longest = 250 * time.Millisecond, 25 * time.Millisecond, 4 * time.Second
-	return min(max(shortest, waited/8, time.Duration(ahead)*perCaller), longest)
+// Held follows Queued if the listener keeps the lane open. The link is then dialled again as soon
+// as that lane is closed, and not before.
+func (l *Link) Held() { l.admission.held = true }
+
+// Waits reports whether the listener has lately said that it is busy, which shows that the link works.
+func (l *Link) Waits(now time.Time) bool {
+	return l.admission.state == queued && now.Sub(l.admission.queuedAt) < WaitInterval+3*time.Second+2*l.silenceLimit()
+}
+
+func (l *Link) isHeld(now time.Time) bool {
+	return l.admission.held && l.view.Lanes > 0 && l.Waits(now)
+}
+
+// queuePause is how long a caller whose lanes are not held leaves between two calls.
+func (a *admission) queuePause(now time.Time) time.Duration {
+	const shortest, perCaller = 250 * time.Millisecond, 25 * time.Millisecond
+	return min(max(shortest, now.Sub(a.queuedSince)/8, time.Duration(a.ahead)*perCaller), MaxQueuePause)
 }
 
 // ReachedOtherListener notes that the link leads to another listener than the transfer's.

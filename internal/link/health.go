@@ -14,7 +14,7 @@ func (l *Link) NextState(now time.Time) event.LinkState {
 	if !l.use.InFlight && v.State != event.LinkStalled {
 		l.idleAt = now
 	}
-	if v.State == event.LinkUp {
+	if v.State == event.LinkUp || l.Waits(now) {
 		l.noteUp(now) // it has been since the last tick, however long ago that was
 	}
 	switch {

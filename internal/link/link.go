@@ -149,7 +149,8 @@ func (l *Link) Restart(now time.Time, number int64, handshake lane.Handshake) {
 	if handshake.Reused {
 		l.redial.quicTriedAt = now // an earlier session has tried
 	}
-	l.unheardWrites, l.admission.turnedAway = unheardWrites{}, false
+	// A link that is still queued carries no symbols until it is greeted.
+	l.unheardWrites, l.admission.turnedAway, l.admission.held = unheardWrites{}, l.admission.state == queued, false
 	v.MinRTT, v.RTT, v.Protocol = 0, handshake.RTT, handshake.Protocol
 	v.generation = generation{number: number, began: now, bytes: v.Bytes, reused: handshake.Reused, grace: v.nextGrace()}
 	v.Start = governor.Start{

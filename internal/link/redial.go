@@ -201,7 +201,7 @@ func (l *Link) failing(now time.Time) bool {
 	if v.Protocol == event.SSH { // a tunnel cannot be dialled again
 		return false
 	}
-	return !v.Capped && !l.TooLate() && !l.dormant(now) && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && !l.dormant(now) && !l.isHeld(now) && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
@@ -221,10 +221,10 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	}
 	interval := min(max(now.Sub(l.redial.failingSince)/8, least), maxRetry)
 	switch a := &l.admission; {
-	case a.state == queued:
-		interval = QueuePause(now.Sub(a.queuedSince), a.ahead)
 	case (v.Spec.Backup || a.state == wrongListener) && !l.table.backups.Needed(now):
 		interval = backupRetry
+	case a.state == queued && !a.held:
+		interval = a.queuePause(now)
 	}
 	return max(interval, l.idleRetry(now), min(4*v.TimeFor(lane.DialBytes), slowLinkRetry))
 }

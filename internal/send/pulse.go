@@ -16,7 +16,7 @@ func (ls *linkSender) sendPulse(now time.Time, freshest *session.Lane) {
 		return
 	}
 	news := ls.pulse.Lanes != ls.use.Lanes || ls.pulse.Capped != ls.view.Capped
-	regular := ls.view.State != event.LinkStandby && !ls.view.Capped
+	regular := ls.view.State != event.LinkStandby && ls.view.State != event.LinkConnecting && !ls.view.Capped
 	if news || regular && now.Sub(ls.signAt) >= ls.pulseInterval() {
 		at := max(0, slices.IndexFunc(ls.lanes, func(b *batch) bool { return b.lane == freshest }))
 		ls.pulsedAt, ls.signAt = now, now

@@ -13,7 +13,7 @@ import (
 )
 
 const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.FeatureQueue |
-	framing.FeatureOmissions | framing.FeatureSavings
+	framing.FeatureOmissions | framing.FeatureSavings | framing.FeatureWait
 
 // A Link is a network path with the lanes that are open on it.
 type Link struct {
@@ -127,7 +127,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	hello := l.health.Hello()
 	hello.Features = features | s.config.pulseFeature() | s.config.reuseFeature()
 	hello.Transfer, hello.Listener, hello.Sending, hello.Stays = s.id, s.listenerID, s.config.Sending, s.config.Stays
-	open.announced = hello.Links
+	open.announced, hello.Stream = hello.Links, s.config.Stream
 	s.role.Greet(hello)
 	open.offersFeed, open.latency = hello.Features&framing.FeatureFeed != 0, feed.Micros(hello.Latency)
 	open.Post(hello)

@@ -34,7 +34,7 @@ func (s *Session) readLane(l *Lane, awaitHello bool) {
 }
 
 func (s *Session) readHello(l *Lane) error {
-	h, err := lane.ReadHello(l.conn)
+	h, err := lane.ReadHello(waitingLane{l.conn, s, l.link})
 	if err != nil {
 		return err
 	}

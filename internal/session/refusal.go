@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -21,10 +22,7 @@ func (s *Session) takeRefusalLocked(now time.Time, l *Link, err error) bool {
 	case l.route == nil || s.lifecycle.over() && !s.lifecycle.greeted:
 		return false
 	case busy && !s.lifecycle.greeted:
-		if !s.table.Queued() {
-			s.warnLocked(fault.Other.Errorf("the %s is busy with other transfers; waiting for a turn", s.peer()))
-		}
-		l.health.Queued(now, ahead)
+		s.noteQueuedLocked(now, l, ahead)
 	case why.Code == lane.Unknown.Code && s.lifecycle.greeted && s.lifecycle.silence(now) > s.table.LongestQuiet(l.health):
 		s.forgottenLocked()
 	case why.Code == lane.Unknown.Code || busy || errors.Is(err, errOtherListener):
@@ -40,4 +38,41 @@ func (s *Session) takeRefusalLocked(now time.Time, l *Link, err error) bool {
 		return false
 	}
 	return true
+}
+
+func (s *Session) noteQueuedLocked(now time.Time, l *Link, ahead int) {
+	if !s.table.Queued() {
+		s.warnLocked(fault.Other.Errorf("the %s is busy with other transfers; waiting for a turn", s.peer()))
+	}
+	l.health.Queued(now, ahead)
+}
+
+// Waits reports whether the listener has lately told the link to wait for its turn.
+func (l *Link) Waits(now time.Time) bool { return l.health.Waits(now) }
+
+// A waitingLane is a dialler's lane before the listener's greeting. Its Next takes the Wait frames.
+type waitingLane struct {
+	lane.Lane
+	session *Session
+	link    *Link
+}
+
+func (w waitingLane) Next() (frame framing.Frame, err error) {
+	for s := w.session; err == nil; {
+		frame, err = w.Lane.Next()
+		wait, ok := frame.(*framing.Wait)
+		if !ok {
+			break
+		}
+		s.locked(func(now time.Time) {
+			if s.lifecycle.greeted { // So this link reaches another listener.
+				frame, err = nil, lane.Busy(wait.Ahead)
+				return
+			}
+			s.noteQueuedLocked(now, w.link, wait.Ahead)
+			w.link.health.Held()
+			s.updateStateLocked(now, w.link)
+		})
+	}
+	return frame, err
 }

@@ -1,25 +1,15 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"sync"
+	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
-)
-
-const (
-	// maxServed bounds the transfers at once, and so a server's memory.
-	maxServed = 8
-	// maxRemembered is how many outcomes are kept for lanes that come late.
-	maxRemembered = 256
-	// maxUntold is how many more are kept whose dialler has not acknowledged them. It may be asleep,
-	// and however many other transfers there are meanwhile, they do not push its outcome out.
-	maxUntold = 4096
 )
 
 // A Server runs the sessions of a listener.
@@ -38,20 +28,15 @@ type Server struct {
 	// idleCalls are sessions too, but take no place, since they need little memory.
 	idleCalls map[sessionID]activeSession
 	queue     queue
-	past      []pastSession // oldest first
-	untold    []pastSession // likewise
-	last      *outcome      // set when a listener that takes one transfer has finished it
+	reviewing bool // a goroutine watches over the queue
+	past      pastOutcomes
+	last      *outcome // set when a listener that takes one transfer has finished it
 }
 
 type activeSession struct {
 	session *Session
 	caller  caller
 	links   int // as its first greeting said, which only FeatureLateLinks may change
-}
-
-type pastSession struct {
-	id          sessionID
-	closeReason lane.CloseReason
 }
 
 type outcome struct {
@@ -64,6 +49,7 @@ func NewServer(ctx context.Context, config Config, side Side, serve bool) *Serve
 	v := &Server{
 		config: config, side: side, serve: serve, id: randomID(), kept: make(chan struct{}, maxKept),
 		sessions: make(map[sessionID]activeSession), idleCalls: make(map[sessionID]activeSession),
+		queue: newQueue(cmp.Or(config.MaxTransfers, DefaultMaxTransfers)),
 	}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v
@@ -89,17 +75,20 @@ type task struct {
 	work   Work
 	// done, if set, is given the outcome.
 	done func(event.Status, error)
+	// place is set for a transfer of a listener that serves.
+	place *ticket
 }
 
 // startSessionLocked starts the session of a new transfer.
-func (v *Server) startSessionLocked(c caller, hello *framing.Hello) *Session {
+func (v *Server) startSessionLocked(c caller, hello *framing.Hello, place *ticket) *Session {
 	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0, Sender: c.sender}
 	if offers, ok := v.side.(*Offers); ok {
 		if t, ok := offers.claim(call); ok {
+			t.place = place
 			return v.runLocked(v.sessions, c, hello, t)
 		}
 	}
-	t := task{ctx: v.ctx, config: v.config}
+	t := task{ctx: v.ctx, config: v.config, place: place}
 	if v.serve {
 		t.config.Log = t.config.Log.With("transfer", t.config.Transfer)
 		v.config.Transfer++
@@ -118,31 +107,31 @@ func (v *Server) startSessionLocked(c caller, hello *framing.Hello) *Session {
 func (v *Server) runLocked(group map[sessionID]activeSession, c caller, hello *framing.Hello, t task) *Session {
 	t.config.Reuse, t.config.keep, t.config.sender, t.config.peer = v.serve, v.keep, c.sender.Name, c.Peer
 	s, id := New(t.ctx, t.config, hello.Transfer, t.role), sessionID{c.sender.Name, hello.Transfer}
-	s.listenerID, s.lifecycle.serving = v.id, v.serve
+	s.listenerID, s.lifecycle.serving, s.peerStream = v.id, v.serve, streamKnowledgeOf(hello)
 	group[id] = activeSession{s, c, hello.Links}
 	v.work.Go(func() {
 		status, err := s.Run(t.ctx, t.work)
 		if t.done != nil {
 			t.done(status, err)
 		}
-		v.ended(id, status, err, s.told())
+		v.ended(id, t.place, status, err, s.told())
 	})
 	return s
 }
 
-func (v *Server) ended(id sessionID, status event.Status, err error, told bool) {
+func (v *Server) ended(id sessionID, place *ticket, status event.Status, err error, told bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	delete(v.sessions, id)
 	delete(v.idleCalls, id)
+	if place != nil {
+		v.queue.release(place)
+		v.fillPlacesLocked(time.Now())
+	}
 	startOver := v.config.startsOver(err)
 	// A dialler that comes back after a timeout is better served by a new session.
 	if !startOver && !errors.Is(err, fault.Timeout) {
-		list, limit := &v.past, maxRemembered
-		if !told {
-			list, limit = &v.untold, maxUntold
-		}
-		*list = append((*list)[max(0, len(*list)+1-limit):], pastSession{id, closeReason(err)})
+		v.past.add(id, closeReason(err), told)
 	}
 	if startOver {
 		if err = v.side.Restartable(); err == nil {
@@ -153,16 +142,6 @@ func (v *Server) ended(id sessionID, status event.Status, err error, told bool) 
 		v.last = &outcome{status, err}
 		v.stop()
 	}
-}
-
-// recallLocked returns the reason to close the lanes of a transfer that has ended, if it is remembered.
-func (v *Server) recallLocked(id sessionID) (why lane.CloseReason, remembered bool) {
-	for _, list := range [][]pastSession{v.past, v.untold} {
-		if at := slices.IndexFunc(list, func(p pastSession) bool { return p.id == id }); at >= 0 {
-			return list[at].closeReason, true
-		}
-	}
-	return why, false
 }
 
 // StopIfUnused ends the wait for a first transfer.

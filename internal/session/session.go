@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
@@ -42,8 +43,13 @@ type Config struct {
 	Log *slog.Logger
 	// Reuse lets connections outlast a session that succeeds. A dialler's routes then need Keep.
 	Reuse bool
-	// Stays is as in framing.Hello.
-	Stays bool
+	// Stays and Stream are as in framing.Hello.
+	Stays, Stream bool
+	// MaxTransfers is the number of places at a listener that serves, or 0 for DefaultMaxTransfers.
+	MaxTransfers int
+	// LeastMemory, if set there, returns the bytes without which a caller's transfer cannot go on.
+	// A caller waits until the server can keep those for it.
+	LeastMemory func(*framing.Hello) int64
 	// Identify, at a listener, finds the sender that has a caller's public key, and fails if the key
 	// is revoked. Nil admits every caller as the zero Sender.
 	Identify func(identity.PublicKey) (senders.Sender, bool)
@@ -63,12 +69,13 @@ func (c *Config) actsAsSender() bool {
 
 // A Session is one transfer between two running processes.
 type Session struct {
-	config    Config
-	id        [16]byte
-	role      Role
-	began     time.Time
-	ticker    *ticker
-	inherited event.Status // the last of the session that this one resumes
+	config     Config
+	id         [16]byte
+	role       Role
+	began      time.Time
+	ticker     *ticker
+	inherited  event.Status    // the last of the session that this one resumes
+	peerStream streamKnowledge // at a listener
 
 	// working ends when there is an outcome. dialling ends later, when the other end has the
 	// outcome too.
@@ -91,13 +98,15 @@ type Session struct {
 	contactAt   time.Time // of the last contact event
 	loggedAt    time.Time
 	tickedAt    time.Time
+	movedAt     time.Time // when the role had first done movedBytes
+	movedBytes  int64
 }
 
 // New returns a Session with no links, which must be Run. Of ctx it keeps only the values.
 func New(ctx context.Context, config Config, id [16]byte, role Role) *Session {
 	now := time.Now()
 	s := &Session{
-		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now,
+		config: config, id: id, role: role, began: now, progressAt: now, loggedAt: now, tickedAt: now, movedAt: now,
 		progressDue: now.Add(ProgressInterval),
 		ticker:      newTicker(now),
 		answered:    make(chan struct{}, 1),
@@ -204,6 +213,7 @@ func (s *Session) tickLocked(now time.Time, t tick) {
 		s.finishLocked(err)
 	}
 	progress := s.collectLocked(now)
+	s.noteMovementLocked(now, progress)
 	s.reportProgressLocked(now, progress.Stage)
 	if err := s.lifecycle.checkStuck(now, s.table, progress); err != nil {
 		s.finishLocked(err)
