@@ -135,6 +135,9 @@ func (f *fetch) endLocked(outcome error) {
 			m.dropLocked(f.describeDissentLocked(m))
 		}
 	}
+	if outcome == nil {
+		f.warnOfBusyLocked()
+	}
 	f.noteLinksLocked(time.Now())
 	f.over, f.outcome = true, outcome
 	f.state.Changed()

@@ -40,6 +40,7 @@ type mirror struct {
 	greeted  bool               // it has greeted as a mirror, in any session
 	manifest *manifest.Manifest // that its ballot begins with
 	votedAt  time.Time          // when it greeted or its ballot last grew
+	busyAt   time.Time          // when it last had this receiver wait for a turn
 	gone     error              // why it is no longer dialled
 }
 

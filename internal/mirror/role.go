@@ -87,6 +87,9 @@ func (r *role) Tick(now time.Time, links []*session.Link) error {
 	for i, l := range links {
 		m.linkLocked(i).measureLocked(now, l.View())
 		l.TickBy(now) // Orders depend on the other mirrors too.
+		if l.Waits(now) {
+			m.busyAt = now
+		}
 	}
 	if m.gone == nil && len(links) > 0 && !slices.ContainsFunc(m.links, func(l *mirrorLink) bool { return l.view.State != event.LinkCapped }) {
 		m.gone = errCapped // Its votes still count.

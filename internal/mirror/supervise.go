@@ -57,6 +57,8 @@ func (f *fetch) checkProgressLocked(now time.Time) error {
 		// Some mirror has failed, since the last one is never outvoted.
 		at := max(0, slices.IndexFunc(f.mirrors, func(m *mirror) bool { return !errors.Is(m.gone, errOutvoted) }))
 		return fmt.Errorf("no mirror is left; %s: %w", f.mirrors[at].Name, f.mirrors[at].gone)
+	case timedOut && noneYet && slices.ContainsFunc(f.mirrors, func(m *mirror) bool { return !m.busyAt.IsZero() }):
+		return fault.Timeout.Errorf("the mirrors that answered stayed busy with other transfers for %v; try again later, or with a longer --timeout", f.config.Timeout)
 	case timedOut && noneYet:
 		return fault.Timeout.Errorf("no mirror answered within %v; check the addresses, that the mirrors are running, and that TCP or UDP gets through", f.config.Timeout)
 	case timedOut:

@@ -16,6 +16,8 @@ const (
 	// answerWait is how long, from the start, the fetch waits for a mirror that has not
 	// answered and whose vote could change the result.
 	answerWait = 3 * time.Second
+	// busyWait is the same for a mirror that answers that it is busy. The timeout bounds it too.
+	busyWait = 30 * time.Second
 	// lateVoteWait is how long the fetch waits for any other vote, so that the user is
 	// warned of a stale mirror even if that one is slow.
 	lateVoteWait = 500 * time.Millisecond
@@ -67,8 +69,21 @@ func (f *fetch) settledLocked(now time.Time, length int) bool {
 		if m.answersLocked() {
 			return now.Sub(m.votedAt) < f.config.Timeout
 		}
-		return m.gone == nil && now.Sub(f.began) < answerWait
+		wait := answerWait
+		if now.Sub(m.busyAt) < answerWait {
+			wait = max(wait, min(busyWait, f.config.Timeout))
+		}
+		return m.gone == nil && now.Sub(f.began) < wait
 	})
+}
+
+// warnOfBusyLocked names the mirrors that were kept from the vote by their other transfers.
+func (f *fetch) warnOfBusyLocked() {
+	for _, m := range f.mirrors {
+		if !m.busyAt.IsZero() && f.election.Awaits(m.index, f.download.digests) {
+			f.state.Tracker.Warn(fmt.Errorf("mirror %s was too busy to vote, so its files may differ from those that were stored; fetch again later to compare them", m.Name))
+		}
+	}
 }
 
 // heardAllLocked reports whether the votes that cannot change the result have been waited for long
