@@ -14,7 +14,11 @@ import (
 
 func (c *call) openCaps() (*quota.Caps, error) {
 	periodic := slices.ContainsFunc(slices.Concat(c.config.Links, c.config.Mirrors), func(l Link) bool { return l.CapPeriod != "" })
-	return quota.Open(wiring.Of(&c.config).Accounts, c.config.State, periodic, c.events.warn)
+	caps, err := quota.Open(wiring.Of(&c.config).Accounts, c.config.State, periodic, c.events.warn)
+	if err == nil {
+		caps.Report(wiring.Of(&c.config).Meter)
+	}
+	return caps, err
 }
 
 // waitForCaps follows a dialler's session that has ended with this status and outcome. If the

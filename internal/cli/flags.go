@@ -128,6 +128,7 @@ func (o *options) defineOutput(f *pflag.FlagSet) {
 	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
 	f.CountVarP(&o.verbose, "verbose", "v", "log connection attempts and the state of each link; -vv adds speed, round trip and loss")
 	f.BoolVar(&o.json, "json", false, "print progress and results as JSON, one object a line")
+	f.Func("metrics", "serve Prometheus metrics at /metrics on `ADDR`; a port alone is for this machine only", o.setMetrics)
 	f.Func("report", "write a web page with charts to `FILE.html`", nonEmpty(&o.report))
 	f.BoolVar(&o.version, "version", false, "print the version and exit")
 	f.BoolVarP(&o.help, "help", "h", false, "print this help and exit")

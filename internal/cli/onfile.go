@@ -17,16 +17,10 @@ import (
 const defaultOnFileTimeout = time.Hour
 
 // fileCommands runs the commands of --on-file beside the transfers. A nil one does nothing.
-type fileCommands struct {
-	list    *pending.List
-	cancel  context.CancelFunc
-	last    chan struct{}
-	outcome chan error
-}
+type fileCommands struct{ runner onfile.Runner }
 
-// startFileCommands makes the transfers of config list their files, and begins with those that
-// are left from earlier runs. The result must be finished.
-func (o *options) startFileCommands(ctx context.Context, config *transport.Config, emit func(transport.Event)) (*fileCommands, error) {
+// openFileCommands makes the transfers of config list their files. The result must be closed.
+func (o *options) openFileCommands(config *transport.Config) (*fileCommands, error) {
 	switch storesFiles := !o.side.sending && o.out != standardStream && o.udp == ""; {
 	case o.onFile == "" && o.flags.Changed("on-file-timeout"):
 		return nil, fault.Usage.Errorf("--on-file-timeout needs --on-file")
@@ -34,7 +28,7 @@ func (o *options) startFileCommands(ctx context.Context, config *transport.Confi
 		return nil, nil
 	case o.onFile == "":
 		if folder := pending.Find(o.out, o.serve); folder != "" {
-			emit(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("the files that %q lists wait for a udmrecv with --on-file; this one runs no command, for those or for new files", folder)})
+			o.warnings = append(o.warnings, fmt.Errorf("the files that %q lists wait for a udmrecv with --on-file; this one runs no command, for those or for new files", folder))
 		}
 		return nil, nil
 	case !storesFiles:
@@ -48,30 +42,39 @@ func (o *options) startFileCommands(ctx context.Context, config *transport.Confi
 	if err != nil {
 		return nil, err
 	}
-	c := &fileCommands{last: make(chan struct{}), outcome: make(chan error, 1)}
-	if c.list, err = pending.Open(o.out, o.serve, nil); err != nil {
+	list, err := pending.Open(o.out, o.serve, nil)
+	if err != nil {
 		return nil, err
 	}
-	wiring.Of(config).Pending = c.list
-	ctx, c.cancel = context.WithCancel(ctx)
-	runner := &onfile.Runner{List: c.list, Command: command, Timeout: cmp.Or(o.onFileTimeout, defaultOnFileTimeout), Emit: emit}
-	go func() { c.outcome <- runner.Run(ctx, c.last) }()
-	return c, nil
+	wiring.Of(config).Pending = list
+	return &fileCommands{onfile.Runner{List: list, Command: command, Timeout: cmp.Or(o.onFileTimeout, defaultOnFileTimeout)}}, nil
 }
 
-// finish ends the commands, once no transfer runs any more. With drain, it first lets them run for
-// all files, and returns an error if some file is left. Otherwise those wait for the next start.
-func (c *fileCommands) finish(drain bool) error {
+// start begins with the files that are left from earlier runs. The caller must call finish once no
+// transfer runs any more. With drain, that lets the command run for all files, and fails if some
+// file is left. Otherwise it ends the command, and the files wait for the next start.
+func (c *fileCommands) start(ctx context.Context, emit func(transport.Event)) (finish func(drain bool) error) {
 	if c == nil {
+		return func(bool) error { return nil }
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	last, outcome := make(chan struct{}), make(chan error)
+	c.runner.Emit = emit
+	go func() { outcome <- c.runner.Run(ctx, last) }()
+	return func(drain bool) error {
+		defer cancel()
+		if close(last); !drain {
+			cancel()
+		}
+		if err := <-outcome; drain {
+			return err
+		}
 		return nil
 	}
-	defer c.list.Close()
-	defer c.cancel()
-	if drain {
-		close(c.last)
-		return <-c.outcome
+}
+
+func (c *fileCommands) close() {
+	if c != nil {
+		c.runner.List.Close()
 	}
-	c.cancel()
-	_ = <-c.outcome // It only says that files are left.
-	return nil
 }

@@ -31,6 +31,7 @@ type options struct {
 	allInterfaces, serve   bool
 	keyFile, report, state string
 	timeout                time.Duration
+	metrics                string // the address
 	quiet, json            bool
 	verbose, maxTransfers  int
 	help, version          bool

@@ -167,6 +167,12 @@ func (out *output) explain(err error, links []transport.LinkStatus) {
 	}
 }
 
+func (out *output) servingMetrics(address string) {
+	if !out.options.quiet {
+		out.print("serving metrics at http://" + address + "/metrics")
+	}
+}
+
 func (out *output) listening(addresses []string) {
 	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey, senders: out.options.senders}
 	if out.options.isFeed() {

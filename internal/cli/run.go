@@ -73,21 +73,36 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 	if err != nil {
 		return err
 	}
+	commands, err := o.openFileCommands(&config)
+	if err != nil {
+		return err
+	}
+	defer commands.close()
+	report := out.observe // Unlike OnEvent, goroutines may share it.
+	if o.metrics != "" {
+		collector, server, err := o.serveMetrics(&config)
+		if err != nil {
+			return err
+		}
+		defer server.Close()
+		out.servingMetrics(server.Address)
+		report = func(e transport.Event) {
+			collector.Observe(e)
+			out.observe(e)
+		}
+	}
 	defer tuneGC().Stop()
 	config.BlockEvents, config.Logger = page != nil, out.logger()
 	processors := processorLimiter{off: o.inputBlocks}
 	config.OnEvent = func(e transport.Event) {
 		processors.update(time.Now())
-		out.observe(e)
+		report(e)
 		page.observe(e)
 	}
 	for _, warning := range o.warnings {
 		config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: warning})
 	}
-	commands, err := o.startFileCommands(ctx, &config, out.observe)
-	if err != nil {
-		return err
-	}
+	finishCommands := commands.start(ctx, report)
 	connect := directly
 	switch {
 	case o.usesSSH() && o.isDatagramFeed():
@@ -111,7 +126,7 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 	}
 	status, err := transfer(ctx, config)
 	err = o.outcome(ctx, status, err)
-	commandsErr := commands.finish(!o.keepsRunning() && fault.KindOf(err) != fault.Usage)
+	commandsErr := finishCommands(!o.keepsRunning() && fault.KindOf(err) != fault.Usage)
 	out.endFeed(status)
 	out.links = status.Links
 	return also(also(err, commandsErr), page.write(status, err))

@@ -30,6 +30,10 @@ type Options struct {
 	CallIn time.Duration
 	// Receiver names the receiver, so that a folder has a separate record for each receiver.
 	Receiver string
+	// Gauge, if set, is kept up to date with the files that wait.
+	Gauge *Gauge
+	// OnCallIn, if set, gets the last status of each call that an idle outbox makes.
+	OnCallIn func(transport.Status)
 }
 
 // settings are Options that have been checked and parsed.

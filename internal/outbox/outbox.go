@@ -62,6 +62,7 @@ type outbox struct {
 
 	attempt   *attempt // nil between transfers
 	transfers int
+	gaugeDue  time.Time  // see updateGauge
 	emitting  sync.Mutex // keeps calls of OnEvent from overlapping
 	// warnings are held until no transfer is running.
 	warnings        []error
@@ -98,7 +99,7 @@ func Run(ctx context.Context, config transport.Config, o Options, send SendFunc)
 	var calling sync.WaitGroup
 	defer calling.Wait()
 	defer stop()
-	calling.Go(func() { callIn(idle, config, send, o.CallIn, b.transferred) })
+	calling.Go(func() { callIn(idle, config, send, o, b.transferred) })
 	return b.run(ctx)
 }
 
@@ -119,6 +120,7 @@ func (b *outbox) run(ctx context.Context) (err error) {
 }
 
 func (b *outbox) close() {
+	b.Gauge.set(b, reading{})
 	b.schedule.close()
 	for local := range b.scanned.subfolders {
 		b.schedule.unwatch(local)
@@ -145,7 +147,7 @@ func (b *outbox) step(ctx context.Context) error {
 	if b.attempt != nil {
 		done, batch = b.attempt.done, b.attempt.batch
 	}
-	timer := time.NewTimer(time.Until(b.backlog.Wake(now, batch, b.schedule.wake())))
+	timer := time.NewTimer(time.Until(b.updateGauge(b.backlog.Wake(now, batch, b.schedule.wake()))))
 	defer timer.Stop()
 	select {
 	case <-ctx.Done():

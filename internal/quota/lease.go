@@ -35,6 +35,9 @@ type Lease struct {
 
 // Lease returns an empty lease on the account of a cap. It must be closed.
 func (c *Caps) Lease(limit Cap) *Lease {
+	if c.meter != nil {
+		c.meter.Add(c, limit)
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if limit.Period != Run && !slices.Contains(c.periodic, limit) {

@@ -45,6 +45,7 @@ type Caps struct {
 	folder   string // of the accounts' files
 	zone     *time.Location
 	warn     func(error)
+	meter    *Meter // may be nil
 
 	mu       sync.Mutex
 	periodic []Cap // the daily and monthly caps that have had a Lease; only grows

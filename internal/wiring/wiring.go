@@ -22,6 +22,8 @@ type Fields struct {
 	Machine paths.Machine
 	// Accounts makes a cap with no period hold for all the transfers that are given it.
 	Accounts *quota.Accounts
+	// Meter is told of the caps that a dialler draws on.
+	Meter *quota.Meter
 	// Outbox says that an outbox makes the transfer, and takes the receipts of its files.
 	Outbox *send.Outbox
 	// Pool keeps a dialler's connections from one transfer to the next.

@@ -57,7 +57,12 @@ func locate(out string, isFolder bool) (root, name string, err error) {
 }
 
 // forms returns the names that this user's list may have in a shared folder, the preferred one first.
-func forms(name string) []string { return []string{name, naming.WithUser(name, os.Geteuid())} }
+func forms(name string) []string {
+	if os.Geteuid() < 0 { // Windows has no such numbers.
+		return []string{name}
+	}
+	return []string{name, naming.WithUser(name, os.Geteuid())}
+}
 
 // Find returns the path of the list that Open would use, or "" if there is none yet.
 func Find(out string, isFolder bool) string {
