@@ -26,6 +26,8 @@ type scenario struct {
 	// numbered, if set, is the result with KeepBoth in place of Overwrite.
 	numbered []item
 	pending  *pending.List
+	// grown, if set, is the result of an offer of growing files.
+	grown []item
 }
 
 func scenarios() map[string]scenario {
@@ -42,18 +44,27 @@ func scenarios() map[string]scenario {
 			there:    []item{folder("t"), file("t/a.x", flipped(data, 0)), file("t/a.2.x", nil), file("t/b", nil), link("t/l", "old")},
 			numbered: []item{file("t/a.3.x", data), file("t/b.2", data), link("t/l.2", "new")},
 		},
+		"appended": {offer: newOffer(growing("f", data, 7)), there: []item{file("f", data[:99])}, grown: []item{file("f", data)}},
+		"rotated": {
+			offer: newOffer(folder("t"), growing("t/f", flipped(data, block), 0), growing("t/f.1", data, block+9).formerly("f")),
+			there: []item{folder("t"), file("t/f", data[:block+9])},
+			grown: []item{folder("t"), file("t/f", data), file("t/f.2", flipped(data, block))},
+		},
 		"tree":    {offer: newOffer(tree...), out: "renamed"},
 		"several": {offer: newOffer(file("f", data[:9]), folder("t"), link("t/l", "new")), there: []item{file("f", nil), folder("t"), link("t/l", "old")}},
 	}
 }
 
 func (c scenario) options(dir string) Options {
-	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil && c.numbered == nil, KeepBoth: c.numbered != nil, MakeLinks: true, Pending: c.pending}
+	return Options{Path: filepath.Join(dir, c.out), Overwrite: c.there != nil && c.numbered == nil, KeepBoth: c.numbered != nil, MakeLinks: true, Append: true, Pending: c.pending}
 }
 
 func (c scenario) result() []item {
 	if c.numbered != nil {
 		return slices.Concat(c.there, c.numbered)
+	}
+	if c.grown != nil {
+		return c.grown
 	}
 	items := slices.Clone(c.items)
 	for i := range items {
@@ -80,8 +91,8 @@ func (c scenario) run(t *testing.T, dir string, hook disk.Hook, synced func()) e
 	return cmp.Or(err, s.Close())
 }
 
-// recover checks that each final name in dir shows the old or the new whole,
-// and that another run finishes the job. It returns what that run sent.
+// recover checks that each final name in dir shows the old or the new whole, or for a growing
+// file something in between, and that another run finishes the job. It returns what that run sent.
 func (c scenario) recover(t *testing.T, dir string) (sent int64) {
 	t.Helper()
 	now, before, after := snapshot(t, dir), contents(c.there...), contents(c.result()...)
@@ -89,7 +100,7 @@ func (c scenario) recover(t *testing.T, dir string) (sent int64) {
 	for name := range after {
 		if now[name] == after[name] {
 			arrived++
-		} else if now[name] != before[name] {
+		} else if between := strings.HasPrefix(now[name], before[name]) && strings.HasPrefix(after[name], now[name]); now[name] != before[name] && (c.grown == nil || before[name] == "" || !between) {
 			t.Fatalf("%s is neither the old nor the new file", name)
 		}
 	}
