@@ -46,6 +46,7 @@ type job struct {
 	backlog.File
 	place  removal.Place
 	growth *tree.Growing // nil unless the file is sent as a growing one
+	stays  bool          // it matches a pattern of Options.Append, and so is never deleted
 	hidden bool          // an earlier attempt began to delete the file
 	// If the file is Stored and not hidden, entry is its entry in the record, and exact says that
 	// the file still has exactly that entry's stamp.
@@ -101,7 +102,7 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 			j.exact = versionOf(local, j.entry.stamp) == f.Version
 		}
 		if !j.hidden {
-			j.growth = b.growthOf(f)
+			j.growth, j.stays = b.growthOf(f), b.appends(f.Key)
 		}
 		a.jobs = append(a.jobs, j)
 	}
@@ -125,17 +126,38 @@ func (a *attempt) run(transfer SendFunc) {
 	source.Only, source.More = a.unsent, source.More || len(a.inUse) > 0
 	wiring.Of(&config).Outbox = delivered
 	a.status, a.err = transfer(a.ctx, config, source)
-	receipts := delivered.Receipts
-	a.advances = delivered.Advances
-	if a.receipts = append(a.receipts, receipts...); source.RemoveSent && len(receipts) > 0 {
+	receipts, staying := a.splitReceipts(delivered.Receipts)
+	a.receipts, a.advances = slices.Concat(a.receipts, receipts, staying), delivered.Advances
+	if source.RemoveSent && len(delivered.Receipts) > 0 {
 		var err error
 		a.removed, err = withRemover(a, func(r *removal.Remover) removal.Result {
+			for _, receipt := range staying {
+				r.Unmark(receipt.Place)
+			}
 			send.Remove(r, slices.Values(receipts))
 			r.RemoveEmpty()
 			return r.Result
 		})
 		a.err = cmp.Or(a.err, err, a.removed.Err())
 	}
+}
+
+// splitReceipts sets apart the receipts of what must not be deleted. Those are of symlinks, since a
+// file that stays is growing, and gets no receipt.
+func (a *attempt) splitReceipts(all []send.Receipt) (removable, staying []send.Receipt) {
+	stays := make(map[string]bool)
+	for _, j := range a.jobs {
+		stays[j.Path] = j.stays
+	}
+	for _, r := range all {
+		if !stays[r.Path] {
+			removable = append(removable, r)
+			continue
+		}
+		r.Final = true
+		staying = append(staying, r)
+	}
+	return removable, staying
 }
 
 // growing returns the growing files among those to send.

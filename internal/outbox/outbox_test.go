@@ -36,6 +36,8 @@ type rig struct {
 	leaveOut string
 	// keep is the send.Receipt.Keep of the others.
 	keep error
+	// refuse, if set, is called first in each transfer, and may fail it.
+	refuse func(transport.Config) error
 
 	offers chan string
 	events chan transport.Event
@@ -90,6 +92,11 @@ func (r *rig) start() int {
 }
 
 func (r *rig) send(_ context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
+	if r.refuse != nil {
+		if err := r.refuse(config); err != nil {
+			return transport.Status{}, err
+		}
+	}
 	reader := removal.New(watchdog.New(time.Hour), removal.Options{})
 	defer reader.Close()
 	delivered := wiring.Of(&config).Outbox
@@ -280,6 +287,8 @@ func TestWhatCannotWorkIsRefusedAtOnce(t *testing.T) {
 		"would both arrive":     func(o *Options) { o.Source.Paths = []string{r.folder, r.at("sub/out")} },
 		"--first \"[\"":         func(o *Options) { o.First = []string{"["} },
 		"takes nothing":         func(o *Options) { o.First = []string{"!a"} },
+		"name what grows":       func(o *Options) { o.Append = []string{"!a"} },
+		"--append \"[\"":        func(o *Options) { o.Append = []string{"["} },
 		"4096":                  func(o *Options) { o.Source.BlockSymbols = 1 << 20 },
 		"not a valid file name": func(o *Options) { o.Source.Name = "a/b" },
 	} {

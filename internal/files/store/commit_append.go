@@ -47,11 +47,11 @@ func (s *Store) findCopy(ctx context.Context, i int, taken map[string]bool) (boo
 		complete := v.info.Size() == s.offsetOf(i)+file.Len()
 		return !taken[v.name] && (complete || s.mayExtend(v.info)) && (!s.senderDeletes || !s.isMarked(v.name))
 	}
-	if stamp, surveyed := s.stamps[i]; surveyed {
+	if s.expectsToAppend(i) {
 		// The parts that have not come into the partial file have matched the copy already.
 		name, overlap := s.storedName(i), s.overlap(i)
 		info, _ := s.disk.Lstat(name)
-		if info != nil && filechange.StampOf(info) == stamp && usable(version{name, info}) && s.agrees(i, name, s.notInPartial(overlap).Gaps(overlap)) {
+		if info != nil && filechange.StampOf(info) == s.stamps[i] && usable(version{name, info}) && s.agrees(i, name, s.notInPartial(overlap).Gaps(overlap)) {
 			return true, nil
 		}
 	}
@@ -65,7 +65,7 @@ func (s *Store) findCopy(ctx context.Context, i int, taken map[string]bool) (boo
 		return false, err
 	}
 	// The sample cannot tell versions with the same start apart, nor recognise a short copy.
-	versions, err := s.versionsOf(i)
+	versions, err := s.versionsOf(i, s.numberedNames)
 	for _, v := range versions {
 		if usable(v) && s.agrees(i, v.name, extent.Set{{Start: file.Start, End: file.Start + v.info.Size()}}) {
 			s.numbered[i], s.stamps[i] = v.name, filechange.StampOf(v.info)
@@ -77,7 +77,7 @@ func (s *Store) findCopy(ctx context.Context, i int, taken map[string]bool) (boo
 
 // takeFromExistingNow completes the partial file of entry i, which then depends on no other file.
 func (s *Store) takeFromExistingNow(ctx context.Context, i int) error {
-	if _, compared := s.stamps[i]; !compared {
+	if !s.expectsToAppend(i) {
 		return nil
 	}
 	if err := cmp.Or(s.completeFromExisting(ctx, []int{i}), s.checkOneExisting(i)); err != nil {
@@ -140,7 +140,7 @@ func (s *Store) appendToCopy(ctx context.Context, i int) error {
 		// After a failed sync, the cache may hold bytes that never reach the disk.
 		_ = f.Truncate(size) // the first error says more
 	}
-	if rest.Len() > 0 || s.offsetOf(i) > 0 {
+	if rest.Len() > 0 {
 		err = s.arrive(i, name, err)
 	}
 	return s.failedAt(i, "append to", err)

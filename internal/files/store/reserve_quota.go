@@ -114,7 +114,7 @@ func (s *Store) costs() (costs []cost) {
 		switch {
 		case s.isPresent(i):
 			continue
-		case s.grows(i) && s.numbered[i] != "":
+		case s.expectsToAppend(i):
 			c.size = s.m.Extent(i).Len() - s.overlap(i).Len()
 		case entry.replaces && s.keepBoth && mayHaveCopy && c.partial == 0:
 			s.quota.late[i] = new(atomic.Int64)

@@ -64,24 +64,48 @@ func (v surveyor) lookAtGrowing(i int, info fs.FileInfo) error {
 		}
 		v.entries[i].replaces = true
 	}
-	versions, err := v.versionsOf(i)
-	if err != nil {
-		return v.cannot("look beside", v.finalName(i), err)
+	offset := v.offsetOf(i)
+	if offset > 0 { // the usual case should not have to list a large folder
+		versions, _ := v.versionsOf(i, v.consecutiveNames) // that cannot fail
+		if v.chooseCopy(i, slices.DeleteFunc(versions, func(found version) bool { return found.info.Size() > offset })) {
+			return nil
+		}
 	}
-	if at := slices.IndexFunc(versions, func(found version) bool { return v.hasSample(i, found) }); at >= 0 {
-		v.numbered[i], v.stamps[i] = versions[at].name, filechange.StampOf(versions[at].info)
-	} else if v.offsetOf(i) > 0 {
+	versions, err := v.versionsOf(i, v.numberedNames)
+	switch found := v.chooseCopy(i, versions); {
+	case err != nil:
+		return v.cannot("look beside", v.finalName(i), err)
+	case offset == 0:
+		return v.checkWritable(i, nil)
+	case !found:
 		return v.noCopy(i)
 	}
-	if v.offsetOf(i) > 0 {
-		return nil
+	return nil
+}
+
+// chooseCopy notes the first of these versions that has the sample of entry i, if there is one.
+func (s *survey) chooseCopy(i int, versions []version) bool {
+	at := slices.IndexFunc(versions, func(v version) bool { return s.hasSample(i, v) })
+	if at >= 0 {
+		s.numbered[i], s.stamps[i] = versions[at].name, filechange.StampOf(versions[at].info)
 	}
-	return v.checkWritable(i, nil)
+	return at >= 0
+}
+
+// consecutiveNames is numberedNames as far as the first number that is free.
+func (s *survey) consecutiveNames(plain string) (names []string, _ error) {
+	for series := naming.SeriesOf(path.Base(plain)); ; {
+		name := path.Join(path.Dir(plain), series.Name(len(names)+2))
+		if info, _ := s.view.Lstat(name); info == nil {
+			return names, nil
+		}
+		names = append(names, name)
+	}
 }
 
 // versionsOf returns the files whose names and sizes let them be the copy of entry i, the
-// likeliest first.
-func (s *survey) versionsOf(i int) (versions []version, err error) {
+// likeliest first. numbered finds the numbered forms of a name.
+func (s *survey) versionsOf(i int, numbered func(plain string) ([]string, error)) (versions []version, err error) {
 	g, _ := s.m.Growth(i)
 	own, bases := s.finalName(i), []string{s.base(i)}
 	if g.FormerName != "" && !naming.IsReserved(g.FormerName) && nameProblem(runtime.GOOS, g.FormerName) == "" {
@@ -89,11 +113,11 @@ func (s *survey) versionsOf(i int) (versions []version, err error) {
 	}
 	for k, base := range bases {
 		plain := path.Join(path.Dir(own), base)
-		names, err := s.numberedNames(plain)
+		names, err := numbered(plain)
 		if err != nil {
 			return nil, err
 		}
-		// The highest number is the newest version.
+		// The highest number is the newest version, unless older ones were taken away.
 		slices.SortFunc(names, func(a, b string) int { return cmp.Or(len(b)-len(a), cmp.Compare(b, a)) })
 		for _, name := range append(names, plain) {
 			info, _ := s.view.Lstat(name)
@@ -130,6 +154,12 @@ func (s *survey) hasSample(i int, v version) bool {
 	defer func() { _ = f.Close() }()
 	g, _ := s.m.Growth(i)
 	return filechange.HasSample(f, g.SampledLength(s.m.Extent(i).Len()), g.Sample)
+}
+
+// expectsToAppend reports whether entry i is a growing file for which a likely copy was found.
+func (s *survey) expectsToAppend(i int) bool {
+	_, found := s.stamps[i]
+	return found && s.grows(i)
 }
 
 // overlap returns the part of the stream that the copy of growing entry i is expected to hold.

@@ -50,7 +50,7 @@ func (s *survey) plan() Plan {
 			p.Actions[i] = Compare
 		case entry.inPlace:
 			p.Actions[i] = Keep
-		case s.grows(i) && s.numbered[i] != "":
+		case s.expectsToAppend(i):
 			p.Actions[i] = Append
 		case entry.replaces && s.keepsBoth(i):
 			p.Actions[i] = Number
@@ -101,14 +101,20 @@ func (s *survey) planLinks() {
 
 // warnOfOverwrite warns that the receiver has the only copy of what the sender has deleted.
 func (s *survey) warnOfOverwrite() {
-	loss := "a new file with the name of an earlier one replaces the only copy of that earlier file"
+	loss, onlyGrowing := "a new file with the name of an earlier one replaces the only copy of that earlier file", s.m.HasGrowth()
 	for i := range s.included {
-		if entry := &s.entries[i]; entry.replaces && !entry.likelySame && !s.grows(i) {
+		if s.grows(i) { // it replaces nothing
+			continue
+		}
+		onlyGrowing = onlyGrowing && s.m.Kind(i) == manifest.Dir
+		if entry := &s.entries[i]; entry.replaces && !entry.likelySame {
 			loss = fmt.Sprintf("what may be the only copy of the earlier %.200q is replaced", s.displayPath(s.finalName(i)))
 			break
 		}
 	}
-	s.warn("the sender has --remove-sent and the receiver --overwrite, so " + loss + "; give the receiver --keep-both instead")
+	if !onlyGrowing {
+		s.warn("the sender has --remove-sent and the receiver --overwrite, so " + loss + "; give the receiver --keep-both instead")
+	}
 }
 
 // Held returns the extents that Open believed to be in partial files, or in existing
@@ -205,7 +211,11 @@ func (s *survey) demands() []demand {
 			continue
 		}
 		d, resumable := &demands[entry.volume], s.resumable.Within(file).Len()
-		d.bytes += wholePages(file.Len() - resumable)
+		if s.expectsToAppend(i) {
+			d.bytes += wholePages(held.Gaps(file).Len())
+		} else {
+			d.bytes += wholePages(file.Len() - resumable)
+		}
 		d.absent += held.Gaps(file).Len()
 		d.reusable += max(0, s.partialSizes[i]-resumable)
 		d.files++

@@ -229,3 +229,25 @@ func TestEveryVersionThatStaysArrivesOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestAGrowingFileKeepsItsTurnAndLetsALargeBatchBeChecked(t *testing.T) {
+	b, start := New(1), time.Unix(1000, 0)
+	b.Observe(File{Key: Key{Path: "large"}, Size: 10_000 * checkRate, Rank: 1}, start, MaxFiles)
+	large := b.Next(start)
+	grow := func(size int64) {
+		b.Observe(File{Key: Key{Path: "log"}, Version: Version{byte(size)}, Size: size, Growing: true}, start.Add(time.Duration(size)*time.Hour), MaxFiles)
+	}
+	for size := range int64(3) {
+		grow(size)
+	}
+	yieldsAt := b.Wake(start.Add(grace), large, start.Add(time.Hour))
+	if yieldsAt.Sub(start) != grace+10*time.Second || b.Overtaken(yieldsAt.Add(-1), large) || !b.Overtaken(yieldsAt, large) {
+		t.Fatalf("the large batch yields after %v", yieldsAt.Sub(start))
+	}
+	b.SetAside(large)
+	batch := b.Next(yieldsAt)
+	grow(3)
+	if files, _ := b.Files(batch); len(files) != 1 || files[0].Size != 3 {
+		t.Errorf("the batch has %+v", files)
+	}
+}
