@@ -83,6 +83,7 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			harness.InParallel(t, "feed", func(t *testing.T) { testReleasedEndIsRefusedAFeed(t, released) })
 			harness.InParallel(t, "fleet", func(t *testing.T) { testReleasedSenderReachesAFleetsServer(t, released) })
 			harness.InParallel(t, "way back", func(t *testing.T) { testReleasedEndsAreToldOfAListeningOutbox(t, released) })
+			harness.InParallel(t, "append", func(t *testing.T) { testReleasedReceiverGetsNoGrowingFile(t, released) })
 			if commit != release01 {
 				harness.InParallel(t, "moving", func(t *testing.T) { testReleasedEndMovesFiles(t, released) })
 				harness.InParallel(t, "record", func(t *testing.T) { testReleasedRecordIsTakenOver(t, released) })

@@ -252,6 +252,18 @@ func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
 	}
 }
 
+func TestSSHOutboxAppends(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	noError(t, os.Mkdir(filepath.Join(b.From, "out"), 0o700))
+	w := newLogWriter(t, filepath.Join(b.From, "out", "a.log"))
+	b.Sender = b.send("--watch", "--append", "*.log", "--settle", "20ms", "--state", t.TempDir(), "out", "box:")
+	for range 2 {
+		w.write(9)
+		b.Sender.Until("the log arrives", func() bool { return w.isIn(b.To) })
+	}
+}
+
 func TestSSHIsNotStartedWhileEveryLinkIsCapped(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)

@@ -28,6 +28,7 @@ import (
 type logRig struct {
 	*rig
 	b      *outbox
+	hub    *hub
 	out    string
 	random *rand.ChaCha8
 	sent   int64 // the bytes of files that transfers have moved
@@ -40,7 +41,7 @@ func newLogRig(t *testing.T, overwrite bool, patterns ...string) *logRig {
 	if filechange.StampOf(lstat(t.TempDir()).FileInfo).Inode() == 0 || !filechange.TellsOfWriters {
 		t.Skip("needs inode numbers, and to know of a file's writers")
 	}
-	r := &logRig{rig: newRig(t), out: t.TempDir(), random: rand.NewChaCha8([32]byte{})}
+	r := &logRig{rig: newRig(t), hub: testHub(t), out: t.TempDir(), random: rand.NewChaCha8([32]byte{})}
 	r.options.Append, r.options.Settle = patterns, 0
 	address, done := make(chan string, 1), make(chan struct{})
 	server := transport.Config{Key: r.config.Key, Listen: []string{"127.0.0.1:0"}, Serve: true, OnEvent: func(e transport.Event) {
@@ -53,7 +54,7 @@ func newLogRig(t *testing.T, overwrite bool, patterns ...string) *logRig {
 		_, _ = transport.Receive(t.Context(), server, transport.Destination{Path: r.out, Overwrite: overwrite}) // it ends with the test
 	}()
 	t.Cleanup(func() {
-		r.b.schedule.close()
+		r.b.close()
 		<-done
 	})
 	r.config.Links = []transport.Link{{Address: <-address}}
@@ -63,7 +64,7 @@ func newLogRig(t *testing.T, overwrite bool, patterns ...string) *logRig {
 // restart replaces the outbox, as if it had been killed.
 func (r *logRig) restart() {
 	if r.b != nil {
-		r.b.schedule.close()
+		r.b.close()
 	}
 	var err error
 	r.b, err = open(r.t.Context(), r.config, r.options, func(ctx context.Context, config transport.Config, from transport.Source) (status transport.Status, err error) {
@@ -73,10 +74,12 @@ func (r *logRig) restart() {
 			return err
 		}
 		if r.around != nil {
-			return status, r.around(transfer)
+			err = r.around(transfer)
+		} else {
+			err = transfer()
 		}
-		return status, transfer()
-	})
+		return status, err
+	}, r.hub)
 	must(r.t, err)
 }
 
