@@ -63,8 +63,10 @@ func (q *queue) nextIsReady() bool {
 func (l *List) Failed() iter.Seq2[*Entry, error] {
 	return func(yield func(*Entry, error) bool) {
 		q, err := l.current(false)
+		if err != nil {
+			yield(nil, err)
+		}
 		if q == nil {
-			_ = err == nil || yield(nil, err)
 			return
 		}
 		count, recovered := int64(0), q.recovered

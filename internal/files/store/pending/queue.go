@@ -60,7 +60,7 @@ func newQueue(root, name string, hook disk.Hook) (_ *queue, err error) {
 		if err == nil {
 			err = q.adopt(root, lock)
 		}
-		_ = lock.Close() // nothing is written to it
+		_ = lock.Close() // Nothing is written to it.
 	}
 	if err != nil {
 		q.close()

@@ -63,15 +63,19 @@ func decode(in io.Reader) (e *Entry, done bool, err error) {
 func (q *queue) read(name string, offset int64) iter.Seq2[*Entry, error] {
 	return func(yield func(*Entry, error) bool) {
 		f, err := q.disk.Open(name)
-		if err != nil {
-			_ = errors.Is(err, fs.ErrNotExist) || yield(nil, err)
+		if errors.Is(err, fs.ErrNotExist) {
+			return
+		} else if err != nil {
+			yield(nil, err)
 			return
 		}
 		defer func() { _ = f.Close() }()
 		for in := bufio.NewReader(io.NewSectionReader(f, offset, math.MaxInt64-offset)); ; {
 			e, done, err := decode(in)
+			if err != nil {
+				yield(nil, err)
+			}
 			if e == nil {
-				_ = err == nil || yield(nil, err)
 				return
 			}
 			e.queue, e.file, e.offset = q, name, offset
