@@ -75,3 +75,19 @@ func TestHints(t *testing.T) {
 		t.Error("a hint is repeated")
 	}
 }
+
+// BenchmarkAStrangersHint is what a listener with 10,000 keys spends on a caller that has none of them.
+func BenchmarkAStrangersHint(b *testing.B) {
+	keys := make([]Key, 10_000)
+	for i := range keys {
+		keys[i] = NewKey()
+	}
+	ring := NewKeyring(NewKey(), "test", "")
+	ring.Set(keys)
+	hello := &tls.ClientHelloInfo{ServerName: WithHint(new(tls.Config), NewKey()).ServerName}
+	for b.Loop() {
+		if _, err := ring.choose(hello); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
