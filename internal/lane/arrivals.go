@@ -9,7 +9,7 @@ type Notifier interface {
 	Notify(c chan<- struct{}) (stop func())
 }
 
-// Arrivals implements Notifier for all lanes of a socket. The zero Arrivals is ready, and it is
+// Arrivals implements Notifier for the lanes from one socket to one address. The zero Arrivals is ready, and it is
 // safe for concurrent use.
 type Arrivals struct {
 	mu       sync.Mutex

@@ -7,7 +7,6 @@ import (
 	quicgo "github.com/quic-go/quic-go"
 	"golang.org/x/net/ipv4"
 
-	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
@@ -16,8 +15,8 @@ var _ quicgo.OOBCapablePacketConn = socket.MessageConn(nil)
 
 // watchArrivals returns a connection with the same abilities as conn, which announces every read.
 // quic-go has no hook for an acknowledgement but its qlog tracer, which allocates for every packet.
-func watchArrivals(conn net.PacketConn, arrivals *lane.Arrivals) net.PacketConn {
-	plain := &watchedConn{conn, arrivals}
+func watchArrivals(conn net.PacketConn, peers *peers) net.PacketConn {
+	plain := &watchedConn{conn, peers}
 	if messages, ok := conn.(socket.MessageConn); ok {
 		return &watchedMessageConn{messages, plain}
 	}
@@ -26,12 +25,14 @@ func watchArrivals(conn net.PacketConn, arrivals *lane.Arrivals) net.PacketConn 
 
 type watchedConn struct {
 	net.PacketConn
-	arrivals *lane.Arrivals
+	peers *peers
 }
 
-func (c *watchedConn) ReadFrom(p []byte) (int, net.Addr, error) {
-	defer c.arrivals.Announce()
-	return c.PacketConn.ReadFrom(p)
+func (c *watchedConn) ReadFrom(p []byte) (n int, from net.Addr, err error) {
+	if n, from, err = c.PacketConn.ReadFrom(p); err == nil {
+		c.peers.announce(from)
+	}
+	return n, from, err
 }
 
 func (c *watchedConn) SyscallConn() (syscall.RawConn, error) { return socket.RawConn(c.PacketConn) }
@@ -44,6 +45,11 @@ type watchedMessageConn struct {
 func (c *watchedMessageConn) ReadFrom(p []byte) (int, net.Addr, error) { return c.plain.ReadFrom(p) }
 
 func (c *watchedMessageConn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	defer c.plain.arrivals.Announce()
-	return c.MessageConn.ReadBatch(messages, flags)
+	n, err := c.MessageConn.ReadBatch(messages, flags)
+	for i := range n {
+		if i == 0 || messages[i].Addr != messages[i-1].Addr {
+			c.plain.peers.announce(messages[i].Addr)
+		}
+	}
+	return n, err
 }

@@ -52,14 +52,14 @@ func quicConfig(incomingStreams int64, smallPackets bool) *quicgo.Config {
 type sharedSocket struct {
 	coalescer *socket.Coalescer
 	shaper    *shaper.Shaper
-	arrivals  lane.Arrivals
+	peers     peers
 }
 
 // wrap takes over a socket, and returns the connection that quic-go is to use.
 func (s *sharedSocket) wrap(conn net.PacketConn, coalescer *socket.Coalescer) net.PacketConn {
 	s.coalescer = coalescer
 	s.shaper, conn = shaper.New(conn)
-	return watchArrivals(conn, &s.arrivals)
+	return watchArrivals(conn, &s.peers)
 }
 
 // A connection is a lane.Lane.
@@ -108,9 +108,11 @@ func (c *connection) begin() {
 	on := c.socket
 	life, cancel := context.WithCancel(c.conn.Context())
 	path := on.shaper.Join(c.remote(), c.handshake.RTT)
-	c.Reader, c.Shaped, c.Notifier, c.handshake.Peer = framing.NewReader(c), path, &on.arrivals, c.conn.RemoteAddr().String()
+	arrivals, leave := on.peers.join(c.conn.RemoteAddr())
+	c.Reader, c.Shaped, c.Notifier, c.handshake.Peer = framing.NewReader(c), path, arrivals, c.conn.RemoteAddr().String()
 	c.life, c.end = life, sync.OnceFunc(func() {
 		on.shaper.Leave(path)
+		leave()
 		cancel()
 	})
 	on.coalescer.Register(life, c.handshake.RTT)

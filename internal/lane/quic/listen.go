@@ -96,7 +96,10 @@ func (l *Listener) Close() {
 	closeTransport(l.transport)
 }
 
-func (l *Listener) count(ctx context.Context, _ *quicgo.ClientInfo) (context.Context, error) {
+func (l *Listener) count(ctx context.Context, caller *quicgo.ClientInfo) (context.Context, error) {
+	if !l.socket.peers.hasRoomFor(caller.RemoteAddr) {
+		return nil, errors.New("too many lanes")
+	}
 	if l.pending.Add(1) > lane.MaxPending {
 		l.pending.Add(-1)
 		return nil, errors.New("too many handshakes")
