@@ -14,6 +14,8 @@ const (
 	loadInterval = 80 * time.Millisecond
 	// lightLoadsToLimit is how many light loads in a row it takes to switch to one processor.
 	lightLoadsToLimit = 3
+	// crowd is how often in a loadInterval the events of a server with many transfers change from one to another.
+	crowd = 4
 )
 
 // A processorLimiter runs the process on one processor while that is plenty. With more, Go wakes
@@ -28,6 +30,16 @@ type processorLimiter struct {
 	used       time.Duration
 	lightLoads int
 	limited    bool
+
+	transfer, changes int // of the last event, and how often that has changed since at
+}
+
+// observe notes the transfer of an event. A server with many transfers keeps all its processors,
+// since its load may be light only because other programs leave it no more.
+func (n *processorLimiter) observe(transfer int) {
+	if transfer != n.transfer {
+		n.transfer, n.changes = transfer, n.changes+1
+	}
 }
 
 // update measures the load and acts on it, unless the user has set GOMAXPROCS.
@@ -55,9 +67,10 @@ func (n *processorLimiter) decide(now time.Time, used time.Duration) (changed bo
 	}
 	elapsed := now.Sub(n.at)
 	load, was := (used-n.used).Seconds()/elapsed.Seconds(), n.limited
-	n.at, n.used = now, used
+	crowded := n.changes > crowd
+	n.at, n.used, n.changes = now, used, 0
 	switch {
-	case load > unlimitAbove, elapsed > 10*loadInterval: // After a pause, the coming load is unknown.
+	case crowded, load > unlimitAbove, elapsed > 10*loadInterval: // After a pause, the coming load is unknown.
 		n.lightLoads, n.limited = 0, false
 	case load < limitBelow:
 		n.lightLoads++

@@ -7,7 +7,7 @@ import (
 )
 
 func TestOneProcessorIsUsedOnlyWhileItIsPlenty(t *testing.T) {
-	// Each letter is a tenth of a second: light, middling or heavy load, or a long pause.
+	// Each letter is a tenth of a second: light, middling or heavy load, a long pause, or a crowd.
 	// Below it stands 1 if one processor is in use after it.
 	for loads, want := range map[string]string{
 		"llllll":    "..1111",
@@ -16,6 +16,7 @@ func TestOneProcessorIsUsedOnlyWhileItIsPlenty(t *testing.T) {
 		"llmllmll":  "........",
 		"lllmmmm":   "..11111",
 		"lllhlll":   "..1...1",
+		"lllcccc":   "..1....",
 		"lllplll":   "..1...1",
 		"lllhmmmml": "..1......",
 	} {
@@ -25,6 +26,9 @@ func TestOneProcessorIsUsedOnlyWhileItIsPlenty(t *testing.T) {
 		for _, load := range loads {
 			now = now.Add(100 * time.Millisecond)
 			used += map[rune]time.Duration{'l': 20, 'm': 50, 'h': 95}[load] * time.Millisecond
+			for transfer := range map[rune]int{'c': 10}[load] {
+				n.observe(transfer)
+			}
 			if load == 'p' {
 				now = now.Add(time.Minute)
 			}

@@ -95,6 +95,7 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 	config.BlockEvents, config.Logger = page != nil, out.logger()
 	processors := processorLimiter{off: o.inputBlocks}
 	config.OnEvent = func(e transport.Event) {
+		processors.observe(e.Transfer)
 		processors.update(time.Now())
 		report(e)
 		page.observe(e)
