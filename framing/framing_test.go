@@ -52,6 +52,7 @@ var pinned = []struct {
 	{&Pulse{Sequence: 9, Lanes: 4, Idle: true}, "05 04  09 04 00 02"},
 	{&Result{Code: 5, Message: "full"}, "06 06  05 04 66756c6c"},
 	{&Result{}, "06 02  00 00"},
+	{&Report{Clock: 1, Window: 300}, "03 07  01 00 00 00 00  ac02"},
 	{&Wait{Ahead: 300}, "0e 02  ac02"},
 	{&Receipt{Ask: 300, Answer: 2}, "08 03  ac02 02"},
 	{&Closing{Code: 0x105, Message: "full"}, "09 07  8502 04 66756c6c"},

@@ -12,6 +12,9 @@ type Report struct {
 	Finished, Whole []Range
 	// Prefixes describes the other blocks, in rising order of block. The list may be incomplete.
 	Prefixes []Prefix
+	// Window, unless it is 0, is the cost of unfinished blocks that the receiver has memory for. It is
+	// advice and no fact, so only that of the latest Clock counts.
+	Window int64
 }
 
 // Prefix says that the first Length symbols of a channel have arrived.
@@ -31,6 +34,9 @@ func (r *Report) appendFields(b []byte) []byte {
 		b = appendNumbers(appendNumbers(b, prefix.Block-block), prefix.Channel, prefix.Length)
 		block = prefix.Block
 	}
+	if r.Window > 0 {
+		b = appendNumbers(b, r.Window)
+	}
 	return b
 }
 
@@ -47,4 +53,5 @@ func (r *Report) parseFields(p *parser) {
 		channel := p.int("channel", 0, maxChannels-1)
 		r.Prefixes = append(r.Prefixes, Prefix{block, channel, p.int("prefix", 1, MaxK)})
 	}
+	r.Window = p.optional()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 // A port is the sockets of one address to listen on.
@@ -53,6 +54,7 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 	c.events.add(Event{Kind: EventListening, Addresses: addresses})
 	c.session.Log.Info("listening", "addresses", addresses)
 	c.session.Identify, c.session.MaxTransfers = callers.identify, c.config.MaxTransfers
+	c.session.SharedMemory = wiring.Of(&c.config).SharedMemory
 	server := session.NewServer(ctx, c.session, side, c.config.Serve)
 	defer callers.follow(server.Recheck, c.events.warn)()
 	for _, p := range ports {

@@ -15,6 +15,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/feed/planner"
 	"github.com/udmtransfer/udm/internal/files/store"
@@ -37,7 +38,8 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if fields := wiring.Of(&config); fields.Offers != nil || fields.CallIn {
 		c := newCall(config)
 		defer c.close()
-		c.session.Sending = true
+		least := send.LeastMemory(block.NewGeometry(cmp.Or(from.BlockSymbols, defaultK), cmp.Or(from.SymbolSize, defaultSymbolSize)))
+		c.session.Sending, c.session.LeastMemory = true, func(*framing.Hello) int64 { return least }
 		return c.connect(ctx, fields.Offers)
 	}
 	if err := from.check(config); err != nil {
@@ -52,6 +54,7 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	defer source.Close()
 	c.session.Sending, c.session.Payload, c.session.Stream = true, source.Size(), source.Size() < 0
 	c.session.Endless, c.smallPackets = endless, from.Latency > 0
+	c.session.LeastMemory = source.LeastMemory()
 	if c.waitsForCallers() {
 		source.Release() // The files may change meanwhile, so each transfer scans them again.
 	}
@@ -126,6 +129,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	destination := &receive.Destination{Files: files, Writer: to.Writer, Datagrams: to.Datagrams, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
 	destination.Senders = wiring.Of(&config).Senders
 	destination.Files.Budget = store.NewBudget(destination.SenderFolders, c.events.warn)
+	c.session.LeastMemory = receive.LeastMemory
 	if len(config.Mirrors) > 0 {
 		return c.fetch(ctx, destination)
 	}

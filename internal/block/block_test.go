@@ -154,7 +154,7 @@ func forgeries() map[string][]byte {
 	b, longer := at(Data, 0, xs), at(Data, 0, append(xs, 'x'))
 	claimsLess, claimsMore := longer, b
 	claimsLess.Extent, claimsMore.Extent = b.Extent, longer.Extent
-	squeeze := func(content []byte) []byte { return NewPacker(small).compress(content) }
+	squeeze := func(content []byte) []byte { return new(compressor).compress(content) }
 	return map[string][]byte{
 		"offset past the limit":  forge(at(Data, maxOffset+1, xs), plain, xs),
 		"longer than a block":    forge(at(Data, 0, prose(257)), compressed, squeeze(prose(257))),

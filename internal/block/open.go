@@ -15,9 +15,9 @@ const maxOffset = 1 << 62
 
 // An Opener verifies and unpacks payloads, one at a time.
 type Opener struct {
-	geometry Geometry
-	zstd     *zstd.Decoder
-	scratch  []byte
+	geometry      Geometry
+	decompressors lender[zstd.Decoder]
+	scratch       []byte
 }
 
 // NewOpener returns an Opener of blocks of this geometry.
@@ -61,17 +61,19 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 
 // decompress fails rather than produce much more than length bytes, whatever size the body claims.
 func (o *Opener) decompress(body []byte, length int) ([]byte, error) {
-	if o.zstd == nil {
+	decoder := o.decompressors.take()
+	if decoder == nil {
 		// NewReader fails only on invalid options, and these are constant.
-		o.zstd, _ = zstd.NewReader(nil,
+		decoder, _ = zstd.NewReader(nil,
 			zstd.WithDecoderConcurrency(1),
 			zstd.WithDecodeAllCapLimit(true),
 			zstd.WithDecoderMaxMemory(framing.MaxBlockBytes))
 	}
+	defer o.decompressors.putBack(decoder)
 	// The decoder's fast path needs some room beyond the end of its output.
 	const spare = 64
 	o.scratch = slices.Grow(o.scratch[:0], length+spare)
-	return o.zstd.DecodeAll(body, o.scratch[:0:length+spare])
+	return decoder.DecodeAll(body, o.scratch[:0:length+spare])
 }
 
 func damaged(why string) error {

@@ -1,6 +1,8 @@
 package block
 
 import (
+	"cmp"
+
 	"github.com/klauspost/compress/zstd"
 )
 
@@ -12,9 +14,13 @@ type Payload struct {
 
 // A Packer makes payloads, one at a time.
 type Packer struct {
-	geometry Geometry
-	zstd     *zstd.Encoder
-	scratch  []byte
+	geometry    Geometry
+	compressors lender[compressor]
+}
+
+type compressor struct {
+	zstd    *zstd.Encoder
+	scratch []byte
 }
 
 // NewPacker returns a Packer of blocks of this geometry.
@@ -36,7 +42,9 @@ func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
 	if b.Kind == Hole || b.Kind == Data && allZero(b.Content) {
 		encoding, body, hashed = zeros, nil, nil
 	} else if compress && b.Kind != Check {
-		if packed := p.compress(b.Content); len(packed) < len(body)-len(body)/50 {
+		c := cmp.Or(p.compressors.take(), new(compressor))
+		defer p.compressors.putBack(c)
+		if packed := c.compress(b.Content); len(packed) < len(body)-len(body)/50 {
 			encoding, body = compressed, packed
 		}
 	}
@@ -52,18 +60,18 @@ func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
 	return Payload{Bytes: buffer[:padded], K: k}
 }
 
-func (p *Packer) compress(content []byte) []byte {
-	if p.zstd == nil {
+func (c *compressor) compress(content []byte) []byte {
+	if c.zstd == nil {
 		// NewWriter fails only on invalid options, and these are constant.
-		p.zstd, _ = zstd.NewWriter(nil,
+		c.zstd, _ = zstd.NewWriter(nil,
 			zstd.WithEncoderLevel(zstd.SpeedFastest),
 			zstd.WithEncoderConcurrency(1),
 			zstd.WithEncoderCRC(false),
 			zstd.WithWindowSize(1<<20),
 			zstd.WithLowerEncoderMem(true))
 	}
-	p.scratch = p.zstd.EncodeAll(content, p.scratch[:0])
-	return p.scratch
+	c.scratch = c.zstd.EncodeAll(content, c.scratch[:0])
+	return c.scratch
 }
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }

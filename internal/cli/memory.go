@@ -4,6 +4,8 @@ import (
 	"os"
 	"runtime/debug"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/session"
 )
 
 // tuneGC lowers peak memory by collecting garbage more often. Most of the heap is the
@@ -15,4 +17,13 @@ func tuneGC() *time.Timer {
 			debug.SetGCPercent(35)
 		}
 	})
+}
+
+// limitServerMemory has garbage collected early enough to keep a server with the default number of
+// places under 1 GiB. Further places get twice their memory, for their connections and their garbage.
+func limitServerMemory(places int) {
+	const limit = 880 << 20
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(limit + 2*(session.PlacesMemory(places)-session.PlacesMemory(session.DefaultMaxTransfers)))
+	}
 }

@@ -92,6 +92,9 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 		}
 	}
 	defer tuneGC().Stop()
+	if len(config.Listen) > 0 && o.keepsRunning() {
+		limitServerMemory(config.MaxTransfers)
+	}
 	config.BlockEvents, config.Logger = page != nil, out.logger()
 	processors := processorLimiter{off: o.inputBlocks}
 	config.OnEvent = func(e transport.Event) {

@@ -81,7 +81,7 @@ func (s *server) listen(ctx context.Context, listening chan<- struct{}) error {
 			close(listening)
 		}
 	}
-	_, err := s.send(ctx, config, transport.Source{})
+	_, err := s.send(ctx, config, transport.Source{BlockSymbols: s.Source.BlockSymbols, SymbolSize: s.Source.SymbolSize})
 	return err
 }
 

@@ -44,7 +44,7 @@ type Destination struct {
 // NewRole implements session.Side.
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watchdog.New(d.Timeout)
-	r := New(Options{Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents})
+	r := New(Options{Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents, Memory: call.Memory})
 	return r, func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 

@@ -2,6 +2,7 @@ package receive
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -27,7 +28,8 @@ type PeerPolicy interface {
 // with its hash, and the first ones hold the manifest. The Peer reports on them to that sender.
 type Peer struct {
 	Pipeline
-	policy PeerPolicy
+	policy       PeerPolicy
+	warnOfMemory sync.Once
 
 	// The State's lock guards what follows.
 	parts      manifestParts
@@ -87,6 +89,9 @@ func (p *Peer) Handle(ctx context.Context, job *Job) error {
 
 // addManifestPart reports whether the block completes a manifest that has file data in it.
 func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block) (hasData bool, err error) {
+	if err := p.borrowForList(ctx, b); err != nil {
+		return false, err
+	}
 	var encoded []byte
 	p.State.Do(func() { encoded, err = p.parts.add(number, b) })
 	if encoded == nil {
@@ -110,6 +115,7 @@ func (p *Peer) SendReportsLocked(now time.Time, links []*session.Link, hasNews b
 	if len(links) > 0 && p.busy+len(p.queue) > 0 {
 		links[0].TickBy(now) // a worker is about to finish a block
 	}
+	p.reporter.window = p.settleMemoryLocked(now)
 	milestones := p.callerNews + 2*p.finished + int64(p.busy+len(p.queue))
 	return p.reporter.send(now, links, p.assembler, p.version, milestones)
 }

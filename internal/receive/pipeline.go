@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/memory"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
@@ -43,6 +45,8 @@ type Pipeline struct {
 	MaxWorkers int
 	// FirstNumber is added to the numbers of blocks in events.
 	FirstNumber int64
+	// Memory, if set, limits the Pipeline as memory.go describes. It does not go with InOrder.
+	Memory *memory.Account
 
 	// The State's lock guards what follows.
 	geometry  block.Geometry
@@ -51,6 +55,11 @@ type Pipeline struct {
 	queue     []task               // waits for a worker, in rising order of position
 	busy      int                  // workers that have a job and do not wait for their turn
 	finished  int64                // jobs
+
+	jobs           int // that exist, the spare ones included
+	spareJobs      []*Job
+	settledVersion int64     // the version at the last settleMemoryLocked
+	changedAt      time.Time // when that found a new one
 }
 
 // A task is a Job that waits for a worker.
@@ -62,11 +71,12 @@ type task struct {
 // StartLocked begins to take the symbols of blocks with this geometry.
 func (p *Pipeline) StartLocked(g block.Geometry) {
 	p.geometry, p.assembler = g, assembler.New(g)
+	p.assembler.Borrow(func(bytes int64) bool { return p.Memory.Hold(p.borrowedFor(bytes, p.jobs)) })
 	p.State.Changed()
 }
 
 // StopLocked frees the unfinished blocks. Run must have returned.
-func (p *Pipeline) StopLocked() { p.assembler, p.queue = nil, nil }
+func (p *Pipeline) StopLocked() { p.assembler, p.queue, p.spareJobs, p.jobs = nil, nil, nil, 0 }
 
 // StartedLocked reports whether the Pipeline takes symbols.
 func (p *Pipeline) StartedLocked() bool { return p.assembler != nil }

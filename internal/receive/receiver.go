@@ -5,6 +5,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/session"
+	"github.com/udmtransfer/udm/internal/support/memory"
 )
 
 // Options says where the data goes.
@@ -16,6 +17,8 @@ type Options struct {
 	// Durable says that the Sink stores files, and honours Terms.Custody.
 	Durable     bool
 	BlockEvents bool
+	// Memory is that of the session.Call.
+	Memory *memory.Account
 }
 
 // A Receiver stores the transfer that one sender pushes. It is the session.Role of that
@@ -43,7 +46,7 @@ func New(o Options) *Receiver {
 	r := &Receiver{options: o}
 	r.state.Tracker.BlockEvents = o.BlockEvents
 	r.peer = NewPeer(&r.state, r)
-	r.peer.InOrder = o.InOrder
+	r.peer.InOrder, r.peer.Memory = o.InOrder, o.Memory
 	return r
 }
 

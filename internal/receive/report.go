@@ -35,6 +35,8 @@ type reporter struct {
 	began time.Time
 	last  []lastReport // by link
 	usage linkUsage
+	// window is the Window of the reports.
+	window int64
 	// sparse is for a live feed, which has reports of its own. These then only answer pulses,
 	// unless there is news of a block.
 	sparse bool
@@ -64,7 +66,7 @@ func (r *reporter) send(now time.Time, links []*session.Link, a *assembler.Assem
 		}
 		if report == nil {
 			report = a.Report()
-			report.Clock = now.Sub(r.began).Microseconds()
+			report.Clock, report.Window = now.Sub(r.began).Microseconds(), r.window
 			for _, l := range links {
 				report.Received = append(report.Received, l.View().Traffic.Received)
 			}

@@ -37,11 +37,12 @@ func (r *Receiver) Greeted(h *framing.Hello) error {
 }
 
 // Attached sends the plan on every new lane, until a block of data shows that the sender has it.
-func (r *Receiver) Attached(_ time.Time, l *session.Lane, _ link.View) {
+func (r *Receiver) Attached(now time.Time, l *session.Lane, _ link.View) {
 	r.state.Lock()
 	defer r.state.Unlock()
 	if r.plan == nil {
 		r.awaitingPlan = append(r.awaitingPlan, l)
+		r.peer.adviseEarlyLocked(now, l)
 	} else if r.peer.newest <= r.peer.parts.lastBlock {
 		r.postPlanLocked(l)
 	}

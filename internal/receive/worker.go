@@ -17,7 +17,7 @@ import (
 // errDone ends a worker whose Policy wants no more work.
 var errDone = errors.New("no more blocks are wanted")
 
-// A Job is one piece of work for a Policy. Each worker has one Job, and reuses its memory
+// A Job is one piece of work for a Policy. Its memory is reused
 // once Handle has returned.
 type Job struct {
 	Position int64
@@ -46,30 +46,35 @@ func (p *Pipeline) Run(ctx context.Context) error {
 
 // work is the loop of one worker among count.
 func (p *Pipeline) work(ctx context.Context, count int) (err error) {
-	job := &Job{opener: block.NewOpener(p.geometry)}
+	var job *Job
 	for err == nil {
-		if err = p.await(ctx, func() bool { return p.takeLocked(job, count) }); err != nil {
+		if err = p.await(ctx, func() bool { job = p.takeLocked(count); return job != nil }); err != nil {
 			break
 		}
 		if err = job.decode(); err == nil {
 			err = p.Policy.Handle(ctx, job)
 		}
-		p.State.Do(func() { p.busy-- })
+		job.Block = nil
+		p.State.Do(func() { p.busy, p.spareJobs = p.busy-1, append(p.spareJobs, job) })
 	}
 	return err
 }
 
-// takeLocked fills job from the queue, and reports whether it could. If the Pipeline is
+// takeLocked returns the next job of the queue, or nil. If the Pipeline is
 // InOrder, n workers take only the next n positions. So the job whose turn it is always
 // finds a free worker, even if it comes last or has to be done again.
-func (p *Pipeline) takeLocked(job *Job, n int) bool {
+func (p *Pipeline) takeLocked(n int) *Job {
 	if len(p.queue) == 0 || p.InOrder && p.queue[0].position >= p.finished+int64(n) {
-		return false
+		return nil
+	}
+	job := p.newJobLocked()
+	if job == nil {
+		return nil
 	}
 	job.Position, job.Block, job.Payload = p.queue[0].position, p.queue[0].block, nil
-	p.queue = p.queue[1:]
+	p.queue[0], p.queue = task{}, p.queue[1:]
 	p.busy++
-	return true
+	return job
 }
 
 func (j *Job) decode() (err error) {

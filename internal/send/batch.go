@@ -29,10 +29,7 @@ func (p *payload) symbolSize() int { return len(p.Bytes) / p.K }
 
 func (p *payload) release() {
 	if p.refs.Add(-1) == 0 {
-		select {
-		case p.pool <- p.buffer:
-		default:
-		}
+		returnBuffer(p.pool, p.buffer)
 	}
 }
 

@@ -19,7 +19,11 @@ type loader struct {
 	inline bool
 }
 
-func newLoader(s *Sender) *loader { return &loader{sender: s, packer: block.NewPacker(s.geometry)} }
+func newLoader(s *Sender) *loader {
+	l := &loader{sender: s, packer: block.NewPacker(s.geometry)}
+	l.packer.Share(s.memory.Pool())
+	return l
+}
 
 // loadFiles reads and packs blocks until none is left to read.
 func (l *loader) loadFiles(ctx context.Context, files Files) error {
@@ -93,6 +97,13 @@ func takeBuffer(pool <-chan []byte, g block.Geometry) []byte {
 	}
 }
 
+func returnBuffer(pool chan<- []byte, buffer []byte) {
+	select {
+	case pool <- buffer:
+	default:
+	}
+}
+
 // pack makes a block's payload and hands it to the links.
 func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	l.room()
@@ -108,9 +119,11 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	// rather than hold a whole buffer.
 	if len(p.Bytes) < len(l.buffer)-len(l.buffer)/8 {
 		p.Bytes = bytes.Clone(p.Bytes)
+		returnBuffer(s.buffers, l.buffer)
 	} else {
-		p.buffer, p.pool, l.buffer = l.buffer, s.buffers, nil
+		p.buffer, p.pool = l.buffer, s.buffers
 	}
+	l.buffer = nil
 	s.mu.Do(func() {
 		now := time.Now()
 		if b.Kind == block.Data {

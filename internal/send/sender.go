@@ -29,6 +29,7 @@ import (
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/memory"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
@@ -65,7 +66,8 @@ type Sender struct {
 	onPlan func(missing extent.Set)
 	// beforeEnd, if set, is called once the files are read and checked.
 	beforeEnd func()
-	buffers   chan []byte // spare memory for payloads
+	buffers   chan []byte     // spare memory for payloads
+	memory    *memory.Account // nil unless this end is a server
 
 	mu        workers.Monitor // guards what follows
 	tracker   session.Tracker
@@ -78,6 +80,7 @@ type Sender struct {
 	mirror    *mirror   // nil unless the Sender is a mirror; never replaced
 	feed      *liveFeed // nil unless the Sender has a live feed; never replaced
 	maxWindow int64     // the largest window that the receiver allows
+	advice    windowAdvice
 	addedAt   time.Time // when the last block became ready
 	tickedAt  time.Time
 	savings   bool // the receiver has FeatureSavings
@@ -208,6 +211,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 		s.tracker.TellOmissions(now, links)
 	}
 	s.sizeWindowLocked()
+	s.settleMemoryLocked()
 	s.scheduler.Expire(now)
 	s.transmitAllLocked(now)
 	for i, ls := range s.links {
@@ -251,6 +255,7 @@ func (s *Sender) takeReportLocked(r *framing.Report) {
 			ls.use.Delivered = max(ls.use.Delivered, bytes)
 		}
 	}
+	s.takeAdviceLocked(r)
 	for _, done := range s.scheduler.Report(r) {
 		s.finishBlockLocked(done)
 	}

@@ -109,6 +109,7 @@ func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 		newSender, work = newMirror, s.mirrorFiles
 	}
 	sender := newSender(s.options)
+	sender.borrowFrom(call.Memory)
 	return sender, func(ctx context.Context) error {
 		defer sender.mu.Do(sender.stopTransmittingLocked) // even if the work hangs and is abandoned
 		w := watchdog.New(s.options.Timeout)

@@ -3,6 +3,7 @@ package send
 import (
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
@@ -18,12 +19,27 @@ const (
 	minUnstored = 4 << 20
 )
 
+// A windowAdvice is the Window of the latest report, and its Clock.
+type windowAdvice struct{ clock, window int64 }
+
+func (s *Sender) takeAdviceLocked(r *framing.Report) {
+	if old := s.advice; r.Clock >= old.clock {
+		if s.advice = (windowAdvice{r.Clock, r.Window}); r.Window != old.window {
+			s.sizeWindowLocked()
+		}
+	}
+}
+
 // sizeWindowLocked lets the window grow beyond the one that the greeting states if the links are
 // both fast and long. It goes by their least round trips, so that a queue does not make a short
-// link look long.
+// link look long. A receiver that is short of memory may ask for less.
 func (s *Sender) sizeWindowLocked() {
 	pipe := s.roundTripBytesLocked(func(ls *linkSender) time.Duration { return ls.view.MinRTT })
-	s.scheduler.SetWindow(min(max(windowTrips*pipe, s.geometry.Window), s.maxWindow))
+	window := min(max(windowTrips*pipe, s.geometry.Window), s.maxWindow)
+	if s.advice.window > 0 {
+		window = min(window, max(s.advice.window, s.blockCost()))
+	}
+	s.scheduler.SetWindow(window)
 }
 
 // wantsBlockLocked reports whether another block should be read. It keeps reading from running far

@@ -127,7 +127,7 @@ func (o *Offers) claim(call Call) (t task, ok bool) {
 	r.mu.Do(func() {
 		if ok = r.offer != nil && !r.offer.claimed; ok {
 			r.offer.claimed, t = true, r.offer.task
-			t.role, t.work = r.offer.side.NewRole(Call{Sender: call.Sender})
+			t.role, t.work = r.offer.side.NewRole(Call{Sender: call.Sender, Memory: call.Memory})
 			r.mu.Changed()
 		}
 	})

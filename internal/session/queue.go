@@ -3,6 +3,8 @@ package session
 import (
 	"slices"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/support/memory"
 )
 
 const (
@@ -35,6 +37,7 @@ type ticket struct {
 	placed bool
 	// keptUntil is when a place is taken back if its session has not begun.
 	keptUntil time.Time
+	account   *memory.Account // of its session
 }
 
 // A queue decides which callers have a server's places. It does no I/O and reads no clock.

@@ -8,6 +8,7 @@ import (
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/senders"
+	"github.com/udmtransfer/udm/internal/support/memory"
 )
 
 // A Role makes a session a sender or a receiver. It has a lock of its own, and
@@ -59,6 +60,8 @@ type Call struct {
 	Mirror bool
 	// Sender is the line of the senders file whose key the dialler has proved, if any.
 	Sender senders.Sender
+	// Memory, at a listener that serves, is where the session borrows what exceeds Config.LeastMemory.
+	Memory *memory.Account
 	// Evict, at a listener that serves, ends the other sessions that are abandoned and
 	// hold one of these top-level names.
 	Evict func(roots []string)

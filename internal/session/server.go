@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/memory"
 )
 
 // A Server runs the sessions of a listener.
@@ -21,6 +22,7 @@ type Server struct {
 	ctx    context.Context
 	stop   context.CancelFunc
 	work   sync.WaitGroup
+	memory *memory.Budget
 	kept   chan struct{} // has a token for each released connection
 
 	mu       sync.Mutex
@@ -49,7 +51,7 @@ func NewServer(ctx context.Context, config Config, side Side, serve bool) *Serve
 	v := &Server{
 		config: config, side: side, serve: serve, id: randomID(), kept: make(chan struct{}, maxKept),
 		sessions: make(map[sessionID]activeSession), idleCalls: make(map[sessionID]activeSession),
-		queue: newQueue(cmp.Or(config.MaxTransfers, DefaultMaxTransfers)),
+		queue: newQueue(cmp.Or(config.MaxTransfers, DefaultMaxTransfers)), memory: memory.NewBudget(cmp.Or(config.SharedMemory, memory.DefaultBudget)),
 	}
 	v.ctx, v.stop = context.WithCancel(ctx)
 	return v
@@ -82,6 +84,10 @@ type task struct {
 // startSessionLocked starts the session of a new transfer.
 func (v *Server) startSessionLocked(c caller, hello *framing.Hello, place *ticket) *Session {
 	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0, Sender: c.sender}
+	if v.serve {
+		place.account = v.memory.Open()
+		call.Memory = place.account
+	}
 	if offers, ok := v.side.(*Offers); ok {
 		if t, ok := offers.claim(call); ok {
 			t.place = place
@@ -125,6 +131,7 @@ func (v *Server) ended(id sessionID, place *ticket, status event.Status, err err
 	delete(v.sessions, id)
 	delete(v.idleCalls, id)
 	if place != nil {
+		place.account.Close()
 		v.queue.release(place)
 		v.fillPlacesLocked(time.Now())
 	}

@@ -50,6 +50,8 @@ type Config struct {
 	// LeastMemory, if set there, returns the bytes without which a caller's transfer cannot go on.
 	// A caller waits until the server can keep those for it.
 	LeastMemory func(*framing.Hello) int64
+	// SharedMemory is what its transfers may borrow beyond that in all, or 0 for memory.DefaultBudget.
+	SharedMemory int64
 	// Identify, at a listener, finds the sender that has a caller's public key, and fails if the key
 	// is revoked. Nil admits every caller as the zero Sender.
 	Identify func(identity.PublicKey) (senders.Sender, bool)

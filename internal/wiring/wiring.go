@@ -30,7 +30,7 @@ type Fields struct {
 	Pool *paths.Pool
 	// Senders says who may call a listener, besides the holders of its Key, which may then be zero.
 	Senders *senders.File
-	// Offers makes a listening Send ignore its Source, and serve the transfers that are offered there.
+	// Offers makes a listening Send ignore all of its Source but the size of blocks, and serve the transfers that are offered there.
 	Offers *session.Offers
 	// Recipient makes Send offer its transfer at such a listener, and neither dial nor listen.
 	Recipient *session.Recipient
@@ -40,6 +40,8 @@ type Fields struct {
 	Contents bool
 	// Pending makes Receive list the files that it stores, for --on-file.
 	Pending *pending.List
+	// SharedMemory is as in session.Config. Tests set it to make memory short.
+	SharedMemory int64
 	// Copies makes a live feed send plain copies in place of coded symbols, for comparison.
 	Copies bool
 	// NoInline makes small files wait for the plan as large ones do, for comparison.

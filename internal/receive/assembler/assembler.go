@@ -21,12 +21,23 @@ type Assembler struct {
 	cost     int64    // of all open blocks
 	held     int      // symbols in them, early ones included
 	free     [][]byte // buffers for reuse; never more than were in use at once
+	borrow   func(bytes int64) bool
 }
 
 // New returns an empty Assembler.
 func New(g block.Geometry) *Assembler {
-	return &Assembler{geometry: g, open: make(map[int64]*Block)}
+	return &Assembler{geometry: g, open: make(map[int64]*Block), borrow: func(int64) bool { return true }}
 }
+
+// Borrow makes the Assembler ask before its Memory grows to so many bytes. If the answer is no, it
+// drops the symbol that would open a block, or that came out of order.
+func (a *Assembler) Borrow(ask func(bytes int64) bool) { a.borrow = ask }
+
+// Memory is the bytes that the Assembler has, or will need to complete the blocks that are open.
+func (a *Assembler) Memory() int64 { return max(a.cost, a.geometry.Cost(a.held+len(a.free))) }
+
+// FreeSpare lets go of the buffers that are kept for reuse.
+func (a *Assembler) FreeSpare() { a.free = nil }
 
 // Buffer returns memory for one symbol of the given size, to be passed to Add.
 func (a *Assembler) Buffer(size int) ([]byte, error) {
@@ -101,7 +112,7 @@ func (a *Assembler) Oldest() int64 {
 	return a.finished[0].End
 }
 
-// block finds or opens the block of run. It is nil for a finished one.
+// block finds or opens the block of run. It is nil for a finished one, and if there is no memory for it.
 func (a *Assembler) block(run *framing.Symbols) (*Block, error) {
 	if b := a.open[run.Block]; b != nil {
 		if b.K != run.K || b.size != run.Size {
@@ -117,6 +128,8 @@ func (a *Assembler) block(run *framing.Symbols) (*Block, error) {
 		return nil, fault.Protocol.Errorf("a block has %d symbols, but %d were agreed", run.K, a.geometry.K)
 	case run.Block >= a.Oldest()+framing.MaxSpan || a.cost+cost > a.geometry.Window:
 		return nil, fault.Protocol.Errorf("block %d lies outside the window", run.Block)
+	case a.cost+cost > a.Memory() && !a.borrow(a.cost+cost):
+		return nil, nil
 	}
 	b := &Block{Number: run.Block, K: run.K, size: run.Size}
 	a.open[run.Block] = b
@@ -160,7 +173,8 @@ func (a *Assembler) dropEarly(b *Block) {
 }
 
 func (a *Assembler) fits(symbols int) bool {
-	return a.geometry.Cost(symbols) <= a.geometry.Window+a.geometry.Window/2
+	return a.geometry.Cost(symbols) <= a.geometry.Window+a.geometry.Window/2 &&
+		(a.geometry.Cost(symbols) <= a.cost || a.borrow(max(a.geometry.Cost(symbols), a.Memory())))
 }
 
 // makeRoom is called when a prefix has grown. If memory is over the limit, it drops the early

@@ -153,3 +153,24 @@ func TestSymbolsOutsideWhatWasAgreedAreRefused(t *testing.T) {
 		}
 	}
 }
+
+// A sender that knows nothing of the receiver's memory sends its whole window, again and again.
+func TestAWholeWindowGetsThroughAnyMemoryThatHoldsABlock(t *testing.T) {
+	const blocks = 20
+	random := rand.New(rand.NewPCG(1, 2))
+	for room := 1; room < 6; room++ {
+		a := withRoomFor(blocks)
+		limit := a.geometry.Cost(room * k)
+		a.Borrow(func(bytes int64) bool { return bytes <= limit })
+		for turns := 0; a.Oldest() < blocks; turns++ {
+			number := random.Int64N(blocks)
+			if add(t, a, number, random.IntN(3), random.IntN(k)) != nil {
+				a.Finish(number)
+			}
+			// A buffer that is being read into, or has just been dropped, comes on top.
+			if a.Memory() > limit+a.geometry.Cost(1) || turns > 100_000 {
+				t.Fatalf("with room for %d blocks, %d symbols take %d bytes after %d turns", room, a.held, a.Memory(), turns)
+			}
+		}
+	}
+}

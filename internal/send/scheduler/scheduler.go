@@ -11,13 +11,14 @@ const maxPostponed = 3
 
 // A Scheduler holds the sender's window of unfinished blocks.
 type Scheduler struct {
-	links []link
-	open  []*block // unfinished, in rising order of number
-	next  int64    // the first number not handed out
-	limit int64    // bound on used
-	used  int64    // cost of all open blocks
-	ended bool     // only the last arrival matters now
-	may   func(link int, block int64) bool
+	links  []link
+	open   []*block // unfinished, in rising order of number
+	next   int64    // the first number not handed out
+	limit  int64    // bound on used
+	used   int64    // cost of all open blocks
+	ended  bool     // only the last arrival matters now
+	may    func(link int, block int64) bool
+	borrow func(used int64) bool
 }
 
 type link struct {
@@ -62,7 +63,7 @@ type channel struct {
 
 // New returns a Scheduler whose unfinished blocks never cost more than window.
 func New(window int64) *Scheduler {
-	return &Scheduler{limit: window, may: func(int, int64) bool { return true }}
+	return &Scheduler{limit: window, may: func(int, int64) bool { return true }, borrow: func(int64) bool { return true }}
 }
 
 // AddLink returns the index of one more link, which is not yet healthy.

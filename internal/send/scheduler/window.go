@@ -14,6 +14,13 @@ const maxOpen = 2048
 // open already stay.
 func (s *Scheduler) SetWindow(window int64) { s.limit = window }
 
+// Borrow makes the Scheduler ask before the cost of its blocks grows to so much. Whatever the answer,
+// there is room for the oldest block.
+func (s *Scheduler) Borrow(ask func(used int64) bool) { s.borrow = ask }
+
+// Used is the cost of the unfinished blocks.
+func (s *Scheduler) Used() int64 { return s.used }
+
 // End says that all data has been given to the links once.
 func (s *Scheduler) End() { s.ended = true }
 
@@ -47,7 +54,7 @@ func (s *Scheduler) ReserveWanted(cost int64) (number int64, ok bool) {
 }
 
 func (s *Scheduler) load(b *block, cost int64) (number int64, ok bool) {
-	if s.used+cost > s.limit {
+	if s.used+cost > s.limit || !s.borrow(s.used+cost) && s.used > 0 && b != s.open[0] {
 		return 0, false
 	}
 	b.phase, b.cost = loading, cost
@@ -60,7 +67,7 @@ func (s *Scheduler) HasRoom(cost int64) bool {
 	if len(s.open) >= maxOpen || len(s.open) > 0 && s.next+2 > s.open[0].number+framing.MaxSpan {
 		return false
 	}
-	return s.used+cost <= s.limit
+	return s.used+cost <= s.limit && (s.borrow(s.used+cost) || s.used == 0)
 }
 
 // Add makes a reserved block ready to send. It has k symbols, and costs no
