@@ -3,6 +3,7 @@ package transport_test
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -89,7 +90,12 @@ func startFleetServer(b *testing.B, admitted *senders.File, out string) (address
 	case err := <-returned:
 		b.Fatal(err)
 	}
-	return address, func() { cancel(); <-returned }
+	return address, func() {
+		cancel()
+		if err := <-returned; !errors.Is(err, context.Canceled) {
+			b.Error(err)
+		}
+	}
 }
 
 // watchPeakMemory samples what Go has of the system's memory, until its result is called.
