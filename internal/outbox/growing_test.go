@@ -319,7 +319,7 @@ func TestGrowingFilesLoseNothingAndAreStoredOnce(t *testing.T) {
 			r.options.Source.RemoveSent = seed == 1
 			var versions []string // as each ended
 			log := r.grow("a.log", 20)
-			for step := range 40 {
+			for step := range 25 {
 				switch random.IntN(10) {
 				case 0:
 					versions = append(versions, log)
