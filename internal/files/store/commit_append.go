@@ -127,7 +127,7 @@ func (s *Store) appendToCopy(ctx context.Context, i int) error {
 		return s.refuse(i, s.busy(name))
 	}
 	// The open file is checked, because a link may have taken the name since.
-	if info, err := f.Stat(); err != nil || filechange.StampOf(info) != s.stamps[i] {
+	if info, err := f.Stat(); err != nil || filechange.StampOf(info) != s.stamps[i] || rest.Len() > 0 && !s.mayExtend(info) {
 		return s.refuse(i, s.noCopy(i))
 	}
 	if rest.Len() > 0 {
