@@ -15,18 +15,20 @@ import (
 func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	t.Parallel()
 	commands := harness.Commands(t)
-	page, err := os.ReadFile("../docs/unattended.md")
-	noError(t, err)
+	var page []byte
+	for _, name := range []string{"unattended.md", "fleet.md"} {
+		text, err := os.ReadFile("../docs/" + name)
+		noError(t, err)
+		page = append(page, text...)
+	}
 	units := regexp.MustCompile("(?s)```ini\n# /etc/systemd/system/(\\S+)\n(.*?)```").FindAllStringSubmatch(string(page), -1)
-	if len(units) != 2 {
-		t.Fatalf("the page has %d units", len(units))
+	if len(units) != 6 {
+		t.Fatalf("the pages have %d units", len(units))
 	}
 	for _, unit := range units {
 		harness.InParallel(t, unit[1], func(t *testing.T) {
 			text := strings.ReplaceAll(unit[2], "/usr/local/bin", commands)
-			_, command, _ := strings.Cut(strings.ReplaceAll(text, "\\\n", " "), "ExecStart=")
-			command, _, _ = strings.Cut(command, "\n")
-			words := strings.Fields(command)
+			words := commandOf(text)
 			if output, err := exec.Command(words[0], append(words[1:], "--version")...).CombinedOutput(); err != nil {
 				t.Errorf("the flags do not parse: %s", output)
 			}
@@ -41,4 +43,11 @@ func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 			}
 		})
 	}
+}
+
+// commandOf returns the words of a unit's ExecStart.
+func commandOf(unit string) []string {
+	_, command, _ := strings.Cut(strings.ReplaceAll(unit, "\\\n", " "), "ExecStart=")
+	command, _, _ = strings.Cut(command, "\n")
+	return strings.Fields(command)
 }
