@@ -35,12 +35,23 @@ func (f *File) lock(exclusive bool) error {
 }
 
 // Lock takes the folder's lock, which receivers hold only briefly. It fails with ErrLocked
-// if its turn has not come within the timeout.
+// if nobody in this process has got the lock for the length of the timeout.
 func (d *Folder) Lock(timeout time.Duration) (unlock func(), err error) {
-	deadline := time.Now().Add(timeout)
+	began := time.Now()
+	line, leave := joinTurnstile(d.root.Name())
+	if !line.enter(began, timeout) {
+		leave()
+		return nil, ErrLocked
+	}
 	for pause := 100 * time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
-		if unlock, err := d.lock(); !errors.Is(err, ErrLocked) || time.Now().After(deadline) {
-			return unlock, err
+		release, err := d.lock()
+		if err == nil {
+			line.noteLocked()
+			return func() { release(); line.exit(); leave() }, nil
+		} else if !errors.Is(err, ErrLocked) || line.timeLeft(began, timeout) <= 0 {
+			line.exit()
+			leave()
+			return nil, err
 		}
 		time.Sleep(pause/2 + rand.N(pause)) // so that two who back off do not meet again
 	}
