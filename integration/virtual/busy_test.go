@@ -149,6 +149,29 @@ func TestIdleStreamsInAllPlacesDoNotKeepFilesOut(t *testing.T) {
 	})
 }
 
+func TestDiallersGiveACrowdedServerLongerBeforeTheyDialAgain(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	inWorld(t, parseLinks(t, "rate=50,rtt=20ms", "rate=2,rtt=20ms"), 1, func(w *world) {
+		w.serverOf(0)
+		w.holdPlaces(16)
+		sender := w.sendFiles(linksTo(w.farAt(1, 1)), w.fileOf("file", 2e6))
+		for _, c := range []struct {
+			silence time.Duration
+			redials bool
+		}{{3 * time.Second, false}, {7 * time.Second, true}} {
+			time.Sleep(2 * time.Second)
+			before := w.near.opened()
+			w.Links[1].Stall()
+			time.Sleep(c.silence)
+			if sockets := w.near.opened() - before; (sockets > 0) != c.redials || sockets > 3 {
+				w.t.Errorf("in a silence of %v, %d sockets were opened", c.silence, sockets)
+			}
+			w.Links[1].Revive()
+		}
+		sender.ends(nil)
+	})
+}
+
 func TestABusyMajorityOfMirrorsIsWaitedForOrItsAbsenceIsSaid(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	fresh := noiseBytes(t, 300e3)

@@ -11,7 +11,7 @@ import (
 const (
 	minQUICPause     = time.Second
 	maxQUICPause     = time.Minute
-	meteredQUICPause = 30 * time.Second // the least, on a link with a cap or a backup link
+	meteredQUICPause = 30 * time.Second // the least, on a link with a cap, a backup link, or to a crowded server
 )
 
 // watchFallback requests an attempt with QUIC if the link is on TCP and one is due.
@@ -22,7 +22,10 @@ func (l *Link) watchFallback(now time.Time) {
 	}
 	onTCP := now.Sub(v.generation.began)
 	pause := min(max(onTCP/8, minQUICPause), maxQUICPause)
-	if v.Spec.Cap > 0 || v.Spec.Backup {
+	if v.crowded && onTCP < meteredQUICPause {
+		return // TCP may have won only because the listener was late
+	}
+	if v.Spec.Cap > 0 || v.Spec.Backup || v.crowded {
 		pause = max(pause, meteredQUICPause)
 	}
 	if !r.replacing && now.Sub(r.quicTriedAt) >= pause {

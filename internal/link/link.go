@@ -44,6 +44,7 @@ type View struct {
 	Budget
 
 	sparsePulses bool // see pulse.go
+	crowded      bool // see crowd.go
 	generation   generation
 	shapedTo     int64     // as in Use
 	aliveAt      time.Time // at a sender the last acknowledgement, at a receiver the last data

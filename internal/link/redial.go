@@ -201,7 +201,8 @@ func (l *Link) failing(now time.Time) bool {
 	if v.Protocol == event.SSH { // a tunnel cannot be dialled again
 		return false
 	}
-	return !v.Capped && !l.TooLate() && !l.dormant(now) && !l.isHeld(now) && (v.Lanes == 0 || l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
+	lanesFail := !l.awaitsSlowListener(now.Sub(l.workedAt())) && (l.unheard() || silence >= v.minSilence() && (backedOff || l.silent(now)))
+	return !v.Capped && !l.TooLate() && !l.dormant(now) && !l.isHeld(now) && (v.Lanes == 0 || lanesFail)
 }
 
 func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
@@ -213,6 +214,8 @@ func (l *Link) retryInterval(now time.Time, attempts []Attempt) time.Duration {
 	case len(attempts) > 0 && l.unheard() && !l.silent(now):
 		// The answers may only be waiting in a queue that has grown, which more tries would lengthen.
 		return 2 * l.silenceLimit()
+	case len(attempts) > 0 && v.generation.number > 0 && (v.crowded || !l.Admitted()):
+		least = maxRetry // the listener may be too busy to answer, and that attempt still repeats itself
 	case v.generation.number > 0:
 	case last < 0: // the last attempt failed outright, as when the listener is just starting
 		least = minRetry

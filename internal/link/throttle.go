@@ -93,7 +93,7 @@ func (l *Link) WatchRate(now time.Time) (asked bool) {
 		t.best, t.rttAtBest = rate, v.RTT
 	}
 	t.last = f
-	if 2*s.idleTicks > s.ticks {
+	if 2*s.idleTicks > s.ticks || v.crowded { // A crowded server's other transfers change the rate.
 		t.fallen = flow{}
 		return false
 	}

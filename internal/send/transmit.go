@@ -73,9 +73,10 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 
 // needsEveryTick reports a link that is fast enough to have a packet for every tick, and that has
 // data to send or is new. Its governor then opens lanes and changes the pace between acknowledgements.
+// A crowded server sets the pace itself, and hundreds of senders on its machine would starve it by ticking.
 func (ls *linkSender) needsEveryTick(now time.Time) bool {
 	const packet, firstTrips = 1400, 4
-	return ls.healthy && ls.governor.TimeFor(packet) <= session.TickInterval && (!ls.use.Idle || ls.view.Age(now) < firstTrips*ls.view.RTT)
+	return ls.healthy && !ls.view.Crowded() && ls.governor.TimeFor(packet) <= session.TickInterval && (!ls.use.Idle || ls.view.Age(now) < firstTrips*ls.view.RTT)
 }
 
 // lookAgainLocked asks for a tick for a link that found nothing to send. As time passes, symbols in

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -13,17 +14,21 @@ import (
 	"github.com/udmtransfer/udm/internal/support/memory"
 )
 
+// crowd is the number of transfers from which a server tells its diallers to be patient.
+const crowd = 16
+
 // A Server runs the sessions of a listener.
 type Server struct {
-	config Config
-	side   Side
-	serve  bool
-	id     [16]byte
-	ctx    context.Context
-	stop   context.CancelFunc
-	work   sync.WaitGroup
-	memory *memory.Budget
-	kept   chan struct{} // has a token for each released connection
+	config  Config
+	side    Side
+	serve   bool
+	id      [16]byte
+	ctx     context.Context
+	stop    context.CancelFunc
+	work    sync.WaitGroup
+	memory  *memory.Budget
+	crowded atomic.Bool   // there are at least crowd sessions
+	kept    chan struct{} // has a token for each released connection
 
 	mu       sync.Mutex
 	sessions map[sessionID]activeSession
@@ -112,9 +117,11 @@ func (v *Server) startSessionLocked(c caller, hello *framing.Hello, place *ticke
 // runLocked starts the session of a task, and lists it in group until it ends.
 func (v *Server) runLocked(group map[sessionID]activeSession, c caller, hello *framing.Hello, t task) *Session {
 	t.config.Reuse, t.config.keep, t.config.sender, t.config.peer = v.serve, v.keep, c.sender.Name, c.Peer
+	t.config.crowded = &v.crowded
 	s, id := New(t.ctx, t.config, hello.Transfer, t.role), sessionID{c.sender.Name, hello.Transfer}
 	s.listenerID, s.lifecycle.serving, s.peerStream = v.id, v.serve, streamKnowledgeOf(hello)
 	group[id] = activeSession{s, c, hello.Links}
+	v.crowded.Store(len(v.sessions) >= crowd)
 	v.work.Go(func() {
 		status, err := s.Run(t.ctx, t.work)
 		if t.done != nil {
@@ -130,6 +137,7 @@ func (v *Server) ended(id sessionID, place *ticket, status event.Status, err err
 	defer v.mu.Unlock()
 	delete(v.sessions, id)
 	delete(v.idleCalls, id)
+	v.crowded.Store(len(v.sessions) >= crowd)
 	if place != nil {
 		place.account.Close()
 		v.queue.release(place)

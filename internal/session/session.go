@@ -10,6 +10,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
@@ -59,6 +60,7 @@ type Config struct {
 	dials, idle  bool                // see idle.go for the second
 	keep         func(lane.Reusable) // takes a listener's released connections
 	sender, peer string              // for a listener's events
+	crowded      *atomic.Bool        // at a listener, as in framing.Hello
 }
 
 // actsAsSender reports whether this end sends the pulses, and answers the other end's success.
