@@ -163,22 +163,14 @@ func testReleasedReceiverCannotLeaveOut(t *testing.T, released func(*exec.Cmd)) 
 
 func testReleasedCallerWaitsItsTurn(t *testing.T, released func(*exec.Cmd)) {
 	s := harness.NewCommandSetup(t, false)
-	s.Listen("--serve", "--verbose")
-	var holders []*harness.Command
-	var finishes []func()
-	for i := range 8 {
-		holder, finish := startTrickle(s, fmt.Sprint("holder", i))
-		holders, finishes = append(holders, holder), append(finishes, finish)
-	}
+	s.Listen("--serve", "--max-transfers", "1", "--verbose")
+	holder, finish := startTrickle(s, "holder")
 	s.AdjustSender = released
-	ninth := sendFile(s, s.AddFile(fileName, 100*kib))
-	ninth.Until("it has been turned away", func() bool { return strings.Contains(s.Listener.Output(), "waits for its turn") })
-	for _, finish := range finishes {
-		finish()
-	}
-	for _, sender := range append(holders, ninth) {
-		sender.Succeeds()
-	}
+	waiter := sendFile(s, s.AddFile(fileName, 100*kib))
+	waiter.Until("its lane is held", func() bool { return strings.Contains(s.Listener.Output(), "a caller waits") })
+	finish()
+	holder.Succeeds()
+	waiter.Succeeds()
 	s.CheckSame()
 }
 
