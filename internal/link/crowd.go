@@ -10,7 +10,7 @@ import "time"
 // crowdedSilence is the least silence after which lanes to a crowded server are replaced.
 const crowdedSilence = 5 * time.Second
 
-// SetCrowded records what the listener's latest greeting on the link has said.
+// SetCrowded records, at either end, whether the listener was crowded at the link's latest greeting.
 func (l *Link) SetCrowded(crowded bool) { l.view.crowded = crowded }
 
 // Crowded is what SetCrowded was last given.

@@ -73,7 +73,7 @@ func (s *Sender) transmitLocked(now time.Time, ls *linkSender) bool {
 
 // needsEveryTick reports a link that is fast enough to have a packet for every tick, and that has
 // data to send or is new. Its governor then opens lanes and changes the pace between acknowledgements.
-// A crowded server sets the pace itself, and hundreds of senders on its machine would starve it by ticking.
+// At a crowded server, the ticks of hundreds of transfers would leave no processor time for their data.
 func (ls *linkSender) needsEveryTick(now time.Time) bool {
 	const packet, firstTrips = 1400, 4
 	return ls.healthy && !ls.view.Crowded() && ls.governor.TimeFor(packet) <= session.TickInterval && (!ls.use.Idle || ls.view.Age(now) < firstTrips*ls.view.RTT)

@@ -127,7 +127,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 	hello := l.health.Hello()
 	hello.Features = features | s.config.pulseFeature() | s.config.reuseFeature()
 	hello.Transfer, hello.Listener, hello.Sending, hello.Stays = s.id, s.listenerID, s.config.Sending, s.config.Stays
-	open.announced, hello.Stream, hello.Crowded = hello.Links, s.config.Stream, s.config.crowded != nil && s.config.crowded.Load()
+	open.announced, hello.Stream, hello.Crowded = hello.Links, s.config.Stream, s.config.isCrowded()
 	s.role.Greet(hello)
 	open.offersFeed, open.latency = hello.Features&framing.FeatureFeed != 0, feed.Micros(hello.Latency)
 	open.Post(hello)
@@ -148,7 +148,7 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 func (s *Session) takeGreetingLocked(now time.Time, l *Lane, h *framing.Hello) error {
 	s.lifecycle.heardAt, s.lifecycle.greeted = now, true
 	l.link.health.Greeted()
-	l.link.health.SetCrowded(h.Crowded)
+	l.link.health.SetCrowded(h.Crowded || s.config.isCrowded())
 	l.greeted.Store(true)
 	l.reusable = h.Features&s.config.reuseFeature() != 0
 	s.noteContactLocked()

@@ -71,6 +71,8 @@ func (c *Config) actsAsSender() bool {
 	return c.Sending
 }
 
+func (c *Config) isCrowded() bool { return c.crowded != nil && c.crowded.Load() }
+
 // A Session is one transfer between two running processes.
 type Session struct {
 	config     Config
