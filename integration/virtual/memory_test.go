@@ -57,3 +57,19 @@ func TestReceiversAreServedWithNoMemoryToBorrow(t *testing.T) {
 		}
 	})
 }
+
+func TestLongListsOfFilesTakeTurnsIfMemoryIsShort(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	folder := t.TempDir()
+	for i := range 200 {
+		noError(t, os.Mkdir(filepath.Join(folder, fmt.Sprintf("%0200d", i)), 0o700))
+	}
+	inWorld(t, parseLinks(t, "rate=50,rtt=40ms"), 1, func(w *world) {
+		server := w.fetch(shortOfMemory(1, 1))
+		first := w.sendFiles(linksTo(w.farAt(0, 1)), transport.Source{Paths: []string{folder}, Name: "first"})
+		second := w.sendFiles(linksTo(w.farAt(0, 1)), transport.Source{Paths: []string{folder}, Name: "second"})
+		first.ends(nil)
+		second.ends(nil)
+		server.warnedOnce("take up the memory")
+	})
+}

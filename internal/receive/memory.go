@@ -16,8 +16,9 @@ import (
 // be finished, so no transfer waits for another.
 
 const (
-	// A list of files takes about listExpansion times its encoded size, with the store's state for it.
-	listExpansion = 10
+	// With the store's state, a list of files takes about listExpansion times its encoded size, and at
+	// least memoryPerEntry for each entry.
+	listExpansion, memoryPerEntry = 10, 256
 	// shortList is the size up to which nothing is borrowed for a list.
 	shortList = 32 << 10
 	// spareLife is how long an idle Pipeline keeps the memory that it has borrowed.
@@ -83,9 +84,18 @@ func (p *Peer) adviseEarlyLocked(now time.Time, l *session.Lane) {
 	}
 }
 
-// borrowForList waits until there is memory for one more part of the manifest.
-func (p *Peer) borrowForList(ctx context.Context, b block.Block) error {
-	return p.Memory.Keep(ctx, listExpansion*(b.Extent.End-max(b.Extent.Start, shortList)), func() {
+// borrowForPart waits until there is memory for one more part of the manifest.
+func (p *Peer) borrowForPart(ctx context.Context, b block.Block) error {
+	return p.borrowForList(ctx, listExpansion*(b.Extent.End-max(b.Extent.Start, shortList)))
+}
+
+// borrowForEntries waits for what a manifest of this size needs beyond that, if its names are short.
+func (p *Peer) borrowForEntries(ctx context.Context, entries, size int) error {
+	return p.borrowForList(ctx, memoryPerEntry*int64(entries)-listExpansion*int64(max(size, shortList)))
+}
+
+func (p *Peer) borrowForList(ctx context.Context, bytes int64) error {
+	return p.Memory.Keep(ctx, bytes, func() {
 		p.warnOfMemory.Do(func() { p.State.Do(func() { p.State.Tracker.Warn(errAwaitsMemory) }) })
 	})
 }

@@ -89,7 +89,7 @@ func (p *Peer) Handle(ctx context.Context, job *Job) error {
 
 // addManifestPart reports whether the block completes a manifest that has file data in it.
 func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block) (hasData bool, err error) {
-	if err := p.borrowForList(ctx, b); err != nil {
+	if err := p.borrowForPart(ctx, b); err != nil {
 		return false, err
 	}
 	var encoded []byte
@@ -98,6 +98,9 @@ func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block)
 		return false, err
 	}
 	m, err := manifest.Parse(encoded)
+	if err == nil {
+		err = p.borrowForEntries(ctx, m.Len(), len(encoded))
+	}
 	if err != nil {
 		return false, err
 	}
