@@ -61,6 +61,9 @@ func (d *dialler) step(ctx context.Context) {
 	var missing int
 	var listenerKnown bool
 	d.session.locked(func(now time.Time) {
+		if d.session.lifecycle.told { // No lane is needed any more, and a new one would displace one that is released.
+			return
+		}
 		action, missing = d.link.health.Redial(now, attempts), d.link.health.MissingLanes(now)
 		listenerKnown = d.session.lifecycle.greeted
 	})
