@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/udmtransfer/udm/integration/harness"
 	"github.com/udmtransfer/udm/transport"
@@ -108,6 +109,7 @@ func TestTheManualTakesAnOperatorFromNothingToAFleet(t *testing.T) {
 		for words, check := range map[string]func(){
 			"--new-key":    func() { r.handOutKeys(ships) },
 			"forecast.txt": func() { r.checkFiles(ships) },
+			"-mtime":       func() { r.checkOldLogsGo(text) },
 			"curl":         func() { r.checkAlert(output) },
 			"sed -i":       r.checkRevocation,
 		} {
@@ -117,7 +119,7 @@ func TestTheManualTakesAnOperatorFromNothingToAFleet(t *testing.T) {
 			}
 		}
 	}
-	if checked != 4 || len(r.services) != 8 {
+	if checked != 5 || len(r.services) != 8 {
 		t.Errorf("the page led to %d checks and %d services", checked, len(r.services))
 	}
 }
@@ -142,6 +144,13 @@ func (r *manualRun) checkFiles(ships []string) {
 	untilTexts(server, r.path("ship1", "/var/spool/inbox"), "forecast.txt=gale from the west\n")
 	untilTexts(server, r.path("server", "/srv/outbox"))
 	checkTexts(r.t, r.path("ship2", "/var/spool/inbox"))
+}
+
+func (r *manualRun) checkOldLogsGo(script string) {
+	noError(r.t, os.Chtimes(r.path("server", "/srv/inbox/ship1/outbox/track.log"), time.Time{}, time.Now().AddDate(0, -1, 0)))
+	r.run("server", script)
+	checkTexts(r.t, r.path("server", "/srv/archive/ship1"), "outbox/catch.csv=cod,412\n", "outbox/track.log=59.91 10.73\n")
+	checkTexts(r.t, r.path("server", "/srv/inbox/ship2"), "outbox/track.log=59.91 10.73\n")
 }
 
 func (r *manualRun) checkAlert(silent string) {

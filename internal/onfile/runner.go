@@ -216,6 +216,7 @@ func (r *Runner) runCommand(ctx context.Context, e *pending.Entry, size int64) e
 			}
 		}
 	})
+	defer e.Running()()
 	return r.Command(ctx, File{Path: e.Path(), Sender: e.Sender, Size: size})
 }
 

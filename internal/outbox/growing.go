@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"strings"
+	"path/filepath"
 	"syscall"
 	"time"
 
@@ -96,6 +96,9 @@ func (c *cursor) describes(local string, st filechange.Stamp) bool {
 		if old := lstat(c.local); c.Stamp.Size == 0 || old.err == nil && filechange.StampOf(old.FileInfo).Inode() == st.Inode() {
 			return false
 		}
+		if !mayBeRotated(c.firstName, filepath.Base(local)) {
+			return false
+		}
 	}
 	f, err := os.OpenFile(local, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
@@ -105,30 +108,18 @@ func (c *cursor) describes(local string, st filechange.Stamp) bool {
 	return filechange.HasSample(f, c.Stamp.Size, c.Sample)
 }
 
-// rotatedFrom returns the name of the growing file that this one is an old version of, by the look
-// of its name, or "". The names app.log.1, app.log.2.gz and app.log-20260102 all give app.log.
-func (s *settings) rotatedFrom(key backlog.Key) string {
-	name := path.Base(key.Path)
-	for i := len(name) - 2; i > 0 && len(s.Append) > 0; i-- {
-		stem := name[:i]
-		if strings.IndexByte(".-_", name[i]) >= 0 && '0' <= name[i+1] && name[i+1] <= '9' && strings.Trim(stem, ".") != "" && s.appends(child(parent(key), stem)) {
-			return stem
-		}
-	}
-	return ""
-}
-
-// growthOf returns how a file of a batch is sent, or nil if it is sent as a whole file. A rotated
-// file without a cursor has had to rest like any other. It is sent as a growing file all the same,
-// so that the receiver can complete its copy under the former name, and replaces nothing.
+// growthOf returns how a file of a batch is sent, or nil if it is sent as a whole file. A file that
+// is made from a growing one, and has no cursor, has had to rest like any other. It is sent as a
+// growing file all the same, so that it replaces nothing, and can complete a copy under a former name.
 func (b *outbox) growthOf(f backlog.File) *tree.Growing {
-	g := tree.Growing{FormerName: b.rotatedFrom(f.Key)}
+	derived, formerName := b.derivation(f.Key)
+	g := tree.Growing{FormerName: formerName, Rotated: !b.appends(f.Key), Finished: b.Source.RemoveSent && !f.Growing}
 	switch c := b.cursors.at(b.local(f.Key)); {
 	case c != nil:
-		if g.FormerName, g.Finished = c.firstName, !f.Growing; !c.lost {
+		if g.FormerName = c.firstName; !c.lost {
 			g.From = c.Position
 		}
-	case !f.Growing && g.FormerName == "":
+	case !f.Growing && (!derived || !g.Rotated):
 		return nil
 	}
 	if g.FormerName == path.Base(f.Path) {
@@ -143,6 +134,7 @@ func (b *outbox) advance(key backlog.Key, g tree.Growing, a send.Advance) {
 	if a.Lost {
 		a.Position = g.From
 	}
+	b.warnIfRewritten(key, a.Whole)
 	b.cursors.put(cursor{Position: a.Position, local: b.local(key), firstName: cmp.Or(g.FormerName, path.Base(key.Path)), lost: a.Lost})
 }
 

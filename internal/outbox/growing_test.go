@@ -248,7 +248,7 @@ func TestARotatedFileCompletesItsCopy(t *testing.T) {
 		removes, copies        bool
 	}{
 		{pattern: "*.log", older: "a.log.1", oldest: "a.log.2"},
-		{pattern: "*.log", older: "old", oldest: "oldest", removes: true},
+		{pattern: "*.log", older: "a.old", oldest: "a-oldest", removes: true},
 		{pattern: "a.*", older: "a.1.log", oldest: "a.2.log", removes: true},
 		{pattern: "*.log", older: "a.log-20260102", oldest: "a.log.2", copies: true},
 		{pattern: "*.log", older: "a.log.1", oldest: "a.log.2", copies: true, removes: true},
@@ -294,6 +294,51 @@ func TestARotatedFileIsDeletedOnlyIfAllOfItHasArrived(t *testing.T) {
 	r.rename("a.log", "a.log.1")
 	r.catchUp()
 	r.arrived(map[string]string{"a.log": damaged, "a.log.1": log})
+}
+
+func TestAnotherFileIsNeverTakenForARotatedOne(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"b.log", "ab.log", "catch.csv", "a.log.2026-export.csv"} {
+		r := newLogRig(t, false, "*.log")
+		r.options.Source.RemoveSent = true
+		header := r.grow("a.log", 20)
+		r.catchUp()
+		// A rename stands for a new file that gets the inode number of a deleted one, and has the same header.
+		if r.rename("a.log", name); strings.HasPrefix(name, "a.") {
+			must(t, errors.Join(os.WriteFile(r.at("copy"), []byte(header), 0o600), os.Rename(r.at("copy"), r.at(name))))
+		}
+		other := r.grow(name, 50)
+		r.catchUp()
+		r.arrived(map[string]string{"a.log": header, name: other})
+	}
+}
+
+func TestWhatIsMadeFromAGrowingFileNeitherReplacesNorGrows(t *testing.T) {
+	t.Parallel()
+	for name, numbered := range map[string]string{"a.log.1": "a.log.2.1", "a.2.log": "a.2.2.log", "a.1.log.gz": "a.1.2.log.gz", "a.log.old": "a.log.2.old"} {
+		for _, removes := range []bool{false, true} {
+			r := newLogRig(t, true, "a.log")
+			r.options.Source.RemoveSent = removes
+			first := r.grow(name, 20)
+			r.catchUp()
+			must(t, os.WriteFile(r.at(name), []byte(first+"more"), 0o600))
+			r.catchUp()
+			r.arrived(map[string]string{name: first, numbered: first + "more"})
+		}
+	}
+}
+
+func TestAFileThatIsRewrittenInPlaceIsNamed(t *testing.T) {
+	t.Parallel()
+	r := newLogRig(t, false, "*.log")
+	for i := range 7 {
+		must(t, os.WriteFile(r.at("rewritten.log"), []byte(strings.Repeat(fmt.Sprint(i), 10+i)), 0o600))
+		r.grow("grown.log", 10)
+		r.catchUp()
+	}
+	if len(r.b.warnings) != 1 || !strings.Contains(r.b.warnings[0].Error(), `rewritten.log" has been stored as a new version`) {
+		t.Errorf("the warnings are %v", r.b.warnings)
+	}
 }
 
 func TestNothingThatMatchesIsDeleted(t *testing.T) {

@@ -53,8 +53,9 @@ type outbox struct {
 	record    *record
 	cursors   *cursors
 	restless  restlessFiles
-	nextRound time.Time   // of the growing files
-	found     []foundFile // by the scan that is under way
+	rewrites  map[backlog.Key]int // how often in a row each growing file was sent from its start
+	nextRound time.Time           // of the growing files
+	found     []foundFile         // by the scan that is under way
 
 	// recipient is set if the receiver calls. Nothing is then started until it waits.
 	recipient   *session.Recipient
@@ -80,6 +81,7 @@ func open(ctx context.Context, config transport.Config, o Options, send SendFunc
 	b.schedule = newScanSchedule(h, b.folders, b.warn)
 	b.hung = hungCalls{returned: make(map[backlog.Key]chan struct{}), timeout: minCallTimeout}
 	b.record, b.cursors, b.restless = b.openRecord(b.warn), b.openCursors(b.warn), make(restlessFiles)
+	b.rewrites = make(map[backlog.Key]int)
 	b.rescan(ctx, true)
 	return b, nil
 }

@@ -53,3 +53,19 @@ func (b *outbox) warnIfRestless(f backlog.File, now time.Time) {
 			"%q keeps changing, and is sent only once it has rested for %v; if it is a log that only grows, name it with --append", b.local(f.Key), b.Settle)})
 	}
 }
+
+// warnIfRewritten takes a growing file that was just sent, and whether that was from its start. A
+// file that is rewritten in place becomes a new version each time, which soon fills the receiver.
+func (b *outbox) warnIfRewritten(key backlog.Key, whole bool) {
+	const timesInARow = 5
+	if !whole {
+		delete(b.rewrites, key)
+		return
+	}
+	if len(b.rewrites) == maxRestless { // Most are files that were sent once, and have gone.
+		clear(b.rewrites)
+	}
+	if b.rewrites[key]++; b.rewrites[key] == timesInARow {
+		b.warn(fmt.Errorf("%q has been stored as a new version %d times in a row, because it does not just grow; if it is rewritten in place, leave it out of --append", b.local(key), timesInARow))
+	}
+}

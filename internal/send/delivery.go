@@ -80,7 +80,8 @@ func (d *delivery) advances() (all []Advance) {
 	for i := range d.scanned.Manifest().Len() {
 		lost := d.sender.lostCopies.Has(int64(i))
 		if end, mayGrow := d.scanned.End(i); mayGrow && (lost || !d.sender.tracker.IsOmitted(i)) {
-			all = append(all, Advance{Place: d.files.Version(i).Place, Position: end, Lost: lost})
+			g, _ := d.scanned.Manifest().Growth(i)
+			all = append(all, Advance{Place: d.files.Version(i).Place, Position: end, Lost: lost, Whole: g.Offset == 0})
 		}
 	}
 	return all

@@ -35,6 +35,8 @@ type Advance struct {
 	tree.Position
 	// Lost says that the receiver could not append, so the file must be offered from its start.
 	Lost bool
+	// Whole says that the file was offered from its start.
+	Whole bool
 }
 
 // ErrNoAppend is matched by the error of a transfer whose receiver cannot take growing files.

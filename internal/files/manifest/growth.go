@@ -12,6 +12,9 @@ type Growth struct {
 	// FormerName, unless it is empty, is another name in the same folder under which the
 	// receiver may have the file, as it has a log that was rotated since.
 	FormerName string
+	// Rotated says that nobody expects a file with the entry's own name to grow. So only a copy
+	// under FormerName may be extended.
+	Rotated bool
 }
 
 // headLength is how much is sampled of a file that is offered from its start.
@@ -26,7 +29,11 @@ func (g Growth) SampledLength(size int64) int64 {
 }
 
 func (g Growth) encode() []byte {
-	return append(append(binary.AppendUvarint(nil, uint64(g.Offset)), g.Sample[:]...), g.FormerName...)
+	head := uint64(g.Offset) << 1
+	if g.Rotated {
+		head |= 1
+	}
+	return append(append(binary.AppendUvarint(nil, head), g.Sample[:]...), g.FormerName...)
 }
 
 // Growth returns the Entry.Growth of entry i, and whether it has one.
@@ -45,10 +52,10 @@ func (p *parser) addGrowth(field []byte) error {
 		return nil
 	}
 	value := parser{rest: field}
-	offset := value.uvarint()
-	g := Growth{Offset: int64(offset)}
+	head := value.uvarint()
+	g := Growth{Offset: int64(head >> 1), Rotated: head&1 != 0}
 	g.FormerName = string(value.rest[copy(g.Sample[:], value.rest):])
-	if len(value.rest) < len(g.Sample) || offset > MaxSize || p.m.size < 0 || g.FormerName != "" && !IsName(g.FormerName) || len(g.FormerName) > MaxName {
+	if len(value.rest) < len(g.Sample) || g.Offset > MaxSize || p.m.size < 0 || g.FormerName != "" && !IsName(g.FormerName) || len(g.FormerName) > MaxName {
 		return p.malformed()
 	}
 	if p.m.growth == nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -143,7 +144,23 @@ func (s *Store) appendToCopy(ctx context.Context, i int) error {
 	if rest.Len() > 0 {
 		err = s.arrive(i, name, err)
 	}
+	if err == nil && s.senderDeletes && s.mayLoseEnd(i, f) {
+		return s.refuse(i, fault.Refused.Errorf("%q is kept for now, because an --on-file command is working on its copy, and may not have seen its end", s.m.Path(i)))
+	}
 	return s.failedAt(i, "append to", err)
+}
+
+// mayLoseEnd reports whether a rotated file, which its sender may be about to delete, has a copy that
+// is at the mercy of a command. One that began before the last bytes came would not read them, and
+// may then take the copy away. The copy is looked for last, since the command may end meanwhile.
+func (s *Store) mayLoseEnd(i int, f *disk.File) bool {
+	if g, _ := s.m.Growth(i); s.pending == nil || !g.Rotated || g.Offset > 0 {
+		return false
+	}
+	running := s.pending.IsRunning(s.displayPath(s.storedName(i)))
+	ours, err := f.Stat()
+	there, _ := s.disk.Lstat(s.storedName(i))
+	return running || err != nil || there == nil || !osfile.SameFile(ours, there)
 }
 
 // copyRest copies the last part of the partial file of entry i to the end of its copy.

@@ -123,3 +123,27 @@ func TestAFileThatIsTakenAwayIsNotSaidToDiffer(t *testing.T) {
 	_, err := o.finish(t, s, nil)
 	fails(t, err, fault.Integrity, "moved or deleted")
 }
+
+// The command may have read the copy before its last bytes came, and may be about to delete it.
+func TestNoSenderDeletesALogWhoseCopyACommandIsWorkingOn(t *testing.T) {
+	log, dir := random(1, 2*block), t.TempDir()
+	list, err := pending.Open(dir, true, nil)
+	must(t, err)
+	defer list.Close()
+	offer := func(it item) error {
+		_, err := newOffer(it).try(t, Options{Path: dir, Append: true, Custody: true, Pending: list})
+		return err
+	}
+	rotated := growing("a.log.1", log, 0).formerly("a.log")
+	rotated.Growth.Rotated = true
+
+	must(t, offer(growing("a.log", log[:block], 0)))
+	e, err := list.Next()
+	must(t, err)
+	ended := e.Running()
+	must(t, offer(growing("a.log", log[:block+9], block))) // The command does not hold up the log itself.
+	fails(t, offer(rotated), fault.Refused, "kept for now")
+	fails(t, offer(rotated), fault.Refused, "kept for now")
+	ended()
+	must(t, offer(rotated))
+}

@@ -124,6 +124,7 @@ func (s *survey) versionsOf(i int, numbered func(plain string) ([]string, error)
 			switch {
 			case info == nil, !info.Mode().IsRegular(), s.isSendersOwn(i, name, info):
 			case info.Size() < g.Offset, info.Size() > g.Offset+s.m.Extent(i).Len():
+			case k == 0 && g.Rotated && info.Size() < g.Offset+s.m.Extent(i).Len():
 			case k > 0 && info.Size() == 0: // it is the copy of the file that has that name now
 			case g.Offset == 0 || s.mayExtend(info):
 				versions = append(versions, version{name, info})

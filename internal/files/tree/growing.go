@@ -22,8 +22,9 @@ type Position struct {
 type Growing struct {
 	// From is where to go on. A file that has not simply grown since is offered from its start.
 	From Position
-	// FormerName is as in manifest.Growth.
+	// FormerName and Rotated are as in manifest.Growth.
 	FormerName string
+	Rotated    bool
 	// Finished says that the file is to be removed. It is then read whole, and must not change.
 	Finished bool
 }
@@ -32,7 +33,7 @@ type Growing struct {
 // sampled first. So if both samples hold, the second of them at the end of the transfer, the file
 // was not truncated in between.
 func growthOf(f *os.File, info fs.FileInfo, g Growing) (growth *manifest.Growth, end Position, err error) {
-	growth, end = &manifest.Growth{FormerName: g.FormerName}, Position{Stamp: filechange.StampOf(info)}
+	growth, end = &manifest.Growth{FormerName: g.FormerName, Rotated: g.Rotated}, Position{Stamp: filechange.StampOf(info)}
 	from := g.From.Stamp
 	switch end.Sample, err = filechange.SampleOf(f, info.Size()); {
 	case err != nil:

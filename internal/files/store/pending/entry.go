@@ -118,6 +118,12 @@ func (e *Entry) Size() (size int64, gone bool, err error) {
 	return info.Size(), !info.Mode().IsRegular(), nil
 }
 
+// Running notes that the entry's command runs until ended is called.
+func (e *Entry) Running() (ended func()) {
+	e.list.running.Store(e)
+	return func() { e.list.running.Store(nil) }
+}
+
 // Done takes the entry off the list. That is not synced, so a power cut may bring it back.
 func (e *Entry) Done() error {
 	q, err := e.queue, e.overwrite([]byte{stateDone})

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/naming"
@@ -22,6 +23,7 @@ type List struct {
 	root, name string // The list is the folder with this name in root, which is absolute.
 	hook       disk.Hook
 	changed    chan struct{}
+	running    atomic.Pointer[Entry] // whose command is running, if any
 
 	mu    sync.Mutex
 	queue *queue // nil until the list's folder exists
@@ -114,6 +116,13 @@ func (l *List) notify() {
 	case l.changed <- struct{}{}:
 	default:
 	}
+}
+
+// IsRunning reports whether the command is running for the file at a path.
+func (l *List) IsRunning(path string) bool {
+	e := l.running.Load()
+	path, err := filepath.Abs(path)
+	return e != nil && (err != nil || e.Path() == path)
 }
 
 // Counts returns how many files await their command, and for how many of those it has failed.
