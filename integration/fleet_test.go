@@ -112,20 +112,21 @@ func TestEachSenderHasItsOwnFolderAndTerms(t *testing.T) {
 func TestRevocationEndsWhatASenderHasOpenAndNothingElse(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, false, "stolen", "honest")
-	f.serve()
-	stream := func(machine, link string) (*harness.Command, *os.File) {
+	f.serve("--key-file", f.keyFile("shared"), "--overwrite")
+	stream := func(machine, link, name string) (*harness.Command, *os.File) {
 		input, output, err := os.Pipe()
 		noError(t, err)
 		t.Cleanup(func() { _, _ = input.Close(), output.Close() })
 		f.AdjustSender = func(cmd *exec.Cmd) { cmd.Stdin = input }
 		defer func() { f.AdjustSender = nil }()
-		c := f.Start(true, "--key-file", f.keyFile(machine), "--to", f.Address+link, "--name", "stream"+link, "-")
+		c := f.Start(true, "--key-file", f.keyFile(machine), "--to", f.Address+link, "--name", name, "-")
 		c.First("start")
 		return c, output
 	}
-	overUDP, _ := stream("stolen", "")
-	overTCP, _ := stream("stolen", ",tcp")
-	honest, input := stream("honest", "")
+	shared, sharedInput := stream("shared", "", "new")
+	overUDP, _ := stream("stolen", "", "udp")
+	overTCP, _ := stream("stolen", ",tcp", "tcp")
+	honest, input := stream("honest", "", "stream")
 	put(t, filepath.Join(f.From, "before"), "1")
 	outbox := f.Start(true, "--key-file", f.keyFile("stolen"), "--to", f.Address, "--watch", "--settle", "0", "--remove-sent", "--name", "box", "--state", t.TempDir(), f.From)
 	outbox.First("done")
@@ -141,6 +142,8 @@ func TestRevocationEndsWhatASenderHasOpenAndNothingElse(t *testing.T) {
 	if failure := outbox.First("error"); failure.ExitCode != 3 {
 		t.Errorf("on its kept connection, the outbox met with %+v", failure)
 	}
+	noError(t, sharedInput.Close())
+	shared.Fails(1, "a key of its own") // Its name has been given to a sender since it began.
 	f.send("new", "f", "3").Succeeds()
 	f.send("stolen", "f", "4").Succeeds()
 	noError(t, input.Close())
@@ -173,6 +176,15 @@ func TestAListeningOutboxGivesEachReceiverWhatIsInItsFolder(t *testing.T) {
 		if !slices.ContainsFunc(f.Listener.Seen("warning"), func(e harness.Event) bool { return strings.Contains(e.Message, name+`" is not sent`) }) {
 			t.Errorf("no warning names %s", name)
 		}
+	}
+
+	// A link to another sender's folder takes the place of one that is in use.
+	folder := filepath.Join(f.From, "a")
+	if noError(t, os.RemoveAll(folder)); os.Symlink("absent", folder) == nil {
+		f.Listener.Until("it refuses the link", func() bool {
+			return slices.ContainsFunc(f.Listener.Seen("error"), func(e harness.Event) bool { return strings.Contains(e.Message, "a real folder") })
+		})
+		checkTexts(t, filepath.Join(f.From, "absent"), "f=4")
 	}
 
 	f.list("a")

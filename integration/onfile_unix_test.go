@@ -75,6 +75,12 @@ func TestTheCommandRunsForEveryFileDespiteKills(t *testing.T) {
 
 func TestASignalEndsTheCommandAndItsFileIsDoneAgain(t *testing.T) {
 	t.Parallel()
+	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
+		harness.InParallel(t, signal.String(), func(t *testing.T) { testSignalDuringCommand(t, signal) })
+	}
+}
+
+func testSignalDuringCommand(t *testing.T, signal syscall.Signal) {
 	s, work := newFileSetup(t, false, 5), t.TempDir()
 	fifo, log := filepath.Join(work, "fifo"), filepath.Join(work, "log")
 	noError(t, syscall.Mkfifo(fifo, 0o600))
@@ -87,8 +93,8 @@ func TestASignalEndsTheCommandAndItsFileIsDoneAgain(t *testing.T) {
 	s.NewLinks(1)
 	s.Dial().Succeeds()
 	s.Receiver.Until("the command runs", func() bool { return len(linesIn(log)) > 0 })
-	s.Receiver.Signal(syscall.SIGTERM)
-	if code := s.Receiver.ExitCode(); code != 0 {
+	s.Receiver.Signal(signal)
+	if code := s.Receiver.ExitCode(); code != 0 && signal == syscall.SIGTERM {
 		t.Errorf("exit code %d", code)
 	}
 	noError(t, reader.SetReadDeadline(time.Now().Add(time.Minute)))

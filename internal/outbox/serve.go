@@ -129,24 +129,48 @@ func (s *server) findFolders(ctx context.Context) (names []string, warnings []er
 	if wiring.Of(&s.config).Senders == nil {
 		return []string{""}, nil
 	}
-	entries, err := watchdog.Get(ctx, minCallTimeout, func(_ context.Context, w *watchdog.Watchdog) (entries []fs.DirEntry, err error) {
-		err = w.Call(top, func() (err error) {
-			entries, err = os.ReadDir(top)
-			return err
-		})
-		return entries, err
-	})
+	entries, err := watch(ctx, top, os.ReadDir)
 	if err != nil {
 		return nil, []error{fmt.Errorf("cannot read %q: %w; it is looked at again later", top, fserror.Cause(err))}
 	}
 	for _, e := range slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return strings.HasPrefix(e.Name(), ".") }) {
-		if s.isListed(e.Name()) {
+		switch path := filepath.Join(top, e.Name()); {
+		case !s.isListed(e.Name()):
+			warnings = append(warnings, fmt.Errorf("%q is not sent, because no sender has that name; put each sender's files in a folder with its name", path))
+		case !e.IsDir():
+			warnings = append(warnings, notOwnFolder(path, e.Type()))
+		default:
 			names = append(names, e.Name())
-		} else {
-			warnings = append(warnings, fmt.Errorf("%q is not sent, because no sender has that name; put each sender's files in a folder with its name", filepath.Join(top, e.Name())))
 		}
 	}
 	return names, warnings
+}
+
+func notOwnFolder(path string, mode fs.FileMode) error {
+	return fault.Storage.Errorf("%q is not sent, because it is %s; give each sender a real folder, since a link could lead to another's files", path, fserror.Describe(mode))
+}
+
+// sendOwn is the SendFunc of a named sender's outbox. A link may have taken the folder's place.
+func (s *server) sendOwn(ctx context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
+	info, err := watch(ctx, from.Paths[0], os.Lstat)
+	if err == nil && !info.IsDir() {
+		err = notOwnFolder(from.Paths[0], info.Mode())
+	}
+	if err != nil {
+		return transport.Status{}, err
+	}
+	return s.send(ctx, config, from)
+}
+
+// watch makes a call on a path, and gives up if that hangs.
+func watch[T any](ctx context.Context, path string, call func(string) (T, error)) (T, error) {
+	return watchdog.Get(ctx, maxCallTimeout, func(_ context.Context, w *watchdog.Watchdog) (result T, err error) {
+		err = w.Call(path, func() (err error) {
+			result, err = call(path)
+			return err
+		})
+		return result, err
+	})
 }
 
 // start runs a sender's outbox, and returns how many files it has to send.
@@ -155,7 +179,11 @@ func (s *server) start(ctx context.Context, name string) (unsent int, err error)
 	o.Source.Paths, o.Receiver = []string{filepath.Join(s.Source.Paths[0], name)}, "caller "+name
 	fields := wiring.Of(&config)
 	fields.Recipient, fields.Contents, config.OnEvent = recipient, true, s.relay(name)
-	b, err := open(ctx, config, o, s.send, s.hub)
+	send := s.sendOwn
+	if name == "" {
+		send = s.send
+	}
+	b, err := open(ctx, config, o, send, s.hub)
 	if err != nil {
 		recipient.Close()
 		return 0, err

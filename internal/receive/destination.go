@@ -73,7 +73,11 @@ func (d *Destination) Opener(w *watchdog.Watchdog, call session.Call) Opener {
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
 		files.Sender = call.Sender.Name
 		files.Custody, files.More, files.Outbox = terms.Custody, terms.More, terms.Outbox
-		return openFiles(ctx, files, m, call.Evict)
+		sink, err := openFiles(ctx, files, m, call.Evict)
+		if err == nil && call.Sender.Name == "" && d.Senders != nil {
+			sink = besideSenders{sink, d, m}
+		}
+		return sink, err
 	}
 }
 

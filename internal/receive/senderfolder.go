@@ -2,12 +2,14 @@ package receive
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -58,6 +60,21 @@ func (d *Destination) checkNotListed(names []string) error {
 		}
 	}
 	return nil
+}
+
+// besideSenders is the Sink of a holder of the listener's own key. It checks the names once more
+// before it commits, because a sender may have been listed under one of them meanwhile.
+type besideSenders struct {
+	Sink
+	destination *Destination
+	manifest    *manifest.Manifest
+}
+
+func (s besideSenders) Commit(ctx context.Context, size int64) error {
+	if err := s.destination.checkNotListed(s.manifest.Roots()); err != nil {
+		return err
+	}
+	return s.Sink.Commit(ctx, size)
 }
 
 // makeFolder makes the receiving folder if it is missing. The store makes only the sender's.

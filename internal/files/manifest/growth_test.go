@@ -15,8 +15,8 @@ func growingFile(field string) []byte {
 
 func TestGrowth(t *testing.T) {
 	const sample = "0123456789abcdef"
-	want := Growth{Offset: 300, Sample: [16]byte([]byte(sample)), FormerName: "e"}
-	if m, err := Parse(growingFile("\xac\x02" + sample + "e")); err != nil || *m.Entry(0).Growth != want {
+	want := Growth{Offset: 300, Sample: [16]byte([]byte(sample)), FormerName: "e", Rotated: true}
+	if m, err := Parse(growingFile("\xd9\x04" + sample + "e")); err != nil || *m.Entry(0).Growth != want {
 		t.Fatal(err)
 	}
 	want.FormerName = strings.Repeat("n", MaxName)

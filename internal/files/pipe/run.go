@@ -13,9 +13,12 @@ import (
 func Run(ctx context.Context, line string, environment []string, stdout *os.File) error {
 	cmd := backgroundCommand(line)
 	cmd.Env, cmd.Stdout, cmd.Stderr = environment, stdout, os.Stderr
-	if err := cmd.Start(); err != nil {
+	// If it outlived this process, it would run beside the next start's command, and might take that one's file.
+	release, err := startGuarded(cmd)
+	if err != nil {
 		return fmt.Errorf("the shell does not start: %w", err)
 	}
+	defer release()
 	exited := make(chan error, 1)
 	go func() { exited <- cmd.Wait() }()
 	select {

@@ -3,6 +3,7 @@
 package pipe
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"strings"
@@ -44,6 +45,30 @@ func shellCommand(line string) *exec.Cmd {
 		cmd.SysProcAttr.Setpgid = false
 	}
 	return cmd
+}
+
+// startGuarded starts a backgroundCommand that dies with this process, until release is called. A
+// second shell reads the command's group from a pipe, and ends that group if the pipe then breaks.
+func startGuarded(cmd *exec.Cmd) (release func(), err error) {
+	guard := exec.Command("/bin/sh", "-c", `read -r group && ! read -r over && kill -s KILL -- "-$group"`)
+	guard.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	input, err := guard.StdinPipe()
+	if err == nil {
+		err = guard.Start()
+	}
+	if err != nil {
+		return nil, err
+	}
+	// Writes fail only if the guard has gone, and its exit code says nothing.
+	if err := cmd.Start(); err != nil {
+		_, _ = input.Close(), guard.Wait()
+		return nil, err
+	}
+	_, _ = fmt.Fprintln(input, cmd.Process.Pid)
+	return func() {
+		_, _ = fmt.Fprintln(input)
+		_ = guard.Wait()
+	}, nil
 }
 
 // groupRuns reports whether any process of a backgroundCommand is left.

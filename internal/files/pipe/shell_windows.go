@@ -17,6 +17,9 @@ func shellCommand(line string) *exec.Cmd { return cmdCommand("", line) }
 // would change a value with a ! in it.
 func backgroundCommand(line string) *exec.Cmd { return cmdCommand("/v:off ", line) }
 
+// startGuarded only starts the command, which outlives this process if that is killed.
+func startGuarded(cmd *exec.Cmd) (release func(), err error) { return func() {}, cmd.Start() }
+
 // groupRuns is false, because stop leaves nothing to wait for.
 func groupRuns(*exec.Cmd) bool { return false }
 

@@ -85,7 +85,7 @@ func (a *admission) awaitTurn() error {
 	}
 	defer func() { _ = d.Close() }()
 	began, view := time.Now(), r.outlook()
-	r.budget.warn(fmt.Errorf("a transfer of %s into %q waits for room on the disk, which other transfers have taken", units.Bytes(view.rest), a.dir))
+	r.budget.warn(fmt.Errorf("a transfer of %s into %q waits for room on the disk, which other transfers or their files may free", units.Bytes(view.rest), a.dir))
 	for movedAt := began; time.Since(movedAt) < maxStandstill; {
 		if err := pause(a.folders.watchdog, diskPoll); err != nil {
 			return err

@@ -71,7 +71,7 @@ func IsMismatch(err error) bool {
 
 // MismatchError returns the dialler's error for a listener that has another key.
 func MismatchError(listener string) error {
-	return fault.Key.Errorf("the key does not match the one at %s; give both ends the same key", listener)
+	return fault.Key.Errorf("the key does not match the one at %s; give both ends the same key, or give this one a line in that end's senders file", listener)
 }
 
 // MismatchWarning returns the listener's warning about a caller that has another key.

@@ -163,7 +163,7 @@ func (d *Display) draw() {
 }
 
 func (d *Display) label(e transport.Event) string {
-	if !d.options.Numbered {
+	if !d.options.Numbered || e.Transfer == 0 {
 		return ""
 	}
 	return Number(e) + " "
