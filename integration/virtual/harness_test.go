@@ -99,15 +99,18 @@ func (w *world) begin(x *transfer) {
 	}
 	dialler.Logger, dialler.State = w.logger(), w.t.TempDir()
 	listener.Listen = []string{fmt.Sprint(":", w.port)}
+	least := emulator.Ideal(x.size, w.specs)
 	for i := range w.specs {
 		link := transport.Link{Address: netip.AddrPortFrom(listening.Addr(i), w.port).String()}
 		if x.options != nil {
 			x.options(&link)
 		}
-		dialler.Links = append(dialler.Links, link)
+		if dialler.Links = append(dialler.Links, link); link.Rate > 0 {
+			least = max(least, time.Duration(x.size/link.Rate)*time.Second)
+		}
 	}
 	var ctx context.Context
-	ctx, x.cancel = context.WithTimeout(context.Background(), time.Minute+20*emulator.Ideal(x.size, w.specs))
+	ctx, x.cancel = context.WithTimeout(context.Background(), time.Minute+20*least)
 	x.ends.Go(func() {
 		_, x.errs[0] = transport.Send(ctx, w.near.with(sending), transport.Source{Paths: []string{source}})
 	})
