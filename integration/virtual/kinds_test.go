@@ -94,6 +94,16 @@ func TestKindsOfMirrors(t *testing.T) {
 	}
 }
 
+// Links that never fail leave nothing to cover for.
+func TestCleanLinksCostFewSpareSymbols(t *testing.T) {
+	harness.SkipUnderRaceDetector(t)
+	t.Parallel()
+	links := parseLinks(t, "rate=20,rtt=10ms", "rate=15,rtt=20ms", "rate=10,rtt=30ms")
+	if o := measure(t, &transfer{size: 30e6}, 1, links...); o.symbols < 1 || o.symbols > 1.02 {
+		t.Errorf("%.4f symbols were sent for each one needed; want from 1 to 1.02", o.symbols)
+	}
+}
+
 func TestCleanLinkClosesLanesThatItDoesNotNeed(t *testing.T) {
 	harness.SkipUnderRaceDetector(t)
 	t.Parallel()
