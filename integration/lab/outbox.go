@@ -13,6 +13,7 @@ import (
 // Drain runs a udmrecv that serves, and a udmsend that watches until it has sent so many
 // files. args gives the sender's arguments for the receiver's address.
 func (l *Lab) Drain(ctx context.Context, receiver End, args func(address string) []string, files int) (result Result, err error) {
+	forgetOwnPeak()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stopReceiver := stoppable(&receiver)

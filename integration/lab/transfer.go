@@ -36,6 +36,7 @@ type Result struct {
 // Listen starts udmrecv, and returns its first address and a function that runs
 // udmsend and waits for both. The caller must call that, or end the context.
 func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End) (Result, error), error) {
+	forgetOwnPeak()
 	group, ctx := errgroup.WithContext(ctx)
 	var result Result
 	listening := make(chan string, 1)
