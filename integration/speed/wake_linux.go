@@ -142,7 +142,7 @@ func (s *scene) transfer(address, source, link string) error {
 func (s *scene) queue(address, source string) error {
 	const places = 8
 	out := s.folder()
-	_, err := s.start("udmrecv", "--serve", "--listen", address, "--out", out)
+	_, err := s.start("udmrecv", "--serve", "--max-transfers", fmt.Sprint(places), "--listen", address, "--out", out)
 	for i := 0; i < places && err == nil; i++ {
 		_, err = s.start("udmsend", "-", "--name", fmt.Sprint("pipe", i), "--to", address)
 	}
