@@ -162,6 +162,7 @@ func TestSmallFilesPassOneThatExceedsTheQuota(t *testing.T) {
 	fails(t, refusals[0].Err, fault.Storage, "quota", `"t/big"`)
 	_, err := o.finish(t, s, nil)
 	must(t, err)
+	must(t, s.Close()) // On Windows, a removed folder may keep its name while it is open.
 	holds(t, out.Path, folder("t"), pages("t/big", 2), pages("t/c", 2), pages("t/d", 3))
 }
 
