@@ -56,10 +56,11 @@ type job struct {
 
 // A triage sorts a batch's jobs before the transfer.
 type triage struct {
-	unsent   []string       // the paths to send
-	inUse    []backlog.File // files that are open for writing
-	receipts []send.Receipt // for files that need not be sent again, and later also for those that were sent
-	local    removal.Result // for the files that needed no transfer
+	unsent   []string                // the paths to send
+	growing  map[string]tree.Growing // those of them that grow, by their local paths
+	inUse    []backlog.File          // files that are open for writing
+	receipts []send.Receipt          // for files that need not be sent again, and later also for those that were sent
+	local    removal.Result          // for the files that needed no transfer
 }
 
 // start begins the next attempt, if there is anything to do.
@@ -122,7 +123,7 @@ func (a *attempt) run(transfer SendFunc) {
 		a.unsent = nil
 		return
 	}
-	source, config, delivered := a.source, a.config, &send.Outbox{Growing: a.growing()}
+	source, config, delivered := a.source, a.config, &send.Outbox{Growing: a.growing}
 	source.Only, source.More = a.unsent, source.More || len(a.inUse) > 0
 	wiring.Of(&config).Outbox = delivered
 	a.status, a.err = transfer(a.ctx, config, source)
@@ -160,15 +161,11 @@ func (a *attempt) splitReceipts(all []send.Receipt) (removable, staying []send.R
 	return removable, staying
 }
 
-// growing returns the growing files among those to send.
-func (a *attempt) growing() map[string]tree.Growing {
-	all, unsent := make(map[string]tree.Growing), slices.Sorted(slices.Values(a.unsent))
-	for _, j := range a.jobs {
-		if _, sent := slices.BinarySearch(unsent, j.Path); sent && j.growth != nil {
-			all[j.place.Local()] = *j.growth
-		}
+// send lists a job among those that need a transfer.
+func (t *triage) send(j job) {
+	if t.unsent = append(t.unsent, j.Path); j.growth != nil {
+		t.growing[j.place.Local()] = *j.growth
 	}
-	return all
 }
 
 // withRemover runs work on the files, and returns an error instead of its result if a call hangs.
@@ -183,6 +180,7 @@ func withRemover[T any](a *attempt, work func(*removal.Remover) T) (T, error) {
 // triageJobs sorts the jobs, and does those that need no transfer. It must not change the attempt,
 // because its goroutine is abandoned if a call hangs.
 func (a *attempt) triageJobs(r *removal.Remover) (t triage) {
+	t.growing = make(map[string]tree.Growing)
 	for _, j := range a.jobs {
 		switch {
 		case j.hidden:
@@ -192,7 +190,7 @@ func (a *attempt) triageJobs(r *removal.Remover) (t triage) {
 		case j.Stored:
 			t.recheck(r, j)
 		default:
-			t.unsent = append(t.unsent, j.Path)
+			t.send(j)
 		}
 	}
 	r.RemoveEmpty()
@@ -208,7 +206,7 @@ func (t *triage) recheck(r *removal.Remover, j job) {
 	if !j.entry.final {
 		obstacle := r.CheckRemovable(stored)
 		if obstacle == nil {
-			t.unsent = append(t.unsent, j.Path)
+			t.send(j)
 			return
 		}
 		r.Result.Kept = append(r.Result.Kept, removal.Kept{Place: j.place, Err: obstacle})
@@ -221,6 +219,6 @@ func (t *triage) recheck(r *removal.Remover, j job) {
 	case now.Stamp.SameSizeAndTime(stored.Stamp) && now.Sum == stored.Sum:
 		t.receipts = append(t.receipts, send.Receipt{File: now, Final: j.entry.final})
 	default:
-		t.unsent = append(t.unsent, j.Path)
+		t.send(j)
 	}
 }

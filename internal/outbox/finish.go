@@ -37,9 +37,8 @@ func (b *outbox) finishAttempt() error {
 	case kind == fault.Usage:
 		return a.err
 	case errors.Is(a.err, send.ErrNoAppend):
-		growing := a.growing()
 		b.backlog.RetrySome(now, a.batch, func(key backlog.Key) bool {
-			_, grows := growing[b.local(key)]
+			_, grows := a.growing[b.local(key)]
 			return grows
 		})
 	case overtaken:
@@ -68,9 +67,8 @@ func (b *outbox) recordFiles(a *attempt) {
 	for _, r := range a.receipts {
 		b.record.put(b.local(keyOf(r.Path)), r.Stamp, r.Sum, r.Final)
 	}
-	growing := a.growing()
 	for _, advance := range a.advances {
-		b.advance(keyOf(advance.Path), growing[advance.Local()], advance)
+		b.advance(keyOf(advance.Path), a.growing[advance.Local()], advance)
 	}
 	for _, kept := range slices.Concat(a.local.Kept, a.removed.Kept) {
 		if errors.Is(kept.Err, removal.ErrChanged) {
