@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // failurePause keeps a receiver from spinning if its calls fail at once.
@@ -39,10 +40,7 @@ func (c *call) subscribe(ctx context.Context, side session.Side, links *paths.Se
 			c.session.Transfer++
 		}
 		if err != nil {
-			select {
-			case <-ctx.Done():
-			case <-time.After(failurePause):
-			}
+			workers.Sleep(ctx, failurePause)
 		}
 	}
 	return fault.Interrupted.Wrap(ctx.Err())

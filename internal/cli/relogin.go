@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -66,10 +67,8 @@ func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
 			}
 			wait := min(pause, limit-silence)
 			tell(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("logging in again in %v, because: %w", wait.Round(time.Second), err)})
-			select {
-			case <-ctx.Done():
+			if !workers.Sleep(ctx, wait) {
 				return status, ctx.Err()
-			case <-time.After(wait):
 			}
 			pause = min(2*pause, longestPause)
 		}

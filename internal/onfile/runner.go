@@ -19,6 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/store/pending"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // EventFailed says in Err why the command has failed for the file at Path, which is tried again.
@@ -64,7 +65,7 @@ func (r *Runner) Run(ctx context.Context, last <-chan struct{}) error {
 	defer refreshing.Wait()
 	defer cancel()
 	refreshing.Go(func() {
-		for sleep(ctx, refreshInterval) {
+		for workers.Sleep(ctx, refreshInterval) {
 			_ = r.List.Refresh() // The next use of the List fails too.
 		}
 	})
@@ -208,7 +209,7 @@ func (r *Runner) runCommand(ctx context.Context, e *pending.Entry, size int64) e
 	defer warning.Wait()
 	defer cancel()
 	warning.Go(func() {
-		for sleep(ctx, slowAfter) {
+		for workers.Sleep(ctx, slowAfter) {
 			if waiting, _ := r.List.Counts(); waiting > 1 {
 				r.Emit(event.Event{Kind: event.Warning, Sender: e.Sender, Err: fmt.Errorf(
 					"the --on-file command for %q has run for over a minute, and holds up %s; --on-file-timeout limits its time", e.Name(), files(waiting-1))})
@@ -236,16 +237,6 @@ func (r *Runner) warnOfGone() {
 }
 
 func (r *Runner) now() time.Duration { return time.Since(r.began) }
-
-// sleep reports whether the time has passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
 
 func files(count int) string {
 	if count == 1 {

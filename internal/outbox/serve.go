@@ -10,13 +10,13 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -54,12 +54,8 @@ func Serve(ctx context.Context, config transport.Config, o Options, send SendFun
 		s.emit(transport.Event{Kind: EventWatching, Status: transport.Status{Files: s.update(serving)}})
 	case <-serving.Done():
 	}
-	for serving.Err() == nil {
-		select {
-		case <-serving.Done():
-		case <-time.After(senders.PollInterval):
-			s.update(serving)
-		}
+	for workers.Sleep(serving, senders.PollInterval) {
+		s.update(serving)
 	}
 	for _, stop := range s.running {
 		stop()

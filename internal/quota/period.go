@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // A Period is the time for which a cap holds. The values are those of transport.Period.
@@ -84,10 +85,8 @@ func SleepUntil(ctx context.Context, end time.Time, clock func() time.Time) erro
 			return nil
 		}
 		last = now
-		select {
-		case <-ctx.Done():
+		if !workers.Sleep(ctx, min(end.Sub(now), pollInterval)) {
 			return fault.Interrupted.Wrap(ctx.Err())
-		case <-time.After(min(end.Sub(now), pollInterval)):
 		}
 	}
 }

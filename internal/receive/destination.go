@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // Terms are what the sender has said in its greeting about how its files are to be stored.
@@ -124,10 +125,8 @@ func openFiles(ctx context.Context, o store.Options, m *manifest.Manifest, evict
 			return nil, err
 		}
 		evict(m.Roots())
-		select {
-		case <-ctx.Done():
+		if !workers.Sleep(ctx, 100*time.Millisecond) {
 			return nil, ctx.Err()
-		case <-time.After(100 * time.Millisecond):
 		}
 	}
 }

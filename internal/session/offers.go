@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/event"
@@ -113,10 +112,7 @@ func (o *Offers) await(ctx context.Context, name string, evict func()) error {
 			return err
 		}
 		evict()
-		select {
-		case <-ctx.Done():
-		case <-time.After(link.PulseInterval):
-		}
+		workers.Sleep(ctx, link.PulseInterval)
 	}
 }
 

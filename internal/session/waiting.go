@@ -8,6 +8,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // A full server holds a caller's lane open, and closes it with lane.Busy when the caller's turn has
@@ -104,10 +105,7 @@ func (v *Server) hold(ctx context.Context, conn lane.Lane, t *ticket, index int,
 			if received = conn.Stats().Received; conn.Write(framing.Append(nil, &framing.Wait{Ahead: ahead()})) != nil {
 				return
 			}
-			select {
-			case <-ctx.Done():
-			case <-time.After(link.WaitInterval):
-			}
+			workers.Sleep(ctx, link.WaitInterval)
 		}
 	})
 	<-ctx.Done()
@@ -121,12 +119,7 @@ func (v *Server) hold(ctx context.Context, conn lane.Lane, t *ticket, index int,
 
 // review runs reviewLocked for as long as there is a queue.
 func (v *Server) review() {
-	for again := true; again; {
-		select {
-		case <-v.ctx.Done():
-			return
-		case <-time.After(reviewInterval):
-		}
+	for again := true; again && workers.Sleep(v.ctx, reviewInterval); {
 		v.mu.Lock()
 		v.reviewLocked(time.Now())
 		if again = len(v.queue.waiting) > 0; !again {

@@ -13,6 +13,7 @@ import (
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/lane/socket"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // A Listener accepts lanes on one TCP socket.
@@ -49,10 +50,7 @@ func (l *Listener) Start(admit func(lane.Lane, *framing.Hello), warn func(error)
 			conn, err := l.listener.Accept()
 			if err != nil { // descriptors may have run out
 				l.evictOldest()
-				select {
-				case <-ctx.Done():
-				case <-time.After(20 * time.Millisecond):
-				}
+				workers.Sleep(ctx, 20*time.Millisecond)
 				continue
 			}
 			// Anyone can hold connections open at no cost. So when the table is full, the oldest
