@@ -77,6 +77,9 @@ const (
 	FeatureAppend = 1 << 13
 	// FeatureWait, from a dialler, says that it understands Wait frames, and that Hello.Stream is valid.
 	FeatureWait = 1 << 14
+	// FeatureSync lets the receiver say which files it has already, and rebuild others from its old
+	// bytes. It allows Answers frames, Plan.Continued, and the flags of a Hello from DryRun on.
+	FeatureSync = 1 << 15
 )
 
 // ErrMalformed is matched by every error about the bytes of a frame, as
@@ -98,10 +101,12 @@ const (
 	typeFeedPulse
 	typeFeedReport
 	typeWait
+	typeQuery
+	typeAnswers
 )
 
 // A Frame is one of *Hello, *Symbols, *Report, *Plan, *Pulse, *Result, *Omissions,
-// *Receipt, *Closing, *Orders, *FeedSymbol, *FeedPulse, *FeedReport and *Wait.
+// *Receipt, *Closing, *Orders, *FeedSymbol, *FeedPulse, *FeedReport, *Wait, *Query and *Answers.
 type Frame interface {
 	frameType() uint64
 	appendFields(b []byte) []byte

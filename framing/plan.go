@@ -14,6 +14,9 @@ type Plan struct {
 	Notice string
 	// Matched has the held bytes that equal the contents in the manifest. It needs FeatureInline.
 	Matched []Range
+	// Continued says, in part 0, that the receiver's answers tell which further bytes need not be
+	// sent. It needs FeatureSync.
+	Continued bool
 }
 
 // Room says, in part 0 of a plan, whether the transfer is likely to fit.
@@ -30,11 +33,11 @@ func (*Plan) frameType() uint64 { return typePlan }
 
 func (l *Plan) appendFields(b []byte) []byte {
 	b = appendRanges(appendRanges(appendNumbers(b, l.Parts, l.Part), l.Present), l.Held)
-	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" && len(l.Matched) == 0 {
+	if len(l.Spared) == 0 && l.Room == (Room{}) && l.Notice == "" && len(l.Matched) == 0 && !l.Continued {
 		return b
 	}
 	b = appendText(appendRanges(b, l.Spared), clip(l.Room.Warning, MaxMessage))
-	if b = appendNumbers(appendFlags(b, l.Room.Limited), l.Room.Limit); l.Notice == "" && len(l.Matched) == 0 {
+	if b = appendNumbers(appendFlags(b, l.Room.Limited, l.Continued), l.Room.Limit); l.Notice == "" && len(l.Matched) == 0 {
 		return b
 	}
 	if b = appendText(b, clip(l.Notice, MaxMessage)); len(l.Matched) == 0 {
@@ -52,7 +55,7 @@ func (l *Plan) parseFields(p *parser) {
 	// Older versions skip the remaining fields, so a malformed one is not an error here either.
 	more := parser{rest: p.rest}
 	spared, room := more.ranges(MaxPlanRanges), Room{Warning: more.text("warning", MaxMessage)}
-	more.flags(&room.Limited)
+	more.flags(&room.Limited, &l.Continued)
 	room.Limit = more.int64("room", 0, maxNumber)
 	if more.err == nil {
 		l.Spared, l.Room = spared, room

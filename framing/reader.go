@@ -64,6 +64,10 @@ func (r *Reader) Next() (Frame, error) {
 			frame = new(Orders)
 		case typeWait:
 			frame = new(Wait)
+		case typeQuery:
+			frame = new(Query)
+		case typeAnswers:
+			frame = new(Answers)
 		default:
 			if frame = newFeedFrame(kind); frame == nil {
 				continue

@@ -92,7 +92,7 @@ func TestAFileThatGrewCostsItsEnd(t *testing.T) {
 	noError(t, os.WriteFile(filepath.Join(s.To, fileName), harness.Noise(fileName, 4*mib-5), 0o600))
 	s.ReceiveArgs = append(s.ReceiveArgs, "--overwrite")
 	s.Connect(1)
-	if sent, _ := s.Succeeds(); sent.ResumedBytes != 4*mib-5 {
+	if sent, _ := s.Succeeds(); sent.ResumedBytes < 4*mib-4*1024 {
 		t.Errorf("%d bytes were not sent again", sent.ResumedBytes)
 	}
 }

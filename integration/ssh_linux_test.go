@@ -29,7 +29,7 @@ type box struct {
 
 func newBox(t *testing.T) *box {
 	b := &box{CommandSetup: harness.NewCommandSetup(t, false), folder: t.TempDir()}
-	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.To))
+	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; export XDG_STATE_HOME=%q; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.To, b.at("state")))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)
 	b.sshd, err = lab.StartSSHD(listener, t.TempDir(), "KexAlgorithms curve25519-sha256\nForceCommand "+b.at("login"))

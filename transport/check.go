@@ -9,6 +9,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/feed"
+	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
@@ -53,16 +54,26 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("%d transfers at once are asked for; the limits are 1 and %d", c.MaxTransfers, mostTransfers)
 	case c.MaxTransfers > 0 && len(c.Listen) == 0:
 		return fault.Usage.Errorf("only a listener can limit the transfers at once")
+	case len(c.Mirrors) > 0 && c.DryRun:
+		return fault.Usage.Errorf("--dry-run does not go with mirrors; try one of them with --from")
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}
-	c.Timeout = cmp.Or(c.Timeout, wiring.DefaultTimeout)
+	c.Timeout, c.Changes = cmp.Or(c.Timeout, wiring.DefaultTimeout), c.Changes || c.DryRun
 	for _, l := range dialled {
 		if err := l.check(); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// cache returns where files are remembered, if they are.
+func (c *Config) cache() cache.Cache {
+	if !c.Remember {
+		return ""
+	}
+	return cache.In(c.State)
 }
 
 // outlastPeer reports whether an end should wait for the other through outages and restarts, as
@@ -112,6 +123,12 @@ func (s *Source) check(config Config) error {
 		return fault.Usage.Errorf("folders become empty only if files are removed once sent; ask for that too")
 	case s.RemoveSent && config.Serve:
 		return fault.Usage.Errorf("files cannot be removed once sent while they are served (--serve), because the next receiver needs them too")
+	case s.RemoveSent && s.Delete:
+		return fault.Usage.Errorf("--delete does not go with --remove-sent, because the next run would delete the only copy of what this one has moved")
+	case s.RemoveSent && s.CopyLinks:
+		return fault.Usage.Errorf("--copy-links does not go with --remove-sent, which would delete files outside the folder")
+	case s.Delete && len(s.Only) > 0:
+		return fault.Usage.Errorf("deletion needs whole folders, and does not go with a choice of their files")
 	case s.Compression < CompressAuto || s.Compression > CompressOff:
 		return fault.Usage.Errorf("%d is not a choice of compression", s.Compression)
 	case s.BlockSymbols < 1 || s.BlockSymbols > framing.MaxK:
@@ -154,6 +171,8 @@ func (s *Source) checkStream(config Config) error {
 		return fault.Usage.Errorf("a stream can be read only once, so it cannot be served; save it to a file first")
 	case s.RemoveSent:
 		return fault.Usage.Errorf("a stream has no file to remove; send a file or a folder")
+	case s.Delete || s.Contents || s.CopyLinks || config.DryRun:
+		return fault.Usage.Errorf("--delete, --contents, --copy-links and --dry-run are for files and folders, and do not go with a stream")
 	case len(s.Exclude)+len(s.Only) > 0:
 		return fault.Usage.Errorf("a stream has no files to exclude; leave them out in the program that makes it")
 	}
@@ -169,6 +188,12 @@ func (d *Destination) check(config Config) error {
 		return fault.Usage.Errorf("datagrams need a writer, and come from one sender and not from mirrors")
 	case d.Overwrite && d.KeepBoth:
 		return fault.Usage.Errorf("a file that differs is either replaced or kept; choose one of the two")
+	case d.Delete && d.KeepBoth:
+		return fault.Usage.Errorf("--delete does not go with --keep-both, because it would delete the numbered files; choose one of the two")
+	case d.Delete && len(config.Mirrors) > 0:
+		return fault.Usage.Errorf("--delete does not go with mirrors; fetch from one sender with --from")
+	case d.Writer != nil && (d.Delete || d.KeepDirlinks || config.Changes):
+		return fault.Usage.Errorf("--delete, --keep-dirlinks, --changes and --dry-run are for a folder, and do not go with an output stream")
 	case d.Writer != nil && config.Serve:
 		return fault.Usage.Errorf("several transfers cannot share one output stream; serve into a folder")
 	}

@@ -59,9 +59,19 @@ type Config struct {
 	// each link's figures every second at level Debug. Its calls never overlap those
 	// of OnEvent, and are dropped while either lags. The wording may change.
 	Logger *slog.Logger
-	// State is the folder in which a dialler counts the bytes of links with a CapPeriod.
-	// Empty means udm in the user's state folder.
+	// State is the folder in which a dialler counts the bytes of links with a CapPeriod, and
+	// that holds what Remember keeps. Empty means udm in the user's state folder.
 	State string
+	// Remember keeps a cache of at most 256 MiB in State. If both ends do, a later transfer of the
+	// same files neither reads nor lists those that have not changed.
+	Remember bool
+	// Checksum has both ends read every file, whatever is remembered of it.
+	Checksum bool
+	// Changes adds an EventChange for each path that the receiver creates, changes or deletes.
+	Changes bool
+	// DryRun has the receiver change nothing, and gives the events of Changes for what it would
+	// have done. If only the receiver has it, Send fails.
+	DryRun bool
 
 	private //nolint:unused // wiring.Of reaches it through an unexported method.
 }
@@ -76,6 +86,14 @@ type Source struct {
 	Paths []string
 	// Exclude holds patterns of what to pass over in Paths, as in a .gitignore file.
 	Exclude []string
+	// Contents sends what is in the one folder of Paths, and not the folder.
+	Contents bool
+	// CopyLinks sends what the symlinks in folders lead to, in their place.
+	CopyLinks bool
+	// Delete has the receiver delete what the folders that are sent lack, once all has arrived. It
+	// spares what is excluded or left out, and refuses a folder that has no file. The receiver
+	// needs Destination.Delete.
+	Delete bool
 	// KeepGoing leaves out what cannot be read, changes or is refused, and delivers
 	// the rest. Each omission is an EventLeftOut at both ends, which then fail with
 	// the class of the first.
@@ -150,6 +168,11 @@ type Destination struct {
 	// cannot be set together with Overwrite. If neither is set, files from a sender that runs
 	// as udmsend --watch --remove-sent are numbered all the same.
 	KeepBoth bool
+	// Delete allows Source.Delete. It also sets Overwrite, unless the sender removes its files.
+	Delete bool
+	// KeepDirlinks goes through an existing symlink to a folder where the sender has a folder. The
+	// sender may then make no symlink that could lead out of Path.
+	KeepDirlinks bool
 	// Datagrams makes Writer take only a live feed of datagrams, one in each Write, as a
 	// *net.UDPConn does. A network error of a Write is a warning. Unless there is a Config.Tunnel,
 	// Receive outlasts a restart of the sender, and a Config.Timeout of zero means never.

@@ -35,12 +35,12 @@ func TestExtremeGeometries(t *testing.T) {
 			s.connect(fastLink, fastLink, fastLink)
 			s.succeeds()
 
-			// Checks are blocks too, and must fit the same shape.
+			// Lists of chunks are blocks too, and must fit the same shape.
 			content[g.size/2] ^= 1
 			noError(t, os.WriteFile(s.source.Paths[0], content, 0o600))
 			s.destination.Overwrite = true
 			s.connect(fastLink, fastLink, fastLink)
-			if sent, _ := s.succeeds(); sent.Total-sent.ResumedBytes > int64(g.k*g.symbolSize) {
+			if sent, _ := s.succeeds(); sent.Total-sent.ResumedBytes > 4*kib {
 				t.Errorf("one changed byte cost %d", sent.Total-sent.ResumedBytes)
 			}
 		})

@@ -3,7 +3,7 @@ package transport
 import "github.com/udmtransfer/udm/internal/event"
 
 // An Event is something that happened. Its Kind says which of its fields are set: Status,
-// Link, Block, Addresses, Err, Path or Size. Names and errors in it may hold any bytes, chosen
+// Link, Block, Addresses, Err, Path, Size or Change. Names and errors in it may hold any bytes, chosen
 // by the other end, so escape them before showing them. [event.Event] describes each field.
 type Event = event.Event
 
@@ -34,6 +34,9 @@ const (
 	// final name, unless that file was there already. The Path is slash-separated, and starts in
 	// Destination.Path if that is a folder. It has no Status, and precedes the transfer's end.
 	EventFile = event.File
+	// EventChange gives, under Config.Changes or Config.DryRun, a Path in the receiving folder, and in
+	// Change whether that is "new", "changed" or "deleted". It has no Status, and precedes the transfer's end.
+	EventChange = event.Change
 	// EventPartial takes the place of EventDone if anything was left out: the receiver
 	// has verified and stored the rest. The transfer's error follows.
 	EventPartial = event.Partial

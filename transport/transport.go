@@ -45,6 +45,9 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	if err := from.check(config); err != nil {
 		return Status{}, err
 	}
+	if config.DryRun {
+		from.RemoveSent, from.RemoveEmpty = false, false
+	}
 	c := newCall(config)
 	defer c.close()
 	source, err := from.open(ctx, config, c.events.warn)
@@ -59,7 +62,9 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 		source.Release() // The files may change meanwhile, so each transfer scans them again.
 	}
 	status, err := c.connect(ctx, source)
-	if session.Delivered(err) {
+	if session.Delivered(err) && status.DryRun && !config.DryRun {
+		return status, fault.Refused.Errorf("nothing was stored, because the receiver has --dry-run")
+	} else if session.Delivered(err) {
 		err = cmp.Or(err, source.Conclude(ctx, c.events.warn))
 	}
 	return status, err
@@ -71,14 +76,13 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
 		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
 		More: s.More, Outbox: wiring.Of(&config).Outbox, NoInline: wiring.Of(&config).NoInline, Timeout: config.Timeout,
+		Wishes: send.Wishes{Delete: s.Delete, DryRun: config.DryRun, Changes: config.Changes, Checksum: config.Checksum}, Cache: config.cache(),
 		Feed: planner.Options{Latency: s.Latency, Datagrams: s.Datagrams, Overhead: float64(max(0, s.OverheadPercent)) / 100, Copies: wiring.Of(&config).Copies},
 	}
 	if s.Reader != nil {
 		return send.OpenStream(options, s.Reader, cmp.Or(s.Name, "stdin"))
 	}
-	files := s.files(warn)
-	files.Contents = wiring.Of(&config).Contents
-	source, err := send.OpenFiles(ctx, options, files)
+	source, err := send.OpenFiles(ctx, options, s.files(warn))
 	if err == nil && s.Latency > 0 {
 		return nil, fault.Usage.Errorf("a latency is for a live feed, which is a pipe or datagrams; send files without it")
 	} else if !errors.Is(err, tree.ErrPipe) {
@@ -91,7 +95,7 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 }
 
 func (s Source) files(warn func(error)) tree.Options {
-	return tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Only: s.Only, Warn: warn}
+	return tree.Options{Paths: s.Paths, Name: s.Name, Exclude: s.Exclude, Only: s.Only, Contents: s.Contents, CopyLinks: s.CopyLinks, Warn: warn}
 }
 
 // Receive takes one transfer, and returns nil once all of it is verified and
@@ -102,11 +106,14 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	if err := config.check(); err != nil {
 		return Status{}, err
 	}
+	unnamed := to.Path == ""
 	if err := to.check(config); err != nil {
 		return Status{}, err
 	}
 	files := store.Options{Path: to.Path, IsFolder: config.Serve, Overwrite: to.Overwrite, KeepBoth: to.KeepBoth}
 	files.Append = config.Serve || len(config.Listen) > 0 // one that fetches once changes no existing file
+	files.Delete, files.KeepDirlinks, files.OnlyRoots = to.Delete, to.KeepDirlinks, len(config.Expect) > 0
+	files.DryRun, files.Changes, files.Checksum = config.DryRun, config.Changes, config.Checksum
 	files.Pending = wiring.Of(&config).Pending
 	// A receiver that the sender has started has no user to stop it once that sender is gone.
 	// So it gives up its files when another run asks for them.
@@ -121,13 +128,14 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	c.session.Endless, c.session.Stream, c.smallPackets = endless, to.Writer != nil, true
 	// A folder that cannot be written is only a warning here. The user may still mend it, and
 	// otherwise the transfer fails, which tells the sender too.
-	if to.Writer == nil && (c.waitsForCallers() || config.Serve) {
+	if to.Writer == nil && !config.DryRun && (c.waitsForCallers() || config.Serve) {
 		if err := store.CheckAccess(files); err != nil {
 			c.events.warn(err)
 		}
 	}
 	destination := &receive.Destination{Files: files, Writer: to.Writer, Datagrams: to.Datagrams, BlockEvents: config.BlockEvents, Timeout: config.Timeout, Expect: config.Expect}
-	destination.Senders = wiring.Of(&config).Senders
+	destination.Senders, destination.Cache = wiring.Of(&config).Senders, config.cache()
+	destination.Serves, destination.Unnamed = config.Serve, unnamed
 	destination.Files.Budget = store.NewBudget(destination.SenderFolders, c.events.warn)
 	c.session.LeastMemory = receive.LeastMemory
 	if len(config.Mirrors) > 0 {

@@ -23,6 +23,10 @@ func Main(m *testing.M) {
 		log.Fatal(err)
 	}
 	defer func() { _ = os.RemoveAll(commandFolder) }()
+	// The commands must not remember their files in the user's own state folder.
+	if err := os.Setenv("XDG_STATE_HOME", filepath.Join(commandFolder, "state")); err != nil {
+		log.Fatal(err)
+	}
 	m.Run()
 }
 

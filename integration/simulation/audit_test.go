@@ -72,6 +72,7 @@ func (a *audit) sawLink(now time.Time, v link.View) {
 func (a *audit) Manifest() *manifest.Manifest { return a.w.manifest }
 
 func (a *audit) Holes() extent.Set { return nil }
+func (*audit) InUse() extent.Set   { return nil }
 
 func (a *audit) Read(piece manifest.Piece, p []byte) error {
 	a.w.locked(func() {

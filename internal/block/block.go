@@ -23,6 +23,8 @@ const (
 	End                          // an empty extent at the end of the stream
 	Hole                         // an extent of the stream that holds only zeros
 	Digests                      // an extent of a mirror's list of digests
+	Chunks                       // the hashes of chunks that the receiver may have somewhere
+	Patch                        // several short extents of the stream
 )
 
 // MaxHole bounds the extent of a Hole, and so the work that one block causes.

@@ -53,7 +53,7 @@ func (o *Opener) Open(payload []byte) (Block, error) {
 	}
 	if encoding == zeros && (kind == Data || kind == Hole) && bodySize == 0 {
 		b.Zero = true
-	} else if encoding > compressed || kind == Hole || kind != Check && int64(len(b.Content)) != length {
+	} else if encoding > compressed || kind == Hole || kind != Check && kind != End && int64(len(b.Content)) != length {
 		return Block{}, damaged("its content does not fit its header")
 	}
 	return b, nil

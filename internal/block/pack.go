@@ -41,7 +41,7 @@ func (p *Packer) Pack(buffer []byte, b Block, compress bool) Payload {
 	encoding, body, hashed := byte(plain), b.Content, b.Content
 	if b.Kind == Hole || b.Kind == Data && allZero(b.Content) {
 		encoding, body, hashed = zeros, nil, nil
-	} else if compress && b.Kind != Check {
+	} else if compress && b.Kind != Check && b.Kind != End {
 		c := cmp.Or(p.compressors.take(), new(compressor))
 		defer p.compressors.putBack(c)
 		if packed := c.compress(b.Content); len(packed) < len(body)-len(body)/50 {

@@ -25,12 +25,12 @@ type side struct {
 
 var sender = side{
 	name: "udmsend", dialFlag: "--to", sending: true, page: sendPage,
-	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite", "keep-both"},
+	peerCommand: "udmrecv", peerDialFlag: "--from", farFlags: []string{"overwrite", "keep-both", "keep-dirlinks"},
 }
 
 var receiver = side{
 	name: "udmrecv", dialFlag: "--from", page: receivePage,
-	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "keep-going", "latency", "overhead"},
+	peerCommand: "udmsend", peerDialFlag: "--to", peerOperand: "FILE", farFlags: []string{"exclude", "contents", "copy-links", "keep-going", "latency", "overhead"},
 }
 
 // Send is udmsend. It returns the exit code.

@@ -19,6 +19,7 @@ const streamName = "stdin"
 // readOperands completes o.source.
 func (o *options) readOperands() error {
 	paths := o.flags.Args()
+	o.source.Delete = o.sync.delete
 	if len(paths) > 0 {
 		if isTarget, err := o.takeTarget(paths[len(paths)-1]); err != nil {
 			return err
@@ -51,7 +52,7 @@ func (o *options) readOperands() error {
 }
 
 func (o *options) destination() (transport.Destination, error) {
-	to := transport.Destination{Overwrite: o.overwrite, KeepBoth: o.keepBoth}
+	to := transport.Destination{Overwrite: o.overwrite, KeepBoth: o.keepBoth, Delete: o.sync.delete, KeepDirlinks: o.sync.keepDirlinks}
 	for _, operand := range o.flags.Args() {
 		if isTarget, err := o.takeTarget(operand); err != nil {
 			return to, err

@@ -58,7 +58,7 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 	if config.Key, err = transport.ParseKey(r.Key); err != nil {
 		return err
 	}
-	config.Listen, config.Timeout = []string{":" + r.Ports}, r.Timeout
+	config.Listen, config.Timeout, config.Remember = []string{":" + r.Ports}, r.Timeout, true
 	paths := remote.Texts(r.Paths)
 	from := transport.Source{Latency: r.Latency, OverheadPercent: r.OverheadPercent}
 	if r.Datagrams {
@@ -71,11 +71,12 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 	}
 	if s.sending {
 		from.Paths, from.Exclude, from.KeepGoing = paths, remote.Texts(r.Exclude), r.KeepGoing
+		from.Contents, from.CopyLinks, from.Delete = r.Contents, r.CopyLinks, r.Delete
 		_, err = transport.Send(ctx, config, from)
 		return err
 	}
-	to := transport.Destination{Overwrite: r.Overwrite, KeepBoth: r.KeepBoth}
-	if to.Path, err = farDestination(paths[0], r.OneFolder); err == nil {
+	to := transport.Destination{Overwrite: r.Overwrite, KeepBoth: r.KeepBoth, Delete: r.Delete, KeepDirlinks: r.KeepDirlinks}
+	if to.Path, err = farDestination(paths[0], r.OneFolder || r.MakeFolder); err == nil {
 		_, err = transport.Receive(ctx, config, to)
 	}
 	return err
@@ -105,7 +106,7 @@ func serveFarFeed(ctx context.Context, s side, url string, from transport.Source
 }
 
 // farDestination checks DEST. As with scp, a final slash asks for a folder. That folder must
-// exist, unless a single folder is being sent, which then gets this name.
+// exist, unless a single folder is being sent, which then gets this name, or its contents.
 func farDestination(path string, oneFolder bool) (string, error) {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && oneFolder {
 		path = strings.TrimRight(path, "/")

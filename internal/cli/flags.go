@@ -17,12 +17,14 @@ func (o *options) defineFlags() {
 		manual.Group(o.flags, "Connecting without ssh", o.defineSendConnection)
 		manual.Group(o.flags, "Choosing what to send", o.defineSource)
 		manual.Group(o.flags, "Files that exist at the receiver (only through ssh)", o.defineConflicts)
+		manual.Group(o.flags, "Keeping a copy in step", o.defineSync)
 		manual.Group(o.flags, "Moving files, and running unattended", o.defineOutbox)
 		manual.Group(o.flags, "Live feeds", o.defineFeed)
 		manual.Group(o.flags, "Links and limits", o.defineLimits)
 		manual.Group(o.flags, "Tuning", o.defineTuning)
 	} else {
 		manual.Group(o.flags, "Storing files", o.defineDestination)
+		manual.Group(o.flags, "Keeping a copy in step", o.defineSync)
 		manual.Group(o.flags, "Connecting through ssh", o.defineSSH)
 		manual.Group(o.flags, "Connecting without ssh", o.defineReceiveConnection)
 		manual.Group(o.flags, "Choosing what to fetch (only through ssh)", o.defineSelection)
@@ -74,6 +76,8 @@ func (o *options) defineSource(f *pflag.FlagSet) {
 // defineSelection defines flags of the sender. udmrecv passes them on through ssh.
 func (o *options) defineSelection(f *pflag.FlagSet) {
 	f.StringArrayVar(&o.source.Exclude, "exclude", nil, "skip what matches `PATTERN`, written as in .gitignore; repeat for more patterns")
+	f.BoolVar(&o.source.Contents, "contents", false, "send what is in the folder, and not the folder")
+	f.BoolVarP(&o.source.CopyLinks, "copy-links", "L", false, "send what symlinks lead to, in their place")
 	f.BoolVar(&o.source.KeepGoing, "keep-going", false, "if a file is unreadable, changes or is refused, list it and go on with the others")
 }
 
@@ -88,6 +92,7 @@ func (o *options) defineDestination(f *pflag.FlagSet) {
 func (o *options) defineConflicts(f *pflag.FlagSet) {
 	f.BoolVar(&o.overwrite, "overwrite", false, "replace a file whose contents differ; by default, such a file is an error")
 	f.BoolVar(&o.keepBoth, "keep-both", false, "keep such a file, and store the new one under a numbered name, such as photo.2.jpg")
+	f.BoolVar(&o.sync.keepDirlinks, "keep-dirlinks", false, "go through an existing symlink to a folder, where the sender has a folder")
 }
 
 func (o *options) defineOutbox(f *pflag.FlagSet) {
@@ -110,9 +115,9 @@ func (o *options) defineFeed(f *pflag.FlagSet) {
 func (o *options) defineLimits(f *pflag.FlagSet) {
 	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "connect through every network interface at once, including those that appear later")
 	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m; for udp://, never)", timeLimit(&o.timeout))
-	remembered := "how much of each daily or monthly cap is used"
+	remembered := "which files have not changed, and how much of each daily or monthly cap is used"
 	if o.side.sending {
-		remembered += ", and what --watch has sent"
+		remembered = "how much of each daily or monthly cap is used, and what has been sent"
 	}
 	f.Func("state", "the `FOLDER` that records "+remembered, nonEmpty(&o.state))
 }

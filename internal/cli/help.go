@@ -42,6 +42,7 @@ their contents. A PATH of - is standard input, which cannot be resumed.`,
 		{Term: "udmsend --to host --all-interfaces big.iso", Meaning: "over Wi-Fi, LTE and Ethernet"},
 		{Term: "udmsend --to host,dev=wlan0 --to host,dev=wwan0,backup,cap=2GB big.iso", Meaning: "2 GB of LTE in case Wi-Fi fails"},
 		{Term: "udmsend --to host --exclude .git --keep-going project", Meaning: "skip .git and unreadable files"},
+		{Term: "udmsend --delete --contents site host:www", Meaning: "keep a copy in step, like rsync"},
 		{Term: "udmsend --to host --watch --remove-sent outbox", Meaning: "move files as they appear"},
 		{Term: "udmsend --to host --name dir.tar --exec 'tar c dir'", Meaning: "a command's output (no resume)"},
 		{Term: "udmsend --to host udp://:5000", Meaning: "a live feed, as from ffmpeg"},
@@ -145,7 +146,7 @@ var environmentNote = manual.Topic{
 var filesNote = manual.Topic{
 	Title: "Files",
 	Entries: []manual.Entry{
-		{Term: "~/.local/state/udm", Meaning: "the default of --state, which records the use of caps and what --watch has sent", More: "On macOS they are in ~/Library/Application Support/udm."},
+		{Term: "~/.local/state/udm", Meaning: "the default of --state, which records the use of caps, what --watch has sent, and which files have not changed", More: "On macOS they are in ~/Library/Application Support/udm."},
 		{Term: ".*.udm-part, .*.udm-journal*", Meaning: "unfinished data at the receiver, beside its final name", More: "Delete these files to give up on resuming."},
 		{Term: ".*.udm-sent", Meaning: "a file at the sender that --remove-sent has yet to check", More: "Leave it to the next run, since it may hold bytes that were not sent."},
 		{Term: ".*.udm-moving", Meaning: "an empty marker beside a file that --remove-sent is about to delete"},

@@ -100,6 +100,8 @@ func (w *jsonWriter) observe(e transport.Event) {
 		writeJSON(w, jsonWarning{head, e.Err.Error(), e.Path})
 	case transport.EventFile:
 		writeJSON(w, jsonFile{head, e.Path, e.Size})
+	case transport.EventChange:
+		writeJSON(w, jsonChange{head, e.Change, e.Path})
 	case transport.EventLeftOut:
 		writeJSON(w, jsonLeftOut{head, e.Path, e.Err.Error(), exitCode(e.Err)})
 	case transport.EventPartial:
@@ -168,7 +170,7 @@ func (w *jsonWriter) end(from origin) []string {
 	return w.warnings[between]
 }
 
-func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonFile | jsonLeftOut | jsonWarning | jsonError](w *jsonWriter, event T) {
+func writeJSON[T jsonListening | jsonWatching | jsonStatus | jsonLinkEvent | jsonFile | jsonChange | jsonLeftOut | jsonWarning | jsonError](w *jsonWriter, event T) {
 	if encoded, err := json.Marshal(event); err == nil {
 		w.line(string(encoded))
 	}

@@ -24,7 +24,7 @@ func (o *options) openFileCommands(config *transport.Config) (*fileCommands, err
 	switch storesFiles := !o.side.sending && o.out != standardStream && o.udp == ""; {
 	case o.onFile == "" && o.flags.Changed("on-file-timeout"):
 		return nil, fault.Usage.Errorf("--on-file-timeout needs --on-file")
-	case o.onFile == "" && !storesFiles:
+	case o.onFile == "" && !storesFiles, o.sync.dryRun:
 		return nil, nil
 	case o.onFile == "":
 		if folder := pending.Find(o.out, o.serve); folder != "" {

@@ -42,8 +42,9 @@ type options struct {
 
 	warnings []error // about the arguments, which wait until events can be shown
 
-	ssh sshOptions
-	udp string // this end's udp:// input or output, as it was typed
+	ssh  sshOptions
+	sync syncOptions
+	udp  string // this end's udp:// input or output, as it was typed
 
 	source      transport.Source // of udmsend
 	inputBlocks bool             // see pipe.Polled

@@ -22,8 +22,9 @@ import (
 
 // output passes events and errors to the display and to the JSON writer.
 type output struct {
-	options *options
-	stderr  *outlet
+	options        *options
+	stdout, stderr *outlet
+	sharesTerminal bool // both are terminals
 	// stop says that a signal has come, after which no reader is waited for very long.
 	stop func()
 
@@ -38,18 +39,20 @@ type output struct {
 	feed     summary.Counter
 	feedRuns bool // it has started, and is not done
 	// summarized says that the summary of a feed has been printed, with the state of each link.
-	summarized bool
+	summarized  bool
+	lostChanges error // the first failure to print a change
 }
 
 func newOutput(o *options) *output {
 	stopping := make(chan struct{})
 	out := &output{options: o, stderr: &outlet{file: os.Stderr, stopping: stopping}, stop: func() { close(stopping) }}
+	out.stdout, out.sharesTerminal = &outlet{file: os.Stdout, stopping: stopping}, screen.IsTerminal(os.Stdout) && screen.IsTerminal(os.Stderr)
 	messages := io.Writer(out.stderr)
 	switch {
 	case o.json && o.out == standardStream:
 		out.json, messages = newJSONWriter(out.stderr, o.keepsRunning()), io.Discard
 	case o.json:
-		out.json = newJSONWriter(&outlet{file: os.Stdout, stopping: stopping}, o.keepsRunning())
+		out.json = newJSONWriter(out.stdout, o.keepsRunning())
 		out.json.onLoss = func(err error) {
 			out.display.Print(fmt.Sprintf("%s: JSON events are lost, because standard output cannot be written: %v", o.side.name, fserror.Cause(err)))
 		}
@@ -127,6 +130,8 @@ func (out *output) observe(e transport.Event) {
 		out.display.Print(fmt.Sprintf("%s: transfer %s failed: %v", o.side.name, display.Number(e), e.Err))
 	case e.Kind == onfile.EventFailed:
 		out.display.Print(o.side.name + ": " + display.WithSender(e))
+	case e.Kind == transport.EventChange && out.json == nil:
+		out.printChange(e)
 	case o.quiet:
 	case e.Kind == outbox.EventWatching:
 		out.display.Print(fmt.Sprintf("watching %s; files waiting: %d", strings.Join(o.source.Paths, ", "), e.Status.Files))
@@ -195,7 +200,7 @@ func (out *output) listening(addresses []string) {
 // finish reports err, if any, and returns the exit code.
 func (out *output) finish(err error) int {
 	out.display.Clear()
-	if err != nil {
+	if err = also(err, out.lostChanges); err != nil {
 		out.explain(err, out.links)
 		out.display.Print(out.options.side.name + ": " + err.Error())
 		if out.json != nil {

@@ -26,6 +26,12 @@ type jsonFile struct {
 	Size int64  `json:"size"`
 }
 
+type jsonChange struct {
+	jsonHead
+	Change string `json:"change"`
+	Path   string `json:"path"`
+}
+
 type jsonListening struct {
 	jsonHead
 	Addresses []string `json:"addresses"`
@@ -45,6 +51,7 @@ type jsonStatus struct {
 	Names         []string   `json:"names,omitempty"`
 	Files         int        `json:"files"`
 	LeftOut       int        `json:"left_out,omitempty"`
+	DryRun        bool       `json:"dry_run,omitempty"`
 	TotalBytes    int64      `json:"total_bytes"`
 	Bytes         int64      `json:"bytes"`
 	ResumedBytes  int64      `json:"resumed_bytes"`
@@ -113,7 +120,7 @@ func newJSONStatus(head jsonHead, s transport.Status) jsonStatus {
 		s.Names = nil // they may be many
 	}
 	return jsonStatus{
-		jsonHead: head, Name: s.Name, Names: s.Names, Files: s.Files, LeftOut: s.LeftOut,
+		jsonHead: head, Name: s.Name, Names: s.Names, Files: s.Files, LeftOut: s.LeftOut, DryRun: s.DryRun,
 		TotalBytes: s.Total, Bytes: s.Bytes, ResumedBytes: s.ResumedBytes,
 		Seconds:       round(s.Elapsed.Seconds(), 1e6),
 		SymbolsNeeded: s.SymbolsNeeded, CodedSymbols: s.CodedSymbols, Links: newJSONLinks(s.Links),

@@ -129,7 +129,9 @@ func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
 		}
 		config.Key = transport.NewKey()
 		for _, t := range o.ssh.targets {
-			config.Expect = append(config.Expect, t.Name())
+			if !o.source.Contents { // Only the far end knows what its folder holds.
+				config.Expect = append(config.Expect, t.Name())
+			}
 		}
 		if o.isDatagramFeed() {
 			config.Expect = []string{feedName}
@@ -159,10 +161,11 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 	for _, t := range o.ssh.targets {
 		far.Request.Paths = append(far.Request.Paths, []byte(t.Path))
 	}
-	if o.side.sending {
+	if far.Request.Delete = o.sync.delete; o.side.sending {
 		far.Request.Overwrite, far.Request.KeepBoth = o.overwrite, o.keepBoth
+		far.Request.KeepDirlinks, far.Request.MakeFolder = o.sync.keepDirlinks, o.source.Contents
 	}
-	if o.watch {
+	if o.watch || o.side.sending && o.source.Contents {
 		// DEST must be a folder from the start. Otherwise the first transfer would create it
 		// as the copy, and the second would put another copy inside it.
 		if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
@@ -172,6 +175,7 @@ func (o *options) farOptions(config transport.Config, out *output) remote.Option
 		far.Request.OneFolder = isOneFolder(o.source.Paths)
 	} else {
 		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
+		far.Request.Contents, far.Request.CopyLinks = o.source.Contents, o.source.CopyLinks
 		far.Request.Latency, far.Request.OverheadPercent = o.source.Latency, o.source.OverheadPercent
 	}
 	if o.isDatagramFeed() {

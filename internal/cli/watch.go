@@ -63,6 +63,9 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
 		options := o.outbox
 		options.Source, options.Receiver = o.source, o.describeReceiver(config)
+		if o.source.Contents { // The files land elsewhere, so what was sent without it does not count.
+			options.Receiver += " contents"
+		}
 		run := outbox.Run
 		if len(config.Listen) > 0 {
 			run = outbox.Serve

@@ -28,6 +28,7 @@ const (
 	Error       Kind = "error"
 	Contact     Kind = "contact"
 	File        Kind = "file"
+	Change      Kind = "change"
 )
 
 // An Event is something that happened. Names and errors in it may hold any
@@ -48,10 +49,12 @@ type Event struct {
 	Sender, Peer string
 	// Size is that of the file at Path.
 	Size int64
+	// Change is "new", "changed" or "deleted", and says that of Path.
+	Change string
 	// Time is when it happened.
 	Time time.Time
 
-	files iter.Seq2[string, int64] // see Files
+	series iter.Seq[Event] // see Expand
 }
 
 // Status is the state of a transfer as one end sees it.
@@ -83,6 +86,8 @@ type Status struct {
 	LeftOut int
 	// Feed is zero unless the transfer is a live feed.
 	Feed Feed
+	// DryRun says that either end has asked for a dry run, so that nothing is stored.
+	DryRun bool
 }
 
 // Feed is the state of a live feed. The receiver measures the counts and the delay, and the

@@ -174,7 +174,7 @@ func (s *server) start(ctx context.Context, name string) (unsent int, err error)
 	o, config, recipient := s.Options, s.config, s.offers.Open(name)
 	o.Source.Paths, o.Receiver = []string{filepath.Join(s.Source.Paths[0], name)}, "caller "+name
 	fields := wiring.Of(&config)
-	fields.Recipient, fields.Contents, config.OnEvent = recipient, true, s.relay(name)
+	fields.Recipient, o.Source.Contents, config.OnEvent = recipient, true, s.relay(name)
 	send := s.sendOwn
 	if name == "" {
 		send = s.send

@@ -1,12 +1,14 @@
 package receive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"sync/atomic"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
@@ -18,12 +20,15 @@ import (
 
 // Terms are what the sender has said in its greeting about how its files are to be stored.
 type Terms struct {
-	KeepGoing       bool // what cannot be stored is left out
-	Savings         bool // the plan may spare bytes, and holes may come as such
-	Custody         bool // the sender will delete its files
-	More            bool // the sender has further files of the same folder
-	Outbox          bool // the sender watches that folder
-	Feed, Datagrams bool // the stream is a live feed, and one of datagrams
+	KeepGoing                 bool // what cannot be stored is left out
+	Savings                   bool // the plan may spare bytes, and holes may come as such
+	Custody                   bool // the sender will delete its files
+	More                      bool // the sender has further files of the same folder
+	Outbox                    bool // the sender watches that folder
+	Feed, Datagrams           bool // the stream is a live feed, and one of datagrams
+	Sync                      bool // the plan may be continued
+	DryRun, Changes, Checksum bool // as in framing.Hello, but DryRun is set for either end's
+	Inline                    bool // the manifest has the contents
 }
 
 // An Opener returns the Sink for a manifest.
@@ -39,20 +44,27 @@ type Destination struct {
 	Timeout     time.Duration // for which a read may hang
 	Expect      []string      // as in transport.Config
 	Senders     *senders.File // of a listener, if it has one
+	Cache       cache.Cache   // for what is remembered of the files
+	Serves      bool          // it takes one transfer after another
+	Unnamed     bool          // the user has not said where the files go
 	written     atomic.Int64  // to the Writer
 }
 
 // NewRole implements session.Side.
 func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watchdog.New(d.Timeout)
-	r := New(Options{Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil, BlockEvents: d.BlockEvents, Memory: call.Memory})
+	r := New(Options{
+		Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil && !d.Files.DryRun, BlockEvents: d.BlockEvents, Memory: call.Memory,
+		DryRun: d.Files.DryRun, Changes: d.Files.Changes, MustDelete: d.Files.Delete && !d.Serves, Timeout: d.Timeout,
+		Remembered: func(what string, source [16]byte) cache.File { return d.remembered(call.Sender, what, source) },
+	})
 	return r, func(ctx context.Context) error { return w.Run(ctx, r.Run) }
 }
 
 // Opener returns the Opener of this Destination. The watchdog times the Sink's reads.
 func (d *Destination) Opener(w *watchdog.Watchdog, call session.Call) Opener {
 	return func(ctx context.Context, m *manifest.Manifest, terms Terms) (Sink, error) {
-		if err := checkExpected(m.Roots(), d.Expect); err != nil {
+		if err := cmp.Or(checkExpected(m.Roots(), d.Expect), d.checkSync(m, terms, call.Sender)); err != nil {
 			return nil, err
 		}
 		switch {
@@ -74,6 +86,7 @@ func (d *Destination) Opener(w *watchdog.Watchdog, call session.Call) Opener {
 		files.KeepGoing, files.MakeLinks, files.Watch = terms.KeepGoing, terms.Savings, w
 		files.Sender = call.Sender.Name
 		files.Custody, files.More, files.Outbox = terms.Custody, terms.More, terms.Outbox
+		d.applySync(&files, m, terms, call.Sender)
 		sink, err := openFiles(ctx, files, m, call.Evict)
 		if err == nil && call.Sender.Name == "" && d.Senders != nil {
 			sink = besideSenders{sink, d, m}

@@ -14,6 +14,9 @@
 // (store.go), or the contents that came in the manifest (inline.go). Package mirror has the
 // policies for ordering blocks from several senders.
 //
+// For a copy that is kept in step, the Receiver remembers the list of files (list.go), searches old
+// files for new bytes (search.go), and has more to tell the sender than a plan (answers.go).
+//
 // The data of a live feed takes another way to the same Sink: see feed.go and feedwrite.go.
 //
 // Lanes never wait for workers, because the sender's window bounds what can arrive. No

@@ -7,6 +7,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -33,7 +34,8 @@ type Peer struct {
 
 	// The State's lock guards what follows.
 	parts      manifestParts
-	newest     int64 // the highest block number that the sender has used
+	base       *delta.Base // if set, the manifest may come as a patch of it
+	newest     int64       // the highest block number that the sender has used
 	reporter   reporter
 	callerNews int64 // how often the caller of SendReportsLocked had some
 }
@@ -72,7 +74,7 @@ func (p *Peer) Handle(ctx context.Context, job *Job) error {
 	if err != nil {
 		return err
 	}
-	isFileData := b.Kind == block.Data
+	isFileData := b.Kind == block.Data || b.Kind == block.Patch
 	if b.Kind == block.Manifest || b.Kind == block.LastManifest {
 		isFileData, err = p.addManifestPart(ctx, job.Position, b)
 	} else {
@@ -93,7 +95,17 @@ func (p *Peer) addManifestPart(ctx context.Context, number int64, b block.Block)
 		return false, err
 	}
 	var encoded []byte
-	p.State.Do(func() { encoded, err = p.parts.add(number, b) })
+	var base *delta.Base
+	p.State.Do(func() {
+		if encoded, err = p.parts.add(number, b); encoded != nil {
+			base, p.base = p.base, nil
+		}
+	})
+	if patch := encoded; base != nil && delta.IsPatch(patch) {
+		encoded, err = base.Apply(patch, manifest.MaxBytes, func(size int64) error {
+			return p.borrowForList(ctx, listExpansion*(size-max(int64(len(patch)), shortList)))
+		})
+	}
 	if encoded == nil {
 		return false, err
 	}

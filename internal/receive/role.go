@@ -1,6 +1,7 @@
 package receive
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -11,9 +12,10 @@ import (
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// Greet implements session.Role, as do the other methods in this file.
+// Greet implements session.Role, as do the other exported methods in this file.
 func (r *Receiver) Greet(h *framing.Hello) {
-	h.Features |= framing.FeatureFeed | framing.FeatureInline | framing.FeatureAppend
+	h.Features |= framing.FeatureFeed | framing.FeatureInline | framing.FeatureAppend | framing.FeatureSync
+	h.DryRun = r.options.DryRun
 	if r.options.Durable {
 		h.Features |= framing.FeatureCustody | framing.FeatureMoving
 	}
@@ -26,6 +28,9 @@ func (r *Receiver) Greeted(h *framing.Hello) error {
 		r.terms = Terms{Savings: h.Features&framing.FeatureSavings != 0, Custody: h.Features&framing.FeatureCustody != 0, More: h.More, Outbox: h.Outbox}
 		r.terms.KeepGoing = h.KeepGoing && r.terms.Savings && h.Features&framing.FeatureOmissions != 0
 		r.state.Tracker.Partial = r.terms.KeepGoing
+		if err := r.takeSyncTermsLocked(h); err != nil {
+			return err
+		}
 		if h.Features&framing.FeatureFeed != 0 {
 			r.terms.Feed, r.terms.Datagrams = true, h.Datagrams
 			r.feed = newLiveFeed(h)
@@ -36,11 +41,28 @@ func (r *Receiver) Greeted(h *framing.Hello) error {
 	return r.peer.GreetedLocked(h)
 }
 
+// takeSyncTermsLocked refuses a sender that would mistake a dry run for a delivery.
+func (r *Receiver) takeSyncTermsLocked(h *framing.Hello) error {
+	t := &r.terms
+	if t.Sync = h.Features&framing.FeatureSync != 0; t.Sync {
+		t.DryRun, t.Changes, t.Checksum = h.DryRun || r.options.DryRun, h.Changes, h.Checksum
+	}
+	switch r.state.Tracker.DryRun = t.DryRun; {
+	case r.options.DryRun && !t.Sync:
+		return fault.Refused.Errorf("the sender's udm is too old for --dry-run; upgrade it")
+	case r.options.MustDelete && !t.Sync:
+		return fault.Refused.Errorf("the sender's udm is too old for --delete; upgrade it, or give the receiver --overwrite instead")
+	case t.DryRun && (t.Custody || t.Outbox):
+		return fault.Refused.Errorf("the receiver has --dry-run, which does not go with a sender's --watch or --remove-sent; give --dry-run to udmsend instead")
+	}
+	return nil
+}
+
 // Attached sends the plan on every new lane, until a block of data shows that the sender has it.
 func (r *Receiver) Attached(now time.Time, l *session.Lane, _ link.View) {
 	r.state.Lock()
 	defer r.state.Unlock()
-	if r.plan == nil {
+	if r.anyLane = l; r.plan == nil {
 		r.awaitingPlan = append(r.awaitingPlan, l)
 		r.peer.adviseEarlyLocked(now, l)
 	} else if r.peer.newest <= r.peer.parts.lastBlock {
@@ -57,8 +79,21 @@ func (r *Receiver) Detached(l *session.Lane, _ bool) {
 func (r *Receiver) Handle(frame framing.Frame) error {
 	r.state.Lock()
 	defer r.state.Unlock()
-	if omissions, ok := frame.(*framing.Omissions); ok && r.terms.KeepGoing {
-		return r.takeOmissionsLocked(omissions)
+	switch f := frame.(type) {
+	case *framing.Omissions:
+		if r.terms.KeepGoing {
+			return r.takeOmissionsLocked(f)
+		}
+	case *framing.Query:
+		if r.terms.Sync {
+			r.query = cmp.Or(r.query, f) // It comes on every lane.
+			r.state.Changed()
+			return nil
+		}
+	case *framing.Answers:
+		defer r.state.Changed()
+		defer r.anyLane.TickBy(time.Now())
+		return r.answers.Confirm(f)
 	}
 	return fault.Protocol.Errorf("a sender sent a frame out of turn")
 }
@@ -74,6 +109,7 @@ func (r *Receiver) Tick(now time.Time, links []*session.Link) error {
 	if r.peer.StartedLocked() {
 		r.peer.SendReportsLocked(now, links, false)
 		tracker.TellOmissions(now, links)
+		r.sendAnswersLocked(now, links)
 	}
 	if r.feed != nil {
 		r.feed.tickLocked(now, links, tracker)

@@ -9,6 +9,8 @@ import (
 	"net"
 	"sync/atomic"
 
+	"github.com/udmtransfer/udm/internal/change"
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/files/store"
@@ -22,18 +24,24 @@ type Sink interface {
 	Present() extent.Set
 	Held() extent.Set
 	Spared() extent.Set
+	Unchanged() extent.Set
+	Leads() delta.Leads
 	Room() store.Room
 	ReadAt(p []byte, offset int64) error
+	ReadBasis(basis int, p []byte, offset int64) error
+	BasisData(basis int, within extent.Extent) extent.Extent
 	Mismatch(piece manifest.Piece) error
 	WriteAt(p []byte, offset int64) error
 	ZeroAt(e extent.Extent) error
 	LeaveOut(entry int)
+	Distrust(entries extent.Set)
 	Refusals() []omission.Omission
 	Warnings() []string
 	Wanted() bool
 	Restamp(m *manifest.Manifest)
 	Commit(ctx context.Context, size int64) error
 	Arrivals() iter.Seq2[string, int64]
+	Changes() []change.Batch
 	Discard() error
 	Close() error
 }
@@ -42,21 +50,27 @@ type Sink interface {
 // from earlier runs and nothing to commit.
 type EmptySink struct{}
 
-func (EmptySink) Present() extent.Set                 { return nil }
-func (EmptySink) Held() extent.Set                    { return nil }
-func (EmptySink) Spared() extent.Set                  { return nil }
-func (EmptySink) Room() store.Room                    { return store.Room{} }
-func (EmptySink) ReadAt([]byte, int64) error          { return errors.ErrUnsupported }
-func (EmptySink) Mismatch(manifest.Piece) error       { return errors.ErrUnsupported }
-func (EmptySink) LeaveOut(int)                        {}
-func (EmptySink) Refusals() []omission.Omission       { return nil }
-func (EmptySink) Warnings() []string                  { return nil }
-func (EmptySink) Wanted() bool                        { return false }
-func (EmptySink) Restamp(*manifest.Manifest)          {}
-func (EmptySink) Commit(context.Context, int64) error { return nil }
-func (EmptySink) Arrivals() iter.Seq2[string, int64]  { return nil }
-func (EmptySink) Discard() error                      { return nil }
-func (EmptySink) Close() error                        { return nil }
+func (EmptySink) Present() extent.Set                        { return nil }
+func (EmptySink) Held() extent.Set                           { return nil }
+func (EmptySink) Spared() extent.Set                         { return nil }
+func (EmptySink) Unchanged() extent.Set                      { return nil }
+func (EmptySink) Leads() delta.Leads                         { return delta.Leads{} }
+func (EmptySink) ReadBasis(int, []byte, int64) error         { return delta.ErrUnreadable }
+func (EmptySink) BasisData(int, extent.Extent) extent.Extent { return extent.Extent{} }
+func (EmptySink) Distrust(extent.Set)                        {}
+func (EmptySink) Changes() []change.Batch                    { return nil }
+func (EmptySink) Room() store.Room                           { return store.Room{} }
+func (EmptySink) ReadAt([]byte, int64) error                 { return errors.ErrUnsupported }
+func (EmptySink) Mismatch(manifest.Piece) error              { return errors.ErrUnsupported }
+func (EmptySink) LeaveOut(int)                               {}
+func (EmptySink) Refusals() []omission.Omission              { return nil }
+func (EmptySink) Warnings() []string                         { return nil }
+func (EmptySink) Wanted() bool                               { return false }
+func (EmptySink) Restamp(*manifest.Manifest)                 {}
+func (EmptySink) Commit(context.Context, int64) error        { return nil }
+func (EmptySink) Arrivals() iter.Seq2[string, int64]         { return nil }
+func (EmptySink) Discard() error                             { return nil }
+func (EmptySink) Close() error                               { return nil }
 
 // A streamSink writes to a Writer.
 type streamSink struct {

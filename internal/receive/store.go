@@ -8,12 +8,19 @@ import (
 
 // HandleBlock implements PeerPolicy. It stores a block, or compares it with bytes that are here.
 func (r *Receiver) HandleBlock(job *Job, b block.Block) error {
+	if b.Kind == block.Patch && r.terms.Sync {
+		return r.storePatch(job, b)
+	}
 	err := r.state.Try(func() error { return r.admitLocked(job.Position, b) })
 	switch {
 	case err == nil && r.validator.inline:
 		return r.storeInline()
-	case err != nil || b.Kind == block.End:
+	case err != nil:
 		return err
+	case b.Kind == block.End:
+		return r.takeDoubts(b)
+	case b.Kind == block.Chunks:
+		return r.lookFor(job, b)
 	case b.Kind == block.Check:
 		return r.compare(job, b)
 	case b.Zero:
@@ -29,6 +36,9 @@ func (r *Receiver) admitLocked(number int64, b block.Block) error {
 	}
 	if r.feed != nil && b.Kind != block.End {
 		return fault.Protocol.Errorf("the sender of a live feed sent a block of data")
+	}
+	if b.Kind == block.Chunks && r.search != nil {
+		return nil // The search has its own rules.
 	}
 	tracker := &r.state.Tracker
 	err := r.validator.admit(number, b, tracker.Covered(), tracker.LeftOut)

@@ -14,13 +14,13 @@ type validator struct {
 	// These never change, so workers read them without the lock.
 	manifest      *manifest.Manifest
 	present, held extent.Set
-	planned       int   // the number of ranges in the plan
 	capacity      int64 // the bytes in a full block
 	holes         bool  // the sender may send blocks of the kind Hole
 	inline        bool  // the manifest has the contents, so only End may follow it
 
-	size int64 // -1 until the End block
-	last int64 // the End block's number
+	planned int   // the number of ranges that the receiver has named itself
+	size    int64 // -1 until the End block
+	last    int64 // the End block's number
 	// Of the bytes that are here, those that the sender has had compared, and those that
 	// have matched or been replaced.
 	compared, decided extent.Set

@@ -21,7 +21,8 @@ const (
 const (
 	filesVersion  = 1
 	feedVersion   = 2
-	latestVersion = feedVersion
+	syncVersion   = 3
+	latestVersion = syncVersion
 )
 
 // ErrPortInUse is matched by the error of an end that cannot have the port of a feed's input.
@@ -43,6 +44,13 @@ type Request struct {
 	KeepBoth  bool     `json:"keep_both,omitempty"`
 	Exclude   [][]byte `json:"exclude,omitempty"`
 	KeepGoing bool     `json:"keep_going,omitempty"`
+	// These are the flags of the same names. Contents and CopyLinks are for a far end that sends.
+	Delete       bool `json:"delete,omitempty"`
+	KeepDirlinks bool `json:"keep_dirlinks,omitempty"`
+	Contents     bool `json:"contents,omitempty"`
+	CopyLinks    bool `json:"copy_links,omitempty"`
+	// MakeFolder says that the near end sends a folder's contents, so the destination may be missing.
+	MakeFolder bool `json:"make_folder,omitempty"`
 	// Timeout is 0 for the default, and Ports is FROM-TO.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	Ports   string        `json:"ports"`
@@ -55,7 +63,9 @@ type Request struct {
 
 // lowestVersion returns the version that a far end needs to understand the request.
 func (r Request) lowestVersion() int {
-	if r.Datagrams || r.Latency != 0 {
+	if r.Delete || r.KeepDirlinks || r.Contents || r.CopyLinks {
+		return syncVersion
+	} else if r.Datagrams || r.Latency != 0 {
 		return feedVersion
 	}
 	return filesVersion

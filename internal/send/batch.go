@@ -18,8 +18,8 @@ import (
 type payload struct {
 	block.Payload
 	kind    block.Kind
-	extent  extent.Extent
-	resumed bool // as in job.resumed
+	covers  extent.Set // the parts of the stream that it delivers
+	resumed bool       // as in job.resumed
 	refs    atomic.Int32
 	buffer  []byte
 	pool    chan<- []byte // nil if Bytes is the payload's own

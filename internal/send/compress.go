@@ -29,7 +29,7 @@ func (c *compressor) wants(b block.Block) bool {
 	const worthTrying = 1100 // less than this fits in a packet anyway
 	switch {
 	case b.Kind != block.Data:
-		return b.Kind != block.Check && len(b.Content) > worthTrying
+		return b.Kind != block.Check && b.Kind != block.Chunks && len(b.Content) > worthTrying
 	case c.mode == CompressAuto:
 		return len(b.Content) > worthTrying && !c.tooSlow.Load() && c.advisor.Advise(b.Content)
 	default:

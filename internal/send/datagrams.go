@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/pipe"
@@ -77,9 +78,9 @@ func (r *datagramReader) send(ctx context.Context, s *Sender, m *manifest.Manife
 	if err := s.feed.awaitDelivery(ctx); err != nil {
 		return err
 	}
-	return s.conclude(ctx, func() (int64, error) {
+	return s.conclude(ctx, func() (block.Block, error) {
 		s.mu.Do(func() { s.tracker.Total = s.tracker.Bytes })
-		return 0, nil
+		return endAt(0), nil
 	})
 }
 

@@ -40,7 +40,7 @@ func (s *Sender) greetedInlineLocked(h *framing.Hello) {
 // blocks. It reads them only once there is a lane, so that they are fresh.
 func (s *Sender) inlineManifest(ctx context.Context, files Files) (encoded []byte, err error) {
 	m, limit := files.Manifest(), min(maxInline, s.geometry.Capacity())
-	if s.inline.off || m.Size() > int64(limit) || m.Len() > limit || s.removeSent && hasEmptyTop(m) {
+	if s.inline.off || s.wishes.DryRun || m.Size() > int64(limit) || m.Len() > limit || s.removeSent && hasEmptyTop(m) {
 		return nil, nil
 	}
 	var possible bool
@@ -103,11 +103,11 @@ func (s *Sender) sendInline(ctx context.Context, files Files, encoded []byte) er
 		s.tracker.Manifest, s.tracker.Inline = m, !s.inline.skipped
 		s.scheduler.Restrict(s.mayCarryLocked)
 	})
-	beforeEnd := func() (int64, error) {
+	beforeEnd := func() (block.Block, error) {
 		if s.beforeEnd != nil {
 			s.beforeEnd()
 		}
-		return m.Size(), nil
+		return endAt(m.Size()), nil
 	}
 	_, _ = beforeEnd() // The manifest may stand for the End block.
 	l := newLoader(s)
@@ -126,7 +126,7 @@ func (s *Sender) sendInline(ctx context.Context, files Files, encoded []byte) er
 			s.plan = plan{parts: []*framing.Plan{{Parts: 1}}, arrived: 1}
 		}
 	})
-	if err := s.adoptPlan(m, files); err != nil {
+	if err := s.adoptPlan(ctx, m, files); err != nil {
 		return err
 	} else if skipped {
 		return s.followPlan(ctx, files)

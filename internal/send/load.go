@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 // A loader turns content into payloads, one at a time. It belongs to one goroutine.
@@ -33,19 +34,36 @@ func (l *loader) loadFiles(ctx context.Context, files Files) error {
 			return err
 		}
 		b := block.Block{Kind: j.kind, Extent: j.extent}
-		if j.kind != block.Hole {
-			if b.Content, err = l.read(files, j); err != nil {
-				return err
-			}
+		switch j.kind {
+		case block.Hole:
+		case block.Patch:
+			b.Content, err = l.readPatch(files, j.parts)
+			b.Extent = extent.Extent{End: int64(len(b.Content))}
+		default:
+			b.Content, err = l.read(files, j, l.room()[:j.extent.Len()])
 		}
-		l.pack(j.number, b, j.resumed)
+		if err != nil {
+			return err
+		}
+		l.pack(j, b)
 	}
 }
 
-// read returns the content of a block. Zeros stand for the bytes, or the hash, of a
-// file that is left out.
-func (l *loader) read(files Files, j job) ([]byte, error) {
-	content := l.room()[:j.extent.Len()]
+func (l *loader) readPatch(files Files, parts extent.Set) ([]byte, error) {
+	content := block.AppendPatchHead(l.room()[:0], parts)
+	for _, e := range parts {
+		at := len(content)
+		content = content[:at+int(e.Len())]
+		if _, err := l.read(files, job{kind: block.Data, extent: e}, content[at:]); err != nil {
+			return nil, err
+		}
+	}
+	return content, nil
+}
+
+// read fills content with a job's bytes, and returns the content of its block. Zeros stand for the
+// bytes, or the hash, of a file that is left out.
+func (l *loader) read(files Files, j job, content []byte) ([]byte, error) {
 	l.hashes = l.hashes[:0]
 	for piece := range files.Manifest().Pieces(j.extent) {
 		p := content[piece.Start-j.extent.Start:][:piece.Len()]
@@ -72,7 +90,7 @@ func (l *loader) read(files Files, j job) ([]byte, error) {
 func (l *loader) send(ctx context.Context, b block.Block) error {
 	number, err := l.sender.reserve(ctx)
 	if err == nil {
-		l.pack(number, b, false)
+		l.pack(job{number: number}, b)
 	}
 	return err
 }
@@ -105,15 +123,17 @@ func returnBuffer(pool chan<- []byte, buffer []byte) {
 }
 
 // pack makes a block's payload and hands it to the links.
-func (l *loader) pack(number int64, b block.Block, resumed bool) {
+func (l *loader) pack(j job, b block.Block) {
 	l.room()
 	s := l.sender
-	counted := b
-	if l.inline {
-		counted = block.Block{Kind: block.Data, Content: b.Content} // with no extent, since the plan decides that
+	counted, covers := b, j.parts
+	if l.inline || b.Kind == block.Patch {
+		counted.Kind = block.Data // What inline contents cover is for the plan to say.
+	} else if b.Kind == block.Data || b.Kind == block.Hole {
+		covers = extent.Set{b.Extent}
 	}
 	compress, start := s.compressor.wants(counted), time.Now()
-	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: counted.Kind, extent: counted.Extent, resumed: resumed}
+	p := &payload{Payload: l.packer.Pack(l.buffer, b, compress), kind: counted.Kind, covers: covers, resumed: j.resumed}
 	took := time.Since(start)
 	// The window limits the bytes of symbols and not of buffers, so a short payload is copied
 	// rather than hold a whole buffer.
@@ -126,10 +146,10 @@ func (l *loader) pack(number int64, b block.Block, resumed bool) {
 	l.buffer = nil
 	s.mu.Do(func() {
 		now := time.Now()
-		if b.Kind == block.Data {
+		if b.Kind == block.Data || b.Kind == block.Patch {
 			s.compressor.packed(now, len(b.Content), len(p.Bytes), compress, took, s.countsBytesLocked())
 		}
-		s.addPayloadLocked(now, number, p, s.geometry.Cost(p.K))
+		s.addPayloadLocked(now, j.number, p, s.geometry.Cost(p.K))
 	})
 }
 

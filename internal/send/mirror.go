@@ -102,7 +102,7 @@ func (s *Sender) sendDigests(ctx context.Context, files Files) error {
 		}); err != nil {
 			return err
 		}
-		l.pack(number, b, false)
+		l.pack(job{number: number}, b)
 	}
 	return nil
 }

@@ -5,12 +5,15 @@ import (
 	"context"
 	"errors"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/varint"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
@@ -21,11 +24,17 @@ type Files interface {
 	Holes() extent.Set
 	Read(piece manifest.Piece, p []byte) error
 	Unchanged(entry int) error
+	InUse() extent.Set
 }
 
 // SendFiles is the session.Work of sending what the receiver lacks of a tree.
 func (s *Sender) SendFiles(ctx context.Context, files Files) error {
 	defer s.mu.Do(s.stopTransmittingLocked)
+	if s.wishes.Delete || s.wishes.DryRun { // An older receiver would act on the manifest without them.
+		if err := s.mu.Await(ctx, func() bool { return s.answers.possible }); err != nil {
+			return err
+		}
+	}
 	encoded, err := s.inlineManifest(ctx, files)
 	if err != nil {
 		return err
@@ -40,27 +49,46 @@ func (s *Sender) SendFiles(ctx context.Context, files Files) error {
 
 // followPlan sends the blocks of the work list, and then the End block.
 func (s *Sender) followPlan(ctx context.Context, files Files) error {
-	load := func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) }
-	return s.run(ctx, load, func() (int64, error) {
+	group, loading := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.search(loading, files) })
+	group.Go(func() error {
+		return workers.Run(loading, s.geometry.Capacity(), func(ctx context.Context) error { return newLoader(s).loadFiles(ctx, files) })
+	})
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return s.conclude(ctx, func() (block.Block, error) {
 		err := s.checkUnchanged(ctx, files)
 		if err == nil && s.beforeEnd != nil {
 			s.beforeEnd()
 		}
-		return files.Manifest().Size(), err
+		end := endAt(files.Manifest().Size())
+		end.Content = s.doubts(files)
+		return end, err
 	})
 }
 
-// run has several workers load the blocks, and then sends the End block at the size that finish
-// returns. It never returns nil, because only the receiver can declare success.
-func (s *Sender) run(ctx context.Context, load session.Work, finish func() (size int64, err error)) error {
-	if err := workers.Run(ctx, s.geometry.Capacity(), load); err != nil {
-		return err
-	}
-	return s.conclude(ctx, finish)
+func endAt(size int64) block.Block {
+	return block.Block{Kind: block.End, Extent: extent.Extent{Start: size, End: size}}
 }
 
-// conclude is run for data that has been loaded.
-func (s *Sender) conclude(ctx context.Context, finish func() (size int64, err error)) error {
+// doubts returns the content of the End block: the entries whose fingerprints must not be remembered.
+func (s *Sender) doubts(files Files) (content []byte) {
+	var possible bool
+	s.mu.Do(func() { possible = s.answers.possible })
+	inUse := files.InUse()
+	if len(inUse) == 0 || !possible {
+		return nil
+	}
+	if content = varint.AppendSet(nil, inUse); len(content) > s.geometry.Capacity() {
+		return varint.AppendSet(nil, extent.Set{{Start: inUse[0].Start, End: inUse[len(inUse)-1].End}})
+	}
+	return content
+}
+
+// conclude sends the End block that finish returns, once all data is loaded. It never returns nil,
+// because only the receiver can declare success.
+func (s *Sender) conclude(ctx context.Context, finish func() (block.Block, error)) error {
 	if err := s.sendEnd(ctx, finish); err != nil {
 		return err
 	}
@@ -88,11 +116,15 @@ func (s *Sender) offer(ctx context.Context, m *manifest.Manifest, files Files) e
 	if err := s.mu.Await(ctx, s.plan.complete); err != nil {
 		return err
 	}
-	return s.adoptPlan(m, files)
+	return s.adoptPlan(ctx, m, files)
 }
 
 func (s *Sender) sendManifest(ctx context.Context, m *manifest.Manifest) error {
-	encoded, l := m.Marshal(), newLoader(s)
+	encoded, err := s.encodeList(ctx, m)
+	if err != nil {
+		return err
+	}
+	l := newLoader(s)
 	for at := 0; at < len(encoded); at += s.geometry.Capacity() {
 		kind, end := block.Manifest, at+s.geometry.Capacity()
 		if end >= len(encoded) {
@@ -108,10 +140,20 @@ func (s *Sender) sendManifest(ctx context.Context, m *manifest.Manifest) error {
 
 // adoptPlan turns the complete plan into the work list, unless the transfer is sure to fail. A
 // complete plan never changes, so it is read without the lock.
-func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
+func (s *Sender) adoptPlan(ctx context.Context, m *manifest.Manifest, files Files) error {
 	work, spared, err := s.plan.workList(m.Size())
 	if err != nil {
 		return err
+	}
+	var unchanged extent.Set
+	if s.plan.parts[0].Continued {
+		first, err := s.nextRound(ctx)
+		if err == nil {
+			unchanged, err = work.continuePlan(first, m)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	room := s.plan.parts[0].Room
 	if files != nil {
@@ -130,6 +172,9 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 	work.omitted = s.work.omitted // these may overtake the plan
 	s.work = work
 	s.tracker.Start(spared)
+	for _, e := range unchanged {
+		s.tracker.Cover(e, true)
+	}
 	s.tracker.WarnOfRoom(room.Warning)
 	s.tracker.WarnOf(s.plan.parts[0].Notice)
 	if s.keepGoing && !s.tracker.Partial {
@@ -143,8 +188,10 @@ func (s *Sender) adoptPlan(m *manifest.Manifest, files Files) error {
 
 func (s *Sender) checkUnchanged(ctx context.Context, files Files) error {
 	for i, m := 0, files.Manifest(); i < m.Len(); i++ {
-		skip := m.Kind(i) != manifest.File
-		s.mu.Do(func() { skip = skip || s.tracker.IsOmitted(i) })
+		skip := m.Kind(i) != manifest.File || s.work.unchanged.Has(int64(i)) // That set stays as it is.
+		if !skip {
+			s.mu.Do(func() { skip = s.tracker.IsOmitted(i) })
+		}
 		if skip {
 			continue
 		}
@@ -162,7 +209,7 @@ func (s *Sender) checkUnchanged(ctx context.Context, files Files) error {
 
 // sendEnd lets the receiver commit. It waits until the links have taken all
 // data, so that a change to the source is noticed for as long as possible.
-func (s *Sender) sendEnd(ctx context.Context, finish func() (int64, error)) error {
+func (s *Sender) sendEnd(ctx context.Context, finish func() (block.Block, error)) error {
 	err := s.mu.Await(ctx, func() bool {
 		loading, ready := s.scheduler.Backlog()
 		return loading+ready == 0
@@ -170,7 +217,7 @@ func (s *Sender) sendEnd(ctx context.Context, finish func() (int64, error)) erro
 	if err != nil {
 		return err
 	}
-	size, err := finish()
+	end, err := finish()
 	if err != nil {
 		return err
 	}
@@ -182,5 +229,5 @@ func (s *Sender) sendEnd(ctx context.Context, finish func() (int64, error)) erro
 		s.tracker.Stage = session.Sent
 		s.scheduler.End()
 	})
-	return newLoader(s).send(ctx, block.Block{Kind: block.End, Extent: extent.Extent{Start: size, End: size}})
+	return newLoader(s).send(ctx, end)
 }

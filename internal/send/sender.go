@@ -2,6 +2,8 @@
 //
 //	run.go       the manifest is offered, and the receiver's plan becomes a work list
 //	inline.go    a few small files go in the manifest itself, and need no work list
+//	list.go      a long manifest goes as a patch of the one that the receiver remembers
+//	search.go    the receiver is helped to find new bytes in its old files
 //	work.go      that list is cut into blocks of data, checks and holes
 //	load.go      several workers read, compress and hash blocks
 //	transmit.go  each idle lane is given a batch of symbols, as the scheduler decides
@@ -24,6 +26,7 @@ import (
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/feed/planner"
+	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
@@ -48,11 +51,17 @@ type Options struct {
 	More bool
 	// NoInline keeps the contents of small files out of the manifest.
 	NoInline bool
+	Wishes
+	// Cache is where a sender notes which files it has offered.
+	Cache cache.Cache
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
 	// Feed makes a stream a live feed, if its Latency is set.
 	Feed planner.Options
 }
+
+// Wishes are as in transport.Source. The receiver needs FeatureSync for each.
+type Wishes struct{ Delete, DryRun, Changes, Checksum bool }
 
 // A Sender is the role of a session that sends.
 type Sender struct {
@@ -61,6 +70,8 @@ type Sender struct {
 	keepGoing        bool
 	removeSent, more bool
 	fromOutbox       bool
+	wishes           Wishes
+	cache            cache.Cache
 	appends          bool // some of the files are growing
 	// onPlan, if set, is told what the receiver lacks, before any of it is sent.
 	onPlan func(missing extent.Set)
@@ -77,6 +88,7 @@ type Sender struct {
 	plan      plan
 	work      workList
 	inline    inlineState
+	answers   answers
 	mirror    *mirror   // nil unless the Sender is a mirror; never replaced
 	feed      *liveFeed // nil unless the Sender has a live feed; never replaced
 	maxWindow int64     // the largest window that the receiver allows
@@ -100,6 +112,7 @@ func New(o Options) *Sender {
 	s := &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removeSent: o.RemoveSent, more: o.More,
 		fromOutbox: o.Outbox != nil, appends: o.Outbox != nil && len(o.Outbox.Growing) > 0,
+		wishes: o.Wishes, cache: o.Cache,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
 		tracker:    session.Tracker{BlockEvents: o.BlockEvents},
@@ -117,6 +130,8 @@ func New(o Options) *Sender {
 func (s *Sender) Greet(h *framing.Hello) {
 	h.K, h.SymbolSize, h.Window = s.geometry.K, s.geometry.SymbolSize, s.geometry.Window
 	h.KeepGoing, h.More, h.Outbox = s.keepGoing, s.more, s.fromOutbox
+	h.Features |= framing.FeatureSync
+	h.DryRun, h.Changes, h.Checksum = s.wishes.DryRun, s.wishes.Changes, s.wishes.Checksum
 	if s.removeSent {
 		h.Features |= framing.FeatureCustody
 	}
@@ -138,6 +153,10 @@ func (s *Sender) Greeted(h *framing.Hello) error {
 	if s.appends && h.Features&framing.FeatureAppend == 0 {
 		return fault.Refused.Wrap(ErrNoAppend)
 	}
+	if err := s.greetedSyncLocked(h); err != nil {
+		return err
+	}
+	defer s.mu.Changed()
 	if h.Features&framing.FeatureWideWindow != 0 {
 		s.maxWindow = framing.WideWindow
 	}
@@ -155,6 +174,10 @@ func (s *Sender) Attached(now time.Time, l *session.Lane, v link.View) {
 	ls, b := s.links[v.Index], &batch{sender: s, link: s.links[v.Index], lane: l}
 	ls.addLane(now, b, v, s.feed != nil)
 	s.updateHealthLocked(now, ls)
+	if s.answers.query != nil {
+		l.Post(s.answers.query)
+	}
+	s.confirmAnswersLocked()
 	s.addIdleLaneLocked(now, b)
 	s.mu.Changed()
 }
@@ -163,6 +186,7 @@ func (s *Sender) Detached(l *session.Lane, clean bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.links[l.Link()].removeLane(l, clean)
+	s.confirmAnswersLocked()
 	if !clean {
 		s.scheduler.Rewind(l.Link())
 	}
@@ -186,6 +210,8 @@ func (s *Sender) Handle(frame framing.Frame) error {
 		if s.tracker.Partial {
 			return s.takeOmissionsLocked(f)
 		}
+	case *framing.Answers:
+		return s.takeAnswersLocked(f)
 	case *framing.Orders:
 		return s.takeOrdersLocked(f)
 	}
@@ -274,8 +300,8 @@ func (s *Sender) finishBlockLocked(done scheduler.Finished) {
 		return
 	}
 	delete(s.payloads, done.Number)
-	if p.kind == block.Data || p.kind == block.Hole {
-		s.tracker.Cover(p.extent, p.resumed)
+	for _, e := range p.covers {
+		s.tracker.Cover(e, p.resumed)
 	}
 	if p.kind == block.Data {
 		s.tracker.AddBlock(func() event.Block { return event.Block{Number: done.Number, K: done.K, Prefixes: done.Sent} })

@@ -15,6 +15,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/watchdog"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/extent"
+	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // A Source is files or a stream that can be sent. It is a session.Side.
@@ -51,6 +52,8 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 // OpenFiles scans files as tree.Scan does.
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
 	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
+	// What is remembered never justifies removing a file, and an outbox has its own record.
+	files.Delete, files.Fingerprints = o.Delete, o.Cache != "" && !files.Guarded
 	if o.Outbox != nil {
 		files.Growing = o.Outbox.Growing
 	}
@@ -155,7 +158,10 @@ func (s *Source) sendFiles(ctx context.Context, w *watchdog.Watchdog, sender *Se
 // mirrorFiles leaves nothing out, and scans in an order that all mirrors share.
 func (s *Source) mirrorFiles(ctx context.Context, w *watchdog.Watchdog, sender *Sender) error {
 	options := s.files
-	options.Sorted, options.KeepGoing = true, false
+	if s.options.Delete || s.options.DryRun {
+		return fault.Refused.Errorf("a sender with --delete or --dry-run cannot be a mirror; fetch from it with --from")
+	}
+	options.Sorted, options.KeepGoing, options.Fingerprints = true, false, false
 	scanned, err := tree.Scan(ctx, w, options)
 	if err != nil {
 		return err

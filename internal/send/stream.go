@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 const (
@@ -47,22 +48,25 @@ func (st *stream) send(ctx context.Context, s *Sender) error {
 			if err != nil || b.Extent.Len() == 0 {
 				return err
 			}
-			l.pack(number, b, false)
+			l.pack(job{number: number}, b)
 		}
 	}
 	if err := s.offer(ctx, st.manifest, nil); err != nil {
 		return err
 	}
-	finish := func() (int64, error) {
+	finish := func() (block.Block, error) {
 		s.mu.Do(func() { s.tracker.Total, s.tracker.Stream = st.offset, true })
 		err := pipe.ConfirmEnd(ctx, st.reader)
 		st.ended = err == nil
-		return st.offset, err
+		return endAt(st.offset), err
 	}
+	var err error
 	if s.feed == nil {
-		return s.run(ctx, load, finish)
+		err = workers.Run(ctx, s.geometry.Capacity(), load)
+	} else {
+		err = s.feed.sendStream(ctx, st)
 	}
-	if err := s.feed.sendStream(ctx, st); err != nil {
+	if err != nil {
 		return err
 	}
 	return s.conclude(ctx, finish)

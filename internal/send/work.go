@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/support/extent"
 )
@@ -23,6 +24,10 @@ type workList struct {
 	// presentFirst holds data back until the present bytes are checked, because a
 	// mismatch there refuses the transfer.
 	presentFirst bool
+	// unchanged has the entries that the receiver is known to have, and that are never read.
+	unchanged extent.Set
+	// round is the receiver's latest. Its sought bytes may yet join the missing ones.
+	round delta.Round
 }
 
 // A job is a block that has its number, but no content yet.
@@ -30,10 +35,13 @@ type job struct {
 	number  int64
 	kind    block.Kind
 	extent  extent.Extent
-	resumed bool // it is a hole where the receiver has something already
+	parts   extent.Set // of a patch, which all lie in its extent
+	resumed bool       // it is a hole where the receiver has something already
 }
 
-func (w *workList) empty() bool { return len(w.present)+len(w.held)+len(w.missing) == 0 }
+func (w *workList) empty() bool {
+	return len(w.present)+len(w.held)+len(w.missing)+len(w.round.Sought) == 0
+}
 
 // nextJob waits for work, and returns the zero job when there will be no more.
 func (s *Sender) nextJob(ctx context.Context, m *manifest.Manifest) (j job, err error) {
@@ -56,6 +64,9 @@ func (s *Sender) takeJobLocked(m *manifest.Manifest) job {
 		}
 		if !w.presentFirst && len(w.missing) > 0 && s.scheduler.HasRoom(s.blockCost()) {
 			j := w.next(w.missing, block.Data, size)
+			if parts := w.shortRanges(size); len(parts) > 1 && s.answers.possible {
+				j = job{kind: block.Patch, parts: parts, extent: extent.Extent{Start: parts[0].Start, End: parts[len(parts)-1].End}}
+			}
 			j.number, _ = s.scheduler.Reserve(s.blockCost())
 			drop(&w.missing, j.extent.End)
 			return j
@@ -94,6 +105,18 @@ func (w *workList) next(set extent.Set, kind block.Kind, size int64) job {
 		e.End = min(e.End, holes[0].Start)
 	}
 	return job{kind: kind, extent: extent.Extent{Start: e.Start, End: min(e.End, (e.Start/size+1)*size)}}
+}
+
+// shortRanges returns as many of the first missing ranges as a patch of this size can hold.
+func (w *workList) shortRanges(size int64) (parts extent.Set) {
+	room := size - block.PatchOverhead
+	for _, e := range w.missing {
+		if room -= e.Len() + block.PatchOverhead; room < 0 || len(w.holes.Within(e))+len(w.omitted.Within(e)) > 0 {
+			break
+		}
+		parts = append(parts, e)
+	}
+	return parts
 }
 
 // skipOmitted makes sure that no block starts in an entry that is left out.

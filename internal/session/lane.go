@@ -67,8 +67,8 @@ func (l *Lane) Window() int64 { return l.window.Load() }
 // Greeted reports whether the other end has greeted on this lane.
 func (l *Lane) Greeted() bool { return l.greeted.Load() }
 
-// Post queues a frame. A report, a pulse, omissions or orders replace a queued frame of the same
-// type.
+// Post queues a frame. A report, a pulse, omissions, orders or answers replace a queued frame of
+// the same type.
 func (l *Lane) Post(frame framing.Frame) {
 	defer signal(l.wake)
 	l.mu.Lock()
@@ -111,6 +111,8 @@ func replaces(frame, old framing.Frame) (same bool) {
 		_, same = old.(*framing.Omissions)
 	case *framing.Orders:
 		_, same = old.(*framing.Orders)
+	case *framing.Answers:
+		_, same = old.(*framing.Answers)
 	}
 	return same
 }

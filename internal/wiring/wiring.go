@@ -36,8 +36,6 @@ type Fields struct {
 	Recipient *session.Recipient
 	// CallIn makes a dialling Send ignore its Source, and only let the listener hear from it.
 	CallIn bool
-	// Contents sends what is in the one folder of the Source, and not the folder.
-	Contents bool
 	// Pending makes Receive list the files that it stores, for --on-file.
 	Pending *pending.List
 	// SharedMemory is as in session.Config. Tests set it to make memory short.

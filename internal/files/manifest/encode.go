@@ -1,12 +1,14 @@
 package manifest
 
 import (
+	"cmp"
 	"encoding/binary"
 	"io/fs"
 	"path"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/varint"
 )
 
 const (
@@ -25,44 +27,72 @@ const (
 // New checks entries and returns their manifest, in the same order. Each
 // folder must be listed before its contents.
 func New(entries []Entry) (*Manifest, error) {
-	b := binary.AppendUvarint([]byte{plainVersion, 0}, uint64(len(entries)))
-	folders := make(map[string]int)
-	var seconds, nanos int64
-	for i, e := range entries {
-		folder, name := path.Split(e.Path)
-		back := 0
-		if folder != "" {
-			parent, ok := folders[strings.TrimSuffix(folder, "/")]
-			if !ok {
-				return nil, unsafePath(e.Path, "it does not lie in a folder of the transfer")
-			}
-			back = i - parent
-		}
-		if e.Kind > Symlink {
-			return nil, fault.Usage.Errorf("%q is not a file, folder or symlink", e.Path)
-		}
-		if e.Growth != nil {
-			b[0] = growthVersion
-		}
-		if e.Kind == Dir {
-			folders[e.Path] = i
-		}
-		head := uint64(UnixMode(e.Mode&keptModes))<<modeShift | uint64(e.Kind)
-		extension := extensionOf(e)
-		if extension != nil {
-			head |= hasExtension
-		}
-		b = binary.AppendUvarint(b, head)
-		b = binary.AppendUvarint(b, uint64(back))
-		b = binary.AppendVarint(b, e.ModTime.Unix()-seconds)
-		b = binary.AppendVarint(b, int64(e.ModTime.Nanosecond())-nanos)
-		seconds, nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
-		b = appendBody(b, name, e)
-		if extension != nil {
-			b = append(binary.AppendUvarint(b, uint64(len(extension))), extension...)
+	var b Builder
+	for _, e := range entries {
+		b.Add(e)
+	}
+	return b.Build(Header{})
+}
+
+// A Builder encodes entries as they come, so that a large tree needs no list of them. The zero
+// Builder is ready.
+type Builder struct {
+	encoded        []byte
+	count          int
+	folders        map[string]int
+	seconds, nanos int64 // of the last entry
+	hasGrowth      bool
+	err            error // about the first entry that is wrong
+}
+
+// Len returns the number of entries so far.
+func (b *Builder) Len() int { return b.count }
+
+// Add appends an entry, whose folder must have been added.
+func (b *Builder) Add(e Entry) {
+	folder, name := path.Split(e.Path)
+	back := 0
+	if folder != "" {
+		parent, ok := b.folders[strings.TrimSuffix(folder, "/")]
+		if back = b.count - parent; !ok {
+			b.err = cmp.Or(b.err, unsafePath(e.Path, "it does not lie in a folder of the transfer"))
 		}
 	}
-	return parse(b, fault.Usage)
+	if e.Kind > Symlink {
+		b.err = cmp.Or(b.err, fault.Usage.Errorf("%q is not a file, folder or symlink", e.Path))
+	}
+	if e.Kind == Dir {
+		if b.folders == nil {
+			b.folders = make(map[string]int)
+		}
+		b.folders[e.Path] = b.count
+	}
+	var room [64]byte
+	head, extension := uint64(UnixMode(e.Mode&keptModes))<<modeShift|uint64(e.Kind), appendExtension(room[:0], e)
+	if len(extension) > 0 {
+		head |= hasExtension
+	}
+	out := binary.AppendUvarint(b.encoded, head)
+	out = binary.AppendUvarint(out, uint64(back))
+	out = binary.AppendVarint(out, e.ModTime.Unix()-b.seconds)
+	out = binary.AppendVarint(out, int64(e.ModTime.Nanosecond())-b.nanos)
+	if out = appendBody(out, name, e); len(extension) > 0 {
+		out = varint.AppendText(out, extension)
+	}
+	b.encoded, b.count, b.hasGrowth = out, b.count+1, b.hasGrowth || e.Growth != nil
+	b.seconds, b.nanos = e.ModTime.Unix(), int64(e.ModTime.Nanosecond())
+}
+
+// Build checks the entries, and returns their manifest.
+func (b *Builder) Build(h Header) (*Manifest, error) {
+	if b.err != nil {
+		return nil, b.err
+	}
+	start := []byte{plainVersion}
+	if b.hasGrowth {
+		start[0] = growthVersion
+	}
+	return parse(append(varint.Append(varint.AppendText(start, h.encode()), b.count), b.encoded...), fault.Usage)
 }
 
 func appendBody(b []byte, name string, e Entry) []byte {
@@ -87,6 +117,9 @@ func Stream(name string) (*Manifest, error) {
 
 // Marshal returns the encoding of m in a buffer that the caller owns.
 func (m *Manifest) Marshal() []byte { return []byte(m.encoded) }
+
+// EncodedLen returns the length of what Marshal returns.
+func (m *Manifest) EncodedLen() int { return len(m.encoded) }
 
 // specialBits has the Unix bits for the modes that fs.FileMode keeps elsewhere.
 var specialBits = [...]struct {

@@ -8,10 +8,11 @@ const (
 	tagOrigin      = 2
 	tagFolderInode = 3
 	tagGrowth      = 4
+	tagFingerprint = 5
 )
 
-// extensionOf returns the fields that an entry needs, which mostly is none.
-func extensionOf(e Entry) (b []byte) {
+// appendExtension appends the fields that an entry needs.
+func appendExtension(b []byte, e Entry) []byte {
 	add := func(tag byte, value uint64) {
 		if value != 0 {
 			encoded := binary.AppendUvarint(nil, value)
@@ -21,6 +22,9 @@ func extensionOf(e Entry) (b []byte) {
 	add(tagLink, uint64(max(0, e.LinkBack)))
 	add(tagOrigin, e.Origin)
 	add(tagFolderInode, e.FolderInode)
+	if e.Fingerprint != 0 {
+		b = binary.BigEndian.AppendUint64(append(b, tagFingerprint, 8), e.Fingerprint)
+	}
 	if e.Growth != nil {
 		value := e.Growth.encode()
 		b = append(binary.AppendUvarint(append(b, tagGrowth), uint64(len(value))), value...)
@@ -55,6 +59,25 @@ func (m *Manifest) Origin(i int) uint64 {
 		return m.origins[i]
 	}
 	return 0
+}
+
+// Fingerprint returns the Entry.Fingerprint of entry i.
+func (m *Manifest) Fingerprint(i int) uint64 {
+	if i < len(m.fingerprints) {
+		return m.fingerprints[i]
+	}
+	return 0
+}
+
+// addFingerprint sets the Fingerprint of the last entry, if the field holds one.
+func (m *Manifest) addFingerprint(field []byte) {
+	if len(field) != 8 {
+		return
+	}
+	if m.fingerprints == nil {
+		m.fingerprints = make([]uint64, cap(m.nodes))
+	}
+	m.fingerprints[len(m.nodes)-1] = binary.BigEndian.Uint64(field)
 }
 
 // FolderInode returns the Entry.FolderInode of entry i.

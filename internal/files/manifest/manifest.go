@@ -51,16 +51,20 @@ type Entry struct {
 	FolderInode uint64
 	// Growth is set for a File that is only ever appended to.
 	Growth *Growth
+	// Fingerprint, unless it is 0, differs in a later transfer if the entry has changed at the sender.
+	Fingerprint uint64
 }
 
 // A Manifest is a checked list of entries in which each folder comes before
 // its contents. It never changes, so goroutines may share it.
 type Manifest struct {
 	encoded      string
+	header       Header
 	nodes        []node
 	byName       []int32         // entries ordered by parent, then name
 	links        map[int32]int32 // the first name of each file that has an earlier one
 	origins      []uint64        // by entry, as far as the last that has one
+	fingerprints []uint64        // by entry, if any has one
 	folderInodes map[int]uint64  // of the entries that have one
 	growth       map[int]Growth  // likewise
 	size         int64
@@ -119,12 +123,13 @@ func (m *Manifest) Entry(i int) Entry {
 	e := Entry{
 		Path:        m.Path(i),
 		Kind:        n.kind,
-		Mode:        FileMode(n.mode) & keptModes,
+		Mode:        m.Mode(i),
 		ModTime:     m.ModTime(i),
 		Size:        m.Extent(i).Len(),
 		Target:      m.encoded[targetAt : targetAt+uint32(n.targetLen)],
 		Origin:      m.Origin(i),
 		FolderInode: m.FolderInode(i),
+		Fingerprint: m.Fingerprint(i),
 	}
 	if m.size < 0 {
 		e.Size = -1
@@ -149,6 +154,9 @@ func (m *Manifest) All() iter.Seq2[int, Entry] {
 
 // Kind returns the kind of entry i.
 func (m *Manifest) Kind(i int) Kind { return m.nodes[i].kind }
+
+// Mode returns the mode of entry i.
+func (m *Manifest) Mode(i int) fs.FileMode { return FileMode(m.nodes[i].mode) & keptModes }
 
 // ModTime returns the modification time of entry i.
 func (m *Manifest) ModTime(i int) time.Time {
@@ -190,6 +198,15 @@ func (m *Manifest) Child(parent int, name string) (int, bool) {
 	return int(m.byName[at]), true
 }
 
+// Children yields the entries in the folder at index parent, or at the top level for a parent of -1.
+func (m *Manifest) Children(parent int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		at := sort.Search(len(m.byName), func(k int) bool { return m.Parent(int(m.byName[k])) >= parent })
+		for ; at < len(m.byName) && m.Parent(int(m.byName[at])) == parent && yield(int(m.byName[at])); at++ {
+		}
+	}
+}
+
 // Extent returns the part of the stream that entry i takes. It is empty for
 // all but files, and has no practical end for a stream of unknown length.
 func (m *Manifest) Extent(i int) extent.Extent {
@@ -200,6 +217,14 @@ func (m *Manifest) Extent(i int) extent.Extent {
 		e.End = math.MaxInt64
 	}
 	return e
+}
+
+// Extents returns the part of the stream that a set of entries takes.
+func (m *Manifest) Extents(entries extent.Set) (bytes extent.Set) {
+	for _, run := range entries {
+		bytes.Add(extent.Extent{Start: m.Extent(int(run.Start)).Start, End: m.Extent(int(run.End - 1)).End})
+	}
+	return bytes
 }
 
 // A Piece is a part of the stream that lies within one file.

@@ -60,7 +60,12 @@ func (p *parser) header() (int, error) {
 	p.m.version = byte(v)
 	extensionLen := p.uvarint()
 	p.m.extensionAt, p.m.extensionLen = uint32(size-len(p.rest)), uint32(extensionLen)
+	extension := p.rest[:min(extensionLen, uint64(len(p.rest)))]
 	p.take(extensionLen)
+	var ok bool
+	if p.m.header, ok = parseHeader(extension); !ok {
+		return 0, p.malformed()
+	}
 	switch count := p.uvarint(); {
 	case count > MaxEntries:
 		return 0, p.errorKind.Errorf("%d files and folders are more than the limit of %d; send fewer at a time, or pipe them through tar", count, MaxEntries)
@@ -87,9 +92,11 @@ func (p *parser) entry(alone bool) error {
 	}
 	nameAt := len(p.m.encoded) - len(p.rest)
 	name, target := p.take(nameLen), p.take(targetLen)
-	var extension string
+	var extension []byte
 	if head&hasExtension != 0 {
-		extension = p.take(p.uvarint())
+		length := p.uvarint()
+		rest := p.rest
+		extension = rest[:len(p.take(length))]
 	}
 	if p.broken || kind > Symlink || back > uint64(len(p.m.nodes)) || p.nanos < 0 || p.nanos >= 1e9 {
 		return p.malformed()
@@ -106,17 +113,18 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
-	p.m.addOrigin(field([]byte(extension), tagOrigin), field([]byte(extension), tagFolderInode))
+	p.m.addOrigin(field(extension, tagOrigin), field(extension, tagFolderInode))
+	p.m.addFingerprint(fieldBytes(extension, tagFingerprint))
 	if kind != File {
 		return nil
 	}
 	if err := p.addFile(sizePlusOne, alone); err != nil {
 		return err
 	}
-	if err := p.addGrowth(fieldBytes([]byte(extension), tagGrowth)); err != nil {
+	if err := p.addGrowth(fieldBytes(extension, tagGrowth)); err != nil {
 		return err
 	}
-	p.m.addLink(field([]byte(extension), tagLink))
+	p.m.addLink(field(extension, tagLink))
 	return nil
 }
 
@@ -197,9 +205,18 @@ func (p *parser) malformed() error {
 
 // index sorts the entries for Child, which also brings duplicates together.
 func (m *Manifest) index() error {
+	// Counting them into their folders first leaves little to sort, because a scan sorts each folder.
+	next := make([]int32, len(m.nodes)+2)
+	for i := range m.nodes {
+		next[m.Parent(i)+2]++
+	}
+	for i := 1; i < len(next); i++ {
+		next[i] += next[i-1]
+	}
 	m.byName = make([]int32, len(m.nodes))
-	for i := range m.byName {
-		m.byName[i] = int32(i)
+	for i := range m.nodes {
+		at := &next[m.Parent(i)+1]
+		m.byName[*at], *at = int32(i), *at+1
 	}
 	order := func(a, b int32) int { return m.compare(m.Parent(int(a)), m.Base(int(a)), b) }
 	slices.SortFunc(m.byName, order)

@@ -49,6 +49,9 @@ func (p prober) run() error {
 		}
 	}
 	for _, group := range p.lookalikes() {
+		if !slices.ContainsFunc(group, func(i int) bool { return !p.isUnchanged(i) }) {
+			continue
+		}
 		if err := p.probe(slices.DeleteFunc(group, p.isOmitted)); err != nil {
 			return err
 		}
@@ -160,14 +163,16 @@ func (o nameRisk) with(other nameRisk) nameRisk {
 
 // lookalikes returns the groups of entries in one folder whose names some file system takes
 // for the same. It compares hashes, because a false alarm only costs a probe.
-func (l destination) lookalikes() (groups [][]int) {
+func (s *survey) lookalikes() (groups [][]int) {
 	type key struct {
 		hash          uint64
 		parent, entry int32
 	}
-	seed, keys := maphash.MakeSeed(), make([]key, l.m.Len())
-	for i := range keys {
-		keys[i] = key{maphash.String(seed, naming.Fold(l.base(i))), int32(l.m.Parent(i)), int32(i)}
+	seed, keys := maphash.MakeSeed(), []key{}
+	for i := range s.m.Len() {
+		if parent := s.m.Parent(i); parent < 0 || !s.isUnchanged(parent) {
+			keys = append(keys, key{maphash.String(seed, naming.Fold(s.base(i))), int32(parent), int32(i)})
+		}
 	}
 	order := func(a, b key) int { return cmp.Or(cmp.Compare(a.parent, b.parent), cmp.Compare(a.hash, b.hash)) }
 	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(order(a, b), cmp.Compare(a.entry, b.entry)) })

@@ -38,6 +38,8 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 	all := extent.Extent{End: size}
 	if err := s.checkUsableLocked(all); err != nil {
 		return err
+	} else if s.dryRun != nil {
+		return s.finishDryRun()
 	}
 	s.stopBackground()
 	s.phase, s.m, s.streamSize = stopped, cmp.Or(s.restamped, s.m), size
@@ -63,6 +65,7 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 		s.checkExisting,
 		s.renewClaim,
 		func() error { return s.placeAll(ctx) },
+		s.deleteExtraneous,
 		removePartials, // before their folders get their times
 		func() error { return s.finishFolders(!s.m.IsSingleFile() || size > cheapToResend) },
 		func() error { return s.withFolderLock(releaseLocked) },
@@ -74,7 +77,8 @@ func (s *Store) Commit(ctx context.Context, size int64) error {
 			return err
 		}
 	}
-	return nil
+	s.saveProofs()
+	return s.undeleted
 }
 
 // checkComplete keeps a caller's mistake from putting an incomplete file under a final name.

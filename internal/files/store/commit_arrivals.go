@@ -70,8 +70,11 @@ func namesOf[T any](files []T, name func(T) string) iter.Seq[string] {
 
 // arrive takes the result of the call that gives entry i this name, and returns it.
 func (s *Store) arrive(i int, name string, err error) error {
-	if err != nil || s.m.Kind(i) != manifest.File {
+	if err != nil {
 		return err
+	}
+	if s.noteChange(i); s.m.Kind(i) != manifest.File {
+		return nil
 	}
 	if name == s.finalName(i) {
 		name = ""

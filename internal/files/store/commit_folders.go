@@ -79,6 +79,9 @@ func (s *Store) placeFolder(i int) error {
 	case noted && info.Mode()&0o700 != 0o700:
 		err = s.disk.Chmod(name, info.Mode()|0o700)
 	}
+	if err == nil && (info == nil || !info.IsDir()) {
+		s.noteChange(i)
+	}
 	return s.failedAt(i, "create", err)
 }
 
@@ -96,7 +99,7 @@ func (s *Store) restoreFolderModes() {
 func (s *Store) finishFolders(top bool) error {
 	var folders []int
 	for i := s.m.Len() - 1; i >= 0; i-- {
-		if s.m.Kind(i) == manifest.Dir && !s.isOmitted(i) {
+		if s.m.Kind(i) == manifest.Dir && !s.isOmitted(i) && !s.isUnchanged(i) {
 			folders = append(folders, i)
 		}
 	}
@@ -105,6 +108,7 @@ func (s *Store) finishFolders(top bool) error {
 		if err := s.finishFolder(batch, i); err != nil {
 			return s.cannot("finish", s.finalName(i), err)
 		}
+		s.noteProof(i)
 	}
 	err := batch.Finish()
 	if err == nil && top {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
@@ -36,14 +37,22 @@ func (s *Store) placeAll(ctx context.Context) (err error) {
 		if err := s.placeEntry(ctx, i); err != nil {
 			return err
 		}
+		s.noteProof(i)
 	}
+	s.noteProofsOfLinks()
 	return nil
 }
 
 func (s *Store) placeEntry(ctx context.Context, i int) error {
-	switch {
-	case ctx.Err() != nil:
+	if ctx.Err() != nil {
 		return fault.Interrupted.Wrap(ctx.Err())
+	}
+	if s.entries[i].evicts && !s.progress[i].withdrawn.Load() {
+		if free, err := s.evict(i); !free {
+			return err
+		}
+	}
+	switch {
 	case s.m.Kind(i) == manifest.Dir:
 		return s.placeFolder(i)
 	case s.m.Kind(i) == manifest.Symlink:
@@ -55,8 +64,8 @@ func (s *Store) placeEntry(ctx context.Context, i int) error {
 		return s.appendToCopy(ctx, i)
 	case !s.isKept(i):
 		return s.renameToFinal(i, s.partialName(i))
-	case s.overwrite:
-		return s.failedAt(i, "update", s.updateFile(i))
+	default:
+		return s.failedAt(i, "update", s.keepFile(i))
 	}
 	return nil
 }
@@ -100,17 +109,33 @@ func (s *Store) placeSymlink(i int) error {
 			return s.renameTemporary(i)
 		}
 	}
-	return s.failedAt(i, "create", err)
+	return s.failedAt(i, "create", s.arrive(i, name, err))
 }
 
-// updateFile gives an identical file the mode and time that replacing it would have.
-func (s *Store) updateFile(i int) error {
-	return s.update(i, func(mode fs.FileMode) fs.FileMode {
-		if want := s.m.Entry(i).Mode; want != mode&(fs.ModePerm|fs.ModeSticky) {
+// keepFile leaves an identical file in its place. Under Overwrite, it gives the file the mode and time
+// that replacing it would have.
+func (s *Store) keepFile(i int) error {
+	if !s.overwrite && s.memory == "" {
+		return nil
+	}
+	info, _ := s.disk.LstatNear(s.storedName(i))
+	if info == nil || filechange.StampOf(info) != s.stamps[i] {
+		s.progress[i].unproven.Store(true) // Setting its time could hide a write from now on.
+	}
+	if !s.overwrite || info != nil && !s.modeDiffers(i, info) && info.ModTime().Equal(s.m.ModTime(i)) {
+		return nil
+	}
+	err := s.update(i, func(mode fs.FileMode) fs.FileMode {
+		if want := s.m.Mode(i); want != mode&(fs.ModePerm|fs.ModeSticky) {
 			return want
 		}
 		return mode
 	})
+	// Some file systems have no modes, and ignore the attempt.
+	if now, _ := s.disk.LstatNear(s.storedName(i)); info != nil && now != nil && now.Mode() != info.Mode() {
+		s.noteChange(i)
+	}
+	return err
 }
 
 // update gives the file or folder at the final name of entry i the sender's time, and the mode

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
@@ -53,6 +54,23 @@ type Options struct {
 	// Pending, if set, gets the files that are stored, as those of this Sender.
 	Pending *pending.List
 	Sender  string
+	// Delete lets a manifest ask for the deletion of what its folders lack. It needs Overwrite.
+	Delete bool
+	// KeepDirlinks goes through existing symlinks where the sender has folders.
+	KeepDirlinks bool
+	// OnlyRoots says that the sender may not choose its top-level names, so that its symlinks must
+	// not let it reach others.
+	OnlyRoots bool
+	// IsOthers, if set, reports whether a top-level name belongs to another sender.
+	IsOthers func(name string) bool
+	// Memory is where the Store remembers which entries it has; see Unchanged. With Checksum, it
+	// trusts nothing that it finds there.
+	Memory   cache.File
+	Checksum bool
+	// Rebuild looks for old files that may hold bytes of the new ones; see Leads.
+	Rebuild bool
+	// Changes has the Store list what it changes. DryRun has it change nothing.
+	Changes, DryRun bool
 	// Watch, which may be nil, detects reads that hang.
 	Watch *watchdog.Watchdog
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
-	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/units"
 )
@@ -92,15 +91,8 @@ func (s *Store) chargeQuota(limit int64, mayWait bool) error {
 		}
 	}
 	spared := s.Spared()
-	s.existing, s.resumable = without(s.existing, spared), without(s.resumable, spared)
+	s.existing, s.resumable = s.existing.Without(spared), s.resumable.Without(spared)
 	return nil
-}
-
-func without(set, gone extent.Set) (rest extent.Set) {
-	for _, e := range set {
-		rest = append(rest, gone.Gaps(e)...)
-	}
-	return rest
 }
 
 // costs returns those that are charged from the start: the folders' first, and then the smallest.

@@ -22,6 +22,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/change"
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/handles"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -36,13 +37,14 @@ type Store struct {
 	folders         opener
 	disk            *disk.Folder
 	journal         *journalFile
-	files           handles.Cache[*disk.File] // partial files by entry; existing files by ^entry
+	files           handles.Cache[*disk.File] // partial files by entry; existing files by ^entry, and bases after those
 	readSums        filechange.ReadSums       // of the existing files
 	progress        []entryProgress           // by entry
 	handoverAskedAt atomic.Pointer[time.Time]
 	reservation     *reservation // of room on the disk
 	quota           *quota       // nil if the folder has none
 	strays          []leftover   // see findStrays; Budget.reclaiming guards it
+	dryRun          *dryRun      // nil unless Options.DryRun is set
 	stopBackground  func()       // returns once the background work has ended
 
 	// Reads and writes share phaseLock. Commit and Close hold it alone.
@@ -50,6 +52,12 @@ type Store struct {
 	phase     phase
 	restamped *manifest.Manifest
 	arrivals
+	// These belong to Commit.
+	fingerprinter filechange.Fingerprinter
+	lastProven    filechange.Stamp
+	deleted       change.List
+	deletedMore   bool  // than are listed
+	undeleted     error // the first failure to delete
 
 	mu          sync.Mutex
 	written     extent.Set // by this run
@@ -74,8 +82,10 @@ type entryProgress struct {
 	// file is ever shorter, another program has destroyed verified bytes.
 	reach     atomic.Int64
 	withdrawn atomic.Bool // the sender, and not the store, left the entry out
-	appeared  bool        // the final name held a folder when Commit began
-	joined    bool        // the entry is a growing file, and is appended to its copy
+	unproven  atomic.Bool // a program may have written to the file, at either end, without changing its stamp
+	change    change.Kind
+	appeared  bool // the final name held a folder when Commit began
+	joined    bool // the entry is a growing file, and is appended to its copy
 }
 
 // Open claims the manifest's names, surveys the folder and reserves room, for which it may
@@ -86,6 +96,9 @@ func Open(o Options, m *manifest.Manifest) (*Store, error) {
 }
 
 func open(o Options, m *manifest.Manifest, hook disk.Hook, interval time.Duration) (*Store, error) {
+	if o.DryRun {
+		return openDryRun(o, m, hook)
+	}
 	o.Budget = cmp.Or(o.Budget, NewBudget(nil, nil))
 	a := admission{options: o, destination: destination{m: m}, folders: o.opener(disk.ReadWrite, hook), reservation: &reservation{budget: o.Budget}, began: time.Now()}
 	s, err := a.run()
@@ -156,6 +169,9 @@ func (s *Store) close(keep bool) error {
 	defer s.phaseLock.Unlock()
 	if s.phase == closed {
 		return nil
+	} else if s.dryRun != nil {
+		s.phase = closed
+		return cmp.Or(s.files.Close(), s.disk.Close())
 	}
 	s.stopBackground()
 	defer s.reservation.end(s.phase == released)

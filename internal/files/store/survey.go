@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"sync/atomic"
 
+	"github.com/udmtransfer/udm/internal/delta"
+	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
@@ -20,11 +22,15 @@ type folderView interface {
 	Lstat(name string) (fs.FileInfo, error)
 	Readlink(name string) (string, error)
 	Names(folder string) ([]string, error)
+	SomeNames(folder string, most int) ([]string, error)
+	Target(name string) (real string, info fs.FileInfo, err error)
+	Follow(name, real string) error
 	Open(name string) (*disk.File, error)
 	CheckOpen(folder string) error
 	CheckWrite(folder string) error
 	IsForeign(info fs.FileInfo) bool
 	IsMount(name string, info, parent fs.FileInfo) bool
+	IsKnownMount(name string) bool
 	Space(folder string) disk.Space
 }
 
@@ -39,6 +45,10 @@ type survey struct {
 
 	// These come from the Options.
 	overwrite, keepBoth, keepGoing, makeLinks, senderDeletes, more, handsOver bool
+	outbox, keepDirlinks, onlyRoots, checksum, rebuild, listChanges           bool
+	isOthers                                                                  func(name string) bool
+	memory                                                                    cache.File // empty if nothing is remembered
+	deletion                                                                  *deletion  // nil unless the sender asks for one
 
 	// findJournals sets these.
 	journalName   string
@@ -46,13 +56,18 @@ type survey struct {
 	partialNames  map[string]string // this user's partial file or folder, by top-level name
 	related       []otherJournal    // of the other transfers that have one of our names
 
+	// findUnchanged sets these.
+	proofs      []filechange.Proof // by entry; Commit adds to them
+	knownProofs int                // how many were remembered
+
 	// lookAtFinalNames sets these.
-	entries   []entryPlan
-	volumes   []volume                 // the receiving folder first
-	stamps    map[int]filechange.Stamp // of the existing files that are compared
-	obstacles map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
-	numbered  map[int]string           // see storedName; Commit changes it
-	listings  map[string][]string      // see numberedNames
+	entries     []entryPlan
+	volumes     []volume                 // the receiving folder first
+	stamps      map[int]filechange.Stamp // of the existing files that are compared
+	obstacles   map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
+	numbered    map[int]string           // see storedName; Commit changes it
+	listings    map[string][]string      // see numberedNames
+	linkTargets []uint64                 // the origins of the folders that were reached through symlinks
 
 	// planContents sets these.
 	links    map[int]int // the entry that each hard link is made from
@@ -65,6 +80,10 @@ type survey struct {
 	resumable    extent.Set             // the parts of those files that a journal lists
 	pendingModes map[int]journal.Folder // the folders whose modes are yet to be set; Commit adds to it
 
+	// planSearch sets these.
+	leads delta.Leads
+	bases []string // the names of the leads' old files
+
 	// reclaimable is the room that leftovers can give way to this transfer, if it needs that.
 	reclaimable int64
 }
@@ -75,7 +94,11 @@ type entryPlan struct {
 	volume       int32
 	group        uint32 // one more than the group that a setgid folder around it passes on, or 0
 	inPlace      bool   // the final name holds this folder, this symlink or a file of this size
-	likelySame   bool   // that file has the sender's time too
+	likelySame   bool   // that file or folder has the sender's time too
+	unchanged    bool   // a proof shows that the entry is in place, with all in it
+	followed     bool   // the final name is a symlink to the folder
+	evicts       bool   // a folder has to be deleted to make way for the entry
+	skipped      bool   // a dry run knows that the entry differs, and needs none of its bytes
 	replaces     bool   // the final name is taken, but may be replaced or avoided with a number
 	outsideMount bool   // an earlier run made the partial file outside the entry's mount
 }
@@ -90,16 +113,25 @@ type entryPlan struct {
 func Survey(o Options, m *manifest.Manifest) (Plan, error) { return surveyAlone(o, m, nil) }
 
 func surveyAlone(o Options, m *manifest.Manifest, hook disk.Hook) (Plan, error) {
-	folders := o.opener(disk.ReadOnly, hook)
-	s, err := newSurvey(o, m, folders)
-	if err != nil {
-		return Plan{}, err
-	}
-	d, err := folders.open(cmp.Or(s.missingFrom, s.dir))
+	s, d, err := surveyReadOnly(o, m, hook)
 	if err != nil {
 		return Plan{}, err
 	}
 	defer func() { _ = d.Close() }()
+	return s.plan(), nil
+}
+
+// surveyReadOnly also returns the survey's view, which the caller must close.
+func surveyReadOnly(o Options, m *manifest.Manifest, hook disk.Hook) (*survey, *disk.Folder, error) {
+	folders := o.opener(disk.ReadOnly, hook)
+	s, err := newSurvey(o, m, folders)
+	if err != nil {
+		return nil, nil, err
+	}
+	d, err := folders.open(cmp.Or(s.missingFrom, s.dir))
+	if err != nil {
+		return nil, nil, err
+	}
 	if s.view = d; s.missingFrom != "" {
 		s.planContents() // there is nothing to look at
 		err = s.cannot("create", ".", d.CheckWrite("."))
@@ -107,9 +139,10 @@ func surveyAlone(o Options, m *manifest.Manifest, hook disk.Hook) (Plan, error) 
 		err = s.runUnclaimed()
 	}
 	if err != nil {
-		return Plan{}, err
+		_ = d.Close() // the first error says more
+		return nil, nil, err
 	}
-	return s.plan(), nil
+	return s, d, nil
 }
 
 // runUnclaimed checks what a claim would need, and then runs the survey.
@@ -136,11 +169,20 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 	if err != nil {
 		return nil, err
 	}
+	deletion, err := newDeletion(o, m)
+	if err != nil {
+		return nil, err
+	}
+	if o.IsOthers == nil {
+		o.IsOthers = func(string) bool { return false }
+	}
 	oneFolder := len(to.roots) == 1 && m.Kind(0) == manifest.Dir
 	s := &survey{
 		destination: to, watchdog: folders.watchdog,
 		overwrite: o.Overwrite, keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody),
 		keepGoing: o.KeepGoing && !to.isStream(), makeLinks: o.MakeLinks, senderDeletes: o.Custody, more: o.More && oneFolder, handsOver: o.Yields,
+		outbox: o.Outbox, keepDirlinks: o.KeepDirlinks, onlyRoots: o.OnlyRoots, checksum: o.Checksum, rebuild: o.Rebuild, listChanges: o.Changes,
+		isOthers: o.IsOthers, memory: o.Memory, deletion: deletion,
 		entries: make([]entryPlan, m.Len()), volumes: []volume{{folder: "."}}, partialNames: make(map[string]string),
 		stamps: make(map[int]filechange.Stamp), obstacles: make(map[int]error), numbered: make(map[int]string),
 		listings: make(map[string][]string), links: make(map[int]int), pendingModes: make(map[int]journal.Folder),
@@ -153,6 +195,9 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 // which may be nil. The caller may refuse further entries in probeNames, before any hard
 // link is planned to rely on them.
 func (s *survey) run(ownJournal *disk.File, probeNames func() error) error {
+	if err := s.findUnchanged(); err != nil {
+		return err
+	}
 	if err := s.lookAtFinalNames(); err != nil {
 		return err
 	}
@@ -160,19 +205,23 @@ func (s *survey) run(ownJournal *disk.File, probeNames func() error) error {
 		return err
 	}
 	s.planContents()
-	return s.findPartials(ownJournal)
+	if err := s.findPartials(ownJournal); err != nil || !s.rebuild {
+		return err
+	}
+	s.planSearch()
+	return nil
 }
 
 func (s *survey) isOmitted(i int) bool { return s.entries[i].omitted.Load() }
 
-// included yields the entries that are not left out, in order. As it goes, it leaves out
-// the contents of each folder that is left out.
+// included yields the entries that are neither left out nor unchanged, in order. As it goes, it leaves
+// out the contents of each folder that is left out.
 func (s *survey) included(yield func(i int) bool) {
 	for i := range s.m.Len() {
 		if parent := s.m.Parent(i); parent >= 0 && s.isOmitted(parent) {
 			s.entries[i].omitted.Store(true)
 		}
-		if !s.isOmitted(i) && !yield(i) {
+		if !s.isOmitted(i) && !s.isUnchanged(i) && !yield(i) {
 			return
 		}
 	}

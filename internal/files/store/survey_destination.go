@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -24,6 +25,12 @@ type destination struct {
 }
 
 func findDestination(o Options, m *manifest.Manifest, folders opener) (destination, error) {
+	if m.Header().Loose {
+		if info, err := os.Stat(o.Path); err == nil && !info.IsDir() {
+			return destination{}, fault.Refused.Errorf("the sender has --contents, but %q is no folder; move it away, or name a folder", o.Path)
+		}
+		o.IsFolder = true
+	}
 	dir, name, err := o.split(fault.Refused)
 	if err != nil {
 		return destination{}, err

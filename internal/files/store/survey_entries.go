@@ -66,6 +66,14 @@ func (v surveyor) look(i int) error {
 		// What arrives would be sent again and again, one level deeper each time.
 		return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", v.m.Path(i))
 	}
+	if v.keepDirlinks && v.m.Kind(i) == manifest.Symlink && (v.folders[parent] == nil || !v.linksTo(v.finalName(i), v.m.Entry(i).Target)) {
+		if err := v.checkTarget(i); err != nil {
+			return err
+		}
+	}
+	if v.m.Kind(i) == manifest.Dir {
+		defer v.dropProofsUnlessMerged(i)
+	}
 	if v.folders[parent] == nil { // the folder is new, so all names in it are free
 		if v.offsetOf(i) > 0 {
 			return v.noCopy(i)
@@ -86,12 +94,29 @@ func (v surveyor) look(i int) error {
 	}
 }
 
+// dropProofsUnlessMerged forgets what was found unchanged in a folder that is going to be made. That
+// can only be what lay behind a symlink, or has been moved away just now.
+func (v surveyor) dropProofsUnlessMerged(folder int) {
+	if v.knownProofs > 0 && v.folders[folder] == nil {
+		for i := range v.m.Children(folder) {
+			v.forgetProof(i)
+		}
+	}
+}
+
 // lookAtExisting is look for an entry whose final name is taken by what info describes.
 func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 	if v.isSendersOwn(i, v.finalName(i), info) {
 		return fault.Refused.Errorf("%q is the sender's own file and not a copy, so --remove-sent would lose it; receive into another folder", v.displayPath(v.finalName(i)))
 	}
 	e, entry := v.m.Entry(i), &v.entries[i]
+	if v.keepDirlinks && e.Kind == manifest.Dir && info.Mode()&fs.ModeSymlink != 0 {
+		target, err := v.followLink(i)
+		if err != nil {
+			return err
+		}
+		info = cmp.Or(target, info)
+	}
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
 		return v.mergeInto(i, info)
@@ -111,7 +136,10 @@ func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 	default:
 		obstacle = v.checkWritable(i, info)
 	}
-	entry.replaces = obstacle == nil
+	if obstacle == nil && info.IsDir() {
+		obstacle = v.checkEvictable(i)
+	}
+	entry.replaces, entry.evicts = obstacle == nil, obstacle == nil && info.IsDir()
 	if e.Kind != manifest.File || !info.Mode().IsRegular() || v.isStream() {
 		return obstacle
 	}
@@ -135,6 +163,7 @@ func (v surveyor) mergeInto(i int, info fs.FileInfo) error {
 		return v.cannot("open", name, err)
 	}
 	v.folders[i], entry.inPlace, entry.group = &existingFolder{info: info}, true, 0
+	entry.likelySame = info.ModTime().Equal(v.m.ModTime(i))
 	if info.Mode()&fs.ModeSetgid != 0 {
 		entry.group = uint32(osfile.InodeOf(info).Owner.Group) + 1
 	}
@@ -179,6 +208,8 @@ func isOwnReadOnly(info fs.FileInfo) bool { return info.Mode()&0o200 == 0 && dis
 func (s *survey) mayReplace(i int, info fs.FileInfo) error {
 	kind, isFile, isLink := s.m.Kind(i), info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0
 	switch {
+	case s.mayDeleteIn(s.m.Parent(i)) && (isLink || info.IsDir()):
+		return nil
 	case !isFile && (!isLink || kind == manifest.Dir):
 		return s.inTheWay(s.finalName(i), info.Mode())
 	case s.overwrites(i), s.keepsBoth(i) && kind != manifest.Dir:

@@ -80,6 +80,7 @@ func (s *survey) findPartials(ownJournal *disk.File) error {
 func (s *survey) addPendingMode(folder journal.Folder) {
 	if i, ok := s.entryAt(folder.Path); ok && s.m.Kind(i) == manifest.Dir && s.entries[i].inPlace {
 		s.pendingModes[i] = folder
+		s.reopenFolder(i)
 	}
 }
 

@@ -26,7 +26,7 @@ type Action uint8
 const (
 	Create  Action = iota // the name is free
 	Resume                // the name is free, and a part of the file has arrived earlier
-	Keep                  // the folder or symlink is there already
+	Keep                  // the folder, the symlink or an unchanged file is there already
 	Compare               // a file of this size is there, and stays if its contents are the same
 	Replace               // the entry takes the place of what is there
 	Number                // the entry gets a numbered name, unless such a name holds a copy of it
@@ -44,6 +44,8 @@ func (s *survey) plan() Plan {
 		switch entry := &s.entries[i]; {
 		case s.isOmitted(i):
 			p.Actions[i] = Refuse
+		case s.isUnchanged(i):
+			p.Actions[i] = Keep
 		case s.isHardLink(i):
 			p.Actions[i] = Link
 		case entry.inPlace && s.m.Kind(i) == manifest.File:
@@ -85,7 +87,7 @@ func (s *survey) planLinks() {
 	for _, names := range s.m.HardLinks() {
 		all := slices.DeleteFunc(names, func(i int) bool {
 			// If an existing file proved to differ, the other names would be left out with it.
-			return s.isOmitted(i) || s.isPresent(i) && s.keepGoing
+			return s.isOmitted(i) || s.isUnchanged(i) || s.isPresent(i) && s.keepGoing
 		})
 		// A name that exists already may make sending unnecessary.
 		at := max(0, slices.IndexFunc(all, func(i int) bool { return s.entries[i].inPlace }))
@@ -119,7 +121,10 @@ func (s *survey) warnOfOverwrite() {
 
 // Held returns the extents that Open believed to be in partial files, or in existing
 // files that may be replaced. Where they differ from the source, WriteAt corrects them.
-func (s *survey) Held() extent.Set {
+func (s *survey) Held() extent.Set { return s.mayHave().Without(s.leads.Sought()) }
+
+// mayHave is Held with the extents of the leads.
+func (s *survey) mayHave() extent.Set {
 	held, present := slices.Clone(s.resumable), s.Present()
 	for _, e := range s.existing {
 		held = append(held, present.Gaps(e)...)
@@ -135,7 +140,9 @@ func (s *survey) Present() extent.Set {
 
 // Spared returns, right after Open, the extents that need no bytes: those of hard links
 // and of entries that are left out. It shares nothing with Held and Present.
-func (s *survey) Spared() extent.Set { return s.extentsOf(s.isSpared) }
+func (s *survey) Spared() extent.Set {
+	return s.extentsOf(func(i int) bool { return s.isSpared(i) && (!s.isUnchanged(i) || s.isOmitted(i)) })
+}
 
 func (s *survey) extentsOf(wanted func(entry int) bool) (set extent.Set) {
 	for i := range s.m.Len() {
@@ -148,7 +155,10 @@ func (s *survey) extentsOf(wanted func(entry int) bool) (set extent.Set) {
 
 func (s *survey) isPresent(i int) bool { return s.entries[i].inPlace && !s.entries[i].replaces }
 
-func (s *survey) isSpared(i int) bool { return s.isHardLink(i) || s.isOmitted(i) }
+// isSpared reports whether entry i needs no bytes.
+func (s *survey) isSpared(i int) bool {
+	return s.isUnchanged(i) || s.entries[i].skipped || s.isHardLink(i) || s.isOmitted(i)
+}
 
 func (s *survey) isHardLink(i int) bool {
 	_, ok := s.links[i]
@@ -204,10 +214,10 @@ func (s *survey) Room() (room Room) {
 }
 
 func (s *survey) demands() []demand {
-	demands, held := make([]demand, len(s.volumes)), s.Held()
+	demands, held := make([]demand, len(s.volumes)), s.mayHave()
 	for i := range s.m.Len() {
 		entry, file := &s.entries[i], s.m.Extent(i)
-		if s.isStream() || s.isSpared(i) || s.isPresent(i) || entry.likelySame {
+		if s.isStream() || s.isSpared(i) || s.isPresent(i) || entry.likelySame && s.m.Kind(i) == manifest.File {
 			continue
 		}
 		d, resumable := &demands[entry.volume], s.resumable.Within(file).Len()

@@ -29,6 +29,10 @@ func (s *Store) ZeroAt(e extent.Extent) error { return s.write(e, nil) }
 // Mismatch notes that a held or present piece differs from the source. A held piece must
 // then be written before Commit. The file of a present piece is refused.
 func (s *Store) Mismatch(piece manifest.Piece) error {
+	if s.dryRun != nil {
+		s.noteDifference(piece.Entry)
+		return nil
+	}
 	if i := piece.Entry; s.isPresent(i) {
 		if info, err := s.disk.Lstat(s.storedName(i)); info == nil && err == nil { // as an --on-file command may do
 			return s.refuse(i, fault.Integrity.Errorf("%q was moved or deleted at the receiver while it was compared; send it again", s.displayPath(s.storedName(i))))

@@ -25,7 +25,7 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (filecha
 	i := piece.Entry
 	var sum filechange.Sum
 	err := s.files.Use(^i,
-		func() (*disk.File, error) { return s.disk.Open(s.storedName(i)) },
+		func() (*disk.File, error) { return s.openExisting(i) },
 		func(f *disk.File) (err error) {
 			sum, err = read(f)
 			return err
@@ -38,6 +38,16 @@ func (s *Store) useExisting(piece manifest.Piece, read func(*disk.File) (filecha
 	}
 	s.readSums.Add(i, piece.Extent, sum)
 	return nil
+}
+
+// openExisting asks for writers before anything is read, because a write through a mapping that is
+// open already may leave the stamp as it is.
+func (s *Store) openExisting(i int) (*disk.File, error) {
+	f, err := s.disk.Open(s.storedName(i))
+	if err == nil && s.memory != "" && f.Writers() == filechange.SomeWriters {
+		s.progress[i].unproven.Store(true)
+	}
+	return f, err
 }
 
 func (s *Store) readExisting(piece manifest.Piece, p []byte) error {
@@ -133,14 +143,14 @@ func (s *Store) checkOneExisting(i int) error {
 	if s.isOmitted(i) || s.progress[i].joined || !s.isKept(i) && len(s.takenFromExisting(s.m.Extent(i))) == 0 {
 		return nil
 	}
-	same, err := s.isUnchanged(i)
+	same, err := s.isAsCompared(i)
 	if err = s.cannot("look at", s.storedName(i), err); err == nil && !same {
 		err = fault.Integrity.Errorf("%q changed at the receiver after it was compared; run the transfer again once nothing writes to it", s.displayPath(s.storedName(i)))
 	}
 	return s.refuse(i, err)
 }
 
-func (s *Store) isUnchanged(i int) (bool, error) {
+func (s *Store) isAsCompared(i int) (bool, error) {
 	info, err := s.disk.Lstat(s.storedName(i))
 	switch {
 	case info == nil || !info.Mode().IsRegular():

@@ -62,7 +62,7 @@ func (sc *scanner) noteNamedLink(path string) {
 		return
 	}
 	if target, err := os.Readlink(path); err == nil {
-		sc.source.namedLinks[len(sc.entries)] = removal.File{Place: placeOfOperand(path), Stamp: filechange.StampOf(info), Sum: filechange.SumOfLink(target)}
+		sc.source.namedLinks[sc.entries.Len()] = removal.File{Place: placeOfOperand(path), Stamp: filechange.StampOf(info), Sum: filechange.SumOfLink(target)}
 	}
 }
 

@@ -30,6 +30,8 @@ func explain(path string, err error) error {
 		return fault.Integrity.Errorf("%q %w while it was being sent; send it again once nothing writes to it", path, err)
 	case errors.Is(err, removal.ErrInUse):
 		return fault.Integrity.Errorf("%q is neither sent nor deleted, because %w; send it once that program has closed it", path, err)
+	case errors.Is(err, errLoop):
+		return fault.Storage.Errorf("cannot send %q, because %w; --exclude the link, or leave out --copy-links", path, err)
 	case errors.Is(err, errWrongSize):
 		return fault.Integrity.Errorf("%q does not hold as many bytes as its size says, as is usual in /proc and /sys; send it through a pipe, with - as the path", path)
 	}

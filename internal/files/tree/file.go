@@ -41,7 +41,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 		if e.Growth, end, err = growthOf(f, info, g); err != nil {
 			return err
 		} else if !g.Finished {
-			sc.source.ends[len(sc.entries)], e.Size = end, e.Size-e.Growth.Offset
+			sc.source.ends[sc.entries.Len()], e.Size = end, e.Size-e.Growth.Offset
 			sc.add(at, e, info)
 			return nil
 		}
@@ -54,7 +54,7 @@ func (sc *scanner) file(at removal.Place, name string) error {
 	case err != nil:
 		return err
 	case content != nil:
-		e.Size, sc.source.generated[len(sc.entries)] = int64(len(content)), content
+		e.Size, sc.source.generated[sc.entries.Len()] = int64(len(content)), content
 		sc.generatedBytes += e.Size
 	default:
 		if err := sc.findHoles(f, e.Size); err != nil {
@@ -128,8 +128,8 @@ func (sc *scanner) linkBack(info fs.FileInfo) int {
 	}
 	link := linkKey{inode.Device, inode.Number, filechange.StampOf(info)}
 	if first, seen := sc.firstNames[link]; seen {
-		return len(sc.entries) - first
+		return sc.entries.Len() - first
 	}
-	sc.firstNames[link] = len(sc.entries)
+	sc.firstNames[link] = sc.entries.Len()
 	return 0
 }

@@ -16,6 +16,7 @@ import (
 type child struct {
 	name string
 	kind fs.FileMode
+	info fs.FileInfo // set for a file that need not be opened; see glance
 }
 
 // A selection has the names that are wanted in each folder. Its key is the folder's path from

@@ -29,11 +29,7 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 	if sc.remover != nil && removal.IsHidden(filepath.Base(path)) { // a shell's .* has matched it
 		return nil
 	}
-	var info fs.FileInfo
-	err := sc.watchdog.Call(path, func() (err error) {
-		info, err = os.Stat(path)
-		return err
-	})
+	info, err := sc.stat(path)
 	if err != nil {
 		return sc.failed(filepath.Base(path), unreadable(path, err))
 	}
@@ -60,7 +56,20 @@ func (sc *scanner) operand(ctx context.Context, path string) error {
 		return fault.Usage.Errorf("%q and %q would both arrive as %q; send them one at a time, or send a folder that holds both", other, path, name)
 	}
 	sc.source.operands[name] = path
-	return sc.visit(ctx, name, info.Mode().Type())
+	before := sc.entries.Len()
+	if err = sc.visit(ctx, name, child{kind: info.Mode().Type()}); sc.entries.Len() > before {
+		sc.deletion.Operands = append(sc.deletion.Operands, path)
+	}
+	return err
+}
+
+// stat describes what a path leads to.
+func (sc *scanner) stat(path string) (info fs.FileInfo, err error) {
+	err = sc.watchdog.Call(path, func() (err error) {
+		info, err = os.Stat(path)
+		return err
+	})
+	return info, err
 }
 
 // baseName returns the name under which an operand arrives.

@@ -33,6 +33,7 @@ type Reader struct {
 	stampChanged map[int]bool  // by first name, the files whose stamp has differed at a read
 	failed       map[int]error // by first name, why a file could not be read
 	readAs       map[int]int   // for the first name of a file, a later one by which it was read
+	inUse        extent.Set    // see InUse
 }
 
 // Open returns a Reader, which must be closed.
@@ -82,7 +83,7 @@ func (r *Reader) readBy(name int, piece manifest.Piece, p []byte) error {
 	path := r.source.path(name)
 	return explain(path, r.watchdog.Call(path, func() error {
 		err := r.files.Use(name,
-			func() (*os.File, error) { return r.open(name) },
+			func() (*os.File, error) { return r.openToRead(name) },
 			func(f *os.File) error { return r.read(f, piece, p) })
 		if err != nil {
 			// A change explains more than the error that it caused.
@@ -99,6 +100,22 @@ func (r *Reader) open(i int) (*os.File, error) {
 	defer r.walking.Unlock()
 	return openFile(r.watchdog, &r.walker, r.source.place(i))
 }
+
+// openToRead asks for the writers of a file that has a fingerprint, before any of it is read. A
+// program that opens the file later changes its stamp with its first write.
+func (r *Reader) openToRead(i int) (*os.File, error) {
+	f, err := r.open(i)
+	if err == nil && r.source.manifest.Fingerprint(i) != 0 && filechange.WritersOf(f) == filechange.SomeWriters {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.inUse.Add(extent.Extent{Start: int64(i), End: int64(i) + 1})
+	}
+	return f, err
+}
+
+// InUse returns the entries whose fingerprints must not be remembered, because a program had the
+// file open for writing while it was read. No Read may run at the same time.
+func (r *Reader) InUse() extent.Set { return r.inUse }
 
 // readByOtherName tries the file's other hard links after one name was removed or replaced,
 // because they need these bytes too. If none can be read, all the names fail with err.

@@ -35,6 +35,13 @@ type Options struct {
 	Name string
 	// Contents sends what is in the one folder of Paths, and not the folder.
 	Contents bool
+	// CopyLinks sends what the symlinks in folders lead to, in their place.
+	CopyLinks bool
+	// Delete gives the manifest a manifest.Deletion.
+	Delete bool
+	// Fingerprints gives the entries their fingerprints, so that a receiver can remember them. It
+	// does not go with Guarded.
+	Fingerprints bool
 	// Exclude holds patterns, as in a .gitignore file, of what to skip.
 	Exclude []string
 	// Only, if set, holds the paths within the one folder that are to be scanned.
@@ -66,6 +73,9 @@ func (o Options) parse() (exclude pattern.List, only selection, err error) {
 	if o.Name != "" && len(o.Paths) > 1 {
 		return nil, nil, fault.Usage.Errorf("--name renames one path, but %d were given; send them one at a time", len(o.Paths))
 	}
+	if o.Contents && (len(o.Paths) > 1 || o.Name != "") {
+		return nil, nil, fault.Usage.Errorf("--contents sends what is in one folder, so it takes one path and no --name; send the others one at a time")
+	}
 	if o.Name != "" && !manifest.IsName(o.Name) {
 		return nil, nil, fault.Usage.Errorf("%q is not a valid file name; give --name a plain name, such as backup.tar", o.Name)
 	}
@@ -82,6 +92,7 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 		return nil, err
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), ends: make(map[int]Position), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
+	s.followed = make(map[string]string)
 	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[linkKey]int)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
@@ -100,7 +111,10 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 	if err := sc.checkSomething(); err != nil {
 		return nil, err
 	}
-	if s.manifest, err = manifest.New(sc.entries); err != nil {
+	if s.manifest, err = sc.entries.Build(sc.header()); err == nil && o.Delete {
+		err = s.checkNotEmpty()
+	}
+	if err != nil {
 		return nil, err
 	}
 	filechange.WaitForClock(slices.Values(s.stamps))
@@ -119,7 +133,11 @@ type scanner struct {
 	remover    *removal.Remover // nil unless there may be removals to finish
 	lookedInto map[string]bool  // the folders of operands that were searched for such removals
 
-	entries        []manifest.Entry
+	fingerprinter filechange.Fingerprinter
+	ancestors     []ancestor // only under CopyLinks
+	deletion      manifest.Deletion
+
+	entries        manifest.Builder
 	size           int64 // of the stream so far
 	generatedBytes int64
 	firstNames     map[linkKey]int // the entry of each file that has several names
@@ -127,7 +145,7 @@ type scanner struct {
 
 func (sc *scanner) checkSomething() error {
 	switch omitted := sc.source.omissions; {
-	case len(sc.entries) > 0:
+	case sc.entries.Len() > 0:
 	case len(omitted) == 1:
 		return omitted[0].Err
 	case len(omitted) > 1:
@@ -147,6 +165,7 @@ func (sc *scanner) failed(name string, cause error) error {
 	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || sc.Contents || strings.Contains(name, "/"))
 	err := policy.Judge(cause, len(sc.source.omissions))
 	if err == nil {
+		sc.passOver(name)
 		sc.source.omissions = append(sc.source.omissions, omission.Omission{Entry: omission.Unlisted, Path: name, Err: cause})
 	}
 	return err
@@ -159,30 +178,64 @@ func (sc *scanner) warn(err error) {
 }
 
 // visit adds the entry with this name, and all in it.
-func (sc *scanner) visit(ctx context.Context, name string, kind fs.FileMode) error {
+func (sc *scanner) visit(ctx context.Context, name string, c child) error {
 	if err := ctx.Err(); err != nil {
 		return fault.Interrupted.Wrap(err)
 	}
-	if len(sc.entries) == manifest.MaxEntries {
+	if sc.entries.Len() == manifest.MaxEntries {
 		return fault.Usage.Errorf("there are more than %d files and folders; send fewer at a time, or pipe them through tar", manifest.MaxEntries)
 	}
-	children, err := sc.look(name, kind)
+	children, err := sc.look(name, c)
 	if err != nil {
 		return sc.failed(name, err)
 	}
-	return sc.visitChildren(ctx, name+"/", children)
+	return sc.visitChildren(ctx, name, children)
 }
 
-// visitChildren visits what a folder holds. prefix begins the names of those entries.
-func (sc *scanner) visitChildren(ctx context.Context, prefix string, children []child) error {
-	for _, c := range children {
-		if name := prefix + c.name; !sc.isWorkingFile(c.name) && !sc.filter.Match(sc.source.placeOf(name).Path, c.kind.IsDir()) {
-			if err := sc.visit(ctx, name, c.kind); err != nil {
+// visitChildren visits what the folder with this name holds. The name is empty under Contents.
+func (sc *scanner) visitChildren(ctx context.Context, folder string, children []child) error {
+	if len(children) == 0 {
+		return nil
+	}
+	prefix := strings.TrimPrefix(folder+"/", "/")
+	children = slices.DeleteFunc(children, func(c child) bool { return sc.isWorkingFile(c.name) || sc.excludes(prefix, c) })
+	for batch := range slices.Chunk(children, glanceAtOnce) {
+		sc.glance(folder, batch)
+		for _, c := range batch {
+			if err := sc.visitChild(ctx, prefix, c); err != nil {
 				return err
 			}
 		}
+		clear(batch)
 	}
 	return nil
+}
+
+func (sc *scanner) visitChild(ctx context.Context, prefix string, c child) (err error) {
+	if sc.CopyLinks && c.kind&fs.ModeSymlink != 0 {
+		if c.kind, err = sc.follow(prefix + c.name); err != nil {
+			return sc.failed(prefix+c.name, err)
+		} else if sc.excludes(prefix, c) {
+			return nil
+		}
+	}
+	return sc.visit(ctx, prefix+c.name, c)
+}
+
+// excludes reports whether a pattern matches a child whose name begins with prefix.
+func (sc *scanner) excludes(prefix string, c child) bool {
+	if len(sc.patterns) == 0 {
+		return false
+	}
+	within := prefix + c.name
+	if !sc.Contents {
+		_, within, _ = strings.Cut(within, "/")
+	}
+	excluded := sc.filter.Match(within, c.kind.IsDir())
+	if excluded && sc.Delete && !sc.filter.Match(within, !c.kind.IsDir()) { // The receiver's may be of the other kind.
+		sc.passOver(prefix + c.name)
+	}
+	return excluded
 }
 
 // isWorkingFile reports whether a name is one of udm's own, which is not sent. A mark is
@@ -194,11 +247,15 @@ func (sc *scanner) isWorkingFile(name string) bool {
 }
 
 // look adds one entry, and returns what it holds.
-func (sc *scanner) look(name string, kind fs.FileMode) (children []child, err error) {
+func (sc *scanner) look(name string, c child) (children []child, err error) {
 	if err := manifest.CheckLimits(manifest.Entry{Path: name}); err != nil {
 		return nil, err
 	}
-	at := sc.source.placeOf(name)
+	at, kind := sc.source.placeOf(name), c.kind
+	if c.info != nil {
+		sc.add(at, manifest.Entry{Path: name, Kind: manifest.File, Size: c.info.Size(), LinkBack: sc.linkBack(c.info)}, c.info)
+		return nil, nil
+	}
 	err = sc.watchdog.Call(local(at), func() (err error) {
 		switch {
 		case kind.IsDir():
@@ -208,6 +265,7 @@ func (sc *scanner) look(name string, kind fs.FileMode) (children []child, err er
 		case kind&fs.ModeSymlink != 0:
 			err = sc.symlink(at, name)
 		default:
+			sc.passOver(name)
 			sc.warn(fmt.Errorf("skipping %q, which is %s", local(at), fserror.Describe(kind)))
 		}
 		return err
@@ -226,6 +284,9 @@ func (sc *scanner) folder(at removal.Place, name string) (children []child, err 
 	}
 	defer func() { _ = f.Close() }()
 	info, err := osfile.StatFile(f)
+	if err == nil {
+		err = sc.enter(name, info)
+	}
 	switch {
 	case err != nil:
 	case sc.only != nil:
@@ -238,7 +299,12 @@ func (sc *scanner) folder(at removal.Place, name string) (children []child, err 
 	}
 	children = sc.finishRemovals(at, children)
 	slices.SortFunc(children, func(a, b child) int { return strings.Compare(a.name, b.name) })
-	sc.add(at, manifest.Entry{Path: name, Kind: manifest.Dir}, info)
+	if sc.Delete && at.Path == "" {
+		sc.deletion.Origins = append(sc.deletion.Origins, filechange.InodeOrigin(info))
+	}
+	if name != "" { // Under Contents, the folder itself is not sent.
+		sc.add(at, manifest.Entry{Path: name, Kind: manifest.Dir}, info)
+	}
 	return slices.CompactFunc(children, func(a, b child) bool { return a.name == b.name }), nil
 }
 
@@ -247,7 +313,7 @@ func (sc *scanner) list(folder *os.File) (children []child, err error) {
 		var more []fs.DirEntry
 		if more, err = folder.ReadDir(256); err == nil {
 			for _, e := range more {
-				children = append(children, child{e.Name(), e.Type()})
+				children = append(children, child{name: e.Name(), kind: e.Type()})
 			}
 			err = sc.watchdog.Progress()
 		}
@@ -277,7 +343,7 @@ func (sc *scanner) symlink(at removal.Place, name string) error {
 
 func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
-	switch _, mayGrow := sc.source.End(len(sc.entries)); {
+	switch _, mayGrow := sc.source.End(sc.entries.Len()); {
 	case mayGrow: // the receiver extends only a file that it may read and write
 		e.Origin, e.Mode = filechange.InodeOrigin(info), e.Mode|0o600
 	case e.Kind == manifest.Dir && sc.Guarded:
@@ -285,7 +351,11 @@ func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	case e.Kind != manifest.Dir && sc.Removal != nil:
 		e.Origin, e.FolderInode = filechange.StampOf(info).Origin(), folderInodeOf(at, info)
 	}
-	sc.entries, sc.size = append(sc.entries, e), sc.size+e.Size
+	if sc.Fingerprints {
+		e.Fingerprint = sc.fingerprinter.Fingerprint(info, func() string { return local(at) })
+	}
+	sc.entries.Add(e)
+	sc.size += e.Size
 	sc.source.stamps = append(sc.source.stamps, filechange.StampOf(info))
 }
 

@@ -21,6 +21,7 @@ type Source struct {
 	manifest  *manifest.Manifest
 	operands  map[string]string  // the local path of each top-level name
 	within    string             // in their place, the folder whose contents they are
+	followed  map[string]string  // the local path of each symlink that is sent as what it leads to
 	stamps    []filechange.Stamp // by entry, as scanned
 	generated map[int][]byte     // the contents of files that do not know their size
 	ends      map[int]Position   // of the files that may grow while they are sent
@@ -43,7 +44,9 @@ func (s *Source) Omissions() []omission.Omission { return s.omissions }
 func (s *Source) place(i int) removal.Place { return s.placeOf(s.manifest.Path(i)) }
 
 func (s *Source) placeOf(name string) removal.Place {
-	if s.within != "" {
+	if at, found := s.followedPlace(name); found {
+		return at
+	} else if s.within != "" {
 		return removal.Place{Top: s.within, Path: name}
 	}
 	root, within, _ := strings.Cut(name, "/")

@@ -57,6 +57,11 @@ func (s Set) Covers(e Extent) bool {
 	return i < len(s) && s[i].Start <= e.Start && e.End <= s[i].End
 }
 
+// CoversAll reports whether all of other is in the set.
+func (s Set) CoversAll(other Set) bool {
+	return !slices.ContainsFunc(other, func(e Extent) bool { return !s.Covers(e) })
+}
+
 // Has reports whether n is in the set.
 func (s Set) Has(n int64) bool { return s.Covers(Extent{n, n + 1}) }
 
@@ -84,6 +89,14 @@ func (s Set) Within(e Extent) Set {
 		parts = append(parts, part)
 	}
 	return parts
+}
+
+// Without returns the integers of the set that are not in other.
+func (s Set) Without(other Set) (rest Set) {
+	for _, e := range s {
+		rest = append(rest, other.Gaps(e)...)
+	}
+	return rest
 }
 
 // Gaps returns the parts of within that are not in the set.

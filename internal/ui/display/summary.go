@@ -12,7 +12,9 @@ import (
 // opening is the plain line for the start of a transfer.
 func (t *transfer) opening(role summary.Role) string {
 	verb, size := "sending", "length unknown"
-	if role == summary.Receiver {
+	if t.status.DryRun {
+		verb = "comparing"
+	} else if role == summary.Receiver {
 		verb = "receiving"
 	}
 	if t.status.Total >= 0 {

@@ -68,7 +68,7 @@ func (c *Counter) Observe(kind transport.EventKind, status transport.Status) {
 // Totals returns the figures so far.
 func (c *Counter) Totals() Totals {
 	s := c.status
-	t := Totals{Subject: Subject(s), Elapsed: s.Elapsed, Links: s.Links, leftOut: s.LeftOut, files: s.Files}
+	t := Totals{Subject: Subject(s), Elapsed: s.Elapsed, Links: s.Links, leftOut: s.LeftOut, files: s.Files, dryRun: s.DryRun}
 	t.Existing = min(s.ResumedBytes, max(s.ResumedBytes-c.newEarlier, c.resumedAtFirst))
 	t.New = s.Bytes - t.Existing
 	for _, link := range s.Links {
@@ -96,6 +96,7 @@ type Totals struct {
 
 	symbolBytes    int64
 	files, leftOut int
+	dryRun         bool
 }
 
 // Outcome is one line about a transfer that has ended with EventDone or EventPartial.
@@ -105,6 +106,8 @@ func (t Totals) Outcome(role Role) string {
 		verdict = fmt.Sprintf("verified, with %d left out", t.leftOut)
 	}
 	switch {
+	case t.dryRun:
+		return "compared " + t.Subject + " in a dry run: nothing was stored or deleted"
 	case t.NoFiles():
 		return fmt.Sprintf("%s: no files %s, and %d left out", t.Subject, verb, t.leftOut)
 	case t.mayBeShared(role):
@@ -144,7 +147,7 @@ func (t Totals) mayBeShared(role Role) bool {
 // was moved, since the rate of a comparison says nothing about the links.
 func (t Totals) Traffic() string {
 	line := units.Bytes(t.Wire) + " on the wire in " + units.Duration(t.Elapsed)
-	if t.New > 0 && t.Elapsed > 0 {
+	if t.New > 0 && t.Elapsed > 0 && !t.dryRun {
 		line += " (" + units.Rate(float64(t.Wire)/t.Elapsed.Seconds()) + ")"
 	}
 	return line

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/support/extent"
@@ -38,7 +39,7 @@ type File struct {
 func (d *Folder) Create(name string, mode fs.FileMode) (*File, error) {
 	f := &File{folder: d, name: name}
 	err := d.do(OpCreate, name, func() (err error) {
-		f.file, err = osfile.OpenIn(d.root, name, os.O_RDWR|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
+		f.file, err = d.openIn(name, os.O_RDWR|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
 		return err
 	})
 	return f, err
@@ -49,14 +50,14 @@ func (d *Folder) Create(name string, mode fs.FileMode) (*File, error) {
 func (d *Folder) OpenFile(name string, flag int) (*File, error) {
 	f := &File{folder: d, name: name}
 	return f, d.watchdog.Call(d.local(name), func() error {
-		info, err := d.root.Lstat(name)
+		info, err := (*os.Root).Lstat(d.resolve(name))
 		if err != nil {
 			return err
 		}
 		if !info.Mode().IsRegular() {
 			return ErrNotRegular
 		}
-		f.file, err = d.watchdog.Open(func() (*os.File, error) { return osfile.OpenIn(d.root, name, flag|syscall.O_NONBLOCK, 0) })
+		f.file, err = d.watchdog.Open(func() (*os.File, error) { return d.openIn(name, flag|syscall.O_NONBLOCK, 0) })
 		return err
 	})
 }
@@ -75,7 +76,7 @@ func SyncAccess() int {
 
 // OpenFolder opens a folder, to sync it.
 func (d *Folder) OpenFolder(name string) (*File, error) {
-	file, err := osfile.OpenIn(d.root, name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	file, err := d.openIn(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	return &File{file: file, folder: d, name: name, isFolder: true}, err
 }
 
@@ -93,6 +94,9 @@ func (f *File) ReadAt(p []byte, offset int64) (n int, err error) {
 	})
 	return n, err
 }
+
+// Writers is filechange.WritersOf.
+func (f *File) Writers() filechange.Writers { return filechange.WritersOf(f.file) }
 
 // Seek implements io.Seeker, for package sparse.
 func (f *File) Seek(offset int64, whence int) (int64, error) { return f.file.Seek(offset, whence) }

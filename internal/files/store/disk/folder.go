@@ -6,6 +6,7 @@ package disk
 import (
 	"cmp"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -47,6 +48,7 @@ const ReadOnly, ReadWrite Access = false, true
 // A Folder is the folder that a transfer is received into.
 type Folder struct {
 	root     *os.Root
+	followed map[string]*os.Root // see Follow
 	self     *os.File
 	access   Access
 	hook     Hook
@@ -58,7 +60,9 @@ type Folder struct {
 	volumes []*os.File
 	byFile  bool // there are more mounts than volumes holds, so files are synced one by one
 
-	from, to parent // of the last rename
+	from, to parent   // of the last rename
+	near     *os.Root // the folder of the last LstatNear
+	nearName string
 
 	// WhenFull, if it is set, takes over a change that has failed for lack of room and can safely
 	// be tried again. It returns the outcome of the last try.
@@ -84,7 +88,11 @@ func Open(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, 
 func (d *Folder) Close() error {
 	d.from.close()
 	d.to.close()
+	d.closeNear()
 	err := d.root.Close()
+	for _, root := range d.followed {
+		err = errors.Join(err, root.Close())
+	}
 	for _, dir := range d.volumes {
 		err = errors.Join(err, dir.Close())
 	}
@@ -122,7 +130,7 @@ func (d *Folder) try(op Op, name string, change func() error) error {
 // no error if there is no such name.
 func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
 	err = d.watchdog.Call(d.local(name), func() (err error) {
-		info, err = osfile.LstatIn(d.root, name)
+		info, err = osfile.LstatIn(d.resolve(name))
 		return err
 	})
 	if errors.Is(err, fs.ErrNotExist) {
@@ -131,30 +139,61 @@ func (d *Folder) Lstat(name string) (info fs.FileInfo, err error) {
 	return info, err
 }
 
+// LstatNear is Lstat for one of many names in the same folder. It takes turns with Rename.
+func (d *Folder) LstatNear(name string) (fs.FileInfo, error) {
+	if _, isLink := d.followed[name]; isLink {
+		return d.Lstat(name)
+	}
+	if folder := path.Dir(name); d.near == nil || d.nearName != folder {
+		d.closeNear()
+		near, err := (*os.Root).OpenRoot(d.resolve(folder))
+		if err != nil {
+			return nil, err
+		}
+		d.near, d.nearName = near, folder
+	}
+	return osfile.LstatIn(d.near, path.Base(name))
+}
+
+func (d *Folder) closeNear() {
+	if d.near != nil {
+		_ = d.near.Close() // nothing was written through it
+		d.near = nil
+	}
+}
+
 // Readlink returns the target of a symlink.
-func (d *Folder) Readlink(name string) (string, error) { return d.root.Readlink(name) }
+func (d *Folder) Readlink(name string) (string, error) { return (*os.Root).Readlink(d.resolve(name)) }
 
 // Names returns what a folder holds, in no order.
-func (d *Folder) Names(folder string) ([]string, error) {
+func (d *Folder) Names(folder string) ([]string, error) { return d.SomeNames(folder, 0) }
+
+// SomeNames is Names for at most so many, unless that is 0.
+func (d *Folder) SomeNames(folder string, most int) ([]string, error) {
 	dir, err := d.OpenFolder(folder)
 	if err != nil {
 		return nil, err
 	}
-	names, err := dir.file.Readdirnames(0)
+	names, err := dir.file.Readdirnames(most)
+	if err == io.EOF {
+		err = nil
+	}
 	return names, cmp.Or(err, dir.Close())
 }
 
 // Mkdir makes a folder with this mode, less the umask.
 func (d *Folder) Mkdir(name string, mode fs.FileMode) error {
-	return d.do(OpCreate, name, func() error { return d.root.Mkdir(name, mode) })
+	root, within := d.resolve(name)
+	return d.do(OpCreate, name, func() error { return root.Mkdir(within, mode) })
 }
 
 // Symlink makes a symlink, and gives it this time where the system can. On Windows its
 // target must be in the folder already, or it becomes the kind of link that is for files.
 func (d *Folder) Symlink(target, name string, modified time.Time) error {
-	err := d.do(OpCreate, name, func() error { return d.root.Symlink(filepath.FromSlash(target), name) })
+	root, within := d.resolve(name)
+	err := d.do(OpCreate, name, func() error { return root.Symlink(filepath.FromSlash(target), within) })
 	if err == nil && settable(modified) {
-		if dir, err := d.to.open(d.root, path.Dir(name)); err == nil {
+		if dir, err := d.to.open(d, path.Dir(name)); err == nil {
 			_ = osfile.SetLinkTime(dir, path.Base(name), modified) // the link works without it
 		}
 	}
@@ -163,12 +202,13 @@ func (d *Folder) Symlink(target, name string, modified time.Time) error {
 
 // Link gives a file one more name, which must be free.
 func (d *Folder) Link(existing, name string) error {
-	return d.do(OpLink, name, func() error { return d.root.Link(existing, name) })
+	return d.do(OpLink, name, func() error { return d.withinOneRoot(existing, name, (*os.Root).Link) })
 }
 
 // Chmod sets a mode, unless the owner or the file system does not allow it.
 func (d *Folder) Chmod(name string, mode fs.FileMode) error {
-	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(d.root.Chmod(name, mode)) })
+	root, within := d.resolve(name)
+	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(root.Chmod(within, mode)) })
 }
 
 // SetTime sets a modification time, on the same terms as Chmod.
@@ -176,7 +216,8 @@ func (d *Folder) SetTime(name string, modified time.Time) error {
 	if !settable(modified) {
 		return nil
 	}
-	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(osfile.SetTimeIn(d.root, name, modified)) })
+	root, within := d.resolve(name)
+	return d.do(OpSetMeta, name, func() error { return ignoreIfForbidden(osfile.SetTimeIn(root, within, modified)) })
 }
 
 // settable reports whether package os can set t, which it counts in 64 bits of nanoseconds.
@@ -193,7 +234,7 @@ func ignoreIfForbidden(err error) error {
 
 // Remove removes a file, a symlink or an empty folder, if it is there.
 func (d *Folder) Remove(name string) error {
-	err := d.do(OpRemove, name, func() error { return d.root.Remove(name) })
+	err := d.do(OpRemove, name, func() error { return (*os.Root).Remove(d.resolve(name)) })
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
@@ -202,7 +243,7 @@ func (d *Folder) Remove(name string) error {
 
 // RemoveAll removes name and all that it holds, if it is there.
 func (d *Folder) RemoveAll(name string) error {
-	return d.do(OpRemove, name, func() error { return d.root.RemoveAll(name) })
+	return d.do(OpRemove, name, func() error { return (*os.Root).RemoveAll(d.resolve(name)) })
 }
 
 // SyncFolder makes the names in a folder durable.

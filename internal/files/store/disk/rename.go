@@ -13,7 +13,7 @@ import (
 // Replace renames from, and replaces whatever is at to.
 func (d *Folder) Replace(from, to string) error {
 	return d.do(OpRename, to, func() error {
-		replace := func() error { return d.root.Rename(from, to) }
+		replace := func() error { return d.withinOneRoot(from, to, (*os.Root).Rename) }
 		if runtime.GOOS == "windows" {
 			return d.replaceReadOnly(to, replace)
 		}
@@ -29,11 +29,12 @@ func (d *Folder) replaceReadOnly(to string, replace func() error) error {
 		return err
 	}
 	old, _ := d.Lstat(to) // the first error says more
-	if old == nil || !old.Mode().IsRegular() || old.Mode()&0o200 != 0 || d.root.Chmod(to, old.Mode()|0o200) != nil {
+	root, within := d.resolve(to)
+	if old == nil || !old.Mode().IsRegular() || old.Mode()&0o200 != 0 || root.Chmod(within, old.Mode()|0o200) != nil {
 		return err
 	}
 	if err = replace(); err != nil {
-		_ = d.root.Chmod(to, old.Mode()) // likewise
+		_ = root.Chmod(within, old.Mode()) // likewise
 	}
 	return err
 }
@@ -42,15 +43,17 @@ func (d *Folder) replaceReadOnly(to string, replace func() error) error {
 // goroutine at a time may call Rename, Symlink and IsMount.
 func (d *Folder) Rename(from, to string) error {
 	return d.do(OpRename, to, func() error {
-		fromDir, err := d.from.open(d.root, path.Dir(from))
+		fromDir, err := d.from.open(d, path.Dir(from))
 		if err != nil {
 			return err
 		}
-		toDir, err := d.to.open(d.root, path.Dir(to))
+		toDir, err := d.to.open(d, path.Dir(to))
 		if err != nil {
 			return err
 		}
-		return osfile.RenameExclusive(d.root, fromDir, from, toDir, to)
+		return d.withinOneRoot(from, to, func(root *os.Root, from, to string) error {
+			return osfile.RenameExclusive(root, fromDir, from, toDir, to)
+		})
 	})
 }
 
@@ -60,12 +63,12 @@ type parent struct {
 	file *os.File
 }
 
-func (p *parent) open(root *os.Root, name string) (*os.File, error) {
+func (p *parent) open(d *Folder, name string) (*os.File, error) {
 	if p.file != nil && p.name == name {
 		return p.file, nil
 	}
 	p.close()
-	file, err := root.Open(name)
+	file, err := (*os.Root).Open(d.resolve(name))
 	if err == nil {
 		p.name, p.file = name, file
 	}

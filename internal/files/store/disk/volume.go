@@ -2,6 +2,7 @@ package disk
 
 import (
 	"io/fs"
+	"os"
 	"path"
 
 	"github.com/udmtransfer/udm/internal/files/osfile"
@@ -10,20 +11,23 @@ import (
 // maxVolumes bounds the mounts that are kept open, to be synced as a whole.
 const maxVolumes = 32
 
-// IsMount reports whether something is mounted at name, which lies in the folder that
-// parent describes. Only Linux 5.8 and later tell of bind mounts and of mounted files.
+// IsMount reports whether something is mounted or followed at name, which lies in the folder
+// that parent describes. Only Linux 5.8 and later tell of bind mounts and of mounted files.
 func (d *Folder) IsMount(name string, info, parent fs.FileInfo) bool {
-	if info.IsDir() && osfile.InodeOf(info).Device != osfile.InodeOf(parent).Device {
-		return true
-	}
-	dir, err := d.to.open(d.root, path.Dir(name))
+	_, isLink := d.followed[name]
+	return isLink || info.IsDir() && osfile.InodeOf(info).Device != osfile.InodeOf(parent).Device || d.IsKnownMount(name)
+}
+
+// IsKnownMount is IsMount as far as the system tells without asking the mount, which may hang.
+func (d *Folder) IsKnownMount(name string) bool {
+	dir, err := d.to.open(d, path.Dir(name))
 	return err == nil && isMountRoot(dir, path.Base(name))
 }
 
 // AddVolume makes each Batch cover the file system of a folder too.
 func (d *Folder) AddVolume(name string) {
 	if len(d.volumes) < maxVolumes {
-		if dir, err := d.root.Open(name); err == nil {
+		if dir, err := (*os.Root).Open(d.resolve(name)); err == nil {
 			d.volumes = append(d.volumes, dir)
 			return
 		}

@@ -1,0 +1,102 @@
+package store
+
+import (
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/pattern"
+	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A deletion knows what may be deleted of all that the manifest lacks.
+type deletion struct {
+	filters  map[string]pattern.Filter // by top-level name as it was sent, or "" for a Loose manifest
+	unlisted map[string]bool           // by naming.Fold of the path as it would have been sent
+	sources  []uint64                  // the origins of the sender's folders
+}
+
+// newDeletion returns nil unless the manifest asks for one.
+func newDeletion(o Options, m *manifest.Manifest) (*deletion, error) {
+	header := m.Header()
+	rules := header.Deletion
+	if rules == nil {
+		return nil, nil
+	}
+	tops := m.Roots()
+	if header.Loose {
+		tops = []string{""}
+	}
+	patterns, err := pattern.Parse("--exclude", rules.Exclude)
+	_, hasEmpty := m.EmptyFolder()
+	switch {
+	case !o.Delete:
+		return nil, fault.Refused.Errorf("the sender has --delete, which the receiver does not allow it; give both ends --delete, or neither")
+	case err != nil, hasEmpty, m.Size() < 0, m.HasGrowth(), len(patterns) > 0 && len(rules.Operands) != len(tops):
+		return nil, fault.Protocol.Errorf("the sender asks for deletion with a list of files that does not allow it")
+	}
+	d := &deletion{filters: make(map[string]pattern.Filter), unlisted: make(map[string]bool), sources: rules.Origins}
+	for k, typed := range rules.Operands[:min(len(rules.Operands), len(tops))] {
+		d.filters[tops[k]] = patterns.For(typed)
+	}
+	for _, name := range rules.Unlisted {
+		d.unlisted[foldPath(name)] = true
+	}
+	return d, nil
+}
+
+func foldPath(name string) string {
+	parts := strings.Split(name, "/")
+	for i, part := range parts {
+		parts[i] = naming.Fold(part)
+	}
+	return strings.Join(parts, "/")
+}
+
+// mayDeleteIn reports whether deletion reaches into the folder of entry i, or the top level for -1.
+// It follows no link.
+func (s *survey) mayDeleteIn(i int) bool {
+	if s.deletion == nil || i < 0 {
+		return s.deletion != nil && s.m.Header().Loose
+	}
+	for ; i >= 0; i = s.m.Parent(i) {
+		if s.entries[i].followed {
+			return false
+		}
+	}
+	return true
+}
+
+// isSpareName reports whether the file or folder with this name must stay although the manifest
+// lacks it: it is excluded or unlisted at the sender, is one of udm's own, or is another sender's.
+func (s *survey) isSpareName(name string, isFolder bool) bool {
+	base, sent := path.Base(name), name
+	if naming.IsReserved(base) || removal.IsHidden(base) || base == name && s.isOthers(name) {
+		return true
+	}
+	if s.rename != "" {
+		sent = s.m.Name() + name[len(s.rename):]
+	}
+	top, within := "", sent
+	if !s.m.Header().Loose {
+		top, within, _ = strings.Cut(sent, "/")
+	}
+	return s.deletion.filters[top].Match(within, isFolder) || len(s.deletion.unlisted) > 0 && s.deletion.unlisted[foldPath(sent)]
+}
+
+// whyProtected says why nothing may be deleted in the folder that info describes, or returns "".
+func (s *survey) whyProtected(info fs.FileInfo) string {
+	switch origin := filechange.InodeOrigin(info); {
+	case origin == 0:
+	case slices.Contains(s.deletion.sources, origin):
+		return "it is the sender's own folder"
+	case slices.Contains(s.linkTargets, origin):
+		return "files have been stored in it through a symlink"
+	}
+	return ""
+}

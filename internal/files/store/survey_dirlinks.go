@@ -1,0 +1,75 @@
+package store
+
+import (
+	"cmp"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// Under Options.KeepDirlinks, a symlink to a folder stands for that folder wherever the sender has
+// one. The store cannot tell who has made a link, so no sender may make one that leads outside.
+
+// followLink goes through the symlink at the final name of folder i, and describes its target. It
+// returns nil if that is no folder.
+func (v surveyor) followLink(i int) (fs.FileInfo, error) {
+	name := v.finalName(i)
+	real, info, err := v.view.Target(name)
+	if err != nil {
+		// The disk that it leads to may only be missing, so the link must stay.
+		return nil, fault.Storage.Errorf("cannot follow the symlink %q: %w; mount the disk that it leads to, or remove the link", v.displayPath(name), fserror.Cause(err))
+	} else if !info.IsDir() {
+		return nil, nil
+	}
+	if v.reachesOthers(real) {
+		return nil, fault.Refused.Errorf("the symlink %q leads to the receiving folder itself or to another sender's, and is never followed; move it away", v.displayPath(name))
+	}
+	if err := v.view.Follow(name, real); err != nil {
+		return nil, v.cannot("go through", name, err)
+	}
+	v.entries[i].followed, v.linkTargets = true, append(v.linkTargets, filechange.InodeOrigin(info))
+	return info, nil
+}
+
+// reachesOthers reports whether a real path is the receiving folder, holds it, or lies in a folder of
+// it that belongs to another sender. From there, a sender could write names that it has not claimed.
+func (s *survey) reachesOthers(real string) bool {
+	top, _, err := s.view.Target(".")
+	top, errTop := filepath.Abs(top)
+	real, errReal := filepath.Abs(real)
+	if cmp.Or(err, errTop, errReal) != nil {
+		return true
+	}
+	if down, err := filepath.Rel(real, top); err == nil && filepath.IsLocal(down) {
+		return true
+	}
+	within, err := filepath.Rel(top, real)
+	name, _, _ := strings.Cut(filepath.ToSlash(within), "/")
+	return err == nil && filepath.IsLocal(within) && s.isOthers(name)
+}
+
+// checkTarget refuses to make the symlink of entry i if it could lead out of the receiving folder. A
+// ".." after a name is refused too, because that name may be a symlink itself.
+func (s *survey) checkTarget(i int) error {
+	depth, at := 0, s.m.Parent(i) // how many real folders lie between the link and the limit
+	for ; at >= 0 && !s.entries[at].followed; at = s.m.Parent(at) {
+		depth++
+	}
+	if at < 0 && (s.rename != "" || s.onlyRoots) {
+		depth--
+	}
+	target := filepath.ToSlash(s.m.Entry(i).Target)
+	parts := slices.DeleteFunc(strings.Split(target, "/"), func(part string) bool { return part == "" || part == "." })
+	for ; len(parts) > 0 && parts[0] == ".."; parts = parts[1:] {
+		depth--
+	}
+	if depth >= 0 && target[0] != '/' && !slices.Contains(parts, "..") && filepath.IsLocal("./"+strings.Join(parts, "/")) {
+		return nil
+	}
+	return fault.Refused.Errorf("the symlink %q could lead out of the receiving folder, which --keep-dirlinks forbids; --exclude it, or send what it leads to with --copy-links", s.m.Path(i))
+}

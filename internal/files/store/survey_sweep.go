@@ -1,0 +1,159 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// A sweeper goes through what the manifest lacks.
+type sweeper struct {
+	*survey
+	// open is called before anything in a folder is removed. remove is called for what may go, and
+	// for a folder once it is empty.
+	open   func(name string, info fs.FileInfo) (restore func())
+	remove func(name string) error
+	// stays is told why something is left that no rule of the sender spares.
+	stays func(error)
+}
+
+// dryRunSweeper returns a sweeper that removes nothing.
+func (s *survey) dryRunSweeper(remove func(name string), stays func(error)) sweeper {
+	return sweeper{s, func(string, fs.FileInfo) func() { return func() {} }, func(name string) error { remove(name); return nil }, stays}
+}
+
+// errSpared is matched by the errors given to sweeper.stays that are no failures.
+var errSpared = errors.New("is not deleted")
+
+// sweep removes what has a name, in the folder that parent describes, and reports whether it is gone.
+func (w sweeper) sweep(name string, parent fs.FileInfo) (gone bool) {
+	info, err := w.view.Lstat(name)
+	switch {
+	case info == nil && err == nil:
+		return true
+	case err != nil:
+	case w.isSpareName(name, info.IsDir()), info.IsDir() && !w.empty(name, info, parent):
+		return false
+	default:
+		err = w.remove(name)
+	}
+	if err != nil {
+		w.stays(w.cannot("delete", name, err))
+	}
+	return err == nil
+}
+
+// empty sweeps all that a folder holds, and reports whether nothing is left.
+func (w sweeper) empty(folder string, info, parent fs.FileInfo) (emptied bool) {
+	why := w.whyProtected(info)
+	if w.view.IsMount(folder, info, parent) {
+		why = "a file system is mounted there"
+	} else if strings.Count(folder, "/") >= manifest.MaxDepth {
+		why = "it lies too deep"
+	}
+	if why != "" {
+		w.stays(fmt.Errorf("%q %w, because %s", w.displayPath(folder), errSpared, why))
+		return false
+	}
+	names, err := w.view.Names(folder)
+	if err != nil {
+		w.stays(w.cannot("delete", folder, err))
+		return false
+	}
+	defer w.open(folder, info)()
+	slices.Sort(names)
+	emptied = true
+	for _, name := range names {
+		emptied = w.watchdog.Progress() == nil && w.sweep(path.Join(folder, name), info) && emptied
+	}
+	return emptied
+}
+
+// checkEvictable returns why the folder at the final name of entry i could not give way to it.
+func (v surveyor) checkEvictable(i int) (why error) {
+	if v.dryRunSweeper(func(string) {}, func(err error) { why = cmp.Or(why, err) }).sweep(v.finalName(i), v.folders[v.m.Parent(i)].info) {
+		return nil
+	}
+	return v.folderStays(i, why)
+}
+
+// folderStays refuses entry i, because a folder has its name. why may be nil.
+func (s *survey) folderStays(i int, why error) error {
+	why = cmp.Or(why, errors.New("--delete spares what is excluded, and udm's own files"))
+	return fault.Refused.Errorf("the folder %q cannot give way to the sender's file of that name: %s; move it away", s.displayPath(s.finalName(i)), why.Error())
+}
+
+// extraneous returns the names in the existing folder of entry i, or the top level for -1, that the
+// manifest lacks.
+func (s *survey) extraneous(i int, folder string) (extra []string, err error) {
+	names, err := s.view.Names(folder)
+	for _, name := range names {
+		if _, listed := s.m.Child(i, name); !listed {
+			extra = append(extra, name)
+		}
+	}
+	if len(extra) == 0 {
+		return nil, err
+	}
+	// Where letter case or the form of accents is ignored, an entry may be stored under another spelling.
+	slices.Sort(names)
+	respelled := make(map[string]bool)
+	for child := range s.m.Children(i) {
+		if _, found := slices.BinarySearch(names, s.m.Base(child)); !found {
+			if info, err := s.view.Lstat(s.finalName(child)); info != nil || err != nil {
+				respelled[naming.Fold(s.m.Base(child))] = true
+			}
+		}
+	}
+	slices.Sort(extra)
+	return slices.DeleteFunc(extra, func(name string) bool { return respelled[naming.Fold(name)] }), err
+}
+
+// sweepAll sweeps what the manifest lacks in each of its folders that exists. It calls before for
+// those in which there is something to sweep.
+func (w sweeper) sweepAll(before func(entry int, info fs.FileInfo) error) error {
+	closed := make(map[int]bool) // the folders that deletion does not reach, with all in them
+	for i := -1; i < w.m.Len(); i++ {
+		folder := "."
+		if i >= 0 && w.m.Kind(i) != manifest.Dir || i < 0 && !w.mayDeleteIn(i) {
+			continue
+		} else if i >= 0 {
+			folder, closed[i] = w.finalName(i), closed[w.m.Parent(i)] || w.isOmitted(i) || w.entries[i].followed || !w.entries[i].inPlace
+		}
+		if closed[i] {
+			continue
+		}
+		info, err := w.view.Lstat(folder)
+		if closed[i] = info == nil || !info.IsDir() || w.whyProtected(info) != ""; closed[i] && err == nil {
+			continue
+		}
+		var extra []string
+		if err == nil {
+			extra, err = w.extraneous(i, folder)
+		}
+		if err != nil {
+			w.stays(w.cannot("delete in", folder, err))
+			continue
+		}
+		if len(extra) > 0 && i >= 0 {
+			err = before(i, info)
+		}
+		for _, name := range extra {
+			if err = cmp.Or(err, w.watchdog.Progress()); err == nil {
+				w.sweep(path.Join(folder, name), info)
+			}
+		}
+		if err = cmp.Or(err, w.watchdog.Progress()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
