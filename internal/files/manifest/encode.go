@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"io/fs"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -71,6 +72,9 @@ func (b *Builder) Add(e Entry) {
 	head, extension := uint64(UnixMode(e.Mode&keptModes))<<modeShift|uint64(e.Kind), appendExtension(room[:0], e)
 	if len(extension) > 0 {
 		head |= hasExtension
+	}
+	if cap(b.encoded)-len(b.encoded) < len(room) {
+		b.encoded = slices.Grow(b.encoded, len(b.encoded)) // append alone would copy a long list many times over
 	}
 	out := binary.AppendUvarint(b.encoded, head)
 	out = binary.AppendUvarint(out, uint64(back))

@@ -11,6 +11,9 @@ const (
 	tagFingerprint = 5
 )
 
+// fingerprintField is the size of that field, with its tag and length.
+const fingerprintField = 10
+
 // appendExtension appends the fields that an entry needs.
 func appendExtension(b []byte, e Entry) []byte {
 	add := func(tag byte, value uint64) {

@@ -113,8 +113,10 @@ func (p *parser) entry(alone bool) error {
 		return err
 	}
 	p.m.nodes = append(p.m.nodes, n)
+	if p.m.addFingerprint(fieldBytes(extension, tagFingerprint)); len(extension) == fingerprintField && p.m.Fingerprint(len(p.m.nodes)-1) != 0 {
+		extension = nil // There is no other field to look for.
+	}
 	p.m.addOrigin(field(extension, tagOrigin), field(extension, tagFolderInode))
-	p.m.addFingerprint(fieldBytes(extension, tagFingerprint))
 	if kind != File {
 		return nil
 	}

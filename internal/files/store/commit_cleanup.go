@@ -64,8 +64,9 @@ func (s *Store) removeWorkingFilesLocked() error {
 		}
 	}
 	names, journals := relatedTransfers(s.roots, ended, key)
+	mayHaveWorkingFiles := s.workingFileFilter()
 	for _, name := range names {
-		if inUse[key(name)] {
+		if inUse[key(name)] || !mayHaveWorkingFiles(name) {
 			continue
 		}
 		if single := singleJournalName(s.disk, name); key(single) != key(s.journalName) {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"io"
 	"math"
 	"os"
@@ -43,9 +44,13 @@ func (s *survey) findJournals() {
 	}
 	others, key := s.sharedJournals()
 	ours := make(map[string]bool, len(s.roots))
+	mayHaveWorkingFiles := s.workingFileFilter()
 	for _, root := range s.roots {
-		ours[key(root)], s.partialNames[root] = true, topPartialName(s.view, root)
-		if len(s.roots) == 1 {
+		if ours[key(root)] = true; !mayHaveWorkingFiles(root) {
+			s.partialNames[root] = naming.Hidden(root, naming.PartialSuffix)
+			continue
+		}
+		if s.partialNames[root] = topPartialName(s.view, root); len(s.roots) == 1 {
 			break
 		}
 		if other, found := readOtherJournal(s.view, singleJournalName(s.view, root)); found {
@@ -58,6 +63,26 @@ func (s *survey) findJournals() {
 			other.Names = []string{other.Names[at]}
 			s.related = append(s.related, other)
 		}
+	}
+}
+
+// workingFileFilter returns a test that is false only for a top-level name that has no working file of
+// any user. For many names, one listing of the folder is far quicker than looking for each one's files.
+func (s *survey) workingFileFilter() func(root string) bool {
+	const manyNames = 256
+	var names []string
+	err := errors.ErrUnsupported
+	if len(s.roots) >= manyNames && s.journalFolder == naming.SharedJournals {
+		names, err = s.view.Names(".")
+	}
+	stems := make(map[string]bool)
+	for _, name := range names {
+		if naming.IsReserved(name) {
+			stems[stem(name)] = true
+		}
+	}
+	return func(root string) bool {
+		return err != nil || stems[stemOfRoot(root)]
 	}
 }
 

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"io/fs"
 	"slices"
 	"sort"
@@ -26,7 +27,13 @@ type proofList []byte
 const proofSize = len(filechange.Proof{})
 
 func (l proofList) has(p filechange.Proof) bool {
-	_, found := sort.Find(len(l)/proofSize, func(i int) int { return bytes.Compare(p[:], l[i*proofSize:][:proofSize]) })
+	head := binary.BigEndian.Uint64(p[:])
+	_, found := sort.Find(len(l)/proofSize, func(i int) int {
+		if other := binary.BigEndian.Uint64(l[i*proofSize:]); other != head { // which is quicker
+			return cmp.Compare(head, other)
+		}
+		return bytes.Compare(p[:], l[i*proofSize:][:proofSize])
+	})
 	return found
 }
 

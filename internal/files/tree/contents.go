@@ -17,11 +17,11 @@ func (sc *scanner) contents(ctx context.Context, folder string) error {
 	} else if !info.IsDir() {
 		return fault.Usage.Errorf("--contents takes a folder, and %q is %s; leave out --contents", folder, fserror.Describe(info.Mode()))
 	}
-	children, err := sc.look("", child{kind: fs.ModeDir})
+	l, err := sc.look("", child{kind: fs.ModeDir})
 	if err != nil {
 		return err
 	}
-	if err := sc.visitChildren(ctx, "", children); err != nil || sc.entries.Len()+len(sc.source.omissions) > 0 {
+	if err := sc.visitChildren(ctx, "", l); err != nil || sc.entries.Len()+len(sc.source.omissions) > 0 {
 		return err
 	}
 	return fault.Storage.Errorf("%q has nothing to send; check that its disk is mounted and what --exclude matches", folder)

@@ -14,9 +14,10 @@ import (
 
 // A child is a name in a folder.
 type child struct {
-	name string
-	kind fs.FileMode
-	info fs.FileInfo // set for a file that need not be opened; see glance
+	name  string
+	kind  fs.FileMode
+	info  fs.FileInfo    // of a file, if it is known; see glance
+	ahead *pendingFolder // of a folder, if it may be read ahead
 }
 
 // A selection has the names that are wanted in each folder. Its key is the folder's path from

@@ -1,13 +1,10 @@
 package tree
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -18,7 +15,6 @@ import (
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
-	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/files/watchdog"
@@ -99,6 +95,10 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
 		defer sc.reportRemovals()
 	}
+	if o.Fingerprints {
+		sc.ahead = sc.startReadAhead()
+		defer sc.ahead.stop()
+	}
 	paths := o.Paths
 	if o.Sorted {
 		paths = slices.SortedFunc(slices.Values(paths), compareNames)
@@ -129,6 +129,7 @@ type scanner struct {
 	only     selection
 	source   *Source
 	walker   nofollow.Walker
+	ahead    *readAhead
 
 	remover    *removal.Remover // nil unless there may be removals to finish
 	lookedInto map[string]bool  // the folders of operands that were searched for such removals
@@ -185,22 +186,25 @@ func (sc *scanner) visit(ctx context.Context, name string, c child) error {
 	if sc.entries.Len() == manifest.MaxEntries {
 		return fault.Usage.Errorf("there are more than %d files and folders; send fewer at a time, or pipe them through tar", manifest.MaxEntries)
 	}
-	children, err := sc.look(name, c)
+	l, err := sc.look(name, c)
 	if err != nil {
 		return sc.failed(name, err)
 	}
-	return sc.visitChildren(ctx, name, children)
+	return sc.visitChildren(ctx, name, l)
 }
 
 // visitChildren visits what the folder with this name holds. The name is empty under Contents.
-func (sc *scanner) visitChildren(ctx context.Context, folder string, children []child) error {
-	if len(children) == 0 {
+func (sc *scanner) visitChildren(ctx context.Context, folder string, l folderListing) error {
+	if len(l.children) == 0 {
 		return nil
 	}
 	prefix := strings.TrimPrefix(folder+"/", "/")
-	children = slices.DeleteFunc(children, func(c child) bool { return sc.isWorkingFile(c.name) || sc.excludes(prefix, c) })
+	children := slices.DeleteFunc(l.children, func(c child) bool { return sc.isWorkingFile(c.name) || sc.excludes(prefix, c) })
 	for batch := range slices.Chunk(children, glanceAtOnce) {
-		sc.glance(folder, batch)
+		sc.ahead.expect(batch, func(c child) removal.Place { return sc.source.placeOf(prefix + c.name) })
+		if sc.Fingerprints && !l.glanced {
+			sc.glanceInParallel(sc.source.placeOf(folder), batch)
+		}
 		for _, c := range batch {
 			if err := sc.visitChild(ctx, prefix, c); err != nil {
 				return err
@@ -247,19 +251,19 @@ func (sc *scanner) isWorkingFile(name string) bool {
 }
 
 // look adds one entry, and returns what it holds.
-func (sc *scanner) look(name string, c child) (children []child, err error) {
+func (sc *scanner) look(name string, c child) (l folderListing, err error) {
 	if err := manifest.CheckLimits(manifest.Entry{Path: name}); err != nil {
-		return nil, err
+		return l, err
 	}
 	at, kind := sc.source.placeOf(name), c.kind
-	if c.info != nil {
+	if sc.needsNoOpening(at, c.info) {
 		sc.add(at, manifest.Entry{Path: name, Kind: manifest.File, Size: c.info.Size(), LinkBack: sc.linkBack(c.info)}, c.info)
-		return nil, nil
+		return l, nil
 	}
 	err = sc.watchdog.Call(local(at), func() (err error) {
 		switch {
 		case kind.IsDir():
-			children, err = sc.folder(at, name)
+			l, err = sc.folder(at, name, c)
 		case kind.IsRegular():
 			err = sc.file(at, name)
 		case kind&fs.ModeSymlink != 0:
@@ -270,58 +274,7 @@ func (sc *scanner) look(name string, c child) (children []child, err error) {
 		}
 		return err
 	})
-	return children, explain(local(at), err)
-}
-
-func (sc *scanner) folder(at removal.Place, name string) (children []child, err error) {
-	dir, err := sc.walker.Folder(at.Top, cmp.Or(at.Path, "."))
-	if err != nil {
-		return nil, err
-	}
-	f, err := dir.OpenSelf()
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	info, err := osfile.StatFile(f)
-	if err == nil {
-		err = sc.enter(name, info)
-	}
-	switch {
-	case err != nil:
-	case sc.only != nil:
-		children, err = sc.chosen(dir, at.Path)
-	default:
-		children, err = sc.list(f)
-	}
-	if err != nil {
-		return nil, err
-	}
-	children = sc.finishRemovals(at, children)
-	slices.SortFunc(children, func(a, b child) int { return strings.Compare(a.name, b.name) })
-	if sc.Delete && at.Path == "" {
-		sc.deletion.Origins = append(sc.deletion.Origins, filechange.InodeOrigin(info))
-	}
-	if name != "" { // Under Contents, the folder itself is not sent.
-		sc.add(at, manifest.Entry{Path: name, Kind: manifest.Dir}, info)
-	}
-	return slices.CompactFunc(children, func(a, b child) bool { return a.name == b.name }), nil
-}
-
-func (sc *scanner) list(folder *os.File) (children []child, err error) {
-	for err == nil {
-		var more []fs.DirEntry
-		if more, err = folder.ReadDir(256); err == nil {
-			for _, e := range more {
-				children = append(children, child{name: e.Name(), kind: e.Type()})
-			}
-			err = sc.watchdog.Progress()
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return children, nil
-	}
-	return nil, err
+	return l, explain(local(at), err)
 }
 
 func (sc *scanner) symlink(at removal.Place, name string) error {
@@ -356,6 +309,9 @@ func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
 	}
 	sc.entries.Add(e)
 	sc.size += e.Size
+	if stamps := sc.source.stamps; len(stamps) == cap(stamps) {
+		sc.source.stamps = slices.Grow(stamps, len(stamps))
+	}
 	sc.source.stamps = append(sc.source.stamps, filechange.StampOf(info))
 }
 
