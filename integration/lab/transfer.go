@@ -30,7 +30,8 @@ type Result struct {
 	SendPeak, RecvPeak float64 // MiB of memory
 	SendCPU, RecvCPU   float64 // seconds of processor time
 	// Overhead is the symbols sent for each one needed.
-	Overhead float64
+	Overhead  float64
+	WireBytes int64 // in both directions
 }
 
 // Listen starts udmrecv, and returns its first address and a function that runs
@@ -60,7 +61,7 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 			start := time.Now()
 			result.SendPeak, result.SendCPU, err = l.run(ctx, "udmsend", sender, func(e harness.Event) { last = e })
 			result.Seconds = time.Since(start).Seconds()
-			result.Overhead = float64(last.Symbols()) / float64(last.Needed)
+			result.Overhead, result.WireBytes = float64(last.Symbols())/float64(last.Needed), last.WireBytes()
 			return err
 		})
 		err := group.Wait()
@@ -71,7 +72,7 @@ func (l *Lab) Listen(ctx context.Context, receiver End) (string, func(sender End
 // Command returns one of the two commands, with the key.
 func (l *Lab) Command(ctx context.Context, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, filepath.Join(l.programs, name), args...)
-	cmd.Env = append(os.Environ(), "UDM_KEY="+l.Key)
+	cmd.Env = append(os.Environ(), "UDM_KEY="+l.Key, "XDG_STATE_HOME="+filepath.Join(l.Work, "state"))
 	return cmd
 }
 

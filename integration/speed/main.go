@@ -1,10 +1,11 @@
 // Speed measures the built commands on loopback, with no need for root. Run it
 // from anywhere in the repository, on an idle machine:
 //
-//	go run ./integration/speed                  # everything; needs 21 GB in -dir
+//	go run ./integration/speed                  # everything; needs 31 GB in -dir
 //	go run ./integration/speed -runs 5 loopback compress
 //
-// The measurements are loopback, scp, cpu, compress, bytes, files, outbox, pipe, feed, latency and wake.
+// The measurements are loopback, scp, cpu, compress, bytes, files, resend, resend-large, outbox, pipe,
+// feed, latency and wake.
 // Each line gives the median of -runs, and every copy is compared with its source.
 // Peak memory is shown, and wake is measured, on Linux only.
 package main
@@ -24,17 +25,19 @@ import (
 )
 
 var measurements = map[string]func(*bench) error{
-	"loopback": (*bench).loopback,
-	"scp":      (*bench).besideSCP,
-	"cpu":      (*bench).cpu,
-	"compress": (*bench).compress,
-	"bytes":    (*bench).bytes,
-	"files":    (*bench).files,
-	"outbox":   (*bench).outbox,
-	"pipe":     (*bench).pipe,
-	"feed":     (*bench).feed,
-	"latency":  (*bench).latency,
-	"wake":     (*bench).wake,
+	"loopback":     (*bench).loopback,
+	"scp":          (*bench).besideSCP,
+	"cpu":          (*bench).cpu,
+	"compress":     (*bench).compress,
+	"bytes":        (*bench).bytes,
+	"files":        (*bench).files,
+	"resend":       (*bench).resend,
+	"resend-large": (*bench).resendLarge,
+	"outbox":       (*bench).outbox,
+	"pipe":         (*bench).pipe,
+	"feed":         (*bench).feed,
+	"latency":      (*bench).latency,
+	"wake":         (*bench).wake,
 }
 
 // A bench takes measurements and prints them.

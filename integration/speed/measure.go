@@ -43,6 +43,7 @@ func summarise(runs []lab.Result) (sum lab.Result) {
 	var seconds, sendCPU, recvCPU []float64
 	for _, r := range runs {
 		seconds, sendCPU, recvCPU = append(seconds, r.Seconds), append(sendCPU, r.SendCPU), append(recvCPU, r.RecvCPU)
+		sum.WireBytes = max(sum.WireBytes, r.WireBytes)
 		sum.Overhead, sum.SendPeak, sum.RecvPeak = max(sum.Overhead, r.Overhead), max(sum.SendPeak, r.SendPeak), max(sum.RecvPeak, r.RecvPeak)
 	}
 	sum.Seconds, sum.SendCPU, sum.RecvCPU = lab.Median(seconds), lab.Median(sendCPU), lab.Median(recvCPU)

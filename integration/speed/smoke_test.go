@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -34,6 +35,25 @@ func TestLatencyPrintsALineForEachRoundTrip(t *testing.T) {
 	line := regexp.MustCompile(`(?m)^1 KB at a round trip of \d+ms: [\d.]+ s;.* [1-9][\d.]* symbols sent for each needed$`)
 	if len(line.FindAllString(out.String(), -1)) != 4 {
 		t.Errorf("it printed:\n%s", &out)
+	}
+}
+
+func TestASecondTransferIsMeasuredBesideRsync(t *testing.T) {
+	skipUnlessHeavy(t)
+	t.Parallel()
+	if _, err := exec.LookPath("rsync"); err != nil {
+		t.Skip(err)
+	}
+	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
+		b := &bench{l, t.Context(), 1, io.Discard}
+		ours, theirs, err := b.revise(revision{make: inFolder(2*mB, randomFile), change: insertLines(2)})
+		if min(ours.WireBytes, theirs.WireBytes) <= 0 || max(ours.WireBytes, theirs.WireBytes) > mB {
+			t.Errorf("udm took %d bytes, and rsync %d", ours.WireBytes, theirs.WireBytes)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
