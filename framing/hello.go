@@ -28,6 +28,8 @@ type Hello struct {
 	// Changes asks the receiver for the list of what it changes, and Checksum asks it to trust
 	// nothing that it remembers.
 	Changes, Checksum bool
+	// Again says that this dialling receiver has fetched the same files before, so little may be left to send.
+	Again bool
 
 	// The dialler describes the link in these fields. A listener's values are ignored.
 	Link, Links int   // this link's index, and how many there are so far
@@ -55,7 +57,7 @@ func (*Hello) frameType() uint64 { return typeHello }
 func (h *Hello) appendFields(b []byte) []byte {
 	b = binary.AppendUvarint(b, h.Features)
 	b = append(append(b, h.Transfer[:]...), h.Listener[:]...)
-	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More, h.Outbox, h.Datagrams, h.Stays, h.Stream, h.Crowded, h.DryRun, h.Changes, h.Checksum)
+	b = appendFlags(b, h.Sending, h.Backup, h.KeepGoing, h.More, h.Outbox, h.Datagrams, h.Stays, h.Stream, h.Crowded, h.DryRun, h.Changes, h.Checksum, h.Again)
 	b = appendNumbers(b, h.Links, h.Link, h.MaxLanes)
 	b = appendText(appendNumbers(b, h.Generation, h.Rate, h.Cap), h.Name)
 	if h.Sending {
@@ -73,7 +75,7 @@ func (h *Hello) parseFields(p *parser) {
 	h.Features = p.bits("set of features")
 	copy(h.Transfer[:], p.bytes("transfer's identifier", len(h.Transfer)))
 	copy(h.Listener[:], p.bytes("listener's identifier", len(h.Listener)))
-	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More, &h.Outbox, &h.Datagrams, &h.Stays, &h.Stream, &h.Crowded, &h.DryRun, &h.Changes, &h.Checksum)
+	p.flags(&h.Sending, &h.Backup, &h.KeepGoing, &h.More, &h.Outbox, &h.Datagrams, &h.Stays, &h.Stream, &h.Crowded, &h.DryRun, &h.Changes, &h.Checksum, &h.Again)
 	h.Links = p.int("number of links", 1, MaxLinks)
 	h.Link = p.int("link's index", 0, h.Links-1)
 	h.MaxLanes = p.int("number of lanes", 0, MaxLanes)

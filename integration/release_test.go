@@ -80,6 +80,7 @@ func TestReleasesWorkWithTodaysCommands(t *testing.T) {
 			harness.InParallel(t, "savings", func(t *testing.T) { testReleasedEndGetsHolesAndLinksTheOldWay(t, released) })
 			harness.InParallel(t, "resume", func(t *testing.T) { testReleasedPartialFiles(t, released) })
 			harness.InParallel(t, "checks", func(t *testing.T) { testReleasedSendersChecksAreAligned(t, released) })
+			harness.InParallel(t, "sync", func(t *testing.T) { testReleasedEndIsKeptInStepTheOldWay(t, released) })
 			harness.InParallel(t, "feed", func(t *testing.T) { testReleasedEndIsRefusedAFeed(t, released) })
 			harness.InParallel(t, "fleet", func(t *testing.T) { testReleasedSenderReachesAFleetsServer(t, released) })
 			harness.InParallel(t, "way back", func(t *testing.T) { testReleasedEndsAreToldOfAListeningOutbox(t, released) })
@@ -113,6 +114,35 @@ func testReleasedEnd(t *testing.T, released func(*exec.Cmd)) {
 		_, received := s.Succeeds()
 		checkAllTookPart(t, received, 4)
 	})
+}
+
+// Neither --delete nor --dry-run may be ignored. A long list that was offered before goes whole.
+func testReleasedEndIsKeptInStepTheOldWay(t *testing.T, released func(*exec.Cmd)) {
+	harness.BothWays(t, func(t *testing.T, download bool) {
+		for _, flag := range []string{"--delete", "--dry-run"} {
+			s := newFileSetup(t, download, 9)
+			s.SendArgs, s.AdjustReceiver = append(s.SendArgs, flag), released
+			s.Connect(1)
+			s.Sender.Fails(1, "too old for "+flag)
+			s.CheckAbsent(fileName)
+
+			s = newFileSetup(t, download, 9)
+			s.ReceiveArgs, s.AdjustSender = append(s.ReceiveArgs, flag), released
+			s.Connect(1)
+			s.Receiver.Fails(1, "too old for "+flag)
+			s.CheckAbsent(fileName)
+		}
+	})
+	s := harness.NewCommandSetup(t, false)
+	for i := range 200 {
+		s.AddFile(fmt.Sprint("t/", strings.Repeat("n", 90), i), 200)
+	}
+	s.SendArgs, s.ReceiveArgs, s.AdjustReceiver = []string{filepath.Join(s.From, "t")}, append(s.ReceiveArgs, "--overwrite"), released
+	for size := range 2 {
+		s.AddFile("t/edited", 1+size)
+		s.Connect(1)
+		s.Succeeds()
+	}
 }
 
 // Whichever end dials, both fail, and the released receiver stores nothing.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/feed/planner"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
@@ -58,6 +59,10 @@ func Send(ctx context.Context, config Config, from Source) (Status, error) {
 	c.session.Sending, c.session.Payload, c.session.Stream = true, source.Size(), source.Size() < 0
 	c.session.Endless, c.smallPackets = endless, from.Latency > 0
 	c.session.LeastMemory = source.LeastMemory()
+	// Small transfers are not noted, and an outbox has its own record.
+	if source.Size() >= delta.LeastPatched && !from.RemoveSent && wiring.Of(&config).Outbox == nil && c.madeBefore("sent", from.Paths[0]) {
+		source.SendsAgain()
+	}
 	if c.waitsForCallers() {
 		source.Release() // The files may change meanwhile, so each transfer scans them again.
 	}
@@ -76,7 +81,7 @@ func (s Source) open(ctx context.Context, config Config, warn func(error)) (*sen
 		Compression: send.Compression(s.Compression), BlockEvents: config.BlockEvents,
 		KeepGoing: s.KeepGoing, RemoveSent: s.RemoveSent, RemoveEmpty: s.RemoveEmpty,
 		More: s.More, Outbox: wiring.Of(&config).Outbox, NoInline: wiring.Of(&config).NoInline, Timeout: config.Timeout,
-		Wishes: send.Wishes{Delete: s.Delete, DryRun: config.DryRun, Changes: config.Changes, Checksum: config.Checksum}, Cache: config.cache(),
+		Wishes: send.Wishes{Delete: s.Delete, DryRun: config.DryRun, Changes: config.Changes, Checksum: config.Checksum}, Fingerprints: config.Remember,
 		Feed: planner.Options{Latency: s.Latency, Datagrams: s.Datagrams, Overhead: float64(max(0, s.OverheadPercent)) / 100, Copies: wiring.Of(&config).Copies},
 	}
 	if s.Reader != nil {
@@ -140,6 +145,9 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	c.session.LeastMemory = receive.LeastMemory
 	if len(config.Mirrors) > 0 {
 		return c.fetch(ctx, destination)
+	}
+	if to.Writer == nil && !config.Serve && c.madeBefore("fetched", to.Path, config.Expect...) {
+		destination.Again, c.session.Payload = true, 0 // The sender asks for lanes if it needs them.
 	}
 	return c.connect(ctx, destination)
 }

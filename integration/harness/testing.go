@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+
+	"github.com/udmtransfer/udm/internal/files/filechange"
 )
 
 // commandFolder is where Commands builds. Main makes and removes it.
@@ -39,6 +41,14 @@ func SetParallel(plain, underRaceDetector int) {
 	}
 	if err := flag.Set("test.parallel", fmt.Sprint(plain)); err != nil {
 		log.Fatal(err)
+	}
+}
+
+// SkipUnlessRemembered leaves out a test if udm remembers no files on the file system of temporary folders.
+func SkipUnlessRemembered(t *testing.T) {
+	info, err := os.Stat(os.TempDir())
+	if noError(t, err); !new(filechange.Fingerprinter).Reliable(info, os.TempDir) {
+		t.Skip("the file system keeps no change times that can be trusted")
 	}
 }
 

@@ -101,7 +101,7 @@ func (a *audit) checkMemory() {
 	for _, k := range a.open {
 		symbols += k
 	}
-	if g.Cost(symbols) > g.Window {
+	if g.Cost(symbols) > g.Window && a.w.disk.old == nil { // The reads of a search are no blocks.
 		a.w.failf("the sender holds %d bytes in a window of %d", g.Cost(symbols), g.Window)
 	}
 }

@@ -19,6 +19,7 @@ type disk struct {
 	w         *world
 	file      []byte
 	held      extent.Set
+	old       []byte // a file in which to search, if any
 	written   int
 	replaced  int // checks that failed
 	committed bool

@@ -54,7 +54,7 @@ func TestAnOlderListenerIsOfferedNoLateLink(t *testing.T) {
 			sender, receiver := newAudit(w), w.newReceiver()
 			paths := w.newPaths(sender, 2)
 			server := session.NewServer(w.ctx, w.config(false), receiving{receiver}, false)
-			w.unknownFeatures = framing.FeatureLateLinks
+			w.unknownFeatures |= framing.FeatureLateLinks
 			leadTo(server, paths...)
 			status, err := session.Dial(w.ctx, w.config(true), sender, func(_ context.Context, update func([]session.Route)) {
 				update([]session.Route{paths[0].route()})

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -51,6 +52,7 @@ func inWorld(t *testing.T, seed uint64, windowBlocks int, test func(w *world)) {
 	inEmptyWorld(t, seed, func(w *world) {
 		w.geometry = block.Geometry{K: 2 + w.IntN(9), SymbolSize: symbolSize}
 		w.geometry.Window = w.geometry.Cost(w.geometry.K * (1 + w.IntN(windowBlocks)))
+		w.unknownFeatures = framing.FeatureSync // The audit counts on one read for each block.
 		w.setSource(w.IntN(30 * w.geometry.Capacity()))
 		test(w)
 		w.closeLanes()

@@ -260,14 +260,15 @@ func plantRandomTrees(t *testing.T, random *rand.Rand, from, to string) (paths [
 	return paths
 }
 
-// describe waits for the call, and lists its outcome and the events that do not depend on time.
+// describe waits for the call, and lists its outcome and the events that do not depend on time. It
+// leaves out the resumed bytes, because a search finds more of them than inline contents are matched with.
 func (e *end) describe(who string) (lines []string) {
 	<-e.returned
 	lines = append(lines, fmt.Sprint(who, " ends with ", fault.KindOf(e.err), e.err))
 	for _, kind := range []transport.EventKind{transport.EventWarning, transport.EventLeftOut, transport.EventPartial, transport.EventDone} {
 		for _, event := range e.seen(kind) {
 			s := event.Status
-			lines = append(lines, fmt.Sprintln(who, kind, event.Path, event.Err, s.Names, s.Files, s.Total, s.Bytes, s.ResumedBytes, s.LeftOut))
+			lines = append(lines, fmt.Sprintln(who, kind, event.Path, event.Err, s.Names, s.Files, s.Total, s.Bytes, s.LeftOut))
 		}
 	}
 	slices.Sort(lines)

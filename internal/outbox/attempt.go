@@ -28,6 +28,7 @@ type attempt struct {
 	config  transport.Config
 	source  transport.Source
 	removal removal.Options
+	revises bool // as in send.Outbox
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
 	done    chan struct{}
@@ -96,6 +97,7 @@ func (b *outbox) newAttempt(ctx context.Context, batch *backlog.Batch, files []b
 	a.config.OnEvent = func(e transport.Event) { b.emit(a.observe(e)) }
 	a.source.Paths, a.source.Exclude, a.source.KeepGoing = b.folders[batch.Folder:][:1], nil, true
 	a.removal = removal.Options{Hold: removal.Hold, FromNow: true, AskWriters: b.schedule.writers, Empty: b.Source.RemoveEmpty}
+	a.revises = !slices.ContainsFunc(files, func(f backlog.File) bool { return b.record.entryOf(b.local(f.Key)).stamp.Size <= 0 })
 	for _, f := range files {
 		j := job{File: f, place: removal.Place{Top: b.folders[f.Folder], Path: f.Path}, hidden: b.isHidden(f.Key)}
 		if local := b.local(f.Key); f.Stored {
@@ -123,7 +125,7 @@ func (a *attempt) run(transfer SendFunc) {
 		a.unsent = nil
 		return
 	}
-	source, config, delivered := a.source, a.config, &send.Outbox{Growing: a.growing}
+	source, config, delivered := a.source, a.config, &send.Outbox{Growing: a.growing, Revises: a.revises}
 	source.Only, source.More = a.unsent, source.More || len(a.inUse) > 0
 	wiring.Of(&config).Outbox = delivered
 	a.status, a.err = transfer(a.ctx, config, source)

@@ -46,6 +46,7 @@ type Destination struct {
 	Senders     *senders.File // of a listener, if it has one
 	Cache       cache.Cache   // for what is remembered of the files
 	Serves      bool          // it takes one transfer after another
+	Again       bool          // as in framing.Hello
 	Unnamed     bool          // the user has not said where the files go
 	written     atomic.Int64  // to the Writer
 }
@@ -55,7 +56,7 @@ func (d *Destination) NewRole(call session.Call) (session.Role, session.Work) {
 	w := watchdog.New(d.Timeout)
 	r := New(Options{
 		Open: d.Opener(w, call), InOrder: d.Writer != nil, Durable: d.Writer == nil && !d.Files.DryRun, BlockEvents: d.BlockEvents, Memory: call.Memory,
-		DryRun: d.Files.DryRun, Changes: d.Files.Changes, MustDelete: d.Files.Delete && !d.Serves, Timeout: d.Timeout,
+		DryRun: d.Files.DryRun, Changes: d.Files.Changes, MustDelete: d.Files.Delete && !d.Serves, Again: d.Again, Timeout: d.Timeout,
 		Remembered: func(what string, source [16]byte) cache.File { return d.remembered(call.Sender, what, source) },
 	})
 	return r, func(ctx context.Context) error { return w.Run(ctx, r.Run) }

@@ -26,6 +26,8 @@ type Options struct {
 	// DryRun and Changes are as in transport.Destination. MustDelete says that this end was started for
 	// one transfer with deletion.
 	DryRun, Changes, MustDelete bool
+	// Again is as in framing.Hello.
+	Again bool
 	// Timeout is that of the session.
 	Timeout time.Duration
 	// Remembered, if set, returns where something is kept about a manifest.Header's Source.

@@ -15,7 +15,7 @@ import (
 // Greet implements session.Role, as do the other exported methods in this file.
 func (r *Receiver) Greet(h *framing.Hello) {
 	h.Features |= framing.FeatureFeed | framing.FeatureInline | framing.FeatureAppend | framing.FeatureSync
-	h.DryRun = r.options.DryRun
+	h.DryRun, h.Again = r.options.DryRun, r.options.Again
 	if r.options.Durable {
 		h.Features |= framing.FeatureCustody | framing.FeatureMoving
 	}

@@ -100,7 +100,7 @@ func (ls *linkSender) measure(now time.Time, inFlight bool, symbolSize int64) {
 // room is how many more bytes of symbols the link's cap allows before the next tick.
 func (ls *linkSender) room() int64 { return ls.view.Room(ls.use.AtRisk) - ls.meter.Uncounted() }
 
-func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
+func (ls *linkSender) tickGovernor(now time.Time, remaining int64, usefulLanes int) {
 	traffic := ls.view.Traffic.Sub(ls.baseline)
 	ls.countShaping()
 	ls.governor.Tick(now, governor.Sample{
@@ -110,7 +110,7 @@ func (ls *linkSender) tickGovernor(now time.Time, remaining int64) {
 		Queued:  ls.shaping.Queued, Released: ls.shaping.Released, Dropped: ls.shaping.Dropped, Remaining: remaining,
 		Uncounted: ls.hasUngreetedLane(now),
 	})
-	ls.use.Lanes, ls.use.Loss, ls.use.Idle = ls.governor.Lanes(), ls.governor.Loss(), ls.starved
+	ls.use.Lanes, ls.use.Loss, ls.use.Idle = min(ls.governor.Lanes(), max(ls.view.Lanes, usefulLanes)), ls.governor.Loss(), ls.starved
 	ls.starved, ls.blocked, ls.mayRepair = false, false, ls.lossy()
 	if ls.view.State == event.LinkStandby || ls.view.Capped {
 		ls.use.Lanes = 1

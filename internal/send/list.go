@@ -11,11 +11,10 @@ import (
 )
 
 // encodeList returns the manifest, or a patch that makes it from the one that the receiver remembers.
-// Asking the receiver takes a round trip, which is wasted on a first copy. So the sender asks only
-// about files that it has offered before.
+// Asking the receiver takes a round trip, which would be wasted on a first copy.
 func (s *Sender) encodeList(ctx context.Context, m *manifest.Manifest) ([]byte, error) {
 	encoded, source := m.Marshal(), m.Header().Source
-	if len(encoded) < delta.LeastPatched || source == [16]byte{} || s.isFirstOffer(source) {
+	if len(encoded) < delta.LeastPatched || source == [16]byte{} || !s.again {
 		return encoded, nil
 	}
 	query := &framing.Query{Source: source, Digest: block.Hash(encoded)}
@@ -41,16 +40,4 @@ func (s *Sender) encodeList(ctx context.Context, m *manifest.Manifest) ([]byte, 
 		return list.Signature.Patch(encoded, query.Digest), nil
 	}
 	return encoded, nil
-}
-
-// isFirstOffer reports whether these files are known to be offered for the first time, and notes that
-// they have been.
-func (s *Sender) isFirstOffer(source [16]byte) bool {
-	note := s.cache.File("offered", string(source[:]))
-	if note.Size() < 0 {
-		return !s.wishes.DryRun && note.Save(nil)
-	} else if !s.wishes.DryRun {
-		note.Touch()
-	}
-	return false
 }

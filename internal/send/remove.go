@@ -23,6 +23,8 @@ var errNoKeepBoth = errors.New("the receiver is udm 0.2, which has no --keep-bot
 type Outbox struct {
 	// Growing is given to the transfer, as tree.Options.Growing.
 	Growing map[string]tree.Growing
+	// Revises says that the receiver has had earlier versions of all the files.
+	Revises bool
 
 	Receipts []Receipt
 	// Advances take the place of receipts for the growing files that are not Finished.

@@ -26,7 +26,6 @@ import (
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/feed/planner"
-	"github.com/udmtransfer/udm/internal/files/cache"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
@@ -52,8 +51,8 @@ type Options struct {
 	// NoInline keeps the contents of small files out of the manifest.
 	NoInline bool
 	Wishes
-	// Cache is where a sender notes which files it has offered.
-	Cache cache.Cache
+	// Fingerprints lets the receiver remember the files.
+	Fingerprints bool
 	// Timeout is how long a read may hang.
 	Timeout time.Duration
 	// Feed makes a stream a live feed, if its Latency is set.
@@ -71,7 +70,7 @@ type Sender struct {
 	removeSent, more bool
 	fromOutbox       bool
 	wishes           Wishes
-	cache            cache.Cache
+	again            bool // the receiver probably has most of the files; see Source.SendsAgain
 	appends          bool // some of the files are growing
 	// onPlan, if set, is told what the receiver lacks, before any of it is sent.
 	onPlan func(missing extent.Set)
@@ -112,7 +111,7 @@ func New(o Options) *Sender {
 	s := &Sender{
 		geometry: o.Geometry, maxWindow: o.Geometry.Window, keepGoing: o.KeepGoing, removeSent: o.RemoveSent, more: o.More,
 		fromOutbox: o.Outbox != nil, appends: o.Outbox != nil && len(o.Outbox.Growing) > 0,
-		wishes: o.Wishes, cache: o.Cache,
+		wishes:     o.Wishes,
 		compressor: compressor{mode: o.Compression},
 		buffers:    newPool(o.Geometry),
 		tracker:    session.Tracker{BlockEvents: o.BlockEvents},
@@ -229,7 +228,7 @@ func (s *Sender) Tick(now time.Time, links []*session.Link) error {
 			inFlight := s.feed != nil && s.feed.measureLocked(now, ls)
 			ls.measure(now, inFlight || s.scheduler.InFlight(i), s.symbolSize())
 			s.updateHealthLocked(now, ls)
-			ls.tickGovernor(now, s.shareLocked(ls))
+			ls.tickGovernor(now, s.shareLocked(ls), s.usefulLanesLocked())
 			ls.sendPulse(now, links[i].Freshest())
 		}
 	}

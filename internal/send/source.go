@@ -26,6 +26,7 @@ type Source struct {
 	named     *pipe.Named
 	files     tree.Options
 	scanned   *tree.Source // nil once released
+	again     bool
 
 	delivery atomic.Pointer[delivery] // of the last session, under Options.RemoveSent or Outbox
 }
@@ -53,7 +54,7 @@ func OpenPipe(o Options, path, name string) (*Source, error) {
 func OpenFiles(ctx context.Context, o Options, files tree.Options) (*Source, error) {
 	files.KeepGoing, files.Guarded = o.KeepGoing, o.RemoveSent || o.Outbox != nil
 	// What is remembered never justifies removing a file, and an outbox has its own record.
-	files.Delete, files.Fingerprints = o.Delete, o.Cache != "" && !files.Guarded
+	files.Delete, files.Fingerprints = o.Delete, o.Fingerprints && !files.Guarded
 	if o.Outbox != nil {
 		files.Growing = o.Outbox.Growing
 	}
@@ -84,6 +85,10 @@ func (s *Source) Size() int64 {
 	return s.scanned.Manifest().Size() + int64(s.scanned.Manifest().Len())*perEntry
 }
 
+// SendsAgain says that the receiver probably has most of the files. It must be called before the
+// first session.
+func (s *Source) SendsAgain() { s.again = true }
+
 // Release drops the scan of the files, after which each session makes its own.
 func (s *Source) Release() { s.scanned = nil }
 
@@ -112,6 +117,7 @@ func (s *Source) NewRole(call session.Call) (session.Role, session.Work) {
 		newSender, work = newMirror, s.mirrorFiles
 	}
 	sender := newSender(s.options)
+	sender.again = !call.Mirror && (s.again || call.Again || s.options.Outbox != nil && s.options.Outbox.Revises)
 	sender.borrowFrom(call.Memory)
 	return sender, func(ctx context.Context) error {
 		defer sender.mu.Do(sender.stopTransmittingLocked) // even if the work hangs and is abandoned

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/send/scheduler"
 	"github.com/udmtransfer/udm/internal/session"
 )
@@ -31,6 +32,17 @@ func (s *Sender) remainingLocked() int64 {
 	}
 	loading, ready := s.scheduler.Backlog()
 	return loading + ready + s.work.missing.Len() + s.work.held.Len()
+}
+
+// usefulLanesLocked bounds the lanes that a link opens. If the receiver probably has most of the files,
+// a lane has to wait until there is enough to send for it to be worth its handshake.
+func (s *Sender) usefulLanesLocked() int {
+	const bytesPerLane = 32 << 10
+	if !s.again {
+		return framing.MaxLanes
+	}
+	loading, ready := s.scheduler.Backlog()
+	return int(min(framing.MaxLanes, 1+max(ready, s.remaining-loading)/bytesPerLane))
 }
 
 // shareLocked is the part of the remaining bytes that a link will send, or negative if that is unknown.

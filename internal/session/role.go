@@ -58,6 +58,8 @@ type Side interface {
 type Call struct {
 	// Mirror says that the dialler asks this end to be one of its mirrors.
 	Mirror bool
+	// Again is that of the dialler's greeting.
+	Again bool
 	// Sender is the line of the senders file whose key the dialler has proved, if any.
 	Sender senders.Sender
 	// Memory, at a listener that serves, is where the session borrows what exceeds Config.LeastMemory.

@@ -88,7 +88,7 @@ type task struct {
 
 // startSessionLocked starts the session of a new transfer.
 func (v *Server) startSessionLocked(c caller, hello *framing.Hello, place *ticket) *Session {
-	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0, Sender: c.sender}
+	call := Call{Mirror: hello.Features&framing.FeatureMirror != 0, Again: hello.Again, Sender: c.sender}
 	if v.serve {
 		place.account = v.memory.Open()
 		call.Memory = place.account

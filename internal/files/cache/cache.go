@@ -20,6 +20,8 @@ import (
 const (
 	maxBytes = 256 << 20
 	maxFiles = 4096
+	// Files of up to smallSize have room set aside, so that saving one need not measure the others.
+	smallSize = 4 << 10
 )
 
 // A Cache is the path of the folder. The empty Cache remembers nothing.
@@ -72,7 +74,9 @@ func (f File) Save(content []byte) bool {
 	if f == "" || os.MkdirAll(folder, 0o700) != nil {
 		return false
 	}
-	prune(folder, maxBytes-int64(len(content)), maxFiles-1)
+	if entries, _ := os.ReadDir(folder); len(content) > smallSize || len(entries) >= maxFiles {
+		prune(folder, entries, maxBytes-maxFiles*smallSize-int64(len(content)), maxFiles*7/8)
+	}
 	temporary := filepath.Join(folder, naming.Hash(rand.Text())) // If it stays behind, it gives way like any other.
 	if os.WriteFile(temporary, content, 0o600) != nil || os.Rename(temporary, string(f)) != nil {
 		_ = os.Remove(temporary)
@@ -83,8 +87,7 @@ func (f File) Save(content []byte) bool {
 
 // prune removes the oldest files until the others are within these bounds. The user chooses the
 // folder, so only files with names like ours are touched.
-func prune(folder string, bytes int64, files int) {
-	entries, _ := os.ReadDir(folder)
+func prune(folder string, entries []fs.DirEntry, bytes int64, files int) {
 	var ours []fs.FileInfo
 	for _, e := range entries {
 		if info, err := e.Info(); err == nil && info.Mode().IsRegular() && naming.IsHash(e.Name()) {

@@ -1,0 +1,197 @@
+package store
+
+import (
+	"cmp"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/udmtransfer/udm/internal/files/filechange"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/fault"
+)
+
+// deleting returns the offer with a request for deletion.
+func (o offer) deleting(rules manifest.Deletion, loose bool) offer {
+	var b manifest.Builder
+	for _, it := range o.items {
+		b.Add(it.Entry)
+	}
+	var err error
+	if o.m, err = b.Build(manifest.Header{Deletion: &rules, Loose: loose}); err != nil {
+		panic(err)
+	}
+	return o
+}
+
+func deleteIn(dir string) Options {
+	return Options{Path: dir, Overwrite: true, Delete: true, Changes: true}
+}
+
+// changesOf runs a transfer, and returns its lines of --changes.
+func (o offer) changesOf(t *testing.T, opts Options) (lines []string) {
+	t.Helper()
+	s := o.open(t, opts)
+	_, err := o.finish(t, s, nil)
+	must(t, cmp.Or(err, s.Close()))
+	for _, batch := range s.Changes() {
+		for kind, name := range batch.All {
+			lines = append(lines, kind.String()+" "+name)
+		}
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func TestDeletionSparesWhatOnlyLooksAbsent(t *testing.T) {
+	needsUnix(t)
+	x := []byte("x")
+	sent := []item{folder("t"), file("t/f", x)}
+	spared := []item{
+		file("beside", x), folder("elsewhere"), file("elsewhere/f", x), folder("t"),
+		file("t/a.log", x), folder("t/old"), file("t/old/b.log", x), folder("t/build"), file("t/build/o", x), folder("t/typed"),
+		folder("t/unreadable"), file("t/unreadable/f", x), file("t/.f.udm-part", x), file("t/.f.1-1-1.udm-sent", x),
+	}
+	gone := []item{file("t/old/c", x), file("t/keep.log", x), link("t/door", "../elsewhere"), folder("t/ro"), file("t/ro/f", x), folder("t/sub"), file("t/sub/build", x)}
+	dir := folderWith(t, slices.Concat(spared, gone)...)
+	must(t, cmp.Or(os.Chmod(filepath.Join(dir, "t/ro"), 0o555), os.Chmod(filepath.Join(dir, "t"), 0o555)))
+	o := newOffer(sent...).deleting(manifest.Deletion{
+		Exclude: []string{"*.log", "!keep.log", "build/", "/home/t/typed"}, Operands: []string{"/home/t"}, Unlisted: []string{"t/Unreadable"},
+	}, false)
+	if got := o.changesOf(t, deleteIn(dir)); len(got) != 1+len(gone) {
+		t.Errorf("the changes are %q", got)
+	}
+	holds(t, dir, slices.Concat(sent, spared)...)
+	if info, err := os.Stat(filepath.Join(dir, "t")); err != nil || info.Mode().Perm() != 0o555 || !info.ModTime().Equal(someTime) {
+		t.Errorf("the folder is left as %v, %v", info, err)
+	}
+}
+
+func TestLooseEntriesDeleteAtTheTopButNotWhatIsOthers(t *testing.T) {
+	needsUnix(t)
+	x := []byte("x")
+	stay := []item{folder("ship"), file("ship/f", x), folder("outer"), folder("outer/source"), file("outer/source/f", x), folder("listed"), file("listed/own", x)}
+	dir := folderWith(t, append(stay, file("gone", x), file("outer/gone", x))...)
+	var origins []uint64
+	for _, name := range []string{"outer/source", "listed"} {
+		info, err := os.Stat(filepath.Join(dir, name))
+		must(t, err)
+		origins = append(origins, filechange.InodeOrigin(info))
+	}
+	opts := deleteIn(dir)
+	opts.IsOthers = func(name string) bool { return name == "ship" }
+	newOffer(file("f", x), folder("listed")).deleting(manifest.Deletion{Origins: origins}, true).changesOf(t, opts)
+	holds(t, dir, append(stay, file("f", x))...)
+}
+
+func TestDeletionIsRefusedAndChangesNothing(t *testing.T) {
+	needsUnix(t)
+	x, rules := []byte("x"), manifest.Deletion{Exclude: []string{"*.log"}, Operands: []string{"t"}}
+	there := []item{folder("t"), file("t/extra", x), folder("t/d"), file("t/d/f", x), file("t/d/a.log", x)}
+	for name, c := range map[string]struct {
+		offer   offer
+		allowed bool
+		kind    fault.Kind
+	}{
+		"without consent":                {newOffer(folder("t"), file("t/f", x)), false, fault.Refused},
+		"with no file":                   {newOffer(folder("t"), folder("t/e")), true, fault.Protocol},
+		"of a folder with a spared file": {newOffer(folder("t"), file("t/d", x)), true, fault.Refused},
+		"of a top-level folder":          {newOffer(file("t", x)), true, fault.Refused},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := folderWith(t, there...)
+			_, err := c.offer.deleting(rules, false).try(t, Options{Path: dir, Overwrite: true, Delete: c.allowed})
+			fails(t, err, c.kind)
+			holds(t, dir, there...)
+		})
+	}
+}
+
+// kindsChange has each kind of entry take the place of each other kind.
+func kindsChange() (there []item, o offer) {
+	data := random(1, 2*block)
+	there = []item{
+		folder("t"), folder("t/df"), file("t/df/f", data), folder("t/dl"), file("t/dl/f", data), file("t/fd", data), file("t/fl", data),
+		link("t/ld", "df"), link("t/lf", "fd"), file("t/same", data), file("t/edit", data), file("t/mode", data), folder("t/gone"), file("t/gone/f", data),
+	}
+	return there, newOffer(
+		folder("t"), file("t/df", data), link("t/dl", "same"), folder("t/fd"), file("t/fd/f", data), link("t/fl", "same"), folder("t/ld"), file("t/ld/g", data),
+		file("t/lf", data), file("t/same", data), file("t/edit", flipped(data, block)), file("t/mode", data).with(0o600), file("t/new", nil),
+	).deleting(manifest.Deletion{}, false)
+}
+
+func TestADryRunListsWhatTheRealRunDoes(t *testing.T) {
+	needsUnix(t)
+	there, o := kindsChange()
+	dir := folderWith(t, there...)
+	want := []string{
+		"changed t/df", "changed t/dl", "changed t/edit", "changed t/fd", "changed t/fl", "changed t/ld", "changed t/lf", "changed t/mode",
+		"deleted t/df/f", "deleted t/dl/f", "deleted t/gone", "deleted t/gone/f", "new t/fd/f", "new t/ld/g", "new t/new",
+	}
+	dry := deleteIn(dir)
+	dry.DryRun = true
+	s, err := open(dry, o.m, func(op disk.Op, name string) error { t.Errorf("a dry run tried to %s %s", op, name); return nil }, never)
+	must(t, err)
+	_, err = o.missing(s)
+	must(t, cmp.Or(err, s.Commit(t.Context(), o.size()), s.Close()))
+	for _, opts := range []Options{dry, deleteIn(dir)} {
+		holds(t, dir, there...)
+		if got := o.changesOf(t, opts); !slices.Equal(got, want) {
+			t.Errorf("dry run %v: %q", opts.DryRun, got)
+		}
+	}
+	holds(t, dir, o.items...)
+	if got := o.changesOf(t, dry); got != nil {
+		t.Errorf("afterwards: %q", got)
+	}
+}
+
+func TestNothingIsDeletedBeforeAllHasArrived(t *testing.T) {
+	needsUnix(t)
+	there, o := kindsChange()
+	for target, reached := 0, true; reached; target++ {
+		dir, step := folderWith(t, there...), -1
+		s, err := open(deleteIn(dir), o.m, func(disk.Op, string) error {
+			if step++; step >= target {
+				return errInjected
+			}
+			return nil
+		}, never)
+		if err == nil {
+			_, _ = o.finish(t, s, nil) // What counts is what it leaves.
+			_ = s.Close()
+		}
+		now, before, after := snapshot(t, dir), contents(there...), contents(o.items...)
+		for name, want := range after {
+			changesKind := before[name] == "folder" != (want == "folder")
+			if now[name] != want && now["t/gone/f"] == "" {
+				t.Fatalf("step %d: a file was deleted before %s had arrived", target, name)
+			} else if now[name] != want && now[name] != before[name] && (now[name] != "" || !changesKind) {
+				t.Fatalf("step %d: %s is neither old nor new", target, name)
+			}
+		}
+		o.changesOf(t, deleteIn(dir))
+		holds(t, dir, o.items...)
+		reached = step >= target
+	}
+}
+
+// ignoringCase is a view of a file system that takes "A" and "a" for one name.
+type ignoringCase struct{ folderView }
+
+func (v ignoringCase) Lstat(name string) (fs.FileInfo, error) {
+	return v.folderView.Lstat(strings.ToLower(name))
+}
+
+func TestAnEntryUnderAnotherSpellingIsNotExtraneous(t *testing.T) {
+	dir := folderWith(t, folder("t"), file("t/photo", nil), file("t/gone", nil))
+	s := newOffer(folder("t"), file("t/PHOTO", nil)).deleting(manifest.Deletion{}, false).open(t, deleteIn(dir))
+	s.view = ignoringCase{s.view}
+	if extra, err := s.extraneous(0, "t"); err != nil || !slices.Equal(extra, []string{"gone"}) {
+		t.Errorf("%q would be deleted, %v", extra, err)
+	}
+}
