@@ -58,10 +58,9 @@ func (s syncSetup) run(flags ...string) (changes []string, done harness.Event) {
 func describeAll(t *testing.T, root string, stamps bool) map[string]string {
 	all := make(map[string]string)
 	noError(t, filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		noError(t, err)
 		info, err := d.Info()
-		if err != nil {
-			return err
-		}
+		noError(t, err)
 		line := fmt.Sprint(info.Mode())
 		if target, err := os.Readlink(path); err == nil {
 			line = "link to " + target
@@ -115,6 +114,8 @@ func mutate(t *testing.T, random *rand.Rand, root string) {
 		create(path)
 	case action == 2 && !strings.HasSuffix(fresh, ".tmp"):
 		_ = os.Rename(path, fresh) // Some renames are impossible.
+	case action == 3 && info.IsDir():
+		noError(t, os.Chmod(path, info.Mode()^0o011))
 	case action > 7 || !info.Mode().IsRegular():
 		create(fresh)
 	case action == 3:

@@ -54,8 +54,8 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("%d transfers at once are asked for; the limits are 1 and %d", c.MaxTransfers, mostTransfers)
 	case c.MaxTransfers > 0 && len(c.Listen) == 0:
 		return fault.Usage.Errorf("only a listener can limit the transfers at once")
-	case len(c.Mirrors) > 0 && c.DryRun:
-		return fault.Usage.Errorf("--dry-run does not go with mirrors; try one of them with --from")
+	case len(c.Mirrors) > 0 && (c.DryRun || c.Changes):
+		return fault.Usage.Errorf("--dry-run and --changes do not go with mirrors; try one of them with --from")
 	case c.Timeout < 0:
 		return fault.Usage.Errorf("the timeout is %v; it cannot be negative", c.Timeout)
 	}

@@ -15,9 +15,12 @@ import (
 
 	"github.com/udmtransfer/udm/codec"
 	"github.com/udmtransfer/udm/framing"
+	"github.com/udmtransfer/udm/internal/answer"
 	"github.com/udmtransfer/udm/internal/block"
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/receive/assembler"
+	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/transport"
 )
@@ -94,7 +97,25 @@ func TestMockReceiverSucceedsDespiteWildReports(t *testing.T) {
 func TestMockReceiverBreaksTheProtocol(t *testing.T) {
 	say := func(frames ...framing.Frame) func(*mockPeer) { return func(m *mockPeer) { m.say(frames...) } }
 	span := func(start, end int64) []framing.Range { return []framing.Range{{Start: start, End: end}} }
+	// continued sends a plan that holds the first bytes, and then these answers.
+	continued := func(messages ...answer.Message) func(*mockPeer) {
+		var out answer.Outgoing[int]
+		for _, m := range messages {
+			out.Add(m)
+		}
+		frame, _ := out.Next(time.Time{}, []int{0}, func(int, int64) time.Duration { return 0 })
+		return say(&framing.Plan{Parts: 1, Held: span(0, 5), Continued: true}, frame)
+	}
+	seek := func(start, end int64) *answer.Round {
+		return &answer.Round{Round: delta.Round{Sought: extent.Set{{Start: start, End: end}}, Chunker: delta.Chunker{Size: delta.MinSize}}}
+	}
 	for _, c := range []mockCase{
+		{"unchanged entries past the list", fault.Protocol, "not open", continued(&answer.Round{Unchanged: extent.Set{{Start: 1, End: 2}}})},
+		{"bytes unchanged and held", fault.Protocol, "not open", continued(&answer.Round{Unchanged: extent.Set{{End: 1}}})},
+		{"bytes sought past the end", fault.Protocol, "not open", continued(seek(5, 10001))},
+		{"two rounds at once", fault.Protocol, "not asked for", continued(seek(5, 99), seek(5, 99))},
+		{"a list without a query", fault.Protocol, "not asked for", continued(&answer.List{Same: true})},
+		{"changes that nobody wants", fault.Protocol, "not asked for", continued(answer.Changes{1, 0, 1, 'a'})},
 		{"symbols", fault.Protocol, "sent symbols", func(m *mockPeer) { m.symbols(framing.Symbols{K: 1, Size: 1, Count: 1}) }},
 		{"pulse", fault.Protocol, "out of turn", say(&framing.Pulse{Lanes: 1})},
 		{"second greeting", fault.Protocol, "out of turn", say(mockHello(false))},

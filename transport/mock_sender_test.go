@@ -160,6 +160,9 @@ func TestMockSenderBreaksExtensions(t *testing.T) {
 		{"omission of a folder", fault.Protocol, "may not", after(mockEntry{kind: manifest.Dir, name: "d"}, say(leaveOut(0)))},
 		{"omissions skipped", fault.Protocol, "fit together", say(&framing.Omissions{First: 1})},
 		{"partial success", fault.Protocol, "claimed success", say(&framing.Result{Code: framing.ResultPartial | 5})},
+		{"chunks that were not sought", fault.Protocol, "unknown kind", after(file, func(m *mockPeer) { m.send(mockBlock{kind: block.Chunks}) })},
+		{"patch cut short", fault.Protocol, "does not hold", after(file, func(m *mockPeer) { m.send(mockBlock{kind: block.Patch}) })},
+		{"answers confirmed too soon", fault.Protocol, "not sent", say(&framing.Answers{Offset: 1})},
 		{"hole past the end", fault.Protocol, "beyond the end", after(file, hole(10))},
 		{"hole in a stream", fault.Protocol, "in a stream", after(stream, hole(10))},
 		{"hole past its limit", fault.Integrity, "impossible lengths", after(file, hole(block.MaxHole+1))},
@@ -167,7 +170,7 @@ func TestMockSenderBreaksExtensions(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			m := mockDial(t, 0, mockReceive(transport.Destination{Path: mockFolder(t)}))
 			hello := mockHello(true)
-			hello.Features, hello.KeepGoing = framing.FeatureOmissions|framing.FeatureSavings, true
+			hello.Features, hello.KeepGoing = framing.FeatureOmissions|framing.FeatureSavings|framing.FeatureSync, true
 			_, err := m.greet(m.Lane, hello)
 			m.must(err)
 			c.script(m)

@@ -19,6 +19,7 @@ import (
 	"github.com/udmtransfer/udm/internal/block"
 	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/feed/planner"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store"
 	"github.com/udmtransfer/udm/internal/files/tree"
 	"github.com/udmtransfer/udm/internal/receive"
@@ -119,6 +120,8 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	files.Append = config.Serve || len(config.Listen) > 0 // one that fetches once changes no existing file
 	files.Delete, files.KeepDirlinks, files.OnlyRoots = to.Delete, to.KeepDirlinks, len(config.Expect) > 0
 	files.DryRun, files.Changes, files.Checksum = config.DryRun, config.Changes, config.Checksum
+	state, _ := naming.StateFolder(config.State) // If there is none, it needs no protection.
+	files.OwnFiles = append([]string{state}, wiring.Of(&config).OwnFiles...)
 	files.Pending = wiring.Of(&config).Pending
 	// A receiver that the sender has started has no user to stop it once that sender is gone.
 	// So it gives up its files when another run asks for them.

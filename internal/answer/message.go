@@ -39,7 +39,7 @@ func (l *List) appendBody(b []byte) []byte {
 		return append(b, 1)
 	}
 	if b = append(b, 0); len(l.Signature.Hashes) > 0 {
-		b = l.Signature.Chunker.Append(b)
+		b = l.Signature.Append(b)
 	}
 	for _, hash := range l.Signature.Hashes {
 		b = append(b, hash[:]...)

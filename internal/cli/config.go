@@ -7,12 +7,14 @@ import (
 
 	"github.com/udmtransfer/udm/internal/support/endpoint"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
 // config turns the options into transport's settings. generatedKey is the result of readKeys.
 func (o *options) config() (config transport.Config, generatedKey transport.Key, err error) {
 	config = transport.Config{AllInterfaces: o.allInterfaces, Serve: o.serve, MaxTransfers: o.maxTransfers, Timeout: o.timeout, State: o.state}
+	wiring.Of(&config).OwnFiles = []string{o.keyFile, o.sendersPath}
 	config.Remember, config.Checksum, config.Changes, config.DryRun = true, o.sync.checksum, o.sync.changes, o.sync.dryRun
 	if err := cmp.Or(o.checkFeedFlags(), o.checkWatchFlags(), o.checkSSHFlags(), o.checkConflictFlags(), o.checkSyncFlags()); err != nil {
 		return config, generatedKey, err

@@ -16,6 +16,10 @@ import (
 // tellLocked sends a message to the sender, which must have framing.FeatureSync.
 func (r *Receiver) tellLocked(m answer.Message) {
 	r.answers.Add(m)
+	r.tickSoonLocked()
+}
+
+func (r *Receiver) tickSoonLocked() {
 	if r.anyLane != nil {
 		r.anyLane.TickBy(time.Now())
 	}

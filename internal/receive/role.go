@@ -91,8 +91,8 @@ func (r *Receiver) Handle(frame framing.Frame) error {
 			return nil
 		}
 	case *framing.Answers:
-		defer r.state.Changed()
-		defer r.anyLane.TickBy(time.Now())
+		r.state.Changed()
+		r.tickSoonLocked()
 		return r.answers.Confirm(f)
 	}
 	return fault.Protocol.Errorf("a sender sent a frame out of turn")

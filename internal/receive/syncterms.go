@@ -21,6 +21,8 @@ func (d *Destination) checkSync(m *manifest.Manifest, terms Terms, sender sender
 		return fault.Refused.Errorf("--delete is not for pipes, outboxes or files that are moved; leave it out")
 	case header.Loose && len(d.Expect) > 0:
 		return fault.Refused.Errorf("the sender asks for deletion beyond the names that were asked for; check that machine and its udm")
+	case header.Loose && d.Senders != nil && sender.Name == "":
+		return fault.Refused.Errorf("--contents with --delete would delete beside the folders of the other senders; send the folder itself, or use a key from the senders file")
 	case header.Loose && d.Unnamed && sender.Name == "":
 		return fault.Refused.Errorf("--contents with --delete would delete all else in the receiver's current folder; if that is meant, give it --out .")
 	}

@@ -36,6 +36,8 @@ type Fields struct {
 	Recipient *session.Recipient
 	// CallIn makes a dialling Send ignore its Source, and only let the listener hear from it.
 	CallIn bool
+	// OwnFiles are the key file and the like, which Receive must not delete.
+	OwnFiles []string
 	// Pending makes Receive list the files that it stores, for --on-file.
 	Pending *pending.List
 	// SharedMemory is as in session.Config. Tests set it to make memory short.

@@ -1,6 +1,7 @@
 package filechange
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"io/fs"
@@ -13,26 +14,34 @@ import (
 // A Fingerprinter tells the versions of files apart from one run to the next, without reading
 // them. One goroutine may use it at a time, and the zero value is ready.
 type Fingerprinter struct {
-	reliable map[uint64]bool // by device
+	systems map[uint64]uint64 // by device: what identifies its file system, or 0 if that is not reliable
 }
 
 // Reliable reports whether the file that info describes lies on a local file system whose change
 // times no program can set. path returns where it lies, and is called once for each device.
 func (f *Fingerprinter) Reliable(info fs.FileInfo, path func() string) bool {
+	return f.system(info, path) != 0
+}
+
+func (f *Fingerprinter) system(info fs.FileInfo, path func() string) uint64 {
 	device := osfile.InodeOf(info).Device
-	reliable, known := f.reliable[device]
-	if !known {
-		at := path()
-		if info.Mode()&fs.ModeSymlink != 0 {
-			at = filepath.Dir(at)
-		}
-		if f.reliable == nil {
-			f.reliable = make(map[uint64]bool)
-		}
-		reliable = keepsChangeTimes(at)
-		f.reliable[device] = reliable
+	id, known := f.systems[device]
+	if known {
+		return id
 	}
-	return reliable
+	at := path()
+	if info.Mode()&fs.ModeSymlink != 0 {
+		at = filepath.Dir(at)
+	}
+	// Device numbers may change at a restart, so they stand in only where there is no identifier.
+	if fsid, reliable := describeFileSystem(at); reliable {
+		id = cmp.Or(uint64(uint32(fsid[0]))<<32|uint64(uint32(fsid[1])), device+1)
+	}
+	if f.systems == nil {
+		f.systems = make(map[uint64]uint64)
+	}
+	f.systems[device] = id
+	return id
 }
 
 // Fingerprint returns a number that any later write to the file changes, or 0 if there is none. It
@@ -44,7 +53,7 @@ func (f *Fingerprinter) Fingerprint(info fs.FileInfo, path func() string) uint64
 	if s.changed == 0 || racy || !f.Reliable(info, path) {
 		return 0
 	}
-	proof := s.Proof(0)
+	proof := s.Proof(f.system(info, path))
 	return binary.BigEndian.Uint64(proof[:])
 }
 

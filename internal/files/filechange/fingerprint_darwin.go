@@ -6,7 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func keepsChangeTimes(path string) bool {
+func describeFileSystem(path string) (id [2]int32, reliable bool) {
 	var system unix.Statfs_t
-	return unix.Statfs(path, &system) == nil && slices.Contains([]string{"apfs", "hfs"}, unix.ByteSliceToString(system.Fstypename[:]))
+	err := unix.Statfs(path, &system)
+	return system.Fsid.Val, err == nil && slices.Contains([]string{"apfs", "hfs"}, unix.ByteSliceToString(system.Fstypename[:]))
 }

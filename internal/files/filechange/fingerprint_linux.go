@@ -14,7 +14,8 @@ var reliableFileSystems = []uint32{
 	0x2fc12fc1, // ZFS
 }
 
-func keepsChangeTimes(path string) bool {
+func describeFileSystem(path string) (id [2]int32, reliable bool) {
 	var system unix.Statfs_t
-	return unix.Statfs(path, &system) == nil && slices.Contains(reliableFileSystems, uint32(system.Type))
+	err := unix.Statfs(path, &system)
+	return system.Fsid.Val, err == nil && slices.Contains(reliableFileSystems, uint32(system.Type))
 }

@@ -2,5 +2,5 @@
 
 package filechange
 
-// keepsChangeTimes is false where a FileInfo has no change time.
-func keepsChangeTimes(string) bool { return false }
+// describeFileSystem trusts none where a FileInfo has no change time.
+func describeFileSystem(string) (id [2]int32, reliable bool) { return id, false }

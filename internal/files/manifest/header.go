@@ -13,6 +13,7 @@ const (
 	tagSource   = 2
 	tagLoose    = 3
 	tagDeletion = 4
+	tagOrigins  = 5
 )
 
 // A Header is what a manifest says beyond its entries.
@@ -22,6 +23,8 @@ type Header struct {
 	Source [16]byte
 	// Loose says that the top-level entries are the contents of a folder that is not listed.
 	Loose bool
+	// Origins identify what the sender has been told to send, in case that lies in the receiver's folder.
+	Origins []uint64
 	// Deletion is set if the receiver is to delete what the manifest's folders lack.
 	Deletion *Deletion
 }
@@ -33,8 +36,6 @@ type Deletion struct {
 	Exclude, Operands []string
 	// Unlisted holds the paths of what the sender has but could not list.
 	Unlisted []string
-	// Origins identify the folders that are sent, in case they lie in the receiver's own.
-	Origins []uint64
 }
 
 // Header returns the manifest's Header, which must not be changed.
@@ -47,6 +48,13 @@ func (h Header) encode() (b []byte) {
 	if h.Loose {
 		b = append(b, tagLoose, 0)
 	}
+	if len(h.Origins) > 0 {
+		var value []byte
+		for _, origin := range h.Origins {
+			value = binary.AppendUvarint(value, origin)
+		}
+		b = varint.AppendText(append(b, tagOrigins), value)
+	}
 	if d := h.Deletion; d != nil {
 		var value []byte
 		for _, texts := range [][]string{d.Exclude, d.Operands, d.Unlisted} {
@@ -54,10 +62,6 @@ func (h Header) encode() (b []byte) {
 			for _, text := range texts {
 				value = varint.AppendText(value, text)
 			}
-		}
-		value = varint.Append(value, len(d.Origins))
-		for _, origin := range d.Origins {
-			value = binary.AppendUvarint(value, origin)
 		}
 		b = varint.AppendText(append(b, tagDeletion), value)
 	}
@@ -68,19 +72,18 @@ func (h Header) encode() (b []byte) {
 func parseHeader(extension []byte) (h Header, ok bool) {
 	copy(h.Source[:], fieldBytes(extension, tagSource))
 	h.Loose = fieldBytes(extension, tagLoose) != nil
+	for r := (varint.Reader{Rest: fieldBytes(extension, tagOrigins)}); len(r.Rest) > 0 && len(h.Origins) < MaxEntries; {
+		h.Origins = append(h.Origins, uint64(r.Number(math.MaxInt64)))
+	}
 	r := varint.Reader{Rest: fieldBytes(extension, tagDeletion)}
 	if r.Rest == nil {
 		return h, true
 	}
-	count := func() int64 { return r.Number(min(MaxEntries, int64(len(r.Rest)))) }
 	h.Deletion = new(Deletion)
 	for _, texts := range []*[]string{&h.Deletion.Exclude, &h.Deletion.Operands, &h.Deletion.Unlisted} {
-		for range count() {
+		for range r.Number(min(MaxEntries, int64(len(r.Rest)))) {
 			*texts = append(*texts, string(r.Text()))
 		}
-	}
-	for range count() {
-		h.Deletion.Origins = append(h.Deletion.Origins, uint64(r.Number(math.MaxInt64)))
 	}
 	return h, !r.Broken
 }

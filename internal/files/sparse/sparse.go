@@ -13,6 +13,9 @@ const chunkSize = 256 << 10
 // Sector is the alignment, within its file, of the start and the end of a hole that is sent.
 const Sector = 512
 
+// MinHole is the length of the shortest hole that a sender skips.
+const MinHole = 64 << 10
+
 // A File may have holes. Its position is used only to ask for them, so goroutines
 // may share it.
 type File interface {

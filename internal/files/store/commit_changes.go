@@ -2,6 +2,7 @@ package store
 
 import (
 	"fmt"
+	"io/fs"
 
 	"github.com/udmtransfer/udm/internal/change"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -13,6 +14,12 @@ func (s *Store) noteChange(i int) {
 	if entry := &s.entries[i]; s.progress[i].joined || (entry.replaces || entry.inPlace) && !s.keepsBoth(i) {
 		s.progress[i].change = change.Changed
 	}
+}
+
+// keepsModes reports whether the mode that info gives for entry i can be believed. FAT and Windows make
+// one up, which would be a change in every run.
+func (s *Store) keepsModes(i int, info fs.FileInfo) bool {
+	return info != nil && s.fingerprinter.Reliable(info, func() string { return s.displayPath(s.storedName(i)) })
 }
 
 // noteDeleted lists a deletion. One that made way for an entry is a change of that entry.

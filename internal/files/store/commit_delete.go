@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"path"
 
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
 
@@ -51,11 +52,38 @@ func (s *Store) deleteExtraneous() error {
 	if s.deletion == nil {
 		return nil
 	}
-	err := s.sweeper(s.noteUndeleted).sweepAll(s.openForDeletion)
+	var err error
+	if s.mayDeleteIn(-1) {
+		err = s.withFolderLock(s.protectClaimedLocked)
+	}
+	if err == nil {
+		err = s.sweeper(s.noteUndeleted).sweepAll(s.openForDeletion)
+	}
 	if err != nil {
 		s.restoreFolderModes()
 	}
 	return err
+}
+
+// protectClaimedLocked keeps deletion away from the top-level names of running transfers.
+func (s *Store) protectClaimedLocked() error {
+	others, _ := s.sharedJournals()
+	names, err := s.disk.Names(".")
+	for _, name := range names {
+		if path.Ext(naming.WithoutUser(name)) == naming.JournalSuffix && name != s.journalName {
+			if other, found := readOtherJournal(s.disk, name); found {
+				others = append(others, other)
+			}
+		}
+	}
+	for _, other := range others {
+		if s.disk.IsLocked(other.name) {
+			for _, name := range other.Names {
+				s.protected.byName[name] = "another transfer is writing it"
+			}
+		}
+	}
+	return s.cannot("delete in", ".", err)
 }
 
 func (s *Store) noteUndeleted(err error) {

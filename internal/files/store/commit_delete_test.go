@@ -16,13 +16,17 @@ import (
 )
 
 // deleting returns the offer with a request for deletion.
-func (o offer) deleting(rules manifest.Deletion, loose bool) offer {
+func (o offer) deleting(rules manifest.Deletion) offer {
+	return o.headed(manifest.Header{Deletion: &rules})
+}
+
+func (o offer) headed(h manifest.Header) offer {
 	var b manifest.Builder
 	for _, it := range o.items {
 		b.Add(it.Entry)
 	}
 	var err error
-	if o.m, err = b.Build(manifest.Header{Deletion: &rules, Loose: loose}); err != nil {
+	if o.m, err = b.Build(h); err != nil {
 		panic(err)
 	}
 	return o
@@ -50,7 +54,7 @@ func (o offer) changesOf(t *testing.T, opts Options) (lines []string) {
 func TestDeletionSparesWhatOnlyLooksAbsent(t *testing.T) {
 	needsUnix(t)
 	x := []byte("x")
-	sent := []item{folder("t"), file("t/f", x)}
+	sent := []item{folder("t").with(0o555), file("t/f", x)}
 	spared := []item{
 		file("beside", x), folder("elsewhere"), file("elsewhere/f", x), folder("t"),
 		file("t/a.log", x), folder("t/old"), file("t/old/b.log", x), folder("t/build"), file("t/build/o", x), folder("t/typed"),
@@ -61,7 +65,7 @@ func TestDeletionSparesWhatOnlyLooksAbsent(t *testing.T) {
 	must(t, cmp.Or(os.Chmod(filepath.Join(dir, "t/ro"), 0o555), os.Chmod(filepath.Join(dir, "t"), 0o555)))
 	o := newOffer(sent...).deleting(manifest.Deletion{
 		Exclude: []string{"*.log", "!keep.log", "build/", "/home/t/typed"}, Operands: []string{"/home/t"}, Unlisted: []string{"t/Unreadable"},
-	}, false)
+	})
 	if got := o.changesOf(t, deleteIn(dir)); len(got) != 1+len(gone) {
 		t.Errorf("the changes are %q", got)
 	}
@@ -71,21 +75,60 @@ func TestDeletionSparesWhatOnlyLooksAbsent(t *testing.T) {
 	}
 }
 
-func TestLooseEntriesDeleteAtTheTopButNotWhatIsOthers(t *testing.T) {
+func originOf(t *testing.T, dir, name string) uint64 {
+	info, err := os.Stat(filepath.Join(dir, name))
+	must(t, err)
+	return filechange.InodeOrigin(info)
+}
+
+func TestDeletionSparesWhatIsNoCopy(t *testing.T) {
 	needsUnix(t)
 	x := []byte("x")
-	stay := []item{folder("ship"), file("ship/f", x), folder("outer"), folder("outer/source"), file("outer/source/f", x), folder("listed"), file("listed/own", x)}
-	dir := folderWith(t, append(stay, file("gone", x), file("outer/gone", x))...)
-	var origins []uint64
-	for _, name := range []string{"outer/source", "listed"} {
-		info, err := os.Stat(filepath.Join(dir, name))
-		must(t, err)
-		origins = append(origins, filechange.InodeOrigin(info))
+	stay := []item{
+		file("key", x), folder("outer"), folder("outer/source"), file("outer/source/f", x), file("operand", x),
+		folder("moved"), file("moved/f", x), folder("busy"), file("busy/f", x),
 	}
+	dir := folderWith(t, append(stay, file("gone", x), file("outer/gone", x))...)
+	running := newOffer(folder("busy"), file("busy/f", x)).open(t, Options{Path: dir})
 	opts := deleteIn(dir)
-	opts.IsOthers = func(name string) bool { return name == "ship" }
-	newOffer(file("f", x), folder("listed")).deleting(manifest.Deletion{Origins: origins}, true).changesOf(t, opts)
-	holds(t, dir, append(stay, file("f", x))...)
+	opts.OwnFiles = []string{filepath.Join(dir, "key"), ""}
+	sent := []item{file("f", x), link("left", filepath.Join(dir, "moved")), link("dangling", "gone")}
+	header := manifest.Header{Loose: true, Deletion: new(manifest.Deletion), Origins: []uint64{originOf(t, dir, "outer/source"), originOf(t, dir, "operand")}}
+	newOffer(sent...).headed(header).changesOf(t, opts)
+	must(t, running.Close())
+	holds(t, dir, append(stay, sent...)...)
+}
+
+func TestATransferNeverReplacesItsOwnSource(t *testing.T) {
+	needsUnix(t)
+	x := []byte("x")
+	there := []item{folder("source"), file("source/f", x), file("moved", x)}
+	dir := folderWith(t, there...)
+	for name, items := range map[string][]item{
+		"a folder lands in it":       {folder("source"), file("source/f", nil)},
+		"an absolute link to a file": {link("moved", filepath.Join(dir, "moved"))},
+		"a relative link":            {link("moved", "../"+filepath.Base(dir)+"/moved")},
+		"a link into a folder":       {link("source", filepath.Join(dir, "source/f"))},
+	} {
+		t.Run(name, func(t *testing.T) {
+			header := manifest.Header{Loose: true, Origins: []uint64{originOf(t, dir, "source")}}
+			_, err := newOffer(items...).headed(header).try(t, Options{Path: dir, Overwrite: true})
+			fails(t, err, fault.Refused)
+			holds(t, dir, there...)
+		})
+	}
+}
+
+func TestAHardLinkThatWasSplitGetsModesOfItsOwn(t *testing.T) {
+	needsUnix(t)
+	x, opts := []byte("x"), Options{Path: t.TempDir(), Overwrite: true, MakeLinks: true}
+	newOffer(file("a", x), file("b", x).linked(1)).deliver(t, opts, 1)
+	newOffer(file("a", x).with(0o600), file("b", x)).deliver(t, opts, 0)
+	for name, want := range map[string]fs.FileMode{"a": 0o600, "b": 0o644} {
+		if info, err := os.Stat(filepath.Join(opts.Path, name)); err != nil || info.Mode() != want {
+			t.Errorf("%s is %v, %v", name, info.Mode(), err)
+		}
+	}
 }
 
 func TestDeletionIsRefusedAndChangesNothing(t *testing.T) {
@@ -104,7 +147,7 @@ func TestDeletionIsRefusedAndChangesNothing(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := folderWith(t, there...)
-			_, err := c.offer.deleting(rules, false).try(t, Options{Path: dir, Overwrite: true, Delete: c.allowed})
+			_, err := c.offer.deleting(rules).try(t, Options{Path: dir, Overwrite: true, Delete: c.allowed})
 			fails(t, err, c.kind)
 			holds(t, dir, there...)
 		})
@@ -116,20 +159,23 @@ func kindsChange() (there []item, o offer) {
 	data := random(1, 2*block)
 	there = []item{
 		folder("t"), folder("t/df"), file("t/df/f", data), folder("t/dl"), file("t/dl/f", data), file("t/fd", data), file("t/fl", data),
-		link("t/ld", "df"), link("t/lf", "fd"), file("t/same", data), file("t/edit", data), file("t/mode", data), folder("t/gone"), file("t/gone/f", data),
+		link("t/ld", "df"), link("t/lf", "fd"), file("t/same", data), file("t/edit", data), file("t/mode", data), folder("t/gone"), file("t/gone/f", data), folder("t/private"),
 	}
 	return there, newOffer(
 		folder("t"), file("t/df", data), link("t/dl", "same"), folder("t/fd"), file("t/fd/f", data), link("t/fl", "same"), folder("t/ld"), file("t/ld/g", data),
-		file("t/lf", data), file("t/same", data), file("t/edit", flipped(data, block)), file("t/mode", data).with(0o600), file("t/new", nil),
-	).deleting(manifest.Deletion{}, false)
+		file("t/lf", data), file("t/same", data), file("t/edit", flipped(data, block)), file("t/mode", data).with(0o600), file("t/new", nil), folder("t/private").with(0o700),
+	).deleting(manifest.Deletion{})
 }
 
 func TestADryRunListsWhatTheRealRunDoes(t *testing.T) {
 	needsUnix(t)
 	there, o := kindsChange()
 	dir := folderWith(t, there...)
+	if info, err := os.Stat(dir); err != nil || !new(filechange.Fingerprinter).Reliable(info, func() string { return dir }) {
+		t.Skip("changes of mode are not listed on this file system")
+	}
 	want := []string{
-		"changed t/df", "changed t/dl", "changed t/edit", "changed t/fd", "changed t/fl", "changed t/ld", "changed t/lf", "changed t/mode",
+		"changed t/df", "changed t/dl", "changed t/edit", "changed t/fd", "changed t/fl", "changed t/ld", "changed t/lf", "changed t/mode", "changed t/private",
 		"deleted t/df/f", "deleted t/dl/f", "deleted t/gone", "deleted t/gone/f", "new t/fd/f", "new t/ld/g", "new t/new",
 	}
 	dry := deleteIn(dir)
@@ -189,7 +235,7 @@ func (v ignoringCase) Lstat(name string) (fs.FileInfo, error) {
 
 func TestAnEntryUnderAnotherSpellingIsNotExtraneous(t *testing.T) {
 	dir := folderWith(t, folder("t"), file("t/photo", nil), file("t/gone", nil))
-	s := newOffer(folder("t"), file("t/PHOTO", nil)).deleting(manifest.Deletion{}, false).open(t, deleteIn(dir))
+	s := newOffer(folder("t"), file("t/PHOTO", nil)).deleting(manifest.Deletion{}).open(t, deleteIn(dir))
 	s.view = ignoringCase{s.view}
 	if extra, err := s.extraneous(0, "t"); err != nil || !slices.Equal(extra, []string{"gone"}) {
 		t.Errorf("%q would be deleted, %v", extra, err)

@@ -11,8 +11,8 @@ import (
 	"github.com/udmtransfer/udm/internal/files/store/journal"
 )
 
-// A folder that the transfer makes gets the sender's mode, and any other keeps its own.
-// Both kinds are writable by their owner while they are filled. So the journal lists them
+// A folder that the transfer makes gets the sender's mode, as does one that deletion reaches. Any
+// other keeps its own. Both kinds are writable by their owner while they are filled. So the journal lists them
 // first, or a run after a crash could not tell the two kinds apart.
 
 const modeBits = fs.ModePerm | fs.ModeSticky | fs.ModeSetgid | fs.ModeSetuid
@@ -123,15 +123,24 @@ func (s *Store) finishFolder(batch disk.Batch, i int) error {
 	if err != nil {
 		return err
 	}
+	modeChanges := false
 	err = s.update(i, func(mode fs.FileMode) fs.FileMode {
 		switch note, noted := s.pendingModes[i]; {
+		case note.Made, s.mayDeleteIn(i): // the folder keeps the setgid bit that it has inherited
+			want := s.m.Mode(i) | mode&fs.ModeSetgid | s.leastFolderMode()
+			if noted {
+				mode = note.Mode
+			}
+			modeChanges = !note.Made && want != mode
+			return want
 		case !noted:
 			return mode
-		case note.Made: // the folder keeps the setgid bit that it has inherited
-			return s.m.Entry(i).Mode | mode&fs.ModeSetgid | s.leastFolderMode()
 		default:
 			return note.Mode
 		}
 	})
+	if info, _ := f.Stat(); modeChanges && s.keepsModes(i, info) {
+		s.noteChange(i)
+	}
 	return cmp.Or(err, batch.Add(f), f.Close())
 }

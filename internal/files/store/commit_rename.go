@@ -11,9 +11,11 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/change"
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/extent"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -125,14 +127,18 @@ func (s *Store) keepFile(i int) error {
 	if !s.overwrite || info != nil && !s.modeDiffers(i, info) && info.ModTime().Equal(s.m.ModTime(i)) {
 		return nil
 	}
-	err := s.update(i, func(mode fs.FileMode) fs.FileMode {
-		if want := s.m.Mode(i); want != mode&(fs.ModePerm|fs.ModeSticky) {
-			return want
-		}
-		return mode
-	})
-	// Some file systems have no modes, and ignore the attempt.
-	if now, _ := s.disk.LstatNear(s.storedName(i)); info != nil && now != nil && now.Mode() != info.Mode() {
+	var err error
+	if info != nil && osfile.InodeOf(info).HasOtherNames { // Those may be meant to keep their mode and time.
+		err = s.placeCopy(i, s.storedName(i))
+	} else {
+		err = s.update(i, func(mode fs.FileMode) fs.FileMode {
+			if want := s.m.Mode(i); want != mode&(fs.ModePerm|fs.ModeSticky) {
+				return want
+			}
+			return mode
+		})
+	}
+	if s.progress[i].change = change.None; err == nil && s.keepsModes(i, info) && s.modeDiffers(i, info) {
 		s.noteChange(i)
 	}
 	return err

@@ -56,6 +56,8 @@ type Options struct {
 	Sender  string
 	// Delete lets a manifest ask for the deletion of what its folders lack. It needs Overwrite.
 	Delete bool
+	// OwnFiles are the paths of files and folders that the receiver needs, and so never deletes.
+	OwnFiles []string
 	// KeepDirlinks goes through existing symlinks where the sender has folders.
 	KeepDirlinks bool
 	// OnlyRoots says that the sender may not choose its top-level names, so that its symlinks must

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"sync"
 	"sync/atomic"
 
 	"github.com/udmtransfer/udm/internal/delta"
@@ -25,6 +26,7 @@ type folderView interface {
 	SomeNames(folder string, most int) ([]string, error)
 	Target(name string) (real string, info fs.FileInfo, err error)
 	Follow(name, real string) error
+	Route(name string) []fs.FileInfo
 	Open(name string) (*disk.File, error)
 	CheckOpen(folder string) error
 	CheckWrite(folder string) error
@@ -50,6 +52,8 @@ type survey struct {
 	memory                                                                    cache.File // empty if nothing is remembered
 	deletion                                                                  *deletion  // nil unless the sender asks for one
 
+	topPaths func() []string // the absolutePaths of the receiving folder
+
 	// findJournals sets these.
 	journalName   string
 	journalFolder string            // this user's folder for journals of several names
@@ -61,13 +65,13 @@ type survey struct {
 	knownProofs int                // how many were remembered
 
 	// lookAtFinalNames sets these.
-	entries     []entryPlan
-	volumes     []volume                 // the receiving folder first
-	stamps      map[int]filechange.Stamp // of the existing files that are compared
-	obstacles   map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
-	numbered    map[int]string           // see storedName; Commit changes it
-	listings    map[string][]string      // see numberedNames
-	linkTargets []uint64                 // the origins of the folders that were reached through symlinks
+	entries   []entryPlan
+	volumes   []volume                 // the receiving folder first
+	stamps    map[int]filechange.Stamp // of the existing files that are compared
+	obstacles map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
+	numbered  map[int]string           // see storedName; Commit changes it
+	listings  map[string][]string      // see numberedNames
+	protected protections
 
 	// planContents sets these.
 	links    map[int]int // the entry that each hard link is made from
@@ -187,6 +191,8 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 		stamps: make(map[int]filechange.Stamp), obstacles: make(map[int]error), numbered: make(map[int]string),
 		listings: make(map[string][]string), links: make(map[int]int), pendingModes: make(map[int]journal.Folder),
 	}
+	s.topPaths = sync.OnceValue(func() []string { return absolutePaths(s.dir) })
+	s.findProtected(o.OwnFiles)
 	s.policy = omission.Choose(s.keepGoing, m.Len() > 1)
 	return s, cmp.Or(s.checkGrowth(o.Append), s.checkNames())
 }
@@ -199,6 +205,9 @@ func (s *survey) run(ownJournal *disk.File, probeNames func() error) error {
 		return err
 	}
 	if err := s.lookAtFinalNames(); err != nil {
+		return err
+	}
+	if err := cmp.Or(s.checkAliases(), s.protectSparedLinks()); err != nil {
 		return err
 	}
 	if err := probeNames(); err != nil {

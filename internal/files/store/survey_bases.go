@@ -68,6 +68,7 @@ func (s *survey) planSearch() {
 	if len(wanted) == 0 {
 		return
 	}
+	defer clear(s.listings) // they will be out of date by Commit
 	old := s.findOldFiles(wanted)
 	if len(old.all) == 0 {
 		return
@@ -150,6 +151,23 @@ func (s *survey) guessOldFile(old *oldFiles, i int, near bool) (at int, found bo
 
 func (s *survey) maySearch(size int64) bool { return size > 0 && s.overwrite || size >= leastSearched }
 
+// newestVersion returns the existing file that entry i is compared with, or under KeepBoth the newest
+// of the numbered ones if the entry is known to differ.
+func (s *survey) newestVersion(i int, compared oldFile) oldFile {
+	if !s.keepBoth || s.entries[i].inPlace {
+		return compared
+	}
+	names, _ := s.numberedNames(s.finalName(i)) // A failure only costs bytes.
+	if len(names) == 0 {
+		return compared
+	}
+	name := slices.MaxFunc(names, func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) })
+	if info, _ := s.view.Lstat(name); info != nil && info.Mode().IsRegular() && s.maySearch(info.Size()) {
+		return oldFile{name: name, size: info.Size(), modified: info.ModTime().UnixNano()}
+	}
+	return compared
+}
+
 // findOldFiles lists the files that may hold bytes of the wanted entries.
 func (s *survey) findOldFiles(wanted []int) *oldFiles {
 	old := &oldFiles{
@@ -165,7 +183,7 @@ func (s *survey) findOldFiles(wanted []int) *oldFiles {
 	for i := range s.m.Len() {
 		size, entry := s.m.Extent(i).Len(), &s.entries[i]
 		if stamp, exists := s.stamps[i]; exists && entry.replaces && !s.grows(i) && !s.isOmitted(i) && s.maySearch(stamp.Size) {
-			old.own[i] = old.add(oldFile{s.storedName(i), stamp.Size, stamp.Modified(), entry.likelySame})
+			old.own[i] = old.add(s.newestVersion(i, oldFile{s.storedName(i), stamp.Size, stamp.Modified(), entry.likelySame}))
 			if !entry.likelySame {
 				old.addLeaving(old.own[i])
 			}

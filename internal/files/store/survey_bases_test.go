@@ -5,12 +5,16 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/files/sparse"
+	"github.com/udmtransfer/udm/internal/files/store/disk"
+	"github.com/udmtransfer/udm/internal/support/extent"
 )
 
 func TestEachFileIsSoughtWhereItsBytesAreLikely(t *testing.T) {
 	large, small := random(1, 100_000), random(2, 5000)
 	newer := func(it item) item { it.ModTime = someTime.Add(time.Hour); return it }
-	before := []item{folder("t"), folder("t/a"), file("t/a/large", large), file("t/small", small), folder("ship"), file("ship/secret", large[:70_000])}
+	before := []item{folder("t"), folder("t/a"), file("t/a/large", large), file("t/small", small), file("t/dump", large[1:]), file("t/dump.10", large[2:]), file("t/dump.9", large[3:]), folder("ship"), file("ship/secret", large[:70_000])}
 	var many []item
 	for i := range maxGuesses + 1 {
 		many = append(many, newer(file(fmt.Sprint("t/a/", i), large[i+1:])))
@@ -21,6 +25,7 @@ func TestEachFileIsSoughtWhereItsBytesAreLikely(t *testing.T) {
 		want  []string // the old file of each target
 	}{
 		"replaced":                   {[]item{newer(file("t/small", large))}, Options{Overwrite: true}, []string{"t/small"}},
+		"kept beside others":         {[]item{newer(file("t/dump", large[50:]))}, Options{KeepBoth: true}, []string{"t/dump.10"}},
 		"renamed":                    {[]item{file("t/other", small)}, Options{}, []string{"t/small"}},
 		"in a renamed folder":        {[]item{folder("t/b"), file("t/b/large", large)}, Options{}, []string{"t/a/large"}},
 		"renamed over another":       {[]item{file("t/small", large)}, Options{Overwrite: true}, []string{"t/a/large"}},
@@ -48,5 +53,19 @@ func TestEachFileIsSoughtWhereItsBytesAreLikely(t *testing.T) {
 			t.Errorf("%s: it is sought in %q", name, got)
 		}
 		must(t, s.Close())
+	}
+}
+
+func TestOnlyLongHolesInterruptAnOldFile(t *testing.T) {
+	page := random(1, disk.PageSize)
+	old := slices.Concat(page, make([]byte, 2*disk.PageSize), page, make([]byte, 2*sparse.MinHole), page)
+	opts := Options{Path: t.TempDir(), Overwrite: true, Rebuild: true}
+	newOffer(file("f", old)).deliver(t, opts, int64(len(old)))
+	s := newOffer(file("f", page)).open(t, opts)
+	first := s.BasisData(0, extent.Extent{End: int64(len(old))})
+	second := s.BasisData(0, extent.Extent{Start: first.End, End: int64(len(old))})
+	// A file system without holes has one run of data.
+	if first.Start != 0 || first.End < 4*disk.PageSize || second.End != int64(len(old)) || second.Len() > disk.PageSize {
+		t.Errorf("its data is %v and %v", first, second)
 	}
 }

@@ -1,12 +1,9 @@
 package store
 
 import (
-	"io/fs"
 	"path"
-	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/pattern"
@@ -18,7 +15,6 @@ import (
 type deletion struct {
 	filters  map[string]pattern.Filter // by top-level name as it was sent, or "" for a Loose manifest
 	unlisted map[string]bool           // by naming.Fold of the path as it would have been sent
-	sources  []uint64                  // the origins of the sender's folders
 }
 
 // newDeletion returns nil unless the manifest asks for one.
@@ -40,7 +36,7 @@ func newDeletion(o Options, m *manifest.Manifest) (*deletion, error) {
 	case err != nil, hasEmpty, m.Size() < 0, m.HasGrowth(), len(patterns) > 0 && len(rules.Operands) != len(tops):
 		return nil, fault.Protocol.Errorf("the sender asks for deletion with a list of files that does not allow it")
 	}
-	d := &deletion{filters: make(map[string]pattern.Filter), unlisted: make(map[string]bool), sources: rules.Origins}
+	d := &deletion{filters: make(map[string]pattern.Filter), unlisted: make(map[string]bool)}
 	for k, typed := range rules.Operands[:min(len(rules.Operands), len(tops))] {
 		d.filters[tops[k]] = patterns.For(typed)
 	}
@@ -73,10 +69,10 @@ func (s *survey) mayDeleteIn(i int) bool {
 }
 
 // isSpareName reports whether the file or folder with this name must stay although the manifest
-// lacks it: it is excluded or unlisted at the sender, is one of udm's own, or is another sender's.
+// lacks it: it is excluded or unlisted at the sender, or is one of udm's own.
 func (s *survey) isSpareName(name string, isFolder bool) bool {
 	base, sent := path.Base(name), name
-	if naming.IsReserved(base) || removal.IsHidden(base) || base == name && s.isOthers(name) {
+	if naming.IsReserved(base) || removal.IsHidden(base) {
 		return true
 	}
 	if s.rename != "" {
@@ -87,16 +83,4 @@ func (s *survey) isSpareName(name string, isFolder bool) bool {
 		top, within, _ = strings.Cut(sent, "/")
 	}
 	return s.deletion.filters[top].Match(within, isFolder) || len(s.deletion.unlisted) > 0 && s.deletion.unlisted[foldPath(sent)]
-}
-
-// whyProtected says why nothing may be deleted in the folder that info describes, or returns "".
-func (s *survey) whyProtected(info fs.FileInfo) string {
-	switch origin := filechange.InodeOrigin(info); {
-	case origin == 0:
-	case slices.Contains(s.deletion.sources, origin):
-		return "it is the sender's own folder"
-	case slices.Contains(s.linkTargets, origin):
-		return "files have been stored in it through a symlink"
-	}
-	return ""
 }

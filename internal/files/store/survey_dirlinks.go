@@ -1,14 +1,14 @@
 package store
 
 import (
-	"cmp"
 	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/fserror"
+	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -32,19 +32,42 @@ func (v surveyor) followLink(i int) (fs.FileInfo, error) {
 	if err := v.view.Follow(name, real); err != nil {
 		return nil, v.cannot("go through", name, err)
 	}
-	v.entries[i].followed, v.linkTargets = true, append(v.linkTargets, filechange.InodeOrigin(info))
+	v.entries[i].followed = true
+	v.protectRoute(name)
 	return info, nil
+}
+
+// checkAliases refuses a followed link that leads to another folder of the transfer. The files of the
+// two would replace each other.
+func (s *survey) checkAliases() error {
+	targets := make(map[int]fs.FileInfo)
+	for i := range s.included {
+		if s.entries[i].followed {
+			targets[i], _ = s.view.Lstat(s.finalName(i))
+		}
+	}
+	for other := 0; other < s.m.Len() && len(targets) > 0; other++ {
+		if s.m.Kind(other) != manifest.Dir || !s.entries[other].inPlace || s.isOmitted(other) {
+			continue
+		}
+		info, _ := s.view.Lstat(s.finalName(other))
+		for i, target := range targets {
+			if i == other || info == nil || target == nil || !osfile.SameFile(info, target) {
+				continue
+			}
+			alias := fault.Refused.Errorf("the symlink %q leads to %q, and the sender has a folder for each; remove the link", s.displayPath(s.finalName(i)), s.displayPath(s.finalName(other)))
+			if err := s.refuse(i, alias); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // reachesOthers reports whether a real path is the receiving folder, holds it, or lies in a folder of
 // it that belongs to another sender. From there, a sender could write names that it has not claimed.
 func (s *survey) reachesOthers(real string) bool {
-	top, _, err := s.view.Target(".")
-	top, errTop := filepath.Abs(top)
-	real, errReal := filepath.Abs(real)
-	if cmp.Or(err, errTop, errReal) != nil {
-		return true
-	}
+	top, real := s.topPaths()[1], absolutePaths(real)[1]
 	if down, err := filepath.Rel(real, top); err == nil && filepath.IsLocal(down) {
 		return true
 	}

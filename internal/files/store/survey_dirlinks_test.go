@@ -1,6 +1,7 @@
 package store
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -12,13 +13,16 @@ func TestKeepDirlinksStoresBehindALinkAndDeletesNothingThere(t *testing.T) {
 	needsUnix(t)
 	x := []byte("x")
 	larger := folderWith(t, file("own", x), file("old", nil))
-	there := []item{folder("t"), link("t/video", larger), link("t/near", "real"), folder("t/real"), file("t/real/own", x)}
+	there := []item{
+		folder("t"), link("t/video", "disk/"+filepath.Base(larger)), link("t/near", "real"), folder("t/real"), file("t/real/own", x),
+		link("t/excluded", "store"), folder("t/store"), file("t/store/own", x), link("t/disk", filepath.Dir(larger)),
+	}
 	dir := folderWith(t, there...)
 	opts := deleteIn(dir)
 	opts.KeepDirlinks, opts.MakeLinks = true, true
 	o := newOffer(folder("t"), file("t/a", x), folder("t/near"), file("t/near/f", x),
 		folder("t/video"), file("t/video/b", x).linked(4), file("t/video/old", x), folder("t/video/sub"), link("t/video/sub/l", "../old"))
-	o.deleting(manifest.Deletion{}, false).changesOf(t, opts)
+	o.deleting(manifest.Deletion{Exclude: []string{"excluded"}, Operands: []string{"t"}}).changesOf(t, opts)
 	holds(t, dir, append(there, file("t/a", x), file("t/real/f", x))...)
 	holds(t, larger, file("own", x), file("b", x), file("old", x), folder("sub"), link("sub/l", "../old"))
 }
@@ -27,14 +31,15 @@ func TestKeepDirlinksRefusesWhatCouldLeadOut(t *testing.T) {
 	needsUnix(t)
 	there := []item{folder("ship"), folder("t"), link("t/up", ".."), link("t/above", "../.."), link("t/other", "../ship"), link("t/lost", "nowhere"), folder("real"), link("t/in", "../real")}
 	for name, items := range map[string][]item{
-		"an absolute target":     {link("t/l", "/etc")},
-		"too many dots":          {link("t/l", "../../x")},
-		"dots after a name":      {link("t/l", "up/..")},
-		"dots behind a link":     {folder("t/in"), link("t/in/l", "../x")},
-		"the folder itself":      {folder("t/up")},
-		"a folder that holds it": {folder("t/above")},
-		"another sender's":       {folder("t/other")},
-		"a link to nowhere":      {folder("t/lost")},
+		"an absolute target":          {link("t/l", "/etc")},
+		"too many dots":               {link("t/l", "../../x")},
+		"dots after a name":           {link("t/l", "up/..")},
+		"dots behind a link":          {folder("t/in"), link("t/in/l", "../x")},
+		"the folder itself":           {folder("t/up")},
+		"a folder that holds it":      {folder("t/above")},
+		"another sender's":            {folder("t/other")},
+		"another folder that is sent": {folder("t/in"), folder("real")},
+		"a link to nowhere":           {folder("t/lost")},
 	} {
 		dir := folderWith(t, there...)
 		opts := Options{Path: dir, Overwrite: true, KeepDirlinks: true, IsOthers: func(name string) bool { return name == "ship" }}

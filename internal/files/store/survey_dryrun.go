@@ -26,14 +26,16 @@ func openDryRun(o Options, m *manifest.Manifest, hook disk.Hook) (*Store, error)
 	s.resumable, s.existing = nil, nil
 	for i := range s.included {
 		entry := &s.entries[i]
+		if entry.inPlace && (m.Kind(i) == manifest.File && s.overwrite && !refuses || m.Kind(i) == manifest.Dir && s.mayDeleteIn(i)) {
+			if info, _ := d.Lstat(s.storedName(i)); s.keepsModes(i, info) && s.modeDiffers(i, info) {
+				s.noteChange(i)
+			}
+		}
 		switch {
 		case !entry.inPlace:
 			s.noteDifference(i)
 			entry.skipped = true
 		case m.Kind(i) == manifest.File:
-			if info, _ := d.Lstat(s.storedName(i)); info != nil && !refuses && s.overwrite && s.modeDiffers(i, info) {
-				s.noteChange(i)
-			}
 			entry.replaces = false
 			s.existing.Add(m.Extent(i))
 		}

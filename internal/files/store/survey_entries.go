@@ -117,6 +117,9 @@ func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 		}
 		info = cmp.Or(target, info)
 	}
+	if err := v.checkNotOriginal(i, info); err != nil {
+		return err
+	}
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
 		return v.mergeInto(i, info)

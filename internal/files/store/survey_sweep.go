@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -40,7 +41,12 @@ func (w sweeper) sweep(name string, parent fs.FileInfo) (gone bool) {
 	case info == nil && err == nil:
 		return true
 	case err != nil:
-	case w.isSpareName(name, info.IsDir()), info.IsDir() && !w.empty(name, info, parent):
+	case w.isSpareName(name, info.IsDir()):
+		if w.keepDirlinks && info.Mode()&fs.ModeSymlink != 0 {
+			w.protectRoute(name)
+		}
+		return false
+	case w.spares(name, w.whyProtected(name, info)), info.IsDir() && !w.empty(name, info, parent):
 		return false
 	default:
 		err = w.remove(name)
@@ -51,16 +57,31 @@ func (w sweeper) sweep(name string, parent fs.FileInfo) (gone bool) {
 	return err == nil
 }
 
+// spares reports whether there is a reason why a name must stay, and passes it on.
+func (w sweeper) spares(name, why string) bool {
+	if why != "" {
+		w.stays(fmt.Errorf("%q %w, because %s", w.displayPath(name), errSpared, why))
+	}
+	return why != ""
+}
+
+// protectSparedLinks finds the symlinks that deletion spares, before it can come to what they lead to.
+func (s *survey) protectSparedLinks() error {
+	if !s.keepDirlinks || s.deletion == nil {
+		return nil
+	}
+	return s.dryRunSweeper(func(string) {}, func(error) {}).sweepAll(func(int, fs.FileInfo) error { return nil })
+}
+
 // empty sweeps all that a folder holds, and reports whether nothing is left.
 func (w sweeper) empty(folder string, info, parent fs.FileInfo) (emptied bool) {
-	why := w.whyProtected(info)
+	why := ""
 	if w.view.IsMount(folder, info, parent) {
 		why = "a file system is mounted there"
 	} else if strings.Count(folder, "/") >= manifest.MaxDepth {
 		why = "it lies too deep"
 	}
-	if why != "" {
-		w.stays(fmt.Errorf("%q %w, because %s", w.displayPath(folder), errSpared, why))
+	if w.spares(folder, why) {
 		return false
 	}
 	names, err := w.view.Names(folder)
@@ -132,7 +153,7 @@ func (w sweeper) sweepAll(before func(entry int, info fs.FileInfo) error) error 
 			continue
 		}
 		info, err := w.view.Lstat(folder)
-		if closed[i] = info == nil || !info.IsDir() || w.whyProtected(info) != ""; closed[i] && err == nil {
+		if closed[i] = info == nil || !info.IsDir() || w.protected.byOrigin[filechange.InodeOrigin(info)] != ""; closed[i] && err == nil {
 			continue
 		}
 		var extra []string

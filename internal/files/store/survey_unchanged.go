@@ -110,8 +110,10 @@ func (s *survey) prove(i int, folders map[int]string, known proofList) {
 	if kind == manifest.Dir && (info.IsDir() || s.keepDirlinks && info.Mode()&fs.ModeSymlink != 0) {
 		folders[i] = nofollow.Join(folder+s.base(i), "")
 	}
-	// A run without Overwrite has left the mode and the time of an identical file as they were.
-	outdated := kind == manifest.File && s.overwrite && (s.modeDiffers(i, info) || !info.ModTime().Equal(s.m.ModTime(i)))
+	// A run without Overwrite has left the mode and the time of an identical file as they were, and
+	// one without deletion the mode of a folder.
+	outdated := kind == manifest.File && s.overwrite && (s.modeDiffers(i, info) || !info.ModTime().Equal(s.m.ModTime(i))) ||
+		kind == manifest.Dir && s.deletion != nil && s.modeDiffers(i, info)
 	if proof := filechange.StampOf(info).Proof(s.m.Fingerprint(i)); s.m.Fingerprint(i) != 0 && !outdated && isKind(info, kind) && known.has(proof) {
 		s.proofs[i], s.entries[i].unchanged, s.entries[i].inPlace = proof, true, true
 	}

@@ -27,7 +27,17 @@ func (s *Store) ReadBasis(basis int, p []byte, offset int64) error {
 
 func (s *Store) BasisData(basis int, within extent.Extent) (data extent.Extent) {
 	_ = s.useBasis(basis, func(f *disk.File) error { // A file that cannot be opened has no data.
-		data = sparse.NextData(f, within)
+		// The receiver makes holes of single pages, but the sender reads all short ones as data.
+		data = extent.Extent{Start: within.Start, End: within.Start}
+		for data.End < within.End {
+			next := sparse.NextData(f, extent.Extent{Start: data.End, End: within.End})
+			if isLong := next.Start-data.End >= sparse.MinHole; isLong && data.Len() > 0 {
+				break
+			} else if isLong {
+				data.Start = next.Start
+			}
+			data.End = next.End
+		}
 		return nil
 	})
 	return data

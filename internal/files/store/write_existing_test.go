@@ -122,6 +122,7 @@ func TestZerosThatAreThereRewriteNothing(t *testing.T) {
 		}
 		dir := folderWith(t, old)
 		must(t, os.Link(filepath.Join(dir, "f"), filepath.Join(dir, "before")))
+		must(t, os.Chtimes(filepath.Join(dir, "f"), someTime, someTime))
 		s := o.open(t, Options{Path: dir, Overwrite: true})
 		must(t, s.ZeroAt(extent.Extent{End: o.size()}))
 		must(t, s.Commit(t.Context(), o.size()))

@@ -16,8 +16,7 @@ import (
 const (
 	// maxGenerated bounds the contents of files that do not know their size.
 	maxGenerated = 64 << 20
-	// A hole shorter than minHole, or past the first maxHoles, is read like data.
-	minHole  = 64 << 10
+	// A hole past the first maxHoles is read like data.
 	maxHoles = 1 << 20
 )
 
@@ -94,13 +93,13 @@ func (sc *scanner) readGenerated(f *os.File, info fs.FileInfo) ([]byte, error) {
 // findHoles notes the holes of the file that comes next in the stream.
 func (sc *scanner) findHoles(f *os.File, size int64) error {
 	var holes extent.Set
-	for rest := (extent.Extent{End: size}); rest.Len() >= minHole && len(sc.source.holes)+len(holes) < maxHoles; {
+	for rest := (extent.Extent{End: size}); rest.Len() >= sparse.MinHole && len(sc.source.holes)+len(holes) < maxHoles; {
 		data := sparse.NextData(f, rest)
 		hole := extent.Extent{Start: (rest.Start + sparse.Sector - 1) &^ (sparse.Sector - 1), End: data.Start}
 		if hole.End < size {
 			hole.End &^= sparse.Sector - 1
 		}
-		if hole.Len() >= minHole {
+		if hole.Len() >= sparse.MinHole {
 			holes = append(holes, hole.Shift(sc.size))
 		}
 		rest.Start = data.End

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/osfile"
@@ -36,9 +35,7 @@ func (sc *scanner) folder(at removal.Place, name string, c child) (folderListing
 	if sc.remover != nil {
 		l.children = sortChildren(sc.finishRemovals(at, l.children))
 	}
-	if sc.Delete && at.Path == "" {
-		sc.deletion.Origins = append(sc.deletion.Origins, filechange.InodeOrigin(l.info))
-	}
+	sc.noteOrigin(at, l.info)
 	if name != "" { // Under Contents, the folder itself is not sent.
 		sc.add(at, manifest.Entry{Path: name, Kind: manifest.Dir}, l.info)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/files/removal"
+	"github.com/udmtransfer/udm/internal/files/sparse"
 	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
@@ -55,7 +56,7 @@ func (sc *scanner) needsNoOpening(at removal.Place, info fs.FileInfo) bool {
 	if osfile.InodeOf(info).Owner.User == user() {
 		readable = 0o400
 	}
-	return info.Mode().IsRegular() && info.Mode()&readable == readable && info.Size() < minHole &&
+	return info.Mode().IsRegular() && info.Mode()&readable == readable && info.Size() < sparse.MinHole &&
 		sc.fingerprinter.Reliable(info, func() string { return local(at) })
 }
 

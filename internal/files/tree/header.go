@@ -3,15 +3,18 @@ package tree
 import (
 	"cmp"
 	"crypto/sha256"
+	"io/fs"
 	"path/filepath"
 
+	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // header returns what the manifest says beyond its entries.
 func (sc *scanner) header() manifest.Header {
-	h := manifest.Header{Loose: sc.Contents}
+	h := manifest.Header{Loose: sc.Contents, Origins: sc.origins}
 	if sc.Fingerprints {
 		// The first path stands for all, because a shell's * gives others from one run to the next.
 		first, _ := filepath.Abs(sc.Paths[0]) // if that fails, less is remembered
@@ -25,6 +28,16 @@ func (sc *scanner) header() manifest.Header {
 		}
 	}
 	return h
+}
+
+// noteOrigin lets the receiver recognise an operand, or what a followed symlink leads to, where the
+// transfer could otherwise delete or overwrite that.
+func (sc *scanner) noteOrigin(at removal.Place, info fs.FileInfo) {
+	if at.Path == "" && (sc.Delete || sc.Contents) {
+		if origin := filechange.InodeOrigin(info); origin != 0 {
+			sc.origins = append(sc.origins, origin)
+		}
+	}
 }
 
 // passOver notes a name that exists but is not listed, so that the receiver does not delete its own.

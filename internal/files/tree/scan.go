@@ -137,6 +137,7 @@ type scanner struct {
 	fingerprinter filechange.Fingerprinter
 	ancestors     []ancestor // only under CopyLinks
 	deletion      manifest.Deletion
+	origins       []uint64
 
 	entries        manifest.Builder
 	size           int64 // of the stream so far
@@ -295,6 +296,9 @@ func (sc *scanner) symlink(at removal.Place, name string) error {
 }
 
 func (sc *scanner) add(at removal.Place, e manifest.Entry, info fs.FileInfo) {
+	if e.Kind == manifest.File {
+		sc.noteOrigin(at, info)
+	}
 	e.Mode, e.ModTime = portableMode(info.Mode()), info.ModTime()
 	switch _, mayGrow := sc.source.End(sc.entries.Len()); {
 	case mayGrow: // the receiver extends only a file that it may read and write
