@@ -326,3 +326,15 @@ func TestAnOutboxSendsOnlyANewRow(t *testing.T) {
 	}
 	s.CheckSame()
 }
+
+func TestATouchedSparseFileIsNeitherSentNorReplaced(t *testing.T) {
+	t.Parallel()
+	s := newSyncSetup(t, false)
+	path := s.AddFile("t/sparse", 100*kib)
+	writeAt(t, path, 90*mib, "end")
+	s.run()
+	noError(t, os.Chtimes(path, time.Time{}, time.Unix(1e9, 0)))
+	if changes, done := s.run("--changes"); changes != nil || done.ResumedBytes != done.TotalBytes || done.Links[0].Bytes > 20*kib {
+		t.Errorf("the changes are %q after %+v", changes, done)
+	}
+}

@@ -28,7 +28,7 @@ func (r *Receiver) announceLocked(first *answer.Round) {
 	for _, e := range unchanged {
 		r.state.Tracker.Cover(e, true)
 	}
-	r.validator.planned += len(unchanged) + len(first.Sought)
+	r.validator.planned, r.validator.sought = r.validator.planned+len(unchanged)+len(first.Sought), first.Sought
 	r.tellLocked(first)
 }
 

@@ -24,7 +24,7 @@ func (r *Receiver) HandleBlock(job *Job, b block.Block) error {
 	case b.Kind == block.Check:
 		return r.compare(job, b)
 	case b.Zero:
-		return r.output.Zero(b.Extent, b.Kind == block.Hole && r.validator.had(b.Extent))
+		return r.output.Zero(b.Extent, b.Kind == block.Hole && (r.validator.had(b.Extent) || r.validator.sought.Covers(b.Extent)))
 	}
 	return r.output.Write(b.Extent, b.Content)
 }

@@ -18,9 +18,10 @@ type validator struct {
 	holes         bool  // the sender may send blocks of the kind Hole
 	inline        bool  // the manifest has the contents, so only End may follow it
 
-	planned int   // the number of ranges that the receiver has named itself
-	size    int64 // -1 until the End block
-	last    int64 // the End block's number
+	sought  extent.Set // in the first round; it is set before the plan is sent, and then stays
+	planned int        // the number of ranges that the receiver has named itself
+	size    int64      // -1 until the End block
+	last    int64      // the End block's number
 	// Of the bytes that are here, those that the sender has had compared, and those that
 	// have matched or been replaced.
 	compared, decided extent.Set

@@ -39,6 +39,7 @@ func (w *workList) continuePlan(first *answer.Round, m *manifest.Manifest) (unch
 		return nil, errWrongRound
 	}
 	w.missing, w.unchanged, w.round = w.missing.Without(unchanged).Without(first.Sought), first.Unchanged, first.Round
+	w.sought = first.Sought
 	return unchanged, nil
 }
 

@@ -28,6 +28,8 @@ type workList struct {
 	unchanged extent.Set
 	// round is the receiver's latest. Its sought bytes may yet join the missing ones.
 	round delta.Round
+	// sought is what the first round sought. The receiver has an old version of that.
+	sought extent.Set
 }
 
 // A job is a block that has its number, but no content yet.
@@ -64,6 +66,7 @@ func (s *Sender) takeJobLocked(m *manifest.Manifest) job {
 		}
 		if !w.presentFirst && len(w.missing) > 0 && s.scheduler.HasRoom(s.blockCost()) {
 			j := w.next(w.missing, block.Data, size)
+			j.resumed = j.kind == block.Hole && w.sought.Covers(j.extent)
 			if parts := w.shortRanges(size); len(parts) > 1 && s.answers.possible {
 				j = job{kind: block.Patch, parts: parts, extent: extent.Extent{Start: parts[0].Start, End: parts[len(parts)-1].End}}
 			}

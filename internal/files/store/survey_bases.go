@@ -73,9 +73,9 @@ func (s *survey) planSearch() {
 	if len(old.all) == 0 {
 		return
 	}
-	bases := make(map[int]int) // by old file
+	bases := slices.Repeat([]int{-1}, len(old.all)) // by old file
 	basisOf := func(at int, twin bool) int {
-		if _, known := bases[at]; !known {
+		if bases[at] < 0 {
 			bases[at], s.bases = len(s.bases), append(s.bases, old.all[at].name)
 			s.leads.Bases = append(s.leads.Bases, delta.Basis{Size: old.all[at].size, Twin: twin})
 		}
@@ -183,8 +183,10 @@ func (s *survey) findOldFiles(wanted []int) *oldFiles {
 	for i := range s.m.Len() {
 		size, entry := s.m.Extent(i).Len(), &s.entries[i]
 		if stamp, exists := s.stamps[i]; exists && entry.replaces && !s.grows(i) && !s.isOmitted(i) && s.maySearch(stamp.Size) {
-			old.own[i] = old.add(s.newestVersion(i, oldFile{s.storedName(i), stamp.Size, stamp.Modified(), entry.likelySame}))
-			if !entry.likelySame {
+			if f := s.newestVersion(i, oldFile{s.storedName(i), stamp.Size, stamp.Modified(), entry.likelySame}); f.likely {
+				old.own[i], old.all = len(old.all), append(old.all, f) // There may be millions, and few are looked up.
+			} else {
+				old.own[i] = old.add(f)
 				old.addLeaving(old.own[i])
 			}
 		}
