@@ -338,3 +338,17 @@ func TestATouchedSparseFileIsNeitherSentNorReplaced(t *testing.T) {
 		t.Errorf("the changes are %q after %+v", changes, done)
 	}
 }
+
+// Both ends share a disk here, so the sender's links can lead to the only copy of something.
+func TestWhatTheSendersLinksLeadToSurvives(t *testing.T) {
+	t.Parallel()
+	s, alias := newSyncSetup(t, false), filepath.Join(t.TempDir(), "alias")
+	s.run()
+	moved := filepath.Join(s.To, "t/moved")
+	noError(t, errors.Join(os.Mkdir(moved, 0o700), os.WriteFile(filepath.Join(moved, "f"), nil, 0o600), os.Symlink("moved", filepath.Join(s.To, "t/current")),
+		os.Symlink(s.To, alias), os.Symlink(alias, filepath.Join(s.tree, "store")), os.Symlink("store/t/current", filepath.Join(s.tree, "data"))))
+	s.run()
+	if _, err := os.Stat(filepath.Join(s.tree, "data/f")); err != nil {
+		t.Error(err)
+	}
+}

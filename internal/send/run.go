@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -157,7 +158,7 @@ func (s *Sender) adoptPlan(ctx context.Context, m *manifest.Manifest, files File
 	}
 	room := s.plan.parts[0].Room
 	if files != nil {
-		if err := checkRoom(room, files, work.missing); err != nil {
+		if err := checkRoom(room, files, extent.Union(slices.Concat(work.missing, work.sought))); err != nil {
 			return err
 		}
 	}

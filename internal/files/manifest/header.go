@@ -14,6 +14,7 @@ const (
 	tagLoose    = 3
 	tagDeletion = 4
 	tagOrigins  = 5
+	tagLinkedTo = 6
 )
 
 // A Header is what a manifest says beyond its entries.
@@ -24,7 +25,8 @@ type Header struct {
 	// Loose says that the top-level entries are the contents of a folder that is not listed.
 	Loose bool
 	// Origins identify what the sender has been told to send, in case that lies in the receiver's folder.
-	Origins []uint64
+	// LinkedTo does that for what its symlinks lead to, outside of what is sent.
+	Origins, LinkedTo []uint64
 	// Deletion is set if the receiver is to delete what the manifest's folders lack.
 	Deletion *Deletion
 }
@@ -34,8 +36,9 @@ type Deletion struct {
 	// Exclude holds the sender's patterns. Operands has the paths as they were typed, which a
 	// pattern may begin with: one for each top-level entry, or the one folder of a Loose manifest.
 	Exclude, Operands []string
-	// Unlisted holds the paths of what the sender has but could not list.
-	Unlisted []string
+	// Skipped holds the paths of what the sender has but never sends, such as sockets, and Unreadable
+	// of what it has failed to list.
+	Skipped, Unreadable []string
 }
 
 // Header returns the manifest's Header, which must not be changed.
@@ -48,16 +51,10 @@ func (h Header) encode() (b []byte) {
 	if h.Loose {
 		b = append(b, tagLoose, 0)
 	}
-	if len(h.Origins) > 0 {
-		var value []byte
-		for _, origin := range h.Origins {
-			value = binary.AppendUvarint(value, origin)
-		}
-		b = varint.AppendText(append(b, tagOrigins), value)
-	}
+	b = appendOrigins(appendOrigins(b, tagOrigins, h.Origins), tagLinkedTo, h.LinkedTo)
 	if d := h.Deletion; d != nil {
 		var value []byte
-		for _, texts := range [][]string{d.Exclude, d.Operands, d.Unlisted} {
+		for _, texts := range [][]string{d.Exclude, d.Operands, d.Skipped, d.Unreadable} {
 			value = varint.Append(value, len(texts))
 			for _, text := range texts {
 				value = varint.AppendText(value, text)
@@ -68,19 +65,35 @@ func (h Header) encode() (b []byte) {
 	return b
 }
 
+func appendOrigins(b []byte, tag byte, origins []uint64) []byte {
+	if len(origins) == 0 {
+		return b
+	}
+	var value []byte
+	for _, origin := range origins {
+		value = binary.AppendUvarint(value, origin)
+	}
+	return varint.AppendText(append(b, tag), value)
+}
+
+func parseOrigins(value []byte) (origins []uint64) {
+	for r := (varint.Reader{Rest: value}); len(r.Rest) > 0 && len(origins) < MaxEntries; {
+		origins = append(origins, uint64(r.Number(math.MaxInt64)))
+	}
+	return origins
+}
+
 // parseHeader fails only for a malformed Deletion, of which no part may be skipped.
 func parseHeader(extension []byte) (h Header, ok bool) {
 	copy(h.Source[:], fieldBytes(extension, tagSource))
 	h.Loose = fieldBytes(extension, tagLoose) != nil
-	for r := (varint.Reader{Rest: fieldBytes(extension, tagOrigins)}); len(r.Rest) > 0 && len(h.Origins) < MaxEntries; {
-		h.Origins = append(h.Origins, uint64(r.Number(math.MaxInt64)))
-	}
+	h.Origins, h.LinkedTo = parseOrigins(fieldBytes(extension, tagOrigins)), parseOrigins(fieldBytes(extension, tagLinkedTo))
 	r := varint.Reader{Rest: fieldBytes(extension, tagDeletion)}
 	if r.Rest == nil {
 		return h, true
 	}
 	h.Deletion = new(Deletion)
-	for _, texts := range []*[]string{&h.Deletion.Exclude, &h.Deletion.Operands, &h.Deletion.Unlisted} {
+	for _, texts := range []*[]string{&h.Deletion.Exclude, &h.Deletion.Operands, &h.Deletion.Skipped, &h.Deletion.Unreadable} {
 		for range r.Number(min(MaxEntries, int64(len(r.Rest)))) {
 			*texts = append(*texts, string(r.Text()))
 		}

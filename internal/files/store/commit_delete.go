@@ -16,7 +16,7 @@ import (
 // sweeper returns the sweeper that deletes.
 func (s *Store) sweeper(stays func(error)) sweeper {
 	open := func(name string, info fs.FileInfo) (restore func()) {
-		if !isOwnReadOnly(info) || s.disk.Chmod(name, info.Mode()|0o700) != nil { // deleting will then fail, and say why
+		if info.Mode()&0o700 == 0o700 || s.disk.Chmod(name, info.Mode()|0o700) != nil { // deleting will then fail, and say why
 			return func() {}
 		}
 		return func() { _ = s.disk.Chmod(name, info.Mode()) }
@@ -49,7 +49,7 @@ func (s *Store) evict(i int) (free bool, err error) {
 // deleteExtraneous deletes what the manifest lacks. It goes on after a failure, which Commit returns
 // once all else is done.
 func (s *Store) deleteExtraneous() error {
-	if s.deletion == nil {
+	if !s.mayDelete() {
 		return nil
 	}
 	var err error
@@ -67,6 +67,7 @@ func (s *Store) deleteExtraneous() error {
 
 // protectClaimedLocked keeps deletion away from the top-level names of running transfers.
 func (s *Store) protectClaimedLocked() error {
+	s.claimedNames = make(map[string]bool)
 	others, _ := s.sharedJournals()
 	names, err := s.disk.Names(".")
 	for _, name := range names {
@@ -79,7 +80,7 @@ func (s *Store) protectClaimedLocked() error {
 	for _, other := range others {
 		if s.disk.IsLocked(other.name) {
 			for _, name := range other.Names {
-				s.protected.byName[name] = "another transfer is writing it"
+				s.claimedNames[name] = true
 			}
 		}
 	}

@@ -64,7 +64,7 @@ func TestDeletionSparesWhatOnlyLooksAbsent(t *testing.T) {
 	dir := folderWith(t, slices.Concat(spared, gone)...)
 	must(t, cmp.Or(os.Chmod(filepath.Join(dir, "t/ro"), 0o555), os.Chmod(filepath.Join(dir, "t"), 0o555)))
 	o := newOffer(sent...).deleting(manifest.Deletion{
-		Exclude: []string{"*.log", "!keep.log", "build/", "/home/t/typed"}, Operands: []string{"/home/t"}, Unlisted: []string{"t/Unreadable"},
+		Exclude: []string{"*.log", "!keep.log", "build/", "/home/t/typed"}, Operands: []string{"/home/t"}, Skipped: []string{"t/Unreadable"},
 	})
 	if got := o.changesOf(t, deleteIn(dir)); len(got) != 1+len(gone) {
 		t.Errorf("the changes are %q", got)
@@ -88,12 +88,12 @@ func TestDeletionSparesWhatIsNoCopy(t *testing.T) {
 		file("key", x), folder("outer"), folder("outer/source"), file("outer/source/f", x), file("operand", x),
 		folder("moved"), file("moved/f", x), folder("busy"), file("busy/f", x),
 	}
-	dir := folderWith(t, append(stay, file("gone", x), file("outer/gone", x))...)
+	dir := folderWith(t, append(stay, file("loop", x), file("gone", x), file("outer/gone", x))...)
 	running := newOffer(folder("busy"), file("busy/f", x)).open(t, Options{Path: dir})
 	opts := deleteIn(dir)
 	opts.OwnFiles = []string{filepath.Join(dir, "key"), ""}
-	sent := []item{file("f", x), link("left", filepath.Join(dir, "moved")), link("dangling", "gone")}
-	header := manifest.Header{Loose: true, Deletion: new(manifest.Deletion), Origins: []uint64{originOf(t, dir, "outer/source"), originOf(t, dir, "operand")}}
+	sent := []item{file("f", x), link("left", filepath.Join(dir, "moved")), link("dangling", "gone"), link("loop", "loop")}
+	header := manifest.Header{Loose: true, Deletion: new(manifest.Deletion), Origins: []uint64{originOf(t, dir, "outer/source"), originOf(t, dir, "operand")}, LinkedTo: []uint64{originOf(t, dir, "moved"), originOf(t, dir, ".")}}
 	newOffer(sent...).headed(header).changesOf(t, opts)
 	must(t, running.Close())
 	holds(t, dir, append(stay, sent...)...)
@@ -102,20 +102,44 @@ func TestDeletionSparesWhatIsNoCopy(t *testing.T) {
 func TestATransferNeverReplacesItsOwnSource(t *testing.T) {
 	needsUnix(t)
 	x := []byte("x")
-	there := []item{folder("source"), file("source/f", x), file("moved", x)}
+	there := []item{folder("source"), file("source/f", x), file("moved", x), file("operand", x), file("linked", x), folder("source/sub"), link("door", "source/sub")}
 	dir := folderWith(t, there...)
 	for name, items := range map[string][]item{
 		"a folder lands in it":       {folder("source"), file("source/f", nil)},
+		"a link leads into it":       {folder("door"), file("door/f", nil)},
+		"a file replaces it":         {file("operand", nil)},
+		"a link by another path":     {link("linked", "/some/alias")},
 		"an absolute link to a file": {link("moved", filepath.Join(dir, "moved"))},
 		"a relative link":            {link("moved", "../"+filepath.Base(dir)+"/moved")},
 		"a link into a folder":       {link("source", filepath.Join(dir, "source/f"))},
 	} {
 		t.Run(name, func(t *testing.T) {
-			header := manifest.Header{Loose: true, Origins: []uint64{originOf(t, dir, "source")}}
-			_, err := newOffer(items...).headed(header).try(t, Options{Path: dir, Overwrite: true})
+			header := manifest.Header{Loose: true, Origins: []uint64{originOf(t, dir, "source"), originOf(t, dir, "operand")}, LinkedTo: []uint64{originOf(t, dir, "linked")}}
+			_, err := newOffer(items...).headed(header).try(t, Options{Path: dir, Overwrite: true, KeepDirlinks: true})
 			fails(t, err, fault.Refused)
 			holds(t, dir, there...)
 		})
+	}
+}
+
+func TestNothingIsDeletedWhileSomethingNewIsLeftOut(t *testing.T) {
+	there := []item{folder("t"), file("t/f", nil), file("t/old name", nil)}
+	for leftOut, deletes := range map[string]bool{"t/f": true, "t/new name": false} {
+		for _, listed := range []bool{false, true} {
+			items, rules := []item{folder("t"), file("t/g", nil), file(leftOut, nil)}, manifest.Deletion{Skipped: []string{"t/f"}}
+			if !listed {
+				items, rules.Unreadable = items[:2], []string{leftOut}
+			}
+			opts := deleteIn(folderWith(t, there...))
+			s := newOffer(items...).deleting(rules).open(t, opts)
+			if listed {
+				s.LeaveOut(2)
+			}
+			must(t, cmp.Or(s.Commit(t.Context(), 0), s.Close()))
+			if now := snapshot(t, opts.Path); now["t/f"] == "" || now["t/old name"] == "" != deletes || len(s.Warnings()) == 0 != deletes {
+				t.Errorf("without %s, listed %v, there is %q", leftOut, listed, now)
+			}
+		}
 	}
 }
 

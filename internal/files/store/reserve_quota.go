@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/delta"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/store/disk"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -92,6 +93,7 @@ func (s *Store) chargeQuota(limit int64, mayWait bool) error {
 	}
 	spared := s.Spared()
 	s.existing, s.resumable = s.existing.Without(spared), s.resumable.Without(spared)
+	s.leads.Targets = slices.DeleteFunc(s.leads.Targets, func(t delta.Target) bool { return spared.Covers(t.Extent) })
 	return nil
 }
 

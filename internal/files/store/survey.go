@@ -71,7 +71,7 @@ type survey struct {
 	obstacles map[int]error            // why such a file must stay in spite of Overwrite or KeepBoth
 	numbered  map[int]string           // see storedName; Commit changes it
 	listings  map[string][]string      // see numberedNames
-	protected protections
+	protected map[uint64]protection    // by filechange.InodeOrigin
 
 	// planContents sets these.
 	links    map[int]int // the entry that each hard link is made from
@@ -87,6 +87,9 @@ type survey struct {
 	// planSearch sets these.
 	leads delta.Leads
 	bases []string // the names of the leads' old files
+
+	// claimedNames has the top-level names of the other transfers that run while this one deletes.
+	claimedNames map[string]bool
 
 	// reclaimable is the room that leftovers can give way to this transfer, if it needs that.
 	reclaimable int64

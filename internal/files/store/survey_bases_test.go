@@ -69,3 +69,12 @@ func TestOnlyLongHolesInterruptAnOldFile(t *testing.T) {
 		t.Errorf("its data is %v and %v", first, second)
 	}
 }
+
+func TestAFileThatIsOverTheQuotaIsNotSought(t *testing.T) {
+	large, opts := random(1, 100_000), Options{Path: t.TempDir(), Rebuild: true, KeepGoing: true}
+	newOffer(file("old", large)).deliver(t, opts, 100_000)
+	opts.Quota = 150_000
+	if s := newOffer(file("new", large), file("small", nil)).open(t, opts); len(s.Refusals()) != 1 || len(s.Leads().Targets) > 0 {
+		t.Errorf("%v is sought, and %v spared", s.Leads().Sought(), s.Spared())
+	}
+}

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -40,7 +42,7 @@ func newDeletion(o Options, m *manifest.Manifest) (*deletion, error) {
 	for k, typed := range rules.Operands[:min(len(rules.Operands), len(tops))] {
 		d.filters[tops[k]] = patterns.For(typed)
 	}
-	for _, name := range rules.Unlisted {
+	for _, name := range slices.Concat(rules.Skipped, rules.Unreadable) {
 		d.unlisted[foldPath(name)] = true
 	}
 	return d, nil
@@ -52,6 +54,31 @@ func foldPath(name string) string {
 		parts[i] = naming.Fold(part)
 	}
 	return strings.Join(parts, "/")
+}
+
+// mayDelete reports whether the manifest asks for deletion, and all that is new has arrived. What was
+// left out may be the new name of something whose old name would be deleted.
+func (s *survey) mayDelete() bool {
+	if s.deletion == nil {
+		return false
+	}
+	leftOut := slices.Clone(s.m.Header().Deletion.Unreadable)
+	for i := range s.entries {
+		if s.isOmitted(i) && (s.m.Parent(i) < 0 || !s.isOmitted(s.m.Parent(i))) {
+			leftOut = append(leftOut, s.m.Path(i))
+		}
+	}
+	for _, name := range leftOut {
+		if s.rename != "" {
+			name = s.rename + strings.TrimPrefix(name, s.m.Name())
+		}
+		// The sender chooses these names, and the view needs clean ones.
+		if info, _ := s.view.Lstat(path.Join(".", path.Clean("/"+name))); info == nil {
+			s.warn(fmt.Sprintf("nothing is deleted, because %.200q is left out and has no copy yet; mend that, or --exclude it", name))
+			return false
+		}
+	}
+	return true
 }
 
 // mayDeleteIn reports whether deletion reaches into the folder of entry i, or the top level for -1.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,4 +53,15 @@ func TestKeepDirlinksRefusesWhatCouldLeadOut(t *testing.T) {
 	sibling.deliver(t, Options{Path: t.TempDir(), KeepDirlinks: true}, 0)
 	_, err := sibling.try(t, Options{Path: t.TempDir(), KeepDirlinks: true, OnlyRoots: true})
 	fails(t, err, fault.Refused, "lead out")
+}
+
+func TestALinkOnTheWayIsNotReplaced(t *testing.T) {
+	needsUnix(t)
+	for _, name := range []string{"a", "z"} { // It is looked at before the link that is followed, or after it.
+		dir := folderWith(t, folder("real"), link(name, "real"), link("m", name))
+		items := []item{folder("m"), file(name, nil)}
+		slices.SortFunc(items, func(a, b item) int { return strings.Compare(a.Path, b.Path) })
+		_, err := newOffer(items...).try(t, Options{Path: dir, Overwrite: true, KeepDirlinks: true})
+		fails(t, err, fault.Refused, "goes through it")
+	}
 }

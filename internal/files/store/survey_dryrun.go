@@ -81,5 +81,8 @@ func (s *Store) finishDryRun() error {
 			}
 		}
 	}
+	if !s.mayDelete() {
+		return s.undeleted
+	}
 	return cmp.Or(w.sweepAll(func(int, fs.FileInfo) error { return nil }), s.undeleted)
 }

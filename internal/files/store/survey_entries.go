@@ -117,9 +117,6 @@ func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 		}
 		info = cmp.Or(target, info)
 	}
-	if err := v.checkNotOriginal(i, info); err != nil {
-		return err
-	}
 	switch {
 	case e.Kind == manifest.Dir && info.IsDir():
 		return v.mergeInto(i, info)
@@ -162,6 +159,9 @@ func (v surveyor) lookAtExisting(i int, info fs.FileInfo) error {
 // mergeInto plans to put the contents of entry i into the folder that has its name.
 func (v surveyor) mergeInto(i int, info fs.FileInfo) error {
 	name, entry := v.finalName(i), &v.entries[i]
+	if err := v.checkOutsideSource(i, info); err != nil {
+		return err
+	}
 	if err := v.view.CheckOpen(name); err != nil {
 		return v.cannot("open", name, err)
 	}
@@ -210,6 +210,9 @@ func isOwnReadOnly(info fs.FileInfo) bool { return info.Mode()&0o200 == 0 && dis
 // numbered name beside it.
 func (s *survey) mayReplace(i int, info fs.FileInfo) error {
 	kind, isFile, isLink := s.m.Kind(i), info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0
+	if err := s.checkUnprotected(i, info); err != nil && s.overwrites(i) {
+		return err
+	}
 	switch {
 	case s.mayDeleteIn(s.m.Parent(i)) && (isLink || info.IsDir()):
 		return nil

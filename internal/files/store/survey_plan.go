@@ -210,6 +210,10 @@ func (s *survey) Room() (room Room) {
 			room.Warning = fmt.Sprintf("the receiver's %q has room for %d more files, and %d may come", folder, space.Files, d.files)
 		}
 	}
+	if room.Limited { // The sender counts all that is sought, although a part of it may be in place.
+		sought := s.leads.Sought()
+		room.Limit += sought.Len() - sought.Without(s.mayHave()).Len()
+	}
 	return room
 }
 

@@ -4,9 +4,8 @@ import (
 	"cmp"
 	"io/fs"
 	"os"
-	"path"
 	"path/filepath"
-	"strings"
+	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
@@ -16,76 +15,66 @@ import (
 // Some things in the receiving folder are no copies, although they look like extra or outdated ones:
 // the sender's own files if both ends share a disk, what a symlink leads to, and the receiver's keys.
 
-// protections says why things must not be deleted.
-type protections struct {
-	byOrigin map[uint64]string // by filechange.InodeOrigin
-	byName   map[string]string
-}
+// A protection says why something must not be deleted. The zero protection is none.
+type protection string
 
-const sendersOwn = "it is the sender's own"
+const (
+	sendersOwn protection = "it is the sender's own"                   // It is not replaced either, and nothing lands in it.
+	linkedTo   protection = "one of the sender's symlinks leads to it" // No symlink replaces it.
+	onTheWay   protection = "--keep-dirlinks goes through it"          // It is not replaced either.
+	needed     protection = "the receiver needs it"
+	claimed    protection = "another transfer is writing it"
+)
 
 // findProtected is called before the folder is looked at.
 func (s *survey) findProtected(ownFiles []string) {
-	s.protected = protections{make(map[uint64]string), make(map[string]string)}
+	s.protected = make(map[uint64]protection)
 	for _, origin := range s.m.Header().Origins {
-		s.protected.byOrigin[origin] = sendersOwn
+		s.protect(origin, sendersOwn)
 	}
-	if s.deletion == nil {
-		return
+	for _, origin := range s.m.Header().LinkedTo {
+		s.protect(origin, linkedTo)
 	}
-	for _, path := range ownFiles {
-		if info, err := os.Stat(path); err == nil {
-			s.protect(info, "the receiver needs it")
-		}
-	}
-	for i := range s.m.Len() {
-		if name, ok := s.ledTo(i); ok {
-			s.protected.byName[name] = "one of the sender's symlinks leads to it"
+	for i := 0; i < len(ownFiles) && s.deletion != nil; i++ {
+		if info, err := os.Stat(ownFiles[i]); err == nil {
+			s.protect(filechange.InodeOrigin(info), needed)
 		}
 	}
 }
 
-func (s *survey) protect(info fs.FileInfo, why string) {
-	if origin := filechange.InodeOrigin(info); origin != 0 && s.protected.byOrigin[origin] == "" {
-		s.protected.byOrigin[origin] = why
+func (s *survey) protect(origin uint64, why protection) {
+	if origin != 0 && s.protected[origin] == "" {
+		s.protected[origin] = why
 	}
 }
 
 // protectRoute keeps a symlink to a folder working, and that folder whole.
 func (s *survey) protectRoute(link string) {
 	for _, info := range s.view.Route(link) {
-		s.protect(info, "a symlink that --keep-dirlinks goes through leads there")
+		s.protect(filechange.InodeOrigin(info), onTheWay)
 	}
 }
 
-// whyProtected says why the thing with this name, and all in it, must not be deleted, or returns "".
-func (s *survey) whyProtected(name string, info fs.FileInfo) string {
-	return cmp.Or(s.protected.byOrigin[filechange.InodeOrigin(info)], s.protected.byName[name])
+func (s *survey) protectionOf(info fs.FileInfo) protection {
+	if len(s.protected) == 0 {
+		return ""
+	}
+	return s.protected[filechange.InodeOrigin(info)]
 }
 
-// ledTo returns the name in the receiving folder to which entry i leads, if that is a symlink which
-// reaches it from outside of what is sent. Someone has then moved data there, and left the link.
-func (s *survey) ledTo(i int) (name string, ok bool) {
-	if s.m.Kind(i) != manifest.Symlink {
-		return "", false
-	}
-	target, sentPath := filepath.FromSlash(s.m.Entry(i).Target), s.m.Path(i)
-	if !s.m.Header().Loose {
-		_, sentPath, _ = strings.Cut(sentPath, "/")
-	}
-	if !filepath.IsAbs(target) && sentPath != "" && filepath.IsLocal(filepath.Join(path.Dir(sentPath), target)) {
-		return "", false
-	}
-	for _, top := range s.topPaths() {
-		at := target
+// leadsToItself reports whether entry i is a symlink whose target, read as a path, is its own place or
+// lies below that. Someone has then moved data to the receiver's folder, and left the link.
+func (s *survey) leadsToItself(i int) bool {
+	target := filepath.FromSlash(s.m.Entry(i).Target)
+	// A target that never goes upwards has led nowhere at the sender either.
+	return !filepath.IsLocal(target) && slices.ContainsFunc(s.topPaths(), func(top string) bool {
+		own, at := filepath.Join(top, s.finalName(i)), target
 		if !filepath.IsAbs(at) {
-			at = filepath.Join(top, path.Dir(s.finalName(i)), at)
+			at = filepath.Join(filepath.Dir(own), at)
 		}
-		if within, err := filepath.Rel(top, at); err == nil && filepath.IsLocal(within) {
-			return filepath.ToSlash(within), true
-		}
-	}
-	return "", false
+		within, err := filepath.Rel(own, at)
+		return err == nil && filepath.IsLocal(within)
+	})
 }
 
 // absolutePaths returns the path of a folder as it was given, and its real one.
@@ -95,15 +84,30 @@ func absolutePaths(dir string) []string {
 	return []string{given, cmp.Or(real, given)}
 }
 
-// checkNotOriginal refuses entry i if it would destroy its own source, which info describes.
-func (s *survey) checkNotOriginal(i int, info fs.FileInfo) error {
-	name := s.finalName(i)
-	if target, ok := s.ledTo(i); ok && info.Mode()&fs.ModeSymlink == 0 && (target == name || strings.HasPrefix(target, name+"/")) {
-		return fault.Refused.Errorf("the symlink %q would replace %q, which is what it leads to; --exclude it", s.m.Path(i), s.displayPath(name))
+// checkUnprotected refuses to let entry i replace what info describes, if that is no copy.
+func (s *survey) checkUnprotected(i int, info fs.FileInfo) error {
+	why, makesLink := s.protectionOf(info), s.m.Kind(i) == manifest.Symlink && info.Mode()&fs.ModeSymlink == 0
+	if makesLink && s.leadsToItself(i) {
+		why = linkedTo
 	}
-	// A folder that is sent onto itself changes nothing.
-	if inside := s.m.Parent(i) >= 0 || s.m.Header().Loose; inside && info.IsDir() && s.protected.byOrigin[filechange.InodeOrigin(info)] == sendersOwn {
-		return fault.Refused.Errorf("%q is a folder that is being sent, and other files would land in it; receive into a folder that does not hold the source", s.displayPath(name))
+	if why == sendersOwn || why == onTheWay || why == linkedTo && makesLink {
+		return fault.Refused.Errorf("%q is not replaced, because %s; --exclude it, or choose another --out", s.displayPath(s.finalName(i)), why)
+	}
+	return nil
+}
+
+// checkOutsideSource refuses folder i if files would land in one that is being sent. info describes
+// its place. A folder that is sent onto itself changes nothing.
+func (s *survey) checkOutsideSource(i int, info fs.FileInfo) error {
+	inSource := (s.m.Parent(i) >= 0 || s.m.Header().Loose) && s.protectionOf(info) == sendersOwn
+	if s.entries[i].followed {
+		for at := absolutePaths(s.displayPath(s.finalName(i)))[1]; !inSource && at != filepath.Dir(at); at = filepath.Dir(at) {
+			info, err := os.Stat(at)
+			inSource = err == nil && s.protectionOf(info) == sendersOwn
+		}
+	}
+	if inSource {
+		return fault.Refused.Errorf("%q is a folder that is being sent, and other files would land in it; receive into a folder apart from the source", s.displayPath(s.finalName(i)))
 	}
 	return nil
 }

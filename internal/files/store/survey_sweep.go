@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
 	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/support/fault"
@@ -18,7 +17,7 @@ import (
 // A sweeper goes through what the manifest lacks.
 type sweeper struct {
 	*survey
-	// open is called before anything in a folder is removed. remove is called for what may go, and
+	// open is called before a folder is emptied. remove is called for what may go, and
 	// for a folder once it is empty.
 	open   func(name string, info fs.FileInfo) (restore func())
 	remove func(name string) error
@@ -46,7 +45,7 @@ func (w sweeper) sweep(name string, parent fs.FileInfo) (gone bool) {
 			w.protectRoute(name)
 		}
 		return false
-	case w.spares(name, w.whyProtected(name, info)), info.IsDir() && !w.empty(name, info, parent):
+	case w.claimedNames[name] && w.spares(name, claimed), w.spares(name, w.protectionOf(info)), info.IsDir() && !w.empty(name, info, parent):
 		return false
 	default:
 		err = w.remove(name)
@@ -58,11 +57,21 @@ func (w sweeper) sweep(name string, parent fs.FileInfo) (gone bool) {
 }
 
 // spares reports whether there is a reason why a name must stay, and passes it on.
-func (w sweeper) spares(name, why string) bool {
+func (w sweeper) spares(name string, why protection) bool {
 	if why != "" {
 		w.stays(fmt.Errorf("%q %w, because %s", w.displayPath(name), errSpared, why))
 	}
 	return why != ""
+}
+
+// sparesWithin is spares for what one of the manifest's folders holds. A symlink may well lead to such
+// a folder, which is a copy all the same.
+func (w sweeper) sparesWithin(folder string, info fs.FileInfo) bool {
+	why := w.protectionOf(info)
+	if why != "" && why != linkedTo {
+		w.stays(fmt.Errorf("what %q holds %w, because %s", w.displayPath(folder), errSpared, why))
+	}
+	return why != "" && why != linkedTo
 }
 
 // protectSparedLinks finds the symlinks that deletion spares, before it can come to what they lead to.
@@ -75,7 +84,7 @@ func (s *survey) protectSparedLinks() error {
 
 // empty sweeps all that a folder holds, and reports whether nothing is left.
 func (w sweeper) empty(folder string, info, parent fs.FileInfo) (emptied bool) {
-	why := ""
+	var why protection
 	if w.view.IsMount(folder, info, parent) {
 		why = "a file system is mounted there"
 	} else if strings.Count(folder, "/") >= manifest.MaxDepth {
@@ -84,12 +93,12 @@ func (w sweeper) empty(folder string, info, parent fs.FileInfo) (emptied bool) {
 	if w.spares(folder, why) {
 		return false
 	}
+	defer w.open(folder, info)()
 	names, err := w.view.Names(folder)
 	if err != nil {
 		w.stays(w.cannot("delete", folder, err))
 		return false
 	}
-	defer w.open(folder, info)()
 	slices.Sort(names)
 	emptied = true
 	for _, name := range names {
@@ -153,7 +162,7 @@ func (w sweeper) sweepAll(before func(entry int, info fs.FileInfo) error) error 
 			continue
 		}
 		info, err := w.view.Lstat(folder)
-		if closed[i] = info == nil || !info.IsDir() || w.protected.byOrigin[filechange.InodeOrigin(info)] != ""; closed[i] && err == nil {
+		if closed[i] = info == nil || !info.IsDir() || w.sparesWithin(folder, info); closed[i] && err == nil {
 			continue
 		}
 		var extra []string

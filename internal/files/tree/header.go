@@ -4,17 +4,21 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"io/fs"
+	"maps"
+	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/filechange"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/removal"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
 // header returns what the manifest says beyond its entries.
 func (sc *scanner) header() manifest.Header {
-	h := manifest.Header{Loose: sc.Contents, Origins: sc.origins}
+	h := manifest.Header{Loose: sc.Contents, Origins: sc.origins, LinkedTo: slices.Sorted(maps.Keys(sc.linkedTo))}
 	if sc.Fingerprints {
 		// The first path stands for all, because a shell's * gives others from one run to the next.
 		first, _ := filepath.Abs(sc.Paths[0]) // if that fails, less is remembered
@@ -30,20 +34,46 @@ func (sc *scanner) header() manifest.Header {
 	return h
 }
 
-// noteOrigin lets the receiver recognise an operand, or what a followed symlink leads to, where the
-// transfer could otherwise delete or overwrite that.
+// guardsSource reports whether the transfer is of a kind that could delete or overwrite its own source,
+// should both ends share a disk. The manifest then lets the receiver recognise that.
+func (sc *scanner) guardsSource() bool {
+	return (sc.Delete || sc.Contents || sc.CopyLinks) && sc.only == nil
+}
+
+// noteOrigin notes an operand or what a followed symlink leads to, and the symlinks on the way there.
 func (sc *scanner) noteOrigin(at removal.Place, info fs.FileInfo) {
-	if at.Path == "" && (sc.Delete || sc.Contents) {
-		if origin := filechange.InodeOrigin(info); origin != 0 {
-			sc.origins = append(sc.origins, origin)
-		}
+	if origin := filechange.InodeOrigin; at.Path == "" && sc.guardsSource() && origin(info) != 0 {
+		sc.origins = append(sc.origins, origin(info))
+		sc.noteLinksTo(at.Top)
+	}
+}
+
+// noteTarget notes what a symlink that is sent leads to, unless that is sent too.
+func (sc *scanner) noteTarget(at removal.Place) {
+	if !sc.guardsSource() {
+		return
+	}
+	target, err := realPath(at.Local())
+	top, _ := realPath(at.Top) // If that fails, the target is not in it.
+	if within, errWithin := filepath.Rel(top, target); err != nil || errWithin == nil && filepath.IsLocal(within) {
+		return
+	}
+	if info, err := os.Stat(target); err == nil && filechange.InodeOrigin(info) != 0 {
+		sc.linkedTo[filechange.InodeOrigin(info)] = true
+		sc.noteLinksTo(at.Local())
+	}
+}
+
+func (sc *scanner) noteLinksTo(path string) {
+	for _, link := range nofollow.LinksOnTheWay(path) {
+		sc.linkedTo[filechange.InodeOrigin(link)] = true
 	}
 }
 
 // passOver notes a name that exists but is not listed, so that the receiver does not delete its own.
 func (sc *scanner) passOver(name string) {
 	if sc.Delete {
-		sc.deletion.Unlisted = append(sc.deletion.Unlisted, name)
+		sc.deletion.Skipped = append(sc.deletion.Skipped, name)
 	}
 }
 

@@ -89,7 +89,7 @@ func Scan(ctx context.Context, w *watchdog.Watchdog, o Options) (*Source, error)
 	}
 	s := &Source{operands: make(map[string]string, len(o.Paths)), generated: make(map[int][]byte), ends: make(map[int]Position), namedLinks: make(map[int]removal.File), guarded: o.Guarded}
 	s.followed = make(map[string]string)
-	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[linkKey]int)}
+	sc := scanner{Options: o, watchdog: w, patterns: patterns, only: only, source: s, firstNames: make(map[linkKey]int), linkedTo: make(map[uint64]bool)}
 	defer sc.walker.Close()
 	if o.Removal != nil && only == nil {
 		sc.remover, sc.lookedInto = removal.New(w, *o.Removal), make(map[string]bool)
@@ -138,6 +138,7 @@ type scanner struct {
 	ancestors     []ancestor // only under CopyLinks
 	deletion      manifest.Deletion
 	origins       []uint64
+	linkedTo      map[uint64]bool
 
 	entries        manifest.Builder
 	size           int64 // of the stream so far
@@ -167,7 +168,7 @@ func (sc *scanner) failed(name string, cause error) error {
 	policy := omission.Choose(sc.KeepGoing || errors.Is(cause, removal.ErrInUse), len(sc.Paths) > 1 || sc.Contents || strings.Contains(name, "/"))
 	err := policy.Judge(cause, len(sc.source.omissions))
 	if err == nil {
-		sc.passOver(name)
+		sc.deletion.Unreadable = append(sc.deletion.Unreadable, name)
 		sc.source.omissions = append(sc.source.omissions, omission.Omission{Entry: omission.Unlisted, Path: name, Err: cause})
 	}
 	return err
@@ -291,6 +292,7 @@ func (sc *scanner) symlink(at removal.Place, name string) error {
 	if err != nil {
 		return err
 	}
+	sc.noteTarget(at)
 	sc.add(at, manifest.Entry{Path: name, Kind: manifest.Symlink, Target: filepath.ToSlash(target)}, info)
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/files/nofollow"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
@@ -70,24 +71,12 @@ func (d *Folder) withinOneRoot(from, to string, call func(root *os.Root, from, t
 	return call(root, from, to)
 }
 
-// Route describes the folder that the symlink at name leads to, and the further symlinks on the way.
+// Route describes the folder that the symlink at name leads to, and the symlinks on the way.
 // It returns nil if there is no such folder.
-func (d *Folder) Route(name string) (route []fs.FileInfo) {
-	const longest = 64 // more symlinks than any system follows
+func (d *Folder) Route(name string) []fs.FileInfo {
 	_, target, err := d.Target(name)
 	if err != nil || !target.IsDir() {
 		return nil
 	}
-	for links := []string{d.local(name)}; len(links) > 0 && len(route) < longest; links = links[1:] {
-		next, _ := os.Readlink(links[0]) // Target has just read them all.
-		if folder, _ := filepath.EvalSymlinks(filepath.Dir(links[0])); !filepath.IsAbs(next) {
-			next = filepath.Join(folder, next)
-		}
-		for ; next != filepath.Dir(next); next = filepath.Dir(next) {
-			if info, err := osfile.Lstat(next); err == nil && info.Mode()&fs.ModeSymlink != 0 {
-				route, links = append(route, info), append(links, next)
-			}
-		}
-	}
-	return append(route, target)
+	return append(nofollow.LinksOnTheWay(d.local(name)), target)
 }
