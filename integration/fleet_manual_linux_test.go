@@ -61,7 +61,7 @@ func (r *manualRun) run(machine, script string) string {
 	}
 	units := filepath.Join(r.t.TempDir(), "units")
 	cmd := exec.Command("sh", "-c", standIns+r.adapt(machine, script))
-	cmd.Env = []string{"PATH=" + harness.Commands(r.t) + ":" + os.Getenv("PATH"), "UNITS=" + units}
+	cmd.Env = []string{"PATH=" + harness.Commands(r.t) + ":" + os.Getenv("PATH"), "UNITS=" + units, "XDG_STATE_HOME=" + os.Getenv("XDG_STATE_HOME")}
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		r.t.Fatalf("on %s, this ended with %v:\n%s\n%s", machine, err, script, output)

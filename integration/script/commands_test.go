@@ -46,7 +46,7 @@ func start(ts *testscript.TestScript, neg bool, args []string) {
 	}
 	p := &harness.Process{Cmd: exec.Command(args[0], args[1:]...)}
 	p.Cmd.Dir, p.Cmd.Env = ts.MkAbs("."), os.Environ()
-	for _, variable := range []string{"UDM_KEY", "GORACE"} {
+	for _, variable := range []string{"UDM_KEY", "XDG_STATE_HOME", "GORACE"} {
 		p.Cmd.Env = append(p.Cmd.Env, variable+"="+ts.Getenv(variable))
 	}
 	p.Cmd.Stdin, p.Cmd.Stdout, p.Cmd.Stderr = stdin, stdout, own(os.Create(ts.MkAbs(name+".err")))

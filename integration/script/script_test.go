@@ -45,6 +45,7 @@ func TestScripts(t *testing.T) {
 			}
 			env.Defer(func() { _ = reservation.Close() })
 			env.Setenv("FREE_PORT", strconv.Itoa(free))
+			env.Setenv("XDG_STATE_HOME", t.TempDir()) // and not the user's own
 			env.Setenv("ESC", "\x1b")
 			env.Setenv("UDM_KEY", transport.NewKey().String())
 			env.Setenv("OTHER_KEY", transport.NewKey().String())
