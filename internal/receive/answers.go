@@ -80,13 +80,23 @@ func (r *Receiver) reportChanges() {
 // ends the session.
 func (r *Receiver) awaitAnswers(ctx context.Context) error {
 	const longestWait = 2 * time.Minute
-	for left := math.MaxInt; r.owesAnswers && left > 0; {
-		before := left
-		waiting, cancel := context.WithTimeout(ctx, min(cmp.Or(r.options.Timeout, longestWait), longestWait))
-		err := r.state.Await(waiting, func() bool { left = r.answers.Unconfirmed(); return left < before })
-		if cancel(); err != nil {
-			return cmp.Or(ctx.Err(), fault.Timeout.Errorf("the sender stopped answering before it had the whole list of changes"))
-		}
+	patience := min(cmp.Or(r.options.Timeout, longestWait), longestWait)
+	if r.owesAnswers && !r.awaitZero(ctx, patience, r.answers.Unconfirmed) {
+		return cmp.Or(ctx.Err(), fault.Timeout.Errorf("the sender stopped answering before it had the whole list of changes"))
 	}
 	return nil
+}
+
+// awaitZero waits for a count to reach zero, and reports whether it has. It gives up once the count has
+// not fallen for as long as patience. It calls count with the lock held.
+func (r *Receiver) awaitZero(ctx context.Context, patience time.Duration, count func() int) bool {
+	for left := math.MaxInt; left > 0; {
+		before := left
+		waiting, cancel := context.WithTimeout(ctx, patience)
+		err := r.state.Await(waiting, func() bool { left = count(); return left < before })
+		if cancel(); err != nil {
+			return false
+		}
+	}
+	return true
 }

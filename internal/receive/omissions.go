@@ -49,16 +49,7 @@ func (r *Receiver) awaitConfirmation(ctx context.Context) (outcome error) {
 		r.noteRefusalsLocked()
 		unconfirmed, outcome = r.state.Tracker.Omissions.Unconfirmed(), r.state.Tracker.Outcome()
 	})
-	for before := unconfirmed + 1; unconfirmed > 0 && unconfirmed < before; {
-		before = unconfirmed
-		waiting, cancel := context.WithTimeout(ctx, confirmTimeout)
-		_ = r.state.Await(waiting, func() bool { // A timeout leaves some unconfirmed.
-			unconfirmed = r.state.Tracker.Omissions.Unconfirmed()
-			return unconfirmed < before
-		})
-		cancel()
-	}
-	if unconfirmed > 0 {
+	if unconfirmed > 0 && !r.awaitZero(ctx, confirmTimeout, func() int { return r.state.Tracker.Omissions.Unconfirmed() }) {
 		return session.Unconfirmed(outcome)
 	}
 	return outcome

@@ -23,7 +23,7 @@ type Options struct {
 	// Durable says that the Sink stores files, and honours Terms.Custody.
 	Durable     bool
 	BlockEvents bool
-	// DryRun and Changes are as in transport.Destination. MustDelete says that this end was started for
+	// DryRun and Changes are as in transport.Config. MustDelete says that this end was started for
 	// one transfer with deletion.
 	DryRun, Changes, MustDelete bool
 	// Again is as in framing.Hello.

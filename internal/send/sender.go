@@ -59,7 +59,7 @@ type Options struct {
 	Feed planner.Options
 }
 
-// Wishes are as in transport.Source. The receiver needs FeatureSync for each.
+// Wishes are as in transport.Source and transport.Config. The receiver needs FeatureSync for each.
 type Wishes struct{ Delete, DryRun, Changes, Checksum bool }
 
 // A Sender is the role of a session that sends.

@@ -37,9 +37,12 @@ func (s *Store) noteDeleted(name string) {
 // Changes returns what Commit has changed, or would have, if Options.Changes is set. The entries come
 // in the manifest's order, and then the deletions. The paths start in the receiving folder.
 func (s *Store) Changes() []change.Batch {
+	if !s.listChanges {
+		return nil
+	}
 	var list change.List
 	for i := range s.progress {
-		if kind := s.progress[i].change; kind != change.None && s.listChanges {
+		if kind := s.progress[i].change; kind != change.None {
 			list.Add(kind, s.storedName(i))
 		}
 	}

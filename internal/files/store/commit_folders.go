@@ -12,8 +12,8 @@ import (
 )
 
 // A folder that the transfer makes gets the sender's mode, as does one that deletion reaches. Any
-// other keeps its own. Both kinds are writable by their owner while they are filled. So the journal lists them
-// first, or a run after a crash could not tell the two kinds apart.
+// other keeps its own. Both kinds are writable by their owner while they are filled. So the journal
+// lists them first, or a run after a crash could not tell the two kinds apart.
 
 const modeBits = fs.ModePerm | fs.ModeSticky | fs.ModeSetgid | fs.ModeSetuid
 
@@ -139,8 +139,10 @@ func (s *Store) finishFolder(batch disk.Batch, i int) error {
 			return note.Mode
 		}
 	})
-	if info, _ := f.Stat(); modeChanges && s.keepsModes(i, info) {
-		s.noteChange(i)
+	if modeChanges {
+		if info, _ := f.Stat(); s.keepsModes(i, info) {
+			s.noteChange(i)
+		}
 	}
 	return cmp.Or(err, batch.Add(f), f.Close())
 }

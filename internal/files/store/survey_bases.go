@@ -161,7 +161,7 @@ func (s *survey) newestVersion(i int, compared oldFile) oldFile {
 	if len(names) == 0 {
 		return compared
 	}
-	name := slices.MaxFunc(names, func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) })
+	name := slices.MinFunc(names, newestFirst)
 	if info, _ := s.view.Lstat(name); info != nil && info.Mode().IsRegular() && s.maySearch(info.Size()) {
 		return oldFile{name: name, size: info.Size(), modified: info.ModTime().UnixNano()}
 	}

@@ -210,8 +210,10 @@ func isOwnReadOnly(info fs.FileInfo) bool { return info.Mode()&0o200 == 0 && dis
 // numbered name beside it.
 func (s *survey) mayReplace(i int, info fs.FileInfo) error {
 	kind, isFile, isLink := s.m.Kind(i), info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0
-	if err := s.checkUnprotected(i, info); err != nil && s.overwrites(i) {
-		return err
+	if s.overwrites(i) {
+		if err := s.checkUnprotected(i, info); err != nil {
+			return err
+		}
 	}
 	switch {
 	case s.mayDeleteIn(s.m.Parent(i)) && (isLink || info.IsDir()):
@@ -283,6 +285,10 @@ func (s *survey) numberedNames(plain string) (names []string, err error) {
 	}
 	return names, nil
 }
+
+// newestFirst orders the numbered forms of one name. The highest number is the newest version, unless
+// older ones were taken away.
+func newestFirst(a, b string) int { return cmp.Or(len(b)-len(a), cmp.Compare(b, a)) }
 
 // likeliestCopy chooses the existing file to compare with entry i. That is the file at the
 // final name, which info describes, unless only a numbered file has the sender's size and

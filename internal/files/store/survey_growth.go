@@ -117,8 +117,7 @@ func (s *survey) versionsOf(i int, numbered func(plain string) ([]string, error)
 		if err != nil {
 			return nil, err
 		}
-		// The highest number is the newest version, unless older ones were taken away.
-		slices.SortFunc(names, func(a, b string) int { return cmp.Or(len(b)-len(a), cmp.Compare(b, a)) })
+		slices.SortFunc(names, newestFirst)
 		for _, name := range append(names, plain) {
 			info, _ := s.view.Lstat(name)
 			switch {

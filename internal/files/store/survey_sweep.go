@@ -149,41 +149,45 @@ func (s *survey) extraneous(i int, folder string) (extra []string, err error) {
 
 // sweepAll sweeps what the manifest lacks in each of its folders that exists. It calls before for
 // those in which there is something to sweep.
-func (w sweeper) sweepAll(before func(entry int, info fs.FileInfo) error) error {
+func (w sweeper) sweepAll(before func(entry int, info fs.FileInfo) error) (err error) {
 	closed := make(map[int]bool) // the folders that deletion does not reach, with all in them
-	for i := -1; i < w.m.Len(); i++ {
-		folder := "."
-		if i >= 0 && w.m.Kind(i) != manifest.Dir || i < 0 && !w.mayDeleteIn(i) {
-			continue
-		} else if i >= 0 {
-			folder, closed[i] = w.finalName(i), closed[w.m.Parent(i)] || w.isOmitted(i) || w.entries[i].followed || !w.entries[i].inPlace
-		}
-		if closed[i] {
-			continue
-		}
-		info, err := w.view.Lstat(folder)
-		if closed[i] = info == nil || !info.IsDir() || w.sparesWithin(folder, info); closed[i] && err == nil {
-			continue
-		}
-		var extra []string
-		if err == nil {
-			extra, err = w.extraneous(i, folder)
-		}
-		if err != nil {
-			w.stays(w.cannot("delete in", folder, err))
-			continue
-		}
-		if len(extra) > 0 && i >= 0 {
-			err = before(i, info)
-		}
-		for _, name := range extra {
-			if err = cmp.Or(err, w.watchdog.Progress()); err == nil {
-				w.sweep(path.Join(folder, name), info)
-			}
-		}
-		if err = cmp.Or(err, w.watchdog.Progress()); err != nil {
-			return err
+	if w.mayDeleteIn(-1) {
+		closed[-1], err = w.sweepFolder(-1, ".", before)
+	}
+	for i := 0; i < w.m.Len() && err == nil; i++ {
+		switch {
+		case w.m.Kind(i) != manifest.Dir:
+		case closed[w.m.Parent(i)], w.isOmitted(i), w.entries[i].followed, !w.entries[i].inPlace:
+			closed[i] = true
+		default:
+			closed[i], err = w.sweepFolder(i, w.finalName(i), before)
 		}
 	}
-	return nil
+	return err
+}
+
+// sweepFolder is sweepAll for the folder of entry i alone, or for the receiving folder if i is -1. It
+// reports whether deletion must also stay out of the folders in it.
+func (w sweeper) sweepFolder(i int, folder string, before func(entry int, info fs.FileInfo) error) (closed bool, err error) {
+	info, err := w.view.Lstat(folder)
+	if closed = info == nil || !info.IsDir() || w.sparesWithin(folder, info); closed && err == nil {
+		return true, nil
+	}
+	var extra []string
+	if err == nil {
+		extra, err = w.extraneous(i, folder)
+	}
+	if err != nil {
+		w.stays(w.cannot("delete in", folder, err))
+		return closed, nil
+	}
+	if len(extra) > 0 && i >= 0 {
+		err = before(i, info)
+	}
+	for _, name := range extra {
+		if err = cmp.Or(err, w.watchdog.Progress()); err == nil {
+			w.sweep(path.Join(folder, name), info)
+		}
+	}
+	return false, cmp.Or(err, w.watchdog.Progress())
 }

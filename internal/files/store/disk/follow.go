@@ -15,9 +15,6 @@ import (
 // maxFollowed bounds the folders that Follow keeps open.
 const maxFollowed = 256
 
-// ErrTooManyLinks says that Follow has reached its limit.
-var ErrTooManyLinks = fmt.Errorf("a transfer goes through at most %d symlinks", maxFollowed)
-
 // Target describes what the symlink at name leads to, and returns its real path.
 func (d *Folder) Target(name string) (real string, info fs.FileInfo, err error) {
 	err = d.watchdog.Call(d.local(name), func() (err error) {
@@ -33,7 +30,7 @@ func (d *Folder) Target(name string) (real string, info fs.FileInfo, err error) 
 // there. Nothing else may use the Folder meanwhile.
 func (d *Folder) Follow(name, real string) error {
 	if len(d.followed) == maxFollowed {
-		return ErrTooManyLinks
+		return fmt.Errorf("a transfer goes through at most %d symlinks", maxFollowed)
 	}
 	root, err := os.OpenRoot(real)
 	if err != nil {
