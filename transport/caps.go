@@ -14,6 +14,9 @@ import (
 
 func (c *call) openCaps() (*quota.Caps, error) {
 	periodic := slices.ContainsFunc(slices.Concat(c.config.Links, c.config.Mirrors), func(l Link) bool { return l.CapPeriod != "" })
+	if tunnel := wiring.Of(&c.config).TunnelLimits; tunnel != nil && tunnel.CapPeriod != quota.Run {
+		periodic = true
+	}
 	caps, err := quota.Open(wiring.Of(&c.config).Accounts, c.config.State, periodic, c.events.warn)
 	if err == nil {
 		caps.Report(wiring.Of(&c.config).Meter)

@@ -21,7 +21,7 @@ func (c *call) dial(ctx context.Context, side session.Side) (Status, error) {
 		return Status{}, err
 	}
 	if c.config.Tunnel != nil {
-		options.Tunnel = stream.TunnelConn(c.config.Tunnel)
+		options.Tunnel, options.TunnelLimits = stream.TunnelConn(c.config.Tunnel), wiring.Of(&c.config).TunnelLimits
 		defer func() { _ = options.Tunnel.Close() }() // An error cannot change the outcome.
 	}
 	for _, l := range c.config.Links {

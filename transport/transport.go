@@ -123,6 +123,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	state, _ := naming.StateFolder(config.State) // If there is none, it needs no protection.
 	files.OwnFiles = append([]string{state}, wiring.Of(&config).OwnFiles...)
 	files.Pending = wiring.Of(&config).Pending
+	files.Confined, files.IsName = wiring.Of(&config).Confined, wiring.Of(&config).IsName
 	// A receiver that the sender has started has no user to stop it once that sender is gone.
 	// So it gives up its files when another run asks for them.
 	files.Yields = config.Tunnel != nil && len(config.Listen) > 0

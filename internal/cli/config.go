@@ -63,6 +63,8 @@ func (o *options) checkDirection() error {
 		return fault.Usage.Errorf("--max-transfers needs --serve, since a listener otherwise takes only one transfer")
 	case !dials && o.allInterfaces:
 		return fault.Usage.Errorf("--all-interfaces is for the end that connects, and needs %s HOST", dialFlag)
+	case !dials && len(o.listen) == 0 && o.side.sending && len(o.operands) > 1 && isRemote(o.operands[0]):
+		return fault.Usage.Errorf("udmsend only sends; to fetch from another machine, give udmrecv these arguments")
 	case !dials && len(o.listen) == 0 && o.side.sending:
 		return fault.Usage.Errorf("say where to send: end the command with HOST:DEST to go through ssh, give --to HOST for a waiting udmrecv, or wait for one with --listen :%s", endpoint.DefaultPort)
 	case o.serve && o.isPipe():

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/udmtransfer/udm/internal/files/pipe"
+	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/endpoint"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/ui/screen"
@@ -16,9 +17,23 @@ import (
 // streamName is the name of a stream that is given none.
 const streamName = "stdin"
 
+// findOperands takes a local path that follows HOST:PATH for the --out of udmrecv, as scp would.
+func (o *options) findOperands() {
+	o.operands = o.flags.Args()
+	last := len(o.operands) - 1
+	if !o.side.sending && last > 0 && o.out == "" && o.operands[last] != "" && isRemote(o.operands[0]) && !isRemote(o.operands[last]) {
+		o.operands, o.out = o.operands[:last], o.operands[last]
+	}
+}
+
+func isRemote(operand string) bool {
+	_, isTarget, _ := remote.ParseTarget(operand) // takeTarget reports a flaw.
+	return isTarget
+}
+
 // readOperands completes o.source.
 func (o *options) readOperands() error {
-	paths := o.flags.Args()
+	paths := o.operands
 	o.source.Delete = o.sync.delete
 	if len(paths) > 0 {
 		if isTarget, err := o.takeTarget(paths[len(paths)-1]); err != nil {
@@ -53,13 +68,13 @@ func (o *options) readOperands() error {
 
 func (o *options) destination() (transport.Destination, error) {
 	to := transport.Destination{Overwrite: o.overwrite, KeepBoth: o.keepBoth, Delete: o.sync.delete, KeepDirlinks: o.sync.keepDirlinks}
-	for _, operand := range o.flags.Args() {
+	for _, operand := range o.operands {
 		if isTarget, err := o.takeTarget(operand); err != nil {
 			return to, err
 		} else if endpoint.IsUDP(operand) {
 			return to, fault.Usage.Errorf("unexpected argument %q: give the output of a feed with --out, and an input on another machine as HOST:udp://:5000", operand)
 		} else if !isTarget {
-			return to, fault.Usage.Errorf("unexpected argument %q: say where to write with --out, and where to fetch from with HOST:PATH or --from HOST", operand)
+			return to, fault.Usage.Errorf("unexpected argument %q: say where to fetch from with HOST:PATH or --from HOST, and where to write either last or with --out", operand)
 		}
 	}
 	switch {

@@ -4,57 +4,128 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
+	"fmt"
 	"net/netip"
 	"os"
 	"os/signal"
-	"path/filepath"
-	"strings"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/pipe"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
-// runFar is the command that ssh starts on the other machine. It is a listener that reads
+// A farCommand is the command that ssh starts on the other machine. It is a listener that reads
 // its arguments from standard input, and then uses standard input and output as a tunnel.
 // The near end does all the reporting.
-func runFar(s side) int {
-	signal.Ignore(syscall.SIGHUP) // the links may outlast ssh
-	defer tuneGC().Stop()
-	ctx, stop := watchSignals()
-	defer stop()
-	input, polled := pipe.Polled(os.Stdin)
-	near, request, err := remote.Accept(input, os.Stdout)
-	var reply remote.Reply
-	processors := processorLimiter{off: !polled}
-	replied := false
-	if err == nil {
-		err = serveFar(ctx, s, request, transport.Config{Tunnel: near, OnEvent: func(e transport.Event) {
-			processors.update(time.Now())
-			switch {
-			case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
-				reply.Warnings = append(reply.Warnings, e.Err.Error())
-			case e.Kind == transport.EventListening:
-				for _, address := range e.Addresses {
-					bound, _ := netip.ParseAddrPort(address)
-					reply.Port = int(bound.Port())
-				}
-				replied = true
-				_ = near.Reply(reply) // if that fails, so does the tunnel
-			}
-		}})
-	}
-	if !replied {
-		_ = near.Reply(remote.Reply{Code: uint8(fault.KindOf(err)), Message: err.Error(), PortInUse: errors.Is(err, remote.ErrPortInUse)}) // nobody else could be told
-	}
-	return exitCode(err)
+type farCommand struct {
+	side       side
+	near       *remote.Near
+	confined   *confinement // nil without --confine
+	scope      remote.Scope
+	processors processorLimiter
 }
 
-func serveFar(ctx context.Context, s side, r remote.Request, config transport.Config) (err error) {
+// runFar runs the far end, and returns its exit code. confined may be nil.
+func runFar(s side, confined *confinement) int {
+	signal.Ignore(syscall.SIGHUP) // the links may outlast ssh
+	defer tuneGC().Stop()
+	input, polled := pipe.Polled(os.Stdin)
+	f := &farCommand{side: s, near: remote.NewNear(input, os.Stdout), confined: confined, processors: processorLimiter{off: !polled}}
+	var refusal error
+	if confined != nil {
+		if refusal = f.near.SkipScript(s.name); errors.Is(refusal, remote.ErrOtherProgram) {
+			refusal = confined.wrongDirection()
+		} else if refusal != nil {
+			fmt.Fprintf(os.Stderr, "%s: %v\n", s.name, refusal)
+			return exitFailure
+		} else {
+			f.scope, refusal = confined.enter()
+		}
+	}
+	request, err := f.near.Accept()
+	if err = cmp.Or(refusal, err); err != nil {
+		f.near.Reply(failureReply(err, false))
+		return exitCode(err)
+	}
+	for {
+		tunnel, signalled, err := f.serve(request)
+		if !request.Keep || signalled {
+			return exitCode(err)
+		} else if request, err = f.near.AcceptNext(tunnel); err != nil {
+			return exitOK // The near end has logged out.
+		}
+	}
+}
+
+func failureReply(err error, kept bool) remote.Reply {
+	return remote.Reply{Code: uint8(fault.KindOf(err)), Message: err.Error(), PortInUse: errors.Is(err, remote.ErrPortInUse), Kept: kept}
+}
+
+// serve answers one Request, and runs its transfer. It returns the tunnel, if that was opened. Between
+// transfers there is nothing to save, so a signal then simply ends the process.
+func (f *farCommand) serve(request remote.Request) (opened *remote.Tunnel, signalled bool, err error) {
+	signals, stopSignals := watchSignals()
+	defer stopSignals()
+	tunnel := f.near.Tunnel(request)
+	links, reply := newLinkWatch(tunnel.Ended()), remote.Reply{Kept: request.Keep}
+	ctx, stop := whileNeeded(signals, tunnel, links)
+	defer stop()
+	err = f.transfer(ctx, request, &reply, transport.Config{Tunnel: tunnel, OnEvent: func(e transport.Event) {
+		f.processors.update(time.Now())
+		switch links.observe(e); {
+		case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
+			reply.Warnings = append(reply.Warnings, e.Err.Error())
+		case e.Kind == transport.EventListening:
+			for _, address := range e.Addresses {
+				bound, _ := netip.ParseAddrPort(address)
+				reply.Port = int(bound.Port())
+			}
+			opened = tunnel
+			f.near.Reply(reply)
+		}
+	}})
+	if signalled = signals.Err() != nil; opened == nil {
+		f.near.Reply(failureReply(err, request.Keep && !signalled))
+	}
+	return opened, signalled, err
+}
+
+// whileNeeded returns a context that ends when the near end cannot or will not go on. Nobody else would stop the far
+// end then, and it would wait for its timeout, which may be never.
+func whileNeeded(parent context.Context, tunnel *remote.Tunnel, links *linkWatch) (_ context.Context, stop func()) {
+	ctx, cancel := context.WithCancel(parent)
+	var watching sync.WaitGroup
+	watching.Go(func() {
+		defer cancel()
+		links.awaitHopeless(ctx)
+	})
+	watching.Go(func() {
+		defer cancel()
+		select {
+		case <-ctx.Done():
+		case <-tunnel.Returned():
+			workers.Sleep(ctx, tunnelGrace) // The outcome may still be on its way.
+		}
+	})
+	return ctx, func() {
+		cancel()
+		watching.Wait()
+	}
+}
+
+// transfer runs the transfer of a Request. It adds to reply before the first event.
+func (f *farCommand) transfer(ctx context.Context, r remote.Request, reply *remote.Reply, config transport.Config) (err error) {
+	if f.confined != nil {
+		if r, err = f.confined.admit(r, &config); err != nil {
+			return err
+		}
+	}
 	if config.Key, err = transport.ParseKey(r.Key); err != nil {
 		return err
 	}
@@ -62,23 +133,26 @@ func serveFar(ctx context.Context, s side, r remote.Request, config transport.Co
 	paths := remote.Texts(r.Paths)
 	from := transport.Source{Latency: r.Latency, OverheadPercent: r.OverheadPercent}
 	if r.Datagrams {
-		return serveFarFeed(ctx, s, paths[0], from, config)
+		return serveFarFeed(ctx, f.side, paths[0], from, config)
 	}
-	for i := range paths {
-		if paths[i], err = remote.Resolve(paths[i]); err != nil {
+	if f.side.sending {
+		var matched []string
+		if from.Paths, matched, err = f.scope.Sources(paths, r.Patterns); err != nil {
 			return err
 		}
-	}
-	if s.sending {
-		from.Paths, from.Exclude, from.KeepGoing = paths, remote.Texts(r.Exclude), r.KeepGoing
+		reply.Matched, from.Exclude, from.KeepGoing = remote.Bytes(matched), remote.Texts(r.Exclude), r.KeepGoing
 		from.Contents, from.CopyLinks, from.Delete = r.Contents, r.CopyLinks, r.Delete
 		_, err = transport.Send(ctx, config, from)
 		return err
 	}
-	to := transport.Destination{Overwrite: r.Overwrite, KeepBoth: r.KeepBoth, Delete: r.Delete, KeepDirlinks: r.KeepDirlinks}
-	if to.Path, err = farDestination(paths[0], r.OneFolder || r.MakeFolder); err == nil {
-		_, err = transport.Receive(ctx, config, to)
+	path, missing, err := f.scope.Destination(paths[0], r.OneFolder || r.MakeFolder)
+	if err != nil {
+		return err
 	}
+	// The far end before this one may have stored the folder, or may yet. It must not be put inside itself then.
+	reply.NewDestination = r.OneFolder && (missing || r.NewDestination)
+	wiring.Of(&config).IsName = reply.NewDestination
+	_, err = transport.Receive(ctx, config, transport.Destination{Path: path, Overwrite: r.Overwrite, KeepBoth: r.KeepBoth, Delete: r.Delete, KeepDirlinks: r.KeepDirlinks})
 	return err
 }
 
@@ -103,17 +177,4 @@ func serveFarFeed(ctx context.Context, s side, url string, from transport.Source
 	}
 	_, err := transfer(ctx, config)
 	return err
-}
-
-// farDestination checks DEST. As with scp, a final slash asks for a folder. That folder must
-// exist, unless a single folder is being sent, which then gets this name, or its contents.
-func farDestination(path string, oneFolder bool) (string, error) {
-	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && oneFolder {
-		path = strings.TrimRight(path, "/")
-	}
-	folder, _ := filepath.Split(path)
-	if _, err := os.Stat(folder); folder != "" && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)) {
-		return "", fault.Storage.Errorf("there is no folder %q; check the path, or create it first", folder)
-	}
-	return path, nil
 }

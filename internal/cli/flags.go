@@ -31,6 +31,7 @@ func (o *options) defineFlags() {
 		manual.Group(o.flags, "Fetching a live feed (only through ssh)", o.defineFeed)
 		manual.Group(o.flags, "Links and limits", o.defineLimits)
 	}
+	manual.Group(o.flags, "Accepted as in scp and rsync, and needless here", o.defineHabits)
 	manual.Group(o.flags, "Output", o.defineOutput)
 }
 
@@ -60,11 +61,30 @@ func (o *options) defineServeAndKey(f *pflag.FlagSet) {
 }
 
 func (o *options) defineSSH(f *pflag.FlagSet) {
-	f.Func("ssh", "the ssh `COMMAND`, such as 'ssh -p 2222' (default: UDM_SSH, or else ssh)", nonEmpty(&o.ssh.command))
+	f.FuncP("ssh-port", "P", "the `PORT` of the ssh server", o.ssh.setPort)
+	f.StringArrayVarP(&o.ssh.flags.Identities, "ssh-identity", "i", nil, "log in with the private key in `FILE`")
+	f.FuncP("ssh-jump", "J", "log in through this jump `HOST`", nonEmpty(&o.ssh.flags.Jump))
+	f.FuncP("ssh-config", "F", "read the settings of ssh from `FILE`", nonEmpty(&o.ssh.flags.Config))
+	f.StringArrayVarP(&o.ssh.flags.Options, "ssh-option", "o", nil, "pass a `SETTING` to ssh, such as ConnectTimeout=10")
+	f.Func("ssh", "the ssh `COMMAND`, with any options (default: UDM_SSH, or else ssh)", nonEmpty(&o.ssh.command))
 	f.Func("remote-path", "the `FOLDER` that holds "+o.side.peerCommand+" on the other machine", nonEmpty(&o.ssh.folder))
 	manual.Offer(f, "remote-path") // Completing this machine's folders would mislead.
 	f.Func("ports", "the ports, `FROM-TO`, on which the other machine may listen for the data (default "+defaultPorts+")", o.ssh.setPorts)
 	f.StringArrayVar(&o.ssh.vias, "via", nil, "use a link with these `OPTIONS`, such as dev=wlan0; repeat to use several links at once")
+	allowed := "deliver into"
+	if o.side.sending {
+		allowed = "fetch from"
+	}
+	f.Func("confine", "as a key's command in authorized_keys, let that key only "+allowed+" `FOLDER`", onlyOnce(&o.ssh.confine, "give each folder a key of its own"))
+}
+
+// defineHabits defines the flags that people type because scp or rsync needs them.
+func (o *options) defineHabits(f *pflag.FlagSet) {
+	f.BoolP("recursive", "r", false, "folders are always sent with their contents")
+	f.BoolP("preserve", "p", false, "times and permissions are always kept")
+	f.BoolP("archive", "a", false, "symlinks are always kept too")
+	f.BoolP("zip", "z", false, "data is compressed where that pays")
+	f.BoolP("compression", "C", false, "the same as -z")
 }
 
 func (o *options) defineSource(f *pflag.FlagSet) {

@@ -26,6 +26,8 @@ const standardStream = "-"
 type options struct {
 	side  side
 	flags *pflag.FlagSet
+	// operands are the arguments that are no flags, without a last one that stands for --out.
+	operands []string
 
 	links, mirrors, listen []string
 	allInterfaces, serve   bool
@@ -75,6 +77,7 @@ func parseOptions(s side, args []string) (*options, error) {
 		o.guessOutput(beforeTerminator(args))
 		return o, fault.Usage.Errorf("%w; see %s --help", err, s.name)
 	}
+	o.findOperands()
 	return o, nil
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/udmtransfer/udm/internal/onfile"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/paths"
+	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/ui/display"
 	"github.com/udmtransfer/udm/internal/ui/screen"
 	"github.com/udmtransfer/udm/internal/ui/summary"
@@ -100,6 +101,13 @@ func (out *output) print(line string) {
 	out.mu.Lock()
 	defer out.mu.Unlock()
 	out.display.Print(line)
+}
+
+// clear removes the live view of a transfer that has ended.
+func (out *output) clear() {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	out.display.Clear()
 }
 
 func (out *output) observe(e transport.Event) {
@@ -202,7 +210,11 @@ func (out *output) finish(err error) int {
 	out.display.Clear()
 	if err = also(err, out.lostChanges); err != nil {
 		out.explain(err, out.links)
-		out.display.Print(out.options.side.name + ": " + err.Error())
+		if missing, ok := errors.AsType[*remote.MissingError](err); ok { // The command is easier to copy from a line of its own.
+			out.display.Print(out.options.side.name+": "+missing.Advice, "  "+missing.Command)
+		} else {
+			out.display.Print(out.options.side.name + ": " + err.Error())
+		}
 		if out.json != nil {
 			out.json.observe(transport.Event{Kind: transport.EventError, Err: err, Status: transport.Status{Links: out.links}})
 		}

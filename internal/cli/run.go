@@ -9,9 +9,11 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/manual"
+	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/program"
+	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -28,7 +30,7 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 	program.SilenceLibraries()
 
 	if len(args) == 1 && args[0] == remote.FarFlag {
-		return runFar(s)
+		return runFar(s, nil)
 	}
 	o, err := parseOptions(s, args)
 	out := newOutput(o)
@@ -40,6 +42,12 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 			return out.finish(fault.Storage.Errorf("cannot write to standard output: %w", err))
 		}
 		return exitOK
+	}
+	if o.ssh.confine != "" {
+		if err := o.checkConfineFlags(); err != nil {
+			return out.finish(err)
+		}
+		return runFar(s, &confinement{o})
 	}
 	transfer, err := prepare(o)
 	if err != nil {
@@ -108,14 +116,12 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 	}
 	finishCommands := commands.start(ctx, report)
 	connect := directly
-	switch {
-	case o.usesSSH() && o.isDatagramFeed():
-		connect = func(transfer transferFunc) transferFunc {
-			return loggingInAgain(o.throughSSH(out, transfer), o.ssh.links)
-		}
-	case o.usesSSH():
-		connect = func(transfer transferFunc) transferFunc { return o.throughSSH(out, transfer) }
-	default:
+	if o.usesSSH() {
+		logins := &sshLogins{options: o, out: out}
+		defer logins.close()
+		connect = logins.wrap
+		wiring.Of(&config).Accounts = new(quota.Accounts) // A cap holds for all logins together.
+	} else {
 		out.begin(config, generatedKey)
 	}
 	switch {

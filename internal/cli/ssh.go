@@ -1,36 +1,28 @@
 package cli
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
-	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
-	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
-	"github.com/udmtransfer/udm/internal/ui/screen"
-	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
 const (
 	sshVariable  = "UDM_SSH"
 	defaultPorts = "7457-7520"
-	// loginTime is how long sshd gives a person to log in. It is also the default of --timeout.
-	loginTime = 2 * time.Minute
 )
 
 // sshOptions are the arguments of a transfer through ssh.
 type sshOptions struct {
 	command, folder, ports string
+	flags                  remote.Flags
+	confine                string
 	vias                   []string
 	links                  []transport.Link // parsed from vias
 	// targets are the operands at the far end. There are none without ssh.
@@ -51,6 +43,36 @@ func (s *sshOptions) setPorts(value string) error {
 	return nil
 }
 
+func (s *sshOptions) setPort(value string) error {
+	if port, err := strconv.ParseUint(value, 10, 16); err != nil || port == 0 {
+		return errors.New("-P takes the port of the ssh server, as in scp; progress is shown without it")
+	}
+	s.flags.Port = value
+	return nil
+}
+
+func (s *sshOptions) checkOptions() error {
+	for _, option := range s.flags.Options {
+		if !strings.ContainsAny(option, "= \t") {
+			return fault.Usage.Errorf("-o %q: it takes a setting of ssh, such as -o ConnectTimeout=10; a destination is given last, or with --out", option)
+		}
+	}
+	return nil
+}
+
+// describeServer identifies the server and the account, as far as the flags choose them.
+func (s *sshOptions) describeServer() string {
+	words := []string{s.flags.Port, s.flags.Jump, s.flags.Config}
+	for _, option := range s.flags.Options {
+		if choosesServer.MatchString(option) {
+			words = append(words, option)
+		}
+	}
+	return strings.Join(append(slices.DeleteFunc(words, func(word string) bool { return word == "" }), s.targets[0].Login), " ")
+}
+
+var choosesServer = regexp.MustCompile(`(?i)^\s*(hostname|port|user|proxyjump|proxycommand)\b`)
+
 func (o *options) usesSSH() bool { return len(o.ssh.targets) > 0 }
 
 // takeTarget reports whether an operand lies at the far end, and notes it if so.
@@ -69,15 +91,18 @@ func (o *options) takeTarget(operand string) (bool, error) {
 	return true, nil
 }
 
+// loginFlags are the flags that only a transfer through ssh has a use for.
+var loginFlags = []string{"ssh", "via", "remote-path", "ports", "ssh-port", "ssh-identity", "ssh-jump", "ssh-config", "ssh-option"}
+
 // checkSSHFlags refuses the flags for ssh in a transfer without it, and the other way round.
 func (o *options) checkSSHFlags() error {
-	flags, why := append([]string{"ssh", "via", "remote-path", "ports"}, o.side.farFlags...), "is for a transfer through ssh, to or from HOST:PATH"
+	flags, why := slices.Concat(loginFlags, o.side.farFlags), "is for a transfer through ssh, to or from HOST:PATH"
 	if o.usesSSH() {
 		flags, why = []string{"serve", "max-transfers", "key-file", "senders"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
 	}
 	at := slices.IndexFunc(flags, o.flags.Changed)
 	if at < 0 {
-		return nil
+		return o.ssh.checkOptions()
 	}
 	if slices.Contains(o.side.farFlags, flags[at]) {
 		why += "; otherwise give it to " + o.side.peerCommand
@@ -95,127 +120,12 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 		if err != nil {
 			return nil, fault.Usage.Errorf("--via: %w", err)
 		}
-		// Such a cap is recorded under the link's name. The default name holds the far end's
-		// port, which may differ from one transfer to the next.
-		if kept := link.CapPeriod != "" || (o.watch || o.isDatagramFeed()) && link.Cap > 0; kept && link.Name == "" && (nameSuffix(link) != "" || !o.allInterfaces) {
+		// A cap is counted under the link's name. The default name holds the far end's port, which
+		// may differ from one login to the next.
+		if link.Cap > 0 && link.Name == "" && (nameSuffix(link) != "" || !o.allInterfaces) {
 			link.Name = o.ssh.targets[0].Host + nameSuffix(link)
 		}
 		links = append(links, link)
 	}
 	return links, nil
-}
-
-// checkCaps fails if every link has used up its cap. That spares the ssh login, whose bytes no cap counts.
-func checkCaps(config transport.Config, links []transport.Link) error {
-	periodic := slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" })
-	caps, err := quota.Open(wiring.Of(&config).Accounts, config.State, periodic, func(error) {}) // the transfer warns of the same
-	if err != nil {
-		return err
-	}
-	for _, l := range links {
-		if l.Cap == 0 || !caps.Spent(time.Now(), quota.Cap{Name: l.Name, Bytes: l.Cap, Period: quota.Period(l.CapPeriod)}) {
-			return nil
-		}
-	}
-	return fault.Timeout.Errorf("every link has used up its cap; raise cap=, add a link, or wait for the cap's next day or month")
-}
-
-// throughSSH returns a transfer that starts the far end first.
-func (o *options) throughSSH(out *output, transfer transferFunc) transferFunc {
-	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
-		links := slices.Clone(o.ssh.links)
-		if err := checkCaps(config, links); err != nil {
-			return transport.Status{}, err
-		}
-		config.Key = transport.NewKey()
-		for _, t := range o.ssh.targets {
-			if !o.source.Contents { // Only the far end knows what its folder holds.
-				config.Expect = append(config.Expect, t.Name())
-			}
-		}
-		if o.isDatagramFeed() {
-			config.Expect = []string{feedName}
-			out.display.Clear() // of the login before
-		}
-		far, err := remote.Start(ctx, o.farOptions(config, out))
-		if err != nil {
-			return transport.Status{}, err
-		}
-		defer func() { _ = far.Close() }()
-		out.begin(config, transport.Key{}) // a live view would have erased ssh's prompts
-		for _, warning := range far.Warnings {
-			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("on %s: %s", o.ssh.targets[0].Host, warning)})
-		}
-		config.Tunnel, config.Links = far, linksTo(far, links)
-		config.AllInterfaces = config.AllInterfaces && len(config.Links) > 0
-		return transfer(ctx, config)
-	}
-}
-
-func (o *options) farOptions(config transport.Config, out *output) remote.Options {
-	far := remote.Options{
-		Target: o.ssh.targets[0], SSH: cmp.Or(o.ssh.command, os.Getenv(sshVariable), "ssh"),
-		Folder: o.ssh.folder, Program: o.side.peerCommand, LoginTimeout: cmp.Or(config.Timeout, loginTime),
-		Request: remote.Request{Key: config.Key.String(), Timeout: config.Timeout, Ports: cmp.Or(o.ssh.ports, defaultPorts)},
-	}
-	for _, t := range o.ssh.targets {
-		far.Request.Paths = append(far.Request.Paths, []byte(t.Path))
-	}
-	if far.Request.Delete = o.sync.delete; o.side.sending {
-		far.Request.Overwrite, far.Request.KeepBoth = o.overwrite, o.keepBoth
-		far.Request.KeepDirlinks, far.Request.MakeFolder = o.sync.keepDirlinks, o.source.Contents
-	}
-	if o.watch || o.side.sending && o.source.Contents {
-		// DEST must be a folder from the start. Otherwise the first transfer would create it
-		// as the copy, and the second would put another copy inside it.
-		if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
-			far.Request.Paths[0] = []byte(dest + "/")
-		}
-	} else if o.side.sending {
-		far.Request.OneFolder = isOneFolder(o.source.Paths)
-	} else {
-		far.Request.Exclude, far.Request.KeepGoing = remote.Bytes(o.source.Exclude), o.source.KeepGoing
-		far.Request.Contents, far.Request.CopyLinks = o.source.Contents, o.source.CopyLinks
-		far.Request.Latency, far.Request.OverheadPercent = o.source.Latency, o.source.OverheadPercent
-	}
-	if o.isDatagramFeed() {
-		// A login that began during an outage may hang long after it, so it is soon given up for a new one.
-		far.Request.Datagrams, far.LoginTimeout = true, min(cmp.Or(o.timeout, loginTime), 2*feedTimeout)
-	}
-	// At a terminal, a person may need to read what ssh says, and to answer its questions.
-	attended := screen.IsTerminal(os.Stderr)
-	if attended || screen.IsTerminal(os.Stdin) {
-		far.LoginTimeout = max(far.LoginTimeout, loginTime)
-	}
-	if config.Logger != nil {
-		far.OnStderr = func(line string) { config.Logger.Info("ssh", "said", line) }
-	} else if attended && !o.quiet {
-		far.OnStderr = out.print
-	}
-	return far
-}
-
-func isOneFolder(paths []string) bool {
-	if len(paths) != 1 {
-		return false
-	}
-	info, err := os.Stat(paths[0])
-	return err == nil && info.IsDir()
-}
-
-// linksTo gives each link two addresses for the far end: the host name that ssh dialled, and
-// the address at which the server saw the connection arrive. The second is needed when only
-// a jump host can resolve the first.
-func linksTo(far *remote.Far, links []transport.Link) []transport.Link {
-	if far.Port == 0 {
-		return nil
-	}
-	for i := range links {
-		links[i].Address = net.JoinHostPort(far.HostName, strconv.Itoa(far.Port))
-		if seen, err := netip.ParseAddr(far.Address); err == nil && seen.Unmap().IsGlobalUnicast() {
-			links[i].Also = seen
-		}
-	}
-	disambiguateNames(links)
-	return links
 }

@@ -80,7 +80,7 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 // depend on the order of the links, or on their options.
 func (o *options) describeReceiver(config transport.Config) string {
 	if o.usesSSH() {
-		return o.ssh.targets[0].Login + ":" + strings.TrimRight(o.ssh.targets[0].Path, "/")
+		return o.ssh.describeServer() + ":" + strings.TrimRight(o.ssh.targets[0].Path, "/")
 	}
 	var addresses []string
 	for _, l := range config.Links {

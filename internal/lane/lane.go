@@ -95,6 +95,8 @@ var (
 	// ErrLocal is the error of a Dial to this machine that is held back, so that a local listener
 	// cannot take a transfer that is meant for another machine.
 	ErrLocal = fault.WithRemedy(errors.New("it leads to this machine, while other links lead elsewhere"), "leave it out, or give it alone to reach this machine")
+	// ErrStranger is the error of a Dial that has found another key, where both ends are known to have the same.
+	ErrStranger = fault.WithRemedy(errors.New("another udm answers at that address and port"), "choose ports that lead to the far end with --ports")
 	// ErrWriteRefused is the error of a Write when the other end has stopped reading but has left
 	// the lane open.
 	ErrWriteRefused = errors.New("the other end has stopped reading")

@@ -184,6 +184,8 @@ func (l *Link) AttemptEnded(now time.Time, err error) {
 		}
 		if errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) {
 			a.rejection = err
+		} else if errors.Is(err, lane.ErrStranger) {
+			l.ReachedOtherListener(err)
 		}
 	}
 }

@@ -51,6 +51,8 @@ func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
 	}
 	conn, err := d.dial(ctx)
 	switch {
+	case d.set.options.Tunnel != nil && errors.Is(err, fault.Key): // The tunnel decides whether the keys match.
+		return nil, lane.ErrStranger
 	case !d.tunnelOnly || errors.Is(err, lane.ErrNoAnswer):
 		return conn, err
 	case err != nil:

@@ -57,7 +57,7 @@ func (k *keptConnection) close(p *Pool) {
 	}
 	defer p.closing.Done()
 	if bytes, l := k.Hangup(), k.dialer.link; l.Cap > 0 {
-		k.dialer.set.options.Caps.Charge(time.Now(), l.limit(), bytes)
+		k.dialer.set.options.Caps.Charge(time.Now(), l.Limit(), bytes)
 	}
 	k.dialer.Close()
 }

@@ -46,7 +46,8 @@ func (l Link) label() string {
 // id tells the link from all others of its transfer.
 func (l Link) id() string { return fmt.Sprintln(l.Address, l.position, l.Device, l.Bind) }
 
-func (l Link) limit() quota.Cap {
+// Limit returns the link's cap.
+func (l Link) Limit() quota.Cap {
 	return quota.Cap{Name: l.label(), ID: fmt.Sprintln(l.Address, l.position, l.Device), Bytes: l.Cap, Period: l.CapPeriod}
 }
 
@@ -61,6 +62,8 @@ type Options struct {
 	QUIC quic.DialConfig
 	// Tunnel, if set, is an open connection to the listener, and one more link.
 	Tunnel net.Conn
+	// TunnelLimits, if set, is the link whose rate, cap and backup setting apply to the Tunnel.
+	TunnelLimits *Link
 	// Caps has the accounts of the links that have a cap.
 	Caps *quota.Caps
 	// Pool, if set, keeps connections for the next transfer, and may have some from the last.
@@ -153,5 +156,5 @@ func (s *Set) leases(l Link) func() session.Lease {
 	if l.Cap == 0 {
 		return nil
 	}
-	return func() session.Lease { return s.options.Caps.Lease(l.limit()) }
+	return func() session.Lease { return s.options.Caps.Lease(l.Limit()) }
 }

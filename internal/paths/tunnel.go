@@ -3,7 +3,6 @@ package paths
 import (
 	"context"
 	"errors"
-	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -35,32 +34,16 @@ func (s *Set) withTunnel(update func([]session.Route)) func([]session.Route) {
 	}
 }
 
-// tunnelTwin returns the link whose rate, cap and backup setting also apply to the tunnel, or the zero Link.
-// ssh is likely to follow the best route, so this is the link through that route's interface.
+// tunnelTwin returns the link whose limits apply to the tunnel. Unless the options name it, the
+// tunnel is taken to follow the best route.
 func (s *Set) tunnelTwin() Link {
-	links := s.options.Links
-	if len(links) == 0 {
+	o := s.options
+	if o.TunnelLimits != nil {
+		return *o.TunnelLimits
+	} else if len(o.Links) == 0 {
 		return Link{}
 	}
-	var source netip.Addr
-	for _, target := range append(s.hosts[links[0].Address].known(), anywhere4, anywhere6) {
-		if !source.IsValid() {
-			source = s.machine.SourceToward(target)
-		}
-	}
-	interfaces, _ := s.machine.Interfaces() // without a list, the interface is unknown
-	device := slices.IndexFunc(interfaces, func(i Interface) bool { return i.has(source) })
-	twin := slices.IndexFunc(links, func(l Link) bool { return device < 0 || interfaces[device].carries(l) })
-	if twin < 0 {
-		twin = slices.IndexFunc(links, func(l Link) bool { return !l.pinned() })
-	}
-	switch {
-	case twin < 0:
-		return Link{}
-	case s.options.AllInterfaces && device >= 0 && !links[twin].pinned():
-		return s.finder.through(links[twin], interfaces[device])
-	}
-	return links[twin]
+	return LinkFrom(s.machine, o.Links, o.AllInterfaces, BestSource(s.machine, s.hosts[o.Links[0].Address].known()...))
 }
 
 // A tunnel is the lane.Dialer for a connection that is already open. It yields only one lane.

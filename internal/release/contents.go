@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/cli"
 	"github.com/udmtransfer/udm/internal/demo"
 	"github.com/udmtransfer/udm/internal/manual"
+	"github.com/udmtransfer/udm/internal/support/platform"
 )
 
 const versionVariable = "github.com/udmtransfer/udm/internal/support/program.release"
@@ -29,9 +30,9 @@ type contents struct {
 	licence, notices                         string
 }
 
-func (r *release) gather(t target) (c contents, err error) {
-	built := filepath.Join(r.scratch, t.name())
-	if _, err := run(t.environment(), "go", "build", "-trimpath", "-buildvcs=false",
+func (r *release) gather(t platform.Platform) (c contents, err error) {
+	built := filepath.Join(r.scratch, t.Name())
+	if _, err := run(t.Environment(), "go", "build", "-trimpath", "-buildvcs=false",
 		"-ldflags=-s -w -X "+versionVariable+"="+r.version, "-o", built+string(filepath.Separator), "./cmd/..."); err != nil {
 		return c, err
 	}

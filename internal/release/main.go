@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/udmtransfer/udm/internal/support/platform"
 )
 
 // A release is one run of this program.
@@ -63,7 +65,7 @@ func (r *release) make(names []string) error {
 	}
 	for _, t := range chosen {
 		if err := r.makeTarget(t); err != nil {
-			return fmt.Errorf("%s: %w", t.name(), err)
+			return fmt.Errorf("%s: %w", t.Name(), err)
 		}
 	}
 	sums, err := checksums(os.DirFS(r.out))
@@ -73,14 +75,14 @@ func (r *release) make(names []string) error {
 	return r.publish("SHA256SUMS", sums)
 }
 
-func (r *release) makeTarget(t target) error {
+func (r *release) makeTarget(t platform.Platform) error {
 	c, err := r.gather(t)
 	if err != nil {
 		return err
 	}
-	folder := "udm-" + strings.TrimPrefix(r.version, "v") + "-" + t.name()
+	folder := "udm-" + strings.TrimPrefix(r.version, "v") + "-" + t.Name()
 	ending, pack := ".tar.gz", packTar
-	if t.os == "windows" {
+	if t.OS == "windows" {
 		ending, pack = ".zip", packZip
 	}
 	archive, err := pack(under(folder, c.archiveLayout()), r.date)
@@ -90,7 +92,7 @@ func (r *release) makeTarget(t target) error {
 	if err := r.publish(folder+ending, archive); err != nil {
 		return err
 	}
-	for _, arch := range t.debian {
+	for _, arch := range t.Debian {
 		deb, err := r.packDeb(c, arch)
 		if err != nil {
 			return err

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/udmtransfer/udm/internal/support/platform"
 )
 
 var noticeNames = []string{"LICEN[CS]E*", "COPYING*", "NOTICE*", "PATENTS*"}
@@ -20,10 +22,10 @@ type dependency struct {
 }
 
 // notices returns the licences of everything that is linked into a target's commands, Go included.
-func notices(t target) (string, error) {
+func notices(t platform.Platform) (string, error) {
 	const format = `{{if .Standard}}Go|{{.Root}}|{{.Dir}}` +
 		`{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}|{{.Module.Dir}}|{{.Dir}}{{end}}`
-	list, err := run(t.environment(), "go", "list", "-deps", "-f", strings.ReplaceAll(format, "|", "\t"), "./cmd/...")
+	list, err := run(t.Environment(), "go", "list", "-deps", "-f", strings.ReplaceAll(format, "|", "\t"), "./cmd/...")
 	if err != nil {
 		return "", err
 	}

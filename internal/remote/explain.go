@@ -1,22 +1,40 @@
 package remote
 
 import (
-	"bufio"
-	"bytes"
-	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
-	"sync"
+	"time"
 
+	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
-// ErrDenied is matched by the error from Start if ssh refused the host's key, or the host refused the user.
-var ErrDenied = errors.New("the login was denied")
+// The error of a Request may match one of these.
+var (
+	// ErrDenied says that ssh refused the host's key, that the host refused the user, or that ssh needs an answer.
+	ErrDenied = errors.New("the login was denied")
+	// ErrNoFarEnd says that the login worked, but that udm did not start.
+	ErrNoFarEnd = errors.New("udm did not start")
+	// ErrFarEndFailed says that the far end has answered the Request with a failure.
+	ErrFarEndFailed = errors.New("the far end has failed")
+)
 
-// denials are OpenSSH's words for ErrDenied. Its exit code is the same as for a failure of the network.
-var denials = []string{"Permission denied (", "Too many authentication failures", "Host key verification failed"}
+// A LostError says that the connection failed after the far end had started, and before its Reply.
+type LostError struct {
+	error
+	// HeardAt is when the far end last showed that it was there.
+	HeardAt time.Time
+}
+
+func (e *LostError) Unwrap() error { return e.error }
+
+// denials are the words of OpenSSH and Dropbear for ErrDenied. They exit as they do for a failure of the network.
+var denials = []string{
+	"Permission denied (", "Too many authentication failures", "Host key verification failed",
+	"No auth methods could be used", "Didn't validate host key", "host key mismatch", "Your password has expired",
+}
 
 // A matching error keeps its text, and also matches a sentinel.
 type matching struct {
@@ -26,117 +44,92 @@ type matching struct {
 
 func (m matching) Unwrap() []error { return []error{m.error, m.sentinel} }
 
-// A loginOutput is what the standard output of ssh has shown about the far end's command.
-type loginOutput struct {
-	missing bool   // the command was not found
-	path    string // where the command was found
-	reply   *Reply
-}
-
-// watchOutput reads ssh's output up to the Reply, or to its end. It calls found when the output
-// says that the far end's command exists.
-func watchOutput(out *bufio.Reader, found func()) (seen loginOutput) {
-	for seen.reply == nil {
-		line, err := readLine(out)
-		if err != nil {
-			break
-		}
-		if path, ok := strings.CutPrefix(line, markFound); ok {
-			seen.path = path
-			found()
-		}
-		if encoded, ok := strings.CutPrefix(line, markReply); ok {
-			seen.reply = new(Reply)
-			if json.Unmarshal([]byte(encoded), seen.reply) != nil {
-				seen.reply = &Reply{Code: uint8(fault.Other), Message: "udm's answer through ssh is garbled; stop the login scripts there from printing in the background"}
-			}
-		}
-		seen.missing = seen.missing || line == markMissing
+// explainReply returns the failure that the far end has reported.
+func (l *Login) explainReply(reply Reply, r Request) error {
+	kind := fault.Reported(reply.Code)
+	if reply.Code == uint8(fault.Usage) { // the far end got its settings from this end's user
+		kind = fault.Usage
 	}
-	return seen
-}
-
-// explain returns the error for a far end that is not listening, given ssh's exit code and the
-// last line of its standard error.
-func (s loginOutput) explain(o Options, exitCode int, said string) error {
-	const sshFailed, wrongUsage = 255, 2
-	if said != "" {
-		said = " (" + said + ")"
-	}
+	err := matching{kind.Errorf("on %s: %s", l.client.Host, reply.Message), ErrFarEndFailed}
 	switch {
-	case s.reply != nil:
-		kind := fault.Reported(s.reply.Code)
-		if s.reply.Code == uint8(fault.Usage) { // the far end got its settings from this end's user
-			kind = fault.Usage
-		}
-		err := kind.Errorf("on %s: %s", o.Host, s.reply.Message)
-		if s.reply.PortInUse {
-			return matching{err, ErrPortInUse}
-		}
-		return err
-	case s.missing && o.Folder != "":
-		return fault.Other.Errorf("there is no %s in %q on %s; install udm there, or correct --remote-path", o.Program, o.Folder, o.Host)
-	case s.missing:
-		return fault.Other.Errorf("%s is not found on %s; install udm there, as in ~/.local/bin, or name its folder with --remote-path", o.Program, o.Host)
-	case exitCode == sshFailed:
-		err := fault.Other.Errorf("ssh to %s failed%s; check that `ssh %s` logs in, and give its options with --ssh", o.Host, said, o.Login)
-		if slices.ContainsFunc(denials, func(words string) bool { return strings.Contains(said, words) }) {
-			return matching{err, ErrDenied}
-		}
-		return err
-	case s.path != "" && exitCode == wrongUsage:
-		return fault.Other.Errorf("%q on %s is too old to be started through ssh; update it, or name a newer one's folder with --remote-path", s.path, o.Host)
-	case s.path != "":
-		return fault.Other.Errorf("%q on %s did not start%s; check that it runs there, or install udm afresh", s.path, o.Host, said)
+	case reply.PortInUse:
+		return matching{err, ErrPortInUse}
+	case r.Patterns && reply.Version == 0 && kind == fault.Storage && slices.ContainsFunc(Texts(r.Paths), pattern.HasWildcards):
+		return fmt.Errorf("%w; the udm there is too old to match patterns", err)
 	}
-	return fault.Other.Errorf("the login to %s did not run udm%s; it needs an account that may run commands with sh", o.Host, said)
+	return err
 }
 
-// A stderrTail receives ssh's standard error. It passes each line to onLine, and keeps the last few.
-type stderrTail struct {
-	mu      sync.Mutex
-	onLine  func(line string)
-	partial []byte
-	lines   []string
-}
-
-func (t *stderrTail) Write(p []byte) (int, error) {
-	const maxBytes, maxLines = 500, 2
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for part := range bytes.Lines(p) {
-		t.partial = append(t.partial, part[:min(len(part), maxBytes-len(t.partial))]...)
-		if part[len(part)-1] != '\n' {
-			break
-		}
-		if line := strings.TrimSpace(string(t.partial)); line != "" {
-			t.lines = append(t.lines[max(0, len(t.lines)+1-maxLines):], line)
-			if t.onLine != nil {
-				t.onLine(line)
-			}
-		}
-		t.partial = t.partial[:0]
+// explainExit returns the error for an ssh that has exited without a Reply.
+func (l *Login) explainExit(seen farOutput) error {
+	const wrongUsage = 2
+	c, o, stderr := l.client, l.options, l.ssh.stderr.said()
+	denial := slices.IndexFunc(stderr, func(line string) bool {
+		return slices.ContainsFunc(denials, func(words string) bool { return strings.Contains(line, words) })
+	})
+	var err error
+	switch started := seen.path != "" || l.requests > 1; {
+	case seen.missing:
+		err = c.explainMissing(o.Program, o.Folder, seen.system)
+	case started && l.sshFailed(stderr):
+		return l.lost(cause(stderr))
+	case l.sshFailed(stderr) && denial >= 0:
+		l.reached = true
+		return matching{l.loginFailed(stderr[denial]), ErrDenied}
+	case l.sshFailed(stderr):
+		return l.loginFailed(cause(stderr))
+	case started && l.ssh.cmd.ProcessState.ExitCode() == wrongUsage:
+		err = fault.Other.Errorf("%q on %s is too old to be started through ssh; update it, or name a newer one's folder with --remote-path", seen.path, c.Host)
+	case l.requests > 1:
+		return l.lost("udm has stopped there")
+	case started:
+		err = fault.Other.Errorf("%q on %s did not start%s; check that it runs there, or install udm afresh", seen.path, c.Host, inBrackets(cause(stderr)))
+	default: // nologin and the like say why on standard output.
+		said := strings.Join(slices.Concat(lastOf(seen.other, 3), lastOf(stderr, 2)), " / ")
+		err = fault.Other.Errorf("the login to %s did not run udm%s; it needs an account that may run commands with sh, or a key with --confine", c.Host, inBrackets(said))
 	}
-	return len(p), nil
+	l.reached = true
+	return matching{err, ErrNoFarEnd}
 }
 
-func (t *stderrTail) mute() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.onLine = nil
+// sshFailed tells a failure of ssh, or a signal that has ended it, from the exit of the far end's command.
+// Dropbear has no exit code of its own, and only says so.
+func (l *Login) sshFailed(stderr tail) bool {
+	const openSSHFailed = 255
+	code := l.ssh.cmd.ProcessState.ExitCode()
+	return code == openSSHFailed || code < 0 || l.client.dropbear && slices.ContainsFunc(stderr, func(line string) bool {
+		return strings.Contains(line, " exited:") || strings.Contains(line, ": Exited:") || strings.Contains(line, "host key mismatch")
+	})
 }
 
-// last returns the last line. If that line only says that the connection closed, last includes the
-// line before it, which has the cause.
-func (t *stderrTail) last() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if rest := strings.TrimSpace(string(t.partial)); rest != "" || len(t.lines) == 0 {
-		return rest
-	}
-	last := t.lines[len(t.lines)-1]
+func (l *Login) loginFailed(why string) error {
+	return fault.Other.Errorf("ssh to %s failed%s; check that `%s` logs in, and give a port or a key with -P or -i", l.client.Host, inBrackets(why), l.client)
+}
+
+// explainQuestion returns the error for a question that nobody can answer.
+func (l *Login) explainQuestion() error {
+	question := strings.Join(lastOf(l.ssh.stderr.said(), 3), " ")
+	return matching{fault.Other.Errorf("ssh to %s needs an answer%s; run `%s` at a terminal, and set it up to ask nothing", l.client.Host, inBrackets(question), l.client), ErrDenied}
+}
+
+func (l *Login) lost(why string) error {
+	return &LostError{fault.Timeout.Errorf("the connection to %s was lost while udm started there%s; run the command again", l.client.Host, inBrackets(why)), l.heardAt}
+}
+
+// cause returns the last line. If that line only says that the connection closed, cause includes the line before it.
+func cause(stderr tail) string {
+	last := strings.Join(lastOf(stderr, 1), "")
 	if strings.HasPrefix(last, "Disconnected from") || strings.HasPrefix(last, "Connection closed") {
-		last = strings.Join(t.lines, "; ")
+		return strings.Join(lastOf(stderr, 2), "; ")
 	}
-	return strings.TrimSuffix(last, ".")
+	return last
+}
+
+func lastOf(lines tail, n int) []string { return lines[max(0, len(lines)-n):] }
+
+func inBrackets(said string) string {
+	if said == "" {
+		return ""
+	}
+	return " (" + strings.TrimSuffix(said, ".") + ")"
 }

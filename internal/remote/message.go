@@ -11,9 +11,12 @@ const FarFlag = "--far-end"
 
 // These prefixes set the far end's lines apart from whatever else a login prints.
 const (
-	markMissing = "udm-far-end missing"
-	markFound   = "udm-far-end found "
-	markReply   = "udm-far-end reply "
+	mark        = "udm-far-end "
+	markSystem  = mark + "system "
+	markMissing = mark + "missing"
+	markFound   = mark + "found "
+	markWorking = mark + "working"
+	markReply   = mark + "reply "
 )
 
 // These are the versions of a Request. Add one only for a change that an older far end must
@@ -51,6 +54,12 @@ type Request struct {
 	CopyLinks    bool `json:"copy_links,omitempty"`
 	// MakeFolder says that the near end sends a folder's contents, so the destination may be missing.
 	MakeFolder bool `json:"make_folder,omitempty"`
+	// NewDestination repeats that field of an earlier far end's Reply, when its transfer is resumed.
+	NewDestination bool `json:"new_destination,omitempty"`
+	// Patterns lets a path to send that does not exist stand for what it matches.
+	Patterns bool `json:"patterns,omitempty"`
+	// Keep asks the far end to take further Requests after this one; see Tunnel.
+	Keep bool `json:"keep,omitempty"`
 	// Timeout is 0 for the default, and Ports is FROM-TO.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	Ports   string        `json:"ports"`
@@ -73,6 +82,15 @@ func (r Request) lowestVersion() int {
 
 // A Reply says that the far end listens, or why it does not.
 type Reply struct {
+	// Version is the latest that the far end knows of a Request. udm 0.2 does not say.
+	Version int `json:"version,omitempty"`
+	// Kept says that the far end does as Request.Keep asks.
+	Kept bool `json:"kept,omitempty"`
+	// Matched has the names that the patterns have matched.
+	Matched [][]byte `json:"matched,omitempty"`
+	// NewDestination says that the destination did not exist, and so becomes the name of the one folder.
+	NewDestination bool `json:"new_destination,omitempty"`
+
 	Port     int      `json:"port,omitempty"`    // 0 if there is only the tunnel
 	Address  string   `json:"address,omitempty"` // the local address at which sshd accepted the connection
 	Warnings []string `json:"warnings,omitempty"`

@@ -1,13 +1,15 @@
 // Package remote starts the other end of a transfer through the user's own ssh. The process that the user
-// ran is the near end, and calls Start. The process that ssh runs is the far end, and calls Accept. They
-// exchange one Request and one Reply, which docs/internals/protocol.md specifies.
+// ran is the near end, and starts a Login. The process that ssh runs is the far end, and has a Near. For each
+// transfer they exchange a Request and a Reply, which docs/internals/protocol.md specifies, and then have a Tunnel.
 package remote
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/udmtransfer/udm/internal/files/pattern"
 	"github.com/udmtransfer/udm/internal/support/endpoint"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -29,6 +31,12 @@ func (t Target) Name() string {
 	return name
 }
 
+// Asked returns those of the names that a far end has matched which the path's last element does match.
+func (t Target) Asked(matched []string) []string {
+	matches := pattern.NameMatcher(t.Name())
+	return slices.DeleteFunc(slices.Clone(matched), func(name string) bool { return !matches(name) })
+}
+
 // ParseTarget reads an operand as scp does. An operand is a target if it has a colon that is not
 // its first character and has no slash before it. An IPv6 address must be in brackets. An operand
 // that starts with udp:// is this end's side of a live feed, and never a target.
@@ -48,7 +56,7 @@ func ParseTarget(operand string) (t Target, isTarget bool, err error) {
 	}
 	switch {
 	case strings.HasPrefix(path, "//") && (login == "scp" || login == "ssh" || login == "sftp"):
-		err = fault.Usage.Errorf("%q is a URL; write it like user@host:path, and give a port with --ssh 'ssh -p 2222'", operand)
+		err = fault.Usage.Errorf("%q is a URL; write it like user@host:path, and give a port with -P", operand)
 	case t.Host == "" || login[0] == '@' || login[0] == '-' || t.Host[0] == '-' || strings.ContainsFunc(t.Host, isOdd) || strings.ContainsFunc(login, unicode.IsControl):
 		err = fault.Usage.Errorf("%q is not a valid host for ssh; write it like user@host:path, and a local file with a colon like ./a:b", login)
 	}

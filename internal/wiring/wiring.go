@@ -22,6 +22,10 @@ type Fields struct {
 	Machine paths.Machine
 	// Accounts makes a cap with no period hold for all the transfers that are given it.
 	Accounts *quota.Accounts
+	// TunnelLimits is as in paths.Options.
+	TunnelLimits *paths.Link
+	// Confined and IsName are as in store.Options.
+	Confined, IsName bool
 	// Meter is told of the caps that a dialler draws on.
 	Meter *quota.Meter
 	// Outbox says that an outbox makes the transfer, and takes the receipts of its files.

@@ -7,8 +7,9 @@ import (
 )
 
 // translate rewrites a glob of git's as one that means the same to package doublestar.
-// That has no named classes, lets a class match a slash, and takes braces for a choice.
-func translate(glob string) (string, error) {
+// That has no named classes, and lets a class match a slash. It takes braces for a choice, which
+// they then remain only if choices is set.
+func translate(glob string, choices bool) (string, error) {
 	if glob == "" {
 		return "", errors.New("it is empty")
 	}
@@ -22,7 +23,10 @@ func translate(glob string) (string, error) {
 			}
 			out.WriteString(rest[:n])
 		case '{', '}':
-			out.WriteString(`\` + rest[:n])
+			if !choices {
+				out.WriteByte('\\')
+			}
+			out.WriteByte(rest[0])
 		case '*':
 			n = len(rest) - len(strings.TrimLeft(rest, "*"))
 			out.WriteString(rest[:min(n, 2)])

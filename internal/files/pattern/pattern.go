@@ -1,4 +1,4 @@
-// Package pattern matches paths against patterns like those of a .gitignore file.
+// Package pattern matches paths against patterns like those of a .gitignore file, or of a shell.
 package pattern
 
 import (
@@ -30,7 +30,7 @@ func Parse(flag string, texts []string) (all List, err error) {
 		glob, negated := strings.CutPrefix(text, "!")
 		glob, p.foldersOnly = strings.CutSuffix(glob, "/")
 		p.negated, p.anchored = negated, strings.Contains(glob, "/")
-		if p.glob, err = translate(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/")); err != nil {
+		if p.glob, err = translate(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/"), false); err != nil {
 			return nil, fault.Usage.Errorf(`%s %q is not a valid pattern: %w; write it like '*.log', build/ or docs/**/old, and a plain [ as \[`, flag, text, err)
 		}
 		if strings.HasSuffix(p.glob, "/**") {

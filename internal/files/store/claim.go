@@ -128,11 +128,18 @@ func (s *Store) takeOverPartials() error {
 	return cmp.Or(s.cannot("write", s.journalName, keep()), s.appendFolderModes())
 }
 
-// A receiver asks another to hand over its names by giving the other's journal a time that
-// no write would. That works wherever a journal does, and needs no way to reach the process.
+// A receiver asks another to hand over its names by giving the other's journal one certain time.
+// That works wherever a journal does, and needs no way to reach the process.
 
 // handoverTime is a time that FAT can store too.
 var handoverTime = time.Date(1981, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// isHandoverRequest reports whether a journal with this time has been asked for. Any other time may
+// come from a write, because a machine with no clock battery starts in 1970 or 1980. And while the
+// clock itself passes handoverTime, a write looks the same as a request.
+func isHandoverRequest(modified, now time.Time) bool {
+	return modified.Equal(handoverTime) && now.Sub(handoverTime).Abs() > time.Minute
+}
 
 // handoverLife is how long a request counts. The holder looks for a new one twice in that time.
 const handoverLife = 1200 * time.Millisecond
@@ -149,7 +156,7 @@ func (s *Store) checkHandoverRequest() {
 	if !s.handsOver {
 		return
 	}
-	if info, err := s.journal.file.Stat(); err == nil && info.ModTime().Year() <= handoverTime.Year() {
+	if info, err := s.journal.file.Stat(); err == nil && isHandoverRequest(info.ModTime(), time.Now()) {
 		s.noteHandoverRequest()
 		_ = s.disk.SetTime(s.journalName, time.Now()) // if this fails, the request only counts for longer
 	}

@@ -26,6 +26,8 @@ type Options struct {
 	Path string
 	// IsFolder says that Path is a folder to receive into, which is made if it is missing.
 	IsFolder bool
+	// IsName says that Path is the name for the only top-level folder, even if it has come to exist.
+	IsName bool
 	// Overwrite allows existing files that differ to be replaced.
 	Overwrite bool
 	// KeepBoth gives a numbered name to an entry that differs from an existing file.
@@ -60,6 +62,9 @@ type Options struct {
 	OwnFiles []string
 	// KeepDirlinks goes through existing symlinks where the sender has folders.
 	KeepDirlinks bool
+	// Confined keeps the transfer within the working folder, to which Path must be relative. That holds
+	// whatever symlinks Path goes through, and the sender may make none that could lead outside.
+	Confined bool
 	// OnlyRoots says that the sender may not choose its top-level names, so that its symlinks must
 	// not let it reach others.
 	OnlyRoots bool
@@ -101,14 +106,19 @@ type opener struct {
 	access   disk.Access
 	watchdog *watchdog.Watchdog
 	hook     disk.Hook
+	confined bool
 }
 
 func (o Options) opener(access disk.Access, hook disk.Hook) opener {
-	return opener{access, cmp.Or(o.Watch, watchdog.New(math.MaxInt64)), hook}
+	return opener{access, cmp.Or(o.Watch, watchdog.New(math.MaxInt64)), hook, o.Confined}
 }
 
 func (o opener) open(dir string) (*disk.Folder, error) {
-	d, err := disk.Open(dir, o.access, o.watchdog, o.hook)
+	open := disk.Open
+	if o.confined {
+		open = disk.OpenBeneath
+	}
+	d, err := open(dir, o.access, o.watchdog, o.hook)
 	return d, destination{dir: dir}.cannot("open", ".", err)
 }
 

@@ -47,7 +47,7 @@ type survey struct {
 
 	// These come from the Options.
 	overwrite, keepBoth, keepGoing, makeLinks, senderDeletes, more, handsOver bool
-	outbox, keepDirlinks, onlyRoots, checksum, rebuild, listChanges           bool
+	outbox, keepDirlinks, confined, onlyRoots, checksum, rebuild, listChanges bool
 	isOthers                                                                  func(name string) bool
 	memory                                                                    cache.File // empty if nothing is remembered
 	deletion                                                                  *deletion  // nil unless the sender asks for one
@@ -189,7 +189,7 @@ func newSurvey(o Options, m *manifest.Manifest, folders opener) (*survey, error)
 		overwrite: o.Overwrite, keepBoth: !o.Overwrite && (o.KeepBoth || o.Outbox && o.Custody),
 		keepGoing: o.KeepGoing && !to.isStream(), makeLinks: o.MakeLinks, senderDeletes: o.Custody, more: o.More && oneFolder, handsOver: o.Yields,
 		outbox: o.Outbox, keepDirlinks: o.KeepDirlinks, onlyRoots: o.OnlyRoots, checksum: o.Checksum, rebuild: o.Rebuild, listChanges: o.Changes,
-		isOthers: o.IsOthers, memory: o.Memory, deletion: deletion,
+		confined: o.Confined, isOthers: o.IsOthers, memory: o.Memory, deletion: deletion,
 		entries: make([]entryPlan, m.Len()), volumes: []volume{{folder: "."}}, partialNames: make(map[string]string),
 		stamps: make(map[int]filechange.Stamp), obstacles: make(map[int]error), numbered: make(map[int]string),
 		listings: make(map[string][]string), links: make(map[int]int), pendingModes: make(map[int]journal.Folder),

@@ -40,7 +40,7 @@ func findDestination(o Options, m *manifest.Manifest, folders opener) (destinati
 	case name != "" && o.IsFolder:
 		l.dir, l.missingFrom, l.rename = o.Path, dir, ""
 	case name == "" && !o.IsFolder && len(l.roots) == 1 && m.Kind(0) == manifest.Dir:
-		if parent, name := filepath.Split(filepath.Clean(dir)); halfCommitted(folders, cmp.Or(parent, "."), name, m.Name()) {
+		if parent, name := filepath.Split(filepath.Clean(dir)); o.IsName && manifest.IsName(name) || halfCommitted(folders, cmp.Or(parent, "."), name, m.Name()) {
 			l.dir, l.rename = cmp.Or(parent, "."), name
 		}
 	}

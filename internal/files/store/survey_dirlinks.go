@@ -94,5 +94,9 @@ func (s *survey) checkTarget(i int) error {
 	if depth >= 0 && target[0] != '/' && !slices.Contains(parts, "..") && filepath.IsLocal("./"+strings.Join(parts, "/")) {
 		return nil
 	}
-	return fault.Refused.Errorf("the symlink %q could lead out of the receiving folder, which --keep-dirlinks forbids; --exclude it, or send what it leads to with --copy-links", s.m.Path(i))
+	flag := "--keep-dirlinks"
+	if s.confined {
+		flag = "--confine"
+	}
+	return fault.Refused.Errorf("the symlink %q could lead out of the receiving folder, which %s forbids; --exclude it, or send what it leads to with --copy-links", s.m.Path(i), flag)
 }

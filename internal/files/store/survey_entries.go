@@ -66,7 +66,7 @@ func (v surveyor) look(i int) error {
 		// What arrives would be sent again and again, one level deeper each time.
 		return fault.Refused.Errorf("%q is the receiver's own folder, so what arrives there would be sent again; give the receiver an --out outside of what is sent", v.m.Path(i))
 	}
-	if v.keepDirlinks && v.m.Kind(i) == manifest.Symlink && (v.folders[parent] == nil || !v.linksTo(v.finalName(i), v.m.Entry(i).Target)) {
+	if (v.keepDirlinks || v.confined) && v.m.Kind(i) == manifest.Symlink && (v.folders[parent] == nil || !v.linksTo(v.finalName(i), v.m.Entry(i).Target)) {
 		if err := v.checkTarget(i); err != nil {
 			return err
 		}

@@ -51,7 +51,11 @@ func Dial(ctx context.Context, host socket.Host, destination socket.Destination,
 
 // DialTunnel opens the only lane of a tunnel, and takes ownership of conn.
 func DialTunnel(ctx context.Context, conn net.Conn, config *tls.Config) (lane.Lane, error) {
-	return client(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
+	l, err := client(ctx, conn, config, lane.Handshake{Protocol: event.SSH, Peer: string(event.SSH)})
+	if identity.IsMismatch(err) {
+		err = identity.MismatchError("the tunnel's other end")
+	}
+	return l, err
 }
 
 func client(ctx context.Context, conn net.Conn, config *tls.Config, handshake lane.Handshake) (lane.Lane, error) {

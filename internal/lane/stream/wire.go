@@ -12,6 +12,8 @@ import (
 
 const (
 	segmentSize = 1400
+	// sshFraming is about what ssh adds to a piece of data: its header, padding and authentication tag.
+	sshFraming = 40
 	// maxHandshake bounds how much an unauthenticated caller can make TLS read and buffer.
 	maxHandshake = 32 << 10
 )
@@ -21,6 +23,7 @@ type wire struct {
 	net.Conn
 	kernel  syscall.RawConn // nil in a tunnel
 	headers int64           // of IP and TCP, on each segment
+	framing int64           // that a tunnel adds to each read and write
 	trusted bool            // the handshake is over; set before any other goroutine reads
 
 	bytesOut, bytesIn, writes, reads atomic.Int64
@@ -33,7 +36,9 @@ type wire struct {
 
 func newWire(conn net.Conn) *wire {
 	w := &wire{Conn: conn, headers: 72}
-	if tcp, ok := conn.(*net.TCPConn); ok {
+	if _, ok := conn.(*tunnelConn); ok {
+		w.framing = sshFraming
+	} else if tcp, ok := conn.(*net.TCPConn); ok {
 		w.kernel, _ = tcp.SyscallConn() // without it, the traffic is estimated
 		if remote, ok := tcp.RemoteAddr().(*net.TCPAddr); ok && remote.IP.To4() != nil {
 			w.headers = 52
@@ -77,7 +82,8 @@ func (w *wire) counters() lane.Counters {
 	c.Sent, c.Received = w.bytesOut.Load(), w.bytesIn.Load()
 	if c.Packets == 0 {
 		out, in := c.Sent/segmentSize+w.writes.Load(), c.Received/segmentSize+w.reads.Load()
-		c.WireOut, c.WireIn = c.Sent+(out+in/2)*w.headers, c.Received+(in+out/2)*w.headers
+		c.WireOut = c.Sent + (out+in/2)*w.headers + w.writes.Load()*w.framing
+		c.WireIn = c.Received + (in+out/2)*w.headers + w.reads.Load()*w.framing
 	}
 	return c
 }

@@ -75,6 +75,25 @@ func Open(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, 
 	if err != nil {
 		return nil, unlistable(dir, err)
 	}
+	return newFolder(root, access, w, hook)
+}
+
+// OpenBeneath is like Open, but fails if dir leads out of the working folder.
+func OpenBeneath(dir string, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
+	top, err := os.OpenRoot(".")
+	if err != nil {
+		return nil, unlistable(".", err)
+	}
+	defer func() { _ = top.Close() }() // nothing is written through it
+	root, err := top.OpenRoot(dir)
+	if err != nil {
+		return nil, unlistable(dir, err)
+	}
+	return newFolder(root, access, w, hook)
+}
+
+// newFolder takes ownership of root.
+func newFolder(root *os.Root, access Access, w *watchdog.Watchdog, hook Hook) (*Folder, error) {
 	self, err := root.Open(".")
 	if err != nil {
 		return nil, errors.Join(err, root.Close())

@@ -7,14 +7,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/quota"
 	"github.com/udmtransfer/udm/internal/remote"
 	"github.com/udmtransfer/udm/internal/support/fault"
 	"github.com/udmtransfer/udm/internal/support/workers"
-	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
 )
 
@@ -23,8 +20,6 @@ const (
 	// other. Nobody is there to stop a far end, so it must give up by itself, and soon enough to
 	// free its port for the next one.
 	feedTimeout = 15 * time.Second
-	// The pause before the next login doubles from firstPause up to longestPause.
-	firstPause, longestPause = time.Second, 16 * time.Second
 	// portWait is how long the far end of an earlier run may still hold the port of the input.
 	portWait = feedTimeout + 5*time.Second
 )
@@ -35,7 +30,6 @@ func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
 		limit := cmp.Or(config.Timeout, math.MaxInt64)
 		config.Timeout = min(limit, feedTimeout)
-		wiring.Of(&config).Accounts = new(quota.Accounts) // A cap holds for all logins together.
 		tell := config.OnEvent
 		var started, everStarted bool
 		config.OnEvent = func(e transport.Event) {
@@ -60,8 +54,8 @@ func loggingInAgain(login transferFunc, links []transport.Link) transferFunc {
 				return status, err
 			case !mayPass(err):
 				return status, err
-			case cappedForGood(config, links):
-				return status, checkCaps(config, links)
+			case errors.Is(err, errCapped) && !slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" }):
+				return status, err // No day or month renews these caps.
 			case silence >= limit:
 				return status, fault.Timeout.Errorf("the feed has had no contact with the far end for %v: %w", limit, err)
 			}
@@ -80,23 +74,8 @@ func whyTheFeedEnded(err error) error {
 	switch kind := fault.KindOf(err); {
 	case err == nil:
 		return errors.New("the far end has stopped")
-	case kind == fault.Key: // Each login has its own key, and this one did match.
-		return fault.Timeout.Errorf("the far end is gone, and another udm has its port")
 	case mayPass(err):
-		cause, _, _ := strings.Cut(err.Error(), "; ") // The rest is advice to start again.
-		return kind.Errorf("%s", cause)
+		return kind.Errorf("%s", withoutAdvice(err))
 	}
 	return err
-}
-
-// mayPass reports whether another login could end differently. A login that was denied is not
-// repeated, because servers ban an address for that.
-func mayPass(err error) bool {
-	kind := fault.KindOf(err)
-	return (kind == fault.Timeout || kind == fault.Other || kind == fault.Interrupted) && !errors.Is(err, remote.ErrDenied)
-}
-
-// cappedForGood reports whether every link has used up a cap that no day or month renews.
-func cappedForGood(config transport.Config, links []transport.Link) bool {
-	return !slices.ContainsFunc(links, func(l transport.Link) bool { return l.CapPeriod != "" }) && checkCaps(config, links) != nil
 }
