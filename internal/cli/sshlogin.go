@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -120,6 +121,7 @@ func (s *sshLogins) start(ctx context.Context, config transport.Config, again *r
 func (s *sshLogins) loginOptions(config transport.Config, settings remote.Settings, again *resumption) remote.Options {
 	o, timeout, batch := s.options, cmp.Or(config.Timeout, wiring.DefaultTimeout), again != nil
 	login := remote.Options{Settings: settings, Folder: o.ssh.folder, Program: o.side.peerCommand, LoginTimeout: timeout, Timeout: timeout, Batch: batch}
+	login.Metered = slices.ContainsFunc(o.ssh.links, func(l transport.Link) bool { return l.Cap > 0 || l.Rate > 0 || l.Backup })
 	if o.isDatagramFeed() { // Its timeout is that of one login, and is shorter than the user's.
 		login.LoginTimeout = min(cmp.Or(o.timeout, batchLoginTime), batchLoginTime)
 	}
@@ -143,7 +145,7 @@ func (s *sshLogins) request(ctx context.Context, l *login, request remote.Reques
 	key := transport.NewKey()
 	request.Key = key.String()
 	reply, tunnel, err := l.Request(ctx, request)
-	l.locate(l.Source)
+	l.locate(l.Source())
 	if l.charge(l.Overhead()); err != nil {
 		s.keep(l)
 		return nil, err

@@ -64,15 +64,11 @@ func (u *sshUsage) predict() paths.Link {
 	return paths.LinkFrom(u.machine, u.links, u.allInterfaces, source)
 }
 
-// locate replaces the prediction by the link of ssh's real connection, once. A connection over loopback may lead
-// to a proxy, and so tells nothing.
-func (u *sshUsage) locate(sourceOfSSH func() netip.Addr) {
-	if u.located || !slices.ContainsFunc(u.links, func(l paths.Link) bool { return l.Cap > 0 || l.Rate > 0 || l.Backup }) {
-		return
-	}
-	u.located = true
-	if source := sourceOfSSH(); source.IsValid() && !source.IsLoopback() {
-		u.link = paths.LinkFrom(u.machine, u.links, u.allInterfaces, source)
+// locate replaces the prediction by the link of ssh's real source address, if that is known. A connection
+// over loopback may lead to a proxy, and so tells nothing.
+func (u *sshUsage) locate(source netip.Addr) {
+	if source.IsValid() && !source.IsLoopback() && !u.located {
+		u.link, u.located = paths.LinkFrom(u.machine, u.links, u.allInterfaces, source), true
 	}
 }
 

@@ -2,7 +2,6 @@ package remote
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"encoding/json"
 	"net/netip"
@@ -27,6 +26,8 @@ type Options struct {
 	LoginTimeout time.Duration
 	// Timeout is the silence of the server after which ssh gives up.
 	Timeout time.Duration
+	// Metered has the Login find ssh's connection, for Source and for exact counts.
+	Metered bool
 	// Batch makes a login fail if it needs an answer from the user.
 	Batch bool
 	// OnStart, if set, is called when a line shows that the far end's command runs.
@@ -55,6 +56,8 @@ type Login struct {
 	requests  int
 	awaitsOne bool // the far end waits for a Request
 	heardAt   time.Time
+	source    netip.Addr
+	meter     *meter       // nil unless the kernel's counts are known
 	reached   bool         // the server has answered
 	lineBytes atomic.Int64 // on the wire, for requests and for the far end's lines
 }
@@ -103,13 +106,20 @@ func (l *Login) Request(ctx context.Context, r Request) (Reply, *Tunnel, error) 
 		_, _ = l.ssh.in.Write(append(lines, '\n')) // If this fails, ssh's output says why.
 	})
 	seen, err := l.await(ctx, r)
+	if l.options.Metered && l.requests == 1 && seen.reply != nil {
+		l.locate()
+	}
 	switch reply := seen.reply; {
 	case err != nil:
 		l.end(0)
 		return Reply{}, nil, err
 	case reply != nil && reply.Code == 0:
 		reply.Kept = reply.Kept && r.Keep
-		return *reply, newTunnel(l.out, l.ssh.in, reply.Kept, l.Close), nil
+		tunnel := newTunnel(l.out, l.ssh.in, reply.Kept, l.Close)
+		if l.meter != nil {
+			tunnel.count = l.meter.forTunnel()
+		}
+		return *reply, tunnel, nil
 	case reply != nil && reply.Kept && r.Keep:
 		l.listen(nil)
 		return Reply{}, nil, l.explainReply(*reply, r)
@@ -177,38 +187,15 @@ func (l *Login) Release(t *Tunnel) {
 // Usable reports whether the login can take a Request.
 func (l *Login) Usable() bool { return l.awaitsOne && !l.ssh.hasExited() }
 
-// Source returns the local address of ssh's connection, or the zero Addr if that cannot be found out.
-func (l *Login) Source() netip.Addr {
-	return sourceOf(cmp.Or(l.options.Settings.master, l.ssh.cmd.Process.Pid))
-}
-
-// These estimates are of the bytes on the wire in both directions, with TCP's acknowledgements.
-const (
-	// loginBytes is for each host. It allows for a post-quantum key exchange and for several keys being tried.
-	loginBytes = 14_000
-	// sessionBytes is for a login that joins a shared connection, and attemptBytes for one that reaches no server.
-	sessionBytes, attemptBytes = 2500, 500
-	// packetOverhead is what ssh, TCP and IP add to a line, and keepAliveBytes is a question with its answer.
-	packetOverhead, keepAliveBytes = 200, 300
-)
-
-// Overhead returns about how many bytes the login has sent and received so far, apart from its tunnels.
-func (l *Login) Overhead() int64 {
-	_, interval := l.client.keepAlive(l.options.Timeout)
-	switch settings := l.options.Settings; {
-	case !l.reached:
-		return attemptBytes
-	case settings.shared:
-		return sessionBytes + l.lineBytes.Load()
-	default:
-		return loginBytes*int64(1+settings.jumps) + keepAliveBytes*int64(l.ssh.lifetime()/interval) + l.lineBytes.Load()
-	}
-}
-
 // Close ends the login. It waits briefly for ssh, which exits when the far end does.
 func (l *Login) Close() { l.end(exitTimeout) }
 
 func (l *Login) end(grace time.Duration) {
-	l.ending.Do(func() { l.ssh.end(grace) })
+	l.ending.Do(func() {
+		if l.meter != nil {
+			l.meter.rest() // The counts go with the connection.
+		}
+		l.ssh.end(grace)
+	})
 	l.work.Wait()
 }

@@ -7,6 +7,8 @@ import (
 	"math"
 	"net"
 	"sync"
+
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
 // A Tunnel carries the lane of one transfer through ssh.
@@ -17,7 +19,8 @@ type Tunnel struct {
 	in      *bufio.Reader
 	out     io.Writer
 	chunked bool
-	hangUp  func() // ends the streams; not called if they are chunked
+	hangUp  func()                         // ends the streams; not called if they are chunked
+	count   func() (socket.Segments, bool) // nil unless the kernel's counts are known
 
 	ended    chan struct{}
 	noteEnd  func()
@@ -41,6 +44,14 @@ func (t *Tunnel) Ended() <-chan struct{} { return t.ended }
 
 // Returned is closed once a Read has shown that the other end's transfer has returned. That is known only in a kept login.
 func (t *Tunnel) Returned() <-chan struct{} { return t.returned }
+
+// CountSegments implements socket.SegmentCounter.
+func (t *Tunnel) CountSegments() (socket.Segments, bool) {
+	if t.count == nil {
+		return socket.Segments{}, false
+	}
+	return t.count()
+}
 
 func (t *Tunnel) Read(p []byte) (n int, err error) {
 	t.reading.Lock()

@@ -54,3 +54,16 @@ type Segments struct {
 	Out, In, Repeated uint32
 	BytesOut, BytesIn int64 // of data, including retransmissions
 }
+
+// Sub returns what has been counted since an earlier reading.
+func (s Segments) Sub(earlier Segments) Segments {
+	return Segments{s.Out - earlier.Out, s.In - earlier.In, s.Repeated - earlier.Repeated, s.BytesOut - earlier.BytesOut, s.BytesIn - earlier.BytesIn}
+}
+
+// TCPHeaders returns the bytes of IP and TCP in each segment, with the usual option for timestamps.
+func TCPHeaders(ipv4 bool) int64 {
+	if ipv4 {
+		return 52
+	}
+	return 72
+}

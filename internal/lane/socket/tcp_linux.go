@@ -27,8 +27,12 @@ func CountSegments(raw syscall.RawConn) (Segments, bool) {
 		info, err = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO)
 		return err
 	})
-	if err != nil || info.Bytes_sent == 0 {
+	if err != nil {
 		return Segments{}, false
 	}
-	return Segments{info.Segs_out, info.Segs_in, info.Total_retrans, int64(info.Bytes_sent), int64(info.Bytes_received)}, true
+	return segmentsOf(info)
+}
+
+func segmentsOf(info *unix.TCPInfo) (Segments, bool) {
+	return Segments{info.Segs_out, info.Segs_in, info.Total_retrans, int64(info.Bytes_sent), int64(info.Bytes_received)}, info.Bytes_sent > 0
 }

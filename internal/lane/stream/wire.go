@@ -21,10 +21,11 @@ const (
 // A wire is the connection below TLS, and counts its traffic.
 type wire struct {
 	net.Conn
-	kernel  syscall.RawConn // nil in a tunnel
-	headers int64           // of IP and TCP, on each segment
-	framing int64           // that a tunnel adds to each read and write
-	trusted bool            // the handshake is over; set before any other goroutine reads
+	kernel  syscall.RawConn       // nil in a tunnel
+	tunnel  socket.SegmentCounter // nil unless this is a tunnel that has that method
+	headers int64                 // of IP and TCP, on each segment
+	framing int64                 // that a tunnel adds to each read and write
+	trusted bool                  // the handshake is over; set before any other goroutine reads
 
 	bytesOut, bytesIn, writes, reads atomic.Int64
 	arrivals                         lane.Arrivals
@@ -35,16 +36,27 @@ type wire struct {
 }
 
 func newWire(conn net.Conn) *wire {
-	w := &wire{Conn: conn, headers: 72}
-	if _, ok := conn.(*tunnelConn); ok {
+	w := &wire{Conn: conn, headers: socket.TCPHeaders(false)}
+	switch conn := conn.(type) {
+	case *tunnelConn:
 		w.framing = sshFraming
-	} else if tcp, ok := conn.(*net.TCPConn); ok {
-		w.kernel, _ = tcp.SyscallConn() // without it, the traffic is estimated
-		if remote, ok := tcp.RemoteAddr().(*net.TCPAddr); ok && remote.IP.To4() != nil {
-			w.headers = 52
+		w.tunnel, _ = conn.tunnel.(socket.SegmentCounter)
+	case *net.TCPConn:
+		w.kernel, _ = conn.SyscallConn() // without it, the traffic is estimated
+		if remote, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
+			w.headers = socket.TCPHeaders(remote.IP.To4() != nil)
 		}
 	}
 	return w
+}
+
+func (w *wire) countSegments() (socket.Segments, bool) {
+	if w.kernel != nil {
+		return socket.CountSegments(w.kernel)
+	} else if w.tunnel != nil {
+		return w.tunnel.CountSegments()
+	}
+	return socket.Segments{}, false
 }
 
 func (w *wire) Read(p []byte) (int, error) {
@@ -68,15 +80,13 @@ func (w *wire) Write(p []byte) (int, error) {
 // counters returns the lane's traffic. It takes the wire bytes from the kernel where that reports
 // them. Otherwise it estimates headers and acknowledgements, and misses retransmissions.
 func (w *wire) counters() lane.Counters {
-	if w.kernel != nil {
-		if now, ok := socket.CountSegments(w.kernel); ok {
-			out, in := int64(now.Out-w.segments.Out), int64(now.In-w.segments.In)
-			w.exact = w.exact.Add(lane.Counters{
-				Packets: out, Lost: int64(now.Repeated - w.segments.Repeated),
-				WireOut: now.BytesOut - w.segments.BytesOut + out*w.headers, WireIn: now.BytesIn - w.segments.BytesIn + in*w.headers,
-			})
-			w.segments = now
-		}
+	if now, ok := w.countSegments(); ok {
+		added := now.Sub(w.segments)
+		w.exact = w.exact.Add(lane.Counters{
+			Packets: int64(added.Out), Lost: int64(added.Repeated),
+			WireOut: added.BytesOut + int64(added.Out)*w.headers, WireIn: added.BytesIn + int64(added.In)*w.headers,
+		})
+		w.segments = now
 	}
 	c := w.exact
 	c.Sent, c.Received = w.bytesOut.Load(), w.bytesIn.Load()
