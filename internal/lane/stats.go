@@ -15,6 +15,8 @@ type Handshake struct {
 	Machine uint64
 	// Key is the public key that the other end has proved; see identity.PeerKey.
 	Key [32]byte
+	// CongestionControl names this end's algorithm on a TCP connection of Linux, and is otherwise empty.
+	CongestionControl string
 	// Reused says that the connection has had an earlier lane, whose handshake this is.
 	Reused bool
 	RTT    time.Duration

@@ -34,10 +34,13 @@ type Lane struct {
 	// announced is the number of links that this end's greeting on the lane stated. It is set
 	// before the lane's goroutines start.
 	announced int
+	// congestionControl is that of the lane's handshake, and is set as early.
+	congestionControl string
 
 	// The session's lock guards these.
 	stats           lane.Stats // as last read
-	unansweredSince time.Time  // the first write since a packet last came, if any
+	losses          lossMeter
+	unansweredSince time.Time // the first write since a packet last came, if any
 	detached        bool
 	reusable        bool          // both greetings have framing.FeatureReuse
 	offersFeed      bool          // this end's greeting has framing.FeatureFeed

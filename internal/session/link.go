@@ -121,6 +121,9 @@ func (s *Session) openLaneLocked(now time.Time, open *Lane, generation int64, gr
 		l.freshest = open
 		s.config.Log.Info("connected", "link", l.View().Name, "peer", handshake.Peer, "protocol", string(handshake.Protocol), "generation", generation, "rtt", handshake.RTT.Round(time.Microsecond))
 	}
+	if open.congestionControl = open.conn.Handshake().CongestionControl; open.congestionControl != "" && s.config.Sending {
+		s.config.Log.Info("sending by TCP", "link", l.View().Name, "congestion", open.congestionControl)
+	}
 	l.lanes = append(l.lanes, open)
 	l.health.AddLane(now, open.readStatsLocked().After)
 

@@ -200,6 +200,7 @@ func (s *Session) tickLocked(now time.Time, t tick) {
 	for _, l := range s.links {
 		l.health.SetSkipped(int(t.rest.Round(TickInterval) / TickInterval))
 		l.measureLocked(now, s.config.actsAsSender())
+		s.checkCongestionControlLocked(now, l)
 		if l.route != nil && s.config.idle {
 			s.keepAliveLocked(now, l)
 		} else if l.route != nil && l.health.WatchRate(now) {

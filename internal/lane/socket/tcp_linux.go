@@ -13,10 +13,20 @@ const BoundsUnsent = true
 const maxUnsent = 32 << 10
 
 // tuneTCP asks for BBR, which does not take a radio's losses for congestion. Either
-// option only makes a link faster, so it does not matter if they are refused.
+// option only makes a link faster, so a refusal is no error. CongestionControl tells the outcome.
 func tuneTCP(fd uintptr) {
 	_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, maxUnsent)
 	_ = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "bbr")
+}
+
+// CongestionControl returns the name of a connection's algorithm, or "" if it is unknown. Without
+// CAP_NET_ADMIN, a process gets BBR only if its module is loaded, and it is among the allowed ones.
+func CongestionControl(raw syscall.RawConn) (name string) {
+	_ = control(raw, func(fd uintptr) (err error) { // a failure leaves it unknown
+		name, err = unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION)
+		return err
+	})
+	return name
 }
 
 // CountSegments returns the kernel's counts for a connection. The result is false if the kernel

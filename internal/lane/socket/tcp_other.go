@@ -9,5 +9,8 @@ const BoundsUnsent = false
 
 func tuneTCP(uintptr) {}
 
+// CongestionControl returns "", because udm does not choose the algorithm on these systems.
+func CongestionControl(syscall.RawConn) string { return "" }
+
 // CountSegments returns false, because these systems give no counts.
 func CountSegments(syscall.RawConn) (Segments, bool) { return Segments{}, false }

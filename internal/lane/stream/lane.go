@@ -60,6 +60,9 @@ func newConnection(w *wire, conn *tls.Conn, handshake lane.Handshake) *connectio
 	if w.kernel != nil && socket.BoundsUnsent {
 		c.flow.gain = looseGain
 	}
+	if w.kernel != nil {
+		c.handshake.CongestionControl = socket.CongestionControl(w.kernel)
+	}
 	c.frames = framing.NewReader(c)
 	return c
 }
