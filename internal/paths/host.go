@@ -125,11 +125,16 @@ func (h *host) lookUp() {
 }
 
 func explainLookUp(name string, err error) error {
+	unknown, failing := "check its spelling, or give an IP address", "check the network and its resolver, or give an IP address"
+	if isMulticastName(name) {
+		unknown = "a .local name needs mDNS, so check that the machine is on this network and, on Linux, that getent ahosts finds it, or give an IP address"
+		failing = unknown
+	}
 	if failed, ok := errors.AsType[*net.DNSError](err); ok {
 		if failed.IsNotFound {
-			return fault.WithRemedy(fmt.Errorf("the name %s is not known", name), "check its spelling, or give an IP address")
+			return fault.WithRemedy(fmt.Errorf("the name %s is not known", name), unknown)
 		}
 		err = errors.New(failed.Err)
 	}
-	return fault.WithRemedy(fmt.Errorf("cannot look up %s: %w", name, err), "check the network and its resolver, or give an IP address")
+	return fault.WithRemedy(fmt.Errorf("cannot look up %s: %w", name, err), failing)
 }

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 
 	"github.com/udmtransfer/udm/internal/lane/socket"
@@ -62,6 +63,12 @@ func (s *system) Interfaces() ([]Interface, error) {
 }
 
 func (*system) LookUp(ctx context.Context, host string) (addrs []netip.Addr, err error) {
+	// Go's resolver comes second, because it would wait for a DNS server that a small network may lack.
+	if runtime.GOOS == "linux" && isMulticastName(host) {
+		if addrs = askGetent(ctx, host); len(addrs) > 0 {
+			return addrs, nil
+		}
+	}
 	// LookupIPAddr, unlike LookupNetIP, keeps the zone of a link-local address.
 	found, err := net.DefaultResolver.LookupIPAddr(ctx, host)
 	for _, ip := range found {
