@@ -464,6 +464,9 @@ func TestOnlyAFileThatNeverRestsIsNamedAndOnlyOnce(t *testing.T) {
 }
 
 func TestARestlessFileIsNamedDuringATransfer(t *testing.T) {
+	if testHub(t).watcher == nil {
+		t.Skip("polling cannot show that a file never rests for the rig's short Settle")
+	}
 	r, sending, named := newRig(t, "large"), make(chan struct{}), make(chan struct{})
 	r.refuse = func(transport.Config) error {
 		r.refuse = nil

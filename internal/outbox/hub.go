@@ -15,7 +15,7 @@ type subscriber interface {
 // hundred. It is safe for concurrent use.
 type hub struct {
 	watcher *watcher // nil if the system could not provide one
-	err     error    // the reason for that
+	err     error    // the reason for that, unless this system never has one
 
 	mu       sync.Mutex
 	byFolder map[string]subscriber

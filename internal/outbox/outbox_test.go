@@ -196,6 +196,22 @@ func TestARescanFindsWhatNothingTellsOf(t *testing.T) {
 	}
 }
 
+func TestWithoutAWatcherNewFilesAreFoundSoonAndQuietly(t *testing.T) {
+	r := newRig(t)
+	b, err := open(t.Context(), r.config, r.options, r.send, &hub{byFolder: make(map[string]subscriber)})
+	must(t, err)
+	defer b.close()
+	r.write("a", "sub/b")
+	b.schedule.scannedAt, b.schedule.scanTime = time.Now().Add(-pollInterval), time.Millisecond
+	if b.scanDue(t.Context()); b.backlog.Unsent() != 2 || len(b.warnings) > 0 {
+		t.Errorf("%d files were found, with the warnings %q", b.backlog.Unsent(), b.warnings)
+	}
+	b.schedule.scanTime = time.Second
+	if rest := b.schedule.wake().Sub(b.schedule.scannedAt); rest != pollFactor*time.Second {
+		t.Errorf("a scan of a second is repeated after %v", rest)
+	}
+}
+
 func TestWhatIsPassedOverAndWhatGoesFirst(t *testing.T) {
 	r := newRig(t, "plain", "x.tmp", "cache/x", ".in.udm-part/x", "sub/.x.udm-journal", "state/x", "alarms/deep/x", "sub/x.alert")
 	r.config.State, r.options.Settle = r.at("state"), 0

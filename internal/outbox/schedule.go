@@ -14,7 +14,9 @@ const (
 	// The time between rescans is at least rescanInterval, and at least rescanFactor times as long as the
 	// last rescan took. That keeps an idle outbox under 1% of a core, however many files it has.
 	rescanInterval, rescanFactor = 30 * time.Second, 300
-	// These apply instead when notifications are known to be missing.
+	// These apply instead when there is no watcher, so that only rescans find new files.
+	pollInterval, pollFactor = 2 * time.Second, 50
+	// These apply when notifications are known to be missing.
 	recoveryInterval, recoveryFactor = 500 * time.Millisecond, 10
 )
 
@@ -92,9 +94,13 @@ func (s *scanSchedule) rescanAt() time.Time {
 	if _, lost := s.state(); lost {
 		return s.scannedAt.Add(max(recoveryInterval, recoveryFactor*s.scanTime))
 	}
+	interval := max(rescanInterval, rescanFactor*s.scanTime)
+	if s.watcher == nil {
+		interval = max(pollInterval, pollFactor*s.scanTime)
+	}
 	// The limit of an hour is for a scan that was slow because of its disk, and used little
 	// processor time.
-	return s.scannedAt.Add(min(max(rescanInterval, rescanFactor*s.scanTime), time.Hour))
+	return s.scannedAt.Add(min(interval, time.Hour))
 }
 
 // wake returns when the next scan or rescan is due.

@@ -5,6 +5,7 @@ package outbox
 import (
 	"errors"
 	"path/filepath"
+	"runtime"
 	"sync"
 
 	"github.com/fsnotify/fsnotify"
@@ -18,7 +19,12 @@ type watcher struct {
 	reading sync.WaitGroup
 }
 
+// newWatcher returns neither a watcher nor an error on macOS and BSD, where the outbox polls instead.
+// There fsnotify keeps every file of a watched folder open, which would leave no descriptors for transfers.
 func newWatcher(to subscriber) (*watcher, error) {
+	if runtime.GOOS != "windows" {
+		return nil, nil
+	}
 	inner, err := fsnotify.NewWatcher()
 	if err != nil {
 		return nil, err
