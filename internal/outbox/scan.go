@@ -190,11 +190,29 @@ func (b *outbox) excludes(key backlog.Key, isFolder bool) bool {
 }
 
 // skips reports whether a file or folder is never sent. That includes udm's own partial files,
-// since a udmrecv may be receiving into a watched folder.
+// since a udmrecv may be receiving into a watched folder. It warns of a special file that is not excluded.
 func (b *outbox) skips(key backlog.Key, info fs.FileInfo) bool {
-	special := !info.IsDir() && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0
-	return special || naming.IsReserved(info.Name()) || b.excludes(key, info.IsDir()) ||
-		info.IsDir() && b.scanned.state != nil && osfile.SameFile(info, b.scanned.state)
+	switch {
+	case naming.IsReserved(info.Name()), b.excludes(key, info.IsDir()):
+		return true
+	case info.IsDir():
+		return b.scanned.state != nil && osfile.SameFile(info, b.scanned.state)
+	case info.Mode().IsRegular(), info.Mode()&fs.ModeSymlink != 0:
+		return false
+	}
+	b.warnOfSpecial(key, info.Mode())
+	return true
+}
+
+var errManySpecial = errors.New("skipping further special files without naming them; --exclude them, or move them away")
+
+// warnOfSpecial leaves half of the warnings to other problems, however many special files there are.
+func (b *outbox) warnOfSpecial(key backlog.Key, mode fs.FileMode) {
+	err := fmt.Errorf("skipping %q, which is %s", b.local(key), fserror.Describe(mode))
+	if len(b.scanned.warned) >= maxWarnings/2 && !b.scanned.warned[err.Error()] {
+		err = errManySpecial
+	}
+	b.warnOnce(err)
 }
 
 func (b *outbox) addFound(key backlog.Key, st filechange.Stamp, stored bool) {

@@ -76,6 +76,8 @@ func Describe(mode fs.FileMode) string {
 		return "a socket"
 	case mode&fs.ModeDevice != 0:
 		return "a device"
+	case mode&fs.ModeIrregular != 0: // as package os calls most reparse points of Windows
+		return "a junction or another special file"
 	default:
 		return "a special file"
 	}

@@ -32,7 +32,8 @@ func (r *Remover) RemoveEmpty(further ...Place) {
 	}
 	remove := func(dir *nofollow.Dir, name string) error {
 		info, err := dir.Lstat(name)
-		if err != nil || slices.ContainsFunc(operands, func(operand fs.FileInfo) bool { return osfile.SameFile(operand, info) }) {
+		// Windows would remove a junction that has taken the folder's place, whatever it leads to.
+		if err != nil || !info.IsDir() || slices.ContainsFunc(operands, func(operand fs.FileInfo) bool { return osfile.SameFile(operand, info) }) {
 			return fs.ErrInvalid
 		}
 		return dir.RemoveFolder(name)
