@@ -6,6 +6,10 @@ import (
 	"os"
 
 	"github.com/udmtransfer/udm/internal/cli"
+	"github.com/udmtransfer/udm/internal/files/osfile"
 )
 
-func main() { os.Exit(cli.Send(os.Args[1:])) }
+func main() {
+	osfile.DisguisePlaceholders()
+	os.Exit(cli.Send(os.Args[1:]))
+}
