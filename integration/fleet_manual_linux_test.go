@@ -43,7 +43,7 @@ func (r *manualRun) path(machine, path string) string { return filepath.Join(r.r
 func (r *manualRun) adapt(machine, text string) string {
 	pairs := slices.Concat(r.ports, []string{
 		"/usr/local/bin/udmsend", filepath.Join(harness.Commands(r.t), "udmsend"), "/usr/local/bin/udmrecv", filepath.Join(harness.Commands(r.t), "udmrecv"),
-		"${CREDENTIALS_DIRECTORY}/key", r.path(machine, "/etc/udm.key"), "base.example", "127.0.0.1", "--listen ", "--listen 127.0.0.1",
+		"base.example", "127.0.0.1", "--listen ", "--listen 127.0.0.1",
 		",dev=eth0", "", ",dev=wwan0", "", "--watch", "--watch --settle 100ms",
 	})
 	for _, folder := range []string{"/etc/", "/srv/", "/var/", "/usr/local/"} {

@@ -5,11 +5,16 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/udmtransfer/udm/integration/harness"
 )
+
+// oldSettings are known to systemd 235, which the manual promises to work with. The systemd that checks
+// the units is newer, so look a setting up in its NEWS before adding it here.
+var oldSettings = strings.Fields("Description RequiresMountsFor User AmbientCapabilities StateDirectory ExecStart Restart RestartSec WantedBy")
 
 // The units are checked as the manual prints them, but for where the commands are.
 func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
@@ -28,6 +33,11 @@ func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	for _, unit := range units {
 		harness.InParallel(t, unit[1], func(t *testing.T) {
 			text := strings.ReplaceAll(unit[2], "/usr/local/bin", commands)
+			for _, setting := range regexp.MustCompile(`(?m)^(\w+)=`).FindAllStringSubmatch(text, -1) {
+				if !slices.Contains(oldSettings, setting[1]) {
+					t.Errorf("%s may be too new for systemd 235", setting[1])
+				}
+			}
 			words := commandOf(text)
 			if output, err := exec.Command(words[0], append(words[1:], "--version")...).CombinedOutput(); err != nil {
 				t.Errorf("the flags do not parse: %s", output)
