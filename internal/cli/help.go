@@ -56,14 +56,14 @@ var receivePage = manual.Page{
 several network paths (links) at once. A file gets its final name only once it
 is verified. To resume a transfer, run the same command again.`,
 	Usage: []string{
-		"[USER@]HOST:PATH... [--out PATH] [--overwrite]",
+		"[USER@]HOST:PATH... [FOLDER] [--overwrite]",
 		"[--listen ADDR]... [--out PATH] [--overwrite] [--serve]",
 		"--from LINK [--from LINK]... [--out PATH] [--overwrite] [--serve]",
 		"--mirror LINK [--mirror LINK]... [--out PATH] [--overwrite]",
 		"[--listen ADDR | --from LINK]... --out udp://HOST:PORT",
 	},
 	Examples: []manual.Entry{
-		{Term: "udmrecv user@host:backup/big.iso", Meaning: "through ssh, like scp"},
+		{Term: "udmrecv user@host:backup/big.iso .", Meaning: "through ssh, like scp"},
 		{Term: "udmrecv", Meaning: "wait, and print the udmsend command"},
 		{Term: "udmrecv --out inbox --serve", Meaning: "take transfers until stopped"},
 		{Term: "udmrecv --out inbox --serve --senders fleet", Meaning: "a key and a folder for each machine"},
@@ -102,11 +102,17 @@ var sshNote = manual.Topic{
 	Title: "Through ssh",
 	Text: `As with scp, a path is on another machine if it has a colon with no slash before it.
 Write a local file with a colon in its name as ./a:b.
+A path to fetch may be a pattern, such as 'host:logs/*.txt'.
 
 ssh starts the other command there, so udm must be installed on both machines.
 That command listens on the first free port of --ports, and the data goes directly to that port.
 While no direct link works, the data goes through ssh itself.
-Each --via is one direct link, with options such as dev=wwan0,backup.`,
+Each --via is one direct link, with options such as dev=wwan0,backup.
+If no link works, udm logs in again and resumes, provided that this needs no password.
+
+To give a key no shell, put restrict,command="udmrecv --confine FOLDER" before it in authorized_keys.
+It can then only deliver into that folder, or with udmsend --confine only fetch from it.
+It may replace or delete files only if that command has --overwrite or --delete.`,
 }
 
 var feedNote = manual.Topic{

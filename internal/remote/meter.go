@@ -54,6 +54,7 @@ func (m *meter) rest() int64 {
 func (m *meter) forTunnel() func() (socket.Segments, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.readLocked()
 	start, counted := m.last, int64(0)
 	return func() (socket.Segments, bool) {
 		m.mu.Lock()
@@ -65,7 +66,8 @@ func (m *meter) forTunnel() func() (socket.Segments, bool) {
 	}
 }
 
-// locate finds ssh's connection. That of a shared one carries the user's other sessions too, so its counts are of no use.
+// locate finds ssh's connection. The counts of a shared one include the user's other sessions, so they are used only
+// while a transfer runs.
 func (l *Login) locate() {
 	settings := l.options.Settings
 	pid := l.ssh.cmd.Process.Pid
@@ -73,7 +75,7 @@ func (l *Login) locate() {
 		pid = settings.master
 	}
 	connection, found := socket.FindForeign(pid)
-	if l.source = connection.Local.Addr(); found && !settings.shared {
+	if l.source = connection.Local.Addr(); found {
 		if m := (&meter{connection: connection}); m.readLocked() {
 			l.meter = m
 		}
@@ -89,7 +91,7 @@ func (l *Login) Source() netip.Addr { return l.source }
 func (l *Login) Overhead() int64 {
 	_, interval := l.client.keepAlive(l.options.Timeout)
 	switch settings := l.options.Settings; {
-	case l.meter != nil:
+	case l.meter != nil && !settings.shared:
 		return l.meter.rest() + logoutBytes
 	case !l.reached:
 		return attemptBytes
