@@ -29,7 +29,7 @@ type box struct {
 
 func newBox(t *testing.T) *box {
 	b := &box{CommandSetup: harness.NewCommandSetup(t, false), folder: t.TempDir()}
-	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; export XDG_STATE_HOME=%q; exec sh -c \"exec $SSH_ORIGINAL_COMMAND\"\n", b.at("pids"), b.To, b.at("state")))
+	b.force(`sh -c "exec $SSH_ORIGINAL_COMMAND"`)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)
 	b.sshd, err = lab.StartSSHD(listener, t.TempDir(), "KexAlgorithms curve25519-sha256\nForceCommand "+b.at("login"))
@@ -45,6 +45,11 @@ func newBox(t *testing.T) *box {
 	})
 	b.editClient("IdentitiesOnly", "RequestTTY force\nIdentitiesOnly")
 	return b
+}
+
+// force sets the command that every login runs.
+func (b *box) force(command string) {
+	b.write("login", fmt.Sprintf("#!/bin/sh\nprintf Welcome; echo Banner >&2; echo $$ >>%q; cd %q; HOME=$PWD; export XDG_STATE_HOME=%q; exec %s\n", b.at("pids"), b.To, b.at("state"), command))
 }
 
 func (b *box) at(name string) string { return filepath.Join(b.folder, name) }
@@ -68,6 +73,12 @@ func (b *box) running() (pids []int) {
 		}
 	}
 	return pids
+}
+
+// logins counts those that the server has admitted.
+func (b *box) logins() int {
+	list, _ := os.ReadFile(b.at("pids"))
+	return bytes.Count(list, []byte("\n"))
 }
 
 func (b *box) leavesNothingRunning() {
@@ -162,11 +173,12 @@ func TestSSHMayDieAndSoMayTheSender(t *testing.T) {
 	b.leavesNothingRunning()
 }
 
-// A link that cannot be dialled stands for a firewall with only ssh's port open.
+// nowhere is a link that cannot be dialled. It stands for a firewall with only ssh's port open.
+const nowhere = "bind=::1"
+
 func TestSSHAloneCarriesTheDataAndOutlastsCtrlC(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
-	const nowhere = "bind=::1"
 	input, feed, err := os.Pipe()
 	noError(t, err)
 	defer func() { _, _ = input.Close(), feed.Close() }()
@@ -184,20 +196,25 @@ func TestSSHAloneCarriesTheDataAndOutlastsCtrlC(t *testing.T) {
 	b.CheckSame()
 }
 
-func TestSSHAsksItsQuestions(t *testing.T) {
-	t.Parallel()
-	b := newBox(t)
+// lockKey gives the key the passphrase "secret". The result makes a command answer ssh's questions.
+func (b *box) lockKey() (answering func(answer string) func(*exec.Cmd)) {
 	key, err := os.ReadFile(b.sshd.Key)
-	noError(t, err)
+	noError(b.T, err)
 	b.write("locked", string(key))
-	noError(t, exec.Command("ssh-keygen", "-q", "-p", "-a", "1", "-N", "secret", "-f", b.at("locked")).Run())
+	noError(b.T, exec.Command("ssh-keygen", "-q", "-p", "-a", "1", "-N", "secret", "-f", b.at("locked")).Run())
 	b.editClient(b.sshd.Key, b.at("locked"), "Checking no", "Checking ask")
 	b.write("person", "#!/bin/sh\ncase $1 in *yes/no*) echo yes;; *) echo $ANSWER;; esac\n")
-	answering := func(answer string) func(*exec.Cmd) {
+	return func(answer string) func(*exec.Cmd) {
 		return func(cmd *exec.Cmd) {
 			cmd.Env = append(cmd.Env, "SSH_ASKPASS="+b.at("person"), "SSH_ASKPASS_REQUIRE=force", "DISPLAY=none", "SSH_AUTH_SOCK=", "ANSWER="+answer)
 		}
 	}
+}
+
+func TestSSHAsksItsQuestions(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	answering := b.lockKey()
 	b.run("udmsend", answering("wrong"), b.AddFile(fileName, 9), "box:").Fails(1, "Permission denied")
 	b.run("udmsend", answering("secret"), fileName, "box:").Succeeds()
 	b.CheckSame()
@@ -228,7 +245,7 @@ func TestSSHFetchesOnlyWhatWasAskedFor(t *testing.T) {
 	b.run("udmrecv", nil, "box:").Succeeds()
 }
 
-func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
+func TestSSHOutboxLogsInOnceAndOutlivesItsFarEnd(t *testing.T) {
 	t.Parallel()
 	b := newBox(t)
 	dropFile(b.CommandSetup, "first", 9)
@@ -239,10 +256,12 @@ func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
 	b.To = filepath.Join(b.To, "inbox")
 	noError(t, os.Mkdir(b.To, 0o700))
 	untilEmpty(b.CommandSetup)
-	b.leavesNothingRunning()
 
 	dropFile(b.CommandSetup, "second", 3*mib)
 	b.Sender.UntilDelivered(mib)
+	if b.logins() != 1 {
+		t.Errorf("it has logged in %d times", b.logins())
+	}
 	for _, pid := range b.running() {
 		noError(t, syscall.Kill(pid, syscall.SIGKILL))
 	}
@@ -250,6 +269,8 @@ func TestSSHOutboxLogsInOnlyToSendAndOutlivesItsFarEnd(t *testing.T) {
 	if got := filesIn(b.To); len(got) != 2 || !holdsWhole(b.To, "first", 9) || !holdsWhole(b.To, "second", 3*mib) {
 		t.Errorf("the far end has %q", got)
 	}
+	b.Sender.Signal(syscall.SIGTERM)
+	b.leavesNothingRunning()
 }
 
 func TestSSHOutboxAppends(t *testing.T) {
@@ -269,9 +290,9 @@ func TestSSHIsNotStartedWhileEveryLinkIsCapped(t *testing.T) {
 	b := newBox(t)
 	args := []string{"--state", t.TempDir(), "--via", "cap=200kB/month", b.AddFile(fileName, mib), "box:"}
 	for run := 0; ; run++ {
-		logins, _ := os.ReadFile(b.at("pids"))
+		logins := b.logins()
 		b.send(args...).Fails(4, "used up its cap")
-		if after, _ := os.ReadFile(b.at("pids")); run > 0 && bytes.Equal(after, logins) {
+		if run > 0 && b.logins() == logins {
 			return
 		} else if run == 5 {
 			t.Fatal("it still logs in")

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/udmtransfer/udm/integration/harness"
 
@@ -257,4 +258,25 @@ func TestATunnelMayBeTheOnlyLink(t *testing.T) {
 	s := newCallSetup(t, false, noise(mib))
 	s.tunnelled(func() []transport.Link { return nil })
 	s.succeeds()
+}
+
+func TestAnotherUdmOnTheDirectPortDoesNotEndATransferThatHasATunnel(t *testing.T) {
+	t.Parallel()
+	stranger := newCallSetup(t, false, nil)
+	stranger.config.Key = transport.NewKey()
+	stranger.listen()
+	s := newCallSetup(t, false, noise(kib))
+	in, farOut, err := os.Pipe()
+	noError(t, err)
+	farIn, out, err := os.Pipe()
+	noError(t, err)
+	s.config.Tunnel = pipeEnd{in, out}
+	s.dial(transport.Link{Address: stranger.Address})
+	s.Sender.untilLinkIs(0, transport.LinkDown)
+	time.Sleep(2500 * time.Millisecond) // A wrong key ends a transfer whose other links are silent for 2 s.
+	s.config.Tunnel = pipeEnd{farIn, farOut}
+	s.listen()
+	if sent, _ := s.succeeds(); !strings.Contains(sent.Links[0].Reason, "another udm") {
+		t.Errorf("the direct link is %+v", sent.Links[0])
+	}
 }

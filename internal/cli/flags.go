@@ -84,7 +84,7 @@ func (o *options) defineHabits(f *pflag.FlagSet) {
 	f.BoolP("preserve", "p", false, "times and permissions are always kept")
 	f.BoolP("archive", "a", false, "symlinks are always kept too")
 	f.BoolP("zip", "z", false, "data is compressed where that pays")
-	f.BoolP("compression", "C", false, "the same as -z")
+	f.BoolP("ssh-compression", "C", false, "the same as -z")
 }
 
 func (o *options) defineSource(f *pflag.FlagSet) {

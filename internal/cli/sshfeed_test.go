@@ -29,18 +29,18 @@ func TestLoggingInAgain(t *testing.T) {
 		at      []int       // the seconds at which logins begin
 		code    int
 	}{
-		"the first login fails":  {0, []fakeLogin{unreachable}, []int{0}, exitFailure},
-		"a long outage":          {0, []fakeLogin{outage, unreachable}, []int{0, 101, 103, 107, 115, 131, 147}, exitInterrupted},
-		"never":                  {math.MaxInt64, []fakeLogin{outage}, []int{0, 101}, exitInterrupted},
-		"the pause starts anew":  {0, []fakeLogin{{1, nil}, unreachable, unreachable, outage}, []int{0, 2, 4, 8, 109}, exitInterrupted},
-		"a short timeout":        {5 * time.Second, []fakeLogin{outage}, []int{0}, exitTimeout},
-		"a long timeout":         {25 * time.Second, []fakeLogin{outage, unreachable}, []int{0, 101, 103, 107, 110}, exitTimeout},
-		"denied":                 {0, []fakeLogin{outage, {0, fmt.Errorf("ssh: %w", remote.ErrDenied)}}, []int{0, 101}, exitFailure},
-		"the wrong key":          {0, []fakeLogin{outage, {0, transport.ErrKey}}, []int{0, 101}, exitKey},
-		"the port is taken over": {0, []fakeLogin{{100, transport.ErrKey}}, []int{0, 101}, exitInterrupted},
-		"the output is closed":   {0, []fakeLogin{{1, transport.ErrStorage}}, []int{0}, exitStorage},
-		"the port comes free":    {0, []fakeLogin{inUse, inUse, {200, nil}}, []int{0, 1, 3}, exitInterrupted},
-		"the port stays in use":  {0, []fakeLogin{inUse}, []int{0, 1, 3, 7, 15, 31}, exitFailure},
+		"the first login fails": {0, []fakeLogin{unreachable}, []int{0}, exitFailure},
+		"a long outage":         {0, []fakeLogin{outage, unreachable}, []int{0, 101, 103, 107, 115, 131, 147}, exitInterrupted},
+		"never":                 {math.MaxInt64, []fakeLogin{outage}, []int{0, 101}, exitInterrupted},
+		"the pause starts anew": {0, []fakeLogin{{1, nil}, unreachable, unreachable, outage}, []int{0, 2, 4, 8, 109}, exitInterrupted},
+		"a short timeout":       {5 * time.Second, []fakeLogin{outage}, []int{0}, exitTimeout},
+		"a long timeout":        {25 * time.Second, []fakeLogin{outage, unreachable}, []int{0, 101, 103, 107, 110}, exitTimeout},
+		"denied":                {0, []fakeLogin{outage, {0, fmt.Errorf("ssh: %w", remote.ErrDenied)}}, []int{0, 101}, exitFailure},
+		"the wrong key":         {0, []fakeLogin{outage, {0, transport.ErrKey}}, []int{0, 101}, exitKey},
+		"the caps are used up":  {0, []fakeLogin{outage, {0, errCapped}}, []int{0, 101}, exitTimeout},
+		"the output is closed":  {0, []fakeLogin{{1, transport.ErrStorage}}, []int{0}, exitStorage},
+		"the port comes free":   {0, []fakeLogin{inUse, inUse, {200, nil}}, []int{0, 1, 3}, exitInterrupted},
+		"the port stays in use": {0, []fakeLogin{inUse}, []int{0, 1, 3, 7, 15, 31}, exitFailure},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

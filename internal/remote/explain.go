@@ -23,12 +23,13 @@ var (
 
 // A LostError says that the connection failed after the far end had started, and before its Reply.
 type LostError struct {
-	error
+	Err error
 	// HeardAt is when the far end last showed that it was there.
 	HeardAt time.Time
 }
 
-func (e *LostError) Unwrap() error { return e.error }
+func (e *LostError) Error() string { return e.Err.Error() }
+func (e *LostError) Unwrap() error { return e.Err }
 
 // denials are the words of OpenSSH and Dropbear for ErrDenied. They exit as they do for a failure of the network.
 var denials = []string{

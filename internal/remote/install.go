@@ -38,11 +38,11 @@ func (c *Client) explainMissing(program, folder, system string) error {
 		return fault.Other.Errorf("%s; no build is known for its system%s", problem, inBrackets(strings.TrimSpace(facts[0]+" "+facts[1])))
 	}
 	if from, ok := ownCommands(target, facts[3]); ok {
-		return &MissingError{problem + " with this command:", c.copyCommand(from, folder)}
+		return fault.Other.Wrap(&MissingError{problem + " with this command:", c.copyCommand(from, folder)})
 	}
 	from := "dist/" + target.Name() + "/"
 	build := joinWords(slices.Concat([]string{"env"}, target.Environment(), []string{"go", "build", "-o", from, "./cmd/udmsend", "./cmd/udmrecv"})...)
-	return &MissingError{problem + " with this command, in a clone of udm's source:", build + " && " + c.copyCommand(from, folder)}
+	return fault.Other.Wrap(&MissingError{problem + " with this command, in a clone of udm's source:", build + " && " + c.copyCommand(from, folder)})
 }
 
 // copyCommand returns the command that copies both programs from a local folder to one at the far end.
@@ -51,9 +51,12 @@ func (c *Client) copyCommand(from, to string) string {
 		to = ".local/bin"
 	} else if to == "~" || strings.HasPrefix(to, "~/") { // A login starts in the home folder.
 		to = "." + to[1:]
+	} else if to[0] == '-' {
+		to = "./" + to
 	}
+	ssh := append(slices.Clone(c.words), "-T") // The user's settings may ask for a terminal, which would garble the archive.
 	unpack := joinWords("mkdir", "-p", to) + " && " + joinWords("tar", "-C", to, "-xof", "-")
-	return joinWords("tar", "-C", from, "-chf", "-", "udmsend", "udmrecv") + " | " + c.String() + " " + joinWords(unpack)
+	return joinWords("tar", "-C", from, "-chf", "-", "udmsend", "udmrecv") + " | " + joinWords(append(ssh, c.destination, unpack)...)
 }
 
 // ownCommands returns the folder of this program, if both programs are there and would run at the far end.

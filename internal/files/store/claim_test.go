@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -106,4 +107,25 @@ func TestLockDiesWithItsProcess(t *testing.T) {
 	_ = other.Wait()
 	names("a").deliver(t, Options{Path: dir}, 0)
 	holds(t, dir, names("a").items...)
+}
+
+// A machine with no clock battery gives every write an early date.
+func TestOnlyOneTimeAsksForAHandover(t *testing.T) {
+	o, out := names("f"), Options{Path: folderWith(t), Yields: true}
+	holder := o.open(t, out)
+	for _, year := range []int{1970, 1980, 1981, 2000} {
+		must(t, holder.disk.SetTime(holder.journalName, time.Date(year, 1, 6, 0, 0, 0, 0, time.UTC)))
+		if holder.checkHandoverRequest(); holder.Wanted() {
+			t.Fatalf("a write in %d was taken for a request", year)
+		}
+	}
+	if isHandoverRequest(handoverTime, handoverTime.Add(time.Second)) {
+		t.Error("a write at the very time was taken for a request")
+	}
+	if _, err := Open(out, o.m); !errors.Is(err, ErrBusy) {
+		t.Fatal(err)
+	}
+	if holder.checkHandoverRequest(); !holder.Wanted() {
+		t.Error("a request was missed")
+	}
 }
