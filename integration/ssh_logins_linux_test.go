@@ -249,6 +249,7 @@ func TestSSHMayBeDropbear(t *testing.T) {
 	if sender.Succeeds(); b.logins() != 1 || !c.shows("fingerprint")() {
 		t.Errorf("it logged in %d times", b.logins())
 	}
+	b.run("udmsend", unattended, append(args, "-J", "127.0.0.1:"+b.port())...).Succeeds()
 }
 
 func TestSSHWorksWithTheEndsOfTheLastRelease(t *testing.T) {

@@ -25,6 +25,9 @@ const (
 	// batchLoginTime bounds a login that asks nothing. One that began during an outage may hang long
 	// after it, so it is soon given up for a new one.
 	batchLoginTime = 30 * time.Second
+	// rejoinTime bounds a further login over a shared connection. That may have died with the last login, and its
+	// master may not notice for hours.
+	rejoinTime = 5 * time.Second
 )
 
 // sshLogins makes the logins of one command, and keeps that of an outbox from one transfer to the
@@ -34,6 +37,9 @@ type sshLogins struct {
 	out     *output
 	client  *remote.Client // nil before the first login
 	pacer   loginPacer
+	logins  int
+	// avoidSharing is set from a login that a shared connection has left unanswered, until one is denied.
+	avoidSharing bool
 
 	mu     sync.Mutex
 	kept   *login
@@ -44,7 +50,6 @@ type sshLogins struct {
 type login struct {
 	*remote.Login
 	*sshUsage
-	hostName string
 }
 
 func (l *login) close() {
@@ -91,6 +96,8 @@ func (s *sshLogins) connect(ctx context.Context, config transport.Config, again 
 		return nil, err
 	}
 	far, err := s.request(ctx, l, request, transfer)
+	s.logins++
+	s.avoidSharing = (s.avoidSharing || l.settings.Shared() && fault.KindOf(err) == fault.Timeout) && !errors.Is(err, remote.ErrDenied)
 	if pause := s.pacer.note(time.Now(), err); s.options.watch && pause > longestPause {
 		err = fmt.Errorf("%w; the next login is in %v", err, pause)
 	}
@@ -108,6 +115,9 @@ func (s *sshLogins) start(ctx context.Context, config transport.Config, again *r
 		s.client = client
 	}
 	settings := s.client.Settings(ctx)
+	if s.avoidSharing {
+		settings = settings.Unshared()
+	}
 	usage, err := newSSHUsage(config, o.ssh.links, settings)
 	if err != nil {
 		return nil, err
@@ -115,7 +125,7 @@ func (s *sshLogins) start(ctx context.Context, config transport.Config, again *r
 		return nil, err
 	}
 	started, err := s.client.Start(s.loginOptions(config, settings, again))
-	return &login{started, usage, settings.HostName}, err
+	return &login{started, usage}, err
 }
 
 func (s *sshLogins) loginOptions(config transport.Config, settings remote.Settings, again *resumption) remote.Options {
@@ -131,6 +141,9 @@ func (s *sshLogins) loginOptions(config transport.Config, settings remote.Settin
 		login.LoginTimeout, login.OnStart = min(login.LoginTimeout, batchLoginTime), again.onStart
 	} else if attended || screen.IsTerminal(os.Stdin) {
 		login.LoginTimeout = max(login.LoginTimeout, loginTime)
+	}
+	if s.logins > 0 && settings.Shared() {
+		login.LoginTimeout = min(login.LoginTimeout, rejoinTime)
 	}
 	if config.Logger != nil {
 		login.OnStderr = func(line string) { config.Logger.Info("ssh", "said", line) }
@@ -161,7 +174,7 @@ func (s *sshLogins) request(ctx context.Context, l *login, request remote.Reques
 			config.OnEvent(transport.Event{Kind: transport.EventWarning, Err: fmt.Errorf("on %s: %s", s.client.Host, warning)})
 		}
 		config.Key, config.Tunnel, config.Expect = key, tunnel, s.options.expectedNames(reply)
-		config.Links = linksTo(l.hostName, reply, s.options.ssh.links)
+		config.Links = linksTo(l.settings.HostName, reply, s.options.ssh.links)
 		config.AllInterfaces = config.AllInterfaces && len(config.Links) > 0
 		wiring.Of(&config).TunnelLimits = new(l.link)
 		status, err := transfer(ctx, config)

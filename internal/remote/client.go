@@ -28,6 +28,7 @@ type Flags struct {
 // A Client is the user's ssh program, set up to log in to one host.
 type Client struct {
 	Target
+	path        string   // of the program; Dropbear starts itself by its first argument to reach a jump host
 	words       []string // the program and its options, as the user would type them
 	destination string   // the argument that follows them
 	dropbear    bool
@@ -42,10 +43,12 @@ func NewClient(ctx context.Context, command string, flags Flags, target Target) 
 	words, ok := splitWords(command, runtime.GOOS)
 	if !ok {
 		return nil, fault.Usage.Errorf("the ssh command %q is not a program with its options; write it like 'ssh -p 2222'", command)
-	} else if _, err := exec.LookPath(words[0]); err != nil {
+	}
+	path, err := exec.LookPath(words[0])
+	if err != nil {
 		return nil, fault.Other.Errorf("there is no program %q here; install OpenSSH's client or name it with --ssh", words[0])
 	}
-	c := &Client{Target: target, words: words, destination: target.Login}
+	c := &Client{Target: target, path: path, words: words, destination: target.Login}
 	said, _ := c.query(ctx, "-V")
 	if c.dropbear = strings.Contains(said, "Dropbear"); c.dropbear {
 		return c, c.addDropbearFlags(flags)
@@ -63,7 +66,7 @@ func NewClient(ctx context.Context, command string, flags Flags, target Target) 
 func (c *Client) query(ctx context.Context, args ...string) (output string, ok bool) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, c.words[0], slices.Concat(c.words[1:], args)...)
+	cmd := exec.CommandContext(ctx, c.path, slices.Concat(c.words[1:], args)...)
 	cmd.WaitDelay = outputDelay
 	said, err := cmd.CombinedOutput()
 	return string(said), err == nil
@@ -144,7 +147,10 @@ func (c *Client) loginArguments(o Options) []string {
 	if o.Batch && !c.dropbear {
 		options = append(options, "-oBatchMode=yes")
 	}
-	return slices.Concat(c.words, c.transferOptions(), options, []string{c.destination, script(o.Program)})
+	if o.Settings.avoidsSharing {
+		options = append(options, "-S", "none") // Unlike -o, this overrides the user's own options.
+	}
+	return slices.Concat([]string{c.path}, c.words[1:], c.transferOptions(), options, []string{c.destination, script(o.Program)})
 }
 
 // String returns the command by which a user would log in.

@@ -26,6 +26,15 @@ func TestEachClientGetsOnlyOptionsThatItKnows(t *testing.T) {
 	}
 }
 
+func TestALoginCanGoAroundASharedConnection(t *testing.T) {
+	c := fakeClient(t, openSSH, "", Flags{})
+	for settings, want := range map[Settings]bool{{shared: true}: false, Settings{}.Unshared(): false, Settings{shared: true}.Unshared(): true} {
+		if args := c.loginArguments(Options{Settings: settings, Timeout: time.Minute}); slices.Contains(args, "-S") != want {
+			t.Errorf("%+v gave %q", settings, args)
+		}
+	}
+}
+
 func TestOnlyOpenSSHIsAskedForItsSettings(t *testing.T) {
 	for version, want := range map[string]string{openSSH: "real.example", dropbear: "box"} {
 		if got := fakeClient(t, version, "", Flags{}).Settings(t.Context()).HostName; got != want {

@@ -21,6 +21,7 @@ type Settings struct {
 	jumps         int  // the logins that come before this one
 	becomesMaster bool // of a shared connection, and stays in the foreground
 	shared        bool // it joins a connection that is open already
+	avoidsSharing bool // it does not, although it could
 	master        int  // the process that holds that connection, if it is known
 }
 
@@ -52,6 +53,15 @@ func (c *Client) Settings(ctx context.Context) Settings {
 			s.master, _ = strconv.Atoi(parts[1])
 		}
 	}
+	return s
+}
+
+// Shared reports whether ssh would join a connection that is open already.
+func (s Settings) Shared() bool { return s.shared }
+
+// Unshared returns the settings for a login with a connection of its own.
+func (s Settings) Unshared() Settings {
+	s.avoidsSharing, s.shared, s.becomesMaster = s.shared, false, s.becomesMaster && !s.shared
 	return s
 }
 
