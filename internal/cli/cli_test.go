@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -136,6 +137,27 @@ func TestHelpFitsATerminal(t *testing.T) {
 			if len(line) >= 80 {
 				t.Errorf("too wide: %s", line)
 			}
+		}
+	}
+}
+
+func TestAnOutboxHasARecordForEachServerAndKey(t *testing.T) {
+	describe := func(args ...string) string {
+		o, err := parseOptions(sender, append(args, "out", "me@box:in/"))
+		if err = cmp.Or(err, o.readOperands()); err != nil {
+			t.Fatal(err)
+		}
+		return o.describeReceiver(transport.Config{})
+	}
+	if got := describe("-o", "ConnectTimeout=9"); got != "me@box:in" {
+		t.Errorf("the record of udm 0.2 is now %q", got)
+	}
+	seen := map[string]bool{describe(): true}
+	for _, flag := range []string{"-P2", "-P3", "-ia", "-ib", "-Jgate", "-Fconfig", "-oPort=4", "-oIdentityFile c"} {
+		if got := describe(flag); seen[got] {
+			t.Errorf("%s shares the record %q", flag, got)
+		} else {
+			seen[got] = true
 		}
 	}
 }

@@ -74,13 +74,16 @@ func (f *farCommand) serve(request remote.Request) (opened *remote.Tunnel, signa
 	defer stopSignals()
 	tunnel := f.near.Tunnel(request)
 	links, reply := newLinkWatch(tunnel.Ended()), remote.Reply{Kept: request.Keep}
-	ctx, stop := whileNeeded(signals, tunnel, links)
+	ctx, stop := whileNeeded(signals, request.Key, tunnel, links)
 	defer stop()
 	err = f.transfer(ctx, request, &reply, transport.Config{Tunnel: tunnel, OnEvent: func(e transport.Event) {
 		f.processors.update(time.Now())
 		switch links.observe(e); {
 		case e.Kind == transport.EventWarning && len(reply.Warnings) < maxWarnings:
 			reply.Warnings = append(reply.Warnings, e.Err.Error())
+		case e.Kind == transport.EventLink && request.Replaces != "": // Until it calls, the near end may still keep the other.
+			remote.Dismiss(request.Replaces)
+			request.Replaces = ""
 		case e.Kind == transport.EventListening:
 			for _, address := range e.Addresses {
 				bound, _ := netip.ParseAddrPort(address)
@@ -98,12 +101,16 @@ func (f *farCommand) serve(request remote.Request) (opened *remote.Tunnel, signa
 
 // whileNeeded returns a context that ends when the near end cannot or will not go on. Nobody else would stop the far
 // end then, and it would wait for its timeout, which may be never.
-func whileNeeded(parent context.Context, tunnel *remote.Tunnel, links *linkWatch) (_ context.Context, stop func()) {
+func whileNeeded(parent context.Context, key string, tunnel *remote.Tunnel, links *linkWatch) (_ context.Context, stop func()) {
 	ctx, cancel := context.WithCancel(parent)
 	var watching sync.WaitGroup
 	watching.Go(func() {
 		defer cancel()
 		links.awaitHopeless(ctx)
+	})
+	watching.Go(func() {
+		defer cancel()
+		remote.AwaitDismissal(ctx, key)
 	})
 	watching.Go(func() {
 		defer cancel()

@@ -60,9 +60,10 @@ func (s *sshOptions) checkOptions() error {
 	return nil
 }
 
-// describeServer identifies the server and the account, as far as the flags choose them.
+// describeServer identifies the server and the account, as far as the flags choose them. The key counts too,
+// because --confine ties it to a folder.
 func (s *sshOptions) describeServer() string {
-	words := []string{s.flags.Port, s.flags.Jump, s.flags.Config}
+	words := append([]string{s.flags.Port, s.flags.Jump, s.flags.Config}, s.flags.Identities...)
 	for _, option := range s.flags.Options {
 		if choosesServer.MatchString(option) {
 			words = append(words, option)
@@ -71,7 +72,7 @@ func (s *sshOptions) describeServer() string {
 	return strings.Join(append(slices.DeleteFunc(words, func(word string) bool { return word == "" }), s.targets[0].Login), " ")
 }
 
-var choosesServer = regexp.MustCompile(`(?i)^\s*(hostname|port|user|proxyjump|proxycommand)\b`)
+var choosesServer = regexp.MustCompile(`(?i)^\s*(hostname|port|user|proxyjump|proxycommand|identityfile)\b`)
 
 func (o *options) usesSSH() bool { return len(o.ssh.targets) > 0 }
 

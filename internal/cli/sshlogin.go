@@ -163,7 +163,7 @@ func (s *sshLogins) request(ctx context.Context, l *login, request remote.Reques
 		s.keep(l)
 		return nil, err
 	}
-	far := &farEnd{tunnelEnded: tunnel.Ended(), again: resumption{newDestination: reply.NewDestination}}
+	far := &farEnd{tunnelEnded: tunnel.Ended(), again: resumption{newDestination: reply.NewDestination, key: request.Key}}
 	// An older far end would put a folder inside itself, if it turned out to have arrived already.
 	far.cannotResume, far.sends = request.OneFolder && reply.Version == 0, !s.options.side.sending
 	far.drop = l.close

@@ -21,6 +21,9 @@ func (o *options) farRequest(config transport.Config, again *resumption) remote.
 	for _, t := range o.ssh.targets {
 		r.Paths = append(r.Paths, []byte(t.Path))
 	}
+	if again != nil {
+		r.NewDestination, r.Replaces = again.newDestination, again.key
+	}
 	if !o.side.sending {
 		r.Exclude, r.KeepGoing, r.Patterns = remote.Bytes(o.source.Exclude), o.source.KeepGoing, true
 		r.Contents, r.CopyLinks = o.source.Contents, o.source.CopyLinks
@@ -29,7 +32,7 @@ func (o *options) farRequest(config transport.Config, again *resumption) remote.
 	}
 	r.Overwrite, r.KeepBoth, r.KeepDirlinks, r.MakeFolder = o.overwrite, o.keepBoth, o.sync.keepDirlinks, o.source.Contents
 	if !o.watch && !o.source.Contents {
-		r.OneFolder, r.NewDestination = isOnlyPathA(fs.ModeDir, o.source.Paths), again != nil && again.newDestination
+		r.OneFolder = isOnlyPathA(fs.ModeDir, o.source.Paths)
 	} else if dest := o.ssh.targets[0].Path; dest != "" && !strings.HasSuffix(dest, "/") {
 		// DEST must be a folder from the start. Otherwise the first transfer would create it
 		// as the copy, and the second would put another copy inside it.

@@ -35,6 +35,7 @@ type farEnd struct {
 // A resumption describes a login that follows another.
 type resumption struct {
 	newDestination bool   // as in the first far end's Reply
+	key            string // of the far end that is replaced
 	onStart        func() // if set, it is called once the far end's command runs
 }
 

@@ -56,6 +56,8 @@ type Request struct {
 	MakeFolder bool `json:"make_folder,omitempty"`
 	// NewDestination repeats that field of an earlier far end's Reply, when its transfer is resumed.
 	NewDestination bool `json:"new_destination,omitempty"`
+	// Replaces is the Key of that earlier far end, which is to be stopped once this transfer has begun.
+	Replaces string `json:"replaces,omitempty"`
 	// Patterns lets a path to send that does not exist stand for what it matches.
 	Patterns bool `json:"patterns,omitempty"`
 	// Keep asks the far end to take further Requests after this one; see Tunnel.

@@ -90,18 +90,23 @@ func outside(path string) error {
 	return fault.Refused.Errorf("this key is confined to one folder, and %q is not within it; give a path that starts at that folder, without .. or symlinks that lead out", path)
 }
 
-// allows reports whether a path stays within the Scope, as far as it exists. It allows no working file of a transfer.
+// allows reports whether a path stays within the Scope, as far as it exists, and out of the working files of transfers.
 func (s Scope) allows(path string) bool {
 	if s.root == nil {
 		return true
-	}
-	forbidden := func(name string) bool { return name == ".." || name != "" && naming.IsReserved(name) }
-	if !filepath.IsLocal(path) || slices.ContainsFunc(strings.Split(filepath.ToSlash(path), "/"), forbidden) {
+	} else if !filepath.IsLocal(path) || slices.Contains(strings.Split(filepath.ToSlash(path), "/"), "..") || naming.HasReserved(path) {
 		return false
 	}
-	_, err := s.root.Stat(path)
-	_, fromSystem := errors.AsType[syscall.Errno](err) // The error for a path that escapes is package os's own.
-	return err == nil || fromSystem
+	// The system may get through where a Root gives up, as on a long chain of symlinks. So any other error is a refusal.
+	if _, err := s.root.Stat(path); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
+		return false
+	}
+	for existing := path; existing != "."; existing = filepath.Dir(existing) {
+		if resolved, err := filepath.EvalSymlinks(existing); err == nil {
+			return !naming.HasReserved(resolved)
+		}
+	}
+	return true
 }
 
 // Sources resolves the paths to send. With patterns, one that does not exist as it is written stands for

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -66,7 +67,11 @@ func TestPatternsMatchAsInAShell(t *testing.T) {
 }
 
 func TestAConfinedScopeAllowsNothingOutside(t *testing.T) {
-	top := inTree(t, "in/d/f in/near>d in/out>.. in/d/chain>../out in/root>/ in/gone>../new in2/f secret")
+	tree := "in/d/f in/near>d in/out>.. in/d/chain>../out in/root>/ in/gone>../new in2/f secret in/.x.udm-part/y in/peek>.x.udm-part in/l20>out"
+	for i := range 20 {
+		tree += fmt.Sprintf(" in/l%d>l%d", i, i+1)
+	}
+	top := inTree(t, tree)
 	s, err := Confine("in")
 	if err != nil {
 		t.Fatal(err)
@@ -80,6 +85,7 @@ func TestAConfinedScopeAllowsNothingOutside(t *testing.T) {
 	for _, typed := range []string{
 		"..", "../in", "d/../../secret", "~/..", "~root", "/", top, top + "/in2", top + "/in/../secret",
 		"out", "out/", "out/new", "d/chain/secret", "root/etc", "gone", ".x.udm-part/y", "o*", "out/*", "d/c*/secret",
+		"peek", "peek/y", "peek/new", "l0/secret", "l0/*", "l15/secret",
 	} {
 		if got, _, err := s.Sources([]string{typed}, true); !errors.Is(err, fault.Refused) {
 			t.Errorf("%q gave %q, %v", typed, got, err)

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -101,6 +102,11 @@ func IsReserved(name string) bool {
 	name = WithoutUser(Fold(name))
 	suffixes := []string{PartialSuffix, JournalSuffix, ProbeSuffix, ClaimSuffix, markSuffix, Pending}
 	return name == SharedJournals || name == FolderLock || slices.Contains(suffixes, path.Ext(name))
+}
+
+// HasReserved reports whether any name in a path is reserved.
+func HasReserved(path string) bool {
+	return slices.ContainsFunc(strings.FieldsFunc(filepath.ToSlash(path), func(r rune) bool { return r == '/' }), IsReserved)
 }
 
 // Fold returns the same string for any two names that some file system takes for one.

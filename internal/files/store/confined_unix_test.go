@@ -22,10 +22,12 @@ func TestAConfinedStoreNeverLeavesTheWorkingFolder(t *testing.T) {
 	holds(t, filepath.Join(top, "other"))
 	o.deliver(t, Options{Path: "near", Confined: true}, 9)
 
-	for _, target := range []string{"/etc", "../..", "a/../.."} {
+	for _, target := range []string{"/etc", "../..", "a/../..", "../.x.udm-part", "sub/.UDM-journals/j"} {
 		_, err := newOffer(folder("e"), link("e/l", target)).try(t, Options{Confined: true})
 		fails(t, err, fault.Refused, "--confine")
 	}
+	_, err := newOffer(folder("d"), folder("d/.x.udm-part"), file("d/.x.udm-part/f", nil)).try(t, Options{Confined: true})
+	fails(t, err, fault.Refused, "reserves such names")
 	newOffer(folder("e"), link("e/l", "../d")).deliver(t, Options{Confined: true}, 0)
 }
 

@@ -119,7 +119,8 @@ func (s *survey) checkNames() error {
 	var roots []string
 	for i := range s.included {
 		top, problem := s.m.Parent(i) < 0, nameProblem(runtime.GOOS, s.base(i))
-		if top && naming.IsReserved(s.base(i)) {
+		// A confined sender chooses its destination, so any folder may hold the working files of another transfer.
+		if (top || s.confined) && naming.IsReserved(s.base(i)) {
 			problem = "udm reserves such names for unfinished transfers"
 		} else if naming.IsPending(s.base(i)) { // Another receiver may have any folder as its own.
 			problem = "udm reserves such names for the list of --on-file"

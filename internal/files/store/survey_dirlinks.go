@@ -8,6 +8,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
 	"github.com/udmtransfer/udm/internal/files/manifest"
+	"github.com/udmtransfer/udm/internal/files/naming"
 	"github.com/udmtransfer/udm/internal/files/osfile"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -91,7 +92,9 @@ func (s *survey) checkTarget(i int) error {
 	for ; len(parts) > 0 && parts[0] == ".."; parts = parts[1:] {
 		depth--
 	}
-	if depth >= 0 && target[0] != '/' && !slices.Contains(parts, "..") && filepath.IsLocal("./"+strings.Join(parts, "/")) {
+	if s.confined && naming.HasReserved(target) {
+		return fault.Refused.Errorf("the symlink %q leads to the working files of a transfer, which --confine forbids; --exclude it", s.m.Path(i))
+	} else if depth >= 0 && target[0] != '/' && !slices.Contains(parts, "..") && filepath.IsLocal("./"+strings.Join(parts, "/")) {
 		return nil
 	}
 	flag := "--keep-dirlinks"
