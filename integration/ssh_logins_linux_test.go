@@ -275,3 +275,17 @@ func outboxOf(b *box) string {
 	noError(b.T, os.MkdirAll(filepath.Join(b.From, "out"), 0o700))
 	return "out"
 }
+
+func TestSSHTriesNoEmptyPasswordsWhenNobodyCanAnswer(t *testing.T) {
+	t.Parallel()
+	b := newBox(t)
+	b.write("ssh", "#!/bin/sh\ncase $* in *-T*sh\\ -c*) echo \"$@\" >"+b.at("arguments")+";; esac; exit 255")
+	for askpass, want := range map[string]bool{"": true, "a program": false} {
+		b.run("udmsend", func(cmd *exec.Cmd) {
+			cmd.Env = append(cmd.Env, "SSH_ASKPASS="+askpass, "SSH_ASKPASS_REQUIRE=", "DISPLAY=", "WAYLAND_DISPLAY=")
+		}, "--ssh", b.at("ssh"), b.AddFile(fileName, 9), "box:").Fails(1, "ssh to box failed")
+		if got := read(t, b.folder, "arguments"); bytes.Contains(got, []byte("BatchMode=yes")) != want {
+			t.Errorf("with SSH_ASKPASS=%q, ssh got %s", askpass, got)
+		}
+	}
+}

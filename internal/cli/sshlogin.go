@@ -193,6 +193,7 @@ func (s *sshLogins) keep(l *login) {
 		return
 	}
 	l.charge(l.Overhead())
+	s.close() // A transfer that was resumed has had two logins.
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.kept = l; l.metered() {

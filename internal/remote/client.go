@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -75,7 +76,7 @@ func (c *Client) query(ctx context.Context, args ...string) (output string, ok b
 // addOpenSSHFlags makes the flags override the options of the ssh command. OpenSSH takes the first
 // value of a setting, so they go straight after the program's name. Only of -F does it take the last.
 func (c *Client) addOpenSSHFlags(f Flags) {
-	at := slices.IndexFunc(c.words, func(word string) bool { return strings.TrimSuffix(filepath.Base(word), ".exe") == "ssh" }) + 1
+	at := slices.IndexFunc(c.words, isSSH) + 1
 	args := slices.Concat(withFlag("-p", f.Port), withFlag("-J", f.Jump), withFlag("-i", f.Identities...), withFlag("-o", f.Options...))
 	c.words = append(slices.Insert(c.words, cmp.Or(at, len(c.words)), args...), withFlag("-F", f.Config)...)
 }
@@ -144,7 +145,7 @@ func (c *Client) loginArguments(o Options) []string {
 	if o.Settings.becomesMaster { // The user insists. With this option, the master is a process of its own.
 		options = append(options, "-oControlPersist=1")
 	}
-	if o.Batch && !c.dropbear {
+	if (o.Batch || c.nobodyAnswers()) && !c.dropbear {
 		options = append(options, "-oBatchMode=yes")
 	}
 	if o.Settings.avoidsSharing {
@@ -152,6 +153,16 @@ func (c *Client) loginArguments(o Options) []string {
 	}
 	return slices.Concat([]string{c.path}, c.words[1:], c.transferOptions(), options, []string{c.destination, script(o.Program)})
 }
+
+// nobodyAnswers reports that ssh has no way to ask for a password. It would then try an empty one three
+// times, and each counts towards a ban. A program around ssh, such as sshpass, may supply a terminal.
+func (c *Client) nobodyAnswers() bool {
+	terminal := openTerminal()
+	defer closeAll(terminal)
+	return terminal == nil && isSSH(c.words[0]) && cmp.Or(os.Getenv("SSH_ASKPASS"), os.Getenv("SSH_ASKPASS_REQUIRE"), os.Getenv("DISPLAY"), os.Getenv("WAYLAND_DISPLAY")) == ""
+}
+
+func isSSH(word string) bool { return strings.TrimSuffix(filepath.Base(word), ".exe") == "ssh" }
 
 // String returns the command by which a user would log in.
 func (c *Client) String() string { return joinWords(append(slices.Clone(c.words), c.destination)...) }

@@ -37,10 +37,11 @@ func startProcess(args []string, mayUseTerminal bool, stderr *stderrWatch) (_ *p
 	p := &process{cmd: sshCommand(args, mayUseTerminal), stderr: stderr, unanswered: stderr.unanswered, exited: make(chan struct{}), began: time.Now()}
 	var terminal, errIn, errOut, childOut *os.File
 	if mayUseTerminal {
-		terminal, errIn, errOut = openTerminal()
+		terminal = openTerminal()
 	}
 	if terminal != nil {
 		stderr.terminal = terminal
+		errIn, errOut = openPseudoTerminal()
 	}
 	if errIn == nil {
 		errIn, errOut, err = os.Pipe()

@@ -24,13 +24,14 @@ func sshCommand(args []string, mayUseTerminal bool) *exec.Cmd {
 	return cmd
 }
 
-// openTerminal returns this process's terminal, and the two ends of a new pseudo-terminal. What the
-// system cannot provide is nil.
-func openTerminal() (terminal, reading, writing *os.File) {
-	terminal, err := os.OpenFile("/dev/tty", os.O_WRONLY, 0)
-	if err != nil {
-		return nil, nil, nil
-	}
+// openTerminal returns this process's terminal, or nil.
+func openTerminal() *os.File {
+	terminal, _ := os.OpenFile("/dev/tty", os.O_WRONLY, 0)
+	return terminal
+}
+
+// openPseudoTerminal returns nil if the system cannot provide one.
+func openPseudoTerminal() (reading, writing *os.File) {
 	reading, writing, _ = pty.Open()
-	return terminal, reading, writing
+	return reading, writing
 }
