@@ -154,8 +154,8 @@ func (c *Client) loginArguments(o Options) []string {
 	return slices.Concat([]string{c.path}, c.words[1:], c.transferOptions(), options, []string{c.destination, script(o.Program)})
 }
 
-// nobodyAnswers reports that ssh has no way to ask for a password. It would then try an empty one three
-// times, and each counts towards a ban. A program around ssh, such as sshpass, may supply a terminal.
+// nobodyAnswers reports that ssh has no way to ask for a password. It would then try an empty one several
+// times, and the server counts those towards a ban. A program around ssh, such as sshpass, may supply a terminal.
 func (c *Client) nobodyAnswers() bool {
 	terminal := openTerminal()
 	defer closeAll(terminal)
