@@ -87,15 +87,20 @@ func (s Scope) resolveWithin(typed string) (string, error) {
 }
 
 func outside(path string) error {
-	return fault.Refused.Errorf("this key is confined to one folder, and %q is not within it; give a path that starts at that folder, without .. or symlinks that lead out", path)
+	return fault.Refused.Errorf("this key is confined to one folder, and may not reach %q; give a path that starts at that folder, without .., symlinks that lead out, or udm's hidden files", path)
 }
 
 // allows reports whether a path stays within the Scope, as far as it exists, and out of the working files of transfers.
 func (s Scope) allows(path string) bool {
 	if s.root == nil {
 		return true
-	} else if !filepath.IsLocal(path) || slices.Contains(strings.Split(filepath.ToSlash(path), "/"), "..") || naming.HasReserved(path) {
+	}
+	const longestName = 255
+	names := strings.Split(filepath.ToSlash(path), "/")
+	if !filepath.IsLocal(path) || slices.Contains(names, "..") || naming.HasReserved(path) {
 		return false
+	} else if at := slices.IndexFunc(names, func(name string) bool { return len(name) > longestName && pattern.HasWildcards(name) }); at >= 0 {
+		path = filepath.Join(append([]string{"."}, names[:at]...)...) // Only a pattern can be so long, and its matches are checked.
 	}
 	// The system may get through where a Root gives up, as on a long chain of symlinks. So any other error is a refusal.
 	if _, err := s.root.Stat(path); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {

@@ -94,6 +94,10 @@ func TestAConfinedScopeAllowsNothingOutside(t *testing.T) {
 	if got, _, err := s.Sources([]string{"o*/s*"}, true); err == nil || strings.Contains(err.Error(), "secret") {
 		t.Errorf("a pattern has looked outside: %q, %v", got, err)
 	}
+	long := "{f" + strings.Repeat(",x", 200) + "}"
+	if got, _, err := s.Sources([]string{"d/" + long}, true); len(got) != 1 || s.allows("out/"+long) {
+		t.Errorf("a long pattern gave %q, %v", got, err)
+	}
 	if !s.Holds(top+"/in/d") || s.Holds(top) || s.Holds(top+"/in2") {
 		t.Error("it is wrong about what it holds")
 	}
