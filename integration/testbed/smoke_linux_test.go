@@ -109,8 +109,10 @@ func TestTableHasAFigureForEachTool(t *testing.T) {
 	if _, err := exec.LookPath("aria2c"); err == nil && strings.Contains(string(allowed), "bbr") {
 		tools, row = tools+",aria2", row+` +0\.\d{3}`
 	}
-	if _, err := os.Stat("/proc/sys/net/mptcp/enabled"); err == nil {
+	if enabled, _ := os.ReadFile("/proc/sys/net/mptcp/enabled"); strings.TrimSpace(string(enabled)) == "1" {
 		tools, row = tools+",mptcp-cubic", row+` +0\.\d{3}`
+	} else {
+		t.Log("Multipath TCP is left out, because this kernel lacks it or has it switched off")
 	}
 	var out strings.Builder
 	args := strings.Fields("-mb 1 -link rate=20,rtt=10ms -link rate=10,rtt=20ms -tools " + tools)
