@@ -73,7 +73,7 @@ func breachesOf(file *ast.File, own place, places map[string]place) (found []str
 	}
 	for _, spec := range file.Imports {
 		imported, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module)
-		if ours && places[imported].rank <= own.rank || own.pure && inputOutput.MatchString(imported) {
+		if ours && places[imported].rank <= own.rank || own.pure && inputOutput.MatchString(imported) && imported != "net/netip" {
 			found = append(found, "imports "+imported)
 		}
 	}

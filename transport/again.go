@@ -13,7 +13,7 @@ import (
 // madeBefore reports whether the call has been made before with the same hosts and with this local
 // path and names, and notes that it has now.
 func (c *call) madeBefore(role, path string, names ...string) bool {
-	if len(c.config.Listen) > 0 || c.config.DryRun { // A dry run sends no data at all.
+	if c.config.listens() || c.config.DryRun { // A dry run sends no data at all.
 		return c.config.DryRun
 	}
 	var hosts []string

@@ -34,7 +34,7 @@ func (c *call) close() { c.events.close() }
 // waitsForCallers reports a listener that was started by itself, and not by its peer through
 // a tunnel. It may wait for days before a transfer begins.
 func (c *call) waitsForCallers() bool {
-	return len(c.config.Listen) > 0 && c.config.Tunnel == nil && wiring.Of(&c.config).Recipient == nil
+	return c.config.listens() && c.config.Tunnel == nil && wiring.Of(&c.config).Recipient == nil
 }
 
 // connect listens or dials, and runs the sessions of this end.
@@ -42,7 +42,7 @@ func (c *call) connect(ctx context.Context, side session.Side) (Status, error) {
 	if recipient := wiring.Of(&c.config).Recipient; recipient != nil {
 		return recipient.Deliver(ctx, c.session, side)
 	}
-	if len(c.config.Listen) > 0 {
+	if c.config.listens() {
 		return c.listen(ctx, side)
 	}
 	return c.dial(ctx, side)

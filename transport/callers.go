@@ -2,10 +2,12 @@ package transport
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane/identity"
+	"github.com/udmtransfer/udm/internal/relay"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/wiring"
 )
@@ -15,27 +17,45 @@ type callers struct {
 	own     identity.Key
 	file    *senders.File // nil if there is none
 	keyring *identity.Keyring
+	relays  []*relay.Listener
 }
 
-func (c *call) newCallers() callers {
+func (c *call) newCallers() *callers {
 	own := c.config.Key.secret
-	callers := callers{own, wiring.Of(&c.config).Senders, identity.NewKeyring(own, framing.ALPN, c.machine.ID())}
-	if callers.file != nil {
-		callers.loadKeys()
-	}
+	callers := &callers{own: own, file: wiring.Of(&c.config).Senders, keyring: identity.NewKeyring(own, framing.ALPN, c.machine.ID())}
+	callers.loadKeys()
 	return callers
 }
 
-func (c callers) loadKeys() {
-	var keys []identity.Key
-	for _, s := range c.file.Current().All() {
-		keys = append(keys, s.Key)
+// listed returns the keys of the senders file.
+func (c *callers) listed() (keys []identity.Key) {
+	if c.file != nil {
+		for _, s := range c.file.Current().All() {
+			keys = append(keys, s.Key)
+		}
 	}
-	c.keyring.Set(keys)
+	return keys
+}
+
+func (c *callers) loadKeys() {
+	c.keyring.Set(c.listed())
+	for _, l := range c.relays {
+		c.tell(l)
+	}
+}
+
+// addRelay must come before follow.
+func (c *callers) addRelay(l *relay.Listener) {
+	c.relays = append(c.relays, l)
+	c.tell(l)
+}
+
+func (c *callers) tell(l *relay.Listener) {
+	l.SetKeys(slices.DeleteFunc(append(c.listed(), c.own), identity.Key.IsZero))
 }
 
 // identify is a session.Config's Identify.
-func (c callers) identify(caller identity.PublicKey) (senders.Sender, bool) {
+func (c *callers) identify(caller identity.PublicKey) (senders.Sender, bool) {
 	key, known := c.keyring.KeyOf(caller)
 	if !known || key == c.own {
 		return senders.Sender{}, known
@@ -44,7 +64,7 @@ func (c callers) identify(caller identity.PublicKey) (senders.Sender, bool) {
 }
 
 // follow keeps up with the senders file until stop is called, and calls changed after each change.
-func (c callers) follow(changed func(), warn func(error)) (stop func()) {
+func (c *callers) follow(changed func(), warn func(error)) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var following sync.WaitGroup
 	if c.file != nil {

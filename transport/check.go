@@ -38,9 +38,9 @@ func (c *Config) check() error {
 	switch {
 	case c.Key == Key{} && wiring.Of(c).Senders == nil:
 		return fault.Usage.Errorf("no key is given; both ends need the same one")
-	case len(c.Mirrors) > 0 && (len(c.Links)+len(c.Listen) > 0 || c.Tunnel != nil):
+	case len(c.Mirrors) > 0 && (len(c.Links) > 0 || c.listens() || c.Tunnel != nil):
 		return fault.Usage.Errorf("mirrors do not go with other links, a tunnel or addresses to listen on")
-	case len(dialled) > 0 && len(c.Listen) > 0, len(dialled)+len(c.Listen) == 0 && c.Tunnel == nil:
+	case len(dialled) > 0 && c.listens(), len(dialled) == 0 && !c.listens() && c.Tunnel == nil:
 		return fault.Usage.Errorf("give either links to dial or addresses to listen on")
 	case len(dialled) > framing.MaxLinks || len(c.Listen) > framing.MaxLinks:
 		return fault.Usage.Errorf("%d addresses are given; the limit is %d", len(dialled)+len(c.Listen), framing.MaxLinks)
@@ -48,11 +48,11 @@ func (c *Config) check() error {
 		return fault.Usage.Errorf("mirrors offer one set of files, so there is nothing to keep taking; fetch from them without serving")
 	case c.Tunnel != nil && (c.Serve || len(c.Links) == framing.MaxLinks):
 		return fault.Usage.Errorf("a tunnel serves one transfer, and is one of its %d links", framing.MaxLinks)
-	case c.AllInterfaces && len(dialled) == 0:
-		return fault.Usage.Errorf("only a dialler can use all interfaces")
+	case c.AllInterfaces && len(dialled)+len(c.Relays) == 0:
+		return fault.Usage.Errorf("only a dialler, or a listener at a relay, can use all interfaces")
 	case c.MaxTransfers < 0 || c.MaxTransfers > mostTransfers:
 		return fault.Usage.Errorf("%d transfers at once are asked for; the limits are 1 and %d", c.MaxTransfers, mostTransfers)
-	case c.MaxTransfers > 0 && len(c.Listen) == 0:
+	case c.MaxTransfers > 0 && !c.listens():
 		return fault.Usage.Errorf("only a listener can limit the transfers at once")
 	case len(c.Mirrors) > 0 && (c.DryRun || c.Changes):
 		return fault.Usage.Errorf("--dry-run and --changes do not go with mirrors; try one of them with --from")
@@ -65,8 +65,10 @@ func (c *Config) check() error {
 			return err
 		}
 	}
-	return nil
+	return c.checkRelays()
 }
+
+func (c *Config) listens() bool { return len(c.Listen)+len(c.Relays) > 0 }
 
 // cache returns where files are remembered, if they are.
 func (c *Config) cache() cache.Cache {
@@ -113,7 +115,7 @@ func (s *Source) check(config Config) error {
 	switch {
 	case len(config.Mirrors) > 0:
 		return fault.Usage.Errorf("only a receiver has mirrors; to be one, listen and serve")
-	case config.Serve && len(config.Listen) == 0:
+	case config.Serve && !config.listens():
 		return fault.Usage.Errorf("only a sender that listens can serve")
 	case (len(s.Paths) == 0) == (s.Reader == nil):
 		return fault.Usage.Errorf("give either paths or a stream to send")

@@ -8,8 +8,8 @@ import (
 	"github.com/udmtransfer/udm/internal/wiring"
 )
 
-// Config says how to reach the other end. One of Links, Mirrors and Listen is set;
-// either end may be the one that dials.
+// Config says how to reach the other end. A dialler sets Links or Mirrors, and a listener
+// sets Listen, Relays or both. Either end may be the one that dials.
 type Config struct {
 	// Key is the secret that both ends share. It is required.
 	Key Key
@@ -21,12 +21,17 @@ type Config struct {
 	// differs or fails is dropped, with an EventWarning. Links with the same Address
 	// lead to one mirror.
 	Mirrors []Link
-	// AllInterfaces turns each of Links or Mirrors that has no Device or Bind into one
+	// AllInterfaces turns each of Links, Mirrors or Relays that has no Device or Bind into one
 	// link for every interface that could reach its host, those that appear later included.
 	AllInterfaces bool
 	// Listen holds the local addresses to wait on, such as ":7457", for UDP and TCP.
 	// For a range of ports, ":7457-7520", the first that is free is taken.
 	Listen []string
+	// Relays are the paths to a udmrelay at which to wait, for a dialler that cannot reach this
+	// machine. Up to 8 with the same Address are used at once. Limits such as Cap are the dialler's to set.
+	Relays []Link
+	// RelayKey is the key of those relays. It is not Key, which a relay must never have.
+	RelayKey Key
 	// Tunnel, if set, is an open connection to the other end's Tunnel, such as the
 	// standard streams of ssh. It is one more link, which carries data only while no other
 	// link works. With a Tunnel, Links may be empty. A listener with a Tunnel assumes that

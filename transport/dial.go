@@ -31,6 +31,7 @@ func (c *call) dial(ctx context.Context, side session.Side) (Status, error) {
 		options.Pool = new(paths.Pool)
 		defer options.Pool.Close()
 	}
+	options.Spread = true
 	c.session.Reuse = options.Pool != nil && options.Tunnel == nil
 	links := paths.Open(c.machine, options)
 	defer links.Close()
@@ -56,12 +57,12 @@ func (c *call) pathOptions() (paths.Options, error) {
 	}
 	tlsConfig, err := identity.ClientTLS(c.config.Key.secret, framing.ALPN)
 	return paths.Options{
-		AllInterfaces: c.config.AllInterfaces, Caps: caps, Key: c.config.Key.secret, Warn: c.events.warn, Log: c.session.Log,
+		AllInterfaces: c.config.AllInterfaces, Sending: c.session.Sending, Caps: caps, Key: c.config.Key.secret, Warn: c.events.warn, Log: c.session.Log,
 		QUIC: quic.DialConfig{TLS: tlsConfig, SmallPackets: c.smallPackets, OnSmallBuffer: c.events.warnOfSmallBuffers},
 	}, err
 }
 
 func (l Link) path() paths.Link {
 	spec := link.Spec{Name: l.Name, Rate: l.Rate, Cap: l.Cap, Backup: l.Backup, MaxLanes: l.MaxLanes, Only: l.Protocol}
-	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also, CapPeriod: quota.Period(l.CapPeriod)}
+	return paths.Link{Spec: spec, Address: l.Address, Bind: l.Bind, Device: l.Device, Also: l.Also, CapPeriod: quota.Period(l.CapPeriod), Relay: l.Relay}
 }

@@ -12,14 +12,14 @@ type EventKind = event.Kind
 
 // The kinds of Event.
 const (
-	// EventListening gives the bound Addresses, once.
+	// EventListening gives the bound Addresses, once. With Config.Relays, it waits a few seconds for them to answer.
 	EventListening = event.Listening
 	// EventStart says that both ends agree on what is sent. It comes again if
 	// the other end restarts and the transfer resumes.
 	EventStart = event.Start
 	// EventProgress comes ten times a second after EventStart.
 	EventProgress = event.Progress
-	// EventLink says that the state or protocol of Link changed, or that
+	// EventLink says that the state, protocol or route of Link changed, or that
 	// Config.AllInterfaces has found it. It may precede EventStart.
 	EventLink = event.LinkChanged
 	// EventBlock describes a finished Block. It has no Status.
@@ -89,4 +89,13 @@ const (
 	ProtocolQUIC = event.QUIC
 	ProtocolTCP  = event.TCP
 	ProtocolSSH  = event.SSH // Config.Tunnel
+)
+
+// Route is which way a link to a relay goes. Later releases may add some.
+type Route = event.Route
+
+// The routes.
+const (
+	RouteRelay  = event.Relayed // the relay carries its packets
+	RouteDirect = event.Direct  // the relay has only introduced the ends
 )

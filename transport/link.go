@@ -31,6 +31,10 @@ type Link struct {
 	// CapPeriod, if set, makes Cap hold for each day or month of the local calendar. It
 	// then counts all transfers with the same Config.State whose link has this Name.
 	CapPeriod Period
+	// Relay says that Address is a udmrelay, at which the other end waits with Config.Relays. The
+	// link goes through the relay until the ends find a direct path. If the other end waits on more
+	// interfaces than this one has links, links without a Rate, a Cap or Backup are copied to use them all.
+	Relay bool
 }
 
 // Period is the time for which a cap holds. Later releases may add some.

@@ -16,7 +16,7 @@ import (
 
 // ParseLink reads a link as the commands take it, HOST[:PORT][,option]...
 // The port defaults to 7457. The options are name=lte, bind=192.0.2.7,
-// dev=wlan0, rate=20mbit, cap=2GB or cap=2GB/day, lanes=4, backup, and tcp or udp.
+// dev=wlan0, rate=20mbit, cap=2GB or cap=2GB/day, lanes=4, backup, relay, and tcp or udp.
 // Errors match [ErrInvalid]. If the only flaw is an interface that is not there
 // now, the Link is returned too.
 func ParseLink(spec string) (Link, error) {
@@ -42,7 +42,7 @@ func parseLinkSpec(spec string) (link Link, err error) {
 		option, known := linkSpecOptions[name]
 		switch {
 		case !known:
-			return link, fmt.Errorf("unknown option %q; the options are name=, bind=, dev=, rate=, cap=, lanes=, backup, tcp and udp, and each address needs a link of its own", part)
+			return link, fmt.Errorf("unknown option %q; the options are name=, bind=, dev=, rate=, cap=, lanes=, backup, relay, tcp and udp, and each address needs a link of its own", part)
 		case seen[name]:
 			return link, fmt.Errorf("%s is given twice; keep one", name)
 		}
@@ -94,7 +94,8 @@ var linkSpecOptions = map[string]struct {
 	"rate":   {"rate=20mbit or rate=2.5MB", setLinkRate},
 	"cap":    {"cap=2GB, cap=1.5GB/day or cap=30GB/month", setLinkCap},
 	"lanes":  {"lanes=4", setLinkLanes},
-	"backup": {"backup", setLinkBackup},
+	"backup": {"backup", func(link *Link, value string) error { return setLinkFlag(&link.Backup, value) }},
+	"relay":  {"relay.example,relay", func(link *Link, value string) error { return setLinkFlag(&link.Relay, value) }},
 	"tcp":    {"tcp", setLinkProtocol(ProtocolTCP)},
 	"udp":    {"udp", setLinkProtocol(ProtocolQUIC)},
 }
@@ -168,11 +169,11 @@ func setLinkLanes(link *Link, value string) error {
 	return nil
 }
 
-func setLinkBackup(link *Link, value string) error {
+func setLinkFlag(flag *bool, value string) error {
 	if value != "" {
 		return errors.New("it takes no value")
 	}
-	link.Backup = true
+	*flag = true
 	return nil
 }
 

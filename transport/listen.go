@@ -22,13 +22,16 @@ type port struct {
 	udp   *quic.Listener
 	tcp   *stream.Listener // nil if the TCP port could not be bound
 	noTCP error            // the reason for that
+	leave func()           // set if the port is at a relay
 }
 
 func (p port) close() {
 	if p.tcp != nil {
 		p.tcp.Close()
 	}
-	p.udp.Close()
+	if p.udp.Close(); p.leave != nil {
+		p.leave()
+	}
 }
 
 // listen binds the addresses, and runs the sessions of those who call.
@@ -39,7 +42,10 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 	var addresses []string
 	for _, address := range c.config.Listen {
 		p, err := openPort(context.WithoutCancel(ctx), c.machine, address, tlsConfig, c.smallPackets)
-		if err != nil && c.config.Tunnel != nil { // The tunnel can carry the transfer alone.
+		if err != nil && wiring.Of(&c.config).RelaySuffices {
+			c.session.Log.Info("listening only at the relay", "reason", err)
+			continue
+		} else if err != nil && c.config.Tunnel != nil { // The tunnel can carry the transfer alone.
 			c.events.warn(err)
 			continue
 		} else if err != nil {
@@ -50,6 +56,14 @@ func (c *call) listen(ctx context.Context, side session.Side) (Status, error) {
 			c.events.warn(p.noTCP)
 		}
 		ports, addresses = append(ports, p), append(addresses, p.udp.Address())
+	}
+	for _, indexes := range groupByAddress(c.config.Relays) {
+		p, err := c.openRelay(ctx, indexes, callers)
+		if err != nil {
+			return Status{}, err
+		}
+		defer p.close()
+		ports = append(ports, p)
 	}
 	c.events.add(Event{Kind: EventListening, Addresses: addresses})
 	c.session.Log.Info("listening", "addresses", addresses)

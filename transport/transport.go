@@ -117,7 +117,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 		return Status{}, err
 	}
 	files := store.Options{Path: to.Path, IsFolder: config.Serve, Overwrite: to.Overwrite, KeepBoth: to.KeepBoth}
-	files.Append = config.Serve || len(config.Listen) > 0 // one that fetches once changes no existing file
+	files.Append = config.Serve || config.listens() // one that fetches once changes no existing file
 	files.Delete, files.KeepDirlinks, files.OnlyRoots = to.Delete, to.KeepDirlinks, len(config.Expect) > 0
 	files.DryRun, files.Changes, files.Checksum = config.DryRun, config.Changes, config.Checksum
 	state, _ := naming.StateFolder(config.State) // If there is none, it needs no protection.
@@ -126,7 +126,7 @@ func Receive(ctx context.Context, config Config, to Destination) (Status, error)
 	files.Confined, files.IsName = wiring.Of(&config).Confined, wiring.Of(&config).IsName
 	// A receiver that the sender has started has no user to stop it once that sender is gone.
 	// So it gives up its files when another run asks for them.
-	files.Yields = config.Tunnel != nil && len(config.Listen) > 0
+	files.Yields = config.Tunnel != nil && config.listens()
 	if to.Writer == nil {
 		if err := store.Check(files); err != nil {
 			return Status{}, err

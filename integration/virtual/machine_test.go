@@ -160,7 +160,3 @@ func (s *machineSocket) ReadFrom(p []byte) (int, net.Addr, error) {
 		}
 	}
 }
-
-func (s *machineSocket) SyscallConn() (syscall.RawConn, error) {
-	return s.PacketConn.(syscall.Conn).SyscallConn()
-}

@@ -49,6 +49,8 @@ func (o *options) defineReceiveConnection(f *pflag.FlagSet) {
 }
 
 func (o *options) defineServeAndKey(f *pflag.FlagSet) {
+	f.StringArrayVar(&o.relays, "relay", nil, "wait at the udmrelay on `HOST` too, for when both ends are behind NAT")
+	f.Func("relay-key-file", "read that relay's key from `FILE` instead of "+relayKeyVariable, onlyOnce(&o.relayKeyFile, "give all relays the same key"))
 	serve := "keep listening after the first transfer, and run several at once"
 	if !o.side.sending {
 		serve += "; with --from, stay connected to a listening outbox"
@@ -133,7 +135,7 @@ func (o *options) defineFeed(f *pflag.FlagSet) {
 }
 
 func (o *options) defineLimits(f *pflag.FlagSet) {
-	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "connect through every network interface at once, including those that appear later")
+	f.BoolVar(&o.allInterfaces, "all-interfaces", false, "connect, or wait at a relay, through every network interface at once, including those that appear later")
 	f.Func("timeout", "give up after this `TIME` without progress, such as 30s, 12h or never (default 2m; for udp://, never)", timeLimit(&o.timeout))
 	remembered := "which files have not changed, and how much of each daily or monthly cap is used"
 	if o.side.sending {
@@ -153,7 +155,7 @@ func (o *options) defineOutput(f *pflag.FlagSet) {
 	f.BoolVarP(&o.quiet, "quiet", "q", false, "print nothing but errors")
 	f.CountVarP(&o.verbose, "verbose", "v", "log connection attempts and the state of each link; -vv adds speed, round trip and loss")
 	f.BoolVar(&o.json, "json", false, "print progress and results as JSON, one object a line")
-	f.Func("metrics", "serve Prometheus metrics at /metrics on `ADDR`; a port alone is for this machine only", o.setMetrics)
+	f.Func("metrics", metricsUsage, metricsAddress(&o.metrics))
 	f.Func("report", "write a web page with charts to `FILE.html`", nonEmpty(&o.report))
 	f.BoolVar(&o.version, "version", false, "print the version and exit")
 	f.BoolVarP(&o.help, "help", "h", false, "print this help and exit")

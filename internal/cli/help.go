@@ -7,17 +7,17 @@ import (
 	"github.com/udmtransfer/udm/internal/support/endpoint"
 )
 
-// Pages describes udmsend and udmrecv.
+// Pages describes udmsend, udmrecv and udmrelay.
 func Pages() []manual.Page {
-	return []manual.Page{newOptions(sender).page(), newOptions(receiver).page()}
+	return []manual.Page{newOptions(sender).page(), newOptions(receiver).page(), newRelayOptions().page()}
 }
 
 // page adds the flags, and what both commands share, to the side's own text.
 func (o *options) page() manual.Page {
 	p := o.side.page
 	p.Name, p.Flags, p.TakesFiles = o.side.name, o.flags, o.side.sending
-	p.Topics, p.Notes = []manual.Topic{linkTopic, keyTopic}, []manual.Topic{sshNote, feedNote, patternNote, environmentNote, filesNote}
-	p.ExitCodes, p.SeeAlso = exitCodes, []string{o.side.peerCommand, "udmdemo", "ssh"}
+	p.Topics, p.Notes = []manual.Topic{linkTopic, keyTopic}, []manual.Topic{sshNote, relayNote, feedNote, patternNote, environmentNote, filesNote}
+	p.ExitCodes, p.SeeAlso = exitCodes, []string{o.side.peerCommand, relayName, "udmdemo", "ssh"}
 	return p
 }
 
@@ -67,6 +67,7 @@ is verified. To resume a transfer, run the same command again.`,
 		{Term: "udmrecv", Meaning: "wait, and print the udmsend command"},
 		{Term: "udmrecv --out inbox --serve", Meaning: "take transfers until stopped"},
 		{Term: "udmrecv --out inbox --serve --senders fleet", Meaning: "a key and a folder for each machine"},
+		{Term: "udmrecv --relay host --all-interfaces", Meaning: "wait at a udmrelay, from behind NAT"},
 		{Term: "udmrecv --out - | tar x", Meaning: "receive into a pipe"},
 		{Term: "udmrecv --out udp://127.0.0.1:5001", Meaning: "pass a live feed on to a player"},
 		{Term: "udmrecv --from host --all-interfaces", Meaning: "download from a listening udmsend"},
@@ -86,6 +87,7 @@ var linkTopic = manual.Topic{
 		{Term: "cap=2GB/day", Meaning: "the same limit for each day (or /month), over all runs", More: "Links of the same name share the allowance."},
 		{Term: "backup", Meaning: "use this link only while no other link makes progress"},
 		{Term: "lanes=4", Meaning: "open at most this many connections on the link"},
+		{Term: "relay", Meaning: "HOST is a udmrelay, at which the other end waits", More: "This option is not for --via."},
 		{Term: "tcp, udp", Meaning: "use only this protocol (default: UDP, and TCP if UDP fails)"},
 	},
 }
@@ -115,6 +117,15 @@ It can then only deliver into that folder, or with udmsend --confine only fetch 
 It may replace or delete files only if that command has --overwrite or --delete.`,
 }
 
+var relayNote = manual.Topic{
+	Title: "Through a relay",
+	Text: `If both ends are behind NAT, run udmrelay on a machine that both can reach.
+One end waits there with --relay HOST and the relay's key, and prints the command for the other.
+Each link goes through the relay until the ends find a direct path.
+With --all-interfaces at both ends, the links of both add up.
+HOST takes the link options dev=, bind=, name=, tcp and udp. Repeat --relay to name several interfaces.`,
+}
+
 var feedNote = manual.Topic{
 	Title: "Live feeds",
 	Text: `udmsend takes datagrams on udp://[HOST]:PORT, and udmrecv sends them on to its --out udp://HOST:PORT.
@@ -142,6 +153,7 @@ var environmentNote = manual.Topic{
 	Title: "Environment",
 	Entries: []manual.Entry{
 		{Term: keyVariable, Meaning: "the key that both ends share", More: "It is not used through ssh, nor beside --senders, and --key-file overrides it."},
+		{Term: relayKeyVariable, Meaning: "the key of the --relay", More: "--relay-key-file overrides it."},
 		{Term: sshVariable, Meaning: "the default of --ssh"},
 		{Term: "XDG_STATE_HOME", Meaning: "if set, --state defaults to $XDG_STATE_HOME/udm"},
 		{Term: "NO_COLOR", Meaning: "if not empty, the live view has no colours"},
@@ -163,7 +175,7 @@ var exitCodes = []manual.Entry{
 	{Term: strconv.Itoa(exitOK), Meaning: "success", More: "The receiver has verified and stored everything, or SIGTERM or SIGHUP has stopped --serve, --watch or a feed of datagrams."},
 	{Term: strconv.Itoa(exitFailure), Meaning: "other failure", More: "For instance a port in use, a refusal, or an interruption of the other end."},
 	{Term: strconv.Itoa(exitUsage), Meaning: "wrong usage", More: "That includes a key that is missing or mistyped."},
-	{Term: strconv.Itoa(exitKey), Meaning: "wrong or revoked key", More: "The end that listens prints a warning and goes on waiting."},
+	{Term: strconv.Itoa(exitKey), Meaning: "wrong or revoked key", More: "The end that listens prints a warning and goes on waiting, unless it starts with a wrong key for its relay."},
 	{Term: strconv.Itoa(exitTimeout), Meaning: "no progress", More: "No link worked within --timeout, or every link has reached its cap. Running again resumes."},
 	{Term: strconv.Itoa(exitStorage), Meaning: "file error", More: "Reading or writing failed at either end, or there is too little room."},
 	{Term: strconv.Itoa(exitIntegrity), Meaning: "source changed or verification failed"},

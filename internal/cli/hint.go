@@ -13,6 +13,7 @@ import (
 type connectHint struct {
 	side         side
 	bound        []string
+	relays       []string // as links
 	generatedKey transport.Key
 	senders      *senders.File // nil without --senders
 }
@@ -31,7 +32,14 @@ func (o *options) laterUseOfKey() string {
 }
 
 func (h connectHint) lines(command, laterUse string) []string {
-	listening := "listening on " + strings.Join(h.bound, ", ")
+	var places []string
+	if len(h.bound) > 0 {
+		places = append(places, "on "+strings.Join(h.bound, ", "))
+	}
+	for _, link := range h.relays {
+		places = append(places, "at the relay "+strings.TrimSuffix(link, relayOption))
+	}
+	listening := "listening " + strings.Join(places, " and ")
 	if h.senders != nil {
 		return []string{fmt.Sprintf("%s; senders listed: %d; on each, with its own key, run:", listening, len(h.senders.Current().All())), "  " + command}
 	}
@@ -80,10 +88,10 @@ func (sh shell) assign(name, value string) string {
 	return name + "=" + value
 }
 
-// quote protects an address: brackets are a pattern to a shell, and a zone is
-// the name of an interface, which may hold nearly anything.
+// quote protects a link: brackets are a pattern to a shell, a comma makes a list in PowerShell,
+// and a zone is the name of an interface, which may hold nearly anything.
 func (sh shell) quote(address string) string {
-	if strings.Trim(address, "0123456789.:") == "" {
+	if plain := strings.Trim(strings.ToLower(address), "abcdefghijklmnopqrstuvwxyz0123456789.:-_,") == ""; plain && (sh == posixShell || !strings.Contains(address, ",")) {
 		return address
 	}
 	apostrophe := `'\''`

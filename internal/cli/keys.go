@@ -50,14 +50,14 @@ func (o *options) checkSendersFlags() error {
 func (o *options) readKeys(config *transport.Config) (generated transport.Key, err error) {
 	switch variable := os.Getenv(keyVariable); {
 	case o.keyFile != "":
-		config.Key, err = readKeyFile(o.keyFile)
+		config.Key, err = readKeyFile(o.keyFile, keyVariable)
 	case o.sendersPath != "": // A variable that the shell happens to have must not admit anyone.
 		if variable != "" && !o.watch {
 			o.warnings = append(o.warnings, errors.New(keyVariable+" is ignored beside --senders; to admit the holders of one shared key too, give it with --key-file"))
 		}
 	case variable != "":
 		config.Key, err = parseKey(keyVariable, variable)
-	case len(config.Listen) == 0:
+	case o.dials():
 		err = fault.Usage.Errorf("no key: paste the command that the other end printed, or give the shared key in %s or --key-file", keyVariable)
 	default:
 		generated = transport.NewKey()
@@ -66,17 +66,22 @@ func (o *options) readKeys(config *transport.Config) (generated transport.Key, e
 	if err != nil || o.sendersPath == "" {
 		return generated, err
 	}
-	own, _ := identity.ParseKey(config.Key.String()) // The zero Key stays zero.
-	o.senders, err = senders.Open(o.sendersPath, own)
+	o.senders, err = senders.Open(o.sendersPath, secretOf(config.Key))
 	wiring.Of(config).Senders = o.senders
 	return generated, err
 }
 
-func readKeyFile(path string) (transport.Key, error) {
+func secretOf(key transport.Key) identity.Key {
+	secret, _ := identity.ParseKey(key.String()) // The zero Key stays zero.
+	return secret
+}
+
+// readKeyFile reads the file that takes the place of a variable.
+func readKeyFile(path, variable string) (transport.Key, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		if _, notKey := transport.ParseKey(path); notKey == nil {
-			return transport.Key{}, fault.Usage.Errorf("--key-file takes the name of a file; a key itself goes in %s", keyVariable)
+			return transport.Key{}, fault.Usage.Errorf("a key was given for the name of a key file; a key itself goes in %s", variable)
 		}
 		return transport.Key{}, fault.Usage.Errorf("cannot read the key file: %w", err)
 	}

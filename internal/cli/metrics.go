@@ -14,18 +14,22 @@ import (
 	"github.com/udmtransfer/udm/transport"
 )
 
-// setMetrics takes an address with a port. A port alone means loopback, since anyone who can
-// reach the metrics may read them.
-func (o *options) setMetrics(value string) error {
-	if _, err := strconv.Atoi(value); err == nil {
-		value = net.JoinHostPort("127.0.0.1", value)
+const metricsUsage = "serve Prometheus metrics at /metrics on `ADDR`; a port alone is for this machine only"
+
+// metricsAddress returns a setter that takes an address with a port. A port alone means loopback,
+// since anyone who can reach the metrics may read them.
+func metricsAddress(target *string) func(string) error {
+	return func(value string) error {
+		if _, err := strconv.Atoi(value); err == nil {
+			value = net.JoinHostPort("127.0.0.1", value)
+		}
+		_, port, err := net.SplitHostPort(value)
+		if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+			return errors.New("it must be a port, such as 9457 for this machine alone, or an address such as 192.0.2.1:9457 or :9457")
+		}
+		*target = value
+		return nil
 	}
-	_, port, err := net.SplitHostPort(value)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		return errors.New("it must be a port, such as 9457 for this machine alone, or an address such as 192.0.2.1:9457 or :9457")
-	}
-	o.metrics = value
-	return nil
 }
 
 // serveMetrics starts the server of --metrics, and connects config and the outbox to it. The

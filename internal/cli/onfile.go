@@ -38,7 +38,7 @@ func (o *options) openFileCommands(config *transport.Config) (*fileCommands, err
 	if o.json {
 		stdout = os.Stderr
 	}
-	command, err := onfile.Shell(o.onFile, keyVariable, stdout)
+	command, err := onfile.Shell(o.onFile, stdout, keyVariable, relayKeyVariable)
 	if err != nil {
 		return nil, err
 	}

@@ -30,6 +30,8 @@ type options struct {
 	operands []string
 
 	links, mirrors, listen []string
+	relays                 []string
+	relayKeyFile           string
 	allInterfaces, serve   bool
 	keyFile, report, state string
 	timeout                time.Duration
@@ -73,7 +75,7 @@ func newOptions(s side) *options {
 // reported in the form that was asked for.
 func parseOptions(s side, args []string) (*options, error) {
 	o := newOptions(s)
-	if err := o.parse(args); err != nil {
+	if err := parseFlags(o.flags, args, keyVariable); err != nil {
 		o.guessOutput(beforeTerminator(args))
 		return o, fault.Usage.Errorf("%w; see %s --help", err, s.name)
 	}
@@ -81,21 +83,24 @@ func parseOptions(s side, args []string) (*options, error) {
 	return o, nil
 }
 
-func (o *options) parse(args []string) error {
+// parseFlags explains the usual mistakes. variable is the one that a key goes in.
+func parseFlags(flags *pflag.FlagSet, args []string, variable string) error {
 	// pflag would silently ignore these, because it takes them for flags of go test.
 	for _, arg := range beforeTerminator(args) {
 		if strings.HasPrefix(arg, "-test.") {
 			return fmt.Errorf("unknown flag: %s (write a file of that name as ./%[1]s)", arg)
 		}
 	}
-	err := o.flags.Parse(args)
+	err := flags.Parse(args)
 	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		return fmt.Errorf("--%s %q: %w", bad.GetFlag().Name, bad.GetValue(), bad.Unwrap())
 	}
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		switch {
 		case unknown.GetSpecifiedName() == "key":
-			return fmt.Errorf("%w (other users can read a command's arguments, so give the key in UDM_KEY or --key-file)", err)
+			return fmt.Errorf("%w (other users can read a command's arguments, so give the key in %s or --key-file)", err, variable)
+		case unknown.GetSpecifiedName() == "relay-key":
+			return fmt.Errorf("%w (other users can read a command's arguments, so give that key in %s or a file)", err, relayKeyVariable)
 		case unknown.GetSpecifiedShortnames() != "":
 			return fmt.Errorf("%w (long flags take two dashes, and a file name may be written ./-name)", err)
 		}

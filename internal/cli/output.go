@@ -32,6 +32,7 @@ type output struct {
 	// mu guards what follows while transfers run. endFeed and finish come after those.
 	mu           sync.Mutex
 	generatedKey transport.Key
+	relays       []transport.Link
 	// display is silent when JSON has standard error to itself.
 	display *display.Display
 	json    *jsonWriter            // nil without --json
@@ -67,7 +68,7 @@ func (o *options) role() summary.Role {
 	switch {
 	case !o.side.sending:
 		return summary.Receiver
-	case len(o.listen) > 0 && o.exec == "" && !slices.Contains(o.flags.Args(), standardStream): // A stream has no mirrors.
+	case o.listens() && o.exec == "" && !slices.Contains(o.flags.Args(), standardStream): // A stream has no mirrors.
 		return summary.PossibleMirror
 	}
 	return summary.Sender
@@ -77,7 +78,7 @@ func (o *options) role() summary.Role {
 func (out *output) begin(config transport.Config, generatedKey transport.Key) {
 	out.mu.Lock()
 	defer out.mu.Unlock()
-	out.generatedKey = generatedKey
+	out.generatedKey, out.relays = generatedKey, config.Relays
 	o := out.options
 	toStdout := o.out == standardStream
 	typing := o.source.Reader == os.Stdin && screen.IsTerminal(os.Stdin)
@@ -187,13 +188,17 @@ func (out *output) servingMetrics(address string) {
 }
 
 func (out *output) listening(addresses []string) {
-	hint := connectHint{side: out.options.side, bound: addresses, generatedKey: out.generatedKey, senders: out.options.senders}
+	hint := connectHint{side: out.options.side, bound: addresses, relays: relayLinks(out.relays), generatedKey: out.generatedKey, senders: out.options.senders}
 	if out.options.isFeed() {
 		hint.side.peerOperand = out.options.peerFeedOperand()
 	} else if out.options.watch {
 		hint.side.peerOperand = "--serve"
 	}
-	command := hint.command(paths.Dialable(paths.System(), addresses), localShell())
+	links := hint.relays // A relay finds the direct paths too.
+	if links == nil {
+		links = paths.Dialable(paths.System(), addresses)
+	}
+	command := hint.command(links, localShell())
 	// Nobody can connect without a key that was generated here, so even --quiet prints it.
 	if !out.options.quiet {
 		out.display.Print(hint.lines(command, out.options.laterUseOfKey())...)
@@ -201,7 +206,7 @@ func (out *output) listening(addresses []string) {
 		out.display.Print(command)
 	}
 	if out.json != nil {
-		out.json.listening(addresses, command, out.generatedKey)
+		out.json.listening(append([]string{}, addresses...), command, out.generatedKey)
 	}
 }
 

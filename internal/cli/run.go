@@ -1,4 +1,4 @@
-// Package cli is the command line of udmsend and udmrecv: arguments and signals
+// Package cli is the command line of udmsend, udmrecv and udmrelay: arguments and signals
 // in; messages, JSON events and an exit code out.
 package cli
 
@@ -38,10 +38,7 @@ func run(s side, args []string, prepare func(*options) (transferFunc, error)) in
 		return out.finish(err)
 	}
 	if answer := o.infoText(); answer != "" {
-		if _, err := fmt.Println(answer); err != nil {
-			return out.finish(fault.Storage.Errorf("cannot write to standard output: %w", err))
-		}
-		return exitOK
+		return out.finish(printInfo(answer))
 	}
 	if o.ssh.confine != "" {
 		if err := o.checkConfineFlags(); err != nil {
@@ -76,6 +73,13 @@ func (o *options) infoText() string {
 	return ""
 }
 
+func printInfo(info string) error {
+	if _, err := fmt.Println(info); err != nil {
+		return fault.Storage.Errorf("cannot write to standard output: %w", err)
+	}
+	return nil
+}
+
 func execute(ctx context.Context, o *options, out *output, transfer transferFunc, config transport.Config, generatedKey transport.Key) error {
 	page, err := newReportFile(o)
 	if err != nil {
@@ -100,7 +104,7 @@ func execute(ctx context.Context, o *options, out *output, transfer transferFunc
 		}
 	}
 	defer tuneGC().Stop()
-	if len(config.Listen) > 0 && o.keepsRunning() {
+	if len(config.Listen)+len(config.Relays) > 0 && o.keepsRunning() {
 		limitServerMemory(config.MaxTransfers)
 	}
 	config.BlockEvents, config.Logger = page != nil, out.logger()

@@ -105,6 +105,7 @@ type jsonLink struct {
 	Loss           float64             `json:"loss"`
 	Lanes          int                 `json:"lanes"`
 	Protocol       transport.Protocol  `json:"protocol,omitempty"`
+	Route          transport.Route     `json:"route,omitempty"`
 }
 
 type jsonError struct {
@@ -153,7 +154,7 @@ func newJSONLink(l transport.LinkStatus) jsonLink {
 		Index: l.Index, Name: l.Name, State: l.State, Reason: l.Reason, Remedy: l.Remedy,
 		Bytes: l.Bytes, Symbols: l.Symbols, WireBytes: l.WireBytes,
 		BytesPerSecond: round(l.Rate, 1), RTTSeconds: round(l.RTT.Seconds(), 1e6),
-		Loss: round(l.Loss, 1e4), Lanes: l.Lanes, Protocol: l.Protocol,
+		Loss: round(l.Loss, 1e4), Lanes: l.Lanes, Protocol: l.Protocol, Route: l.Route,
 	}
 }
 

@@ -56,6 +56,14 @@ func watchSignals() (ctx context.Context, stop func()) {
 	}
 }
 
+// stopCause returns the error to report for a command that runs until a signal stops it.
+func stopCause(ctx context.Context) error {
+	if cause := context.Cause(ctx); !errors.Is(cause, errTerminated) {
+		return cause
+	}
+	return nil
+}
+
 // outcome returns the error to report for a transfer that a signal may have interrupted.
 func (o *options) outcome(ctx context.Context, status transport.Status, err error) error {
 	cause := context.Cause(ctx)
@@ -65,10 +73,8 @@ func (o *options) outcome(ctx context.Context, status transport.Status, err erro
 		return err
 	case fault.KindOf(err) == fault.Storage:
 		return err // Progress may not have been saved, so promise nothing.
-	case endless && errors.Is(cause, errTerminated):
-		return nil
 	case endless:
-		return cause
+		return stopCause(ctx)
 	case session.Delivered(err):
 		return err // The signal came too late to matter.
 	case status.Name == "":

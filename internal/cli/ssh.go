@@ -78,7 +78,7 @@ func (o *options) usesSSH() bool { return len(o.ssh.targets) > 0 }
 
 // takeTarget reports whether an operand lies at the far end, and notes it if so.
 func (o *options) takeTarget(operand string) (bool, error) {
-	if len(o.links)+len(o.mirrors)+len(o.listen) > 0 {
+	if o.dials() || o.listens() {
 		return false, nil
 	}
 	t, isTarget, err := remote.ParseTarget(operand)
@@ -99,7 +99,7 @@ var loginFlags = []string{"ssh", "via", "remote-path", "ports", "ssh-port", "ssh
 func (o *options) checkSSHFlags() error {
 	flags, why := slices.Concat(loginFlags, o.side.farFlags), "is for a transfer through ssh, to or from HOST:PATH"
 	if o.usesSSH() {
-		flags, why = []string{"serve", "max-transfers", "key-file", "senders"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
+		flags, why = []string{"serve", "max-transfers", "key-file", "relay-key-file", "senders"}, "does not go with HOST:PATH: through ssh, udm runs one transfer and makes its own key"
 	}
 	at := slices.IndexFunc(flags, o.flags.Changed)
 	if at < 0 {
@@ -120,6 +120,8 @@ func (o *options) viaLinks() (links []transport.Link, err error) {
 		link, err := o.parseLink(strings.TrimSuffix("HOST,"+via, ","))
 		if err != nil {
 			return nil, fault.Usage.Errorf("--via: %w", err)
+		} else if link.Relay {
+			return nil, fault.Usage.Errorf("--via: a transfer through ssh uses no relay; run udmrecv --relay HOST at one end, and the command that it prints at the other")
 		}
 		// A cap is counted under the link's name. The default name holds the far end's port, which
 		// may differ from one login to the next.

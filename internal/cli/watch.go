@@ -49,9 +49,9 @@ func (o *options) checkWatchFlags() error {
 		return fault.Usage.Errorf("--watch takes folders, and does not go with - or --exec")
 	case o.flags.Changed("call-in") && len(o.links) == 0:
 		return fault.Usage.Errorf("--call-in is for an outbox that connects with --to")
-	case len(o.listen) > 0 && len(o.source.Paths) > 1:
+	case o.listens() && len(o.source.Paths) > 1:
 		return fault.Usage.Errorf("--watch with --listen takes one folder, whose contents it sends; put the others inside it")
-	case len(o.listen) > 0 && o.source.Name != "":
+	case o.listens() && o.source.Name != "":
 		return fault.Usage.Errorf("--name does not go with --watch and --listen, which send what is in the folder and not the folder")
 	}
 	return nil
@@ -67,7 +67,7 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 			options.Receiver += " contents"
 		}
 		run := outbox.Run
-		if len(config.Listen) > 0 {
+		if o.listens() {
 			run = outbox.Serve
 		}
 		return transport.Status{}, run(ctx, config, options, func(ctx context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
@@ -77,13 +77,17 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 }
 
 // describeReceiver identifies the receiver in the record of sent files. The result does not
-// depend on the order of the links, or on their options.
+// depend on the order of the links, or on their limits.
 func (o *options) describeReceiver(config transport.Config) string {
 	if o.usesSSH() {
 		return o.ssh.describeServer() + ":" + strings.TrimRight(o.ssh.targets[0].Path, "/")
 	}
 	var addresses []string
 	for _, l := range config.Links {
+		if l.Relay { // Many receivers have the relay's address, and the key says which one this is.
+			receiver := secretOf(config.Key).Derive("udm1 sent record")
+			l.Address += fmt.Sprintf("/%x", receiver[:8])
+		}
 		addresses = append(addresses, l.Address)
 	}
 	slices.Sort(addresses)

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"os"
 	"sync"
-	"syscall"
 	"time"
 )
 
@@ -79,14 +78,3 @@ func (s *socket) SetDeadline(t time.Time) error { return s.SetReadDeadline(t) }
 
 // SetWriteDeadline has nothing to do, because writes never block.
 func (*socket) SetWriteDeadline(time.Time) error { return nil }
-
-// SyscallConn lets quic-go believe that it has set the don't-fragment option. Only then does
-// quic-go discover the path's MTU, as it does on a real socket.
-func (*socket) SyscallConn() (syscall.RawConn, error) { return noOptions{}, nil }
-
-// noOptions accepts every socket option, and sets none.
-type noOptions struct{}
-
-func (noOptions) Control(func(uintptr)) error    { return nil }
-func (noOptions) Read(func(uintptr) bool) error  { return errors.ErrUnsupported }
-func (noOptions) Write(func(uintptr) bool) error { return errors.ErrUnsupported }

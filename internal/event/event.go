@@ -149,6 +149,8 @@ type LinkStatus struct {
 	Lanes int
 	// Protocol is that of its lanes, or of its last ones. It is empty before the first.
 	Protocol Protocol
+	// Route says which way a link to a relay goes, or last went. It is empty for any other link.
+	Route Route
 }
 
 // Block is the make-up of one block of file data.
@@ -172,4 +174,13 @@ const (
 	QUIC Protocol = "quic"
 	TCP  Protocol = "tcp"
 	SSH  Protocol = "ssh" // TLS inside Config.Tunnel
+)
+
+// Route is which way a link to a relay goes. Later releases may add some.
+type Route string
+
+// The routes.
+const (
+	Relayed Route = "relay"  // the relay carries its packets
+	Direct  Route = "direct" // the relay has only introduced the ends
 )

@@ -51,6 +51,8 @@ type Stats struct {
 	Window int64
 	// Ordered says that the lane is a stream. A stream delivers nothing while either direction is cut.
 	Ordered bool
+	// Route is empty unless the lane was opened by way of a relay.
+	Route event.Route
 }
 
 // Acknowledged reports whether packets have been acknowledged since the earlier Stats. An

@@ -55,7 +55,7 @@ func (l *Link) Measure(now time.Time, readings []Reading) {
 func (l *Link) count(r Reading) {
 	v := &l.view
 	v.Traffic = v.Traffic.Add(r.After.Sub(r.Before.Counters))
-	v.laneBytes = v.Traffic.WireOut + v.Traffic.WireIn
+	v.laneBytes, v.Route = v.Traffic.WireOut+v.Traffic.WireIn, cmp.Or(r.After.Route, v.Route)
 }
 
 // addRTT takes the round trips of a lane that has just measured one.

@@ -37,7 +37,7 @@ type Server struct {
 }
 
 // Serve listens on a TCP address. The Server must be closed.
-func Serve(address string, c *Collector) (*Server, error) {
+func Serve(address string, c prometheus.Collector) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if socket.IsInUse(err) {
 		return nil, fmt.Errorf("cannot serve metrics on %s: the address is in use; give --metrics another port", address)

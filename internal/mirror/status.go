@@ -37,7 +37,7 @@ func (l *mirrorLink) statusLocked(now time.Time) event.LinkStatus {
 // noteLinksLocked queues an event for each link whose state or protocol has changed.
 func (f *fetch) noteLinksLocked(now time.Time) {
 	for _, l := range f.links {
-		if status := l.statusLocked(now); status.Name != "" && (status.State != l.noted.State || status.Protocol != l.noted.Protocol) {
+		if status := l.statusLocked(now); status.Name != "" && (status.State != l.noted.State || status.Protocol != l.noted.Protocol || status.Route != l.noted.Route) {
 			l.noted = status
 			f.state.Tracker.Note(event.Event{Kind: event.LinkChanged, Status: f.statusLocked(now), Link: status})
 		}

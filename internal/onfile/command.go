@@ -22,14 +22,14 @@ type File struct {
 type Command func(ctx context.Context, f File) error
 
 // Shell returns the Command that runs a line with the shell. The line gets this process's
-// environment without the secret variable, and its standard output goes to stdout.
-func Shell(line, secret string, stdout *os.File) (Command, error) {
+// environment without the secret variables, and its standard output goes to stdout.
+func Shell(line string, stdout *os.File, secrets ...string) (Command, error) {
 	if runtime.GOOS == "windows" && hasUnquotedName(line) {
 		return nil, fault.Usage.Errorf(`--on-file: put %%UDM_FILE%% inside double quotes, or cmd would run whatever follows an & in a file's name`)
 	}
 	inherited := slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
-		return strings.EqualFold(name, secret) // Windows ignores the case.
+		return slices.ContainsFunc(secrets, func(secret string) bool { return strings.EqualFold(name, secret) }) // Windows ignores the case.
 	})
 	return func(ctx context.Context, f File) error {
 		own := []string{"UDM_FILE=" + f.Path, "UDM_SENDER=" + f.Sender, "UDM_SIZE=" + strconv.FormatInt(f.Size, 10)}

@@ -122,7 +122,7 @@ func holds(folder, path string) bool {
 // checkTransfer checks the settings of the transfers at the start. Otherwise a mistake would show
 // only with the first file, perhaps days later.
 func checkTransfer(config transport.Config, source transport.Source) error {
-	if len(config.Links)+len(config.Listen) == 0 { // each transfer will get its key and its links through ssh
+	if len(config.Links)+len(config.Listen)+len(config.Relays) == 0 { // each transfer will get its key and its links through ssh
 		config.Key, config.Links = transport.NewKey(), []transport.Link{{Address: "far-end:1"}}
 	}
 	return source.Check(config)

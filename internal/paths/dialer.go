@@ -1,13 +1,10 @@
 package paths
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
-	"net"
-	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +15,7 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/lane/stream"
+	"github.com/udmtransfer/udm/internal/relay"
 	"github.com/udmtransfer/udm/internal/session"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
@@ -31,9 +29,11 @@ type dialer struct {
 	once        sync.Once
 	err         error
 	destination socket.Destination
-	tls         *tls.Config               // has a hint of its own, so that no two sockets can be linked by theirs
-	reopened    atomic.Pointer[lane.Lane] // from a Pool, for the next Dial
-	tunnelOnly  bool                      // the address is loopback, and is acceptable only as a tunnel to another machine
+	host        socket.Dialer
+	caller      atomic.Pointer[relay.Caller] // the host, if the link leads to a relay
+	tls         *tls.Config                  // has a hint of its own, so that no two sockets can be linked by theirs
+	reopened    atomic.Pointer[lane.Lane]    // from a Pool, for the next Dial
+	tunnelOnly  bool                         // the address is loopback, and is acceptable only as a tunnel to another machine
 	several     atomic.Bool
 	quic        atomic.Pointer[quic.Dialer]
 	chosen      atomic.Pointer[event.Protocol]
@@ -42,6 +42,7 @@ type dialer struct {
 }
 
 func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
+	defer d.noteAnswer()
 	if kept := d.reopened.Swap(nil); kept != nil {
 		return *kept, nil
 	}
@@ -50,7 +51,7 @@ func (d *dialer) Dial(ctx context.Context) (lane.Lane, error) {
 		return nil, d.err
 	}
 	conn, err := d.dial(ctx)
-	switch {
+	switch d.suspectNAT(err); {
 	case d.set.options.Tunnel != nil && errors.Is(err, fault.Key): // The tunnel decides whether the keys match.
 		return nil, lane.ErrStranger
 	case !d.tunnelOnly || errors.Is(err, lane.ErrNoAnswer):
@@ -73,9 +74,9 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 	case event.TCP:
 		conn, err = d.dialTCP(ctx, func() error { return nil })
 	case event.QUIC:
-		conn, err = d.quic.Load().Dial(ctx)
+		conn, err = d.dialQUIC(ctx)
 	default:
-		conn, err = race{d.quic.Load().Dial, d.quic.Load().AnsweredAt, d.dialTCP}.run(ctx)
+		conn, err = race{d.dialQUIC, d.answeredByUDP, d.dialTCP}.run(ctx)
 	}
 	if err == nil {
 		d.chosen.Store(new(conn.Handshake().Protocol))
@@ -83,9 +84,24 @@ func (d *dialer) dial(ctx context.Context) (conn lane.Lane, err error) {
 	return conn, err
 }
 
+func (d *dialer) noteAnswer() {
+	if caller := d.caller.Load(); caller != nil && caller.Legs() > 0 {
+		d.set.answers.add(d.link, caller)
+	}
+}
+
+func (d *dialer) dialQUIC(ctx context.Context) (lane.Lane, error) {
+	if caller := d.caller.Load(); caller != nil {
+		if err := caller.Connect(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return d.quic.Load().Dial(ctx)
+}
+
 func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane, error) {
 	d.tcpDials.Add(1)
-	conn, err := stream.Dial(ctx, d.set.machine, d.destination, d.tls, func() error {
+	conn, err := stream.Dial(ctx, d.host, d.destination, d.tls, func() error {
 		d.tcpAnswered.Store(new(time.Now()))
 		return connected()
 	})
@@ -96,10 +112,12 @@ func (d *dialer) dialTCP(ctx context.Context, connected func() error) (lane.Lane
 }
 
 func (d *dialer) open(ctx context.Context) error {
-	remote, err := d.choose(ctx)
+	destination, several, err := d.set.resolve(ctx, d.link, d.attempt.Turn)
 	if err != nil {
 		return err
 	}
+	remote := destination.Remote
+	d.several.Store(several)
 	// In a transfer through ssh, only the far end has the key, so no local listener can interfere.
 	if !d.attempt.ListenerKnown && d.set.options.Tunnel == nil && d.set.mustYield(ctx, remote.Addr()) {
 		d.tunnelOnly = remote.Addr().IsLoopback()
@@ -108,43 +126,39 @@ func (d *dialer) open(ctx context.Context) error {
 		}
 	}
 	d.set.options.Log.Info("dialling", "link", d.link.Name, "address", remote)
-	d.destination = socket.Destination{Remote: remote, Bind: d.link.Bind, Device: d.link.Device}
+	if d.destination, d.host = destination, d.set.machine; d.link.Relay {
+		o := d.set.options
+		call := relay.CallConfig{Key: o.Key, ListenerSends: !o.Sending, Dialler: d.set.id, Slot: d.link.slot, Backup: d.link.Backup}
+		d.caller.Store(relay.NewCaller(d.set.machine, d.set.locate(destination), call))
+		d.host = d.caller.Load()
+	}
 	if d.tls = identity.WithHint(d.set.options.QUIC.TLS, d.set.options.Key); d.attempt.Only == event.TCP {
 		return nil
 	}
 	config := d.set.options.QUIC
 	config.Destination, config.TLS = d.destination, d.tls
-	opened, err := quic.NewDialer(ctx, d.set.machine, config)
+	opened, err := quic.NewDialer(ctx, d.host, config)
 	d.quic.Store(opened)
 	return err
 }
 
-// choose picks one of the host's addresses, going round them from one attempt to the next.
-func (d *dialer) choose(ctx context.Context) (netip.AddrPort, error) {
-	h, bind := d.set.hosts[d.link.Address], d.link.Bind
-	_, service, _ := net.SplitHostPort(d.link.Address)
-	port, err := net.DefaultResolver.LookupPort(ctx, "udp", service)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	usable, err := h.addresses(ctx)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	usable = slices.DeleteFunc(usable, func(addr netip.Addr) bool { return bind.IsValid() && bind.Is4() != addr.Is4() })
-	if len(usable) == 0 {
-		return netip.AddrPort{}, fault.WithRemedy(fmt.Errorf("%q has no address that can be reached from %s", h.name, bind),
-			"give bind= an address of the other family, IPv4 or IPv6")
-	}
-	d.several.Store(len(usable) > 1)
-	return netip.AddrPortFrom(usable[d.attempt.Turn%len(usable)], uint16(port)), nil
-}
-
 func (d *dialer) HasOtherAddress() bool { return d.several.Load() }
 
+// answeredByUDP counts a relay's answer, since that too shows that UDP gets through.
+func (d *dialer) answeredByUDP() time.Time {
+	opened, caller := d.quic.Load(), d.caller.Load()
+	switch {
+	case opened == nil:
+		return time.Time{}
+	case caller != nil:
+		return cmp.Or(opened.AnsweredAt(), caller.AnsweredAt())
+	}
+	return opened.AnsweredAt()
+}
+
 func (d *dialer) AnsweredAt() time.Time {
-	if opened := d.quic.Load(); opened != nil && !opened.AnsweredAt().IsZero() {
-		return opened.AnsweredAt()
+	if at := d.answeredByUDP(); !at.IsZero() {
+		return at
 	}
 	if at := d.tcpAnswered.Load(); at != nil {
 		return *at
@@ -155,7 +169,12 @@ func (d *dialer) AnsweredAt() time.Time {
 func (d *dialer) FailedDialBytes(waited time.Duration) int64 {
 	const synBytes = 80 // one SYN is sent about every second
 	bytes := min(1, d.tcpDials.Load()) * synBytes * int64(1+waited/time.Second)
-	if opened := d.quic.Load(); opened != nil {
+	caller := d.caller.Load()
+	if caller != nil {
+		out, in := caller.TakeExtra(d.destination.Remote)
+		bytes += out + in
+	}
+	if opened := d.quic.Load(); opened != nil && (caller == nil || caller.Connected()) {
 		bytes += opened.FailedDialBytes(waited)
 	}
 	return bytes

@@ -4,15 +4,14 @@ import (
 	"log/slog"
 	"net/netip"
 	"testing"
-
-	"github.com/udmtransfer/udm/internal/session"
 )
 
 func TestWhichAddressIsDialled(t *testing.T) {
 	choose := func(l Link) (netip.AddrPort, error) {
 		s := Open(System(), Options{Links: []Link{l}, Log: slog.New(slog.DiscardHandler)})
 		defer s.Close()
-		return (&dialer{set: s, link: l, attempt: session.Attempt{Turn: 3}}).choose(t.Context())
+		d, _, err := s.resolve(t.Context(), l, 3)
+		return d.Remote, err
 	}
 	for address, want := range map[string]string{"127.0.0.1:9": "127.0.0.1:9", "[::ffff:127.0.0.1]:9": "127.0.0.1:9", "[fe80::1%lo]:9": "[fe80::1%lo]:9"} {
 		if got, err := choose(Link{Address: address}); err != nil || got.String() != want {

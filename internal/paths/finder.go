@@ -26,21 +26,40 @@ type found struct {
 	origin  int    // the index of the link that was given
 	state   string // a summary of its interface when last seen, to detect changes
 	changes int
+	bridge  bool // it was found on an interface that leads only to containers
+}
+
+func (f *finder) add(l found) {
+	l.slot = 0
+	for _, earlier := range f.found {
+		if earlier.Relay && earlier.Address == l.Address {
+			l.slot++
+		}
+	}
+	f.found = append(f.found, l)
+}
+
+// takeAsGiven is find for links that are not to be expanded.
+func (f *finder) takeAsGiven() {
+	for origin := len(f.found); origin < len(f.given); origin++ {
+		f.add(found{Link: f.given[origin], origin: origin})
+	}
 }
 
 // find updates the links for the current interfaces. full says that some were left out for lack of room.
 func (f *finder) find(interfaces []Interface, addressesOf func(address string) []netip.Addr) (changed, full bool) {
-	add := func(origin int, l Link, room int) {
-		if len(f.found) >= room {
+	add := func(origin int, l Link, bridge bool) {
+		if len(f.found) >= roomFor(bridge) {
 			full = true
 			return
 		}
-		f.found, changed = append(f.found, found{Link: l, origin: origin, state: stateOf(l, interfaces)}), true
+		f.add(found{Link: l, origin: origin, state: stateOf(l, interfaces), bridge: bridge})
+		changed = true
 	}
 	for origin, l := range f.given {
 		if l.pinned() {
 			if !f.has(origin, l.Device) {
-				add(origin, l, framing.MaxLinks)
+				add(origin, l, false)
 			}
 			continue
 		}
@@ -51,7 +70,7 @@ func (f *finder) find(interfaces []Interface, addressesOf func(address string) [
 		}
 		for _, i := range interfaces {
 			if !f.has(origin, i.Name) && slices.ContainsFunc(targets, i.couldReach) && !slices.ContainsFunc(f.given, i.carries) {
-				add(origin, f.through(l, i), roomFor(i))
+				add(origin, f.through(l, i), i.isBridge())
 			}
 		}
 	}
@@ -71,8 +90,8 @@ func (f *finder) has(origin int, device string) bool {
 
 // roomFor returns how full the table of links may be for an interface still to be added. It keeps
 // most of the table free of bridges, which come and go by the dozen.
-func roomFor(i Interface) int {
-	if i.isBridge() {
+func roomFor(bridge bool) int {
+	if bridge {
 		return framing.MaxLinks / 4
 	}
 	return framing.MaxLinks

@@ -5,26 +5,32 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/framing"
-	"github.com/udmtransfer/udm/internal/session"
 )
 
 const (
-	// pollInterval is how often the interfaces are listed. Polling works alike on every system.
+	// pollInterval is how often a dialler lists the interfaces. Polling works alike on every system.
 	pollInterval = 250 * time.Millisecond
 	// firstLookUpWait is how long the choice of interfaces waits for the hosts' addresses.
 	firstLookUpWait = 2 * time.Second
 )
 
-func (s *Set) followInterfaces(ctx context.Context, update func([]session.Route)) {
-	wait, cancel := context.WithTimeout(ctx, firstLookUpWait)
-	for _, h := range s.hosts {
-		h.awaitFirstLookUp(wait)
+// follow calls update with the links, and again whenever they change. It returns at once if they never can.
+func (s *Set) follow(ctx context.Context, interval time.Duration, update func([]found)) {
+	if s.options.AllInterfaces {
+		wait, cancel := context.WithTimeout(ctx, firstLookUpWait)
+		for _, h := range s.hosts {
+			h.awaitFirstLookUp(wait)
+		}
+		cancel()
+	} else if s.finder.takeAsGiven(); !slices.ContainsFunc(s.options.Links, s.mayBeCopied) {
+		update(s.finder.found)
+		return
 	}
-	cancel()
-	ticker := time.NewTicker(pollInterval)
+	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	var warned string
 	for first := true; ; first = false {
@@ -34,7 +40,7 @@ func (s *Set) followInterfaces(ctx context.Context, update func([]session.Route)
 			s.options.Warn(err)
 		}
 		if changed || first {
-			update(s.foundRoutes())
+			update(s.finder.found)
 		}
 		select {
 		case <-ctx.Done():
@@ -44,8 +50,14 @@ func (s *Set) followInterfaces(ctx context.Context, update func([]session.Route)
 	}
 }
 
+func (s *Set) mayBeCopied(l Link) bool { return l.Relay && s.options.Spread }
+
 // poll brings the links up to date, and returns what the user should be warned of.
 func (s *Set) poll() (changed bool, warning error) {
+	copied := s.options.Spread && s.answers.spread(&s.finder)
+	if !s.options.AllInterfaces {
+		return copied, nil
+	}
 	interfaces, err := s.machine.Interfaces()
 	changed, full := s.finder.find(interfaces, func(address string) []netip.Addr { return s.hosts[address].known() })
 	switch {
@@ -56,14 +68,5 @@ func (s *Set) poll() (changed bool, warning error) {
 	case len(s.finder.found) == 0:
 		warning = errors.New("no interface that is up could reach " + s.options.Links[0].Address + "; waiting for one")
 	}
-	return changed, warning
-}
-
-func (s *Set) foundRoutes() (routes []session.Route) {
-	for _, f := range s.finder.found {
-		route := s.route(f.Link)
-		route.Found, route.Changes = true, f.changes
-		routes = append(routes, route)
-	}
-	return routes
+	return changed || copied, warning
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -137,4 +138,24 @@ func explainLookUp(name string, err error) error {
 		err = errors.New(failed.Err)
 	}
 	return fault.WithRemedy(fmt.Errorf("cannot look up %s: %w", name, err), failing)
+}
+
+// resolve picks one of the addresses that a link leads to, going round them as turn rises.
+func (s *Set) resolve(ctx context.Context, l Link, turn int) (d socket.Destination, several bool, err error) {
+	h, bind := s.hosts[l.Address], l.Bind
+	_, service, _ := net.SplitHostPort(l.Address)
+	port, err := net.DefaultResolver.LookupPort(ctx, "udp", service)
+	if err != nil {
+		return d, false, err
+	}
+	usable, err := h.addresses(ctx)
+	if err != nil {
+		return d, false, err
+	}
+	usable = slices.DeleteFunc(usable, func(addr netip.Addr) bool { return bind.IsValid() && bind.Is4() != addr.Is4() })
+	if len(usable) == 0 {
+		return d, false, fault.WithRemedy(fmt.Errorf("%q has no address that can be reached from %s", h.name, bind),
+			"give bind= an address of the other family, IPv4 or IPv6")
+	}
+	return socket.Destination{Remote: netip.AddrPortFrom(usable[turn%len(usable)], uint16(port)), Bind: bind, Device: l.Device}, len(usable) > 1, nil
 }

@@ -3,6 +3,7 @@ package paths
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
@@ -16,6 +17,8 @@ type Pool struct {
 	mu      sync.Mutex
 	kept    map[string]*keptConnection // by the id of the link
 	closing sync.WaitGroup             // counts those too
+
+	needsNoHint atomic.Bool // as in a Set, for all the transfers
 }
 
 type keptConnection struct {

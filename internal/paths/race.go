@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/relay"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -148,4 +149,7 @@ func preferQUIC(quic **pendingDial, tcp lane.Lane) lane.Lane {
 	return tcp
 }
 
-func isFinal(err error) bool { return errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) }
+// isFinal reports an error that the other protocol would meet too.
+func isFinal(err error) bool {
+	return errors.Is(err, fault.Key) || errors.Is(err, fault.Refused) || errors.Is(err, relay.ErrRefused)
+}

@@ -1,7 +1,7 @@
 // Package paths decides where a dialler's links come from and where they lead. It looks names up,
 // follows the machine's interfaces, and chooses between QUIC and TCP. It keeps a link that leads
 // back to this machine from taking a transfer that is meant for another. For a listener, it picks
-// the addresses that are worth dialling.
+// the addresses that are worth dialling, and finds the legs to a relay.
 package paths
 
 import (
@@ -13,6 +13,8 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
@@ -20,6 +22,8 @@ import (
 	"github.com/udmtransfer/udm/internal/lane/quic"
 	"github.com/udmtransfer/udm/internal/link"
 	"github.com/udmtransfer/udm/internal/quota"
+	"github.com/udmtransfer/udm/internal/relay"
+	"github.com/udmtransfer/udm/internal/relay/message"
 	"github.com/udmtransfer/udm/internal/session"
 )
 
@@ -31,8 +35,11 @@ type Link struct {
 	Device    string
 	Also      netip.Addr
 	CapPeriod quota.Period
+	Relay     bool
 
-	position int // in Options.Links; it tells apart links that are given twice
+	position int   // in Options.Links; it tells apart links that are given twice
+	copy     int   // tells apart the links that Options.Spread has added, and is 0 for others
+	slot     uint8 // numbers the links to one relay
 }
 
 // pinned reports whether the link names its own interface or source address.
@@ -44,7 +51,7 @@ func (l Link) label() string {
 }
 
 // id tells the link from all others of its transfer.
-func (l Link) id() string { return fmt.Sprintln(l.Address, l.position, l.Device, l.Bind) }
+func (l Link) id() string { return fmt.Sprintln(l.Address, l.position, l.Device, l.Bind, l.copy) }
 
 // Limit returns the link's cap.
 func (l Link) Limit() quota.Cap {
@@ -58,6 +65,10 @@ type Options struct {
 	// Several says that the transfer has other Sets, so an interface's name alone
 	// would not tell links apart.
 	Several bool
+	// Spread adds links to a relay if the listener there has more legs than this end has links.
+	Spread bool
+	// Sending says that this end sends, and so which listener to ask a relay for.
+	Sending bool
 	// QUIC is the configuration of every link's dials. Its Destination is filled in for each.
 	QUIC quic.DialConfig
 	// Tunnel, if set, is an open connection to the listener, and one more link.
@@ -76,14 +87,19 @@ type Options struct {
 
 // A Set holds the links of one transfer. It outlasts the transfer's sessions.
 type Set struct {
-	options Options
-	machine Machine
-	hosts   map[string]*host // by the Address of a link; never changed
-	ctx     context.Context  // of look-ups
-	stop    context.CancelFunc
-	lookUps sync.WaitGroup
-	finder  finder // owned by the running call of Follow
-	tunnel  tunnel
+	options  Options
+	machine  Machine
+	hosts    map[string]*host // by the Address of a link; never changed
+	ctx      context.Context  // of look-ups
+	stop     context.CancelFunc
+	lookUps  sync.WaitGroup
+	finder   finder // owned by the running call of Follow
+	tunnel   tunnel
+	id       message.ID // by which a listener at a relay knows the links for one transfer's
+	answers  answers
+	openedAt time.Time
+	// needsNoHint says that a link has been answered, or that suspectNAT has warned.
+	needsNoHint *atomic.Bool
 }
 
 // Open returns a Set, which the caller must Close.
@@ -93,6 +109,9 @@ func Open(machine Machine, o Options) *Set {
 		o.Links[i].position = i
 	}
 	s := &Set{options: o, machine: machine, hosts: make(map[string]*host), finder: finder{given: o.Links, several: o.Several}}
+	if s.id, s.openedAt, s.needsNoHint = relay.NewID(), time.Now(), new(atomic.Bool); o.Pool != nil {
+		s.needsNoHint = &o.Pool.needsNoHint
+	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.tunnel.set, s.tunnel.dialled = s, make(chan struct{})
 	byName := make(map[string]*host)
@@ -122,15 +141,15 @@ func (s *Set) Follow(ctx context.Context, update func([]session.Route)) {
 	if s.options.Tunnel != nil {
 		update = s.withTunnel(update)
 	}
-	if s.options.AllInterfaces {
-		s.followInterfaces(ctx, update)
-		return
-	}
-	var routes []session.Route
-	for _, l := range s.options.Links {
-		routes = append(routes, s.route(l))
-	}
-	update(routes)
+	s.follow(ctx, pollInterval, func(links []found) {
+		var routes []session.Route
+		for _, l := range links {
+			route := s.route(l.Link)
+			route.Found, route.Changes = s.options.AllInterfaces || l.copy > 0, l.changes
+			routes = append(routes, route)
+		}
+		update(routes)
+	})
 }
 
 func (s *Set) route(l Link) session.Route {

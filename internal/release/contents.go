@@ -1,6 +1,7 @@
 package main
 
 import (
+	_ "embed"
 	"io/fs"
 	"os"
 	"path"
@@ -15,6 +16,9 @@ import (
 
 const versionVariable = "github.com/udmtransfer/udm/internal/support/program.release"
 
+//go:embed udmrelay.service
+var relayUnit string
+
 // A file is one member of an archive or a package.
 type file struct {
 	name string // with slashes
@@ -27,6 +31,7 @@ func plain(name, text string) file { return file{name, 0o644, []byte(text)} }
 // contents are the files for one target. Its archive and its packages each lay them out in their own way.
 type contents struct {
 	commands, manuals, bash, zsh, fish, docs []file
+	units                                    []file // for systemd, with the commands in /usr/local/bin
 	licence, notices                         string
 }
 
@@ -45,6 +50,9 @@ func (r *release) gather(t platform.Platform) (c contents, err error) {
 		c.zsh = append(c.zsh, plain("_"+page.Name, manual.Zsh(page)))
 		c.fish = append(c.fish, plain(page.Name+".fish", manual.Fish(page)))
 	}
+	if t.OS == "linux" {
+		c.units = []file{plain("udmrelay.service", relayUnit)}
+	}
 	if c.docs, err = read(os.DirFS("."), 0o644, "README.md", "docs/*.md", "docs/internals/*.md", "docs/*.svg"); err != nil {
 		return c, err
 	}
@@ -57,13 +65,14 @@ func (r *release) gather(t platform.Platform) (c contents, err error) {
 	return c, err
 }
 
-// archiveLayout arranges the files under bin and share, so that they can be copied to a prefix
+// archiveLayout arranges the files under bin, lib and share, so that they can be copied to a prefix
 // such as /usr/local.
 func (c contents) archiveLayout() []file {
 	return slices.Concat(
 		[]file{plain("LICENSE", c.licence), plain("NOTICES", c.notices)},
 		c.docs,
 		under("bin", c.commands),
+		under("lib/systemd/system", c.units),
 		under("share/man/man1", c.manuals),
 		under("share/bash-completion/completions", c.bash),
 		under("share/zsh/site-functions", c.zsh),

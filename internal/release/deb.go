@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -20,6 +21,7 @@ udmsend and udmrecv use Wi-Fi and LTE, two providers or a satellite together.
 Any link may stall or die, and the transfer goes on at the speed of the others.
 It is encrypted and verified, and resumes after an interruption.
 
+udmrelay joins two ends that are both behind NAT.
 udmdemo shows such a transfer over emulated links.`
 
 // debianOverrides tells lintian which of its findings are intended.
@@ -54,8 +56,13 @@ type nfpmFile struct {
 func (r *release) debianLayout(c contents) []file {
 	changelog := fmt.Sprintf("udm (%s) unstable; urgency=medium\n\n  * Build of udm %s. The git history has the changes.\n\n -- %s  %s\n",
 		debianVersion(r.version), r.version, r.maintainer, r.date.Format(time.RFC1123Z))
+	var units []file
+	for _, f := range c.units {
+		units = append(units, plain(f.name, strings.ReplaceAll(string(f.data), "/usr/local/bin/", "/usr/bin/")))
+	}
 	return slices.Concat(
 		under("/usr/bin", c.commands),
+		under("/usr/lib/systemd/system", units),
 		under("/usr/share/man/man1", eachGzipped(c.manuals...)),
 		under("/usr/share/bash-completion/completions", c.bash),
 		under("/usr/share/zsh/vendor-completions", c.zsh),

@@ -41,6 +41,9 @@ func (s *Session) queueLinkEventLocked(now time.Time, l *Link) {
 	status := l.View().LinkStatus
 	s.queueEventLocked(now, event.Event{Kind: event.LinkChanged, Link: status})
 	attrs := []slog.Attr{slog.String("link", status.Name)}
+	if status.Route != "" {
+		attrs = append(attrs, slog.String("route", string(status.Route)))
+	}
 	if status.Reason != "" {
 		attrs = append(attrs, slog.String("reason", status.Reason))
 	}

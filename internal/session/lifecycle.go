@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -108,12 +109,11 @@ func (lc *lifecycle) checkStuck(now time.Time, links *link.Table, p Progress) er
 	case len(all) == 0:
 		return fault.Timeout.Errorf("no interface could reach the other end for %v; check the network, and whether the address is IPv4 or IPv6", lc.timeout)
 	}
-	var reason string // of the first link, if it tells more than silence
-	if all[0].Reason != "" && all[0].Reason != lane.ErrNoAnswer.Error() {
-		reason = fmt.Sprintf(" (%s)", all[0].Reason)
+	reason, remedy := "", "check the address, that the other end is running, and that TCP or UDP gets through"
+	if first := all[0]; first.Reason != "" && first.Reason != lane.ErrNoAnswer.Error() { // It tells more than silence.
+		reason, remedy = fmt.Sprintf(" (%s)", first.Reason), cmp.Or(first.Remedy, remedy)
 	}
-	return fault.Timeout.Errorf("nothing answered within %v%s; check the address, that the other end is running, and that TCP or UDP gets through",
-		lc.timeout, reason)
+	return fault.Timeout.Errorf("nothing answered within %v%s; %s", lc.timeout, reason, remedy)
 }
 
 // startAnnouncing moves to the state announcing, unless the other end already has an outcome or is

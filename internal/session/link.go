@@ -28,6 +28,7 @@ type Link struct {
 	wakeLease     chan struct{} // has its lease renewed, if it has one
 	warned        bool
 	eventProtocol event.Protocol // in the last event
+	eventRoute    event.Route    // likewise
 
 	// These are a dialler's.
 	released   lane.Reusable // the connection that is kept for the next session
@@ -71,9 +72,9 @@ func (s *Session) updateStateLocked(now time.Time, l *Link) {
 		l.health.SetReason(link.ErrTooLate)
 		s.warnOfLinkLocked(l, link.ErrTooLate)
 	}
-	state, protocol := l.health.NextState(now), l.View().Protocol
-	if !s.lifecycle.over() && (l.health.SetState(state) || protocol != l.eventProtocol) {
-		l.eventProtocol = protocol
+	state, view := l.health.NextState(now), l.View()
+	if !s.lifecycle.over() && (l.health.SetState(state) || view.Protocol != l.eventProtocol || view.Route != l.eventRoute) {
+		l.eventProtocol, l.eventRoute = view.Protocol, view.Route
 		s.queueLinkEventLocked(now, l)
 	}
 	if l.health.NeedsDialling(now) {

@@ -34,6 +34,8 @@ type Fields struct {
 	Pool *paths.Pool
 	// Senders says who may call a listener, besides the holders of its Key, which may then be zero.
 	Senders *senders.File
+	// RelaySuffices says that the user has asked only for Relays, so that Listen may fail.
+	RelaySuffices bool
 	// Offers makes a listening Send ignore all of its Source but the size of blocks, and serve the transfers that are offered there.
 	Offers *session.Offers
 	// Recipient makes Send offer its transfer at such a listener, and neither dial nor listen.

@@ -3,9 +3,7 @@ package identity
 import (
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/subtle"
 	"crypto/tls"
 )
@@ -37,9 +35,8 @@ func (k Key) hintFor(nonce [nonceSize]byte) string {
 }
 
 func (k Key) hintCipher() cipher.Block {
-	// Both calls fail only for a length that they do not support.
-	secret, _ := hkdf.Key(sha256.New, k.secret[:], nil, "udm1 hint", aes.BlockSize)
-	block, _ := aes.NewCipher(secret)
+	secret := k.Derive("udm1 hint")
+	block, _ := aes.NewCipher(secret[:aes.BlockSize]) // fails only for a length that it does not support
 	return block
 }
 

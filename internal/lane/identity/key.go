@@ -3,7 +3,9 @@
 package identity
 
 import (
+	"crypto/hkdf"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/base32"
 	"encoding/binary"
 	"hash/crc32"
@@ -39,6 +41,12 @@ func NewKey() Key {
 
 // IsZero reports whether k is the invalid zero Key.
 func (k Key) IsZero() bool { return k == Key{} }
+
+// Derive returns a secret for the purpose that label names. It tells nothing of the key, nor of any other label's secret.
+func (k Key) Derive(label string) [32]byte {
+	secret, _ := hkdf.Key(sha256.New, k.secret[:], nil, label, sha256.Size) // fails only for a length that it does not support
+	return [32]byte(secret)
+}
 
 // String returns the text that ParseKey reads, or "" for the zero Key.
 func (k Key) String() string {

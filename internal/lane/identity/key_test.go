@@ -27,11 +27,7 @@ func TestVector(t *testing.T) {
 		dialler:  "a8c0abb5a304ec15a8e8c6ae8b6410d0e056dbb66d765c9cf8b5c90cf7e8895c",
 		listener: "efd5e4489a158afb6d6cf864c92f404bf8ce770a85594741604f738bb848743b",
 	} {
-		private, err := vectorKey.derive(r)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if got := hex.EncodeToString(private.Public().(ed25519.PublicKey)); got != want {
+		if got := hex.EncodeToString(vectorKey.identity(r).Public().(ed25519.PublicKey)); got != want {
 			t.Errorf("%s = %s, want %s", r, got, want)
 		}
 	}

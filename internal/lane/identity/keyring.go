@@ -92,11 +92,8 @@ func (r *Keyring) choose(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 	if m.config != nil {
 		return m.config, nil
 	}
-	caller, err := m.key.derive(dialler)
-	if err != nil {
-		return nil, err
-	}
-	r.callers[PublicKey(caller.Public().(ed25519.PublicKey))] = m
+	r.callers[PublicKey(m.key.identity(dialler).Public().(ed25519.PublicKey))] = m
+	var err error
 	m.config, err = ServerTLS(m.key, r.alpn, m.key.Mark(r.machine))
 	return m.config, err
 }

@@ -2,9 +2,7 @@ package identity
 
 import (
 	"crypto/ed25519"
-	"crypto/hkdf"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -85,19 +83,11 @@ func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, e
 	if k.IsZero() {
 		return nil, fault.Usage.Errorf("no key was given")
 	}
-	own, err := k.derive(self)
+	cert, err := certificate(k.identity(self), machine)
 	if err != nil {
 		return nil, err
 	}
-	other, err := k.derive(peer)
-	if err != nil {
-		return nil, err
-	}
-	cert, err := certificate(own, machine)
-	if err != nil {
-		return nil, err
-	}
-	want := other.Public().(ed25519.PublicKey)
+	want := k.identity(peer).Public().(ed25519.PublicKey)
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
 		NextProtos:             []string{alpn},
@@ -115,12 +105,9 @@ func pinned(k Key, alpn string, self, peer role, machine uint64) (*tls.Config, e
 	}, nil
 }
 
-func (k Key) derive(r role) (ed25519.PrivateKey, error) {
-	seed, err := hkdf.Key(sha256.New, k.secret[:], nil, string(r), ed25519.SeedSize)
-	if err != nil {
-		return nil, fmt.Errorf("deriving an identity from the key: %w", err)
-	}
-	return ed25519.NewKeyFromSeed(seed), nil
+func (k Key) identity(r role) ed25519.PrivateKey {
+	seed := k.Derive(string(r))
+	return ed25519.NewKeyFromSeed(seed[:])
 }
 
 // certificate wraps a public key in a minimal X.509 certificate. Only the key and the machine's

@@ -42,7 +42,7 @@ type Dialer struct {
 }
 
 // NewDialer opens the socket.
-func NewDialer(ctx context.Context, host socket.Host, config DialConfig) (*Dialer, error) {
+func NewDialer(ctx context.Context, host socket.Dialer, config DialConfig) (*Dialer, error) {
 	d, options := &Dialer{config: config}, config.Options()
 	options.ReplyTracker = &d.replies
 	s, err := host.ListenUDP(ctx, options)
@@ -52,7 +52,8 @@ func NewDialer(ctx context.Context, host socket.Host, config DialConfig) (*Diale
 	if s.SmallBuffer {
 		config.OnSmallBuffer()
 	}
-	d.transport = &quicgo.Transport{Conn: d.socket.wrap(s.Conn, s.Coalescer)}
+	d.config.SmallPackets = config.SmallPackets || s.Detour != nil
+	d.transport = &quicgo.Transport{Conn: d.socket.wrap(s)}
 	return d, nil
 }
 

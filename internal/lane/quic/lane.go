@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	quicgo "github.com/quic-go/quic-go"
@@ -51,14 +52,17 @@ func quicConfig(incomingStreams int64, smallPackets bool) *quicgo.Config {
 // A sharedSocket is what the lanes on one socket have in common.
 type sharedSocket struct {
 	coalescer *socket.Coalescer
+	detour    socket.Detour // nil if there is none
 	shaper    *shaper.Shaper
 	peers     peers
 }
 
 // wrap takes over a socket, and returns the connection that quic-go is to use.
-func (s *sharedSocket) wrap(conn net.PacketConn, coalescer *socket.Coalescer) net.PacketConn {
-	s.coalescer = coalescer
-	s.shaper, conn = shaper.New(conn)
+func (s *sharedSocket) wrap(open socket.Socket) (conn net.PacketConn) {
+	s.coalescer, s.detour = open.Coalescer, open.Detour
+	if s.shaper, conn = shaper.New(open.Conn); s.detour != nil {
+		s.shaper.Extra = s.detour.MaxExtra()
+	}
 	return watchArrivals(conn, &s.peers)
 }
 
@@ -78,7 +82,11 @@ type connection struct {
 	end  func()
 	// before is the connection's traffic until its last lane was released, and atRelease until this one was.
 	before, atRelease lane.Counters
+	extra             *extraBytes // shared by the connection's lanes
 }
+
+// extraBytes are those of a socket.Detour that one connection has taken to its count.
+type extraBytes struct{ out, in atomic.Int64 }
 
 // newConnection wraps a connection whose handshake is done. whole is how long the handshake took.
 // firstAnswer is how long the first reply took, and is positive only if that is known. It stands
@@ -89,7 +97,7 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, w
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
-	c, peer := &connection{conn: conn, stream: stream, socket: on, overhead: 48}, conn.ConnectionState().TLS
+	c, peer := &connection{conn: conn, stream: stream, socket: on, overhead: 48, extra: new(extraBytes)}, conn.ConnectionState().TLS
 	c.handshake = lane.Handshake{Protocol: event.QUIC, Machine: identity.PeerMark(peer), Key: identity.PeerKey(peer)}
 	if c.remote().Addr().Unmap().Is4() {
 		c.overhead = 28
@@ -197,7 +205,7 @@ func (c *connection) totals() lane.Stats {
 	if s.LatestRTT == unmeasured && s.SmoothedRTT == unmeasured {
 		s.LatestRTT, s.MinRTT, s.SmoothedRTT = 0, 0, 0
 	}
-	return lane.Stats{
+	stats := lane.Stats{
 		Counters: lane.Counters{
 			Packets: int64(s.PacketsSent), Lost: int64(s.PacketsLost),
 			Sent: int64(s.BytesSent), Received: int64(s.BytesReceived),
@@ -207,6 +215,12 @@ func (c *connection) totals() lane.Stats {
 		Latest: s.LatestRTT, Min: s.MinRTT, Smoothed: s.SmoothedRTT, Deviation: s.MeanDeviation,
 		Window: int64(s.CongestionWindow),
 	}
+	if detour := c.socket.detour; detour != nil {
+		peer := socket.Plain(c.conn.RemoteAddr())
+		out, in := detour.TakeExtra(peer)
+		stats.WireOut, stats.WireIn, stats.Route = stats.WireOut+c.extra.out.Add(out), stats.WireIn+c.extra.in.Add(in), detour.Route(peer)
+	}
+	return stats
 }
 
 func closeConn(conn *quicgo.Conn, reason lane.CloseReason) {

@@ -52,9 +52,18 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	if err != nil {
 		return nil, explainListen(address, err)
 	}
+	l, err := ListenOn(s, config, smallPackets)
+	if err != nil {
+		return nil, explainListen(address, err)
+	}
+	return l, nil
+}
+
+// ListenOn is Listen for a socket that is open, and takes it over.
+func ListenOn(s socket.Socket, config *tls.Config, smallPackets bool) (_ *Listener, err error) {
 	l := &Listener{SmallBuffer: s.SmallBuffer, stop: func() {}}
 	l.transport = &quicgo.Transport{
-		Conn:                l.socket.wrap(s.Conn, s.Coalescer),
+		Conn:                l.socket.wrap(s),
 		ConnContext:         l.count,
 		VerifySourceAddress: func(net.Addr) bool { return l.pending.Load() > retryAbove },
 	}
@@ -62,9 +71,9 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	// An early listener hands over connections before their handshake is done, so that failed
 	// handshakes can be reported. Nothing is read from a connection until it is done.
 	// A dialler may open a connection's next stream before the last one has quite ended.
-	if l.listener, err = l.transport.ListenEarly(config, quicConfig(2, smallPackets)); err != nil {
+	if l.listener, err = l.transport.ListenEarly(config, quicConfig(2, smallPackets || s.Detour != nil)); err != nil {
 		closeTransport(l.transport)
-		return nil, explainListen(address, err)
+		return nil, err
 	}
 	return l, nil
 }

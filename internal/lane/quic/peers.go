@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/lane"
+	"github.com/udmtransfer/udm/internal/lane/socket"
 )
 
 const (
@@ -30,17 +31,11 @@ type peer struct {
 	lanes int
 }
 
-func addressOf(addr net.Addr) netip.AddrPort {
-	udp, _ := addr.(*net.UDPAddr) // a nil one gives the zero AddrPort
-	address := udp.AddrPort()
-	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
-}
-
 // join counts a lane until leave is called, and returns the Notifier for its packets.
 func (p *peers) join(addr net.Addr) (_ lane.Notifier, leave func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	address := addressOf(addr)
+	address := socket.Plain(addr)
 	if p.byAddress == nil {
 		p.byAddress = make(map[netip.AddrPort]*peer)
 	}
@@ -63,7 +58,7 @@ func (p *peers) join(addr net.Addr) (_ lane.Notifier, leave func()) {
 func (p *peers) hasRoomFor(addr net.Addr) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	known := p.byAddress[addressOf(addr)]
+	known := p.byAddress[socket.Plain(addr)]
 	return known == nil || known.lanes <= maxFurtherLanes-(p.lanes-len(p.byAddress))
 }
 
@@ -72,7 +67,7 @@ func (p *peers) hasRoomFor(addr net.Addr) bool {
 func (p *peers) announce(from net.Addr) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if known := p.byAddress[addressOf(from)]; known != nil {
+	if known := p.byAddress[socket.Plain(from)]; known != nil {
 		known.Announce()
 	} else if time.Since(p.strayAt) >= time.Duration(len(p.byAddress)-1)*strayWakeInterval {
 		p.strayAt = time.Now()

@@ -30,7 +30,7 @@ func (c *connection) Reopen(ctx context.Context) (_ lane.Lane, err error) {
 	if err != nil {
 		return nil, err
 	}
-	next := &connection{conn: c.conn, stream: stream, socket: c.socket, accepted: c.accepted, overhead: c.overhead, handshake: c.handshake, before: c.atRelease}
+	next := &connection{conn: c.conn, stream: stream, socket: c.socket, accepted: c.accepted, overhead: c.overhead, handshake: c.handshake, before: c.atRelease, extra: c.extra}
 	next.handshake.Reused, next.handshake.RTT = true, cmp.Or(c.totals().Min, c.handshake.RTT)
 	next.begin()
 	return next, nil

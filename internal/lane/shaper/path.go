@@ -26,8 +26,9 @@ const (
 // A Path is the way to one address: a token bucket, and a queue for the packets that find it empty.
 // Packets leave in order, because QUIC takes one that is overtaken for lost.
 type Path struct {
-	to    netip.AddrPort
-	users int // guarded by the Shaper's lock
+	to      netip.AddrPort
+	headers int // on each packet
+	users   int // guarded by the Shaper's lock
 
 	// These need no lock, because a write may block while it holds mu.
 	rate, burst               atomic.Int64
@@ -124,14 +125,11 @@ func (p *Path) trimLocked() {
 func (p *Path) writeLocked(t *train) error {
 	size := len(t.packets)
 	if rate := p.rate.Load(); rate > 0 && !p.closed {
-		now, headers := time.Now(), headersIPv6
-		if p.to.Addr().Unmap().Is4() {
-			headers = headersIPv4
-		}
+		now := time.Now()
 		p.tokens, p.filledAt = min(p.tokens+float64(rate)*now.Sub(p.filledAt).Seconds(), float64(p.burst.Load())), now
 		for size = 0; p.tokens >= 0 && size < len(t.packets); {
 			packet := min(cmp.Or(t.segment, len(t.packets)), len(t.packets)-size)
-			size, p.tokens = size+packet, p.tokens-float64(packet+headers)
+			size, p.tokens = size+packet, p.tokens-float64(packet+p.headers)
 		}
 	}
 	if size == 0 {

@@ -14,6 +14,9 @@ import (
 
 // A Shaper stands between quic-go and a socket. It is safe for concurrent use.
 type Shaper struct {
+	// Extra is what the socket adds to each packet, besides the headers of IP and UDP. Set it before Join.
+	Extra int
+
 	mu    sync.RWMutex
 	paths map[netip.AddrPort]*Path // those that have users, so at most one for each lane
 }
@@ -31,7 +34,10 @@ func (s *Shaper) Join(to netip.AddrPort, rtt time.Duration) *Path {
 	defer s.mu.Unlock()
 	p := s.paths[to]
 	if p == nil {
-		p = &Path{to: to}
+		p = &Path{to: to, headers: headersIPv6 + s.Extra}
+		if to.Addr().Unmap().Is4() {
+			p.headers = headersIPv4 + s.Extra
+		}
 		s.paths[to] = p
 	}
 	if p.users++; p.users == 1 || int64(rtt) < p.rtt.Load() {

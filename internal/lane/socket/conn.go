@@ -65,8 +65,15 @@ func RawConn(conn net.PacketConn) (syscall.RawConn, error) {
 	if conn, ok := conn.(syscall.Conn); ok {
 		return conn.SyscallConn()
 	}
-	return nil, errors.ErrUnsupported
+	return noOptions{}, nil // quic-go would refuse the connection after an error.
 }
+
+// noOptions stands in for the socket of a connection that has none. It accepts every option, and sets none.
+type noOptions struct{}
+
+func (noOptions) Control(func(uintptr)) error    { return nil }
+func (noOptions) Read(func(uintptr) bool) error  { return errors.ErrUnsupported }
+func (noOptions) Write(func(uintptr) bool) error { return errors.ErrUnsupported }
 
 // A MessageConn has the methods that quic-go looks for before it uses offloads and control messages.
 // A wrapper of such a connection must have them too.

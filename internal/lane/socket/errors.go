@@ -24,6 +24,9 @@ var (
 	forbidden  = []syscall.Errno{syscall.EPERM, syscall.EACCES, 10013}
 )
 
+// ErrClosedPort is how Explain says that a machine has answered, but has no socket on the port.
+var ErrClosedPort = errorWithRemedy("nothing is listening on that port", "start the other end, and check the port and its firewall")
+
 func isAny(err error, classes ...[]syscall.Errno) bool {
 	errno, ok := errors.AsType[syscall.Errno](err)
 	return ok && slices.ContainsFunc(classes, func(class []syscall.Errno) bool { return slices.Contains(class, errno) })
@@ -52,7 +55,7 @@ func (d Destination) Explain(err error) error {
 	case errors.Is(err, lane.ErrNoAnswer):
 		return lane.Unanswered(cmp.Or(d.inspectRoutes(), err))
 	case isAny(err, noListener):
-		return lane.Unanswered(errorWithRemedy("nothing is listening on that port", "start the other end, and check the port and its firewall"))
+		return lane.Unanswered(ErrClosedPort)
 	case isAny(err, noRoute, noHost) && isICMP(err):
 		return lane.Unanswered(cmp.Or(d.inspectRoutes(),
 			errorWithRemedy("the network reports that the host cannot be reached", "check the address, and that the other machine and this network are online")))

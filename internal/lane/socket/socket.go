@@ -37,16 +37,23 @@ type Socket struct {
 	// any call for that peer lasts. local is the address that the peer dialled. Separate is nil for a
 	// dialler, and on systems where all peers must share the buffers.
 	Separate func(ctx context.Context, local, remote net.Addr)
+	// Detour is nil unless the peers are reached by way of a relay.
+	Detour Detour
 }
 
 // A Host opens sockets. It is the System, or an emulated machine in a test.
 type Host interface {
+	Dialer
+	// ListenTCP binds a TCP socket to HOST:PORT.
+	ListenTCP(ctx context.Context, address string) (net.Listener, error)
+}
+
+// A Dialer opens the sockets that a dialler needs. It is a Host, or a way through a relay.
+type Dialer interface {
 	// ListenUDP binds a UDP socket.
 	ListenUDP(context.Context, Options) (Socket, error)
 	// DialTCP connects to a destination.
 	DialTCP(context.Context, Destination) (net.Conn, error)
-	// ListenTCP binds a TCP socket to HOST:PORT.
-	ListenTCP(ctx context.Context, address string) (net.Listener, error)
 }
 
 // System is the Host whose sockets are those of the operating system.

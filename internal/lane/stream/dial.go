@@ -23,12 +23,12 @@ const (
 
 // Dial opens a lane over TCP. It calls connected between the TCP and the TLS handshake, and gives
 // up if that returns an error. Its other errors are as for a lane.Dialer.
-func Dial(ctx context.Context, host socket.Host, destination socket.Destination, config *tls.Config, connected func() error) (lane.Lane, error) {
+func Dial(ctx context.Context, host socket.Dialer, destination socket.Destination, config *tls.Config, connected func() error) (lane.Lane, error) {
 	began := time.Now()
 	answer, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	conn, err := host.DialTCP(answer, destination)
-	if timeout, ok := errors.AsType[net.Error](err); err != nil && (answer.Err() != nil || ok && timeout.Timeout()) {
+	if timeout, ok := errors.AsType[net.Error](err); err != nil && !errors.Is(err, lane.ErrNoAnswer) && (answer.Err() != nil || ok && timeout.Timeout()) {
 		err = lane.ErrNoAnswer
 	}
 	if err != nil {

@@ -211,7 +211,7 @@ func (c *connection) Stats() lane.Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	stats := c.flow.stats()
-	stats.Counters = c.wire.counters().Sub(c.before)
+	stats.Counters, stats.Route = c.wire.counters().Sub(c.before), c.wire.route
 	return stats
 }
 

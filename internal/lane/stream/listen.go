@@ -37,7 +37,12 @@ func Listen(ctx context.Context, host socket.Host, address string, config *tls.C
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{listener: listener, config: config, stop: func() {}, slots: make(chan struct{}, lane.MaxPending)}, nil
+	return ListenOn(listener, config), nil
+}
+
+// ListenOn is Listen for a socket that is open, and takes it over.
+func ListenOn(listener net.Listener, config *tls.Config) *Listener {
+	return &Listener{listener: listener, config: config, stop: func() {}, slots: make(chan struct{}, lane.MaxPending)}
 }
 
 // Start begins to accept lanes. It passes each lane and its greeting to admit, and tells warn why

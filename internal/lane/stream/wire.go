@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/lane/socket"
 )
@@ -25,7 +26,8 @@ type wire struct {
 	tunnel  socket.SegmentCounter // nil unless this is a tunnel that has that method
 	headers int64                 // of IP and TCP, on each segment
 	framing int64                 // that a tunnel adds to each read and write
-	trusted bool                  // the handshake is over; set before any other goroutine reads
+	route   event.Route
+	trusted bool // the handshake is over; set before any other goroutine reads
 
 	bytesOut, bytesIn, writes, reads atomic.Int64
 	arrivals                         lane.Arrivals
@@ -38,6 +40,9 @@ type wire struct {
 func newWire(conn net.Conn) *wire {
 	w := &wire{Conn: conn, headers: socket.TCPHeaders(false)}
 	switch conn := conn.(type) {
+	case socket.Relayed:
+		w = newWire(conn.Conn)
+		w.route = event.Relayed
 	case *tunnelConn:
 		w.framing = sshFraming
 		w.tunnel, _ = conn.tunnel.(socket.SegmentCounter)

@@ -2,6 +2,7 @@ package display
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/udmtransfer/udm/internal/support/units"
@@ -78,7 +79,7 @@ func linkFigures(link transport.LinkStatus, all []transport.LinkStatus, room int
 	figures := ""
 	for _, figure := range []string{
 		fmt.Sprintf(" %10s", units.Rate(link.Rate)),
-		fmt.Sprintf("  %-4s", link.Protocol),
+		fmt.Sprintf("  %-4s", link.Protocol) + route(link, all),
 		fmt.Sprintf("  rtt %6s", units.Duration(link.RTT)),
 		fmt.Sprintf("  loss %4.1f%%", min(100*link.Loss, 99.9)),
 		fmt.Sprintf("  share %3.0f%%", share(link, all)),
@@ -89,6 +90,14 @@ func linkFigures(link transport.LinkStatus, all []transport.LinkStatus, room int
 		figures += figure
 	}
 	return figures
+}
+
+// route is a column only if some link leads to a relay.
+func route(link transport.LinkStatus, all []transport.LinkStatus) string {
+	if !slices.ContainsFunc(all, func(l transport.LinkStatus) bool { return l.Route != "" }) {
+		return ""
+	}
+	return fmt.Sprintf(" %-6s", link.Route)
 }
 
 func widestName(links []transport.LinkStatus) int {

@@ -73,10 +73,15 @@ func linkLine(link transport.LinkStatus) string {
 	return fmt.Sprintf("link %s is %s", link.Name, stateAndReason(link))
 }
 
+var routeWords = map[transport.Route]string{transport.RouteRelay: "through the relay", transport.RouteDirect: "direct"}
+
 func stateAndReason(link transport.LinkStatus) string {
 	state := string(link.State)
 	if usesFallback(link) {
 		state += " over " + string(link.Protocol)
+	}
+	if link.Route != "" && link.Reason == "" {
+		state += ", " + routeWords[link.Route]
 	}
 	if link.Reason == "" || link.State == transport.LinkUp {
 		return state
