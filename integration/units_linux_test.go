@@ -14,9 +14,10 @@ import (
 
 // oldSettings are known to systemd 235, which the manual promises to work with. The systemd that checks
 // the units is newer, so look a setting up in its NEWS before adding it here.
-var oldSettings = strings.Fields("Description RequiresMountsFor User AmbientCapabilities StateDirectory ExecStart Restart RestartSec WantedBy")
+var oldSettings = strings.Fields("Description RequiresMountsFor User AmbientCapabilities StateDirectory ExecStart Restart RestartSec WantedBy " +
+	"Documentation After EnvironmentFile DynamicUser LimitNOFILE")
 
-// The units are checked as the manual prints them, but for where the commands are.
+// The units are checked as the manual prints them or a release has them, but for where the commands are.
 func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	t.Parallel()
 	commands := harness.Commands(t)
@@ -30,6 +31,9 @@ func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 	if len(units) != 6 {
 		t.Fatalf("the pages have %d units", len(units))
 	}
+	packaged, err := os.ReadFile("../internal/release/udmrelay.service")
+	noError(t, err)
+	units = append(units, []string{"", "udmrelay.service", string(packaged)})
 	for _, unit := range units {
 		harness.InParallel(t, unit[1], func(t *testing.T) {
 			text := strings.ReplaceAll(unit[2], "/usr/local/bin", commands)
@@ -48,7 +52,7 @@ func TestTheManualsUnitsSatisfySystemdAndTheCommands(t *testing.T) {
 			path := filepath.Join(t.TempDir(), unit[1])
 			noError(t, os.WriteFile(path, []byte(text), 0o644))
 			// A key that it does not know is only a warning, which names the unit.
-			if output, err := exec.Command("systemd-analyze", "verify", path).CombinedOutput(); err != nil || strings.Contains(string(output), unit[1]) {
+			if output, err := exec.Command("systemd-analyze", "verify", "--man=no", path).CombinedOutput(); err != nil || strings.Contains(string(output), unit[1]) {
 				t.Errorf("%v: %s", err, output)
 			}
 		})

@@ -17,12 +17,15 @@ type Target struct {
 	Race   bool
 }
 
-// Build puts udmsend and udmrecv into a folder that exists.
+// Build puts udmsend and udmrecv into a folder that exists, and udmrelay unless there is a Source, which may predate it.
 func Build(ctx context.Context, target Target, folder string) error {
 	const commands = "github.com/udmtransfer/udm/cmd/"
 	// Under sudo, git refuses to describe another user's repository.
 	build := exec.CommandContext(ctx, "go", "build", "-buildvcs=false", fmt.Sprint("-race=", target.Race),
 		"-o", folder, commands+"udmsend", commands+"udmrecv")
+	if target.Source == "" {
+		build.Args = append(build.Args, commands+"udmrelay")
+	}
 	build.Dir, build.Env = target.Source, append(os.Environ(), target.Env...)
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("building udm, which needs its repository as the current folder: %w\n%s", err, output)

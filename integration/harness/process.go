@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 )
 
@@ -70,6 +71,16 @@ func (p *Process) Output() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return string(p.output)
+}
+
+// RelayAddress waits until a udmrelay says where it listens. It returns "" if the command exits first.
+func (p *Process) RelayAddress() (address string) {
+	Poll(p.exited, func() (found bool) {
+		_, rest, _ := strings.Cut(p.Output(), "relaying on ")
+		address, _, found = strings.Cut(rest, ",")
+		return found
+	})
+	return address
 }
 
 // Seen returns the events of one kind so far.

@@ -60,7 +60,7 @@ func SkipUnderRaceDetector(t *testing.T) {
 	}
 }
 
-// Commands returns a folder with udmsend and udmrecv, which are built once. They have
+// Commands returns a folder with udmsend, udmrecv and udmrelay, which are built once. They have
 // the race detector if the tests have it.
 func Commands(t *testing.T) string {
 	t.Helper()

@@ -18,9 +18,10 @@ import (
 
 // programs are what the scripts find in their PATH.
 var programs = map[string]func(){
-	"udmsend": func() { os.Exit(cli.Send(os.Args[1:])) },
-	"udmrecv": func() { os.Exit(cli.Receive(os.Args[1:])) },
-	"udmdemo": func() { os.Exit(demo.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) },
+	"udmsend":  func() { os.Exit(cli.Send(os.Args[1:])) },
+	"udmrecv":  func() { os.Exit(cli.Receive(os.Args[1:])) },
+	"udmrelay": func() { os.Exit(cli.Relay(os.Args[1:])) },
+	"udmdemo":  func() { os.Exit(demo.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) },
 }
 
 func TestMain(m *testing.M) { testscript.Main(m, programs) }

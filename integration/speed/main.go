@@ -5,7 +5,7 @@
 //	go run ./integration/speed -runs 5 loopback compress
 //
 // The measurements are loopback, scp, cpu, compress, bytes, files, resend, resend-large, outbox, pipe,
-// feed, latency and wake.
+// feed, latency, wake and relay.
 // Each line gives the median of -runs, and every copy is compared with its source.
 // Peak memory is shown, and wake is measured, on Linux only.
 package main
@@ -38,6 +38,7 @@ var measurements = map[string]func(*bench) error{
 	"feed":         (*bench).feed,
 	"latency":      (*bench).latency,
 	"wake":         (*bench).wake,
+	"relay":        (*bench).relay,
 }
 
 // A bench takes measurements and prints them.

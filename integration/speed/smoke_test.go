@@ -13,6 +13,7 @@ import (
 
 	"github.com/udmtransfer/udm/integration/harness"
 	"github.com/udmtransfer/udm/integration/lab"
+	"github.com/udmtransfer/udm/internal/event"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -92,6 +93,23 @@ func TestEveryKindOfContenderRuns(t *testing.T) {
 		}
 		t.Run("scp", func(t *testing.T) { checkBesideSCP(t, b) })
 		return errors.Join(textErr, treeErr, err)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestARelayIsLoadedByEitherProtocol(t *testing.T) {
+	skipUnlessHeavy(t)
+	t.Parallel()
+	err := lab.Use(t.Context(), t.TempDir(), "", func(l *lab.Lab) error {
+		for _, protocol := range []event.Protocol{event.QUIC, event.TCP} {
+			mbit, usage, err := (&bench{l, t.Context(), 1, io.Discard}).loadRelay(relayLoad{3, protocol, 5, time.Second})
+			if err != nil || mbit <= 0 || usage.CPU <= 0 {
+				t.Errorf("%s: %v Mbit/s, %+v, %v", protocol, mbit, usage, err)
+			}
+		}
+		return nil
 	})
 	if err != nil {
 		t.Fatal(err)
