@@ -81,7 +81,7 @@ func readKeyFile(path, variable string) (transport.Key, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		if _, notKey := transport.ParseKey(path); notKey == nil {
-			return transport.Key{}, fault.Usage.Errorf("a key was given for the name of a key file; a key itself goes in %s", variable)
+			return transport.Key{}, fault.Usage.Errorf("the flag for a key file takes the name of a file; a key itself goes in %s", variable)
 		}
 		return transport.Key{}, fault.Usage.Errorf("cannot read the key file: %w", err)
 	}
