@@ -24,7 +24,8 @@ func (d *dialer) suspectNAT(err error) {
 	case err == nil || !d.AnsweredAt().IsZero():
 		s.needsNoHint.Store(true)
 	case d.link.Relay || s.options.Tunnel != nil || time.Since(s.openedAt) < natPatience:
-	case !addr.IsPrivate() && !carrierNAT.Contains(addr), !errors.Is(err, lane.ErrNoAnswer):
+	case !addr.IsPrivate() && !carrierNAT.Contains(addr):
+	case !errors.Is(err, lane.ErrNoAnswer) && !s.machine.SourceToward(addr).IsValid(): // This machine is offline.
 	// A closed port shows that the machine is there, unless two networks have given out the same address.
 	case errors.Is(err, socket.ErrClosedPort) && !isOwn(s.machine, addr):
 	case !s.needsNoHint.Swap(true):
