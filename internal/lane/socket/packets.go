@@ -49,7 +49,8 @@ func (p *Packets) LearnLocalAddresses() {
 // Read returns the next packet, which is valid until the next call. local may be the zero Addr.
 func (p *Packets) Read() (packet []byte, from netip.AddrPort, local netip.Addr, err error) {
 	for p.next == p.count {
-		if p.next, p.count, err = 0, 1, nil; p.messages != nil {
+		p.next, p.count = 0, 1
+		if p.messages != nil {
 			p.count, err = p.messages.ReadBatch(p.batch, 0)
 		} else {
 			p.batch[0].N, p.batch[0].Addr, err = p.conn.ReadFrom(p.batch[0].Buffers[0])
