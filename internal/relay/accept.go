@@ -47,9 +47,9 @@ func (l *Listener) takeCall(g *leg, by *carrier, m message.Message, reply func([
 
 // chooseLocked returns the leg that is to answer a call, or nil if none works.
 func (l *Listener) chooseLocked(now time.Time, c *incoming) *leg {
-	options, d := l.optionsLocked(now), l.calls.diallers[c.dialler]
+	options, inUse := l.optionsLocked(now), l.calls.diallers[c.dialler].inUse(now)
 	for len(options) > 0 {
-		best := pair(now, c, d, options)
+		best := pair(c, inUse, options)
 		if c.heardOn[best.leg.number] || now.Sub(c.firstAt) < legGrace+best.rtt {
 			return best.leg
 		}

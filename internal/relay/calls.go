@@ -1,7 +1,10 @@
 package relay
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/udmtransfer/udm/internal/relay/message"
@@ -39,10 +42,25 @@ func (c *incoming) silence(now time.Time) time.Duration {
 	return whole
 }
 
-// A dialler is the newest accepted call of each of one transfer's links.
+// A dialler is the accepted calls of one transfer.
 type dialler struct {
-	bySlot  map[uint8]*incoming
+	calls   []*incoming
 	movedAt time.Time // when one of them was last made to call again
+}
+
+// inUse returns the call that each of the transfer's links is using. A link that is down calls from
+// several sockets at once, and keeps the first that connects, which need not be the last accepted.
+func (d *dialler) inUse(now time.Time) []*incoming {
+	if d == nil {
+		return nil
+	}
+	bySlot := make(map[uint8]*incoming)
+	for _, c := range d.calls {
+		if best := bySlot[c.slot]; c.silence(now) < activeTime && (best == nil || c.silence(now) <= best.silence(now)) {
+			bySlot[c.slot] = c
+		}
+	}
+	return slices.Collect(maps.Values(bySlot))
 }
 
 // calls is a Listener's table of them.
@@ -78,18 +96,16 @@ func (t *calls) accepted(c *incoming) {
 		}
 		t.byPeer[c.peer] = c
 	}
-	if t.diallers[c.dialler] == nil {
-		t.diallers[c.dialler] = &dialler{bySlot: make(map[uint8]*incoming)}
-	}
-	t.diallers[c.dialler].bySlot[c.slot] = c
+	d := cmp.Or(t.diallers[c.dialler], new(dialler))
+	d.calls, t.diallers[c.dialler] = append(d.calls, c), d
 }
 
 func (t *calls) remove(c *incoming) {
 	if delete(t.byID, c.id); t.byPeer[c.peer] == c {
 		delete(t.byPeer, c.peer)
 	}
-	if d := t.diallers[c.dialler]; d != nil && d.bySlot[c.slot] == c {
-		if delete(d.bySlot, c.slot); len(d.bySlot) == 0 {
+	if d := t.diallers[c.dialler]; d != nil {
+		if d.calls = slices.DeleteFunc(d.calls, func(other *incoming) bool { return other == c }); len(d.calls) == 0 {
 			delete(t.diallers, c.dialler)
 		}
 	}

@@ -40,12 +40,9 @@ func (o option) isNear(c *incoming) bool {
 
 // rivals counts the other links of c's transfer that use a leg. One from another network would have
 // to make room for c, if c is near.
-func (o option) rivals(now time.Time, c *incoming, d *dialler) (rivals int) {
-	if d == nil {
-		return 0
-	}
-	for slot, other := range d.bySlot {
-		if slot != c.slot && other.leg == o.leg && !other.backup && other.silence(now) < activeTime && (!o.isNear(c) || o.isNear(other)) {
+func (o option) rivals(c *incoming, inUse []*incoming) (rivals int) {
+	for _, other := range inUse {
+		if other.slot != c.slot && other.leg == o.leg && !other.backup && (!o.isNear(c) || o.isNear(other)) {
 			rivals++
 		}
 	}
@@ -54,10 +51,10 @@ func (o option) rivals(now time.Time, c *incoming, d *dialler) (rivals int) {
 
 // pair chooses the leg for a call: one that its transfer uses least, then a near one, and then the one
 // whose place in the list is that of the link. There must be at least one option.
-func pair(now time.Time, c *incoming, d *dialler, options []option) option {
+func pair(c *incoming, inUse []*incoming, options []option) option {
 	home := options[int(c.slot)%len(options)]
 	cost := func(o option) int {
-		cost := 4 * o.rivals(now, c, d)
+		cost := 4 * o.rivals(c, inUse)
 		if !o.isNear(c) {
 			cost += 2
 		}
@@ -72,18 +69,19 @@ func pair(now time.Time, c *incoming, d *dialler, options []option) option {
 // misplaced returns a link that shares its leg while a better one is free, as after an outage of that
 // one. It returns nil if there is none.
 func (d *dialler) misplaced(now time.Time, options []option) *incoming {
-	if len(d.bySlot) < 2 || now.Sub(d.movedAt) < movePause {
+	if len(d.calls) < 2 || now.Sub(d.movedAt) < movePause {
 		return nil
 	}
 	var found *incoming
-	for _, c := range d.bySlot {
+	inUse := d.inUse(now)
+	for _, c := range inUse {
 		at := slices.IndexFunc(options, func(o option) bool { return o.leg == c.leg })
-		if at < 0 || c.flow == nil || c.backup || c.silence(now) >= activeTime {
+		if at < 0 || c.flow == nil || c.backup {
 			continue
 		}
-		best := pair(now, c, d, options)
+		best := pair(c, inUse, options)
 		// Of several, the one that came last is most likely the one that was displaced.
-		if now.Sub(best.since) >= steadyTime && best.rivals(now, c, d) < options[at].rivals(now, c, d) && (found == nil || c.firstAt.After(found.firstAt)) {
+		if now.Sub(best.since) >= steadyTime && best.rivals(c, inUse) < options[at].rivals(c, inUse) && (found == nil || c.firstAt.After(found.firstAt)) {
 			found = c
 		}
 	}
