@@ -14,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
@@ -45,7 +44,7 @@ func BenchmarkFleet(b *testing.B) {
 	_, _ = rand.Read(content) // never fails
 	must(os.WriteFile(list, []byte(lines.String()), 0o600))
 	must(os.WriteFile(file, content, 0o600))
-	admitted, err := senders.Open(list, identity.Key{})
+	admitted, err := senders.Open(list, senders.Reserved{})
 	must(err)
 
 	peak := watchPeakMemory()

@@ -11,7 +11,6 @@ import (
 	"github.com/udmtransfer/udm/internal/relay"
 	"github.com/udmtransfer/udm/internal/relay/message"
 	"github.com/udmtransfer/udm/internal/support/fault"
-	"github.com/udmtransfer/udm/internal/wiring"
 )
 
 func (c *Config) checkRelays() error {
@@ -19,16 +18,11 @@ func (c *Config) checkRelays() error {
 	if len(c.Relays) == 0 {
 		return nil
 	}
-	groups, senders := groupByAddress(c.Relays), wiring.Of(c).Senders
-	var listed bool
-	if senders != nil {
-		_, listed = senders.Current().WithKey(c.RelayKey.secret)
-	}
-	switch {
+	switch groups := groupByAddress(c.Relays); {
 	case c.RelayKey == Key{}:
 		return fault.Usage.Errorf("no key is given for the relay")
-	case c.RelayKey == c.Key || listed:
-		return fault.Usage.Errorf("the relay's key is also that of a transfer, so the relay could read it; make another with --new-key")
+	case c.RelayKey == c.Key:
+		return fault.Usage.Errorf("the relay's key is also the transfer's, so the relay could read it; make another with --new-key")
 	case len(groups) > maxRelays || slices.ContainsFunc(groups, func(legs []int) bool { return len(legs) > message.MaxLegs }):
 		return fault.Usage.Errorf("a listener can wait at %d relays, by %d paths to each", maxRelays, message.MaxLegs)
 	}

@@ -83,6 +83,21 @@ func TestATransferRecoversItsSpeed(t *testing.T) {
 	}
 }
 
+func TestARestartOfTheRelayIsAShortOutageByEveryProtocol(t *testing.T) {
+	for _, dialler := range []access{{}, {noUDP: true}} {
+		for _, listener := range []access{{}, {noUDP: true}} {
+			inWorld(t, []access{dialler}, []access{listener}, func(w *world) {
+				sender, r := w.begin(6 * linkRate)
+				time.Sleep(3 * time.Second)
+				w.restartRelay(time.Second)
+				if w.arrives(sender, r); sender.took > 13*time.Second {
+					t.Errorf("from %+v to %+v it took %v", dialler, listener, sender.took)
+				}
+			})
+		}
+	}
+}
+
 func TestALegThatAppearsLaterGetsALink(t *testing.T) {
 	inWorld(t, []access{{link: "rate=10"}}, two, func(w *world) {
 		w.listener.ports[1].offline = true

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/integration/harness"
-	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/internal/wiring"
 	"github.com/udmtransfer/udm/transport"
@@ -152,7 +151,7 @@ func TestAFleetsServerFollowsItsSendersFile(t *testing.T) {
 			noError(t, os.WriteFile(path, []byte(lines.String()), 0o600))
 		}
 		list(0, 500)
-		file, err := senders.Open(path, identity.Key{})
+		file, err := senders.Open(path, senders.Reserved{})
 		noError(t, err)
 		config := w.listening()
 		config.Key, config.Serve, wiring.Of(&config).Senders = transport.Key{}, true, file

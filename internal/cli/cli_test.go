@@ -141,6 +141,25 @@ func TestHelpFitsATerminal(t *testing.T) {
 	}
 }
 
+func TestAReceiverWithoutAnAddressHasARecordForItsKey(t *testing.T) {
+	keys := []transport.Key{transport.NewKey(), transport.NewKey()}
+	for name, c := range map[string]struct {
+		options
+		links []transport.Link
+		byKey bool
+	}{
+		"it is dialled":       {links: []transport.Link{{Address: "host:1"}}},
+		"it waits at a relay": {links: []transport.Link{{Address: "host:1", Relay: true}}, byKey: true},
+		"it calls":            {options: options{listen: []string{":1"}}, byKey: true},
+		"it calls at a relay": {options: options{relays: []string{"host:1"}}, byKey: true},
+	} {
+		describe := func(key int) string { return c.describeReceiver(transport.Config{Key: keys[key], Links: c.links}) }
+		if first, second := describe(0), describe(1); (first != second) != c.byKey {
+			t.Errorf("%s: two keys have the records %q and %q", name, first, second)
+		}
+	}
+}
+
 func TestAnOutboxHasARecordForEachServerAndKey(t *testing.T) {
 	describe := func(args ...string) string {
 		o, err := parseOptions(sender, append(args, "out", "me@box:in/"))

@@ -66,7 +66,7 @@ func (o *options) readKeys(config *transport.Config) (generated transport.Key, e
 	if err != nil || o.sendersPath == "" {
 		return generated, err
 	}
-	o.senders, err = senders.Open(o.sendersPath, secretOf(config.Key))
+	o.senders, err = senders.Open(o.sendersPath, senders.Reserved{Own: secretOf(config.Key), Relay: secretOf(config.RelayKey)})
 	wiring.Of(config).Senders = o.senders
 	return generated, err
 }

@@ -63,12 +63,11 @@ func (o *options) watching(connect func(transferFunc) transferFunc) transferFunc
 	return func(ctx context.Context, config transport.Config) (transport.Status, error) {
 		options := o.outbox
 		options.Source, options.Receiver = o.source, o.describeReceiver(config)
-		if o.source.Contents { // The files land elsewhere, so what was sent without it does not count.
-			options.Receiver += " contents"
-		}
 		run := outbox.Run
 		if o.listens() {
 			run = outbox.Serve
+		} else if o.source.Contents { // The files land elsewhere, so what was sent without it does not count.
+			options.Receiver += " contents"
 		}
 		return transport.Status{}, run(ctx, config, options, func(ctx context.Context, config transport.Config, from transport.Source) (transport.Status, error) {
 			return connect(sending(from))(ctx, config)
@@ -82,11 +81,16 @@ func (o *options) describeReceiver(config transport.Config) string {
 	if o.usesSSH() {
 		return o.ssh.describeServer() + ":" + strings.TrimRight(o.ssh.targets[0].Path, "/")
 	}
+	// A receiver that calls, or that waits at a relay, has no address of its own. Its key says which one it is.
+	derived := secretOf(config.Key).Derive("udm1 sent record")
+	holder := fmt.Sprintf("/%x", derived[:8])
+	if o.listens() {
+		return holder
+	}
 	var addresses []string
 	for _, l := range config.Links {
-		if l.Relay { // Many receivers have the relay's address, and the key says which one this is.
-			receiver := secretOf(config.Key).Derive("udm1 sent record")
-			l.Address += fmt.Sprintf("/%x", receiver[:8])
+		if l.Relay {
+			l.Address += holder
 		}
 		addresses = append(addresses, l.Address)
 	}

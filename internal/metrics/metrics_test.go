@@ -18,7 +18,6 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/udmtransfer/udm/internal/event"
-	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/outbox"
 	"github.com/udmtransfer/udm/internal/senders"
 	"github.com/udmtransfer/udm/transport"
@@ -51,7 +50,7 @@ func TestListedSendersComeAndGo(t *testing.T) {
 			must(t, os.WriteFile(path, fmt.Appendf(nil, "%s %s\n%s %s\n", a, transport.NewKey(), b, transport.NewKey()), 0o600))
 		}
 		list("heard", "silent")
-		file, err := senders.Open(path, identity.Key{})
+		file, err := senders.Open(path, senders.Reserved{})
 		must(t, err)
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()

@@ -28,7 +28,8 @@ type Options struct {
 	Append []string
 	// CallIn is how long an outbox that dials may be idle before it lets the receiver hear from it. Zero means for ever.
 	CallIn time.Duration
-	// Receiver names the receiver, so that a folder has a separate record for each receiver.
+	// Receiver names the receiver, so that a folder has a separate record for each receiver. In an
+	// outbox that listens, a sender's name takes its place.
 	Receiver string
 	// Gauge, if set, is kept up to date with the files that wait.
 	Gauge *Gauge

@@ -1,6 +1,7 @@
 package outbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -172,7 +173,7 @@ func watch[T any](ctx context.Context, path string, call func(string) (T, error)
 // start runs a sender's outbox, and returns how many files it has to send.
 func (s *server) start(ctx context.Context, name string) (unsent int, err error) {
 	o, config, recipient := s.Options, s.config, s.offers.Open(name)
-	o.Source.Paths, o.Receiver = []string{filepath.Join(s.Source.Paths[0], name)}, "caller "+name
+	o.Source.Paths, o.Receiver = []string{filepath.Join(s.Source.Paths[0], name)}, "caller "+cmp.Or(name, s.Receiver)
 	fields := wiring.Of(&config)
 	fields.Recipient, o.Source.Contents, config.OnEvent = recipient, true, s.relay(name)
 	send := s.sendOwn

@@ -97,9 +97,11 @@ func (l *Listener) startJoin(c *incoming, relay socket.Destination) {
 			l.config.Log.Info("cannot take a call by TCP", "leg", c.leg.Name, "reason", err)
 			return
 		}
+		// A stream may end because the relay has restarted, and nothing else would tell a leg that waits by UDP.
+		renew := func() { l.locked(func(time.Time) { c.leg.renewLocked(false) }) }
 		if _, err = conn.Write(message.Frame(c.accepted)); err == nil {
 			select {
-			case l.streams.joined <- socket.Relayed{Conn: conn, Peer: c.peer}:
+			case l.streams.joined <- socket.Relayed{Conn: conn, Peer: c.peer, OnClose: renew}:
 				return
 			case <-ctx.Done():
 			}

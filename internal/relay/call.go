@@ -40,7 +40,7 @@ func (c *Caller) absent() error {
 		command = "udmsend"
 	}
 	return refused{fault.WithRemedy(fmt.Errorf("no %s with this key is waiting at the relay", command),
-		"start it with --relay and this relay's address, and check that both ends have the same key")}
+		"start it with --relay and this relay's address, and check that it has this key, as its own or in its senders file")}
 }
 
 // A reply is a message from the relay, or the error of a read.

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/files/fserror"
-	"github.com/udmtransfer/udm/internal/lane/identity"
 	"github.com/udmtransfer/udm/internal/support/fault"
 )
 
@@ -26,9 +25,9 @@ const (
 
 // A File is a senders file whose changes are followed.
 type File struct {
-	path    string
-	own     identity.Key
-	current atomic.Pointer[List]
+	path     string
+	reserved Reserved
+	current  atomic.Pointer[List]
 
 	// The goroutine that calls Follow owns these.
 	inForce, latest []byte // contents
@@ -37,9 +36,9 @@ type File struct {
 	unreadable      bool
 }
 
-// Open reads the file. own is as for Parse.
-func Open(path string, own identity.Key) (*File, error) {
-	f := &File{path: path, own: own}
+// Open reads the file.
+func Open(path string, reserved Reserved) (*File, error) {
+	f := &File{path: path, reserved: reserved}
 	contents, info, err := f.read(nil)
 	if err != nil {
 		return nil, fault.Usage.Errorf("cannot read the senders file %q: %w; check the path and its permissions", path, fserror.Cause(err))
@@ -88,7 +87,7 @@ func (f *File) poll(warn func(error)) (changed bool) {
 }
 
 func (f *File) adopt() {
-	list, bad := Parse(f.latest, f.own)
+	list, bad := Parse(f.latest, f.reserved)
 	f.inForce, f.bad = f.latest, bad
 	f.current.Store(list)
 }

@@ -5,8 +5,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"github.com/udmtransfer/udm/internal/lane/identity"
 )
 
 func TestOnlyAFileThatHasStoppedChangingTakesEffect(t *testing.T) {
@@ -23,7 +21,7 @@ func TestOnlyAFileThatHasStoppedChangingTakesEffect(t *testing.T) {
 		}
 	}
 	save(a)
-	f, err := Open(path, identity.Key{})
+	f, err := Open(path, Reserved{})
 	if err != nil {
 		t.Fatal(err)
 	}

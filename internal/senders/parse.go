@@ -34,8 +34,11 @@ type BadLine struct {
 	Err    error
 }
 
-// Parse reads the contents of a senders file. own is the listener's own key, or zero.
-func Parse(contents []byte, own identity.Key) (list *List, bad []BadLine) {
+// Reserved holds the keys that no sender may have: the listener's own, and its relay's. Either may be zero.
+type Reserved struct{ Own, Relay identity.Key }
+
+// Parse reads the contents of a senders file.
+func Parse(contents []byte, reserved Reserved) (list *List, bad []BadLine) {
 	// This decoder replaces what is not valid, and so never fails.
 	text, _, _ := transform.Bytes(encoding.BOMOverride(encoding.UTF8.NewDecoder()), contents)
 	list = &List{byName: make(map[string]int), byKey: make(map[identity.Key]int)}
@@ -56,8 +59,10 @@ func Parse(contents []byte, own identity.Key) (list *List, bad []BadLine) {
 			err = fmt.Errorf("line %d has the same name, and stays in force; to change a sender's key, replace that line", numbers[sameName])
 		case keyTaken:
 			err = fmt.Errorf("line %d has the same key; give each sender its own, made with --new-key", numbers[sameKey])
-		case s.Key == own:
+		case s.Key == reserved.Own:
 			err = errors.New("its key is the listener's own, which removing the line would not revoke; give each sender its own, made with --new-key")
+		case s.Key == reserved.Relay:
+			err = errors.New("its key is the relay's, so the relay and all who wait there could call with it; give each sender its own, made with --new-key")
 		case len(list.all) == MaxSenders:
 			err = fmt.Errorf("there are more than %d senders; share them among several listeners", MaxSenders)
 		}

@@ -38,14 +38,14 @@ func TestTheFileIsReadAsPeopleSaveIt(t *testing.T) {
 		"spaces in a quota":       strings.ReplaceAll(plain, "=50GB", " = 50 GB"),
 		"a quota's unit in short": strings.ReplaceAll(plain, "50GB", "50G"),
 	} {
-		if list, bad := Parse([]byte(text), identity.Key{}); !slices.Equal(list.All(), want) || len(bad) > 0 {
+		if list, bad := Parse([]byte(text), Reserved{}); !slices.Equal(list.All(), want) || len(bad) > 0 {
 			t.Errorf("%s: got %+v and %v", name, list.All(), bad)
 		}
 	}
 }
 
 func TestABadLineIsNamedByItsNumberAndNeverQuoted(t *testing.T) {
-	own, key := identity.NewKey(), keyB.String()
+	own, relay, key := identity.NewKey(), identity.NewKey(), keyB.String()
 	typo := key[:20] + map[bool]string{true: "b", false: "a"}[key[20] == 'a'] + key[21:]
 	for line, words := range map[string]string{
 		"ship2":                                 "no key",
@@ -64,6 +64,7 @@ func TestABadLineIsNamedByItsNumberAndNeverQuoted(t *testing.T) {
 		"SHIP1 " + key:                          "line 1 has the same name",
 		"ship2 " + keyA.String():                "line 1 has the same key",
 		"ship2 " + own.String():                 "the listener's own",
+		"ship2 " + relay.String():               "the relay's",
 		"ship2 " + key + " " + key:              "word 3 is no option",
 		"ship2 " + key + " overwrite qouta=1GB": "word 4 is no option",
 		"ship2 " + key + " quota=" + key:        "no valid quota",
@@ -72,7 +73,7 @@ func TestABadLineIsNamedByItsNumberAndNeverQuoted(t *testing.T) {
 		"ship2 " + key + " quota=1GB quota=2GB": "second quota",
 		"ship2 " + key + " overwrite keep-both": "do not go together",
 	} {
-		list, bad := Parse(fmt.Appendf(nil, "ship1 %s\r\n\r\n%s\r\nship3 %s", keyA, line, keyC), own)
+		list, bad := Parse(fmt.Appendf(nil, "ship1 %s\r\n\r\n%s\r\nship3 %s", keyA, line, keyC), Reserved{own, relay})
 		if want := []Sender{{Name: "ship1", Key: keyA}, {Name: "ship3", Key: keyC}}; !slices.Equal(list.All(), want) || len(bad) != 1 {
 			t.Errorf("%q: got %+v and %v", line, list.All(), bad)
 		} else if text := bad[0].Err.Error(); bad[0].Number != 3 || !strings.Contains(text, words) || strings.Contains(text, key[4:12]) {
@@ -84,7 +85,7 @@ func TestABadLineIsNamedByItsNumberAndNeverQuoted(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte("a " + keyA.String() + " quota = 1 GB keep-both\r\n\xff\xfeb #"))
 	f.Fuzz(func(t *testing.T, contents []byte) {
-		list, _ := Parse(contents, identity.Key{})
+		list, _ := Parse(contents, Reserved{})
 		for _, s := range list.All() {
 			if found, _ := list.Named(s.Name); found != s || s.Key.IsZero() || strings.ContainsAny(s.Name, `/\:`) || s.Name[0] == '.' {
 				t.Errorf("%+v is admitted", s)

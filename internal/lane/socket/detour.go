@@ -23,6 +23,16 @@ type Detour interface {
 type Relayed struct {
 	net.Conn
 	Peer netip.AddrPort
+	// OnClose, unless it is nil, is called by Close.
+	OnClose func()
+}
+
+// Close closes the connection.
+func (r Relayed) Close() error {
+	if r.OnClose != nil {
+		r.OnClose()
+	}
+	return r.Conn.Close()
 }
 
 // RemoteAddr is the other end's address, as the relay sees it.

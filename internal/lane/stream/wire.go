@@ -22,6 +22,7 @@ const (
 // A wire is the connection below TLS, and counts its traffic.
 type wire struct {
 	net.Conn
+	tcp     *net.TCPConn          // nil in a tunnel
 	kernel  syscall.RawConn       // nil in a tunnel
 	tunnel  socket.SegmentCounter // nil unless this is a tunnel that has that method
 	headers int64                 // of IP and TCP, on each segment
@@ -42,11 +43,12 @@ func newWire(conn net.Conn) *wire {
 	switch conn := conn.(type) {
 	case socket.Relayed:
 		w = newWire(conn.Conn)
-		w.route = event.Relayed
+		w.Conn, w.route = conn, event.Relayed
 	case *tunnelConn:
 		w.framing = sshFraming
 		w.tunnel, _ = conn.tunnel.(socket.SegmentCounter)
 	case *net.TCPConn:
+		w.tcp = conn
 		w.kernel, _ = conn.SyscallConn() // without it, the traffic is estimated
 		if remote, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
 			w.headers = socket.TCPHeaders(remote.IP.To4() != nil)
@@ -106,8 +108,8 @@ func (w *wire) counters() lane.Counters {
 // close closes the connection. Unless graceful is set, it discards what the kernel has not
 // delivered yet, because the kernel would keep retransmitting that, beyond any cap.
 func (w *wire) close(graceful bool) {
-	if tcp, ok := w.Conn.(*net.TCPConn); ok && !graceful {
-		_ = tcp.SetLinger(0) // fails only if the connection has already failed
+	if w.tcp != nil && !graceful {
+		_ = w.tcp.SetLinger(0) // fails only if the connection has already failed
 	}
 	_ = w.Close() // nothing more is expected of it
 }
