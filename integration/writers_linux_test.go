@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -152,7 +153,10 @@ func TestAnOutboxDoesNotSendTheReceiversFolder(t *testing.T) {
 // The sender is stopped, so that it meets the end and the signal together.
 func TestASignalThatComesWithTheEndOfAPipeFailsTheTransfer(t *testing.T) {
 	t.Parallel()
-	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
+	for _, sig := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
+		if sig == syscall.SIGHUP && signal.Ignored(sig) { // The tests run under nohup, and the commands honour that.
+			continue
+		}
 		s := harness.NewCommandSetup(t, false)
 		feed := pipeIn(s, fileName)
 		s.Connect(1)
@@ -160,7 +164,7 @@ func TestASignalThatComesWithTheEndOfAPipeFailsTheTransfer(t *testing.T) {
 		s.Sender.UntilDelivered(9)
 		s.Sender.Signal(syscall.SIGSTOP)
 		noError(t, feed.Close())
-		s.Sender.Signal(signal)
+		s.Sender.Signal(sig)
 		s.Sender.Signal(syscall.SIGCONT)
 		s.Sender.Fails(130, "interrupted")
 		s.Receiver.Fails(1, "interrupted")
