@@ -135,9 +135,7 @@ func openPort(ctx context.Context, host socket.Host, address string, tlsConfig *
 }
 
 func explainNoTCP(address string, err error) error {
-	if failed, ok := errors.AsType[*net.OpError](err); ok {
-		err = failed.Err
-	}
+	err = socket.Cause(err)
 	if socket.IsInUse(err) {
 		err = errors.New("another program has that port")
 	}

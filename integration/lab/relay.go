@@ -30,5 +30,5 @@ func (l *Lab) WithRelay(ctx context.Context, use func(netip.AddrPort) error) (Us
 	}
 	p.Kill()
 	state := p.Cmd.ProcessState
-	return Usage{(state.UserTime() + state.SystemTime()).Seconds(), peakMiB(state)}, err
+	return Usage{CPUSeconds(state), peakMiB(state)}, err
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -47,9 +46,7 @@ func openUDPInput(url string) (udpInput, error) {
 		return nil, err
 	}
 	input, err := listenUDP(network, address)
-	if failed, ok := errors.AsType[*net.OpError](err); ok {
-		err = failed.Err
-	}
+	err = socket.Cause(err)
 	switch {
 	case err == nil:
 		return input, nil

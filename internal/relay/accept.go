@@ -8,6 +8,7 @@ import (
 
 	"github.com/udmtransfer/udm/internal/lane/socket"
 	"github.com/udmtransfer/udm/internal/relay/message"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // legGrace is how long a call waits to arrive on its best leg too, beyond that leg's round trip. It
@@ -31,7 +32,7 @@ func (l *Listener) takeCall(g *leg, by *carrier, m message.Message, reply func([
 		if c == nil {
 			c = &incoming{offer: o, id: m.ID, peer: m.Observed, firstAt: now}
 			l.calls.add(now, c)
-			signal(l.wake)
+			workers.Signal(l.wake)
 		}
 		switch c.heardOn[g.number] = true; {
 		case c.leg == nil && l.chooseLocked(now, c) == g:

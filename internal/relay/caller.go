@@ -94,7 +94,7 @@ func (c *Caller) Connect(ctx context.Context) error {
 
 // post sends a message to the relay.
 func (c *Caller) post(packet []byte) error {
-	c.meter.out.Add(int64(len(packet) + headersTo(c.place.Remote)))
+	c.meter.out.Add(int64(len(packet) + lane.UDPHeaders(c.place.Remote.Addr())))
 	return c.sockets.write(packet, c.place.Remote)
 }
 
@@ -112,7 +112,7 @@ func (c *Caller) receive(m message.Message, size int, from netip.AddrPort) {
 		}
 		f.receive(m, size, from, c.conn)
 	} else if sameAddress(from, c.place.Remote) {
-		c.meter.in.Add(int64(size + headersTo(from)))
+		c.meter.in.Add(int64(size + lane.UDPHeaders(from.Addr())))
 		c.answeredAt.CompareAndSwap(nil, new(time.Now()))
 		m.Body = bytes.Clone(m.Body)
 		c.reply(reply{Message: m})

@@ -9,23 +9,16 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/event"
+	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/relay/message"
 )
 
 const (
-	headersIPv4, headersIPv6 = 28, 48 // of IP and UDP
 	// maxExtra is a Data message's header, and what a direct path over IPv6 adds to a link over IPv4.
-	maxExtra = message.HeaderSize + headersIPv6 - headersIPv4
+	maxExtra = message.HeaderSize + lane.UDPHeadersIPv6 - lane.UDPHeadersIPv4
 	// ackTime is how long after a packet its acknowledgement may leave. That needs no answer.
 	ackTime = 100 * time.Millisecond
 )
-
-func headersTo(address netip.AddrPort) int {
-	if address.Addr().Is4() {
-		return headersIPv4
-	}
-	return headersIPv6
-}
 
 // A meter counts the wire bytes that QUIC knows nothing of, so that caps and rates hold.
 type meter struct{ out, in atomic.Int64 }
@@ -78,13 +71,13 @@ func (f *flow) send(packet []byte) {
 }
 
 func (f *flow) extra(via netip.AddrPort) int64 {
-	return int64(message.HeaderSize + max(0, headersTo(via)-headersTo(netip.AddrPortFrom(f.peer.AddrPort().Addr().Unmap(), 0))))
+	return int64(message.HeaderSize + max(0, lane.UDPHeaders(via.Addr())-lane.UDPHeaders(f.peer.AddrPort().Addr())))
 }
 
 // receive takes a message that has the flow's ID. QUIC authenticates what is in Data, so that may come from anywhere.
 func (f *flow) receive(m message.Message, size int, from netip.AddrPort, conn *packetConn) {
 	if m.Kind != message.Data {
-		f.meter.in.Add(int64(size + headersTo(from)))
+		f.meter.in.Add(int64(size + lane.UDPHeaders(from.Addr())))
 		f.takeProbe(m, from)
 		return
 	}
@@ -132,7 +125,7 @@ func (f *flow) probe(addresses ...netip.AddrPort) {
 func (f *flow) post(kind message.Kind, to netip.AddrPort, layout func(*message.Coder)) {
 	m := message.Message{Kind: kind, ID: f.id, Body: f.seal.close(scope{kind: kind, flow: f.id}, layout)}
 	if packet := m.Encode(); f.sockets.write(packet, to) == nil {
-		f.meter.out.Add(int64(len(packet) + headersTo(to)))
+		f.meter.out.Add(int64(len(packet) + lane.UDPHeaders(to.Addr())))
 	}
 }
 

@@ -60,7 +60,7 @@ func (g *leg) renewLocked(doubt bool) {
 		if c.hurry(); doubt {
 			c.since = time.Time{}
 		}
-		signal(c.wake)
+		workers.Signal(c.wake)
 	}
 }
 
@@ -85,7 +85,7 @@ func (g *leg) request(c *carrier) []byte {
 	var m message.Message
 	l := g.listener
 	l.locked(func(now time.Time) { m = c.request(now, l.list) })
-	signal(l.wake)
+	workers.Signal(l.wake)
 	m.ID, m.Leg = l.id, g.number
 	return l.signer.Sign(m)
 }
@@ -106,7 +106,7 @@ func (g *leg) runUDP(ctx context.Context) {
 	for tries, down := 0, false; g.await(ctx, &g.udp, func(now time.Time) bool { down = g.udp.isDown(now); return true }); {
 		if down {
 			tries++
-			signal(g.tcp.wake)
+			workers.Signal(g.tcp.wake)
 		}
 		packet := g.request(&g.udp)
 		var err error
@@ -184,9 +184,9 @@ func (g *leg) takeAnswerLocked(now time.Time, c *carrier, m message.Message) {
 	if !worked && c.works(now) {
 		l.config.Log.Info("listening at the relay", "leg", g.Name, "relay", c.relay.Remote, "tcp", c == &g.tcp, "seen as", c.observed)
 	}
-	signal(g.udp.wake)
-	signal(g.tcp.wake)
-	signal(l.wake)
+	workers.Signal(g.udp.wake)
+	workers.Signal(g.tcp.wake)
+	workers.Signal(l.wake)
 }
 
 func (g *leg) needsTCPLocked(now time.Time) bool {
@@ -247,7 +247,7 @@ func (g *leg) connect(ctx context.Context, turn int) (worked bool) {
 		g.tcp.registration = registration{}
 		g.renewLocked(false) // A last request by TCP may have taken the leg back from UDP.
 	})
-	signal(g.listener.wake)
+	workers.Signal(g.listener.wake)
 	return worked
 }
 

@@ -57,11 +57,3 @@ func readMessages(conn io.Reader, take func(message.Message) bool) error {
 		}
 	}
 }
-
-// signal wakes the receiver of c, unless it has yet to wake from the last signal.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}

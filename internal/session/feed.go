@@ -7,6 +7,7 @@ import (
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // maxOffered bounds the frames of a live feed that wait for a lane. Symbols keep within OfferRoom,
@@ -16,7 +17,7 @@ const maxOffered = 1024
 // Offer queues a frame of a live feed, which may be lost. It travels in a datagram if the lane has
 // those and it fits, and otherwise with the other frames.
 func (l *Lane) Offer(frame framing.Frame) {
-	defer signal(l.wake)
+	defer workers.Signal(l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.offered) < maxOffered {

@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // MaxWrite bounds what a lane puts into one write.
@@ -73,7 +74,7 @@ func (l *Lane) Greeted() bool { return l.greeted.Load() }
 // Post queues a frame. A report, a pulse, omissions, orders or answers replace a queued frame of
 // the same type.
 func (l *Lane) Post(frame framing.Frame) {
-	defer signal(l.wake)
+	defer workers.Signal(l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.postLocked(frame)
@@ -90,7 +91,7 @@ func (l *Lane) postLocked(frame framing.Frame) {
 // Send queues a batch, and a pulse for the same write unless that is nil. The last batch must have
 // been Written.
 func (l *Lane) Send(b Batch, pulse *framing.Pulse) {
-	defer signal(l.wake)
+	defer workers.Signal(l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.batch = b; pulse != nil {
@@ -101,7 +102,7 @@ func (l *Lane) Send(b Batch, pulse *framing.Pulse) {
 // Retire ends the lane once it has written what it was given.
 func (l *Lane) Retire() {
 	l.retiring.Store(true)
-	signal(l.wake)
+	workers.Signal(l.wake)
 }
 
 func replaces(frame, old framing.Frame) (same bool) {

@@ -10,6 +10,7 @@ import (
 	"github.com/udmtransfer/udm/internal/feed"
 	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/link"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 const features = framing.FeatureWideWindow | framing.FeatureLateLinks | framing.FeatureQueue |
@@ -78,10 +79,10 @@ func (s *Session) updateStateLocked(now time.Time, l *Link) {
 		s.queueLinkEventLocked(now, l)
 	}
 	if l.health.NeedsDialling(now) {
-		signal(l.wakeDialler)
+		workers.Signal(l.wakeDialler)
 	}
 	if l.health.NeedsAllowance() {
-		signal(l.wakeLease)
+		workers.Signal(l.wakeLease)
 	}
 }
 
@@ -193,7 +194,7 @@ func (s *Session) detachLocked(open *Lane, why lane.CloseReason, clean bool) {
 	}
 	l := open.link
 	open.detached = true
-	signal(open.wake)
+	workers.Signal(open.wake)
 	l.lanes = slices.DeleteFunc(l.lanes, func(other *Lane) bool { return other == open })
 	l.health.RemoveLane(open.readStatsLocked())
 	if len(l.lanes) == 0 {

@@ -101,7 +101,7 @@ func (o *Offers) await(ctx context.Context, name string, evict func()) error {
 	defer r.Close()
 	r.mu.Do(func() { r.waiting++ })
 	defer r.mu.Do(func() { r.waiting-- })
-	signal(r.Arrived)
+	workers.Signal(r.Arrived)
 	for {
 		var taken bool
 		err := r.mu.Await(ctx, func() bool {

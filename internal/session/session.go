@@ -256,10 +256,3 @@ func (s *Session) peer() string {
 	}
 	return "sender"
 }
-
-func signal(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}

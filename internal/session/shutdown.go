@@ -8,6 +8,7 @@ import (
 
 	"github.com/udmtransfer/udm/framing"
 	"github.com/udmtransfer/udm/internal/support/fault"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // finishLocked sets the outcome, unless there is one, and ends the role's work.
@@ -31,7 +32,7 @@ func (s *Session) takeResultLocked(now time.Time, r framing.Result, open *Lane) 
 	if open != nil && s.config.actsAsSender() && Delivered(s.lifecycle.outcome) {
 		open.Post(&r) // see echoLingerLocked
 	} else {
-		signal(s.answered)
+		workers.Signal(s.answered)
 	}
 }
 
@@ -39,7 +40,7 @@ func (s *Session) takeResultLocked(now time.Time, r framing.Result, open *Lane) 
 func (s *Session) forgottenLocked() {
 	s.finishLocked(errStartOver)
 	s.lifecycle.acknowledge()
-	signal(s.answered)
+	workers.Signal(s.answered)
 }
 
 // awaitAnswer waits for a sign that the other end has an outcome, for at most linger.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/udmtransfer/udm/internal/support/beat"
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 const (
@@ -53,7 +54,7 @@ func (t *ticker) tickBy(at time.Time) {
 	wanted := int64(at.Sub(t.began))
 	for old := t.deadline.Load(); wanted < old; old = t.deadline.Load() {
 		if t.deadline.CompareAndSwap(old, wanted) {
-			signal(t.moved)
+			workers.Signal(t.moved)
 		}
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/support/workers"
 )
 
 // recordTicks runs a ticker while events happen, and returns the times of its ticks.
@@ -37,7 +39,7 @@ func TestTicksFollowWhatHappens(t *testing.T) {
 		return func(k *ticker) {
 			for range length / gap {
 				time.Sleep(gap)
-				signal(k.arrived)
+				workers.Signal(k.arrived)
 			}
 		}
 	}
@@ -66,7 +68,7 @@ func TestNoPacketOrRequestWaitsLongForItsTick(t *testing.T) {
 				time.Sleep(time.Duration(random.ExpFloat64() * float64(30*time.Millisecond)))
 				var wait time.Duration
 				if random.IntN(2) == 0 {
-					signal(k.arrived)
+					workers.Signal(k.arrived)
 				} else {
 					wait = time.Duration(random.IntN(40)) * time.Millisecond
 					k.tickBy(time.Now().Add(wait))

@@ -97,11 +97,9 @@ func newConnection(conn *quicgo.Conn, stream *quicgo.Stream, on *sharedSocket, w
 		bytesAfterFirst = 2400                 // about how much of the handshake follows its first packet
 		computing       = 2 * time.Millisecond // a shorter time could be TLS's own computation
 	)
-	c, peer := &connection{conn: conn, stream: stream, socket: on, overhead: 48, extra: new(extraBytes)}, conn.ConnectionState().TLS
+	c, peer := &connection{conn: conn, stream: stream, socket: on, extra: new(extraBytes)}, conn.ConnectionState().TLS
 	c.handshake = lane.Handshake{Protocol: event.QUIC, Machine: identity.PeerMark(peer), Key: identity.PeerKey(peer)}
-	if c.remote().Addr().Unmap().Is4() {
-		c.overhead = 28
-	}
+	c.overhead = int64(lane.UDPHeaders(c.remote().Addr()))
 	rtt := cmp.Or(c.Stats().Min, max(0, firstAnswer))
 	c.handshake.RTT = cmp.Or(rtt, whole)
 	if rtt > 0 {

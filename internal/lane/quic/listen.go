@@ -168,8 +168,5 @@ func explainListen(address string, err error) error {
 	if socket.IsInUse(err) {
 		return fmt.Errorf("cannot listen on %s: %w; stop the program that has it, or choose another port", address, ErrInUse)
 	}
-	if failed, ok := errors.AsType[*net.OpError](err); ok {
-		err = failed.Err
-	}
-	return fmt.Errorf("cannot listen on %s: %w", address, err)
+	return fmt.Errorf("cannot listen on %s: %w", address, socket.Cause(err))
 }

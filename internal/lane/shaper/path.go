@@ -19,8 +19,6 @@ const (
 	minQueue, maxQueue = 16 << 10, 4 << 20
 	// maxSmall is above the size of a packet that only acknowledges, or closes with no message.
 	maxSmall = 100
-	// The IP and UDP headers of a packet.
-	headersIPv4, headersIPv6 = 28, 48
 )
 
 // A Path is the way to one address: a token bucket, and a queue for the packets that find it empty.

@@ -10,6 +10,8 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
 )
 
 // A Shaper stands between quic-go and a socket. It is safe for concurrent use.
@@ -34,10 +36,7 @@ func (s *Shaper) Join(to netip.AddrPort, rtt time.Duration) *Path {
 	defer s.mu.Unlock()
 	p := s.paths[to]
 	if p == nil {
-		p = &Path{to: to, headers: headersIPv6 + s.Extra}
-		if to.Addr().Unmap().Is4() {
-			p.headers = headersIPv4 + s.Extra
-		}
+		p = &Path{to: to, headers: lane.UDPHeaders(to.Addr()) + s.Extra}
 		s.paths[to] = p
 	}
 	if p.users++; p.users == 1 || int64(rtt) < p.rtt.Load() {

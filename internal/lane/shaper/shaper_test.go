@@ -10,6 +10,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/udmtransfer/udm/internal/lane"
 )
 
 var peer, otherPeer = &net.UDPAddr{IP: net.IP{192, 0, 2, 1}, Port: 1}, &net.UDPAddr{IP: net.IP{192, 0, 2, 1}, Port: 2}
@@ -101,7 +103,7 @@ func TestAnOverloadLeavesInOrderAtTheRate(t *testing.T) {
 				if allowed := float64(burst) + float64(rate)*d.at.Seconds(); sent > math.Ceil(allowed) || numberOf(d.packets) <= last {
 					t.Fatalf("at %d B/s, packet %d left at %v after packet %d and %.0f bytes", rate, numberOf(d.packets), d.at, last, sent)
 				}
-				sent, last = sent+size+headersIPv4, numberOf(d.packets)
+				sent, last = sent+size+lane.UDPHeadersIPv4, numberOf(d.packets)
 			}
 			if want := 0.98 * float64(rate) * lasting.Seconds(); sent < want {
 				t.Errorf("at %d B/s, %.0f bytes left; want %.0f", rate, sent, want)

@@ -27,6 +27,14 @@ var (
 // ErrClosedPort is how Explain says that a machine has answered, but has no socket on the port.
 var ErrClosedPort = errorWithRemedy("nothing is listening on that port", "start the other end, and check the port and its firewall")
 
+// Cause returns an error without the operation and the addresses that package net puts before it.
+func Cause(err error) error {
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		return failed.Err
+	}
+	return err
+}
+
 func isAny(err error, classes ...[]syscall.Errno) bool {
 	errno, ok := errors.AsType[syscall.Errno](err)
 	return ok && slices.ContainsFunc(classes, func(class []syscall.Errno) bool { return slices.Contains(class, errno) })

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/udmtransfer/udm/internal/lane"
 	"github.com/udmtransfer/udm/internal/relay/message"
 )
 
@@ -26,12 +27,8 @@ var DefaultLimits = Limits{
 	Flows: 65_536, FlowsOfTag: 8192, Calls: 8192, CallsOfNetwork: 256,
 }
 
-const (
-	// cookieTime is how long a cookie is issued for. It is accepted for as long again.
-	cookieTime = time.Minute
-	// The IP and UDP headers of a packet.
-	headersIPv4, headersIPv6 = 28, 48
-)
+// cookieTime is how long a cookie is issued for. It is accepted for as long again.
+const cookieTime = time.Minute
 
 // A Peer is where a message comes from, and where one can be sent.
 type Peer struct {
@@ -45,12 +42,7 @@ type Peer struct {
 
 func (p Peer) is(other Peer) bool { return p.Addr == other.Addr && p.Conn == other.Conn }
 
-func (p Peer) wireSize(packet []byte) int {
-	if p.Addr.Addr().Is4() {
-		return len(packet) + headersIPv4
-	}
-	return len(packet) + headersIPv6
-}
+func (p Peer) wireSize(packet []byte) int { return len(packet) + lane.UDPHeaders(p.Addr.Addr()) }
 
 // A Send is a packet to send.
 type Send struct {

@@ -4,7 +4,6 @@ package server
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"net"
 	"sync"
@@ -95,10 +94,8 @@ func (s *Server) bind(ctx context.Context, host socket.Host, address string) err
 func explainBind(address string, err error) error {
 	if socket.IsInUse(err) {
 		return fmt.Errorf("cannot listen on %s: the address is already in use; stop the program that has it, or choose another port with --listen", address)
-	} else if failed, ok := errors.AsType[*net.OpError](err); ok {
-		err = failed.Err
 	}
-	return fmt.Errorf("cannot listen on %s: %w", address, err)
+	return fmt.Errorf("cannot listen on %s: %w", address, socket.Cause(err))
 }
 
 // Addresses are those that are bound.
